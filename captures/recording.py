@@ -10,8 +10,9 @@ from i2clab.captures.files import Path, atomic_write, check_writable
 from i2clab.captures.formats import sigrok, vcd
 from i2clab.captures.signals import waveform
 from i2clab.captures.signals.edges import MAX_SELECTED, Edges, Times, merge
-from i2clab.emulator.bus.access import journal_of, targets_of
+from i2clab.emulator.bus.access import journal_of
 from i2clab.emulator.bus.bus import Bus
+from i2clab.emulator.bus.lanes import by_lane
 from i2clab.emulator.bus.wire import WireBus
 from i2clab.emulator.chip.signals import Wave, sample
 from i2clab.emulator.chip.surroundings import PinChange
@@ -42,7 +43,7 @@ def save_capture(bus: Bus, path: Path) -> None:
     """Save the bus's log as ``.sr`` (PulseView) or ``.vcd``. Only a VCD holds analog pins."""
     suffix = check_target(path)
     journal = journal_of(bus)
-    digital = dict(zip(("SCL", "SDA"), _bus_toggles(bus), strict=True))
+    digital = _bus_toggles(bus)
     analog: dict[str, list[tuple[int, float]]] = {}
     for name, history in _pin_histories(bus).items():
         pin = history[0].device.pin(history[0].pin)
@@ -81,10 +82,18 @@ def _rows(lines: list[Times], marks: Times, end: int) -> Edges:
     return merge([np.concatenate([lines[0], twice]), *lines[1:]], high)
 
 
-def _bus_toggles(bus: Bus) -> tuple[Times, Times]:
-    if not isinstance(bus, WireBus):
-        unfinished = targets_of(bus).unfinished()
-        return waveform.toggles([*bus.transfers, *([unfinished] if unfinished else [])])
+def _bus_toggles(bus: Bus) -> dict[str, Times]:
+    """A second controller's lines carry its number: SCL2 and SDA2."""
+    if isinstance(bus, WireBus):
+        return dict(zip(("SCL", "SDA"), _wire_toggles(bus), strict=True))
+    lines: dict[str, Times] = {}
+    for number, transfers in sorted(by_lane(bus).items()):
+        suffix = str(number) if lines else ""
+        lines[f"SCL{suffix}"], lines[f"SDA{suffix}"] = waveform.toggles(transfers)
+    return lines
+
+
+def _wire_toggles(bus: WireBus) -> tuple[Times, Times]:
     rows = np.array([(0, True, True), *bus._edges.trim()], np.int64)
     # A driver may move the lines with no time between, and a file keeps order only by time.
     data_change = (rows[:, 1] == 0) & (np.roll(rows[:, 1], 1) == 0)

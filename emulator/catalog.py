@@ -195,9 +195,12 @@ def device(spec: str) -> Device:
 
 
 def devices(
-    given: Iterable[Device | str], make: Callable[[Spec], Device] = Spec.make
+    given: Iterable[Device | str], make: Callable[[Spec], Device] = Spec.make, buses: bool = False
 ) -> list[Device]:
-    """The chips on the main bus. A SPEC with ``behind=0x70:3`` goes behind a multiplexer."""
+    """The chips on the main bus. A SPEC with ``behind=0x70:3`` goes behind a multiplexer.
+
+    For a host with several ``buses``, ``bus=2`` names the one that a chip is on.
+    """
     roots: list[Device] = []
     made: list[Device] = []
     for item in given:
@@ -205,15 +208,32 @@ def devices(
             raise InputError(f"{item!r} is not a chip; give one like CAT9532(0x60), or a SPEC")
         spec = parse_spec(item) if isinstance(item, str) else None
         place = spec.options.get("behind") if spec else None
-        if spec and place is not None:
-            spec = spec._replace(options={k: v for k, v in spec.options.items() if k != "behind"})
+        number = _bus_number(spec, buses) if spec and "bus" in spec.options else None
+        if spec and (place is not None or number):
+            ours = ("behind", "bus") if number else ("behind",)
+            spec = spec._replace(options={k: v for k, v in spec.options.items() if k not in ours})
         chip = item if isinstance(item, Device) else make(spec)  # type: ignore[arg-type]
+        chip._bus_number = number or chip._bus_number
         if place is None:
             roots.append(chip)
         else:
             _put_behind(chip, place, made)
         made.append(chip)
     return roots
+
+
+def _bus_number(spec: Spec, buses: bool) -> int | None:
+    """None for a chip that has an option or a pin of that name itself."""
+    chip = factory(spec.name)
+    if "bus" in getattr(chip, "_options", ()) or "BUS" in getattr(chip, "_pin_table", ()):
+        return None
+    if not buses:
+        raise InputError(f"{spec.name}: bus= is for firmware with several buses; leave it out")
+    if "behind" in spec.options:
+        raise InputError(f"{spec.name} is behind a multiplexer; give bus= to that instead")
+    if not (text := spec.options["bus"]).isdecimal() or not int(text):
+        raise InputError(f"bus={text} is no controller's number; write it like bus=2")
+    return int(text)
 
 
 def _put_behind(chip: Device, place: str, earlier: list[Device]) -> None:

@@ -59,7 +59,7 @@ def fuzz_driver(
 
         fuzz_driver(scenario, "cat9532@0x60").check()
 
-    The scenario is a function, a command as a list, or an AVR ELF file. Chips are SPECs, or
+    The scenario is a function, a command as a list, or firmware's ELF file. Chips are SPECs, or
     callables that make one. With ``faults``, only that one run is judged. See docs/fuzzing.md.
     """
     _check_limits(timeout, budget, examples)
@@ -231,7 +231,7 @@ def _listed(given: Iterable[Any]) -> tuple[Any, ...]:
 def _checked_ignores(names: tuple[str, ...], bus: Bus) -> tuple[str, ...]:
     known = [*VERDICTS, *(rule.id for device in bus.devices for rule in device.rules())]
     for name in names:
-        if name not in known and not name.startswith(("bus.", "ftdi.")):
+        if name not in known and not name.startswith(("bus.", "ftdi.", "mcu.")):
             raise InputError(
                 f"cannot ignore {name!r}: no such verdict or rule; {choices(name, known)}"
             )

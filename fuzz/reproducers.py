@@ -13,7 +13,7 @@ from i2clab.protocols.errors import InputError
 FORMAT = "i2clab reproducer"
 VERSION = 1
 MAX_SIZE = 1 << 20
-_LISTS = ("devices", "faults", "start", "wires", "raises", "command")
+_LISTS = ("devices", "faults", "start", "wires", "raises", "command", "pins", "sends")
 
 
 class Campaign(Protocol):
@@ -92,7 +92,13 @@ def _command_line(data: dict[str, Any]) -> list[str]:
             "--for",
             f"{data['for']:g}s",
         ]
-        return [*words, "--clock", f"{data['clock']:.0f}"]
+        for option in ("pin", "send"):
+            words += [
+                word for value in data.get(f"{option}s", ()) for word in (f"--{option}", value)
+            ]
+        if data["mcu"].startswith("at"):
+            return [*words, "--clock", f"{data['clock']:.0f}"]
+        return words + (["--crystal", f"{data['crystal']:.0f}"] if "crystal" in data else [])
     return [*words, "--", *data["command"]]
 
 
@@ -113,7 +119,7 @@ def load(path: str) -> dict[str, Any]:
         )
     kinds: dict[str, Any] = dict.fromkeys(_LISTS, list) | {"arguments": dict, "bus": int}
     kinds |= dict.fromkeys(("scenario", "invariant", "firmware", "mcu"), str)
-    kinds |= dict.fromkeys(("speed", "timeout", "for", "clock"), int | float)
+    kinds |= dict.fromkeys(("speed", "timeout", "for", "clock", "crystal"), int | float)
     for key, kind in kinds.items():
         value = data.get(key)
         texts = not isinstance(value, list) or all(isinstance(item, str) for item in value)

@@ -45,7 +45,8 @@ class Setup(NamedTuple):
     invariant: Callable[..., object] | None
 
     def bus(self, start: Sequence[str] = ()) -> Bus:
-        chips = catalog.devices(c if isinstance(c, str) else c() for c in self.chips)
+        given = (c if isinstance(c, str) else c() for c in self.chips)
+        chips = catalog.devices(given, buses=self.subject.several_buses)
         bus = Bus(*chips, speed=self.speed, explain=True, log_limit=LOG_LIMIT)
         if start:
             bring_about(bus, start)
@@ -99,7 +100,7 @@ class Stage:
                 break
             except StartAgain:
                 continue
-        self._in_process = setup.subject.in_process
+        self._subject = setup.subject
         self._first = journal_of(bus).count
 
     def perform(self, plan: Plan) -> Run:
@@ -110,11 +111,11 @@ class Stage:
         injector.add(plan.faults, first)
 
         def struck() -> None:
-            lines.append(calling_line())
+            lines.append(self._subject.calling_line(self.call))
             if bus.locks and (injector.stuck or injector.unplug):  # The last to fail keeps it.
                 journal_of(bus).listeners.append(lambda _: last.append(calling_line()))
 
-        injector.on_strike = struck if self._in_process else None
+        injector.on_strike = struck
         ending = self.call()
         stranded = "locked" if bus.locks else "busy, with no STOP" if targets.busy else ""
         transfers, findings = bus.transfers[first:], bus.findings[:]

@@ -70,7 +70,7 @@ _HOMES = {
     "TMP117": "emulator.devices.tmp117",
     "FtdiBus": "emulator.ports.ftdi.controller",
     "FtdiTarget": "emulator.ports.ftdi.target",
-    "Firmware": "emulator.ports.mcu.avr",
+    "Firmware": "emulator.ports.mcu.firmware",
     "CircuitPythonI2C": "emulator.ports.python.circuitpython",
     "MicroPythonI2C": "emulator.ports.python.micropython",
     "emulate": "emulator.ports.python.patching",
@@ -226,7 +226,7 @@ if TYPE_CHECKING:
     from i2clab.emulator.devices.tmp117 import TMP117
     from i2clab.emulator.ports.ftdi.controller import FtdiBus
     from i2clab.emulator.ports.ftdi.target import FtdiTarget
-    from i2clab.emulator.ports.mcu.avr import Firmware
+    from i2clab.emulator.ports.mcu.firmware import Firmware
     from i2clab.emulator.ports.python.circuitpython import CircuitPythonI2C
     from i2clab.emulator.ports.python.micropython import MicroPythonI2C
     from i2clab.emulator.ports.python.patching import emulate

@@ -33,6 +33,10 @@ class Bench(Surroundings):
         self.routes: dict[int, list[Device]] = {}
         self.shared: set[int] = set()
         self.unplugged: list[Device] = []
+        self.lane = 0
+        """The controller that acts now, where there are several."""
+        self.places: dict[Device, int] = {}
+        """The lane of each chip that has one."""
         self.speed = 0.0
         self.timeout_ns = 0
 
@@ -54,7 +58,10 @@ class Bench(Surroundings):
 
     def reroute(self) -> None:
         self.routes, self.shared = {}, set()
-        for device in walk(self.roots, connected=True):
+        roots = self.roots
+        if self.places:
+            roots = [root for root in roots if self.places.get(root, self.lane) == self.lane]
+        for device in walk(roots, connected=True):
             if device in self.unplugged:
                 continue
             mark = TEN_BIT if device._key and device._key & TEN_BIT else 0

@@ -37,6 +37,7 @@ class Injector:
         """Whether the driver's platform has hidden a fault from it."""
         self.on_strike: Callable[[], None] | None = None
         self.stuck: Upset | None = None
+        self.stuck_lane = 0
         self.clocks_to_free = 0
         """If SDA is held by a chip that has lost count: the clocks until it lets go."""
         self._stalled: list[Any] = []
@@ -104,12 +105,15 @@ class Injector:
         self.upset, self.refuse, self.unplug, self.flip, self.replace = None, False, False, 0, None
         # At wire level a byte seems to begin before each repeated START, and then begins again.
         for fault in self._pending.get((self._journal.count, index), ()):
+            if not self.stuck:
+                self.stuck_lane = self._bench.lane
             fault.strike(self)
             self.disturbed.add(self._journal.count)
             if not any(fault is earlier for earlier in self.fired):
                 self.fired.append(fault)
                 if self.on_strike:
                     self.on_strike()
-        if self.stuck:
+        if self.stuck and self.stuck_lane == self._bench.lane:
             self.disturbed.add(self._journal.count)
-        return self.stuck or self.upset
+            return self.stuck
+        return self.upset

@@ -19,6 +19,8 @@ class Journal(Reports):
         """Transfers so far."""
         self.transfers: Log[Transfer] = Log(limit)
         self.pin_changes: Log[PinChange] = Log(limit)
+        self.lanes: Log[int] | None = None
+        """Where there are several controllers: the one that made each of the latest transfers."""
         self.findings = FindingLog()
         self.wanted: dict[int, bool] = {}
         """For each refused address where the controller's intent is known: was there data?"""

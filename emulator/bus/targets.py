@@ -95,7 +95,10 @@ class Targets:
         """The addresses that several chips answer, other than by design."""
         bench = self._bench
         return {
-            k: chips for k, chips in bench.routes.items() if chips[1:] and k not in bench.shared
+            key: chips
+            for key, chips in bench.routes.items()
+            if chips[1:] and key not in bench.shared
+            if len({chip._bus_number for chip in chips} - {None}) < len(chips)
         }
 
     def on_deselect(self, action: "Callable[[Device], None]") -> None:

@@ -107,6 +107,7 @@ class Device(PinHost):
         super().__init__()
         self._surroundings = Surroundings(Timekeeper(), Reports())
         self._resets = 0
+        self._bus_number: int | None = None
         self._pinned_inputs = {name.upper().replace("_", "-") for name in options}
         self._stalled_ns: int | None = None
         self._overdue: list[Callable[[], None]] = []

@@ -20,6 +20,10 @@ class Link(NamedTuple):
     device: Device
     pin: str
 
+    @property
+    def can_drive(self) -> bool:
+        return self.device.pin(self.pin).direction != "in"
+
     def drive(self, level: bool | Wave | None) -> None:
         """None is a host pin that has become an input."""
         pin = self.device.pin(self.pin)

@@ -5,13 +5,15 @@ sits in a loop that has a way out: it waits for something. A loop with none is a
 """
 
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from typing import Any, cast
 
 from i2clab.emulator.bus.access import faults_of, journal_of, targets_of
 from i2clab.emulator.bus.bus import Bus
-from i2clab.emulator.ports.mcu.avr import Firmware
-from i2clab.emulator.ports.mcu.loops import LoopWatch
+from i2clab.emulator.ports.mcu.firmware import CRYSTAL, Firmware
+from i2clab.emulator.ports.mcu.machine import Trouble
+from i2clab.emulator.ports.mcu.script import Script
+from i2clab.emulator.ports.mcu.symbols import Place, symbols_of
 from i2clab.fuzz.subjects.lines import Line
 from i2clab.fuzz.subjects.subject import Ending, Subject
 from i2clab.protocols.units import MILLISECOND, SECOND
@@ -29,48 +31,70 @@ class FirmwareSubject(Subject):
     noun = "firmware"
     examples_per_second = 1.0
     reports = False
-    resumable = True
+    resumable = several_buses = True
 
     def __init__(
-        self, path: str, mcu: str | None, clock: float, seconds: float, timeout: float
+        self,
+        path: str,
+        mcu: str | None,
+        clock: float,
+        seconds: float,
+        timeout: float,
+        crystal: float = CRYSTAL,
+        pins: Sequence[str] = (),
+        sends: Sequence[str] = (),
     ) -> None:
-        self._path, self._mcu, self._clock = path, mcu, clock
+        self._path, self._mcu, self._clock, self._crystal = path, mcu, clock, crystal
+        self._pins, self._sends = list(pins), list(sends)
         self.seconds, self.timeout = seconds, timeout
-        self.main_loop: int | None = None
+        self.main_loop: Hashable = None
         self.length_ns: int | None = None
         """How soon it has nothing more to do; None until the first clean run."""
 
     def describe(self) -> dict[str, Any]:
+        rare = {"pins": self._pins, "sends": self._sends}
         return {
             "firmware": self._path,
             "mcu": self._mcu,
             "clock": self._clock,
             "for": self.seconds,
+            **({"crystal": self._crystal} if self._crystal != CRYSTAL else {}),
+            **{key: value for key, value in rare.items() if value},
         }
 
     def prepare(
         self, bus: Bus, wires: tuple[str, ...], arguments: Mapping[str, Any], patient: bool
     ) -> Callable[[], Ending]:
-        firmware = Firmware(self._path, bus, mcu=self._mcu, clock=self._clock, wires=wires)
+        firmware = Firmware(
+            self._path, bus, mcu=self._mcu, clock=self._clock, wires=wires, crystal=self._crystal
+        )
         self._mcu = firmware.mcu
         targets_of(bus).timeout_ns = STRETCH_LIMIT_NS
-        return _Call(self, firmware, bus)
+        return _Call(self, Script(firmware, self._pins, self._sends), bus)
+
+    def calibrate(self, transfers: int, seconds: float) -> None:
+        """Read the table of lines now, or each branch that finds a bug would read it anew."""
+        len(symbols_of(self._path).lines)
+
+    def calling_line(self, call: Callable[[], Ending]) -> Line | None:
+        return _line(cast(_Call, call).loops.caller())
 
     def look_further(self, call: Callable[[], Ending]) -> None:
         cast(_Call, call).look_further()
 
 
 class _Call:
-    def __init__(self, subject: FirmwareSubject, firmware: Firmware, bus: Bus) -> None:
+    def __init__(self, subject: FirmwareSubject, script: Script, bus: Bus) -> None:
+        firmware, self._run = script.firmware, script.run
         self._subject, self._firmware, self._bus = subject, firmware, bus
-        self._loops = LoopWatch(firmware)
+        self.loops = firmware._machine.watch_loops()
         self._began = bus.now_ns
         self._end = self._began + (subject.length_ns or 0)
         self._hurry = 0.0
         """In the first clean run, when it has had its share of the time."""
 
     def run_to(self, time_ns: int) -> None:
-        self._firmware.run(max(0, time_ns - self._bus.now_ns) / SECOND)
+        self._run(max(0, time_ns - self._bus.now_ns) / SECOND)
 
     def stop_at(self, time_ns: int) -> None:
         self._end = min(self._end, time_ns)
@@ -86,7 +110,8 @@ class _Call:
         if hang:
             return hang._replace(output=firmware.serial.decode(errors="replace"))
         if firmware.state == "crashed":
-            return Ending("crash", "crashed: it left its code or its memory", output=output)
+            trouble = cast(Trouble, firmware._machine.trouble())
+            return Ending("crash", trouble.text, line=_line(trouble.place), output=output)
         return Ending("success", "ran on", horizon_ns=horizon, output=output)
 
     def _first_run(self) -> None:
@@ -101,47 +126,49 @@ class _Call:
             if done and 2 * time.monotonic() - started > self._hurry:
                 subject.left_out = f"the firmware's run from {done:g} s to {subject.seconds:g} s"
                 break
-            self._loops.begin()
-            self._firmware.run(goal - done)
+            self.loops.begin()
+            self._run(goal - done)
             done = goal
             if len(self._firmware.serial) > printed:
                 active, printed = bus.now_ns, len(self._firmware.serial)
-        subject.main_loop = self._loops.outermost()
+        subject.main_loop = self.loops.main_loop()[0]
         ends = [transfer.end_ns for transfer in bus.transfers[-1:]]
         ends += [change.time_ns for change in journal.pin_changes.entries[-1:]]
         subject.length_ns = min(bus.now_ns, max([active, *ends]) + MARGIN_NS) - self._began
 
     def look_further(self) -> None:
         """The first time, also until a loop that never returns has shown: that is the main one."""
-        subject, loops = self._subject, self._loops
-        self._firmware.run(min((subject.length_ns or 0) / SECOND, 1.0))
+        subject, loops = self._subject, self.loops
+        self._run(min((subject.length_ns or 0) / SECOND, 1.0))
         waited = 0.0
         while time.monotonic() < self._hurry and waited < DELAY_ALLOWANCE * subject.timeout:
-            subject.main_loop = loops.outermost()
-            if subject.main_loop is None or not loops.can_leave(subject.main_loop, None):
+            subject.main_loop, sure = loops.main_loop()
+            if sure:
                 break
-            self._firmware.run(0.25)
+            self._run(0.25)
             waited += 0.25
 
     def _hang(self) -> Ending | None:
-        subject, loops, firmware, bus = self._subject, self._loops, self._firmware, self._bus
-        if subject.main_loop is not None:
-            loops.count_visits(subject.main_loop)
-        wanted, resets = loops.visits + 1 + faults_of(bus).lasting, loops.resets
+        subject, loops, firmware, bus = self._subject, self.loops, self._firmware, self._bus
+        loops.count_visits(subject.main_loop)
+        machine = firmware._machine
+        wanted, resets = loops.visits + 1 + faults_of(bus).lasting, machine.resets
         waited, window = 0.0, FIRST_WINDOW
 
         def recovered() -> bool:
-            return loops.visits >= wanted or loops.resets > resets or firmware.state != "running"
+            return loops.visits >= wanted or machine.resets > resets or firmware.state != "running"
 
         while True:
             loops.begin()
             began, count = bus.now_ns, journal_of(bus).count
-            firmware.run(window, until=recovered)
+            self._run(window, until=recovered)
+            if recovered():
+                return None
             waited, loop = waited + window, loops.outermost()
             stuck = (loops.waiting_since or bus.now_ns) <= began
-            if recovered() or (loop is None and not stuck):
+            if loop is None and not stuck:
                 return None
-            if loop is not None and not loops.can_leave(loop, subject.main_loop) and waited > 0.1:
+            if loop is not None and not loops.can_leave(loop) and waited > 0.1:
                 return None
             transfers = bus.transfers[len(bus.transfers) - (journal_of(bus).count - count) :]
             if stuck or (loops.waiting_since and not transfers):
@@ -153,8 +180,10 @@ class _Call:
             limit = subject.timeout * (1 if transfers or loops.waiting_since else DELAY_ALLOWANCE)
             limit = limit if stuck else max(limit, (subject.length_ns or 0) / SECOND)
             if waited >= limit or detail in subject.known_hangs:
-                place = loops.locate(loop)
                 text = f"{doing} for {limit:g} s, outside its main loop"
-                line = Line(place.file, place.line, place.function)
-                return Ending("hang", text, line=line, detail=detail)
+                return Ending("hang", text, line=_line(loops.locate(loop)), detail=detail)
             window = min(2 * window, max(limit - waited, window))
+
+
+def _line(place: Place | None) -> Line | None:
+    return place and Line(place.file, place.line, place.function)

@@ -6,7 +6,7 @@ from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import Any, Literal, NamedTuple, Protocol
 
 from i2clab.emulator.bus.bus import Bus
-from i2clab.fuzz.subjects.lines import Line
+from i2clab.fuzz.subjects.lines import Line, calling_line
 
 PROGRAMMING_ERRORS = (
     *("TypeError", "AttributeError", "NameError", "UnboundLocalError", "IndexError", "KeyError"),
@@ -63,6 +63,8 @@ class Subject(ABC):
     """Whether its lines are on our own stack."""
     resumable = False
     """Whether its calls are `Resumable`. They are then exactly repeatable, and always patient."""
+    several_buses = False
+    """Whether a SPEC may say ``bus=``."""
     deadline = float("inf")
     """When the campaign's time is up, by ``time.monotonic``."""
     left_out = ""
@@ -86,6 +88,10 @@ class Subject(ABC):
 
         Unless ``patient``, a call may be given up early as a suspected hang.
         """
+
+    def calling_line(self, call: Callable[[], Ending]) -> Line | None:
+        """As a fault strikes: the driver's line that made the transfer, if that can be told."""
+        return calling_line() if self.in_process else None
 
     def look_further(self, call: Callable[[], Ending]) -> None:  # noqa: B027
         """After a clean call that has no end of its own: go on, as a faulty run may get further."""

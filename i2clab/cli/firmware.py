@@ -1,3 +1,5 @@
+import os
+import select
 import sys
 import time
 
@@ -5,8 +7,10 @@ import click
 
 from i2clab.cli.common import screenshot_option, strict_option
 from i2clab.cli.live import DURATION, live_options, make_bus, mcu_options, staged, stop_requests
+from i2clab.protocols.errors import printable
 
-SLICE_SECONDS = 0.02
+SLICE_SECONDS, LOOK_SECONDS = 0.02, 1.0
+KEYS_PER_SLICE = 256
 
 
 @click.command()
@@ -20,6 +24,9 @@ def firmware(
     file: str,
     mcu: str | None,
     clock: float,
+    crystal: float,
+    pins: tuple[str, ...],
+    sends: tuple[str, ...],
     specs: tuple[str, ...],
     wires: tuple[str, ...],
     faults: tuple[str, ...],
@@ -29,33 +36,62 @@ def firmware(
     seconds: float | None,
     strict: bool,
 ) -> int:
-    """Run AVR firmware, an ELF or HEX file, against emulated chips.
+    """Run AVR or STM32 firmware, an ELF, HEX or BIN file, against emulated chips.
 
-    The chips sit on its hardware I2C, and its serial output goes to stdout. It runs as fast as it
-    can, or in real time with --watch or without --for. It needs simavr.
+    The chips sit on its I2C, its serial output goes to stdout, and stdin goes to its UART. It runs
+    as fast as it can, or in real time with --watch or without --for. An AVR needs simavr, and an
+    STM32 the extra 'arm'.
     """
-    from i2clab.emulator.ports.mcu.avr import Firmware
+    from i2clab.emulator.ports.mcu.firmware import Firmware
+    from i2clab.emulator.ports.mcu.script import Script
 
-    bus = make_bus(specs, 100_000, record, faults)
-    board = Firmware(file, bus, mcu=mcu, clock=clock, wires=wires)
+    bus = make_bus(specs, 100_000, record, faults, buses=True)
+    board = Firmware(file, bus, mcu=mcu, clock=clock, wires=wires, crystal=crystal)
+    script, keyboard = Script(board, pins, sends), _Keyboard()
     stopped, began = stop_requests(None), time.monotonic()
     end = round(seconds * 1e9) if seconds else sys.maxsize
+    told, looked, line_open = "", 0.0, False
     with staged(bus, record, watch, screenshot) as stage:
         while bus.now_ns < end and not stopped() and board.state != "crashed":
-            board.run(min(SLICE_SECONDS, (end - bus.now_ns) / 1e9))
-            sys.stdout.buffer.write(board.serial)
-            sys.stdout.flush()
-            board.serial.clear()
+            board.send(keyboard.typed())
+            script.run(min(SLICE_SECONDS, (end - bus.now_ns) / 1e9))
+            if board.serial:
+                sys.stdout.buffer.write(board.serial)
+                sys.stdout.flush()
+                line_open = not board.serial.rstrip(b"\r").endswith(b"\n")
+                board.serial.clear()
             if stage.draw:
                 stage.draw()
             if not seconds and board.state == "halted":
                 break
+            if not (seconds or watch or told) and bus.now >= looked + LOOK_SECONDS:
+                looked, trouble = bus.now, board._machine.trouble()
+                if trouble and trouble.grave:
+                    click.echo(told := printable(f"i2clab: {board.diagnose()}"), err=True)
             if watch or not seconds:
                 time.sleep(max(0, began + bus.now - time.monotonic()))
-    if board.state == "crashed":
-        click.echo(
-            f"i2clab: the firmware crashed by {bus.now:.2f} s, {board._place()}; "
-            "avr-addr2line -f -e FILE ADDRESS names the function",
-            err=True,
-        )
-    return stage.status(strict) or int(board.state == "crashed")
+        if line_open and sys.stdout.isatty():
+            click.echo()
+        trouble = board._machine.trouble()
+    if trouble and (not told or board.state != "running"):
+        click.echo(printable(f"i2clab: the firmware {trouble.text}"), err=True)
+    return stage.status(strict) or int(bool(trouble and trouble.grave))
+
+
+class _Keyboard:
+    """What has come in on stdin, without waiting for it."""
+
+    def __init__(self) -> None:
+        self._open = os.name == "posix"
+
+    def typed(self) -> bytes:
+        try:
+            if not self._open or (os.isatty(0) and os.tcgetpgrp(0) != os.getpgrp()):
+                return b""
+            if not select.select([0], [], [], 0)[0]:
+                return b""
+            data = os.read(0, KEYS_PER_SLICE)
+        except OSError:
+            data = b""
+        self._open = bool(data)
+        return data

@@ -10,7 +10,7 @@ from i2clab.protocols.errors import InputError
 @click.command(context_settings={"allow_interspersed_args": False})
 @device_option
 @click.option("--scenario", metavar="FILE.py:NAME", help="Fuzz a Python function, not a command.")
-@click.option("--firmware", metavar="FILE", help="Fuzz AVR firmware, not a command.")
+@click.option("--firmware", metavar="FILE", help="Fuzz AVR or STM32 firmware, not a command.")
 @mcu_options
 @click.option("--for", type=DURATION, default="1s", show_default=True, help="Firmware's run time.")
 @click.option("--chip", is_flag=True, help="Fuzz the chips' models themselves.")

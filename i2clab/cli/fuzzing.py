@@ -42,7 +42,7 @@ def run_campaign(given: dict[str, Any], progress: Progress) -> Report:
         if given["firmware"]:
             from i2clab.fuzz.subjects.firmware import FirmwareSubject
 
-            keys = ("firmware", "mcu", "clock", "for", "timeout")
+            keys = ("firmware", "mcu", "clock", "for", "timeout", "crystal", "pins", "sends")
             scenario = FirmwareSubject(*(given[key] for key in keys))
         elif given["command"]:
             from i2clab.fuzz.subjects.command import CommandSubject

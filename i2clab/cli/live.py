@@ -68,11 +68,29 @@ bus_option = click.option(
 
 
 def mcu_options(command: Command) -> Command:
-    clock = click.option(
-        "--clock", type=FREQUENCY, default="16M", show_default=True, help="The CPU's."
-    )
-    mcu = click.option("--mcu", metavar="NAME", help="Like atmega328p. An ELF file names its own.")
-    return mcu(clock(command))
+    for option in (
+        click.option(
+            "--send", "sends", multiple=True, metavar="TEXT[@TIME]", help="Type into its UART."
+        ),
+        click.option(
+            "--pin",
+            "pins",
+            multiple=True,
+            metavar="PIN=0[@TIME]",
+            help="Hold an input at 0, 1 or z.",
+        ),
+        click.option(
+            "--crystal", type=FREQUENCY, default="8M", show_default=True, help="An STM32's."
+        ),
+        click.option("--clock", type=FREQUENCY, default="16M", show_default=True, help="An AVR's."),
+        click.option(
+            "--mcu",
+            metavar="NAME",
+            help="Like atmega328p or stm32f103. Most ELF files name their own.",
+        ),
+    ):
+        command = option(command)
+    return command
 
 
 def live_options(command: Command) -> Command:
@@ -98,7 +116,11 @@ class Stage(NamedTuple):
 
 
 def make_bus(
-    specs: Sequence[str], speed: float, record: str | None, faults: Sequence[str]
+    specs: Sequence[str],
+    speed: float,
+    record: str | None,
+    faults: Sequence[str],
+    buses: bool = False,
 ) -> "Bus":
     from i2clab.emulator import catalog
     from i2clab.emulator.bus.bus import Bus
@@ -109,7 +131,9 @@ def make_bus(
         from i2clab.captures.recording import check_target
 
         check_target(record)
-    bus = Bus(*catalog.devices(specs), speed=speed, log_limit=RECORD_LIMIT if record else 100)
+    bus = Bus(
+        *catalog.devices(specs, buses=buses), speed=speed, log_limit=RECORD_LIMIT if record else 100
+    )
     if faults:
         from i2clab.fuzz.faults import Fault
 

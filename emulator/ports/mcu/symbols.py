@@ -2,8 +2,11 @@
 
 import os
 import re
+from bisect import bisect_right
+from collections.abc import Iterator
 from contextlib import suppress
-from functools import lru_cache
+from functools import cached_property, lru_cache
+from io import BytesIO
 from typing import Any, NamedTuple
 
 
@@ -13,36 +16,97 @@ class Place(NamedTuple):
     file: str = ""
     line: int = 0
 
-
-@lru_cache(maxsize=64)
-def locate(path: str, address: int) -> Place:
-    from elftools.elf.elffile import ELFFile
-
-    place = Place(f"0x{address:04X}")
-    with suppress(Exception), open(path, "rb") as file:  # A HEX file, or damaged debug data.
-        elf: Any = ELFFile(file)
-        for symbol in elf.get_section_by_name(".symtab").iter_symbols():
-            start = symbol["st_value"] & ~1  # Thumb code has its lowest bit set.
-            if symbol["st_info"]["type"] == "STT_FUNC" and 0 <= address - start < symbol["st_size"]:
-                place = Place(_demangled(symbol.name))
-        place = Place(place.function, *_source_line(elf, address))
-    return place
+    def __str__(self) -> str:
+        name = re.split(r"[\\/]", self.file)[-1]
+        return f"{self.function} ({name}:{self.line})" if self.file else self.function
 
 
-def _source_line(elf: Any, address: int) -> tuple[str, int]:
-    dwarf = elf.get_dwarf_info()
-    for unit in dwarf.iter_CUs():
-        program, before = dwarf.line_program_for_CU(unit), None
-        for state in filter(None, (entry.state for entry in program.get_entries())):
-            if before and before.address and before.address <= address < state.address:
-                first = int(program.header.version < 5)  # Earlier versions count from 1.
-                source = program["file_entry"][before.file - first]
-                folders = [b""] * first + list(program["include_directory"])
-                return os.fsdecode(
-                    os.path.join(folders[source.dir_index], source.name)
-                ), before.line
-            before = None if state.end_sequence else state
-    return "", 0
+class Function(NamedTuple):
+    start: int
+    end: int
+    name: str
+
+
+def symbols_of(path: str) -> "Symbols":
+    try:
+        with open(path, "rb") as file:
+            return _parsed(file.read())
+    except OSError:
+        return _parsed(b"")
+
+
+@lru_cache(maxsize=4)
+def _parsed(data: bytes) -> "Symbols":
+    return Symbols(data)
+
+
+class Symbols:
+    """Empty for a HEX file, and as far as it could be read for damaged debug data."""
+
+    def __init__(self, data: bytes) -> None:
+        self._data = data
+
+    def _elf(self) -> Any:
+        from elftools.elf.elffile import ELFFile
+
+        return ELFFile(BytesIO(self._data))
+
+    @cached_property
+    def _table(self) -> tuple[list[Function], dict[str, int]]:
+        from struct import iter_unpack
+
+        functions, variables = {}, {}
+        with suppress(Exception):
+            table = self._elf().get_section_by_name(".symtab")
+            names = table.stringtable.data()
+            for at, value, size, kind, _, _ in iter_unpack("<IIIBBH", table.data()):
+                name = names[at : names.index(0, at)].decode(errors="replace")
+                start = value & ~1  # Thumb code has its lowest bit set.
+                if kind & 15 == 1:
+                    variables[name] = value
+                elif kind & 15 == 2 and size and (start not in functions or kind >> 4 != 2):
+                    functions[start] = Function(start, start + size, _demangled(name))
+        return sorted(functions.values()), variables
+
+    @cached_property
+    def lines(self) -> list[tuple[int, int, str, int]]:
+        """Ranges of addresses, each with its file and line. Reading them takes up to seconds."""
+        found: list[tuple[int, int, str, int]] = []
+        with suppress(Exception):
+            dwarf = self._elf().get_dwarf_info()
+            for unit in dwarf.iter_CUs():
+                with suppress(Exception):
+                    found.extend(_ranges(dwarf.line_program_for_CU(unit)))
+        return sorted(found)
+
+    def variable(self, name: str) -> int | None:
+        return self._table[1].get(name)
+
+    def function(self, address: int) -> Function | None:
+        functions = self._table[0]
+        index = bisect_right(functions, (address + 1,)) - 1
+        return functions[index] if index >= 0 and address < functions[index].end else None
+
+    def locate(self, address: int) -> Place:
+        function = self.function(address)
+        name = function.name if function else f"0x{address:0{8 if address >> 24 else 4}X}"
+        index = bisect_right(self.lines, (address + 1,)) - 1
+        if index >= 0 and address < self.lines[index][1]:
+            return Place(name, *self.lines[index][2:])
+        return Place(name)
+
+
+def _ranges(program: Any) -> Iterator[tuple[int, int, str, int]]:
+    first = int(program.header.version < 5)  # Earlier versions count from 1.
+    folders = [b""] * first + list(program["include_directory"])
+    files = [os.fsdecode(os.path.join(folders[f.dir_index], f.name)) for f in program["file_entry"]]
+    before, dropped = None, False
+    for state in filter(None, (entry.state for entry in program.get_entries())):
+        if before is None:
+            dropped = not state.address  # The linker leaves unused functions' lines at 0.
+        elif not dropped and before.address < state.address:
+            yield before.address, state.address, files[before.file - first], before.line
+        before = None if state.end_sequence else state
 
 
 def _demangled(name: str) -> str:

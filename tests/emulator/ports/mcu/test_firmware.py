@@ -4,7 +4,7 @@ import pytest
 from helpers import avr_tools, cli, refusal, rules, sigrok_decode, wire
 
 from i2clab import CAT3649, CAT4026, CAT9532, NCP5623, Bus, Fault, Firmware, InputError, fuzz_driver
-from i2clab.emulator.ports.mcu import simavr
+from i2clab.emulator.ports.mcu.avr import simavr
 
 
 def over_time(mcu, reading, *steps):
@@ -177,7 +177,7 @@ def test_bad_input(build, tmp_path):
         (["cut.elf"], "is damaged"),
         (["cut.hex"], "is cut off"),
         (["whole.hex"], "give --mcu"),
-        (["whole.hex", "--mcu=stm32"], "unknown MCU"),
+        (["whole.hex", "--mcu=pic16"], "unknown MCU"),
         (["/bin/sh"], "not AVR"),
         ([__file__], "neither ELF nor Intel HEX"),
         ([elf, "--mcu=atmega2560"], "built for an atmega328p"),

@@ -1,20 +1,24 @@
-"""Unmodified AVR firmware on simavr, with the chips on its TWI and its pins."""
+"""An AVR on simavr, with the chips on its TWI and its pins."""
 
 import ctypes
-import os
 import re
 import weakref
-from collections.abc import Callable
+from collections import deque
 
 from i2clab.emulator.bus.access import clock_of, faults_of, journal_of, targets_of
 from i2clab.emulator.bus.bus import Bus
+from i2clab.emulator.bus.lanes import Lanes
 from i2clab.emulator.bus.wire import Wires
 from i2clab.emulator.chip.signals import Wave, square
-from i2clab.emulator.ports.mcu import simavr
-from i2clab.emulator.ports.mcu.twi import Twi
-from i2clab.emulator.ports.wiring import Link, Wiring, bus_lines, host_links
+from i2clab.emulator.ports.mcu.avr import simavr
+from i2clab.emulator.ports.mcu.avr.loops import AvrLoops
+from i2clab.emulator.ports.mcu.avr.twi import Twi
+from i2clab.emulator.ports.mcu.images import Image
+from i2clab.emulator.ports.mcu.machine import LoopWatch, Machine, Trouble
+from i2clab.emulator.ports.mcu.symbols import symbols_of
+from i2clab.emulator.ports.wiring import Wiring, bus_lines, host_links
 from i2clab.protocols.errors import InputError, choices
-from i2clab.protocols.units import SECOND, to_ns
+from i2clab.protocols.units import SECOND
 
 _TWI, _PORT, _SERIAL, _RESET, _PWM, _LINES = range(6)
 _UNO_FAMILY = ("8", "48", "48p", "88", "88p", "168", "168p", "328", "328p")
@@ -33,96 +37,110 @@ _SLEEP_BITS = {
 }
 """Where an MCU has no SMCR: the address of MCUCR, and the masks of SE, SM0 and SM1."""
 PortPin = tuple[str, int]
+TYPING_NS = SECOND // 900
+"""A little more than a byte takes at 9600 baud."""
+EEPROM_BASE, FUSES_BASE, RAM_BASE = 0x810000, 0x820000, 0x800000
+"""avr-gcc's addresses; flash is from 0."""
 
 
-class Firmware:
-    """An MCU that runs an ELF or HEX file. Its cycles are the bus's clock.
-
-        mcu = Firmware("blink.elf", bus, mcu="atmega328p", wires={"D2": "cat3649.ADIM"})
-        mcu.run(0.5)
-        assert b"ready" in mcu.serial
-
-    An ELF file names its own ``mcu``. ``state`` is ``running``, ``halted`` (asleep with interrupts
-    off) or ``crashed``.
-    """
-
+class Avr(Machine):
     def __init__(
-        self,
-        path: str | os.PathLike[str],
-        bus: Bus,
-        *,
-        mcu: str | None = None,
-        clock: float = 16_000_000,
-        wires: Wiring = (),
+        self, image: Image, bus: Bus, mcu: str | None, clock: float, wires: Wiring
     ) -> None:
-        image = simavr.read_image(os.fspath(path))
-        self.mcu = _chosen(os.fspath(path), mcu, image.mcu)
+        super().__init__()
+        path = image.path
+        self.segments = [
+            (a, data) for a, data in image.segments if a < RAM_BASE or EEPROM_BASE <= a < FUSES_BASE
+        ]
+        if not any(address == 0 for address, _ in self.segments):
+            raise InputError(f"{path} has no code at address 0; link it as a whole program")
+        self.name = _chosen(path, mcu, image.mcu)
         if not isinstance(clock, int | float) or not 32_000 <= clock <= 32_000_000:
             raise InputError(f"clock={clock!r} is out of range; give 32 kHz to 32 MHz")
-        self.serial = bytearray()
-        """What the firmware has sent on its UARTs."""
-        self.state = "running"
-        self._path, self._image, self._resets = os.fspath(path), image, 0
+        self._path = path
+        self._held: dict[PortPin, bool] = {}
+        self._typed: deque[int] = deque()
+        self._typing_ns = 0
         self._bus, self._hz, self._epoch = bus, round(clock), bus.now_ns
         self._c = c = simavr.bridge()
-        self._mcu = ctypes.c_void_p(c.mcu_create(self.mcu.encode(), self._hz))
+        self._mcu = ctypes.c_void_p(c.mcu_create(self.name.encode(), self._hz))
         if not self._mcu or not c.mcu_has_twi(self._mcu):
-            raise InputError(f"this simavr has no {self.mcu} with a TWI; choose another MCU")
+            raise InputError(f"this simavr has no {self.name} with a TWI; choose another MCU")
         weakref.finalize(self, c.mcu_destroy, self._mcu)
         self._shared = simavr.Shared.from_address(c.mcu_shared(self._mcu))
-        for address, data in image.segments:
-            eeprom = address >= simavr.EEPROM_BASE
-            if not c.mcu_load(
-                self._mcu, eeprom, address - simavr.EEPROM_BASE * eeprom, data, len(data)
-            ):
+        for address, data in self.segments:
+            eeprom = address >= EEPROM_BASE
+            if not c.mcu_load(self._mcu, eeprom, address - EEPROM_BASE * eeprom, data, len(data)):
                 raise InputError(
-                    f"{path} does not fit an {self.mcu}; name the MCU it was built for"
+                    f"{path} does not fit an {self.name}; name the MCU it was built for"
                 )
-        handle = self._mcu
-        self._twi = Twi(bus, clock, lambda status, data: c.mcu_finish_twi(handle, status, data))
-        c.mcu_set_sleep_bits(self._mcu, *_SLEEP_BITS.get(self.mcu, _SMCR))
+        handle, lane = self._mcu, Lanes(bus)[1]
+        lane.enter()
+        self._twi = Twi(
+            bus, lane, clock, lambda status, data: c.mcu_finish_twi(handle, status, data)
+        )
+        c.mcu_set_sleep_bits(self._mcu, *_SLEEP_BITS.get(self.name, _SMCR))
         named, wires = bus_lines(wires)
-        self._lines = tuple(map(self._port_pin, named)) if named else BUS_PINS[self.mcu]
+        self._lines = tuple(map(self._port_pin, named)) if named else BUS_PINS[self.name]
         self._gpio: Wires | None = None
         """The bus at wire level, once the firmware has pulled a line itself."""
         for line, (port, bit) in enumerate(self._lines):
             if not c.mcu_set_line(self._mcu, line, ord(port), bit, self._lines_are_twi):
-                raise InputError(f"an {self.mcu} has no pin P{port}{bit}; check the wire")
+                raise InputError(f"an {self.name} has no pin P{port}{bit}; check the wire")
         self._links = host_links(bus, wires, self._port_pin)
-        if taken := self._links.keys() & {*self._lines, *BUS_PINS[self.mcu]}:
+        if taken := self._links.keys() & {*self._lines, *BUS_PINS[self.name]}:
             raise InputError(
                 "P{}{} is on the bus, so it is no free pin; use another".format(*min(taken))
             )
-        self._inputs = {pin: link for pin, link in self._links.items() if _can_drive(link)}
+        self._inputs = {pin: link for pin, link in self._links.items() if link.can_drive}
         self._ports: dict[str, int] = {}
         self._pwms: dict[PortPin, bool | Wave] = {}
         self._levels: dict[PortPin, bool] = {}
         for (port, bit), link in self._links.items():
             if not c.mcu_watch_pin(self._mcu, ord(port), bit, bool(self._inputs)):
-                raise InputError(f"an {self.mcu} has no pin P{port}{bit}; check the wire")
+                raise InputError(f"an {self.name} has no pin P{port}{bit}; check the wire")
             link.drive(None)
 
-    def run(self, seconds: float, until: Callable[[], object] | None = None) -> None:
-        """Run for this much virtual time, or to the millisecond in which ``until()`` is true."""
-        end = self._bus.now_ns + to_ns(seconds)
-        while self._bus.now_ns < end and not (until and until()):
-            self._run_to(min(end, self._bus.now_ns + SECOND // 1000) if until else end)
+    def set_pin(self, name: str, level: bool | None) -> None:
+        port, bit = pin = self._port_pin(name)
+        if not self._c.mcu_has_port(self._mcu, ord(port)):
+            raise InputError(f"an {self.name} has no pin P{port}{bit}; check the name")
+        self._held[pin] = True if level is None else level
+        self._levels.clear()
+
+    def send(self, data: bytes) -> None:
+        self._typed.extend(data)
+
+    def watch_loops(self) -> LoopWatch:
+        return AvrLoops(self._shared, self.segments, self._path, self._twi, self._address)
+
+    def trouble(self) -> Trouble | None:
+        if self.state != "crashed":
+            return None
+        counter, caller = self._address(False), self._address(True)
+        place = symbols_of(self._path).locate(caller)
+        text = (
+            f"crashed: it left its code or its memory, at 0x{counter:04X}, with the return address "
+            f"0x{caller:04X} on top of the stack"
+        )
+        return Trouble(text + f", which is in {place}" * (place.function[:2] != "0x"))
 
     @property
     def _lines_are_twi(self) -> bool:
-        return self._lines == BUS_PINS[self.mcu]
+        return self._lines == BUS_PINS[self.name]
 
-    def _place(self) -> str:
-        counter, caller = (self._c.mcu_place(self._mcu, which) for which in (0, 1))
-        return f"at 0x{counter:04X}, with the return address 0x{caller:04X} on top of the stack"
+    def _address(self, caller: bool) -> int:
+        return int(self._c.mcu_place(self._mcu, caller))
 
-    def _run_to(self, end: int) -> None:
+    def run_to(self, end_ns: int) -> None:
         clock, shared, twi = clock_of(self._bus), self._shared, self._twi
         run, hz, epoch, faults = self._c.mcu_run, self._hz, self._epoch, faults_of(self._bus)
-        while clock.now < end:
-            limit = min(end, twi.due, clock.now + SECOND // 20)
+        while clock.now < end_ns:
+            limit = min(end_ns, twi.due, clock.now + SECOND // 20)
             if self._inputs or faults.armed or self._gpio or not self._levels:
                 limit = min(limit, self._update_inputs())
+            if self._typed:
+                limit = min(limit, self._type())
             outcome = run(self._mcu, -((epoch - limit) * hz // SECOND))
             if shared.count:
                 for event in shared.events[: shared.count]:
@@ -131,6 +149,14 @@ class Firmware:
             if outcome:
                 self.state = "halted" if outcome == 1 else "crashed"
             clock.run_until(limit if outcome else min(limit, epoch - shared.cycle * SECOND // -hz))
+
+    def _type(self) -> int:
+        """Offer the UART a byte now and then, and return when next."""
+        if self._bus.now_ns >= self._typing_ns:
+            self._typing_ns = self._bus.now_ns + TYPING_NS
+            if self._c.mcu_receive(self._mcu, self._typed[0]):
+                self._typed.popleft()
+        return self._typing_ns
 
     def _handle(self, event: simavr.Event) -> None:
         kind, value = event.kind, event.value
@@ -144,7 +170,7 @@ class Firmware:
         elif kind == _SERIAL:
             self.serial.append(value)
         elif kind == _RESET:
-            self._resets += 1
+            self.resets += 1
             self._twi.disable()
             self._levels.clear()
         else:
@@ -165,18 +191,18 @@ class Firmware:
             if (port, bit) in self._pwms:
                 link.drive(self._pwms[port, bit])
             elif port == name:  # The pull-up beats a chip's pull-down, but not its output.
-                link.drive(bool(high) if output or (high and not _can_drive(link)) else None)
+                link.drive(bool(high) if output or (high and not link.can_drive) else None)
 
     def _update_inputs(self) -> int:
         """Give the MCU the levels on its pins, and return when they may next change."""
         stuck = faults_of(self._bus).stuck
-        scl, sda = BUS_PINS[self.mcu]
+        scl, sda = BUS_PINS[self.name]
         levels = {scl: stuck != "scl-stuck", sda: stuck != "sda-stuck"}
         if self._gpio and not self._twi.enabled:
             levels |= zip(self._lines, self._gpio.levels(), strict=True)
         else:
             levels |= zip(self._lines, (levels[scl], levels[sda]), strict=True)
-        levels |= {pin: link.read() for pin, link in self._inputs.items()}
+        levels |= {pin: link.read() for pin, link in self._inputs.items()} | self._held
         if levels != self._levels:
             self._levels = levels
             for (port, bit), level in levels.items():
@@ -188,19 +214,15 @@ class Firmware:
     def _port_pin(self, name: str) -> PortPin:
         """``PB5`` or, on the Uno's family, ``D13`` and ``A0``."""
         name = name.upper()
-        uno = self.mcu.removeprefix("atmega") in _UNO_FAMILY
+        uno = self.name.removeprefix("atmega") in _UNO_FAMILY
         board = {f"D{n}": ("D", n) for n in range(8)} | {f"D{8 + n}": ("B", n) for n in range(6)}
         board |= {f"A{n}": ("C", n) for n in range(6)}
         pin = (name[1], int(name[2])) if re.fullmatch("P[A-L][0-7]", name) else None
         pin = pin or (board.get(name) if uno else None)
         if pin is None:
             like = "PB5, D13 or A0" if uno else "PB5"
-            raise InputError(f"{name!r} is no free pin of an {self.mcu}; write it like {like}")
+            raise InputError(f"{name!r} is no free pin of an {self.name}; write it like {like}")
         return pin
-
-
-def _can_drive(link: Link) -> bool:
-    return link.device.pin(link.pin).direction != "in"
 
 
 def _chosen(path: str, given: str | None, built_for: str | None) -> str:

@@ -1,50 +1,59 @@
-"""Watching running firmware's loops: which one it is in, and whether that one has a way out."""
+"""The loops of AVR code."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Hashable, Iterator
 
-from i2clab.emulator.ports.mcu.avr import Firmware
-from i2clab.emulator.ports.mcu.symbols import Place, locate
+from i2clab.emulator.ports.mcu.avr.simavr import Shared
+from i2clab.emulator.ports.mcu.avr.twi import Twi
+from i2clab.emulator.ports.mcu.machine import LoopWatch
+from i2clab.emulator.ports.mcu.symbols import Place, symbols_of
 
 _RETURNS = (0x9508, 0x9518, 0x9409, 0x9419)
 """RET, RETI, and the jumps to an address that only the run knows."""
 
 
-class LoopWatch:
-    def __init__(self, firmware: Firmware) -> None:
-        self._firmware, self._shared = firmware, firmware._shared
+class AvrLoops(LoopWatch):
+    def __init__(
+        self,
+        shared: Shared,
+        segments: list[tuple[int, bytes]],
+        path: str,
+        twi: Twi,
+        address: Callable[[bool], int],
+    ) -> None:
+        self._shared, self._segments, self._path = shared, segments, path
+        self._twi, self._address = twi, address
+        self._main: int | None = None
 
     def begin(self) -> None:
-        """Look for the outermost loop from now on."""
         shared = self._shared
         shared.learning, shared.loop_sp, shared.loop_span = True, 0, 0
 
     def outermost(self) -> int | None:
-        """The address to which that loop jumps back."""
         return int(self._shared.loop_pc) if self._shared.loop_sp else None
 
-    def count_visits(self, address: int) -> None:
-        self._shared.watched_pc = address
+    def main_loop(self) -> tuple[Hashable, bool]:
+        loop = self.outermost()
+        return loop, loop is None or not self._leads_out(loop, None)
+
+    def count_visits(self, main_loop: Hashable) -> None:
+        if isinstance(main_loop, int):
+            self._main = self._shared.watched_pc = main_loop
 
     @property
     def visits(self) -> int:
         return int(self._shared.visits)
 
     @property
-    def resets(self) -> int:
-        return self._firmware._resets
-
-    @property
     def waiting_since(self) -> int | None:
-        """Since when a line has kept its I2C hardware from going on."""
-        return self._firmware._twi.waiting_since
+        return self._twi.waiting_since
 
-    def locate(self, address: int | None) -> Place:
-        firmware = self._firmware
-        here = firmware._c.mcu_place(firmware._mcu, 0) if address is None else address
-        return locate(firmware._path, here)
+    def locate(self, loop: int | None) -> Place:
+        return symbols_of(self._path).locate(self._address(False) if loop is None else loop)
 
-    def can_leave(self, start: int, goal: int | None) -> bool:
-        """Whether any path through the code leads from ``start`` to a return, or to ``goal``."""
+    def can_leave(self, loop: int) -> bool:
+        return self._leads_out(loop, self._main)
+
+    def _leads_out(self, start: int, goal: int | None) -> bool:
         seen, waiting = {start}, [start]
         while waiting:
             address = waiting.pop()
@@ -56,7 +65,7 @@ class LoopWatch:
         return False
 
     def _word(self, address: int) -> int:
-        for base, data in self._firmware._image.segments:
+        for base, data in self._segments:
             if 0 <= address - base < len(data) - 1:
                 return int.from_bytes(data[address - base : address - base + 2], "little")
         return _RETURNS[0]

@@ -1,4 +1,4 @@
-/* The bridge between simavr and avr.py. It runs the CPU and queues what the chips must see.
+/* The bridge between simavr and machine.py. It runs the CPU and queues what the chips must see.
  *
  * simavr's own TWI reports an address NACK as a data NACK and takes no wire time, so only its
  * register addresses and interrupt vector are used; twi.py plays the peripheral. */
@@ -247,6 +247,21 @@ static port_t *find_port(mcu_t *m, char name) {
     return NULL;
 }
 
+int mcu_has_port(mcu_t *m, int name) { return find_port(m, name) != NULL; }
+
+/* Gives a byte to the first UART whose receiver is on, unless that still holds one. */
+int mcu_receive(mcu_t *m, int byte) {
+    avr_uart_t *first = NULL;
+    for (avr_io_t *io = m->avr->io_port; io; io = io->next) {
+        avr_uart_t *uart = (avr_uart_t *)io;
+        if (strcmp(io->kind, "uart") || !avr_regbit_get(m->avr, uart->rxen)) continue;
+        if (!first || uart->name < first->name) first = uart;
+    }
+    if (!first || first->input.read != first->input.write) return 0;
+    avr_raise_irq(first->io.irq + UART_IRQ_INPUT, byte);
+    return 1;
+}
+
 int mcu_watch_pin(mcu_t *m, int name, int bit, int feedback) {
     port_t *port = find_port(m, name);
     if (!port) return 0;
@@ -394,7 +409,7 @@ int mcu_run(mcu_t *m, uint64_t until) {
     return avr->state == cpu_Crashed ? 2 : avr->state == cpu_Done;
 }
 
-/* Where the fields that avr.py reads begin. */
+/* Where the fields that simavr.py reads begin. */
 void *mcu_shared(mcu_t *m) { return &m->cycle; }
 
 /* Byte addresses in flash: the program counter, or the return address on top of the stack. */

@@ -1,0 +1,1 @@
+"""The Cortex-M core, on Unicorn. It knows no vendor's peripherals."""

@@ -1,0 +1,230 @@
+/* Time, and the loop that runs the CPU. A block of code costs 1.5 cycles an instruction, and takes
+ * effect at its start; timers fire and exceptions are taken between blocks. */
+#include "core.h"
+
+enum { TRAP_SVC = 2, TRAP_BREAKPOINT = 7, TRAP_RETURN = 8, TRAP_DATA_ABORT = 4, TRAP_UNALIGNED = 22 };
+enum { IT_BITS = 0x0600FC00, THUMB = 1 << 24, SLEEP_DEEP = 4, CODE_BUFFER = 32 << 20 };
+
+static uint64_t cycle_at(core_t *m, uint64_t ns) {
+    if (ns >= NEVER) return NEVER;
+    uint64_t passed = ns > m->s.base_ns ? ns - m->s.base_ns : 0, hz = m->s.hz;
+    return m->s.base_cycles + passed / SECOND * hz + (passed % SECOND * hz + SECOND - 1) / SECOND;
+}
+
+/* Work out when the block hook next has something to do. */
+void plan(core_t *m) {
+    m->pending |= ((bits_t)m->s.lines[1] << 64 | m->s.lines[0]) & ~m->active;
+    m->next = m->limit < m->due ? m->limit : m->due;
+    if (m->tick.zero < m->next && m->s.asleep < 2) m->next = m->tick.zero;
+    m->attention = m->s.outcome || m->pending & m->enabled ? 0 : m->next;
+}
+
+void call(core_t *m, uint32_t what, uint32_t value) {
+    if (m->s.outcome == HOOK_FAILED) return;
+    uint64_t hz = m->s.hz;
+    m->s.due_ns = m->s.unchanged = 0;
+    m->hook(what, value, time_at(m, m->s.cycles));
+    if (!m->s.due_ns) m->s.outcome = HOOK_FAILED;
+    m->due = cycle_at(m, m->s.due_ns - 1);
+    if (hz != m->s.hz) m->limit = cycle_at(m, m->limit_ns);
+    if (!m->s.unchanged) disturb(m);
+    plan(m);
+}
+
+void core_trace(core_t *m, trace_t *trace) {
+    *trace = (trace_t){m->pc, get(m, UC_ARM_REG_LR), get(m, UC_ARM_REG_SP), m->exception};
+    for (uint32_t count = TRACE_WORDS, step = TRACE_WORDS; step; step /= 2) {
+        while (trace->count + step <= count && host(m, trace->sp, 4 * (trace->count + step), 1))
+            trace->count += step;
+    }
+    if (trace->count) memcpy(trace->stack, host(m, trace->sp, 4, 1), 4 * trace->count);
+}
+
+void fail(core_t *m, uint32_t outcome, uint32_t address, uint32_t pc) {
+    if (m->s.outcome) return;
+    core_trace(m, &m->s.last);
+    m->s.outcome = outcome, m->s.address = address, m->s.last.pc = pc, m->attention = 0;
+}
+
+static uint32_t halfword(core_t *m, uint32_t address) {
+    uint8_t *bytes = host(m, address, 2, 0);
+    return bytes ? bytes[0] | bytes[1] << 8 : 0;
+}
+
+/* Where a branch leads, in each of its four encodings; for other instructions, ahead. */
+static uint32_t branch_target(uint32_t at, uint32_t first, uint32_t second) {
+    int32_t offset = 0, s = first >> 10 & 1, j1 = second >> 13 & 1, j2 = second >> 11 & 1;
+    int wide = first >> 11 == 0x1E;
+    if (first >> 12 == 0xD && (first >> 8 & 15) < 14) offset = (int8_t)first;
+    if (first >> 11 == 0x1C) offset = (int32_t)((first & 0x7FF) ^ 0x400) - 0x400;
+    if (wide && (second & 0xD000) == 0x8000 && (first >> 6 & 15) < 14)
+        offset = (j2 << 18 | j1 << 17 | (first & 0x3F) << 11 | (second & 0x7FF)) - (s << 19);
+    if (wide && (second & 0xD000) == 0x9000)
+        offset = ((j1 == s) << 22 | (j2 == s) << 21 | (first & 0x3FF) << 11 | (second & 0x7FF)) - (s << 23);
+    return at + 4 + 2 * offset;
+}
+
+static void measure(core_t *m, block_t *block, uint32_t address, uint32_t size) {
+    uint32_t count = 0, last = address;
+    for (uint32_t at = address; at < address + size; count++)
+        last = at, at += halfword(m, at) >= 0xE800 ? 4 : 2;
+    uint32_t target = branch_target(last, halfword(m, last), halfword(m, last + 2));
+    *block = (block_t){address, target <= last ? target : 1, size, (3 * count + 1) / 2};
+}
+
+static void fire_timers(core_t *m) {
+    if (m->s.asleep < 2) run_systick(m);
+    while (m->s.cycles >= m->due && !m->s.outcome) call(m, CALL_TIMERS, 0);
+    plan(m);
+}
+
+/* Returns whether the block is left out, for an exception or because the run is over. */
+static int attend(core_t *m) {
+    if (m->s.cycles >= m->next && m->s.cycles < m->limit) fire_timers(m);
+    int over = m->s.outcome || m->s.cycles >= m->limit;
+    int number = over ? 0 : next_exception(m, m->pending & m->enabled, 1);
+    if (!(over || number) || get(m, UC_ARM_REG_XPSR) & IT_BITS) return 0;
+    m->cost = 0, m->back = 1;
+    if (number) enter_exception(m, number, m->pc);
+    if (over || m->s.outcome) m->stopped = 1, uc_emu_stop(m->uc);
+    return 1;
+}
+
+static void on_block(uc_engine *uc, uint64_t address, uint32_t size, void *core) {
+    core_t *m = core;
+    block_t *block = &m->blocks[address >> 1 & (BLOCKS - 1)];
+    if (block->address != address || block->size != size) measure(m, block, address, size);
+    int looped = m->back == address;
+    if (looped && m->s.learning) note_loop(m, address);
+    m->s.cycles += m->cost;
+    m->pc = address;
+    if (m->s.cycles >= m->attention && attend(m)) return;
+    if (looped && block->rest) block->rest--;
+    else if (looped) at_loop_head(m, block);
+    m->cost = block->cost, m->back = block->back, m->end = address + size;
+    if (!m->s.learning) return;
+    m->s.thread_blocks += !m->exception;
+    for (uint32_t n = 0; n < m->s.watched_count; n++) m->s.visits += m->s.watched[n] - m->pc < size;
+}
+
+static void on_trap(uc_engine *uc, uint32_t trap, void *core) {
+    core_t *m = core;
+    uint32_t pc = get(m, UC_ARM_REG_PC);
+    m->back = 1;
+    if (trap == TRAP_RETURN) {
+        leave_exception(m, pc | 1);
+    } else if (trap == TRAP_SVC) {
+        if (next_exception(m, (bits_t)1 << SVCALL, 1)) enter_exception(m, SVCALL, pc);
+        else fail(m, BAD_SVC, 0, pc - 2);
+    } else if (trap == TRAP_BREAKPOINT && halfword(m, pc) == 0xBEAB) {
+        call(m, CALL_SEMIHOSTING, 0);
+        if (!m->s.outcome) set(m, UC_ARM_REG_PC, (pc + 2) | 1);
+    } else {
+        int unaligned = trap == TRAP_DATA_ABORT || trap == TRAP_UNALIGNED;
+        fail(m, trap == TRAP_BREAKPOINT ? BREAKPOINT : unaligned ? UNALIGNED : UNDEFINED, pc, pc);
+    }
+    if (m->s.outcome || m->s.asleep) m->stopped = 1, uc_emu_stop(uc);
+}
+
+/* Unicorn reports WFE and YIELD as unknown too. WFE may end for no reason, so here it never waits. */
+static bool on_unknown(uc_engine *uc, void *core) {
+    core_t *m = core;
+    uint32_t pc = get(m, UC_ARM_REG_PC), last = halfword(m, pc - 2);
+    if (!(get(m, UC_ARM_REG_XPSR) & THUMB)) fail(m, BAD_FETCH, pc, m->end - 2);
+    else if (pc == m->end && (last == 0xBF10 || last == 0xBF20 || halfword(m, pc - 4) == 0xF3AF)) return true;
+    fail(m, UNDEFINED, pc, pc);
+    return false;
+}
+
+/* `asleep` is 1, or 2 for a deep sleep, in which SysTick stands still and only `wakers` wake. */
+static void doze(core_t *m) {
+    if (m->s.asleep == 1 && m->scr & SLEEP_DEEP) {
+        m->s.asleep = 2;
+        call(m, CALL_SLEEP, 1);
+    }
+    bits_t wakers = m->s.asleep == 2 ? (bits_t)m->s.wakers[1] << 64 | m->s.wakers[0] : ~(bits_t)0;
+    while (!m->s.outcome && m->s.cycles < m->limit) {
+        if (next_exception(m, m->pending & m->enabled & wakers, 0)) {
+            int deep = m->s.asleep == 2;
+            m->s.asleep = 0;
+            if (deep) call(m, CALL_SLEEP, 0);
+            return;
+        }
+        uint64_t step = m->next > m->s.cycles ? m->next - m->s.cycles : 0;
+        m->s.cycles += step;
+        if (m->s.asleep == 2 && m->tick.zero != NEVER) m->tick.zero += step;
+        if (m->s.cycles < m->limit) fire_timers(m);
+    }
+}
+
+/* Runs until this time or a little longer, or until `outcome` is set. Timers are due at `due_ns`. */
+void core_run(core_t *m, uint64_t limit_ns, uint64_t due_ns) {
+    m->limit = cycle_at(m, m->limit_ns = limit_ns);
+    m->due = cycle_at(m, due_ns);
+    disturb(m);
+    plan(m);
+    while (!m->s.outcome && m->s.cycles < m->limit) {
+        if (m->s.asleep) {
+            doze(m);
+            continue;
+        }
+        m->stopped = 0;
+        uint32_t pc = get(m, UC_ARM_REG_PC);
+        uc_err error = uc_emu_start(m->uc, pc | !!(get(m, UC_ARM_REG_XPSR) & THUMB), 0, 0, 0);
+        if (error) fail(m, ENGINE_FAILED, error, m->pc);
+        if (!m->stopped) m->s.asleep = 1; /* WFI */
+        m->s.cycles += m->cost;
+        m->cost = 0;
+    }
+    if (m->s.outcome <= HOOK_FAILED) core_trace(m, &m->s.last);
+}
+
+void core_reset(core_t *m, uint32_t vectors) {
+    uc_context_restore(m->uc, m->fresh);
+    nvic_reset(m);
+    m->s.vtor = vectors;
+    m->s.outcome = m->s.sealed = m->s.asleep = m->cost = 0, m->back = 1;
+    m->s.poll.until_ns = m->s.wait.until_ns = 0;
+    uint32_t *table = (uint32_t *)host(m, vectors, 8, 0);
+    set(m, UC_ARM_REG_SP, table[0] & ~3u);
+    set(m, UC_ARM_REG_LR, UINT32_MAX);
+    set(m, UC_ARM_REG_PC, m->pc = table[1]);
+}
+
+uint32_t core_get(core_t *m, int number) { return get(m, UC_ARM_REG_R0 + number); }
+void core_set(core_t *m, int number, uint32_t value) { set(m, UC_ARM_REG_R0 + number, value); }
+int core_enables(core_t *m, int number) { return m->enabled >> number & 1; }
+
+/* `cpuid` names the core. `words` and `hooks` are the peripherals' registers; see memory.c. */
+core_t *core_create(uint32_t cpuid, int priority_bits, hook_t hook, uint32_t *words, uint8_t *hooks) {
+    int part = cpuid >> 4 & 0xFF; /* 0x20 and 0x60 are the M0 and M0+, 0x23 the M3, 0x24 the M4. */
+    core_t *m = calloc(1, sizeof *m);
+    if (!m || uc_open(UC_ARCH_ARM, UC_MODE_THUMB, &m->uc)) return free(m), NULL;
+    uc_ctl_set_cpu_model(m->uc, part == 0x24   ? UC_CPU_ARM_CORTEX_M4
+                                : part == 0x23 ? UC_CPU_ARM_CORTEX_M3
+                                               : UC_CPU_ARM_CORTEX_M0);
+    uc_ctl_set_tcg_buffer_size(m->uc, CODE_BUFFER);
+    uc_ctl_exits_enable(m->uc);
+    m->cpuid = cpuid, m->has_fpu = part == 0x24, m->priority_mask = 0xFF00 >> priority_bits & 0xFF;
+    m->hook = hook, m->words = words, m->hooks = hooks;
+    m->blocks = calloc(BLOCKS, sizeof *m->blocks);
+    m->copy = malloc(MAX_PAGES * PAGE);
+    map_peripherals(m, part == 0x23 || part == 0x24);
+    uc_hook handle;
+    uc_hook_add(m->uc, &handle, UC_HOOK_BLOCK, on_block, m, 1, 0);
+    uc_hook_add(m->uc, &handle, UC_HOOK_INTR, on_trap, m, 1, 0);
+    uc_hook_add(m->uc, &handle, UC_HOOK_INSN_INVALID, on_unknown, m, 1, 0);
+    uc_context **contexts[] = {&m->fresh, &m->before, &m->after};
+    for (int n = 0; n < 3; n++) uc_context_alloc(m->uc, contexts[n]);
+    m->context_size = uc_context_size(m->uc);
+    uc_context_save(m->uc, m->fresh);
+    for (int n = 1; n < 3; n++) memcpy(*contexts[n], m->fresh, m->context_size); /* With its padding. */
+    return m;
+}
+
+void core_destroy(core_t *m) {
+    uc_context_free(m->fresh), uc_context_free(m->before), uc_context_free(m->after);
+    uc_close(m->uc);
+    for (uint32_t n = 0; n < m->region_count; n++) free(m->regions[n].marks);
+    free(m->blocks), free(m->copy), free(m);
+}

@@ -1,0 +1,110 @@
+/* Loops: skipping those that only wait, and noting where the firmware spends its time.
+ *
+ * If a loop comes round with the CPU and all of RAM as they were, and has neither changed a
+ * peripheral nor read anything that depends on the time, it must repeat until the next event. Whole
+ * rounds are then added to the cycle count, so the outcome is the same to the cycle. */
+#include "core.h"
+
+enum { TRIES = 3, FIRST_PATIENCE = 512, MAX_PATIENCE = 8, MAX_FAILURES = 13, POLLS_PER_SECOND = 2000 };
+
+/* A loop that has just failed to prove idle is left alone for twice as many rounds each time. */
+void disturb(core_t *m) {
+    block_t *block = m->probe.block;
+    if (!block) return;
+    block->rest = (1 << block->failures) - 1;
+    block->failures += block->failures < MAX_FAILURES;
+    m->probe.block = NULL;
+}
+
+static void remember(core_t *m) {
+    m->probe.at = m->s.cycles, m->probe.visits = m->s.visits, m->probe.reads = m->reads;
+    uc_context_save(m->uc, m->before);
+    for (uint32_t n = 0; n < m->page_count; n++) memcpy(m->copy + n * PAGE, m->pages[n], PAGE);
+}
+
+static int as_remembered(core_t *m) {
+    uc_context_save(m->uc, m->after);
+    if (memcmp(m->before, m->after, m->context_size)) return 0;
+    for (uint32_t n = 0; n < m->page_count; n++)
+        if (memcmp(m->copy + n * PAGE, m->pages[n], PAGE)) return 0;
+    return 1;
+}
+
+/* It is the same wait as before if interrupts have come and gone, and left the registers alone. */
+static void note_wait(core_t *m) {
+    uint32_t state[10] = {m->pc, get(m, UC_ARM_REG_SP)};
+    for (int n = 0; n < 8; n++) state[2 + n] = get(m, UC_ARM_REG_R0 + n);
+    if (memcmp(state, m->wait_state, sizeof state) || !m->s.wait.until_ns) {
+        memcpy(m->wait_state, state, sizeof state);
+        m->s.wait.since_ns = time_at(m, m->s.cycles);
+        m->s.wait.trace.pc = 0;
+    } else if (!m->s.wait.trace.pc) {
+        core_trace(m, &m->s.wait.trace);
+    }
+    bits_t ticking = m->tick.zero != NEVER && m->tick.control & 2 ? 1 << SYSTICK : 0;
+    m->s.sealed = m->reads == m->probe.reads && !next_exception(m, m->enabled >> 16 << 16 | ticking, 1);
+}
+
+static void extend_poll(core_t *m, streak_t *streak) {
+    if (streak->last - streak->since < m->s.hz / POLLS_PER_SECOND || streak->since < m->s.base_cycles) return;
+    spell_t *poll = &m->s.poll;
+    uint64_t since = time_at(m, streak->since);
+    if (poll->since_ns != since && poll->since_ns < since && poll->until_ns > since + SECOND / POLLS_PER_SECOND / 2)
+        return; /* One loop polls several; the first stands for them all. */
+    if (poll->since_ns != since) core_trace(m, &poll->trace);
+    poll->since_ns = since, poll->until_ns = time_at(m, streak->last), poll->address = streak->address;
+}
+
+static void skip(core_t *m, block_t *block) {
+    uint64_t period = m->s.cycles - m->probe.at;
+    uint64_t rounds = m->s.skipping && m->next > m->s.cycles ? (m->next - 1 - m->s.cycles) / period : 0;
+    note_wait(m);
+    m->s.visits += rounds * (m->s.visits - m->probe.visits);
+    m->s.cycles += rounds * period, m->s.skipped += rounds * period;
+    m->s.wait.until_ns = time_at(m, m->s.cycles);
+    for (streak_t *streak = m->streaks; streak < m->streaks + STREAKS; streak++)
+        if (streak->last >= m->probe.at) streak->last += rounds * period, extend_poll(m, streak);
+    block->failures = 0;
+    block->rest = m->s.skipping ? 0 : 1 << 8;
+    m->probe.block = NULL;
+}
+
+void at_loop_head(core_t *m, block_t *block) {
+    block_t *probed = m->probe.block;
+    if (probed == block) {
+        if (as_remembered(m)) skip(m, block);
+        else if (++m->probe.tries < TRIES) remember(m);
+        else disturb(m);
+        return;
+    }
+    if (probed) { /* This may be an inner loop of that one, so give that one time to come round. */
+        if (m->s.cycles - m->probe.at < (uint64_t)FIRST_PATIENCE << probed->patience) return;
+        probed->patience += probed->patience < MAX_PATIENCE;
+        disturb(m);
+    }
+    if (m->page_count > MAX_PAGES) return;
+    m->probe.block = block, m->probe.tries = 0;
+    remember(m);
+}
+
+/* One instruction that keeps reading one value from one register, with no write between, polls it. */
+void note_read(core_t *m, uint32_t address, uint32_t value) {
+    streak_t *streak = &m->streaks[(m->pc >> 1 ^ address >> 2) % STREAKS];
+    int same = streak->block == m->pc && streak->address == address && streak->value == value &&
+               streak->writes == m->writes && m->s.cycles - streak->last < m->s.hz / POLLS_PER_SECOND;
+    if (!same) *streak = (streak_t){m->pc, address, value, m->writes, m->s.cycles};
+    streak->last = m->s.cycles;
+    if (same) extend_poll(m, streak);
+}
+
+/* The block before has jumped back. Each stack that runs the jump has an entry of its own. */
+void note_loop(core_t *m, uint32_t to) {
+    uint32_t sp = get(m, UC_ARM_REG_SP), place = (m->end >> 1) * 31 + (sp >> 2);
+    for (int n = 0; n < 16; n++) {
+        loop_t *loop = &m->s.loops[(place + n) % MAX_LOOPS];
+        if (!loop->count) *loop = (loop_t){m->end - 2, to, sp, m->exception};
+        if (loop->from != m->end - 2 || loop->sp != sp) continue;
+        loop->count++;
+        return;
+    }
+}

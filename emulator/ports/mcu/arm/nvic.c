@@ -1,0 +1,214 @@
+/* Exceptions, which Unicorn leaves to us: the NVIC, stacking, SysTick and the cycle counter. */
+#include "core.h"
+
+enum { THUMB = 1 << 24, REALIGNED = 1 << 9, FLAGS = 0xF8000000 };
+enum { UNPRIVILEGED = 1, PROCESS_STACK = 2, FP_ACTIVE = 4, SLEEP_ON_EXIT = 2 };
+enum { ENTRY_CYCLES = 12, RETURN_CYCLES = 10, FRAME = 8, FP_FRAME = 26 };
+enum { TICK_ON = 1, TICK_INTERRUPT = 2, TICK_AT_CORE_SPEED = 4 };
+enum { CSR = 0x010, RVR = 0x014, CVR = 0x018, ISER = 0x100, ICER = 0x180, ISPR = 0x200,
+       ICPR = 0x280, IABR = 0x300, IPR = 0x400, CPUID = 0xD00, ICSR = 0xD04, VTOR = 0xD08,
+       AIRCR = 0xD0C, SCR = 0xD10, SHPR = 0xD18, STIR = 0xF00 };
+#define SYSTEM 0xE000E000u
+#define DWT_CTRL 0xE0001000u
+#define DWT_CYCCNT 0xE0001004u
+#define BIT(number) ((bits_t)1 << (number))
+static const int STACKED[] = {UC_ARM_REG_R0, UC_ARM_REG_R1, UC_ARM_REG_R2, UC_ARM_REG_R3, UC_ARM_REG_R12, UC_ARM_REG_LR};
+
+void nvic_reset(core_t *m) {
+    m->enabled = 0xFFFF, m->pending = m->active = m->exception = m->group = m->scr = 0;
+    memset(m->priority, 0, sizeof m->priority);
+    memset(&m->tick, 0, sizeof m->tick);
+    memset(&m->cyccnt, 0, sizeof m->cyccnt);
+    m->tick.zero = NEVER;
+}
+
+static int lowest(bits_t bits) {
+    return (uint64_t)bits ? __builtin_ctzll(bits) : 64 + __builtin_ctzll(bits >> 64);
+}
+
+static int priority_of(core_t *m, int number) { return number == NMI ? -2 : m->priority[number]; }
+
+/* Only the group's share of a priority decides who may interrupt whom. */
+static int grouped(core_t *m, int priority) { return priority < 0 ? priority : priority & ~((2 << m->group) - 1); }
+
+static int most_urgent(core_t *m, bits_t among) {
+    int best = 0;
+    for (; among; among &= among - 1)
+        if (!best || priority_of(m, lowest(among)) < priority_of(m, best)) best = lowest(among);
+    return best;
+}
+
+/* The one of these that would be taken now, or 0. PRIMASK counts only if `masked`. */
+int next_exception(core_t *m, bits_t among, int masked) {
+    if (!among) return 0;
+    int best = most_urgent(m, among), priority = grouped(m, priority_of(m, best));
+    if (m->active && priority >= grouped(m, priority_of(m, most_urgent(m, m->active)))) return 0;
+    if (best == NMI) return best;
+    if ((masked && get(m, UC_ARM_REG_PRIMASK)) || get(m, UC_ARM_REG_FAULTMASK)) return 0;
+    int base = get(m, UC_ARM_REG_BASEPRI) & m->priority_mask;
+    return base && priority >= grouped(m, base) ? 0 : best;
+}
+
+/* Unicorn works out whether it is in a handler only when the flags are written by this name. */
+static void change_mode(core_t *m, uint32_t xpsr) {
+    set(m, UC_ARM_REG_XPSR_NZCVQG, xpsr);
+    set(m, UC_ARM_REG_APSR_NZCV, xpsr);
+    m->exception = xpsr & 0x1FF;
+}
+
+void enter_exception(core_t *m, int number, uint32_t pc) {
+    uint32_t sp = get(m, UC_ARM_REG_SP), xpsr = get(m, UC_ARM_REG_XPSR), control = get(m, UC_ARM_REG_CONTROL);
+    int floats = m->has_fpu && control & FP_ACTIVE, words = floats ? FP_FRAME : FRAME;
+    uint32_t bottom = (sp - 4 * words) & ~7u, *frame = (uint32_t *)host(m, bottom, 4 * words, 1);
+    uint32_t *vector = (uint32_t *)host(m, m->s.vtor + 4 * number, 4, 0);
+    if (!frame) return fail(m, BAD_STACK, bottom, pc);
+    if (!vector || !(*vector & 1) || !host(m, *vector, 1, 0)) return fail(m, BAD_VECTOR, number, pc);
+    for (int n = 0; n < 6; n++) frame[n] = get(m, STACKED[n]);
+    frame[6] = pc, frame[7] = xpsr | (sp & 4 ? REALIGNED : 0);
+    for (int n = 0; floats && n < 17; n++) frame[8 + n] = get(m, n < 16 ? UC_ARM_REG_S0 + n : UC_ARM_REG_FPSCR);
+    set(m, UC_ARM_REG_SP, bottom);
+    uint32_t from = m->exception ? 0x1 : control & PROCESS_STACK ? 0xD : 0x9;
+    set(m, UC_ARM_REG_LR, 0xFFFFFFE0 | !floats << 4 | from);
+    if (floats) set(m, UC_ARM_REG_IPSR, number), set(m, UC_ARM_REG_CONTROL, control & ~FP_ACTIVE);
+    change_mode(m, (xpsr & FLAGS) | THUMB | number);
+    set(m, UC_ARM_REG_PC, *vector);
+    m->pending &= ~BIT(number), m->active |= BIT(number);
+    m->s.cycles += ENTRY_CYCLES, m->s.sealed = 0;
+    disturb(m);
+    plan(m);
+}
+
+void leave_exception(core_t *m, uint32_t token) {
+    int floats = m->has_fpu && !(token & 0x10), words = floats ? FP_FRAME : FRAME;
+    int thread = token & 8, stack = token & 4 ? UC_ARM_REG_PSP : UC_ARM_REG_MSP;
+    uint32_t sp = get(m, stack), *frame = (uint32_t *)host(m, sp, 4 * words, 1);
+    if (token < 0xFFFFFFE0 || !frame || !(frame[7] & THUMB) || !thread == !(frame[7] & 0x1FF))
+        return fail(m, BAD_RETURN, token, m->end - 2);
+    m->active &= ~BIT(m->exception & 127);
+    for (int n = 0; n < 6; n++) set(m, STACKED[n], frame[n]);
+    for (int n = 0; floats && n < 17; n++) set(m, n < 16 ? UC_ARM_REG_S0 + n : UC_ARM_REG_FPSCR, frame[8 + n]);
+    set(m, stack, sp + 4 * words + (frame[7] & REALIGNED ? 4 : 0));
+    uint32_t old = get(m, UC_ARM_REG_CONTROL), control = (old & UNPRIVILEGED) | (floats ? FP_ACTIVE : 0);
+    control |= thread ? token >> 1 & PROCESS_STACK : old & PROCESS_STACK;
+    if (control != old) { /* Only a privileged thread may choose its stack. */
+        set(m, UC_ARM_REG_CONTROL, 0);
+        set(m, UC_ARM_REG_IPSR, frame[7]);
+        set(m, UC_ARM_REG_CONTROL, control);
+    }
+    change_mode(m, frame[7] & ~REALIGNED);
+    set(m, UC_ARM_REG_PC, frame[6] | 1);
+    m->s.cycles += RETURN_CYCLES;
+    m->s.asleep = thread && m->scr & SLEEP_ON_EXIT;
+    plan(m);
+}
+
+static uint64_t tick_divider(core_t *m) { return m->tick.control & TICK_AT_CORE_SPEED ? 1 : 8; }
+
+static uint32_t tick_value(core_t *m) {
+    if (m->tick.zero == NEVER) return m->tick.value;
+    uint64_t left = (m->tick.zero - m->s.cycles + tick_divider(m) - 1) / tick_divider(m);
+    return left > m->tick.loaded ? 0 : left;
+}
+
+static void start_systick(core_t *m, uint32_t value, uint64_t from) {
+    m->tick.value = value, m->tick.loaded = value ? value : m->tick.load;
+    int counts = m->tick.control & TICK_ON && m->tick.loaded;
+    m->tick.zero = counts ? from + (m->tick.loaded + !value) * tick_divider(m) : NEVER;
+}
+
+void run_systick(core_t *m) {
+    while (m->s.cycles >= m->tick.zero) {
+        m->tick.flag = 1;
+        if (m->tick.control & TICK_INTERRUPT) m->pending |= BIT(SYSTICK);
+        start_systick(m, 0, m->tick.zero);
+        disturb(m);
+        plan(m);
+    }
+}
+
+static uint32_t cycle_count(core_t *m) {
+    return m->cyccnt.value + (m->cyccnt.running ? m->s.cycles - m->cyccnt.base : 0);
+}
+
+/* Both return 0 for a register that only has to read back what was written. */
+int read_system(core_t *m, uint32_t address, uint32_t *value) {
+    uint32_t offset = address - SYSTEM;
+    if (address == DWT_CYCCNT) {
+        if (m->cyccnt.running) disturb(m);
+        return note_read(m, address, *value = cycle_count(m)), 1;
+    }
+    if (offset - ISER < IPR - ISER) {
+        bits_t bits = offset < ISPR ? m->enabled : offset < IABR ? m->pending : m->active;
+        return *value = (offset & 0x7F) < 16 ? bits >> 16 >> 8 * (offset & 0x7F) : 0, 1;
+    }
+    switch (offset) {
+    case CSR:
+        run_systick(m);
+        *value = m->tick.control | m->tick.flag << 16;
+        if (m->tick.flag) m->tick.flag = 0, disturb(m);
+        if (m->tick.zero == NEVER) note_read(m, address, *value);
+        return 1;
+    case RVR: return *value = m->tick.load, 1;
+    case CVR: return run_systick(m), disturb(m), *value = tick_value(m), 1;
+    case CPUID: return *value = m->cpuid, 1;
+    case VTOR: return *value = m->s.vtor, 1;
+    case AIRCR: return *value = 0xFA050000 | m->group << 8, 1;
+    case ICSR: {
+        bits_t waiting = m->pending & m->enabled;
+        *value = m->exception | !(m->active & ~BIT(m->exception)) << 11 | most_urgent(m, waiting) << 12 |
+                 !!(waiting >> 16) << 22 | (uint32_t)(m->pending >> SYSTICK & 1) << 26 |
+                 (uint32_t)(m->pending >> PENDSV & 1) << 28;
+        return 1;
+    }
+    }
+    return 0;
+}
+
+int write_system(core_t *m, uint32_t address, uint32_t value) {
+    uint32_t offset = address - SYSTEM, *word = &m->words[(4u << 20 | (address & 0xFFFFF)) / 4];
+    if (address == DWT_CTRL || address == DWT_CYCCNT) {
+        m->cyccnt.value = address == DWT_CYCCNT ? value : cycle_count(m), m->cyccnt.base = m->s.cycles;
+        if (address == DWT_CTRL) m->cyccnt.running = (*word = value) & 1;
+        return 1;
+    }
+    if (offset - ISER < IABR - ISER) {
+        bits_t bits = (offset & 0x7F) < 16 ? (bits_t)value << 16 << 8 * (offset & 0x7F) : 0;
+        bits_t *changed = offset < ISPR ? &m->enabled : &m->pending;
+        *changed = offset & 0x80 ? *changed & ~bits : *changed | bits;
+        return 1;
+    }
+    if (offset - IPR < 112 || offset - SHPR < 12) {
+        *word = value & m->priority_mask * 0x01010101u;
+        memcpy(m->priority + (offset < SHPR ? 16 + offset - IPR : 4 + offset - SHPR), word, 4);
+        return 1;
+    }
+    if (offset - CSR <= CVR - CSR) run_systick(m);
+    switch (offset) {
+    case CSR: {
+        uint32_t count = tick_value(m), changed = m->tick.control ^ value;
+        m->tick.control = value & 7;
+        if (changed & (TICK_ON | TICK_AT_CORE_SPEED)) start_systick(m, count, m->s.cycles);
+        return 1;
+    }
+    case RVR:
+        m->tick.load = value & 0xFFFFFF;
+        if (m->tick.zero == NEVER) start_systick(m, m->tick.value, m->s.cycles);
+        return 1;
+    case CVR: return m->tick.flag = 0, start_systick(m, 0, m->s.cycles), 1;
+    case ICSR:
+        m->pending |= (value >> 31) << NMI | (value >> 28 & 1) << PENDSV | (value >> 26 & 1) << SYSTICK;
+        m->pending &= ~(bits_t)((value >> 27 & 1) << PENDSV | (value >> 25 & 1) << SYSTICK);
+        return 1;
+    case VTOR: /* The M0 has none. */
+        if ((m->cpuid >> 4 & 0xFF) != 0x20) m->s.vtor = value & ~0x7Fu;
+        return 1;
+    case AIRCR:
+        if (value >> 16 != 0x05FA) return 1;
+        m->group = value >> 8 & 7;
+        if (value & 4) m->s.outcome = RESET;
+        return 1;
+    case SCR: return m->scr = *word = value, 1;
+    case STIR: return m->pending |= (value & 0x1FF) < 112 ? BIT(16 + (value & 0x1FF)) : 0, 1;
+    }
+    return 0;
+}

@@ -1,0 +1,1 @@
+"""AVR microcontrollers, on simavr."""

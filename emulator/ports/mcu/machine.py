@@ -1,0 +1,81 @@
+"""What `Firmware` and the fuzzer need of an MCU, whichever engine runs it."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Hashable
+from typing import NamedTuple
+
+from i2clab.emulator.ports.mcu.symbols import Place
+
+
+class Trouble(NamedTuple):
+    """Why firmware does not go on."""
+
+    text: str
+    """To follow "the firmware"."""
+    grave: bool = True
+    """False where it may be meant: waiting for a button, or stopping at the end of ``main``."""
+    place: Place | None = None
+
+
+class LoopWatch(ABC):
+    """Watches running firmware's loops: which one it is in, and whether that has a way out."""
+
+    @abstractmethod
+    def begin(self) -> None:
+        """Look for the outermost loop from now on."""
+
+    @abstractmethod
+    def outermost(self) -> int | None:
+        """The address to which that loop jumps back."""
+
+    @abstractmethod
+    def main_loop(self) -> tuple[Hashable, bool]:
+        """The best guess so far, for `count_visits`, and whether it is sure."""
+
+    @abstractmethod
+    def count_visits(self, main_loop: Hashable) -> None: ...
+
+    @property
+    @abstractmethod
+    def visits(self) -> int: ...
+
+    @property
+    @abstractmethod
+    def waiting_since(self) -> int | None:
+        """Since when a line has kept its I2C hardware from going on."""
+
+    @abstractmethod
+    def can_leave(self, loop: int) -> bool:
+        """Whether any path through the code leads to a return, or to the counted main loop."""
+
+    @abstractmethod
+    def locate(self, loop: int | None) -> Place:
+        """That loop, or else where the CPU is."""
+
+    def caller(self) -> Place | None:
+        """The firmware's own line that began the latest transfer, if that can be told."""
+        return None
+
+
+class Machine(ABC):
+    name: str
+
+    def __init__(self) -> None:
+        self.serial = bytearray()
+        self.state = "running"
+        self.resets = 0
+
+    @abstractmethod
+    def run_to(self, end_ns: int) -> None: ...
+
+    @abstractmethod
+    def set_pin(self, name: str, level: bool | None) -> None: ...
+
+    @abstractmethod
+    def send(self, data: bytes) -> None: ...
+
+    @abstractmethod
+    def trouble(self) -> Trouble | None: ...
+
+    @abstractmethod
+    def watch_loops(self) -> LoopWatch: ...

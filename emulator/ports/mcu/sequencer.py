@@ -1,0 +1,170 @@
+"""The part of an I2C peripheral that faces the wires: conditions and bytes, each in its time."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+
+from i2clab.emulator.bus.access import clock_of, faults_of, targets_of
+from i2clab.emulator.bus.bus import Bus
+from i2clab.emulator.bus.clock import NEVER
+from i2clab.emulator.bus.injector import Upset
+from i2clab.emulator.bus.lanes import Lane
+from i2clab.protocols.findings import Rule
+from i2clab.protocols.units import MILLISECOND
+
+NO_BEGIN = Rule("wire.no-begin", "error", "I2C is used before it is set up.")
+
+
+class Sequencer(ABC):
+    """It does one thing at a time, and tells its subclass how that ended. It has no time-out."""
+
+    def __init__(self, bus: Bus, lane: Lane) -> None:
+        self._bus, self._targets, self._clock = bus, targets_of(bus), clock_of(bus)
+        self._faults, self.lane = faults_of(bus), lane
+        self._period = 0
+        self.due = NEVER
+        """When the step under way goes on."""
+        self.owning = False
+        """Whether it has sent a START, and no STOP yet."""
+        self.waiting_since: int | None = None
+        """Since when a line has kept it from going on."""
+        self._next: Callable[[], None] = self._make_start
+        self._held_until = self._byte = self._began = 0
+        self._acked = self._repeated = False
+
+    @abstractmethod
+    def _started(self, repeated: bool) -> None: ...
+
+    @abstractmethod
+    def _stopped(self) -> None: ...
+
+    @abstractmethod
+    def _sent(self, acked: bool) -> None: ...
+
+    @abstractmethod
+    def _acknowledges(self) -> bool:
+        """Asked at the end of each byte that it receives."""
+
+    @abstractmethod
+    def _received(self, byte: int, acked: bool) -> None: ...
+
+    @abstractmethod
+    def _lost(self, upset: Upset) -> None:
+        """The transfer is over: a stray STOP has cut it, or SDA was low out of turn."""
+
+    def _held(self, until: int) -> None:  # noqa: B027
+        """SCL is being held low."""
+
+    @property
+    def line_low(self) -> bool:
+        """Whether something else holds SCL or SDA."""
+        return bool(self.lane.stuck) or self._clock.now < self._held_until
+
+    def _abort(self) -> None:
+        self.due, self.waiting_since = NEVER, None
+        if self.owning:
+            self.owning = False
+            self.lane.enter()
+            self._targets.stop(stopped=False)
+
+    def _start(self) -> None:
+        self._after(self._period if self.owning else self._period // 2, self._make_start)
+
+    def _stop(self) -> None:
+        self._after(self._period, self._make_stop)
+
+    def _send(self, byte: int) -> None:
+        self._byte = byte
+        self._begin_sending()
+
+    def _begin_sending(self) -> None:
+        if not self.lane.active:
+            self.lane.enter()
+        if upset := self._targets.begin_byte():
+            self._suffer(upset, self._begin_sending)
+        else:
+            self._after(9 * self._period, self._end_sending)
+
+    def _end_sending(self) -> None:
+        targets, now, half = self._targets, self._clock.now, self._period // 2
+        acked = targets.write(self._byte)
+        held = targets.take_stretch()
+        targets.clocked(self._byte, acked, now - 9 * self._period + half, now - half + held)
+        if held:
+            self._stretched(held)
+            self._after(held, lambda: self._sent(acked))
+        else:
+            self._sent(acked)
+
+    def _receive(self) -> None:
+        if not self.lane.active:
+            self.lane.enter()
+        targets = self._targets
+        if upset := targets.begin_byte():
+            return self._suffer(upset, self._receive)
+        if targets.sending:
+            targets.read()
+        if held := targets.take_stretch():
+            self._stretched(held)
+        return self._after(held + 9 * self._period, self._end_receiving)
+
+    def _end_receiving(self) -> None:
+        now, half = self._clock.now, self._period // 2
+        byte, ack = self._targets.offered(), self._acknowledges()
+        self._targets.clocked(byte, ack, now - 9 * self._period + half, now - half)
+        self._received(byte, ack)
+
+    def _stretched(self, held: int) -> None:
+        self._held_until = self._clock.now + held
+        self._held(self._held_until)
+
+    def _after(self, nanoseconds: int, action: Callable[[], None]) -> None:
+        self.due, self._next = self._clock.now + nanoseconds, action
+        self._clock.call_at(self.due, self._go_on)
+
+    def _go_on(self) -> None:
+        if self._clock.now >= self.due:  # Or this timer is of a step that was broken off.
+            self.due = NEVER
+            if not self.lane.active:
+                self.lane.enter()
+            self._next()
+
+    def _wait(self, retry: Callable[[], None]) -> None:
+        if self.waiting_since is None:
+            self.waiting_since = self._clock.now
+            if self.lane.stuck == "scl-stuck":
+                self._held(NEVER)
+
+        def look() -> None:
+            if self.line_low:
+                return self._after(MILLISECOND, look)
+            self.waiting_since = None
+            return retry()
+
+        self._after(MILLISECOND, look)
+
+    def _make_start(self) -> None:
+        if self.line_low:
+            return self._wait(self._make_start)
+        repeated, self.owning = self.owning, True
+        self._targets.start()
+        return self._after(self._period // 2, lambda: self._started(repeated))
+
+    def _make_stop(self) -> None:
+        if self.owning and self.line_low:
+            return self._wait(self._make_stop)
+        if self.owning:
+            self.owning = False
+            self._targets.stop()
+        return self._stopped()
+
+    def _suffer(self, upset: Upset, retry: Callable[[], None]) -> None:
+        def lose() -> None:
+            self._targets.cut("101" if upset == "cut" else "000")
+            self.owning = False
+            self._targets.stop(stopped=upset != "sda-stuck")
+            self._lost(upset)
+
+        if upset == "scl-stuck":
+            self._wait(retry)
+        else:
+            self._after(4 * self._period, lose)

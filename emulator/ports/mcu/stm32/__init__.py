@@ -1,0 +1,1 @@
+"""STM32 microcontrollers: their peripherals, and a table for each family."""

@@ -1,0 +1,197 @@
+"""DMA controllers: the F4's with streams, and the others' with channels. An item takes no time."""
+
+from typing import ClassVar, NamedTuple
+
+from i2clab.emulator.ports.mcu.arm.core import Interrupt
+from i2clab.emulator.ports.mcu.stm32.parts import Table
+from i2clab.emulator.ports.mcu.stm32.peripheral import Board, Peripheral
+
+EN = 1
+CR, COUNT, REGISTER, MEMORY = range(4)
+DONE, HALF, ERROR = range(3)
+
+
+class Layout(NamedTuple):
+    first: int
+    stride: int
+    """In words, where each channel's registers are."""
+    enables: tuple[int, int, int]
+    flags: tuple[int, int, int]
+    """For DONE, HALF and ERROR."""
+    to_register: int
+    memory_to_memory: int
+    circular: int
+    steps_register: int
+    steps_memory: int
+    size_shifts: tuple[int, int]
+    """Of the fields for the register's and the memory's width."""
+    stops: bool
+    """Whether EN clears at the end, and clearing it early counts as done."""
+
+
+_CHANNELS = Layout(
+    2, 5, (2, 4, 8), (3, 5, 9), 1 << 4, 1 << 14, 1 << 5, 1 << 6, 1 << 7, (8, 10), False
+)
+_STREAMS = Layout(
+    4, 6, (16, 8, 4), (32, 16, 8), 1 << 6, 1 << 7, 1 << 8, 1 << 9, 1 << 10, (11, 13), True
+)
+
+
+class Channel:
+    def __init__(self, dma: "Dma", number: int, interrupt: Interrupt) -> None:
+        self._dma, self._layout, self._interrupt = dma, dma.layout, interrupt
+        self._requests, self._core = dma.board.dma, dma.board.core
+        first = dma.layout.first + number * dma.layout.stride
+        self._regs = dma.regs[first : first + 4]
+        self._word, self._shift = dma.flags_of(number)
+        self.left = self._total = self._size = self._step = self._at = 0
+        self._memory = memoryview(b"")
+        self._core.on_write(dma.base + 4 * first, self._control)
+        self._core.on_write(dma.base + 4 * (first + COUNT), self._set_count)
+
+    def _set_count(self, value: int) -> None:
+        if not self._regs[CR] & EN:
+            self._regs[COUNT] = self._total = value & 0xFFFF
+
+    def _control(self, value: int) -> None:
+        old, self._regs[CR] = self._regs[CR], value
+        if value & ~old & EN:
+            self._begin(value)
+        elif old & ~value & EN:
+            running = self.left
+            self.leave()
+            if running and self._layout.stops:
+                self._flag(DONE)
+        self.signal()
+
+    def _begin(self, control: int) -> None:
+        layout, regs = self._layout, self._regs
+        if layout.stops and not regs[COUNT]:  # A stream starts again with the count it was given.
+            regs[COUNT] = self._total
+        self.left, self._total, self._at = regs[COUNT], regs[COUNT] or self._total, 0
+        outward, copying = control & layout.to_register, control & layout.memory_to_memory
+        self._size = 1 << (control >> layout.size_shifts[not layout.stops] & 3)
+        self._step = self._size if control & layout.steps_memory else 0
+        self._memory = self._core.memory(regs[MEMORY], writing=not outward)
+        if not self.left:
+            return
+        if len(self._memory) < self._size + self._step * (self.left - 1):
+            self._fail()
+        elif copying:
+            self._copy(bool(outward), self._size if control & layout.steps_register else 0)
+        else:
+            (self._requests.sources if outward else self._requests.sinks)[regs[REGISTER]] = self
+            if started := self._requests.on_start.get(regs[REGISTER]):
+                started()
+
+    def _copy(self, outward: bool, step: int) -> None:
+        size, other = self._size, self._core.memory(self._regs[REGISTER], writing=outward)
+        if len(other) < size + step * (self.left - 1):
+            return self._fail()
+        for at in [n * step for n in range(self.left)]:
+            if outward:
+                other[at : at + size] = self.take().to_bytes(size, "little")
+            else:
+                self.give(int.from_bytes(other[at : at + size], "little"))
+        return None
+
+    def _fail(self) -> None:
+        self.left = 0
+        self._regs[CR] &= ~EN
+        self._flag(ERROR)
+
+    def leave(self) -> None:
+        self.left = 0
+        for running in (self._requests.sources, self._requests.sinks):
+            for register in [register for register, channel in running.items() if channel is self]:
+                del running[register]
+
+    def take(self) -> int:
+        at = self._at
+        value = int.from_bytes(self._memory[at : at + self._size], "little")
+        self._advance()
+        return value
+
+    def give(self, value: int) -> None:
+        at, size = self._at, self._size
+        self._memory[at : at + size] = (value & (1 << 8 * size) - 1).to_bytes(size, "little")
+        self._advance()
+
+    def _advance(self) -> None:
+        self._at += self._step
+        self._regs[COUNT] = self.left = left = self.left - 1
+        if left == self._total // 2:
+            self._flag(HALF)
+        if left:
+            return
+        if self._regs[CR] & self._layout.circular:
+            self._regs[COUNT] = self.left = self._total
+            self._at = 0
+        else:
+            self.leave()
+            self._regs[CR] &= ~(EN * self._layout.stops)
+        self._flag(DONE)
+
+    def _flag(self, which: int) -> None:
+        self._dma.regs[self._word] |= self._layout.flags[which] << self._shift
+        self.signal()
+
+    def signal(self) -> None:
+        flags, control = self._dma.regs[self._word] >> self._shift & ~1, self._regs[CR]
+        pairs = zip(self._layout.flags, self._layout.enables, strict=True)
+        self._interrupt.set(any(flags & flag and control & enable for flag, enable in pairs))
+
+
+class Dma(Peripheral):
+    LAYOUT = "ISR IFCR" + "".join(f" CCR{n} CNDTR{n} CPAR{n} CMAR{n} -" for n in range(1, 8))
+    layout: ClassVar[Layout] = _CHANNELS
+
+    def __init__(self, board: Board, name: str, row: Table) -> None:
+        super().__init__(board, name, row)
+        self._channels = [Channel(self, n, line) for n, line in enumerate(self.interrupts)]
+
+    def flags_of(self, number: int) -> tuple[int, int]:
+        return 0, 4 * number
+
+    def reset(self) -> None:
+        super().reset()
+        for channel in self._channels:
+            channel.leave()
+
+    def _clear(self, word: int, mask: int) -> None:
+        self.regs[word] &= ~mask
+        for channel in self._channels:
+            if channel._interrupt.level:
+                channel.signal()
+
+    def _write_isr(self, value: int) -> None:
+        pass
+
+    def _write_ifcr(self, value: int) -> None:
+        """A channel's lowest flag stands for the other three."""
+        left = self.regs[0] & ~(value | (value & 0x1111_1111) * 15) & 0xEEEE_EEEE
+        self._clear(0, ~(left | (left >> 1 | left >> 2 | left >> 3) & 0x1111_1111))
+
+    def why_waiting(self) -> tuple[str, bool] | None:
+        served = self.board.dma.on_start
+        if idle := [r for r in (*self.board.dma.sources, *self.board.dma.sinks) if r not in served]:
+            return f"no DMA to 0x{idle[0]:08X} is modelled, so our model is the likely cause", True
+        return "no peripheral asks for the data, so the firmware is the likely cause", True
+
+
+class DmaStreams(Dma):
+    LAYOUT = "LISR HISR LIFCR HIFCR" + "".join(
+        f" S{n}CR S{n}NDTR S{n}PAR S{n}M0AR S{n}M1AR S{n}FCR" for n in range(8)
+    )
+    layout = _STREAMS
+
+    def flags_of(self, number: int) -> tuple[int, int]:
+        return number // 4, (0, 6, 16, 22)[number % 4]
+
+    _write_lisr = _write_hisr = Dma._write_isr
+
+    def _write_lifcr(self, value: int) -> None:
+        self._clear(0, value)
+
+    def _write_hifcr(self, value: int) -> None:
+        self._clear(1, value)

@@ -1,0 +1,149 @@
+"""What both of ST's I2C peripherals share: their pins, their clock, and what is wrong with them."""
+
+from abc import abstractmethod
+from typing import ClassVar
+
+from i2clab.emulator.bus.access import journal_of
+from i2clab.emulator.bus.clock import NEVER
+from i2clab.emulator.ports.mcu.sequencer import NO_BEGIN, Sequencer
+from i2clab.emulator.ports.mcu.stm32.parts import Table
+from i2clab.emulator.ports.mcu.stm32.peripheral import CLOCK_OFF, Alarm, Board, Peripheral
+from i2clab.emulator.ports.mcu.stm32.pins import Pins, pin_name
+from i2clab.protocols.findings import Rule
+from i2clab.protocols.units import MILLISECOND, SECOND
+
+PIN_OFF = Rule("mcu.pin-off", "error", "SCL or SDA is on no pin.")
+PUSH_PULL = Rule("mcu.push-pull", "warning", "SCL or SDA is no open-drain pin.", "UM10204 3.1.1")
+SLOWEST, FASTEST = 1, 5_000_000
+
+
+class Controller(Peripheral, Sequencer):
+    """It works even where a real one would stay dead, so that the run shows more than that."""
+
+    FLAGS: ClassVar[str]
+    """The names of the status register's bits."""
+    ERRORS: ClassVar[dict[str, str]]
+
+    def __init__(self, board: Board, name: str, row: Table, pins: Pins) -> None:
+        Peripheral.__init__(self, board, name, row)
+        Sequencer.__init__(self, board.bus, pins.lanes[row["bus"]])
+        self._pins, self._dma = pins, board.dma
+        self._event, self._error = self.interrupts[0], self.interrupts[-1]
+        self._flags = 0
+        self._checked = self._timing_lost = False
+        self._line_alarm = Alarm(board.clock, self._watch_line)
+
+    def reset(self) -> None:
+        super().reset()
+        self._checked = False
+        self._halt()
+
+    @abstractmethod
+    def _halt(self) -> None:
+        """Break off any transfer, and clear the flags."""
+
+    @abstractmethod
+    def _settle(self) -> None:
+        """Take the next step if one is due, and show the flags and interrupts."""
+
+    @abstractmethod
+    def _show_busy(self) -> None: ...
+
+    @abstractmethod
+    def _clock_seconds(self) -> float | None:
+        """The period of SCL; None if that was never set."""
+
+    def _watch_line(self) -> None:
+        self._show_busy()
+        self._line_alarm.set(self._clock.now + MILLISECOND if self.line_low else NEVER)
+
+    def _ended(self) -> None:
+        self._watch_line()
+        self._pins.sample()
+
+    def _held(self, until: int) -> None:
+        self._pins.sample()
+
+    def _enabled(self) -> None:
+        """From now on its pins are a bus, also while the firmware clears that by hand."""
+        scl, sda = (self._pins.routed(self.name, line) for line in ("SCL", "SDA"))
+        if scl and sda:
+            self._pins.connect(scl[0], sda[0], self.lane).on_move = self._show_busy
+        self._checked = False
+        self._watch_line()
+
+    def _begin(self) -> None:
+        """A START that is no repeated one."""
+        if not self._checked:
+            self._enabled()
+            self._checked = True
+            journal_of(self._bus).silence = None
+            self._check_clock()
+            self._check_pins()
+        seconds = self._clock_seconds()
+        if not seconds:
+            message = f"{self.name} starts before its speed is set; initialise it first"
+            self.board.report(NO_BEGIN, self.name, message)
+        speed = min(max(1 / (seconds or 1e-5), SLOWEST), FASTEST)
+        self.lane.enter()
+        if speed != self._bus.speed:
+            self._bus.speed = speed
+        self._period = round(SECOND / speed)
+        self.board.note_asker()
+        self._start()
+
+    def _check_clock(self) -> None:
+        if self._timing_lost or not self.clocked:
+            when = "is set up before its clock is on" if self.clocked else "has its clock off"
+            register, _, bit = self.row["enable"].partition(".")
+            message = (
+                f"{self.name} {when}, so a real board stays dead; "
+                f"first set bit {bit} of RCC.{register}"
+            )
+            self.board.report(CLOCK_OFF, self.name, message)
+
+    def _check_pins(self) -> None:
+        pins = self._pins
+        for line in ("SCL", "SDA"):
+            if routed := pins.routed(self.name, line):
+                if not pins.port(pin := routed[0]).open_drain >> (pin & 15) & 1:
+                    message = (
+                        f"{pin_name(pin)} carries {self.name}'s {line} as a push-pull output, "
+                        "which fights the chips; make it open-drain"
+                    )
+                    self.board.report(PUSH_PULL, self.name, message)
+                continue
+            places = list(pins.places(self.name, line))
+            lost = [port.name for pin, _ in places if (port := pins.port(pin)).lost_settings]
+            if lost:
+                fix = f"{lost[0]} was set up while its clock was off, so switch that on first"
+            elif "remaps" in self.board.part.table:
+                names = [pin_name(pin) + " with the remap" * bool(choice) for pin, choice in places]
+                fix = f"make {' or '.join(names)} an alternate-function open-drain output"
+            else:
+                fix = "set " + " or ".join(f"{pin_name(pin)} to AF{n}" for pin, n in places[:4])
+            message = f"{self.name}'s {line} is on no pin, so a real board stays dead; {fix}"
+            self.board.report(PIN_OFF, self.name, message)
+
+    @property
+    def unheard(self) -> bool:
+        """Whether it asks for an interrupt that the NVIC does not pass on."""
+        return any(line.level and not self._core.enables(line.irq) for line in self.interrupts)
+
+    def why_waiting(self) -> tuple[str, bool] | None:
+        flags = [name for bit, name in enumerate(self.FLAGS.split()) if self._flags >> bit & 1]
+        if self.line_low:
+            line = "SDA" if self.lane.stuck == "sda-stuck" else "SCL"
+            cause = f"{line} is held low, and it waits for that"
+        elif not self.regs[0] & 1:
+            cause = f"{self.name} is not enabled (PE)"
+        elif errors := [f"{self.ERRORS[name]} ({name})" for name in flags if name in self.ERRORS]:
+            cause = f"{errors[0]}, and it does not look at that flag"
+        elif self.unheard:
+            cause = f"{self.name}'s interrupt is not enabled in the NVIC"
+        elif self.due != NEVER:
+            return None
+        else:
+            shown = f"shows {', '.join(flags)}" if flags else "shows no flag"
+            cause = f"{self.name} {shown}, and waits for the firmware's next step"
+        return f"{cause}, so the firmware is the likely cause", True

@@ -1,0 +1,237 @@
+"""The I2C peripheral of the F1 and F4, as a controller (RM0008 26, RM0090 27)."""
+
+from i2clab.emulator.bus.clock import NEVER
+from i2clab.emulator.bus.injector import Upset
+from i2clab.emulator.ports.mcu.arm.engine import AFTER_READ, ON_WRITE
+from i2clab.emulator.ports.mcu.stm32.i2c import Controller
+from i2clab.emulator.ports.mcu.stm32.parts import Table
+from i2clab.emulator.ports.mcu.stm32.peripheral import Board
+from i2clab.emulator.ports.mcu.stm32.pins import Pins
+from i2clab.protocols.addresses import opens_ten_bit
+
+CR1, CR2, DR, SR1, SR2, CCR = 0, 1, 4, 5, 6, 7
+PE, START, STOP, ACK, POS, SWRST = 1, 1 << 8, 1 << 9, 1 << 10, 1 << 11, 1 << 15
+ITERREN, ITEVTEN, ITBUFEN, DMAEN, LAST = (1 << n for n in range(8, 13))
+SB, ADDR, BTF, ADD10, RXNE, TXE, BERR, ARLO, AF = (1 << n for n in (0, 1, 2, 3, 6, 7, 8, 9, 10))
+MSL, BUSY, TRA = 1, 2, 4
+ERRORS = 0xDF00
+IDLE, STARTING, STARTED, ADDRESSING, ADDRESSED, SENDING, RECEIVING, STOPPING, HELD = range(9)
+"""In HELD only a START or a STOP goes on."""
+
+
+class I2cV1(Controller):
+    LAYOUT = "CR1 CR2 OAR1 OAR2 DR SR1 SR2 CCR TRISE FLTR"
+    FLAGS = "SB ADDR BTF ADD10 STOPF - RXNE TXE BERR ARLO AF"
+    ERRORS = {"AF": "a byte got a NACK", "ARLO": "arbitration was lost", "BERR": "a STOP cut in"}  # noqa: RUF012
+
+    def __init__(self, board: Board, name: str, row: Table, pins: Pins) -> None:
+        super().__init__(board, name, row, pins)
+        self._data = self.base + 4 * DR
+        self._hooks[DR] |= AFTER_READ
+        board.dma.on_start[self._data] = self._settle
+
+    def _halt(self) -> None:
+        self._abort()
+        self._phase, self._flags = IDLE, 0
+        self._reading = self._loaded = self._seen = self._ack_before = self._header = False
+        self._shifted: int | None = None
+        """A received byte that waits behind the one in DR."""
+        self._hooks[SR1] = self._hooks[SR2] = ON_WRITE
+        self._ended()
+        self._settle()
+
+    def _clock_seconds(self) -> float | None:
+        control = self.regs[CCR]
+        parts = (25 if control & 0x4000 else 3) if control & 0x8000 else 2
+        return parts * (control & 0xFFF) / self.hz
+
+    def _show_busy(self) -> None:
+        sending = self._phase in (ADDRESSED, SENDING, HELD) and not self._reading
+        own = MSL | BUSY | TRA * sending if self.owning else 0
+        self.regs[SR2] = own | BUSY * self.line_low
+
+    def _write_cr1(self, value: int) -> None:
+        old = self.regs[CR1]
+        if value & SWRST:
+            self.reset()
+            self.regs[CR1] = SWRST
+        elif not value & PE:
+            self.regs[CR1] = value & ~(START | STOP | ACK | POS)
+            if old & PE:
+                self._halt()
+        else:
+            # A handler may ask again for the START that is being made.
+            self.regs[CR1] = value & ~START if self._phase == STARTED else value
+            if not old & PE:
+                self._enabled()
+            if (
+                self._phase == STARTING
+                and not value & START
+                and self.waiting_since
+                and not self.owning
+            ):
+                self._abort()
+                self._phase = IDLE
+            self._settle()
+
+    def _write_cr2(self, value: int) -> None:
+        self.regs[CR2] = value
+        self._settle()
+
+    def _write_ccr(self, value: int) -> None:
+        self.regs[CCR], self._timing_lost = value, not self.clocked
+
+    def _write_sr1(self, value: int) -> None:
+        self._flags &= value | ~ERRORS
+        self._settle()
+
+    def _write_sr2(self, value: int) -> None:
+        pass
+
+    def _await_look(self, flag: int) -> None:
+        """SB, ADD10 and ADDR clear only after a read of SR1 that has shown them."""
+        self._flags |= flag
+        self._seen, self._hooks[SR1] = False, ON_WRITE | AFTER_READ
+
+    def _read_sr1(self, value: int) -> None:
+        self._seen, self._hooks[SR1] = True, ON_WRITE
+        if value & ADDR:
+            self._hooks[SR2] = ON_WRITE | AFTER_READ
+
+    def _read_sr2(self, value: int) -> None:
+        self._hooks[SR2] = ON_WRITE
+        self._flags &= ~ADDR
+        if self._phase == ADDRESSED:
+            self._phase = RECEIVING if self._reading else SENDING
+            if self._reading:  # Even if a STOP is asked for already.
+                self._receive()
+        self._settle()
+
+    def _write_dr(self, value: int) -> None:
+        self.regs[DR], self._shifted = value & 0xFF, None
+        self._flags &= ~(TXE | BTF | RXNE)
+        if self._phase != STARTED:
+            self._loaded = True
+        elif self._seen:
+            second = self._flags & ADD10
+            self._reading = not second and bool(value & 1)
+            self._header = not (second or self._reading) and opens_ten_bit(value & 0xFF)
+            self._flags &= ~(SB | ADD10)
+            self._phase = ADDRESSING
+            self._send(value & 0xFF)
+        self._settle()
+
+    def _read_dr(self, value: int) -> None:
+        self._empty()
+        self._settle()
+
+    def _empty(self) -> None:
+        self._flags &= ~BTF
+        if self._shifted is None:
+            self._flags &= ~RXNE
+        else:
+            self.regs[DR], self._shifted = self._shifted, None
+
+    def _settle(self) -> None:
+        regs = self.regs
+        enables = regs[CR2]
+        if self.due == NEVER:
+            self._go()
+        while enables & DMAEN and self._use_dma():
+            if self.due == NEVER:
+                self._go()
+        regs[SR1] = flags = self._flags
+        if enables & (ITEVTEN | ITERREN) or self._event.level or self._error.level:
+            events = SB | ADDR | BTF | ADD10 | (TXE | RXNE if enables & ITBUFEN else 0)
+            self._event.set(enables & ITEVTEN and flags & events)
+            self._error.set(enables & ITERREN and flags & ERRORS)
+
+    def _use_dma(self) -> bool:
+        if self._flags & RXNE and (sink := self._dma.sinks.get(self._data)):
+            sink.give(self.regs[DR])
+            self._empty()
+            return True
+        if (
+            self._phase == SENDING
+            and not self._loaded
+            and (source := self._dma.sources.get(self._data))
+        ):
+            self.regs[DR], self._loaded = source.take() & 0xFF, True
+            self._flags &= ~(TXE | BTF)
+            return True
+        return False
+
+    def _go(self) -> None:
+        phase, asked = self._phase, self.regs[CR1] & (START | STOP)
+        if asked and not (phase == ADDRESSED and self._reading):
+            if asked & STOP and self.owning:
+                self._phase = STOPPING
+                self._stop()
+            elif asked & START:
+                self._phase = STARTING
+                self._start() if self.owning else self._begin()
+            else:
+                self.regs[CR1] &= ~STOP
+        elif phase == SENDING and self._loaded:
+            self._loaded = False
+            self._flags |= TXE
+            self._send(self.regs[DR])
+        elif phase == RECEIVING and self._shifted is None:
+            self._receive()
+
+    def _started(self, repeated: bool) -> None:
+        self.regs[CR1] &= ~START
+        self._phase, self._loaded = STARTED, False
+        self._flags &= ~(TXE | BTF | ADDR)
+        self._await_look(SB)
+        self._show_busy()
+        self._settle()
+
+    def _stopped(self) -> None:
+        self.regs[CR1] &= ~STOP
+        self._phase, self._loaded = IDLE, False
+        self._flags &= ~(SB | ADD10 | TXE | (0 if self._reading else BTF))
+        self._ended()
+        self._settle()
+
+    def _sent(self, acked: bool) -> None:
+        if not acked:
+            self._flags = self._flags & ~TXE | AF
+            self._phase = HELD
+        elif self._phase == SENDING:
+            if not self._loaded:
+                self._flags |= BTF
+        elif self._header:
+            self._phase = STARTED
+            self._await_look(ADD10)
+        else:
+            self._phase, self._ack_before = ADDRESSED, bool(self.regs[CR1] & ACK)
+            self._await_look(ADDR if self._reading or self._loaded else ADDR | TXE)
+            self._show_busy()
+        self._settle()
+
+    def _acknowledges(self) -> bool:
+        """With POS, the ACK bit counts as it was at the end of the byte before."""
+        control, enables = self.regs[CR1], self.regs[CR2]
+        before, self._ack_before = self._ack_before, bool(control & ACK)
+        sink = self._dma.sinks.get(self._data) if enables & DMAEN else None
+        if sink and sink.left == 1 and (enables & LAST or not control & ACK):
+            self._phase = HELD
+            return False
+        return before if control & POS else self._ack_before
+
+    def _received(self, byte: int, acked: bool) -> None:
+        if self._flags & RXNE:
+            self._shifted = byte
+            self._flags |= BTF
+        else:
+            self.regs[DR] = byte
+            self._flags |= RXNE
+        self._settle()
+
+    def _lost(self, upset: Upset) -> None:
+        self.regs[CR1] &= ~STOP
+        self._phase, self._loaded = IDLE, False
+        self._flags = self._flags & ~(TXE | BTF) | (BERR if upset == "cut" else ARLO)
+        self._ended()
+        self._settle()

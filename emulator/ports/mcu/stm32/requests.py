@@ -1,0 +1,26 @@
+"""Where peripherals and DMA channels meet.
+
+A channel serves the register whose address it was given. Its number is not checked against the
+part's table of requests.
+"""
+
+from collections.abc import Callable
+from typing import Protocol
+
+
+class Channel(Protocol):
+    left: int
+
+    def take(self) -> int:
+        """The next item from memory."""
+
+    def give(self, value: int) -> None: ...
+
+
+class Requests:
+    def __init__(self) -> None:
+        self.sources: dict[int, Channel] = {}
+        """The running channels that feed a register, by its address."""
+        self.sinks: dict[int, Channel] = {}
+        self.on_start: dict[int, Callable[[], None]] = {}
+        """What to call when a channel for this register starts."""

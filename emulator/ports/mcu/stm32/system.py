@@ -1,0 +1,183 @@
+"""The watchdog, the low-power modes, writing to flash, and the fixed bits of other peripherals."""
+
+from collections.abc import Callable
+from functools import partial
+
+from i2clab.emulator.bus.clock import NEVER
+from i2clab.emulator.ports.mcu.arm.core import Core
+from i2clab.emulator.ports.mcu.arm.engine import CALL_FLASH, CALL_SLEEP, ON_WRITE
+from i2clab.emulator.ports.mcu.stm32.parts import FLASH, RAM, Table
+from i2clab.emulator.ports.mcu.stm32.peripheral import Alarm, Board, Peripheral
+from i2clab.protocols.findings import Rule
+from i2clab.protocols.units import SECOND
+
+FLASH_WRITE = Rule(
+    "mcu.flash-write", "warning", "Firmware writes to flash that is not open for it."
+)
+
+
+class Watchdog(Peripheral):
+    """After a reload it ignores others for a 64th of its time, so that a loop of them is idle."""
+
+    LAYOUT = "KR PR RLR SR WINR"
+    _START, _RELOAD, _PARTS = 0xCCCC, 0xAAAA, 64
+
+    def __init__(self, board: Board, name: str, row: Table) -> None:
+        super().__init__(board, name, row)
+        self._alarm = Alarm(board.clock, self._ring)
+
+    def reset(self) -> None:
+        super().reset()
+        self.regs[2], self.running, self._hooks[0] = 0xFFF, False, ON_WRITE
+        self._alarm.set(NEVER)
+
+    def _time_ns(self) -> int:
+        steps = (4 << min(self.regs[1] & 7, 6)) * ((self.regs[2] & 0xFFF) + 1)
+        return int(steps * SECOND // self.board.rcc.nodes["lsi"]["from"])
+
+    def _write_kr(self, value: int) -> None:
+        self.running |= value & 0xFFFF == self._START
+        if self.running and value & 0xFFFF in (self._START, self._RELOAD):
+            self._hooks[0] = 0
+            self._alarm.set(self.board.clock.now + self._time_ns() // self._PARTS)
+
+    def _ring(self) -> None:
+        if self._hooks[0]:
+            self.board.restart("watchdog")
+        else:
+            self._hooks[0] = ON_WRITE
+            self._alarm.set(self.board.clock.now + self._time_ns())
+
+
+class Power(Peripheral):
+    """A pin ends Stop mode through EXTI. Nothing ends Standby, as the RTC is not modelled."""
+
+    def __init__(self, board: Board, name: str, row: Table) -> None:
+        super().__init__(board, name, row)
+        self._core.handlers[CALL_SLEEP] = self._sleep
+        self.since_ns = 0
+
+    def _sleep(self, entering: int) -> None:
+        if not entering:
+            return self.board.rcc.after_stop()
+        mask, least = self.row["standby"]
+        pins = self.board.part.table["peripherals"]["EXTI"]["irq"]
+        self.since_ns = self.board.clock.now
+        return self._core.wake_only_by(() if self.regs[0] & mask >= least else pins)
+
+
+class Remap(Peripheral):
+    """The F0 has no VTOR. Its SYSCFG can put RAM at 0, where the vectors are read."""
+
+    LAYOUT = "CFGR1"
+
+    def _write_cfgr1(self, value: int) -> None:
+        self.regs[0] = value
+        if value & 3 == 3:
+            self._core.shared.vtor = RAM
+
+
+class Flash(Peripheral):
+    """The G0's and L4's. Erasing and writing take no time, and last until the run ends."""
+
+    LAYOUT = "ACR - KEYR OPTKEYR SR CR"
+    _CR, _LOCK, _STRT, _LAST_KEY = 5, 1 << 31, 1 << 16, 0xCDEF_89AB
+
+    def __init__(self, board: Board, name: str, row: Table) -> None:
+        super().__init__(board, name, row)
+        self._core.handlers[CALL_FLASH] = self._program
+        self.where: Callable[[], str] = lambda: ""
+        """Gives the firmware's place, for a finding."""
+
+    def reset(self) -> None:
+        super().reset()
+        self.regs[self._CR] = self._LOCK
+
+    def _write_keyr(self, value: int) -> None:
+        if value == self._LAST_KEY:
+            self.regs[self._CR] &= ~self._LOCK
+
+    def _write_sr(self, value: int) -> None:
+        self.regs[self._CR - 1] &= ~value
+
+    def _write_cr(self, value: int) -> None:
+        if self.regs[self._CR] & self._LOCK:
+            return
+        self.regs[self._CR] = value & ~self._STRT
+        if value & self._STRT and value & 2:
+            start, size = self._page(value)
+            page = self._core.memory(FLASH + start)[:size]
+            if page:
+                page[:] = b"\xff" * len(page)
+            self.regs[self._CR - 1] |= self._done()
+
+    def _done(self) -> int:
+        """EOP, which is set only with its interrupt enabled."""
+        return int(self.regs[self._CR] >> 24 & 1)
+
+    def _page(self, control: int) -> tuple[int, int]:
+        bank = (control >> 11 & 1) * (self.board.part.named_flash_kb << 9)
+        return bank + (control >> 3 & 0xFF) * 2048, 2048
+
+    def _program(self, value: int) -> None:
+        address, size = self._core.shared.address, self._core.shared.size
+        if self.regs[self._CR] & 1 and len(cells := self._core.memory(address)[:size]) == size:
+            cells[:] = (int.from_bytes(cells, "little") & value).to_bytes(size, "little")
+            self.regs[self._CR - 1] |= self._done()
+        else:
+            cause = "a null pointer" if address - FLASH < 0x400 else "a constant that is written"
+            message = (
+                f"the firmware writes to flash at offset 0x{address - FLASH:X} in {self.where()}, "
+                f"which has no effect or faults; look for {cause}"
+            )
+            self.board.report(FLASH_WRITE, "", message)
+
+
+class FlashF4(Flash):
+    LAYOUT = "ACR KEYR OPTKEYR SR CR"
+    _CR = 4
+
+    def _page(self, control: int) -> tuple[int, int]:
+        sizes = [size << 10 for size in (16, 16, 16, 16, 64, *[128] * 11)]
+        bank, sector = divmod(control >> 3 & 31, 16)
+        return (bank << 20) + sum(sizes[:sector]), sizes[sector]
+
+
+class FlashF1(Flash):
+    LAYOUT = "ACR KEYR OPTKEYR SR CR AR"
+    _CR, _LOCK, _STRT = 4, 1 << 7, 1 << 6
+
+    def _done(self) -> int:
+        return 1 << 5
+
+    def _page(self, control: int) -> tuple[int, int]:
+        """Without its size in the part's name, the smaller page does less harm."""
+        part = self.board.part
+        large = part.name[5:8] in ("f07", "f09") or 256 <= part.named_flash_kb < part.flash >> 10
+        size = 2048 if large else 1024
+        return (self.regs[5] - FLASH) // size * size, size
+
+
+class FixedBits:
+    """The ``fixed`` rows of a family's table."""
+
+    def __init__(self, core: Core, rows: Table) -> None:
+        self._core, self._rows = core, {int(address, 0): row for address, row in rows.items()}
+        followed = {other for row in self._rows.values() for _, other, _ in row.get("follow", ())}
+        for address in {*self._rows, *followed}:
+            core.on_write(address, partial(self._write, address))
+
+    def reset(self) -> None:
+        for address, row in self._rows.items():
+            self._write(address, row.get("reset", 0))
+
+    def _write(self, address: int, value: int) -> None:
+        self._core.registers(address, 4)[0] = value
+        for ours, row in self._rows.items():
+            register = self._core.registers(ours, 4)
+            bits = register[0] & ~row.get("clear", 0) | row.get("set", 0)
+            for bit, other, its_bit in row.get("follow", ()):
+                bits = (
+                    bits & ~(1 << bit) | (self._core.registers(other, 4)[0] >> its_bit & 1) << bit
+                )
+            register[0] = bits

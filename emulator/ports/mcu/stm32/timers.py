@@ -1,0 +1,226 @@
+"""Timers: counting, update and compare events, and outputs. They neither capture nor follow."""
+
+from functools import partial
+
+from i2clab.emulator.bus.clock import NEVER
+from i2clab.emulator.chip.signals import Wave, invert, square
+from i2clab.emulator.ports.mcu.arm.engine import COUNTER, ON_WRITE
+from i2clab.emulator.ports.mcu.stm32.parts import Table
+from i2clab.emulator.ports.mcu.stm32.peripheral import Alarm, Board, Peripheral
+from i2clab.emulator.ports.mcu.stm32.pins import Pins
+from i2clab.protocols.units import SECOND
+
+CR1, SMCR, DIER, SR, CCMR1, CCER, CNT, PSC, ARR, RCR, CCR1, BDTR = (
+    0,
+    2,
+    3,
+    4,
+    6,
+    8,
+    9,
+    10,
+    11,
+    12,
+    13,
+    17,
+)
+CEN, UDIS, URS, OPM, DIR, CMS, UIF, MOE = 1, 2, 4, 8, 0x10, 0x60, 1, 1 << 15
+UP, DOWN, BOTH = range(3)
+TOGGLE, FORCED_LOW, FORCED_HIGH, PWM1, PWM2 = range(3, 8)
+_OUTSIDE_CLOCKS = (1, 2, 3, 7)
+"""The modes of SMCR in which an encoder or a pin would make it count."""
+
+
+class Timer(Peripheral):
+    """While it runs, the count is worked out in C from the cycles. Only PSC waits for an update."""
+
+    LAYOUT = "CR1 CR2 SMCR DIER SR EGR CCMR1 CCMR2 CCER CNT PSC ARR RCR CCR1 CCR2 CCR3 CCR4 BDTR"
+
+    def __init__(self, board: Board, name: str, row: Table, pins: Pins, number: int) -> None:
+        super().__init__(board, name, row)
+        self._pins, self._shared, self._number = pins, board.core.shared, number
+        self._counter = self._shared.counters[number]
+        self._mask, self._channels = (1 << row.get("bits", 16)) - 1, range(row.get("channels", 4))
+        self._alarm = Alarm(board.clock, self._event)
+        self._running = False
+        self._prescaler = self._seen = 0
+        """`_seen` is the step up to which the flags have been set."""
+        self._marks: list[tuple[int, int, int]] = []
+        """Each flag, with the first step that sets it and the steps until the next."""
+        signals = board.part.table["pins"].get(name, ())
+        self._wired = any(pin in pins.wired for s in signals for pin, _ in pins.places(name, s))
+        if self._wired:
+            pins.waves[name] = self._output
+        for index in (
+            CR1,
+            SMCR,
+            CCMR1,
+            CCMR1 + 1,
+            CCER,
+            CNT,
+            PSC,
+            ARR,
+            RCR,
+            *range(CCR1, BDTR + 1),
+        ):
+            self._core.on_write(self.base + 4 * index, partial(self._set, index))
+        board.rcc.listeners.append(self._clock_changed)
+
+    def _clock_changed(self) -> None:
+        if self._running:
+            self._set(CR1, self.regs[CR1])
+
+    def reset(self) -> None:
+        super().reset()
+        self.regs[ARR], self._prescaler, self._running = self._mask, 0, False
+        self._restart(0)
+
+    def _steps(self) -> int:
+        return int((self._shared.cycles - self._counter.base) // self._counter.divider)
+
+    def _catch_up(self) -> None:
+        if not self._running:
+            return
+        now, seen, flags = self._steps(), self._seen, 0
+        for flag, first, period in self._marks:
+            if seen + (first - seen - 1) % period < now:
+                flags |= flag
+        self._seen = now
+        self.regs[SR] |= flags
+        if flags & UIF and (self.regs[CR1] & OPM or self._prescaler != self.regs[PSC]):
+            self.regs[CR1] &= ~(CEN * bool(self.regs[CR1] & OPM))
+            self._update()
+
+    def _update(self) -> None:
+        self._prescaler, self._running = self.regs[PSC], False
+        self._restart(self.regs[ARR] if self.regs[CR1] & (DIR | CMS) == DIR else 0)
+
+    def _count(self) -> int:
+        if not self._running:
+            return int(self.regs[CNT])
+        counter = self._counter
+        phase = self._steps() % counter.span
+        return int(
+            counter.top - phase
+            if counter.way == DOWN
+            else min(phase, counter.span - phase)
+            if counter.way == BOTH
+            else phase
+        )
+
+    def _set(self, index: int, value: int) -> None:
+        self._catch_up()
+        count = value & self._mask if index == CNT else self._count()
+        self.regs[index] = value & (
+            0xFFFF if index == PSC else self._mask if index in _COUNTS else -1
+        )
+        self._restart(count)
+
+    def _restart(self, count: int) -> None:
+        """Go on from this count, with the settings as they are now."""
+        regs, counter, control = self.regs, self._counter, self.regs[CR1]
+        was, top = self._running, regs[ARR]
+        self._running = bool(control & CEN and top and regs[SMCR] & 7 not in _OUTSIDE_CLOCKS)
+        regs[CNT] = count
+        self._hooks[CNT] = ON_WRITE | COUNTER * (self._number + 1) * self._running
+        if self._running:
+            way = BOTH if control & CMS else DOWN if control & DIR else UP
+            divider = (self._prescaler + 1) * round(self.board.rcc.hz("hclk") / self.hz)
+            same = was and (counter.way, counter.top, counter.divider) == (way, top, divider)
+            if not (same and count == self._count()):
+                partly = (self._shared.cycles - counter.base) % counter.divider if was else 0
+                counter.way, counter.top, counter.divider = way, top, divider
+                counter.span = 2 * top if way == BOTH else top + 1
+                self._seen = top - min(count, top) if way == DOWN else min(count, top)
+                counter.base = self._shared.cycles - self._seen * divider - partly % divider
+            self._marks = self._find_marks()
+        self._signal()
+        if self._wired:
+            self._pins.drive_links()
+
+    def _find_marks(self) -> list[tuple[int, int, int]]:
+        regs, way, top, span = self.regs, self._counter.way, self._counter.top, self._counter.span
+        repeats = (regs[RCR] & 0xFF) + 1 if self.row.get("breaks") else 1
+        marks = [] if regs[CR1] & UDIS else [(UIF, 0, (top if way == BOTH else span) * repeats)]
+        for n in self._channels:
+            if (match := regs[CCR1 + n]) <= top and not regs[CCMR1 + n // 2] >> 8 * (n % 2) & 3:
+                marks.append((2 << n, top - match if way == DOWN else match, span))
+        return marks
+
+    def _write_dier(self, value: int) -> None:
+        self.regs[DIER] = value
+        self._event()
+
+    def _write_sr(self, value: int) -> None:
+        self._catch_up()
+        self.regs[SR] &= value
+        self._signal()
+
+    def _write_egr(self, value: int) -> None:
+        self._catch_up()
+        self.regs[SR] |= value & (0x1E if self.regs[CR1] & (URS | UDIS) else 0x1F)
+        self._update() if value & UIF else self._signal()
+
+    def _event(self) -> None:
+        self._catch_up()
+        self._signal()
+
+    def _signal(self) -> None:
+        """Show the interrupts, and wake for the next step that would set a flag or end a period."""
+        regs, lines = self.regs, self.interrupts
+        flags = regs[SR]
+        asking = flags & regs[DIER] & 0x1F
+        if len(lines) == 1:
+            lines[0].set(asking)
+        else:
+            lines[0].set(asking & UIF)
+            lines[1].set(asking & ~UIF)
+        step = NEVER
+        if self._running:
+            if regs[CR1] & OPM or self._prescaler != regs[PSC]:
+                flags &= ~UIF
+            seen = self._seen
+            for flag, first, period in self._marks:
+                if not flags & flag:
+                    step = min(step, seen + (first - seen - 1) % period + 1)
+        counter = self._counter
+        self._alarm.set(
+            step if step == NEVER else self._core.time_at(counter.base + step * counter.divider)
+        )
+
+    def _output(self, signal: str) -> bool | Wave | None:
+        """``CH2``, or its complement ``CH2N``."""
+        regs, n, complement = self.regs, int(signal[2]) - 1, signal.endswith("N")
+        settings, mode = regs[CCER] >> 4 * n, regs[CCMR1 + n // 2] >> 8 * (n % 2) & 0xFF
+        if mode & 3 or not settings >> 2 * complement & 1:
+            return None
+        if self.row.get("breaks") and not regs[BDTR] & MOE:
+            return None
+        level = self._reference(mode >> 4 & 7, regs[CCR1 + n])
+        flipped = (settings >> 2 * complement + 1 & 1) ^ (complement & settings & 1)
+        return invert(level) if flipped else level
+
+    def _reference(self, mode: int, match: int) -> bool | Wave:
+        counter, level = self._counter, self.regs[CNT] < match
+        if mode not in (TOGGLE, PWM1, PWM2) or (mode == TOGGLE and not self._running):
+            return mode == FORCED_HIGH
+        if not self._running:
+            return level == (mode == PWM1)
+        step = counter.divider * SECOND / self._shared.hz
+        start, span = self._core.time_at(counter.base), counter.span
+        if mode == TOGGLE:
+            return match <= counter.top and square(start + match * step, 2 * span * step, 0.5)
+        high = min(span, match * 2 if counter.way == BOTH else match + (counter.way == DOWN))
+        rise = -match if counter.way == BOTH else span - high if counter.way == DOWN else 0
+        wave = square(start + rise * step, span * step, high / span)
+        return wave if mode == PWM1 else invert(wave)
+
+    def why_waiting(self) -> tuple[str, bool] | None:
+        if self.regs[SMCR] & 7 or any(self.regs[CCMR1 + n] & 0x303 for n in (0, 1)):
+            return "a timer's inputs are not modelled, so our model is the likely cause", False
+        if self._running:
+            return None
+        return f"{self.name} is not counting, so the firmware is the likely cause", True
+
+
+_COUNTS = (CNT, ARR, *range(CCR1, BDTR))
