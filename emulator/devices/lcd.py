@@ -55,6 +55,8 @@ class LCD1602(Device):
         self.four_bit = self.two_lines = False
         self._in_cgram = self._follows = self._was_on = False
         self._step = 1
+        self._since_switch = 2
+        """Instructions since 4-bit mode began."""
         self._half: int | None = None
         """The port during the first half of a byte."""
         self._busy = (0, 0, "")
@@ -117,6 +119,9 @@ class LCD1602(Device):
         first, self._half = self._half, None
         if first is not None and (first ^ pins) & RS and not self._in_step:
             first, self._in_step = None, True  # The capture began in the middle of a byte.
+        if self._since_switch == 1 and self._busy[2] == "HOME" and self.busy and not pins & RW:
+            self._drop_half(pins)
+            return
         if self.four_bit and first is None:
             self._half = pins
             return
@@ -135,6 +140,15 @@ class LCD1602(Device):
             self._write(byte)
         else:
             self._execute(byte)
+
+    def _drop_half(self, pins: int) -> None:
+        """Drivers that send the 2 of 4-bit mode as a whole byte work on real displays.
+
+        Its 0 and the next half make a HOME. We take it that halves count for nothing during that.
+        """
+        self._say("write", "", pins >> 4, f"0x{pins >> 4:X}, lost because the display is busy")
+        fix = "begin with the single half bytes 3, 3, 3 and 2"
+        self.report(self.OUT_OF_STEP, f"set-up is in step only because a half byte is lost; {fix}")
 
     def _work(self, seconds: float, name: str) -> None:
         """A real display in a capture may be as fast as any."""
@@ -157,6 +171,7 @@ class LCD1602(Device):
         if (layout := schema.instruction(byte)) is None:
             return
         self._end_run()
+        self._since_switch += 1
         describe = schema.describe if self.four_bit else _describe_half
         kind = "select" if layout in (schema.CGRAM, schema.DDRAM) else "write"
         self.explain(kind, layout.name, byte, describe)
@@ -180,6 +195,8 @@ class LCD1602(Device):
         elif layout is schema.SHIFT:
             self._move(way)
         elif layout is schema.FUNCTION:
+            if not self.four_bit:
+                self._since_switch = 0
             self.four_bit, self.two_lines = not fields["bits"], bool(fields["lines"])
             self._in_step |= not self.four_bit
         elif not slow:
