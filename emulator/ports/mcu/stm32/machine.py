@@ -15,7 +15,7 @@ from i2clab.emulator.ports.mcu.arm.stack import Stack
 from i2clab.emulator.ports.mcu.arm.thumb import Code
 from i2clab.emulator.ports.mcu.images import Image
 from i2clab.emulator.ports.mcu.machine import LoopWatch, Machine, Trouble
-from i2clab.emulator.ports.mcu.stm32 import bystanders, dma, gpio, system, uart
+from i2clab.emulator.ports.mcu.stm32 import bystanders, dma, gpio, rtc, system, uart
 from i2clab.emulator.ports.mcu.stm32.diagnosis import STALL_NS, Diagnosis
 from i2clab.emulator.ports.mcu.stm32.i2c import Controller
 from i2clab.emulator.ports.mcu.stm32.i2c_v1 import I2cV1
@@ -35,7 +35,7 @@ STALE_CLOCK = Rule("mcu.stale-clock", "note", "SystemCoreClock is not the core's
 SLICE_NS, CLOCK_CHECK_NS = 50 * MILLISECOND, 20 * MILLISECOND
 SYSTEM_MEMORY, EXTERNAL_SIZE = 0x1FFF_0000, 256 << 20
 ITM, ITM_ENABLES, ITM_CONTROL = 0xE000_0000, 0xE000_0E00, 0xE000_0E80
-_KEPT_BY_RESET = ("RTC", "BKP", "TAMP")
+_KEPT_BY_RESET = ("BKP", "TAMP")
 _NEVER_USED = "the firmware never starts a transfer, so check that it gets that far"
 _PLAIN_KINDS: dict[str, type[Peripheral]] = {
     "gpio": gpio.Port,
@@ -50,6 +50,9 @@ _PLAIN_KINDS: dict[str, type[Peripheral]] = {
     "adc": bystanders.Adc,
     "adc_f1": bystanders.AdcF1,
     "adc_f4": bystanders.AdcF4,
+    "rtc": rtc.Calendar,
+    "rtc_f1": rtc.Counter,
+    "rtc_g0": rtc.CalendarG0,
     "watchdog": system.Watchdog,
     "power": system.Power,
     "remap": system.Remap,
@@ -153,11 +156,13 @@ class Stm32(Machine):
         core, others = self._core, self._board.part.table["others"]
         if cause:
             self.resets += 1
-            core.clear_registers(keep=[others[name] for name in _KEPT_BY_RESET if name in others])
+            kept = [others[name] for name in _KEPT_BY_RESET if name in others]
+            core.clear_registers(keep=[*kept, self._all(rtc.Clock)[0].base])
         self._board.rcc.reset(cause)
         for peripheral in self._peripherals:
             peripheral.reset()
         self._fixed.reset()
+        self._board.in_standby = False
         for address in (ITM, ITM_ENABLES, ITM_CONTROL):  # As a debugger that shows it would.
             core.registers(address, 4)[0] = 1
         core.reset(self._vectors)
@@ -227,8 +232,8 @@ class Stm32(Machine):
         if shared.asleep == 2 and now - (since := self._all(system.Power)[0].since_ns) > STALL_NS:
             return Trouble(
                 f"has been in Stop or Standby mode since {format_ns(since)}, in "
-                f"{self._stack.describe(shared.last)}; here only a pin ends Stop mode, so if it "
-                "waits for the RTC, our model is the cause",
+                f"{self._stack.describe(shared.last)}; here only the RTC ends both, and a pin "
+                "Stop mode",
                 grave=False,
             )
         return self._diagnosis.stall(self._began, self._sealed)

@@ -25,6 +25,7 @@ class Board:
         self.asker: Trace | None = None
         """The thread that last asked for a START, while the fuzzer watches."""
         self.reset_cause = "software"
+        self.in_standby = False
         self._told: set[tuple[str, str]] = set()
 
     def report(self, rule: Rule, about: str, message: str) -> None:

@@ -36,6 +36,7 @@ class Rcc:
         register, shift, mask = _parsed(self._row["switch"])
         self._switched = f"{register}.{shift + mask.bit_length()}:{mask.bit_length()}"
         self._speeds: tuple[float, ...] = ()
+        self._backup = 0
         self.touched = False
         """Whether the firmware has set any clock."""
         for name, index in self._index.items():
@@ -47,6 +48,7 @@ class Rcc:
             self._regs[self._index[name]] = value
         if cause:
             status = self._index["CSR"]
+            self._regs[self._index["BDCR"]] = self._backup
             self._regs[status] = self._regs[status] & 0xFFFF | _RESET_FLAGS[cause]
         self._settle()
 
@@ -137,6 +139,7 @@ class Rcc:
         for name, node in self.nodes.items():
             if "ready" in node:
                 self._put(node["ready"], bool(self.hz(name)))
+        self._backup = self._regs[self._index["BDCR"]]
         speeds = tuple(
             self.hz(name) for name in ("hclk", "timers1", "timers2") if name in self.nodes
         )

@@ -50,20 +50,30 @@ class Watchdog(Peripheral):
 
 
 class Power(Peripheral):
-    """A pin ends Stop mode through EXTI. Nothing ends Standby, as the RTC is not modelled."""
+    """The RTC ends Stop and Standby, and a pin Stop too.
+
+    ``standby`` is the mask and the least value that choose that mode. ``woken`` is the word and the
+    flags that tell of it afterwards.
+    """
 
     def __init__(self, board: Board, name: str, row: Table) -> None:
         super().__init__(board, name, row)
         self._core.handlers[CALL_SLEEP] = self._sleep
         self.since_ns = 0
 
+    def reset(self) -> None:
+        super().reset()
+        word, flags = self.row["woken"]
+        self.regs[word] = flags * self.board.in_standby
+
     def _sleep(self, entering: int) -> None:
         if not entering:
             return self.board.rcc.after_stop()
         mask, least = self.row["standby"]
-        pins = self.board.part.table["peripherals"]["EXTI"]["irq"]
-        self.since_ns = self.board.clock.now
-        return self._core.wake_only_by(() if self.regs[0] & mask >= least else pins)
+        rows = self.board.part.table["peripherals"]
+        self.since_ns, self.board.in_standby = self.board.clock.now, self.regs[0] & mask >= least
+        wakers = () if self.board.in_standby else rows["EXTI"]["irq"] + rows["RTC"]["irq"]
+        return self._core.wake_only_by(wakers)
 
 
 class Remap(Peripheral):
