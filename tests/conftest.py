@@ -1,6 +1,7 @@
 import pytest
 from hypothesis import HealthCheck, settings
 from sketches import Builder
+from stm32 import ArmBuilder
 
 settings.register_profile(
     "quick",
@@ -19,3 +20,8 @@ settings.load_profile("quick")
 @pytest.fixture(scope="session")
 def build(tmp_path_factory):
     return Builder(tmp_path_factory.mktemp("sketches"))
+
+
+@pytest.fixture(scope="session")
+def arm(tmp_path_factory):
+    return ArmBuilder(tmp_path_factory.mktemp("stm32"))

@@ -101,7 +101,7 @@ static void on_block(uc_engine *uc, uint64_t address, uint32_t size, void *core)
     if (m->s.cycles >= m->attention && attend(m)) return;
     if (looped && block->rest) block->rest--;
     else if (looped) at_loop_head(m, block);
-    m->cost = block->cost, m->back = block->back, m->end = address + size;
+    m->cost = block->cost, m->back = block->back, m->previous_end = m->end, m->end = address + size;
     if (!m->s.learning) return;
     m->s.thread_blocks += !m->exception;
     for (uint32_t n = 0; n < m->s.watched_count; n++) m->s.visits += m->s.watched[n] - m->pc < size;
@@ -130,7 +130,7 @@ static void on_trap(uc_engine *uc, uint32_t trap, void *core) {
 static bool on_unknown(uc_engine *uc, void *core) {
     core_t *m = core;
     uint32_t pc = get(m, UC_ARM_REG_PC), last = halfword(m, pc - 2);
-    if (!(get(m, UC_ARM_REG_XPSR) & THUMB)) fail(m, BAD_FETCH, pc, m->end - 2);
+    if (!(get(m, UC_ARM_REG_XPSR) & THUMB)) fail(m, BAD_FETCH, pc, (m->pc == pc ? m->previous_end : m->end) - 2);
     else if (pc == m->end && (last == 0xBF10 || last == 0xBF20 || halfword(m, pc - 4) == 0xF3AF)) return true;
     fail(m, UNDEFINED, pc, pc);
     return false;

@@ -79,6 +79,7 @@ typedef struct {
     uint32_t cpuid, priority_mask, has_fpu, stopped;
     uint64_t limit_ns, limit, due, next, attention; /* `next` is the nearest limit, timer or tick. */
     uint32_t cost, pc, end, back; /* Of the block under way. */
+    uint32_t previous_end;
     block_t *blocks;
     uc_context *fresh;
 

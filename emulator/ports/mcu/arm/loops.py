@@ -21,9 +21,6 @@ class Loop(NamedTuple):
     exception: int
     turns: int
 
-    def rank(self) -> tuple[int, int]:
-        return self.sp, self.source - self.to
-
 
 class ArmLoops(LoopWatch):
     """``asker`` gives the trace of the thread that last asked for a transfer."""
@@ -65,13 +62,17 @@ class ArmLoops(LoopWatch):
             for loop in self._turning()
             if (starved if loop.exception else self._floor < loop.sp <= self._ceiling)
         ]
-        for loop in sorted(loops, key=Loop.rank, reverse=True):
+        for loop in sorted(loops, key=self._rank, reverse=True):
             if self._is_cycle(loop):
                 return loop.to
         last = self._shared.last
         if starved and last.exception:  # An interrupt comes again and again.
             return self._core.word(self._shared.vtor + 4 * last.exception) & ~1
         return None
+
+    def _rank(self, loop: Loop) -> tuple[int, bool, int]:
+        """The outermost is the greatest. A function that calls none may share its caller's SP."""
+        return loop.sp, self._code.reach(loop.to).calls, loop.source - loop.to
 
     def _is_cycle(self, loop: Loop) -> bool:
         """A jump back may also be a call at a function's end, or lead to a shared exit."""
@@ -92,11 +93,11 @@ class ArmLoops(LoopWatch):
         ]
         recent = self._turning()
         final = [loop for loop in final if loop in recent or self._is_final(loop.to)]
-        by_stack = {loop.sp: loop.to for loop in sorted(final, key=Loop.rank)}
+        by_stack = {loop.sp: loop.to for loop in sorted(final, key=self._rank)}
         if by_stack:
             return tuple(by_stack.items()), any(map(self._is_final, by_stack.values()))
         cycles = (
-            loop for loop in sorted(loops, key=Loop.rank, reverse=True) if self._is_cycle(loop)
+            loop for loop in sorted(loops, key=self._rank, reverse=True) if self._is_cycle(loop)
         )
         return tuple((loop.sp, loop.to) for loop in [next(cycles, None)] if loop), not loops
 
@@ -145,4 +146,4 @@ class ArmLoops(LoopWatch):
 
     def caller(self) -> Place | None:
         trace = self._asker()
-        return self._stack.own(trace) if trace and self._symbols.function(trace.pc) else None
+        return self._stack.driver(trace) if trace and self._symbols.function(trace.pc) else None

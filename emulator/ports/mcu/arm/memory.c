@@ -5,7 +5,7 @@
 #include "core.h"
 
 enum { WINDOW = 1 << 20, ALIAS = 32 * WINDOW, WRITE_CYCLES = 2, THUMB = 1 << 24 };
-enum { WRITTEN = 1, EXECUTED = 2 };
+enum { WRITTEN = 1, EXECUTED = 2, EXTERNAL = 0x60000000 };
 static const uint32_t BASES[] = {0x40000000, 0x48000000, 0x50000000, 0xA0000000, 0xE0000000};
 enum { WINDOWS = sizeof BASES / sizeof *BASES };
 
@@ -105,6 +105,13 @@ static int is_register(core_t *m, uint32_t address) {
     return address - 0x42000000 < ALIAS;
 }
 
+/* External memory is there once anything has been written to its controller. */
+static int controller_is_set_up(core_t *m) {
+    for (int n = 0; n < 0x60; n++)
+        if (m->words[slot_of(0xA0000000) + n]) return 1;
+    return 0;
+}
+
 /* We fill Unicorn's TLB ourselves. Its stores are several times faster on a page that may not be
  * executed, and a page that starts out read-only tells us of its first write. */
 static bool on_page(uc_engine *uc, uint64_t page, uc_mem_type type, uc_tlb_entry *entry, void *core) {
@@ -114,7 +121,7 @@ static bool on_page(uc_engine *uc, uint64_t page, uc_mem_type type, uc_tlb_entry
     /* Unicorn has just put an IT block's state where the rest of the code expects none. */
     if (type != UC_MEM_FETCH) set(m, UC_ARM_REG_EPSR, THUMB);
     *entry = (uc_tlb_entry){address, UC_PROT_READ | UC_PROT_WRITE};
-    if (region) {
+    if (region && (region->base < EXTERNAL || controller_is_set_up(m))) {
         uint8_t *marks = &region->marks[(address - region->base) / PAGE];
         if (type == UC_MEM_WRITE && region->writable) mark_written(m, region, address);
         if (type == UC_MEM_FETCH) *marks |= EXECUTED;
@@ -157,5 +164,7 @@ void map_peripherals(core_t *m, int bit_banding) {
 int core_map(core_t *m, uint32_t base, uint32_t size, int writable, uint8_t *memory) {
     if (m->region_count == MAX_REGIONS) return UC_ERR_MAP;
     m->regions[m->region_count++] = (region_t){base, size, writable, memory, calloc(size / PAGE, 1)};
-    return uc_mem_map_ptr(m->uc, base, size, writable ? UC_PROT_ALL : UC_PROT_READ | UC_PROT_EXEC, memory);
+    uc_err error = uc_mem_map_ptr(m->uc, base, size, UC_PROT_ALL, memory);
+    /* Only memory that has lost the right drops the writes that a hook has dealt with. */
+    return error || writable ? error : uc_mem_protect(m->uc, base, size, UC_PROT_READ | UC_PROT_EXEC);
 }

@@ -15,6 +15,7 @@ _LIBRARY_FILE = re.compile(
 _LIBRARY_FUNCTION = re.compile(
     r"HAL_(?!.*(Callback|Msp))|LL_|(I2C|UART)_Wait|_|(mem|str)[a-z]{3,4}$"
 )
+_I2C_LAYER = re.compile(r"(?i)i2c|iic|twi")
 
 
 class Stack:
@@ -48,6 +49,12 @@ class Stack:
         """The innermost place that is in no vendor's library."""
         places = self.places(trace)
         return next((place for place in places if not is_library(place)), places[0])
+
+    def driver(self, trace: Trace) -> Place:
+        """As `own`, but past the firmware's own I2C layer too, through which all transfers go."""
+        ours = [place for place in self.places(trace) if not is_library(place)]
+        above = (place for place in ours if not _I2C_LAYER.search(str(place)))
+        return next(above, ours[-1]) if ours else self.own(trace)
 
     def describe(self, trace: Trace) -> str:
         """The innermost place, and the firmware's own that led there."""

@@ -1,0 +1,62 @@
+"""Bugs planted in STM32 firmware, on both I2C peripherals."""
+
+import json
+import shlex
+
+import pytest
+from helpers import cli
+
+from i2clab import fuzz_driver
+
+PROGRAM = """
+static uint8_t pointer = 6, value;
+static i2c_result_t get(void) { return i2c_transfer(0x60, &pointer, 1, &value, 1); }
+static i2c_result_t put(uint8_t byte) { return i2c_transfer(0x60, (uint8_t[]){6, byte}, 2, 0, 0); }
+__attribute__((noinline)) void update_led(void) {
+    %s;
+    __asm__ volatile("nop");
+}
+int main(void) {
+    i2c_mode = MODE, i2c_init(400000);
+    for (;;) delay_ms(20), update_led();
+}"""
+PLANTED = {
+    "correct": ("if (!get()) put(value | 1)", []),
+    "bounded retries": ("for (int n = 0; n < 3; n++) if (!get() && !put(value | 1)) break", []),
+    "deliberate halt": ('if (get() || put(value | 1)) for (print("error");;) delay_ms(9)', []),
+    "endless retry": ("while (get()) delay_ms(1); put(value | 1)", ["hang"]),
+    "no time-out": ("i2c_patience_ms = 0; if (!get()) put(value | 1)", ["hang"]),
+    "unchecked read": ("value = 0xAA, get(), put(value | 1)", ["collateral-write"]),
+    "wild pointer": ("if (get()) REG(0x30000000) = 1; else put(value | 1)", ["crash"]),
+}
+
+
+@pytest.mark.parametrize("name", PLANTED)
+@pytest.mark.parametrize(
+    ("part", "flags"),
+    [("f411", "-DMODE=BLOCKING"), ("f103", "-DMODE=DMA -O0"), ("g071", "-DMODE=INTERRUPT")],
+)
+def test_each_planted_bug_and_no_other(arm, part, flags, name):
+    code, verdicts = PLANTED[name]
+    options = ["-dcat9532", "--for=50ms", "--timeout=0.3s", "--examples=0", "--format=json"]
+    done = cli("fuzz", *options, "--firmware", arm.file(PROGRAM % code, part, flags))
+    bugs = json.loads(done.stdout)["bugs"]
+    assert sorted({bug["verdict"] for bug in bugs}) == verdicts
+    inside = "i2c_transfer" if name == "no time-out" else "update_led"
+    assert all(bug["where"].endswith(inside) for bug in bugs), bugs
+
+
+def test_a_watchdog_is_a_way_to_recover(arm):
+    code = "REG(0x40003008) = 999, REG(0x40003000) = 0xCCCC; while (get()) {}"
+    elf = arm.file(PROGRAM % code, "f103", "-DMODE=BLOCKING")
+    assert fuzz_driver(elf, "cat9532", faults=["unplug@2.0"], timeout=0.3).bugs == []
+
+
+def test_a_reproducer_keeps_the_board(arm, tmp_path):
+    elf = arm.file("thermometer", "f103", "-DNO_TIMEOUT")
+    board = ["--crystal=8.01M", "--pin=PA0=1", "--send=x@1ms", "-dlm75,bus=1", "--firmware", elf]
+    done = cli("fuzz", *board, "--examples=0", "--timeout=0.3s", "--out", tmp_path)
+    line = next(row for row in done.stdout.splitlines() if row.strip().startswith("i2clab fuzz"))
+    assert "--crystal 8010000" in line and "--pin PA0=1" in line and "--send x@1ms" in line
+    for again in (shlex.split(line)[1:], ["fuzz", "--replay", tmp_path / "bug-1.json"]):
+        assert "hang: The firmware" in cli(*again).stdout
