@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 from typing import TypeVar, cast
 
 from i2clab.fuzz.runs import Plan, Run, Setup, Stage
+from i2clab.fuzz.snapshot import Opaque, Snapshot
 from i2clab.fuzz.subjects.subject import Resumable
 from i2clab.protocols.transfer import Transfer
 from i2clab.protocols.units import MILLISECOND
@@ -17,34 +18,67 @@ TAIL_NS, TAIL_TRANSFERS = 250 * MILLISECOND, 8
 
 
 class Trunk:
-    """It only moves forward, so asking for faults in order of time is cheapest."""
+    """It moves forward, so asking for faults in order of time is cheapest.
+
+    After a branch it goes back to a snapshot. If none can be taken, each branch is a fork.
+    """
 
     def __init__(self, setup: Setup, clean: Sequence[Transfer]) -> None:
         self._setup, self._clean = setup, clean
         self._stage: Stage | None = None
-        self._moved = False
+        self._time = 0
+        """How far the stage has been run."""
+        self._back_to_start: Callable[[], None] | None = None
+        self._back: Callable[[], None] | None = None
 
     def branch(self, plan: Plan, work: Callable[[Run], T]) -> T:
-        """``work`` sees the run in a copy of this process, so its result must be picklable."""
+        """The run is gone after ``work``, whose result must be picklable and hold no part of it."""
         numbers = [fault.transfer for fault in plan.faults]
         begin = self._clean[min(numbers) - 1].end_ns if 0 < min(numbers) <= len(self._clean) else 0
-        if self._stage is None or (self._stage.bus.now_ns > begin and self._moved):
-            self._stage, self._moved = Stage(self._setup, plan, patient=True), False
-        stage, call = self._stage, cast(Resumable, self._stage.call)
-        if begin > stage.bus.now_ns:
-            call.run_to(begin)
-            self._moved = True
+        stage = self._move_to(begin, plan)
 
         def run() -> T:
             if max(numbers) + TAIL_TRANSFERS < len(self._clean):
                 tail = self._clean[max(numbers) : max(numbers) + TAIL_TRANSFERS]
-                call.stop_at(max(tail[0].end_ns + TAIL_NS, tail[-1].end_ns))
+                cast(Resumable, stage.call).stop_at(max(tail[0].end_ns + TAIL_NS, tail[-1].end_ns))
             return work(stage.perform(plan))
 
-        if hasattr(os, "fork"):
+        if not self._back and hasattr(os, "fork"):
             return _in_a_copy(run)
-        self._stage = None
-        return run()
+        try:
+            return run()
+        finally:
+            if self._back:
+                self._back()
+            else:
+                self._stage = None
+
+    def _move_to(self, time: int, plan: Plan) -> Stage:
+        if self._stage is None or (time < self._time and not self._back_to_start):
+            self._stage, self._time = Stage(self._setup, plan, patient=True), 0
+            self._back = self._back_to_start = self._save(self._stage)
+        elif time < self._time and self._back_to_start:
+            self._back, self._time = self._back_to_start, 0
+            self._back()
+        if time > self._time:
+            cast(Resumable, self._stage.call).run_to(time)
+            self._back, self._time = self._save(self._stage), time
+        return self._stage
+
+    def _save(self, stage: Stage) -> Callable[[], None] | None:
+        if (saved := cast(Resumable, stage.call).save()) is None:
+            return None
+        outside, unchanging = saved
+        try:
+            snapshot = Snapshot(stage, [self._setup.subject, *unchanging])
+        except Opaque:
+            return None
+
+        def restore() -> None:
+            outside()
+            snapshot.restore()
+
+        return restore
 
 
 def _in_a_copy(work: Callable[[], T]) -> T:

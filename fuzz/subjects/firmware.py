@@ -11,7 +11,7 @@ from typing import Any, cast
 from i2clab.emulator.bus.access import faults_of, journal_of, targets_of
 from i2clab.emulator.bus.bus import Bus
 from i2clab.emulator.ports.mcu.firmware import CRYSTAL, Firmware
-from i2clab.emulator.ports.mcu.machine import Trouble
+from i2clab.emulator.ports.mcu.machine import Saved, Trouble
 from i2clab.emulator.ports.mcu.script import Script
 from i2clab.emulator.ports.mcu.symbols import Place, symbols_of
 from i2clab.fuzz.subjects.lines import Line
@@ -21,6 +21,8 @@ from i2clab.protocols.units import MILLISECOND, SECOND
 STRETCH_LIMIT_NS = 100 * MILLISECOND
 """The ``timeout`` fault stretches for a little longer than this."""
 FIRST_WINDOW, MARGIN_NS = 0.05, 50 * MILLISECOND
+LOOKS = 25
+"""In each window, for whether it has recovered."""
 DELAY_ALLOWANCE = 4
 """A wait that leaves the bus alone may be a delay, so it gets this many time-outs."""
 CLEAN_SHARE = 0.3
@@ -48,6 +50,8 @@ class FirmwareSubject(Subject):
         self._pins, self._sends = list(pins), list(sends)
         self.seconds, self.timeout = seconds, timeout
         self.main_loop: Hashable = None
+        self.saves = True
+        """Whether the MCU could still be saved at the end of the first clean run."""
         self.length_ns: int | None = None
         """How soon it has nothing more to do; None until the first clean run."""
 
@@ -96,6 +100,9 @@ class _Call:
     def run_to(self, time_ns: int) -> None:
         self._run(max(0, time_ns - self._bus.now_ns) / SECOND)
 
+    def save(self) -> Saved | None:
+        return self._firmware._machine.save() if self._subject.saves else None
+
     def stop_at(self, time_ns: int) -> None:
         self._end = min(self._end, time_ns)
 
@@ -131,7 +138,7 @@ class _Call:
             done = goal
             if len(self._firmware.serial) > printed:
                 active, printed = bus.now_ns, len(self._firmware.serial)
-        subject.main_loop = self.loops.main_loop()[0]
+        subject.main_loop, subject.saves = self.loops.main_loop()[0], bool(self.save())
         ends = [transfer.end_ns for transfer in bus.transfers[-1:]]
         ends += [change.time_ns for change in journal.pin_changes.entries[-1:]]
         subject.length_ns = min(bus.now_ns, max([active, *ends]) + MARGIN_NS) - self._began
@@ -161,7 +168,8 @@ class _Call:
         while True:
             loops.begin()
             began, count = bus.now_ns, journal_of(bus).count
-            self._run(window, until=recovered)
+            for _ in range(LOOKS):
+                self._run(0 if recovered() else window / LOOKS)
             if recovered():
                 return None
             waited, loop = waited + window, loops.outermost()

@@ -48,6 +48,9 @@ class Resumable(Protocol):
     def stop_at(self, time_ns: int) -> None:
         """The call need not go further than this."""
 
+    def save(self) -> tuple[Callable[[], None], tuple[object, ...]] | None:
+        """What restores its state outside Python, and objects that have none; None if it cannot."""
+
 
 class StartAgain(Exception):
     """From `Subject.prepare`: it has used up this bus to learn about the scenario."""

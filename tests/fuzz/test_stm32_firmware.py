@@ -42,7 +42,7 @@ def test_each_planted_bug_and_no_other(arm, part, flags, name):
     done = cli("fuzz", *options, "--firmware", arm.file(PROGRAM % code, part, flags))
     bugs = json.loads(done.stdout)["bugs"]
     assert sorted({bug["verdict"] for bug in bugs}) == verdicts
-    inside = "i2c_transfer" if name == "no time-out" else "update_led"
+    inside = "i2c_transfer" if name == "no time-out" else ("update_led", "get")
     assert all(bug["where"].endswith(inside) for bug in bugs), bugs
 
 

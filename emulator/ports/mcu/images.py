@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from functools import lru_cache
 from io import BytesIO, StringIO
 from typing import Any, NamedTuple
 
@@ -32,6 +33,11 @@ def read_image(path: str) -> Image:
             data = file.read(MAX_FILE)
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}; give {_KINDS}") from None
+    return _parsed(path, data)
+
+
+@lru_cache(maxsize=2)
+def _parsed(path: str, data: bytes) -> Image:
     try:
         if data.startswith(b"\x7fELF"):
             image = _from_elf(path, data)

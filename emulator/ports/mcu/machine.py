@@ -1,7 +1,7 @@
 """What `Firmware` and the fuzzer need of an MCU, whichever engine runs it."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from typing import NamedTuple
 
 from i2clab.emulator.ports.mcu.symbols import Place
@@ -57,6 +57,14 @@ class LoopWatch(ABC):
         return None
 
 
+class Saved(NamedTuple):
+    """The state of an MCU that is not in Python's objects."""
+
+    restore: Callable[[], None]
+    unchanging: tuple[object, ...]
+    """Large objects that need not be saved."""
+
+
 class Machine(ABC):
     name: str
 
@@ -79,3 +87,7 @@ class Machine(ABC):
 
     @abstractmethod
     def watch_loops(self) -> LoopWatch: ...
+
+    def save(self) -> Saved | None:
+        """None if its engine cannot go back."""
+        return None

@@ -32,14 +32,12 @@ class Script:
         began = self._bus.now_ns
         self._steps = deque(sorted(((began + t, act) for t, act in steps), key=lambda s: s[0]))
 
-    def run(self, seconds: float, until: Callable[[], object] | None = None) -> None:
+    def run(self, seconds: float) -> None:
         end = self._bus.now_ns + to_ns(seconds)
         while self._steps and (time := self._steps[0][0]) <= end:
-            self.firmware.run(max(0, time - self._bus.now_ns) / SECOND, until)
-            if self._bus.now_ns < time:
-                return
+            self.firmware.run(max(0, time - self._bus.now_ns) / SECOND)
             self._steps.popleft()[1]()
-        self.firmware.run((end - self._bus.now_ns) / SECOND, until)
+        self.firmware.run((end - self._bus.now_ns) / SECOND)
 
 
 def _timed(text: str) -> tuple[int, str]:

@@ -191,6 +191,20 @@ void core_reset(core_t *m, uint32_t vectors) {
     set(m, UC_ARM_REG_PC, m->pc = table[1]);
 }
 
+/* A snapshot is the structure and then the CPU. Memory and registers are for the caller to keep. */
+size_t core_snapshot_size(core_t *m) { return sizeof *m + m->context_size; }
+
+void core_save(core_t *m, uint8_t *snapshot) {
+    uc_context_save(m->uc, m->after);
+    memcpy(snapshot, m, sizeof *m), memcpy(snapshot + sizeof *m, m->after, m->context_size);
+}
+
+void core_restore(core_t *m, const uint8_t *snapshot) {
+    memcpy(m, snapshot, offsetof(core_t, page_count)), memcpy(m->after, snapshot + sizeof *m, m->context_size);
+    uc_context_restore(m->uc, m->after);
+    m->probe.block = NULL;
+}
+
 uint32_t core_get(core_t *m, int number) { return get(m, UC_ARM_REG_R0 + number); }
 void core_set(core_t *m, int number, uint32_t value) { set(m, UC_ARM_REG_R0 + number, value); }
 int core_enables(core_t *m, int number) { return m->enabled >> number & 1; }

@@ -1,5 +1,6 @@
 /* A Cortex-M on Unicorn. What happens for each block of code is here, in C; Python is called only
  * for a peripheral's register that has a hook, and when one of its timers is due. */
+#include <stddef.h>
 #include <stdint.h>
 #include <stdlib.h>
 #include <string.h>
@@ -14,7 +15,7 @@ typedef unsigned __int128 bits_t; /* One bit for each exception. */
 enum { RUNNING, RESET, EXITED, HOOK_FAILED, BAD_READ, BAD_WRITE, BAD_FETCH, UNDEFINED, BREAKPOINT,
        UNALIGNED, BAD_RETURN, BAD_STACK, BAD_SVC, BAD_VECTOR, ENGINE_FAILED };
 enum { CALL_TIMERS = 1, CALL_SEMIHOSTING, CALL_SLEEP, CALL_FLASH }; /* Or a register, plus 1 for a read. */
-enum { ON_WRITE = 1, BEFORE_READ = 2, AFTER_READ = 4, COUNTER = 8 /* times its number, from 1 */ };
+enum { ON_WRITE = 1, ON_CHANGE = 2, AFTER_READ = 4, COUNTER = 8 /* times its number, from 1 */ };
 enum { TRACE_WORDS = 384, MAX_LOOPS = 1024, MAX_WATCHED = 16, MAX_COUNTERS = 31 };
 
 typedef struct {
@@ -85,8 +86,8 @@ typedef struct {
 
     /* memory.c */
     region_t regions[MAX_REGIONS];
-    uint32_t region_count, page_count, *words;
-    uint8_t *hooks, *pages[MAX_PAGES]; /* The pages of RAM that were ever written. */
+    uint32_t region_count, *words;
+    uint8_t *hooks;
     struct window { void *core; uint32_t base; } windows[8];
 
     /* nvic.c */
@@ -103,6 +104,10 @@ typedef struct {
     uint8_t *copy;
     uint32_t reads, writes, wait_state[10];
     streak_t streaks[STREAKS];
+
+    /* The pages of RAM that were ever written. These come last, and outlive a restored snapshot. */
+    uint32_t page_count;
+    uint8_t *pages[MAX_PAGES];
 } core_t;
 
 static inline uint32_t get(core_t *m, int name) {

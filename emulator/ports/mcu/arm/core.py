@@ -8,7 +8,7 @@ from typing import cast
 
 from i2clab.emulator.bus.clock import Clock
 from i2clab.emulator.ports.mcu.arm import engine
-from i2clab.emulator.ports.mcu.arm.engine import Outcome, Trace
+from i2clab.emulator.ports.mcu.arm.engine import CALL_TIMERS, Outcome, Trace
 from i2clab.protocols.errors import InputError
 from i2clab.protocols.units import SECOND
 
@@ -16,6 +16,7 @@ CPUIDS = {"M0": 0x410CC200, "M0+": 0x410CC601, "M3": 0x411FC231, "M4": 0x410FC24
 _WINDOWS = (0x4000_0000, 0x4800_0000, 0x5000_0000, 0xA000_0000, 0xE000_0000)
 _WINDOW = 1 << 20
 """The peripherals are in these five stretches; memory.c has the same list."""
+_IN_USE = (0x42000, 0x4000, 0x62000, 0x2000, 0x43000)
 FIRST_IRQ = 16
 Handler = Callable[[int], object]
 
@@ -45,7 +46,7 @@ class Core:
         self._raised = [0] * 128
         self._store = _private(len(_WINDOWS) * _WINDOW), _private(len(_WINDOWS) * _WINDOW // 4)
         self._words, self._hooks = memoryview(self._store[0]).cast("I"), memoryview(self._store[1])
-        self._hook = engine.Hook(self._dispatcher())
+        self._hook = engine.Hook(self._dispatch)
         handle = c.core_create(CPUIDS[name], priority_bits, self._hook, *map(_pointer, self._store))
         if not handle:
             raise InputError(f"Unicorn does not start; {engine.INSTALL}")
@@ -55,22 +56,18 @@ class Core:
         self.shared.hz, self.shared.base_ns = hz, clock.now
         self._lines = self.shared.lines
 
-    def _dispatcher(self) -> Callable[[int, int, int], None]:
-        clock, handlers = self._clock, self.handlers
-
-        def dispatch(what: int, value: int, now: int) -> None:
-            try:
-                if clock.due <= now:
-                    clock.run_until(now)
-                elif clock.now < now:
-                    clock.now = now
-                if what != 1:  # CALL_TIMERS
-                    handlers[what](value)
-                self.shared.due_ns = clock.due + 1  # Left at 0, it stops the CPU.
-            except BaseException as error:  # ctypes would print it and go on.
-                self._error = error
-
-        return dispatch
+    def _dispatch(self, what: int, value: int, now: int) -> None:
+        try:
+            clock = self._clock
+            if clock.due <= now:
+                clock.run_until(now)
+            elif clock.now < now:
+                clock.now = now
+            if what != CALL_TIMERS:
+                self.handlers[what](value)
+            self.shared.due_ns = clock.due + 1  # Left at 0, it stops the CPU.
+        except BaseException as error:  # ctypes would print it and go on.
+            self._error = error
 
     def run(self, end_ns: int) -> Outcome:
         self._c.core_run(self._core, end_ns, self._clock.due)
@@ -81,6 +78,22 @@ class Core:
 
     def reset(self, vectors: int) -> None:
         self._c.core_reset(self._core, vectors)
+
+    def save(self) -> Callable[[], None]:
+        """Returns what puts the CPU, the registers and all but external memory back as they are."""
+        state = ctypes.create_string_buffer(self._c.core_snapshot_size(self._core))
+        self._c.core_save(self._core, state)
+        views = [view for base, view, _ in self._regions if base < _WINDOWS[0]]
+        for base, size in zip(_WINDOWS, _IN_USE, strict=True):
+            views += [self.registers(base, size).cast("B"), self.hooks(base, size)]
+        contents = [view.tobytes() for view in views]
+
+        def restore() -> None:
+            self._c.core_restore(self._core, state)
+            for view, content in zip(views, contents, strict=True):
+                view[:] = content
+
+        return restore
 
     def clear_registers(self, keep: Iterable[int]) -> None:
         """All read 0, but for the peripherals at these addresses."""
@@ -117,10 +130,10 @@ class Core:
         """For each of those words, which accesses call its handler."""
         return self._hooks[(slot := _slot(base)) : slot + size // 4]
 
-    def on_write(self, address: int, handler: Handler) -> None:
+    def on_write(self, address: int, handler: Handler, changes_only: bool = False) -> None:
         """The handler stores what the register is to read."""
         self.handlers[address] = handler
-        self._hooks[_slot(address)] |= engine.ON_WRITE
+        self._hooks[_slot(address)] |= engine.ON_CHANGE if changes_only else engine.ON_WRITE
 
     def get(self, register: int) -> int:
         return int(self._c.core_get(self._core, register))

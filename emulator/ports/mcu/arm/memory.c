@@ -49,7 +49,6 @@ static uint32_t read_word(core_t *m, uint32_t address) {
     m->reads++;
     if (address >= 0xE0000000 && read_system(m, address, &value)) return value;
     if (hooks >= COUNTER) return disturb(m), count_of(m, &m->s.counters[hooks / COUNTER - 1]);
-    if (hooks & BEFORE_READ) call(m, address | 1, 0);
     value = m->words[slot];
     note_read(m, address, value);
     if (hooks & AFTER_READ) call(m, address | 1, value);
@@ -62,8 +61,9 @@ static void write_word(core_t *m, uint32_t address, uint32_t value, uint32_t mas
     m->s.cycles += WRITE_CYCLES;
     m->writes += !m->exception;
     if (address >= 0xE0000000 && write_system(m, address, value)) return disturb(m), plan(m);
-    if (m->hooks[slot] & ON_WRITE) return call(m, address, value);
-    if (m->words[slot] != value) disturb(m);
+    int changed = m->words[slot] != value;
+    if (m->hooks[slot] & (ON_WRITE | ON_CHANGE * changed)) return call(m, address, value);
+    if (changed) disturb(m);
     m->words[slot] = value;
 }
 
@@ -138,6 +138,9 @@ static bool on_page(uc_engine *uc, uint64_t page, uc_mem_type type, uc_tlb_entry
 static bool on_flash_write(uc_engine *uc, uc_mem_type type, uint64_t address, int size, int64_t value, void *core) {
     core_t *m = core;
     set(m, UC_ARM_REG_EPSR, THUMB);
+    /* A stack that overflows runs into the system memory below RAM. */
+    if (address >> 24 == 0x1F && get(m, UC_ARM_REG_SP) < 0x20000040)
+        return fail(m, BAD_WRITE, address, get(m, UC_ARM_REG_PC)), false;
     m->s.address = address, m->s.size = size;
     call(m, CALL_FLASH, value);
     return true;

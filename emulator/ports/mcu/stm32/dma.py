@@ -15,9 +15,11 @@ class Layout(NamedTuple):
     first: int
     stride: int
     """In words, where each channel's registers are."""
-    enables: tuple[int, int, int]
     flags: tuple[int, int, int]
     """For DONE, HALF and ERROR."""
+    enables: int
+    to_enables: int
+    """By how many bits the flags lie above the bits that let them interrupt."""
     to_register: int
     memory_to_memory: int
     circular: int
@@ -29,11 +31,9 @@ class Layout(NamedTuple):
     """Whether EN clears at the end, and clearing it early counts as done."""
 
 
-_CHANNELS = Layout(
-    2, 5, (2, 4, 8), (3, 5, 9), 1 << 4, 1 << 14, 1 << 5, 1 << 6, 1 << 7, (8, 10), False
-)
+_CHANNELS = Layout(2, 5, (3, 5, 9), 0xE, 0, 1 << 4, 1 << 14, 1 << 5, 1 << 6, 1 << 7, (8, 10), False)
 _STREAMS = Layout(
-    4, 6, (16, 8, 4), (32, 16, 8), 1 << 6, 1 << 7, 1 << 8, 1 << 9, 1 << 10, (11, 13), True
+    4, 6, (32, 16, 8), 0x1C, 1, 1 << 6, 1 << 7, 1 << 8, 1 << 9, 1 << 10, (11, 13), True
 )
 
 
@@ -46,12 +46,8 @@ class Channel:
         self._word, self._shift = dma.flags_of(number)
         self.left = self._total = self._size = self._step = self._at = 0
         self._memory = memoryview(b"")
-        self._core.on_write(dma.base + 4 * first, self._control)
-        self._core.on_write(dma.base + 4 * (first + COUNT), self._set_count)
-
-    def _set_count(self, value: int) -> None:
-        if not self._regs[CR] & EN:
-            self._regs[COUNT] = self._total = value & 0xFFFF
+        self._running, self._register = self._requests.sinks, 0
+        self._core.on_write(dma.base + 4 * first, self._control, changes_only=True)
 
     def _control(self, value: int) -> None:
         old, self._regs[CR] = self._regs[CR], value
@@ -68,7 +64,8 @@ class Channel:
         layout, regs = self._layout, self._regs
         if layout.stops and not regs[COUNT]:  # A stream starts again with the count it was given.
             regs[COUNT] = self._total
-        self.left, self._total, self._at = regs[COUNT], regs[COUNT] or self._total, 0
+        self.left, self._at = regs[COUNT] & 0xFFFF, 0
+        self._total = self.left or self._total
         outward, copying = control & layout.to_register, control & layout.memory_to_memory
         self._size = 1 << (control >> layout.size_shifts[not layout.stops] & 3)
         self._step = self._size if control & layout.steps_memory else 0
@@ -80,7 +77,8 @@ class Channel:
         elif copying:
             self._copy(bool(outward), self._size if control & layout.steps_register else 0)
         else:
-            (self._requests.sources if outward else self._requests.sinks)[regs[REGISTER]] = self
+            self._running = self._requests.sources if outward else self._requests.sinks
+            self._running[regs[REGISTER]], self._register = self, regs[REGISTER]
             if started := self._requests.on_start.get(regs[REGISTER]):
                 started()
 
@@ -102,9 +100,8 @@ class Channel:
 
     def leave(self) -> None:
         self.left = 0
-        for running in (self._requests.sources, self._requests.sinks):
-            for register in [register for register, channel in running.items() if channel is self]:
-                del running[register]
+        if self._running.get(self._register) is self:
+            del self._running[self._register]
 
     def take(self) -> int:
         at = self._at
@@ -137,9 +134,8 @@ class Channel:
         self.signal()
 
     def signal(self) -> None:
-        flags, control = self._dma.regs[self._word] >> self._shift & ~1, self._regs[CR]
-        pairs = zip(self._layout.flags, self._layout.enables, strict=True)
-        self._interrupt.set(any(flags & flag and control & enable for flag, enable in pairs))
+        flags = self._dma.regs[self._word] >> self._shift + self._layout.to_enables
+        self._interrupt.set(flags & self._regs[CR] & self._layout.enables)
 
 
 class Dma(Peripheral):

@@ -20,7 +20,7 @@ class Port(Peripheral):
 
     LAYOUT = "MODER OTYPER OSPEEDR PUPDR IDR ODR BSRR LCKR AFRL AFRH BRR"
     _IDR, _ODR = 4, 5
-    _SETTINGS: ClassVar[tuple[int, ...]] = (0, 1, 3, 8, 9)
+    _MODES: ClassVar[tuple[int, ...]] = (0, 1, 3, 8, 9)
 
     def __init__(self, board: Board, name: str, row: Table) -> None:
         super().__init__(board, name, row)
@@ -35,7 +35,7 @@ class Port(Peripheral):
         self.on_output: Callable[[Port, int], None] = lambda port, moved: None
         self.on_settings: Callable[[Port], None] = lambda port: None
         self.on_input: Callable[[int, int, int], None] = lambda number, rose, fell: None
-        for index in self._SETTINGS:
+        for index in self._MODES:
             self._core.on_write(self.base + 4 * index, partial(self._set_up, index))
 
     def reset(self) -> None:
@@ -116,7 +116,7 @@ class Port(Peripheral):
 class PortF1(Port):
     LAYOUT = "CRL CRH IDR ODR BSRR BRR LCKR"
     _IDR, _ODR = 2, 3
-    _SETTINGS = (0, 1)
+    _MODES = (0, 1)
 
     def _reset_modes(self) -> None:
         self.regs[0] = self.regs[1] = 0x4444_4444

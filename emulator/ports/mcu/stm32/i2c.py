@@ -29,13 +29,15 @@ class Controller(Peripheral, Sequencer):
         Sequencer.__init__(self, board.bus, pins.lanes[row["bus"]])
         self._pins, self._dma = pins, board.dma
         self._event, self._error = self.interrupts[0], self.interrupts[-1]
-        self._flags = 0
+        self._flags = self._asking = 0
+        """The status register, and those of its flags that interrupt."""
         self._checked = self._timing_lost = False
         self._line_alarm = Alarm(board.clock, self._watch_line)
+        board.rcc.listeners.append(self._look_again)
 
     def reset(self) -> None:
         super().reset()
-        self._checked = False
+        self._checked, self._asking = False, 0
         self._halt()
 
     @abstractmethod
@@ -55,11 +57,12 @@ class Controller(Peripheral, Sequencer):
 
     def _watch_line(self) -> None:
         self._show_busy()
-        self._line_alarm.set(self._clock.now + MILLISECOND if self.line_low else NEVER)
+        if self.line_low:
+            self._line_alarm.set(self._clock.now + MILLISECOND)
 
     def _ended(self) -> None:
         self._watch_line()
-        self._pins.sample()
+        self._pins.sample(lines=self._faults.armed or bool(self._held_until))
 
     def _held(self, until: int) -> None:
         self._pins.sample()
@@ -80,17 +83,24 @@ class Controller(Peripheral, Sequencer):
             journal_of(self._bus).silence = None
             self._check_clock()
             self._check_pins()
-        seconds = self._clock_seconds()
-        if not seconds:
+            self._set_speed()
+        self.board.note_asker()
+        self._start()
+
+    def _set_speed(self) -> None:
+        if not (seconds := self._clock_seconds()):
             message = f"{self.name} starts before its speed is set; initialise it first"
             self.board.report(NO_BEGIN, self.name, message)
         speed = min(max(1 / (seconds or 1e-5), SLOWEST), FASTEST)
         self.lane.enter()
-        if speed != self._bus.speed:
-            self._bus.speed = speed
-        self._period = round(SECOND / speed)
-        self.board.note_asker()
-        self._start()
+        self._bus.speed, self._period = speed, round(SECOND / speed)
+
+    def _look_again(self) -> None:
+        """At the next START, as a setting or a clock has changed."""
+        self._checked = False
+
+    def _set_timing(self, index: int, value: int) -> None:
+        self.regs[index], self._timing_lost, self._checked = value, not self.clocked, False
 
     def _check_clock(self) -> None:
         if self._timing_lost or not self.clocked:

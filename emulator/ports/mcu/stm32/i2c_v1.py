@@ -11,16 +11,20 @@ from i2clab.protocols.addresses import opens_ten_bit
 
 CR1, CR2, DR, SR1, SR2, CCR = 0, 1, 4, 5, 6, 7
 PE, START, STOP, ACK, POS, SWRST = 1, 1 << 8, 1 << 9, 1 << 10, 1 << 11, 1 << 15
-ITERREN, ITEVTEN, ITBUFEN, DMAEN, LAST = (1 << n for n in range(8, 13))
+DMAEN, LAST = 1 << 11, 1 << 12
 SB, ADDR, BTF, ADD10, RXNE, TXE, BERR, ARLO, AF = (1 << n for n in (0, 1, 2, 3, 6, 7, 8, 9, 10))
 MSL, BUSY, TRA = 1, 2, 4
 ERRORS = 0xDF00
+EVENTS = SB | ADDR | BTF | ADD10
+_ENABLED = [ERRORS * (n & 1) | (EVENTS | (TXE | RXNE) * (n >> 2)) * (n >> 1 & 1) for n in range(8)]
+"""The flags that interrupt, by ITERREN, ITEVTEN and ITBUFEN."""
 IDLE, STARTING, STARTED, ADDRESSING, ADDRESSED, SENDING, RECEIVING, STOPPING, HELD = range(9)
 """In HELD only a START or a STOP goes on."""
 
 
 class I2cV1(Controller):
     LAYOUT = "CR1 CR2 OAR1 OAR2 DR SR1 SR2 CCR TRISE FLTR"
+    SETTINGS = ("CR1", "CR2")
     FLAGS = "SB ADDR BTF ADD10 STOPF - RXNE TXE BERR ARLO AF"
     ERRORS = {"AF": "a byte got a NACK", "ARLO": "arbitration was lost", "BERR": "a STOP cut in"}  # noqa: RUF012
 
@@ -46,9 +50,12 @@ class I2cV1(Controller):
         return parts * (control & 0xFFF) / self.hz
 
     def _show_busy(self) -> None:
-        sending = self._phase in (ADDRESSED, SENDING, HELD) and not self._reading
-        own = MSL | BUSY | TRA * sending if self.owning else 0
-        self.regs[SR2] = own | BUSY * self.line_low
+        if not self.owning:
+            self.regs[SR2] = BUSY if self.line_low else 0
+        elif self._phase == STARTED or self._reading:
+            self.regs[SR2] = MSL | BUSY
+        else:
+            self.regs[SR2] = MSL | BUSY | TRA
 
     def _write_cr1(self, value: int) -> None:
         old = self.regs[CR1]
@@ -79,7 +86,7 @@ class I2cV1(Controller):
         self._settle()
 
     def _write_ccr(self, value: int) -> None:
-        self.regs[CCR], self._timing_lost = value, not self.clocked
+        self._set_timing(CCR, value)
 
     def _write_sr1(self, value: int) -> None:
         self._flags &= value | ~ERRORS
@@ -141,10 +148,11 @@ class I2cV1(Controller):
             if self.due == NEVER:
                 self._go()
         regs[SR1] = flags = self._flags
-        if enables & (ITEVTEN | ITERREN) or self._event.level or self._error.level:
-            events = SB | ADDR | BTF | ADD10 | (TXE | RXNE if enables & ITBUFEN else 0)
-            self._event.set(enables & ITEVTEN and flags & events)
-            self._error.set(enables & ITERREN and flags & ERRORS)
+        asking = flags & _ENABLED[enables >> 8 & 7]
+        if asking != self._asking:
+            self._asking = asking
+            self._event.set(asking & ~ERRORS)
+            self._error.set(asking & ERRORS)
 
     def _use_dma(self) -> bool:
         if self._flags & RXNE and (sink := self._dma.sinks.get(self._data)):

@@ -26,6 +26,7 @@ RESTART = -1
 
 class I2cV2(Controller):
     LAYOUT = "CR1 CR2 OAR1 OAR2 TIMINGR TIMEOUTR ISR ICR PECR RXDR TXDR"
+    SETTINGS = ("CR1",)
     FLAGS = "TXE TXIS RXNE ADDR NACKF STOPF TC TCR BERR ARLO OVR PECERR TIMEOUT"
     ERRORS = {"NACKF": "a byte got a NACK", "ARLO": "arbitration was lost", "BERR": "a STOP cut in"}  # noqa: RUF012
 
@@ -45,6 +46,7 @@ class I2cV2(Controller):
         self._shifted: int | None = None
         """A received byte that waits behind the one in RXDR."""
         self._patience.set(NEVER)
+        self._enabled_flags = 0
         self._ended()
         self._settle()
 
@@ -54,13 +56,14 @@ class I2cV2(Controller):
         return (clocks + SYNC_CLOCKS) / self.hz + SYNC_SECONDS if timing and self.hz else None
 
     def _show_busy(self) -> None:
-        self._busy = BUSY * bool(self.regs[CR1] & PE and (self.owning or self.line_low))
+        self._busy = BUSY if self.owning or (self.line_low and self.regs[CR1] & PE) else 0
         self.regs[ISR] = self._flags | self._busy
 
     def _write_cr1(self, value: int) -> None:
         old, self.regs[CR1] = self.regs[CR1], value
         if (old ^ value) & PE:
             self._enabled() if value & PE else self._halt()
+        self._enabled_flags = value & EVENTS | (value & TCIE and TCR) | (value & ERRIE and ERRORS)
         self._settle()
 
     def _write_cr2(self, value: int) -> None:
@@ -74,7 +77,7 @@ class I2cV2(Controller):
         self._settle()
 
     def _write_timingr(self, value: int) -> None:
-        self.regs[TIMINGR], self._timing_lost = value, not self.clocked
+        self._set_timing(TIMINGR, value)
 
     def _write_isr(self, value: int) -> None:
         self._flags |= value & TXE
@@ -105,22 +108,23 @@ class I2cV2(Controller):
         self._phase = RECEIVING if self._reading else SENDING
 
     def _settle(self) -> None:
-        enables = self.regs[CR1]
         while True:
             if self.due == NEVER:
                 self._go()
-            if self._phase == SENDING and self._left and self._flags & TXE:
-                self._flags |= TXIS
-            if not (enables & (TXDMAEN | RXDMAEN) and self._use_dma(enables)):
+            flags = self._flags
+            if flags & TXE and self._phase == SENDING and self._left:
+                self._flags = flags = flags | TXIS
+            wanted = flags & (TXIS | RXNE) and self.regs[CR1] & (TXDMAEN | RXDMAEN)
+            if not (wanted and self._use_dma(wanted)):
                 break
-        flags = self._flags
         self.regs[ISR] = flags | self._busy
-        if enables & (EVENTS | ERRIE) or self._event.level or self._error.level:
-            event = flags & enables & EVENTS or (flags & TCR and enables & TCIE)
-            error = enables & ERRIE and flags & ERRORS
-            shared = self._event is self._error
-            self._error.set(error or (shared and event))
-            self._event.set(event or (shared and error))
+        if (asking := flags & self._enabled_flags) != self._asking:
+            self._asking = asking
+            if self._event is self._error:
+                self._event.set(asking)
+            else:
+                self._event.set(asking & ~ERRORS)
+                self._error.set(asking & ERRORS)
 
     def _use_dma(self, enables: int) -> bool:
         if self._flags & RXNE and enables & RXDMAEN and (sink := self._dma.sinks.get(self._inbox)):

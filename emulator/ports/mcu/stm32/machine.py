@@ -14,7 +14,7 @@ from i2clab.emulator.ports.mcu.arm.semihosting import Semihosting
 from i2clab.emulator.ports.mcu.arm.stack import Stack
 from i2clab.emulator.ports.mcu.arm.thumb import Code
 from i2clab.emulator.ports.mcu.images import Image
-from i2clab.emulator.ports.mcu.machine import LoopWatch, Machine, Trouble
+from i2clab.emulator.ports.mcu.machine import LoopWatch, Machine, Saved, Trouble
 from i2clab.emulator.ports.mcu.stm32 import bystanders, dma, gpio, rtc, system, uart
 from i2clab.emulator.ports.mcu.stm32.diagnosis import STALL_NS, Diagnosis
 from i2clab.emulator.ports.mcu.stm32.i2c import Controller
@@ -33,7 +33,7 @@ from i2clab.protocols.units import MILLISECOND, format_ns, format_quantity
 WRONG_CRYSTAL = Rule("mcu.crystal", "warning", "The core's clock is not what the firmware expects.")
 STALE_CLOCK = Rule("mcu.stale-clock", "note", "SystemCoreClock is not the core's clock.")
 SLICE_NS, CLOCK_CHECK_NS = 50 * MILLISECOND, 20 * MILLISECOND
-SYSTEM_MEMORY, EXTERNAL_SIZE = 0x1FFF_0000, 256 << 20
+SYSTEM_MEMORY, MEMORY_CONTROLLER, EXTERNAL_SIZE = 0x1FFF_0000, 0xA000_0000, 256 << 20
 ITM, ITM_ENABLES, ITM_CONTROL = 0xE000_0000, 0xE000_0E00, 0xE000_0E80
 _KEPT_BY_RESET = ("BKP", "TAMP")
 _NEVER_USED = "the firmware never starts a transfer, so check that it gets that far"
@@ -237,6 +237,13 @@ class Stm32(Machine):
                 grave=False,
             )
         return self._diagnosis.stall(self._began, self._sealed)
+
+    def save(self) -> Saved | None:
+        if any(self._core.registers(MEMORY_CONTROLLER, 0x180)):
+            return None
+        return Saved(
+            self._core.save(), (self._symbols, self._code, *self._board.part.table.values())
+        )
 
     def watch_loops(self) -> LoopWatch:
         def waiting() -> int | None:

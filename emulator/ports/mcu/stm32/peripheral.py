@@ -48,6 +48,8 @@ class Peripheral:
 
     LAYOUT: ClassVar[str] = ""
     """The registers' names, a word each, with ``-`` for a gap."""
+    SETTINGS: ClassVar[tuple[str, ...]] = ()
+    """Those in which writing the same value again does nothing."""
     SIZE: ClassVar[int] = 0x400
 
     def __init__(self, board: Board, name: str, row: Table) -> None:
@@ -57,7 +59,7 @@ class Peripheral:
         self.interrupts = [Interrupt(core, irq) for irq in row.get("irq", ())]
         for index, register in enumerate(self.LAYOUT.lower().split()):
             if write := getattr(self, f"_write_{register}", None):
-                core.on_write(self.base + 4 * index, write)
+                core.on_write(self.base + 4 * index, write, register.upper() in self.SETTINGS)
             if read := getattr(self, f"_read_{register}", None):
                 core.handlers[self.base + 4 * index + 1] = read
         if "reset" in row:

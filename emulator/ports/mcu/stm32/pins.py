@@ -216,8 +216,10 @@ class Pins:
                     return wave
         return None
 
-    def sample(self) -> None:
+    def sample(self, lines: bool = True) -> None:
         """Read what the chips drive, now and whenever that may next change."""
+        if not (lines or self._inputs):
+            return
         due = NEVER
         for pin, link in self._inputs.items():
             held = self._held.get(pin)
@@ -226,5 +228,5 @@ class Pins:
         if self._inputs and self._chained:
             due = min(due, self._board.clock.now + MILLISECOND)
         self._alarm.set(due)
-        for lines in self._buses:
-            self._sense(lines)
+        for bus in self._buses:
+            self._sense(bus)
