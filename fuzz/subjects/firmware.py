@@ -50,6 +50,8 @@ class FirmwareSubject(Subject):
         self._pins, self._sends = list(pins), list(sends)
         self.seconds, self.timeout = seconds, timeout
         self.main_loop: Hashable = None
+        self.round_ns = 0
+        """If its main loop is slow: how long it took, from reset, to come round that."""
         self.saves = True
         """Whether the MCU could still be saved at the end of the first clean run."""
         self.length_ns: int | None = None
@@ -154,6 +156,7 @@ class _Call:
                 break
             self._run(0.25)
             waited += 0.25
+            subject.round_ns = self._bus.now_ns - self._began
 
     def _hang(self) -> Ending | None:
         subject, loops, firmware, bus = self._subject, self.loops, self._firmware, self._bus
@@ -167,12 +170,12 @@ class _Call:
 
         while True:
             loops.begin()
-            began, count = bus.now_ns, journal_of(bus).count
+            began, count, visits = bus.now_ns, journal_of(bus).count, loops.visits
             for _ in range(LOOKS):
                 self._run(0 if recovered() else window / LOOKS)
             if recovered():
                 return None
-            waited, loop = waited + window, loops.outermost()
+            waited, loop = window + waited * (visits == loops.visits), loops.outermost()
             stuck = (loops.waiting_since or bus.now_ns) <= began
             if loop is None and not stuck:
                 return None
@@ -184,9 +187,18 @@ class _Call:
             elif any(not message.acked for t in transfers for message in t.messages):
                 detail, doing = f"{loop}", "kept trying a transfer that fails"
             else:
-                detail, doing = f"{loop}", "kept polling" if transfers else "waited in one loop"
+                register = loops.polled()
+                doing = "kept polling" if transfers else "waited in one loop"
+                detail, doing = (
+                    f"{loop}",
+                    f"polled {register}" if register and not transfers else doing,
+                )
             limit = subject.timeout * (1 if transfers or loops.waiting_since else DELAY_ALLOWANCE)
-            limit = limit if stuck else max(limit, (subject.length_ns or 0) / SECOND)
+            limit = (
+                limit
+                if stuck
+                else max(limit, max(subject.length_ns or 0, 2 * subject.round_ns) / SECOND)
+            )
             if waited >= limit or detail in subject.known_hangs:
                 text = f"{doing} for {limit:g} s, outside its main loop"
                 return Ending("hang", text, line=_line(loops.locate(loop)), detail=detail)

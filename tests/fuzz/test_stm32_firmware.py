@@ -6,7 +6,7 @@ import shlex
 import pytest
 from helpers import cli
 
-from i2clab import fuzz_driver
+from i2clab import CAT9532, fuzz_driver
 
 PROGRAM = """
 static uint8_t pointer = 6, value;
@@ -60,3 +60,20 @@ def test_a_reproducer_keeps_the_board(arm, tmp_path):
     assert "--crystal 8010000" in line and "--pin PA0=1" in line and "--send x@1ms" in line
     for again in (shlex.split(line)[1:], ["fuzz", "--replay", tmp_path / "bug-1.json"]):
         assert "hang: The firmware" in cli(*again).stdout
+
+
+def test_a_slow_main_loop_is_no_hang(arm):
+    program = PROGRAM.replace("delay_ms(20), update_led()", "update_led(), delay_ms(700)")
+    elf = arm.file(program % PLANTED["correct"][0], "f103", "-DMODE=BLOCKING -O0")
+    assert fuzz_driver(elf, "cat9532", timeout=0.3, examples=0).bugs == []
+
+
+def test_snapshots_and_forks_give_the_same_report(arm):
+    def unsaveable():
+        chip = CAT9532()
+        chip.opaque = iter(())
+        return chip
+
+    elf = arm.file(PROGRAM % PLANTED["unchecked read"][0], "f411", "-DMODE=BLOCKING")
+    reports = [fuzz_driver(elf, chip, shard=(0, 23), examples=0) for chip in (CAT9532, unsaveable)]
+    assert str(reports[0]) == str(reports[1]) and reports[0].bugs

@@ -52,6 +52,10 @@ class LoopWatch(ABC):
     def locate(self, loop: int | None) -> Place:
         """That loop, or else where the CPU is."""
 
+    def polled(self) -> str | None:
+        """The register that it keeps reading, if that can be told."""
+        return None
+
     def caller(self) -> Place | None:
         """The firmware's own line that began the latest transfer, if that can be told."""
         return None

@@ -76,7 +76,8 @@ class Symbols:
             dwarf = self._elf().get_dwarf_info()
             for unit in dwarf.iter_CUs():
                 with suppress(Exception):
-                    found.extend(_ranges(dwarf.line_program_for_CU(unit)))
+                    home = unit.get_top_DIE().attributes.get("DW_AT_comp_dir")
+                    found.extend(_ranges(dwarf.line_program_for_CU(unit), home and home.value))
         return sorted(found)
 
     def variable(self, name: str) -> int | None:
@@ -96,10 +97,12 @@ class Symbols:
         return Place(name)
 
 
-def _ranges(program: Any) -> Iterator[tuple[int, int, str, int]]:
+def _ranges(program: Any, home: bytes | None) -> Iterator[tuple[int, int, str, int]]:
     first = int(program.header.version < 5)  # Earlier versions count from 1.
     folders = [b""] * first + list(program["include_directory"])
     files = [os.fsdecode(os.path.join(folders[f.dir_index], f.name)) for f in program["file_entry"]]
+    if home and os.path.isdir(home):  # It was built on this machine.
+        files = [os.path.normpath(os.path.join(os.fsdecode(home), file)) for file in files]
     before, dropped = None, False
     for state in filter(None, (entry.state for entry in program.get_entries())):
         if before is None:

@@ -165,3 +165,9 @@ TestMachine.settings = QUICK
 @pytest.mark.parametrize("name", ["lcd1602", "lcd2004"])
 def test_generated_traffic(name):
     fuzz_chip(name, invariant=lambda chip: chip.screen(), examples=40)
+
+
+def test_four_bit_mode_by_a_whole_byte_works_with_a_warning():
+    bus = Bus(lcd := LCD1602())
+    send(bus, 0x30, 0x30, 0x30, 0x20, 0x28, 0x08, 0x01, 0x06, 0x0C, b"Hi", wait=0.005)
+    assert (lcd.text[0].strip(), set(rules(bus))) == ("Hi", {"lcd1602.out-of-step"})

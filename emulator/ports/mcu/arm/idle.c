@@ -89,7 +89,12 @@ void at_loop_head(core_t *m, block_t *block) {
 
 /* One instruction that keeps reading one value from one register, with no write between, polls it. */
 void note_read(core_t *m, uint32_t address, uint32_t value) {
-    streak_t *streak = &m->streaks[(m->pc >> 1 ^ address >> 2) % STREAKS];
+    streak_t *streak = m->streaks;
+    for (streak_t *other = m->streaks; other < m->streaks + STREAKS; other++) {
+        int ours = other->block == m->pc && other->address == address;
+        if (ours || other->last < streak->last) streak = other;
+        if (ours) break;
+    }
     int same = streak->block == m->pc && streak->address == address && streak->value == value &&
                streak->writes == m->writes && m->s.cycles - streak->last < m->s.hz / POLLS_PER_SECOND;
     if (!same) *streak = (streak_t){m->pc, address, value, m->writes, m->s.cycles};

@@ -32,10 +32,11 @@ class ArmLoops(LoopWatch):
         symbols: Symbols,
         asker: Callable[[], Trace | None],
         waiting: Callable[[], int | None],
+        polled: Callable[[], str | None],
     ) -> None:
         self._core, self._shared, self._code, self._symbols = core, core.shared, code, symbols
         self._stack, self._asker, self._waiting = Stack(code, symbols), asker, waiting
-        self._shared.learning = True
+        self._polled, self._shared.learning = polled, True
         self._goals: list[int] = []
         self._floor, self._ceiling = 0, 1 << 32
         """The stack of the task that is being watched."""
@@ -143,6 +144,9 @@ class ArmLoops(LoopWatch):
             return self.caller() or self._stack.own(self._shared.last)
         place = self._symbols.locate(loop)
         return self._stack.own(self._shared.last) if is_library(place) else place
+
+    def polled(self) -> str | None:
+        return self._polled()
 
     def caller(self) -> Place | None:
         trace = self._asker()

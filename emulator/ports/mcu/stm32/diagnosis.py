@@ -72,7 +72,12 @@ class Diagnosis:
             return self._polling(poll)
         if sealed or (wait.trace.pc and lasts(wait)):
             return self._waiting(self._shared.last if sealed else wait.trace, sealed)
-        return self._unheard(self._shared.last)
+        return self._at_a_stand(self._shared.last)
+
+    def polled(self) -> str | None:
+        poll = self._shared.poll
+        recent = poll.until_ns and poll.until_ns >= self._board.clock.now - JUST_NOW_NS
+        return self._register(poll.address)[0] if recent else None
 
     def _polling(self, poll: Spell) -> Trouble | None:
         name, cause = self._register(poll.address)
@@ -121,7 +126,7 @@ class Diagnosis:
         if not reach.returns and len(reach.addresses) <= 4 and not reach.calls:
             grave = bool(trace.exception or _ALARMING.search(places[0].function))
             if not (grave or sealed):
-                return self._unheard(trace)
+                return self._at_a_stand(trace)
             text = f"halted at {since} in {where}{inside}{self._before_halt(trace)}"
             return Trouble(text, grave, self._stack.own(trace))
         if sealed:
@@ -129,10 +134,10 @@ class Diagnosis:
             if trace.exception:
                 cause = "it waits for another interrupt, which has no higher priority"
             text = f"is stuck since {since} in {where}{inside}; {cause}, so {FIRMWARE}"
-            return self._unheard(trace) or Trouble(text, True, self._stack.own(trace))
-        unheard = self._unheard(trace)
-        if unheard or not reach.returns or any(_PATIENT.search(p.function) for p in places[:3]):
-            return unheard
+            return self._at_a_stand(trace) or Trouble(text, True, self._stack.own(trace))
+        standing = self._at_a_stand(trace)
+        if standing or not reach.returns or any(_PATIENT.search(p.function) for p in places[:3]):
+            return standing
         if len(places) == 1 and not self._code.is_named(trace.pc):
             return None  # With no symbols, this may be a delay.
         return Trouble(f"has waited since {since} in {where}, for a variable to change", False)
@@ -150,13 +155,10 @@ class Diagnosis:
         ours = cause and cause[1] and not name.startswith("I2C")
         return f"{text}; {cause[0]}" if cause and ours else text
 
-    def _unheard(self, trace: Trace) -> Trouble | None:
+    def _at_a_stand(self, trace: Trace) -> Trouble | None:
         for peripheral in self._peripherals:
-            if isinstance(peripheral, Controller) and peripheral.owning and peripheral.unheard:
-                text = (
-                    f"is in {self._stack.describe(trace)}, while {peripheral.name} asks for an "
-                    f"interrupt that is not enabled in the NVIC, so {FIRMWARE}"
-                )
+            if isinstance(peripheral, Controller) and (why := peripheral.why_at_a_stand()):
+                text = f"is in {self._stack.describe(trace)}, while {why}"
                 return Trouble(text, True, self._stack.own(trace))
         return None
 

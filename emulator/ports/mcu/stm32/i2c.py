@@ -14,6 +14,7 @@ from i2clab.protocols.units import MILLISECOND, SECOND
 
 PIN_OFF = Rule("mcu.pin-off", "error", "SCL or SDA is on no pin.")
 PUSH_PULL = Rule("mcu.push-pull", "warning", "SCL or SDA is no open-drain pin.", "UM10204 3.1.1")
+PATIENCE_NS = 250 * MILLISECOND
 SLOWEST, FASTEST = 1, 5_000_000
 
 
@@ -136,9 +137,15 @@ class Controller(Peripheral, Sequencer):
             self.board.report(PIN_OFF, self.name, message)
 
     @property
-    def unheard(self) -> bool:
+    def _unheard(self) -> bool:
         """Whether it asks for an interrupt that the NVIC does not pass on."""
         return any(line.level and not self._core.enables(line.irq) for line in self.interrupts)
+
+    def why_at_a_stand(self) -> str | None:
+        """For firmware that waits for its interrupt, and so polls nothing."""
+        held = self.waiting_since is not None and self._clock.now - self.waiting_since > PATIENCE_NS
+        why = self.why_waiting() if held or (self.owning and self._unheard) else None
+        return why and f"{self.name} stands still; {why[0]}"
 
     def why_waiting(self) -> tuple[str, bool] | None:
         flags = [name for bit, name in enumerate(self.FLAGS.split()) if self._flags >> bit & 1]
@@ -149,7 +156,7 @@ class Controller(Peripheral, Sequencer):
             cause = f"{self.name} is not enabled (PE)"
         elif errors := [f"{self.ERRORS[name]} ({name})" for name in flags if name in self.ERRORS]:
             cause = f"{errors[0]}, and it does not look at that flag"
-        elif self.unheard:
+        elif self._unheard:
             cause = f"{self.name}'s interrupt is not enabled in the NVIC"
         elif self.due != NEVER:
             return None

@@ -249,4 +249,11 @@ class Stm32(Machine):
         def waiting() -> int | None:
             return min(filter(None, (c.waiting_since for c in self._controllers)), default=None)
 
-        return ArmLoops(self._core, self._code, self._symbols, lambda: self._board.asker, waiting)
+        return ArmLoops(
+            self._core,
+            self._code,
+            self._symbols,
+            lambda: self._board.asker,
+            waiting,
+            self._diagnosis.polled,
+        )

@@ -191,3 +191,10 @@ def test_a_missing_simulator_gets_the_install_command(monkeypatch):
     monkeypatch.setattr(simavr, "_PREFIXES", ())
     with pytest.raises(InputError, match="apt install libsimavr-dev"):
         simavr.bridge.__wrapped__()
+
+
+def test_a_button_and_typed_text_reach_a_sketch(build):
+    sketch = """void setup() { Serial.begin(9600); pinMode(2, INPUT_PULLUP); }
+    void loop() { if (!digitalRead(2) && Serial.available()) Serial.write(Serial.read() ^ 32); }"""
+    line = ["firmware", build(sketch), "-dcat9532", "--for=0.1s", "--send=hi"]
+    assert (cli(*line).stdout, cli(*line, "--pin=D2=0@50ms").stdout) == ("", "HI")
