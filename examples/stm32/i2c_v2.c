@@ -1,4 +1,4 @@
-/* The I2C of the F0, G0 and L4, by the charts of RM0351 39.4.9. One step serves polling and interrupts. */
+/* The I2C of the F0, G0 and L4, by the charts of RM0351. One step serves polling and interrupts. */
 #include "board.h"
 
 #define CR1 REG(I2C1)

@@ -64,7 +64,9 @@ class I2cV1(Controller):
             self.regs[CR1] = SWRST
         elif not value & PE:
             self.regs[CR1] = value & ~(START | STOP | ACK | POS)
-            if old & PE:
+            if self._phase == STOPPING and not self.line_low:
+                self.regs[CR1] |= STOP  # It is disabled once that has been made.
+            elif old & PE:
                 self._halt()
         else:
             # A handler may ask again for the START that is being made.
@@ -197,6 +199,9 @@ class I2cV1(Controller):
 
     def _stopped(self) -> None:
         self.regs[CR1] &= ~STOP
+        if not self.regs[CR1] & PE:
+            self._halt()
+            return
         self._phase, self._loaded = IDLE, False
         self._flags &= ~(SB | ADD10 | TXE | (0 if self._reading else BTF))
         self._ended()

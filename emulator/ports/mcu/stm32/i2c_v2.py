@@ -1,4 +1,4 @@
-"""The I2C peripheral of the F0, G0 and L4, as a controller (RM0091 26, RM0351 39)."""
+"""The I2C peripheral of the F0, G0 and L4, as a controller (RM0091 26, RM0351)."""
 
 from i2clab.emulator.bus.clock import NEVER
 from i2clab.emulator.bus.injector import Upset
@@ -227,7 +227,8 @@ class I2cV2(Controller):
         self._over(STOPF, STOP)
 
     def _lost(self, upset: Upset) -> None:
-        self._over(BERR | STOPF if upset == "cut" else ARLO, START | STOP)
+        """A stray STOP sets no STOPF, which is only for the controller's own."""
+        self._over(BERR if upset == "cut" else ARLO, START | STOP)
 
     def _over(self, flags: int, requests: int) -> None:
         self.regs[CR2] &= ~requests

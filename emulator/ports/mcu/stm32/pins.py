@@ -18,6 +18,8 @@ from i2clab.protocols.units import MILLISECOND
 
 Pin = int
 """Sixteen times the port's number, and the pin's."""
+STEADY_DATA = (0x00, 0x7F)
+"""The addresses that any pin seems to send while another one toggles."""
 FIRST_SOFT_LANE = 5
 
 
@@ -162,7 +164,7 @@ class Pins:
             journal_of(self._board.bus),
         )
         if not lane.hears(address):
-            if journal.silence:
+            if journal.silence and address not in STEADY_DATA:
                 journal.silence = (
                     UNUSED,
                     (

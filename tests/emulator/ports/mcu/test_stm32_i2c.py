@@ -301,3 +301,41 @@ def test_the_later_peripheral_can_time_a_low_clock(arm):
         return 0;
     }"""
     assert arm.printed(program, "l476", LM75(), faults=["scl-stuck@0.1"]) == "10"
+
+
+def test_a_stray_stop_is_not_the_later_peripherals_own(arm):
+    program = """int main(void) {
+        i2c_init(100000);
+        REG(I2C1 + 4) = 0x48 << 1 | 1 << 10 | 2 << 16 | 1 << 25 | 1 << 13;
+        delay_ms(2), print_number(REG(I2C1 + 24) & (256 | 32));  /* BERR and STOPF */
+        return 0;
+    }"""
+    assert arm.printed(program, "l476", LM75(), faults=["cut@0.1"]) == "256"
+
+
+def test_the_earlier_peripheral_ends_its_stop_before_it_is_disabled(arm):
+    program = """int main(void) {
+        i2c_init(100000);
+        REG(I2C1) |= 1 << 8;
+        while (!(REG(I2C1 + 20) & 1)) {}
+        REG(I2C1 + 16) = 0x49 << 1;
+        while (!(REG(I2C1 + 20) & 1 << 10)) {}
+        REG(I2C1) |= 1 << 9, REG(I2C1) &= ~1;
+        delay_ms(1), print_number(REG(I2C1) | REG(I2C1 + 20) | REG(I2C1 + 24));
+        return 0;
+    }"""
+    mcu, bus = arm.start(program, "f411", LM75())
+    mcu.run(0.01)
+    assert (mcu.serial, wire(bus)) == (b"0", ["S 49W- P"])
+
+
+def test_pins_that_only_toggle_are_not_taken_for_bit_banging(arm):
+    program = """int main(void) {
+        pin_write(PA(4), 1), pin_write(PA(5), 1);
+        pin_mode(PA(4), OUTPUT, 0), pin_mode(PA(5), OUTPUT, 0);
+        pin_write(PA(4), 0);
+        for (int n = 0; n < 20; n++) pin_write(PA(5), n & 1);
+        return 0;
+    }"""
+    told = cli("firmware", arm.file(program), "-dlm75", "--for=9ms").stderr
+    assert "never starts a transfer" in told
