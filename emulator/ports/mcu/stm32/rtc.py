@@ -90,15 +90,20 @@ class Calendar(Clock):
     def _write_isr(self, value: int) -> None:
         regs, stopped = self.regs, self.regs[3] & self._INIT
         shown = (value & self._INIT) * 3 // 2 | 0x10 * bool(regs[1] >> 16)  # INITF and INITS
-        regs[3] = regs[3] & value & 0x700 | shown | self._WRITABLE
+        regs[3] = regs[3] & value & 0x700 | shown | self._writable()
         if value & self._INIT:
             self._seconds.set(NEVER)
         elif stopped or self._seconds.time >= NEVER:
             regs[self._SSR] = regs[4] & 0x7FFF
             self._count_from_now(((regs[4] >> 16 & 0x7F) + 1) * ((regs[4] & 0x7FFF) + 1))
 
+    def _writable(self) -> int:
+        """An alarm or the wake-up timer can be set only while it is off."""
+        return self._WRITABLE & ~(self.regs[self._CR] >> 8 & 7)
+
     def _write_cr(self, value: int) -> None:
         old, self.regs[self._CR] = self.regs[self._CR], value
+        self.regs[3] = self.regs[3] & ~self._WRITABLE | self._writable()
         if (old ^ value) & 1 << 10:
             self._wait()
 

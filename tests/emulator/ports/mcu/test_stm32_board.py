@@ -224,3 +224,13 @@ def test_an_exception_in_a_chips_model_reaches_the_caller(arm):
     mcu, _ = arm.start("thermometer", "f103", Broken())
     with pytest.raises(ZeroDivisionError):
         mcu.run(1)
+
+
+def test_the_wake_up_timer_is_writable_only_while_it_is_off(arm):
+    program = """enum { RTC = 0x40002800 };
+    int main(void) {
+        REG(RCC + 0x70) = 1 << 15 | 1 << 8 | 1;
+        for (int n = 0; n < 3; n++) REG(RTC + 8) = (n & 1) << 10, print_number(REG(RTC + 12) & 7);
+        return 0;
+    }"""
+    assert arm.printed(program, "f411") == "737"
