@@ -55,7 +55,7 @@ class Symbols:
     def _table(self) -> tuple[list[Function], dict[str, int]]:
         from struct import iter_unpack
 
-        functions, variables = {}, {}
+        functions, variables, labels = {}, {}, {}
         with suppress(Exception):
             table = self._elf().get_section_by_name(".symtab")
             names = table.stringtable.data()
@@ -66,7 +66,10 @@ class Symbols:
                     variables[name] = value
                 elif kind & 15 == 2 and size and (start not in functions or kind >> 4 != 2):
                     functions[start] = Function(start, start + size, _demangled(name))
-        return sorted(functions.values()), variables
+                elif kind == 0x10 and size:  # Default_Handler has no type, but its aliases do.
+                    labels[start] = name
+        named = (f._replace(name=labels.get(f.start, f.name)) for f in functions.values())
+        return sorted(named), variables
 
     @cached_property
     def lines(self) -> list[tuple[int, int, str, int]]:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 
+from i2clab.emulator.ports.mcu.arm.core import FIRST_IRQ
 from i2clab.emulator.ports.mcu.arm.engine import Outcome, Spell, Trace
 from i2clab.emulator.ports.mcu.arm.stack import Stack
 from i2clab.emulator.ports.mcu.arm.thumb import Code
@@ -18,6 +19,7 @@ _ALARMING = re.compile(
     r"(?i)error|fault|assert|abort|panic|fail|fatal|overflow|_exit|die|trap|halt"
 )
 _PATIENT = re.compile(r"(?i)delay|sleep|idle|wait_?[mun]s|tick|millis|micros|yield")
+_CPSID_I = 0xB672
 _SYSTEM = {0xE000_E010: "SysTick.CTRL", 0xE000_1004: "DWT.CYCCNT"}
 _EXCEPTIONS = {2: "NMI", 11: "SVC", 14: "PendSV", 15: "SysTick"}
 _CRASHES = {
@@ -97,7 +99,10 @@ class Diagnosis:
             cause = (
                 f"each clock that is switched on, and has a source, is ready at once, so {FIRMWARE}"
             )
-            return rcc.register_name(address), (cause, True)
+            name = rcc.register_name(address)
+            if not name.startswith("RCC."):
+                cause = f"an {self._board.part.name} has no ready bit there, so check --mcu"
+            return name, (cause, True)
         if address in _SYSTEM:
             return _SYSTEM[address], (f"that counter was never started, so {FIRMWARE}", True)
         known = [
@@ -122,9 +127,11 @@ class Diagnosis:
     def _waiting(self, trace: Trace, sealed: bool) -> Trouble | None:
         reach, places = self._code.reach(trace.pc), self._stack.places(trace)
         since, where = format_ns(self._shared.wait.since_ns), self._stack.describe(trace)
-        inside = f", inside the handler of {_exception(trace.exception)}" * bool(trace.exception)
+        inside = f", inside the handler of {self._named(trace.exception)}" * bool(trace.exception)
         if not reach.returns and len(reach.addresses) <= 4 and not reach.calls:
-            grave = bool(trace.exception or _ALARMING.search(places[0].function))
+            named = bool(trace.exception or _ALARMING.search(places[0].function))
+            grave = named or self._code.half(trace.pc - 2) == _CPSID_I
+            inside += ", with interrupts off, as in an inlined Error_Handler" * (grave != named)
             if not (grave or sealed):
                 return self._at_a_stand(trace)
             text = f"halted at {since} in {where}{inside}{self._before_halt(trace)}"
@@ -140,7 +147,11 @@ class Diagnosis:
             return standing
         if len(places) == 1 and not self._code.is_named(trace.pc):
             return None  # With no symbols, this may be a delay.
-        return Trouble(f"has waited since {since} in {where}, for a variable to change", False)
+        text = f"has waited since {since} in {where}, for a variable to change"
+        for peripheral in self._peripherals:
+            if isinstance(peripheral, Controller) and (why := peripheral.unheard_dma()):
+                return Trouble(f"{text}; {why}, so {FIRMWARE}", True, self._stack.own(trace))
+        return Trouble(text, False)
 
     def _before_halt(self, trace: Trace) -> str:
         poll, wait = self._shared.poll, self._shared.wait
@@ -162,6 +173,7 @@ class Diagnosis:
                 return Trouble(text, True, self._stack.own(trace))
         return None
 
-
-def _exception(number: int) -> str:
-    return _EXCEPTIONS.get(number, f"IRQ {number - 16}")
+    def _named(self, exception: int) -> str:
+        irq = exception - FIRST_IRQ
+        owners = [p.name for p in self._peripherals if irq in p.row.get("irq", ())]
+        return _EXCEPTIONS.get(exception, f"IRQ {irq}" + f" ({' or '.join(owners)})" * bool(owners))

@@ -4,7 +4,7 @@ from typing import ClassVar, NamedTuple
 
 from i2clab.emulator.ports.mcu.arm.core import Interrupt
 from i2clab.emulator.ports.mcu.stm32.parts import Table
-from i2clab.emulator.ports.mcu.stm32.peripheral import Board, Peripheral
+from i2clab.emulator.ports.mcu.stm32.peripheral import CLOCK_OFF, Board, Peripheral
 
 EN = 1
 CR, COUNT, REGISTER, MEMORY = range(4)
@@ -51,6 +51,8 @@ class Channel:
 
     def _control(self, value: int) -> None:
         old, self._regs[CR] = self._regs[CR], value
+        if value & ~old & (EN | self._layout.steps_memory):
+            self._dma.check_clock()
         if value & ~old & EN:
             self._begin(value)
         elif old & ~value & EN:
@@ -79,6 +81,7 @@ class Channel:
         else:
             self._running = self._requests.sources if outward else self._requests.sinks
             self._running[regs[REGISTER]], self._register = self, regs[REGISTER]
+            self._requests.interrupts[self._register] = self._interrupt
             if started := self._requests.on_start.get(regs[REGISTER]):
                 started()
 
@@ -148,6 +151,15 @@ class Dma(Peripheral):
 
     def flags_of(self, number: int) -> tuple[int, int]:
         return 0, 4 * number
+
+    def check_clock(self) -> None:
+        if not self.clocked:
+            register, _, bit = self.row["enable"].partition(".")
+            message = (
+                f"{self.name} is set up or started while its clock is off, which a real one "
+                f"ignores; first set bit {bit} of RCC.{register}"
+            )
+            self.board.report(CLOCK_OFF, self.name, message)
 
     def reset(self) -> None:
         super().reset()

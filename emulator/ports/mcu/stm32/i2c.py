@@ -141,6 +141,13 @@ class Controller(Peripheral, Sequencer):
         """Whether it asks for an interrupt that the NVIC does not pass on."""
         return any(line.level and not self._core.enables(line.irq) for line in self.interrupts)
 
+    def unheard_dma(self) -> str | None:
+        for register, line in self._dma.interrupts.items():
+            ours = 0 <= register - self.base < self.SIZE
+            if ours and line.level and not self._core.enables(line.irq):
+                return f"IRQ {line.irq}, of {self.name}'s DMA, is not enabled in the NVIC"
+        return None
+
     def why_at_a_stand(self) -> str | None:
         """For firmware that waits for its interrupt, and so polls nothing."""
         held = self.waiting_since is not None and self._clock.now - self.waiting_since > PATIENCE_NS
@@ -160,6 +167,8 @@ class Controller(Peripheral, Sequencer):
             cause = f"{self.name}'s interrupt is not enabled in the NVIC"
         elif self.due != NEVER:
             return None
+        elif unheard := self.unheard_dma():
+            cause = unheard
         else:
             shown = f"shows {', '.join(flags)}" if flags else "shows no flag"
             cause = f"{self.name} {shown}, and waits for the firmware's next step"

@@ -7,6 +7,8 @@ part's table of requests.
 from collections.abc import Callable
 from typing import Protocol
 
+from i2clab.emulator.ports.mcu.arm.core import Interrupt
+
 
 class Channel(Protocol):
     left: int
@@ -24,3 +26,5 @@ class Requests:
         self.sinks: dict[int, Channel] = {}
         self.on_start: dict[int, Callable[[], None]] = {}
         """What to call when a channel for this register starts."""
+        self.interrupts: dict[int, Interrupt] = {}
+        """That of the channel which last served a register."""

@@ -7,7 +7,7 @@ import sys
 from importlib import util
 
 import pytest
-from helpers import cli, need, refusal
+from helpers import cli, need, refusal, rules
 
 from i2clab import LM75, InputError
 from i2clab.emulator.ports.mcu.arm import engine
@@ -43,6 +43,12 @@ FIRMWARE, MODEL = "the firmware is the likely cause", "our model is the likely c
         ),
         ("f411", "while (!(REG(0x40012C34) & 64)) {}", ["polled SDIO+0x34 since", MODEL]),
         ("f411", "while (!(REG(RCC) & 1 << 27)) {}", ["polled RCC.CR since", FIRMWARE]),
+        ("f103", "while (!(REG(RCC + 0x94) & 2)) {}", ["polled RCC+0x94", "check --mcu"]),
+        (
+            "f411",
+            'if (!millis) { __asm__ volatile("cpsid i"); for (;;) {} }',
+            ["halted", "inlined Error_Handler"],
+        ),
         ("f103", "while (!(REG(I2C1 + 20) & 1)) {}", ["polled I2C1.SR1", "not enabled", FIRMWARE]),
         ("f103", "while (REG(0xE0001004) < 9) {}", ["DWT.CYCCNT", "never started"]),
         ("f103", '__asm__ volatile("cpsid i"); while (millis < 9) {}', ["is stuck", FIRMWARE]),
@@ -83,6 +89,59 @@ def test_an_interrupt_that_the_nvic_does_not_pass_on(arm):
     mcu, _ = arm.start(program, "f103", LM75())
     mcu.run(0.5)
     assert "not enabled in the NVIC" in mcu.diagnose()
+
+
+def test_a_dma_interrupt_that_the_nvic_does_not_pass_on(arm):
+    program = """static volatile int done;
+    static void on_done(void) { done = 1; }
+    __attribute__((noinline)) void await_data(void) { while (!done) {} }
+    int main(void) {
+        static uint8_t bytes[2];
+        i2c_init(100000), dma_start(I2C_IN, I2C1 + 36, bytes, 2, on_done);
+        REG(0xE000E180) = 1 << 17, REG(I2C1) |= 1 << 15;
+        REG(I2C1 + 4) = 0x48 << 1 | 1 << 10 | 2 << 16 | 1 << 25 | 1 << 13;
+        await_data();
+        return 0;
+    }"""
+    mcu, _ = arm.start(program, "l476", LM75())
+    mcu.run(0.5)
+    assert "IRQ 17, of I2C1's DMA, is not enabled in the NVIC" in mcu.diagnose()
+
+
+@pytest.mark.parametrize(
+    ("part", "offset", "words"),
+    [
+        ("f030", 0x14, "bit 0 of RCC.AHBENR"),
+        ("f103", 0x14, "bit 0 of RCC.AHBENR"),
+        ("f411", 0x30, "bit 21 of RCC.AHB1ENR"),
+        ("g071", 0x38, "bit 0 of RCC.AHBENR"),
+        ("l476", 0x48, "bit 0 of RCC.AHB1ENR"),
+    ],
+)
+def test_dma_with_its_clock_off(arm, part, offset, words):
+    program = f"""int main(void) {{
+        static uint8_t bytes[2];
+        i2c_init(100000), i2c_mode = DMA, REG(RCC + {offset}) = 0;
+        return i2c_transfer(0x48, 0, 0, bytes, 2);
+    }}"""
+    mcu, bus = arm.start(program, part, LM75())
+    mcu.run(0.01)
+    assert rules(bus) == ["mcu.clock-off"] and words in bus.findings[0].message
+
+
+def test_a_missing_handler_is_not_named_by_an_alias(arm):
+    program = r"""__asm__(".pushsection .text; .thumb; .global Unhandled; Unhandled: b Unhandled;"
+        ".size Unhandled, 2; .weak on_alarm; .thumb_set on_alarm, Unhandled; .popsection");
+    void on_alarm(void);
+    int main(void) {
+        static uint32_t vectors[64] __attribute__((aligned(256)));
+        REG(0xE000E010) = 0, REG(&vectors[16 + I2C_IRQ]) = (uint32_t)on_alarm | 1;
+        REG(0xE000ED08) = (uint32_t)vectors, REG(0xE000E100) = REG(0xE000E200) = 1u << I2C_IRQ;
+        return 0;
+    }"""
+    mcu, _ = arm.start(program)
+    mcu.run(0.5)
+    assert re.search(r"in Unhandled.* IRQ 31 \(I2C1\); .* has no handler", mcu.diagnose())
 
 
 def test_a_long_delay_is_no_stall(arm):
