@@ -175,7 +175,7 @@ class _Call:
                 self._run(0 if recovered() else window / LOOKS)
             if recovered():
                 return None
-            waited, loop = window + waited * (visits == loops.visits), loops.outermost()
+            waited, loop = (waited + window) * (visits == loops.visits), loops.outermost()
             stuck = (loops.waiting_since or bus.now_ns) <= began
             if loop is None and not stuck:
                 return None
@@ -194,11 +194,7 @@ class _Call:
                     f"polled {register}" if register and not transfers else doing,
                 )
             limit = subject.timeout * (1 if transfers or loops.waiting_since else DELAY_ALLOWANCE)
-            limit = (
-                limit
-                if stuck
-                else max(limit, max(subject.length_ns or 0, 2 * subject.round_ns) / SECOND)
-            )
+            limit = max(limit, max(subject.length_ns or 0, 2 * subject.round_ns) / SECOND)
             if waited >= limit or detail in subject.known_hangs:
                 text = f"{doing} for {limit:g} s, outside its main loop"
                 return Ending("hang", text, line=_line(loops.locate(loop)), detail=detail)

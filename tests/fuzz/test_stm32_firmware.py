@@ -68,6 +68,27 @@ def test_a_slow_main_loop_is_no_hang(arm):
     assert fuzz_driver(elf, "cat9532", timeout=0.3, examples=0).bugs == []
 
 
+def test_a_main_loop_whose_branches_jump_back_apart_is_no_hang(arm):
+    program = r"""static uint8_t pointer = 6, value;
+    int get(void) { return i2c_transfer(0x60, &pointer, 1, &value, 1); }
+    void rest(void) { delay_ms(20); }
+    __attribute__((naked)) int main(void) {
+        __asm__("ldr r0, =400000; bl i2c_init; b 3f;"
+                "1: bl rest; 2: bl rest; 3: bl get; cmp r0, #0; beq 1b; b 2b; .ltorg");
+    }"""
+    elf = arm.file(program, "f103")
+    assert fuzz_driver(elf, "cat9532", faults=["unplug@2.0"], timeout=0.3).bugs == []
+
+
+def test_a_slow_main_loop_that_gives_up_on_a_stuck_bus_is_no_hang(arm):
+    program = """int main(void) {
+        i2c_init(100000);
+        for (;;) REG(I2C1 + 4) = 0xC0 | 1 << 25 | 1 << 13, delay_ms(700);
+    }"""
+    elf = arm.file(program, "l476", "-O0")
+    assert fuzz_driver(elf, "cat9532", faults=["scl-stuck@0.0"], timeout=0.3).bugs == []
+
+
 def test_snapshots_and_forks_give_the_same_report(arm):
     def unsaveable():
         chip = CAT9532()

@@ -122,7 +122,7 @@ class ArmLoops(LoopWatch):
         if above:
             self._ceiling = above[0][0]
             self._floor = max((sp for sp, _ in mains if sp < self._ceiling), default=0)
-        self._goals = [head for _, head in (above[:1] or mains)][:MAX_WATCHED]
+        self._goals = [self._code.top(head) for _, head in (above[:1] or mains)][:MAX_WATCHED]
         self._shared.watched[: len(self._goals)] = self._goals
         self._shared.watched_count = len(self._goals)
 

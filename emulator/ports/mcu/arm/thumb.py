@@ -37,6 +37,7 @@ class Code:
         self._steps: dict[int, Step] = {}
         self._reaches: dict[int, Reach] = {}
         self._returning: dict[int, bool] = {}
+        self._tops: dict[int, int] = {}
 
     def is_named(self, address: int) -> bool:
         return self._symbols.function(address) is not None
@@ -93,6 +94,35 @@ class Code:
         if start not in self._reaches:
             self._reaches[start] = self._walk(start, CALL_DEPTH, whole=True)
         return self._reaches[start]
+
+    def top(self, inside: int) -> int:
+        """Where each round of the outermost loop around this address begins, or else the address.
+
+        A compiler may lay a loop out so that only one of its branches takes a certain jump back.
+        With two ways back to the top, one may be an inner loop's, so the top would prove nothing.
+        """
+        if inside not in self._tops:
+            function = self._symbols.function(inside)
+            sources = self._sources(function.start) if function else {}
+            onward, loop, waiting = self.reach(inside).addresses, {inside}, [inside]
+            while waiting:
+                found = sources.get(waiting.pop(), set()) & onward - loop
+                loop |= found
+                waiting += found
+            tops = [at for at in loop if sources.get(at, set()) - loop]
+            plain = len(tops) == 1 and len(sources[tops[0]] & loop) == 1
+            self._tops[inside] = tops[0] if plain else inside
+        return self._tops[inside]
+
+    def _sources(self, start: int) -> dict[int, set[int]]:
+        """For each instruction that can follow this one, those that lead to it."""
+        sources: dict[int, set[int]] = {}
+        for at in self.reach(start).addresses:
+            step = self.step(at)
+            goes_on = step.goes_on and self.comes_back(step.calls or 0)
+            for target in (*step.jumps, *[at + step.size] * goes_on):
+                sources.setdefault(target, set()).add(at)
+        return sources
 
     def comes_back(self, function: int, depth: int = CALL_DEPTH) -> bool:
         if function and depth and function not in self._returning:
