@@ -1,7 +1,8 @@
 """The fuzzer, with its defaults, against published Python drivers.
 
 Each driver is installed by itself under build/drivers. Every report must have a label in
-published/labels.py. Arguments keep only the drivers whose names contain one of them.
+published/labels.py. Each argument names a driver, or else all whose names contain it; only those
+run, and the fuzzer's whole report is printed for each.
 """
 
 import json
@@ -56,13 +57,23 @@ def measure(driver) -> dict:
     return result
 
 
+def named(word: str) -> list:
+    exact = [driver for driver in DRIVERS if word == name_of(driver)]
+    found = exact or [driver for driver in DRIVERS if word in name_of(driver)]
+    if not found:
+        sys.exit(f"No driver's name contains {word!r}. They are {', '.join(map(name_of, DRIVERS))}")
+    return found
+
+
 def main(words: list[str]) -> int:
-    chosen = [d for d in DRIVERS if not words or any(word in name_of(d) for word in words)]
+    chosen = list(dict.fromkeys(driver for word in words for driver in named(word))) or DRIVERS
     totals = {"true": 0, "false": 0, "unlabelled": 0}
     with ThreadPoolExecutor(os.cpu_count()) as pool:
         for driver, result in zip(chosen, pool.map(measure, chosen), strict=True):
             cut = "" if result["complete"] else ", incomplete"
             print(f"{driver.requirement} ({driver.author}): {result['seconds']:.1f} s{cut}")
+            if words:
+                print(f"\n{result['text']}\n")
             for report in result["reports"]:
                 true, reason = LABELS.get(name_of(driver), {}).get(report, (None, ""))
                 label = {True: "true", False: "false", None: "unlabelled"}[true]

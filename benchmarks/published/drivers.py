@@ -286,6 +286,58 @@ def periphery_eeprom():
         return reply.data
 
 
+# Sensors whose drivers wait for a conversion or a reset
+
+
+def adafruit_bme280():
+    import board
+    from adafruit_bme280.basic import Adafruit_BME280_I2C
+
+    return Adafruit_BME280_I2C(board.I2C()).temperature
+
+
+def adafruit_bmp280():
+    import board
+    from adafruit_bmp280 import Adafruit_BMP280_I2C
+
+    return Adafruit_BMP280_I2C(board.I2C()).temperature
+
+
+def adafruit_mpu6050():
+    import board
+    from adafruit_mpu6050 import MPU6050
+
+    return MPU6050(board.I2C()).temperature
+
+
+def adafruit_tmp117():
+    import board
+    from adafruit_tmp117 import TMP117
+
+    return TMP117(board.I2C()).temperature
+
+
+def adafruit_ads1115():
+    import board
+    from adafruit_ads1x15 import ADS1115, AnalogIn
+
+    return AnalogIn(ADS1115(board.I2C()), 0).voltage
+
+
+def adafruit_htu21d():
+    import board
+    from adafruit_htu21d import HTU21D
+
+    return HTU21D(board.I2C()).temperature
+
+
+def adafruit_ahtx0():
+    import board
+    from adafruit_ahtx0 import AHTx0
+
+    return AHTx0(board.I2C()).temperature
+
+
 LM75 = ("lm75",)
 DS3231 = ("ds3231",)
 PCA9685 = ("pca9685",)
@@ -328,4 +380,11 @@ DRIVERS = [
     Driver("sparkfun-qwiic-eeprom==0.0.1", "SparkFun", ("24c512",), sparkfun_eeprom, needs=QWIIC),
     Driver("pyrpiic==1.4.0", "Adam Page", ("24c02",), pyrpiic_eeprom, needs=("pyrpio==0.4.1",)),
     Driver("python-periphery==2.4.3", "vsergeev", ("24c32",), periphery_eeprom),
+    Driver("adafruit-circuitpython-bme280==2.6.32", "Adafruit", ("bme280@0x77",), adafruit_bme280),
+    Driver("adafruit-circuitpython-bmp280==3.3.12", "Adafruit", ("bmp280@0x77",), adafruit_bmp280),
+    Driver("adafruit-circuitpython-mpu6050==1.3.9", "Adafruit", ("mpu6050",), adafruit_mpu6050),
+    Driver("adafruit-circuitpython-tmp117==2.0.0", "Adafruit", ("tmp117",), adafruit_tmp117),
+    Driver("adafruit-circuitpython-ads1x15==3.0.5", "Adafruit", ("ads1115",), adafruit_ads1115),
+    Driver("adafruit-circuitpython-htu21d==0.11.22", "Adafruit", ("sht21",), adafruit_htu21d),
+    Driver("adafruit-circuitpython-ahtx0==1.0.30", "Adafruit", ("aht20",), adafruit_ahtx0),
 ]
