@@ -1,7 +1,8 @@
-"""The Python in the docs runs, and their links lead somewhere."""
+"""The Python and the commands in the docs run, and their links lead somewhere."""
 
 import re
 import shlex
+import shutil
 import subprocess
 import sys
 
@@ -9,43 +10,104 @@ import pytest
 from helpers import ROOT, cli, need
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+
+
+def name(page):
+    return page.relative_to(ROOT).with_suffix("").as_posix().removeprefix("docs/")
+
+
+@pytest.fixture
+def clone(tmp_path):
+    """The files that the docs use, with nothing built, in a place where commands may write."""
+    unbuilt = shutil.ignore_patterns("*.elf", "core*", "__pycache__")
+    for folder in ("examples", "captures/samples"):
+        shutil.copytree(ROOT / folder, tmp_path / folder, ignore=unbuilt)
+    return tmp_path
+
+
 SNIPPETS = [
-    pytest.param(code, id=f"{page.stem}-{number}")
+    pytest.param(code, id=f"{name(page)}-{number}")
     for page in PAGES
     for number, code in enumerate(re.findall(r"(?s)```python\n(.*?)```", page.read_text()))
 ]
 
 
 @pytest.mark.parametrize("code", SNIPPETS)
-def test_snippet_runs(tmp_path, code):
-    (tmp_path / "test_snippet.py").write_text(code)
+def test_snippet_runs(clone, code):
+    (clone / "test_snippet.py").write_text(code)
     runner = ["-m", "pytest", "-q"] if "def test_" in code else []
-    subprocess.run([sys.executable, *runner, "test_snippet.py"], cwd=tmp_path, check=True)
+    subprocess.run([sys.executable, *runner, "test_snippet.py"], cwd=clone, check=True)
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def anchors(page):
+    """As GitHub makes them from the headings."""
+    prose = re.sub(r"(?s)```.*?```", "", page.read_text())
+    headings = re.findall(r"(?m)^#+ (.*)", prose)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+def resolves(page, link):
+    path, _, anchor = link.partition("#")
+    target = page.parent / path if path else page
+    return target.exists() and (not anchor or anchor in anchors(target))
+
+
+@pytest.mark.parametrize("page", PAGES, ids=name)
 def test_links_resolve(page):
-    targets = re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text())
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+    links = re.findall(r"\]\((?!https?:)([^)]+)", page.read_text())
+    assert [link for link in links if not resolves(page, link)] == []
+
+
+def console(page):
+    """Each command in the page's console blocks, with the output shown for it."""
+    return [
+        step
+        for block in re.findall(r"(?s)```console\n(.*?)```", page.read_text())
+        for step in re.findall(r"(?m)^\$ (.*)\n((?:[^$\n].*\n|\n)*)", block)
+    ]
+
+
+def assert_shown(done, shown):
+    """Three dots stand for what is left out."""
+    real = (done.stdout + done.stderr).splitlines()
+    for line in filter(None, shown.splitlines()):
+        pattern = re.escape(line).replace(re.escape("..."), ".*")
+        assert line.strip() == "..." or any(re.fullmatch(pattern, r.rstrip()) for r in real), line
 
 
 SESSIONS = [
-    pytest.param(command, shown, id=f"{page.stem}-{command.split()[0]}")
+    pytest.param(command, shown, id=f"{name(page)}-{command.split()[1]}")
     for page in PAGES
-    for block in re.findall(r"(?s)```console\n(.*?)```", page.read_text())
-    for command, shown in re.findall(r"(?m)^\$ i2clab (.*)\n((?:[^$].*\n|\n)*)", block)
-    if re.search(r"captures/samples/|examples/\S+\.py| -- i2c", command)
+    for command, shown in console(page)
+    if re.match(r"i2clab .*(captures/samples/|examples/\S+\.py| -- i2c)", command)
 ]
 
 
 @pytest.mark.parametrize(("command", "shown"), SESSIONS)
-def test_shown_output_is_real(command, shown):
-    """Three dots stand for what is left out."""
-    words = shlex.split(command)
+def test_shown_output_is_real(clone, command, shown):
+    words = shlex.split(command)[1:]
     if "--" in words:
         words[words.index("--") + 1] = need(words[words.index("--") + 1])
-    done = cli(*words, cwd=ROOT)
-    real = (done.stdout + done.stderr).splitlines()
-    for line in shown.splitlines():
-        pattern = re.escape(line).replace(re.escape("..."), ".*")
-        assert line.strip() == "..." or any(re.fullmatch(pattern, r.rstrip()) for r in real), line
+    assert_shown(cli(*words, cwd=clone), shown)
+
+
+def stm32_steps(page):
+    """The commands on the STM32 example, and on what those record."""
+    steps, files = [], ["examples/stm32"]
+    for command, shown in console(page):
+        if any(file in command for file in files):
+            steps.append((command, shown))
+            files += re.findall(r"--record (\S+)", command)
+    return steps
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if stm32_steps(page)], ids=name)
+def test_stm32_output_is_real(clone, page):
+    """In the page's order, since each command uses the latest build."""
+    need("arm-none-eabi-gcc")
+    for command, shown in stm32_steps(page):
+        program, *words = shlex.split(command)
+        if program == "i2clab":
+            assert_shown(cli(*words, cwd=clone), shown)
+        else:
+            subprocess.run([need(program), *words], cwd=clone, check=True)
