@@ -79,11 +79,12 @@ def fuzz_driver(
     with subject.session():
         plan = Plan((), _first_arguments(subject), _listed(start))
         baseline = trials.begin(plan, tally, replaying=only == ())
-        report.transfers = len(baseline.run.transfers)
+        report.transfers = len(baseline.run.transfers + baseline.closing)
         if not baseline.usable:
             report._not_begun = only is None
             return report
         report._notes = [f"{f.rule}: {f.message}" for f in traffic_findings(baseline.run)]
+        report._notes += subject.notes
         if only is not None:
             _replay(trials, plan._replace(faults=only), report)
             return report
@@ -96,6 +97,8 @@ def fuzz_driver(
         ours = list(counts.items())[shard[0] :: shard[1]]
         report._examples = sum(count for _, count in ours)
         jobs = (jobs or os.cpu_count() or 1) if _picklable(plan) else 1
+        if jobs > 1:
+            subject.before_forking()
         try:
             gather("single faults", [*first, *varied, *later], jobs, tally, progress or shown)
             known = set(tally.bugs)
@@ -129,7 +132,10 @@ def _sweeps(
     trials: Trials, baselines: Sequence[Baseline], shard: tuple[int, int], report: Report
 ) -> tuple[list[Task], list[Task]]:
     """The tasks that try each kind of fault somewhere new, and those that try the repeats."""
-    rounds = [by_novelty(b.run.transfers, b.sites, trials.hidden) for b in baselines]
+    rounds = [
+        by_novelty(b.run.transfers + b.closing * (b is baselines[0]), b.sites, trials.hidden)
+        for b in baselines
+    ]
     least = 8 if trials.setup.subject.in_process else 1
     first: list[Task] = []
     later: list[Task] = []

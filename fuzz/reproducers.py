@@ -13,7 +13,7 @@ from i2clab.protocols.errors import InputError
 FORMAT = "i2clab reproducer"
 VERSION = 1
 MAX_SIZE = 1 << 20
-_LISTS = ("devices", "faults", "start", "wires", "raises", "command", "pins", "sends")
+_LISTS = ("devices", "faults", "start", "wires", "raises", "command", "pins", "sends", "modules")
 
 
 class Campaign(Protocol):
@@ -99,7 +99,10 @@ def _command_line(data: dict[str, Any]) -> list[str]:
         if data["mcu"].startswith("at"):
             return [*words, "--clock", f"{data['clock']:.0f}"]
         return words + (["--crystal", f"{data['crystal']:.0f}"] if "crystal" in data else [])
-    return [*words, "--", *data["command"]]
+    words += [f"--{flag}" for flag in ("kernel", "checked") if data.get(flag)]
+    words += [word for path in data.get("modules", ()) for word in ("--module", path)]
+    words += ["--fragment", data["fragment"]] if "fragment" in data else []
+    return [*words, "--", *data["command"]] if data["command"] else words
 
 
 def load(path: str) -> dict[str, Any]:
@@ -118,7 +121,8 @@ def load(path: str) -> dict[str, Any]:
             f"{path} has version {data.get('version')!r}, not {VERSION}; upgrade i2clab"
         )
     kinds: dict[str, Any] = dict.fromkeys(_LISTS, list) | {"arguments": dict, "bus": int}
-    kinds |= dict.fromkeys(("scenario", "invariant", "firmware", "mcu"), str)
+    kinds |= dict.fromkeys(("scenario", "invariant", "firmware", "mcu", "fragment"), str)
+    kinds |= dict.fromkeys(("kernel", "checked"), bool)
     kinds |= dict.fromkeys(("speed", "timeout", "for", "clock", "crystal"), int | float)
     for key, kind in kinds.items():
         value = data.get(key)

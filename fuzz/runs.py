@@ -76,6 +76,12 @@ class Run:
     earlier: int = 0
     """How many transfers set the stage."""
 
+    def finish(self, subject: Subject) -> list[Transfer]:
+        """Returns the transfers that this took. A crash or a hang becomes the run's ending."""
+        first = len(self.bus.transfers)
+        self.ending = subject.finish(self.call) or self.ending
+        return self.bus.transfers[first:]
+
     def repeat(self, explain: bool = True) -> tuple[Ending, State, list[Transfer]]:
         """Make the call again, with the faults gone."""
         bus = self.bus

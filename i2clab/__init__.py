@@ -71,6 +71,8 @@ _HOMES = {
     "FtdiBus": "emulator.ports.ftdi.controller",
     "FtdiTarget": "emulator.ports.ftdi.target",
     "Firmware": "emulator.ports.mcu.firmware",
+    "Kernel": "emulator.ports.kernel.kernel",
+    "LinuxBinding": "protocols.binding",
     "CircuitPythonI2C": "emulator.ports.python.circuitpython",
     "MicroPythonI2C": "emulator.ports.python.micropython",
     "emulate": "emulator.ports.python.patching",
@@ -142,9 +144,11 @@ __all__ = [
     "FtdiBus",
     "FtdiTarget",
     "InputError",
+    "Kernel",
     "Lamp",
     "LearnedCommands",
     "LearnedRegisters",
+    "LinuxBinding",
     "MicroPythonI2C",
     "NackError",
     "Option",
@@ -226,6 +230,7 @@ if TYPE_CHECKING:
     from i2clab.emulator.devices.tmp117 import TMP117
     from i2clab.emulator.ports.ftdi.controller import FtdiBus
     from i2clab.emulator.ports.ftdi.target import FtdiTarget
+    from i2clab.emulator.ports.kernel.kernel import Kernel
     from i2clab.emulator.ports.mcu.firmware import Firmware
     from i2clab.emulator.ports.python.circuitpython import CircuitPythonI2C
     from i2clab.emulator.ports.python.micropython import MicroPythonI2C
@@ -235,6 +240,7 @@ if TYPE_CHECKING:
     from i2clab.fuzz.chips import fuzz_chip
     from i2clab.fuzz.differential import compare
     from i2clab.fuzz.faults import Fault
+    from i2clab.protocols.binding import LinuxBinding
     from i2clab.protocols.commands import PEC, Command, Crc8, Setting
     from i2clab.protocols.errors import CaptureError, InputError
     from i2clab.protocols.fields import Field

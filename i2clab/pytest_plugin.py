@@ -2,19 +2,20 @@
 
 import os
 import re
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Generator, Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
 import pytest
 
 if TYPE_CHECKING:
-    from i2clab import Bus
+    from i2clab import Bus, Kernel
     from i2clab.emulator.closing import ClosingReport
 
 SHOWN_TRANSFERS = 40
 _BUS = pytest.StashKey["Bus"]()
 _CLOSING: "pytest.StashKey[ClosingReport]" = pytest.StashKey()
-_SETTINGS = ("allow", "strict", "speed", "virtual", "wires")
+_KERNEL = pytest.StashKey["Kernel"]()
+_SETTINGS = ("allow", "strict", "speed", "virtual", "wires", "modules", "fragment", "checked")
 
 
 def pytest_addoption(parser: pytest.Parser) -> None:
@@ -66,7 +67,32 @@ def i2c_bus(request: pytest.FixtureRequest) -> Iterator["Bus"]:
     Name its chips with ``@pytest.mark.i2clab("cat9532@0x60")``, or attach them. An error finding
     fails the test.
     """
-    from i2clab import Bus, emulate
+    from i2clab import emulate
+
+    bus, settings = _marked_bus(request)
+    with emulate(bus, virtual=settings.get("virtual", True), wires=settings.get("wires", ())):
+        yield bus
+
+
+@pytest.fixture
+def i2c_kernel(request: pytest.FixtureRequest) -> Iterator["Kernel"]:
+    """An `i2clab.Kernel` with the marker's chips on its ``bus``, and their drivers bound.
+
+    The marker may also give ``modules``, ``fragment`` and ``checked``.
+    """
+    from i2clab import Kernel
+
+    bus, settings = _marked_bus(request)
+    ours = {
+        key: settings[key] for key in settings.keys() & {"wires", "modules", "fragment", "checked"}
+    }
+    with Kernel(bus, **ours) as kernel:
+        request.node.stash[_KERNEL] = kernel
+        yield kernel
+
+
+def _marked_bus(request: pytest.FixtureRequest) -> tuple["Bus", Mapping[str, Any]]:
+    from i2clab import Bus
     from i2clab.emulator import closing
     from i2clab.emulator.catalog import devices
     from i2clab.protocols.errors import InputError, choices
@@ -75,10 +101,10 @@ def i2c_bus(request: pytest.FixtureRequest) -> Iterator["Bus"]:
     specs, settings = (marker.args, marker.kwargs) if marker else ((), {})
     for name in settings.keys() - _SETTINGS:
         raise InputError(f"the i2clab marker has no setting {name!r}; {choices(name, _SETTINGS)}")
-    bus = Bus(*devices(specs), speed=settings.get("speed", 100_000), explain=True)
-    request.node.stash[_BUS], request.node.stash[_CLOSING] = bus, closing.ClosingReport(bus)
-    with emulate(bus, virtual=settings.get("virtual", True), wires=settings.get("wires", ())):
-        yield bus
+    if _BUS not in (stash := request.node.stash):
+        stash[_BUS] = Bus(*devices(specs), speed=settings.get("speed", 100_000), explain=True)
+        stash[_CLOSING] = closing.ClosingReport(stash[_BUS])
+    return stash[_BUS], settings
 
 
 def _tolerance(item: pytest.Item) -> tuple[list[str], bool]:
@@ -110,6 +136,8 @@ def pytest_runtest_makereport(
     if _BUS in item.stash:
         if report.failed:
             report.sections.append(("I2C traffic", "\n".join(_traffic(item))))
+            if _KERNEL in item.stash:
+                report.sections.append(("Kernel log", "\n".join(item.stash[_KERNEL].log)))
         if report.when == "teardown":
             vars(report)["i2clab"] = _closing_lines(item)  # Under pytest-xdist this travels along.
             del item.stash[_BUS], item.stash[_CLOSING]

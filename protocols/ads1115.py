@@ -2,6 +2,7 @@
 
 from construct import BitsInteger, BitStruct, Enum, Flag, Int16sb, Padding
 
+from i2clab.protocols.binding import LinuxBinding
 from i2clab.protocols.fields import Field
 from i2clab.protocols.registers import Register
 
@@ -28,3 +29,5 @@ CONFIG = Register("CONFIG", 1, _CONFIGURATION, reset=0x8583, help="writing os=1 
 LO_THRESH = Register("LO_THRESH", 2, _CODE, reset=0x8000, help="the comparator's low limit")
 HI_THRESH = Register("HI_THRESH", 3, _CODE, reset=0x7FFF, help="the comparator's high limit")
 REGISTERS = (CONVERSION, CONFIG, LO_THRESH, HI_THRESH)
+
+LINUX = LinuxBinding("ti,ads1115", config="TI_ADS1015")

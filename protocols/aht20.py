@@ -2,6 +2,7 @@
 
 from construct import BitsInteger, BitStruct, Flag, Int16ub, Padding
 
+from i2clab.protocols.binding import LinuxBinding
 from i2clab.protocols.commands import Command, Crc8
 from i2clab.protocols.fields import Field
 from i2clab.protocols.registers import Layout
@@ -47,3 +48,5 @@ COMMANDS = (
     ),
     RESULT,
 )
+
+LINUX = LinuxBinding("aosong,aht20", config="SENSORS_AHT10")

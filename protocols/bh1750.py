@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from construct import Int16ub
 
+from i2clab.protocols.binding import LinuxBinding
 from i2clab.protocols.commands import Command
 
 DEFAULT_MTREG = 69
@@ -34,3 +35,5 @@ MTREG_HIGH = Command("MTREG_HIGH", 0x40, low_bits=3, help="bits 7 to 5 of MTreg"
 MTREG_LOW = Command("MTREG_LOW", 0x60, low_bits=5, help="bits 4 to 0 of MTreg")
 RESULT = Command("RESULT", None, reply="count" / Int16ub, help="what any read gives")
 COMMANDS = (POWER_DOWN, POWER_ON, RESET, *MODES, MTREG_HIGH, MTREG_LOW, RESULT)
+
+LINUX = LinuxBinding("rohm,bh1750", config="BH1750")

@@ -16,6 +16,7 @@ from construct import (
     Struct,
 )
 
+from i2clab.protocols.binding import LinuxBinding
 from i2clab.protocols.fields import Field
 from i2clab.protocols.registers import Register
 
@@ -149,3 +150,8 @@ def percent(trim: Mapping[str, int], temperature: float, raw: int) -> float:
     gain = trim["dig_H2"] / 2**16 * drift * (1 + trim["dig_H6"] * t * drift / 2**26)
     linear = (raw - h4 * 64 - h5 * t / 2**14) * gain
     return linear * (1 - trim["dig_H1"] * linear / 2**19)
+
+
+BMP280_LINUX = LinuxBinding("bosch,bmp280", config="BMP280")
+
+BME280_LINUX = LinuxBinding("bosch,bme280", config="BMP280")

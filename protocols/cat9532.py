@@ -10,6 +10,7 @@ from typing import Any
 
 from construct import BitsInteger, BitStruct, Enum, Flag, Int8ub, Padding
 
+from i2clab.protocols.binding import LinuxBinding
 from i2clab.protocols.fields import Field
 from i2clab.protocols.registers import Layout, Register
 
@@ -41,4 +42,10 @@ CONTROL = Layout(
         "auto_increment" / Flag,
         "pointer" / Enum(BitsInteger(4), **{r.name: r.address for r in REGISTERS}),
     ),
+)
+
+LINUX = LinuxBinding(
+    "nxp,pca9532",
+    " ".join(f'led{n} {{ label = "$label:led{n}"; type = <1>; }};' for n in range(16)),
+    config="LEDS_PCA9532 LEDS_PCA9532_GPIO",
 )

@@ -2,6 +2,7 @@
 
 from construct import BitsInteger, BitStruct, Bytes, Flag, Padding
 
+from i2clab.protocols.binding import LinuxBinding
 from i2clab.protocols.fields import Field
 from i2clab.protocols.registers import Register
 from i2clab.protocols.rtc import HOUR_FIELDS, Hours, bcd
@@ -26,3 +27,5 @@ TIME = (
 CONTROL = Register("CONTROL", 0x07, _CONTROL, reset=0x03)
 RAM = Register("RAM", 0x08, "data" / Bytes(56), help="kept by the battery")
 REGISTERS = (*TIME, CONTROL, RAM)
+
+LINUX = LinuxBinding("dallas,ds1307", config="RTC_DRV_DS1307")

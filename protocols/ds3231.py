@@ -2,6 +2,7 @@
 
 from construct import BitsInteger, BitStruct, Flag, Int8sb, Padding
 
+from i2clab.protocols.binding import LinuxBinding
 from i2clab.protocols.fields import Field
 from i2clab.protocols.registers import Register
 from i2clab.protocols.rtc import HOUR_FIELDS, Hours, bcd
@@ -53,3 +54,5 @@ REGISTERS = (
     Register("TEMP_MSB", 0x11, "degrees" / Field(Int8sb, unit="°C"), access="ro"),
     Register("TEMP_LSB", 0x12, _QUARTERS, access="ro"),
 )
+
+LINUX = LinuxBinding("maxim,ds3231", interrupt=("INT", "falling"), config="RTC_DRV_DS1307")

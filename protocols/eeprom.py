@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from construct import Int8ub, Int16ub
 
+from i2clab.protocols.binding import LinuxBinding
 from i2clab.protocols.registers import Layout
 
 SHORT_ADDRESS = Layout("ADDRESS", Int8ub, help="word address within a 256-byte block")
@@ -34,3 +35,5 @@ PARTS = {
     "24c256": Part(32768, 64, LONG_ADDRESS),
     "24c512": Part(65536, 128, LONG_ADDRESS),
 }
+
+LINUX = LinuxBinding("atmel,$name", "pagesize = <$page>;", config="EEPROM_AT24")

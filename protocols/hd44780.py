@@ -11,6 +11,7 @@ from typing import Any
 from construct import BitsInteger as Bits
 from construct import BitStruct, Const, Enum, Flag, Padding
 
+from i2clab.protocols.binding import GPIO_CONTROLLER, LinuxBinding
 from i2clab.protocols.fields import Field
 from i2clab.protocols.registers import Layout
 
@@ -80,3 +81,15 @@ def describe(byte: int) -> str:
 def quoted(codes: bytes) -> str:
     """Text in quotes, with the user's characters as ``\\0`` to ``\\7``."""
     return '"' + "".join(f"\\{c & 7}" if c < 16 else CHARACTERS[c] for c in codes) + '"'
+
+
+LINUX = LinuxBinding(
+    "nxp,pcf8574",
+    GPIO_CONTROLLER,
+    config="GPIO_PCF857X HD44780",
+    beside='${label}_text { compatible = "hit,hd44780"; '
+    "display-height-chars = <$lines>; display-width-chars = <$columns>; "
+    "data-gpios = <&$label 4 0>, <&$label 5 0>, <&$label 6 0>, <&$label 7 0>; "
+    "rs-gpios = <&$label 0 0>; rw-gpios = <&$label 1 0>; enable-gpios = <&$label 2 0>; "
+    "backlight-gpios = <&$label 3 0>; };",
+)

@@ -2,6 +2,7 @@
 
 from construct import BitsInteger, BitStruct, Enum, Flag, Int16sb, Int16ub, Padding
 
+from i2clab.protocols.binding import LinuxBinding
 from i2clab.protocols.fields import Field
 from i2clab.protocols.registers import Register
 
@@ -47,3 +48,5 @@ CALIBRATION = Register(
     "CALIBRATION", 5, Int16ub, help="0.04096 / (amperes per count x ohms); bit 0 stays 0"
 )
 REGISTERS = (CONFIG, SHUNT, BUS, POWER, CURRENT, CALIBRATION)
+
+LINUX = LinuxBinding("ti,ina219", "shunt-resistor = <$micro_shunt>;", config="SENSORS_INA2XX")

@@ -2,6 +2,7 @@
 
 from construct import BitsInteger, BitStruct, Flag, Int16sb, Padding
 
+from i2clab.protocols.binding import LinuxBinding
 from i2clab.protocols.fields import Field
 from i2clab.protocols.registers import Register
 
@@ -27,3 +28,5 @@ CONFIG = Register("CONFIG", 1, _CONFIGURATION, help="shutdown, and how OS behave
 THYST = Register("THYST", 2, _LIMIT, reset=0x4B00, help="OS clears below this")
 TOS = Register("TOS", 3, _LIMIT, reset=0x5000, help="OS trips above this")
 REGISTERS = (TEMP, CONFIG, THYST, TOS)
+
+LINUX = LinuxBinding("national,lm75", config="SENSORS_LM75")

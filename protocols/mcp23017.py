@@ -4,6 +4,7 @@ from typing import Any
 
 from construct import BitStruct, Flag, Padding
 
+from i2clab.protocols.binding import INTERRUPTING_GPIO, LinuxBinding
 from i2clab.protocols.registers import Register
 
 PINS = tuple(tuple(f"GP{port}{n}" for n in range(8)) for port in "AB")
@@ -52,3 +53,10 @@ MAPS = (
     {n + 0x10 * port: row[port] for n, row in enumerate(_ROWS) for port in (0, 1)},
 )
 """The register at each address, for each value of IOCON.BANK."""
+
+LINUX = LinuxBinding(
+    "microchip,mcp23017",
+    f"{INTERRUPTING_GPIO} microchip,irq-mirror;",
+    interrupt=("INTA", "low"),
+    config="PINCTRL_MCP23S08",
+)

@@ -2,6 +2,7 @@
 
 from construct import BitsInteger, BitStruct, ByteSwapped, Enum, Flag, Int16ul, Padding
 
+from i2clab.protocols.binding import LinuxBinding
 from i2clab.protocols.fields import Field
 from i2clab.protocols.registers import Register
 
@@ -93,3 +94,5 @@ WORDS = {
     **{register.address: register for register in REGISTERS},
 }
 """Every word that can be read, also those with no published meaning."""
+
+LINUX = LinuxBinding("melexis,mlx90614", config="MLX90614")

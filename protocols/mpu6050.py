@@ -4,6 +4,7 @@ from typing import Any
 
 from construct import BitsInteger, BitStruct, Bytes, Enum, Flag, Int16sb, Int16ub, Padding
 
+from i2clab.protocols.binding import LinuxBinding
 from i2clab.protocols.fields import Field
 from i2clab.protocols.registers import Register
 
@@ -156,3 +157,5 @@ _OTHERS = (
     Register("RESERVED_76", 0x76, Bytes(10), access="ro"),
 )
 REGISTERS = (*FACTORY_SET, *_OTHERS)
+
+LINUX = LinuxBinding("invensense,mpu6050", interrupt=("INT", "rising"), config="INV_MPU6050_I2C")

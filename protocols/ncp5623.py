@@ -11,6 +11,7 @@ from typing import Any
 
 from construct import BitsInteger, BitStruct, Const, Enum, Padding
 
+from i2clab.protocols.binding import LinuxBinding
 from i2clab.protocols.errors import InputError, choices
 from i2clab.protocols.fields import Field
 from i2clab.protocols.registers import Layout
@@ -75,3 +76,12 @@ def split(byte: int) -> tuple[str, int]:
 
 def describe(byte: int, rbias: float = TYPICAL_RBIAS) -> str:
     return functions(rbias)[split(byte)[0]].describe(byte)
+
+
+LINUX = LinuxBinding(
+    "onnn,ncp5623",
+    'multi-led { label = "$label:rgb"; color = <9>; #address-cells = <1>; #size-cells = <0>; '
+    + " ".join(f"led@{n} {{ reg = <{n}>; color = <{n + 1}>; }};" for n in range(3))
+    + " };",
+    config="LEDS_NCP5623",
+)

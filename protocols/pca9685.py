@@ -2,6 +2,7 @@
 
 from construct import BitsInteger, BitStruct, Enum, Flag, Int8ub, Padding
 
+from i2clab.protocols.binding import LinuxBinding
 from i2clab.protocols.fields import Field
 from i2clab.protocols.registers import Register
 
@@ -56,3 +57,5 @@ REGISTERS = (
     *ALL_LED,
     PRE_SCALE,
 )
+
+LINUX = LinuxBinding("nxp,pca9685-pwm", "#pwm-cells = <2>;", config="PWM_PCA9685")

@@ -2,6 +2,7 @@
 
 from construct import BitsInteger, BitStruct, Flag, Int8ub, Padding
 
+from i2clab.protocols.binding import LinuxBinding
 from i2clab.protocols.fields import Field
 from i2clab.protocols.registers import Register
 from i2clab.protocols.rtc import bcd
@@ -57,3 +58,5 @@ CLKOUT = Register("CLKOUT_CONTROL", 0x0D, _CLKOUT, reset=0x80)
 TIMER_CONTROL = Register("TIMER_CONTROL", 0x0E, _TIMER_CONTROL, reset=0x03)
 TIMER = Register("TIMER", 0x0F, "count" / Int8ub, volatile=True, help="counts down, then reloads")
 REGISTERS = (*CONTROLS, *TIME, *ALARM, CLKOUT, TIMER_CONTROL, TIMER)
+
+LINUX = LinuxBinding("nxp,pcf8563", interrupt=("INT", "low"), config="RTC_DRV_PCF8563")

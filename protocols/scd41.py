@@ -2,6 +2,7 @@
 
 from construct import BitsInteger, BitStruct, BytesInteger, Int16ub, Struct
 
+from i2clab.protocols.binding import LinuxBinding
 from i2clab.protocols.commands import Command, Crc8, Setting
 from i2clab.protocols.fields import Field
 
@@ -88,3 +89,5 @@ COMMANDS = (
     POWER_DOWN,
     WAKE_UP,
 )
+
+LINUX = LinuxBinding("sensirion,scd41", config="SCD4X")

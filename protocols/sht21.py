@@ -2,6 +2,7 @@
 
 from construct import BitsInteger, BitStruct, Flag, Int32ub, Padding
 
+from i2clab.protocols.binding import LinuxBinding
 from i2clab.protocols.commands import NO_CHECKSUM, Command, Crc8, Setting
 from i2clab.protocols.fields import Field
 
@@ -56,3 +57,5 @@ COMMANDS = (
     Command("READ_SERIAL_B", "FA0F", reply=SERIAL_B, checksum=CRC._replace(every=1)),
     Command("READ_SERIAL_CA", "FCC9", reply=SERIAL_CA),
 )
+
+LINUX = LinuxBinding("sensirion,sht21", config="SENSORS_SHT21")

@@ -2,6 +2,7 @@
 
 from construct import BitsInteger, BitStruct, Flag, Int16ub, Int32ub, Padding, Struct
 
+from i2clab.protocols.binding import LinuxBinding
 from i2clab.protocols.commands import Command, Crc8, Setting
 from i2clab.protocols.fields import Field
 
@@ -93,3 +94,5 @@ COMMANDS = (
     Command("WRITE_LOW_CLEAR", "610B", takes=LOW_CLEAR),
     Command("WRITE_LOW_SET", "6100", takes=LOW_SET),
 )
+
+LINUX = LinuxBinding("sensirion,sht3x", config="SENSORS_SHT3x")

@@ -11,6 +11,7 @@ from typing import Any
 from construct import BitsInteger as Bits
 from construct import BitStruct, Const, Enum, Flag, Padding
 
+from i2clab.protocols.binding import LinuxBinding
 from i2clab.protocols.errors import InputError, choices
 from i2clab.protocols.fields import Field
 from i2clab.protocols.registers import Layout
@@ -102,3 +103,11 @@ def describe(data: bytes) -> str:
     layout, value = BY_CODE[data[0]], int.from_bytes(data)
     fields = ", ".join(f"{name}={slot.text(value)}" for name, slot in layout.fields.items())
     return f"{layout.name} {fields}".strip()
+
+
+LINUX = LinuxBinding(
+    "solomon,ssd1306fb-i2c",
+    "solomon,width = <$width>; solomon,height = <$height>; solomon,page-offset = <0>; "
+    "solomon,com-invdir; $_com_sequence",
+    config="FB_SSD1307",
+)

@@ -2,6 +2,7 @@
 
 from construct import BitsInteger, BitStruct, Enum, Flag, Int16sb, Int16ub, Padding
 
+from i2clab.protocols.binding import LinuxBinding
 from i2clab.protocols.fields import Field
 from i2clab.protocols.registers import Register
 
@@ -43,3 +44,5 @@ DEVICE_ID = Register("DEVICE_ID", 0x0F, _ID, reset=0x0117, access="ro")
 
 REGISTERS = (TEMP, CONFIG, THIGH, TLOW, EEPROM_UL, EEPROM1, EEPROM2, OFFSET, EEPROM3, DEVICE_ID)
 IN_EEPROM = (CONFIG, THIGH, TLOW, EEPROM1, EEPROM2, OFFSET, EEPROM3)
+
+LINUX = LinuxBinding("ti,tmp117", config="TMP117")

@@ -53,9 +53,5 @@ LABELS = {
     },
     "adafruit-circuitpython-ahtx0": {
         "hang adafruit_ahtx0.py:167 in _readdata": (True, "The loop on BUSY has no limit."),
-        "silent-failure adafruit_ahtx0.py:116 in calibrate": (
-            False,
-            "When E1 is refused it sends BE, which does the same, and then checks CALIBRATED.",
-        ),
     },
 }

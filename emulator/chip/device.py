@@ -16,6 +16,7 @@ from i2clab.protocols.addresses import (
     format_addresses,
     format_key,
 )
+from i2clab.protocols.binding import LinuxBinding
 from i2clab.protocols.errors import DeclarationError, InputError, choices
 from i2clab.protocols.findings import SEVERITIES, Finding, Rule
 from i2clab.protocols.registers import Layout
@@ -64,6 +65,8 @@ class Device(PinHost):
     address_pins: ClassVar[Sequence[str]] = ()
     """The pins that choose among `addresses`, lowest bit first."""
     max_speed: ClassVar[int | None] = None
+    linux: ClassVar[LinuxBinding | None] = None
+    """How a kernel driver finds it."""
     non_volatile: ClassVar[bool] = False
     """Whether the real chip keeps what is written through a power cycle."""
     terse: ClassVar[bool] = False
@@ -80,6 +83,8 @@ class Device(PinHost):
         cls._pin_table = {pin.name.upper().replace("_", "-"): pin for pin in cls.pins}
         if not isinstance(cls.max_speed, int | float | None):
             raise DeclarationError(f"{cls.name}: max_speed must be a number of Hz, like 400_000")
+        if not isinstance(cls.linux, LinuxBinding | None):
+            raise DeclarationError(f'{cls.name}: write linux like LinuxBinding("vendor,chip")')
         for pin in cls.pins:
             if pin.direction not in ("in", "out", "io") or not isinstance(pin.idle, bool | float):
                 raise DeclarationError(

@@ -48,6 +48,8 @@ class RegisterTable(Device):
     _find_register: ClassVar[Any]
     _shadowed: ClassVar[list[int]]
     _by_name: ClassVar[dict[str, Register]]
+    _fields_by_name: ClassVar[dict[str, tuple[Register, Slot | None]]]
+    """Those that have been asked for."""
     _reset_values: ClassVar[dict[int, int]]
     _lowest: ClassVar[int]
     _highest: ClassVar[int]
@@ -62,6 +64,7 @@ class RegisterTable(Device):
         cls._pointer_field = control.fields.get("pointer") or control.field()
         cls._pointer_limit = (1 << cls._pointer_field.width) - 1
         cls._pointers, cls._by_address, cls._by_name, cls._spans = {}, {}, {}, {}
+        cls._fields_by_name = {}
         if not isinstance(cls.registers, Sequence):
             raise DeclarationError(f"{cls.name}: registers must be a list or tuple of Register")
         for register in cls.registers:
@@ -158,12 +161,15 @@ class RegisterTable(Device):
         return True
 
     def _find(self, name: str) -> tuple[Register, Slot | None]:
+        if found := self._fields_by_name.get(name):
+            return found
         register_name, _, field = str(name).partition(".")
         register = self._by_name.get(register_name)
         if register is None:
             fix = choices(register_name, self._by_name)
             raise InputError(f"{self.name} has no register {register_name!r}; {fix}")
-        return register, register.field(field or None) if field or register.bare else None
+        found = register, register.field(field or None) if field or register.bare else None
+        return self._fields_by_name.setdefault(name, found)
 
     def layouts(self) -> Sequence[Layout]:
         plain = self._control.name == "POINTER" and len(self._control.fields) == 1

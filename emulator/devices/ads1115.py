@@ -24,6 +24,7 @@ class ADS1115(AlertingDevice):
     adc.set_pin("AIN0", 0.5)
     """
 
+    linux = schema.LINUX
     addresses = range(0x48, 0x4C)
     max_speed = 3_400_000
     registers = schema.REGISTERS

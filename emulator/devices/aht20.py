@@ -20,6 +20,7 @@ class AHT20(CommandDevice):
     bus.read(0x38, 7)       # status, 20 bits of humidity, 20 of temperature, CRC
     """
 
+    linux = schema.LINUX
     addresses = (0x38,)
     max_speed = 400_000
     commands = schema.COMMANDS
@@ -70,6 +71,9 @@ class AHT20(CommandDevice):
 
     def reply_meaning(self, command: Command, data: bytes) -> str:
         return "busy" if data[0] & schema.BUSY else super().reply_meaning(command, data)
+
+    def snapshot(self) -> dict[str, object]:
+        return {"calibrated": self.calibrated or self._initialised}
 
     def _measure(self) -> None:
         layout = schema.RESULT.reply

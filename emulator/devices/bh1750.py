@@ -24,6 +24,7 @@ class BH1750(CommandDevice):
     bus.read(0x23, 2)       # b"\\x00\\x78": 1.2 counts for each lux
     """
 
+    linux = schema.LINUX
     addresses = (0x23, 0x5C)
     address_pins = ("ADDR",)
     max_speed = 400_000

@@ -30,6 +30,7 @@ class BMP280(RegisterDevice):
     bus.write_read(0x76, b"\\xf7", 6)
     """
 
+    linux = schema.BMP280_LINUX
     addresses = (0x76, 0x77)
     address_pins = ("SDO",)
     pins = (Pin("SDO", "address"),)
@@ -294,6 +295,7 @@ class BME280(BMP280):
     bus.write_read(0x76, b"\\xf7", 8)
     """
 
+    linux = schema.BME280_LINUX
     registers = schema.BME280_REGISTERS
     humidity = Option(50.0, "relative", unit="%", low=0, high=100)
 

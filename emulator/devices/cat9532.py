@@ -53,6 +53,7 @@ class CAT9532(RegisterDevice):
     leds.duty[0], leds.get_pin("LED0")      # 1.0, False
     """
 
+    linux = schema.LINUX
     addresses = range(0x60, 0x68)
     address_pins = ("A0", "A1", "A2")
     max_speed = 400_000

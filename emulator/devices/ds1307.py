@@ -17,6 +17,7 @@ class DS1307(RealTimeClock):
     bus.write_read(0x68, b"\\x00", 2)      # b"\\x00\\x36"
     """
 
+    linux = schema.LINUX
     addresses = (0x68,)
     max_speed = 100_000
     registers = schema.REGISTERS

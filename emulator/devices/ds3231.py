@@ -27,6 +27,7 @@ class DS3231(RealTimeClock):
     bus.write_read(0x68, b"\\x00", 2)      # b"\\x30\\x01"
     """
 
+    linux = schema.LINUX
     addresses = (0x68,)
     max_speed = 400_000
     registers = schema.REGISTERS

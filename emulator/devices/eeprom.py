@@ -7,7 +7,7 @@ from typing import Any
 from i2clab.emulator.chip.device import Device
 from i2clab.emulator.chip.options import Option
 from i2clab.emulator.chip.pins import Pin
-from i2clab.protocols.eeprom import PARTS
+from i2clab.protocols.eeprom import LINUX, PARTS
 from i2clab.protocols.errors import InputError, choices
 from i2clab.protocols.findings import Rule
 from i2clab.protocols.registers import Layout
@@ -24,6 +24,7 @@ class EEPROM(Device):
     rom.memory[0x10:0x12]                   # b"hi"
     """
 
+    linux = LINUX
     max_speed = 1_000_000
     non_volatile = True
     pins = (Pin("WP", "write protect: while high, writes are acknowledged and dropped"),)

@@ -5,7 +5,15 @@ from typing import ClassVar
 from i2clab.emulator.chip.pins import Pin
 from i2clab.emulator.chip.register_device import RegisterDevice
 from i2clab.emulator.chip.signals import PWM, Signal, Wave
-from i2clab.protocols.expander import CONFIG, INPUT, OUTPUT, POLARITY, REGISTERS
+from i2clab.protocols.expander import (
+    CONFIG,
+    INPUT,
+    OUTPUT,
+    PCA9554_LINUX,
+    POLARITY,
+    REGISTERS,
+    TCA6408A_LINUX,
+)
 from i2clab.protocols.findings import Rule
 from i2clab.protocols.registers import Register
 
@@ -89,6 +97,7 @@ class _Expander(RegisterDevice):
 class TCA6408A(_Expander):
     """8-bit I/O expander with an interrupt output and a reset input."""
 
+    linux = TCA6408A_LINUX
     name = "tca6408a"
     addresses = (0x20, 0x21)
     address_pins = ("ADDR",)
@@ -108,6 +117,7 @@ class TCA6408A(_Expander):
 class PCA9554(_Expander):
     """8-bit I/O expander with an interrupt output; from 0x38 on, the PCA9554A."""
 
+    linux = PCA9554_LINUX
     name = "pca9554"
     addresses = (*range(0x20, 0x28), *range(0x38, 0x40))
     address_pins = ("A0", "A1", "A2")

@@ -23,6 +23,7 @@ class INA219(RegisterDevice):
     Bus(monitor).write_read(0x40, b"\\x01", 2)       # b"\\x13\\x88", which is 50 mV
     """
 
+    linux = schema.LINUX
     addresses = range(0x40, 0x50)
     max_speed = 2_560_000
     registers = schema.REGISTERS

@@ -27,6 +27,7 @@ class LCD1602(Device):
     lcd.text        # ["Hello           ", "                "]
     """
 
+    linux = schema.LINUX
     addresses = (*range(0x27, 0x1F, -1), *range(0x3F, 0x37, -1))
     max_speed = 100_000
     terse = True

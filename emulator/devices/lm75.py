@@ -22,6 +22,7 @@ class LM75(RegisterDevice):
     Bus(sensor).read(0x48, 2)       # b"\\x15\\x80"
     """
 
+    linux = schema.LINUX
     addresses = range(0x48, 0x50)
     address_pins = ("A0", "A1", "A2")
     max_speed = 400_000

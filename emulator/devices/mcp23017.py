@@ -22,6 +22,7 @@ class MCP23017(RegisterDevice):
     bus.write_read(0x20, b"\\x12", 1)      # b"\\xfe"
     """
 
+    linux = schema.LINUX
     addresses = range(0x20, 0x28)
     address_pins = ("A0", "A1", "A2")
     max_speed = 1_700_000

@@ -18,6 +18,8 @@ ANY_CHIP = 0x00
 EEPROM_TIME, START_TIME = 0.005, 0.25
 WAKE_NS = 33 * MILLISECOND
 _TEMPERATURES = (TA, TOBJ1, TOBJ2)
+TIME_OUT_NS = 35_000_000
+"""SMBus's: by then it has forgotten a transfer that was left without a STOP."""
 
 
 class MLX90614(Device):
@@ -27,6 +29,7 @@ class MLX90614(Device):
     Bus(sensor).write_read(0x5A, b"\\x07", 2)       # b"\\x8c\\x3c", in steps of 0.02 K
     """
 
+    linux = schema.LINUX
     addresses = (0x5A, *range(0x08, 0x5A), *range(0x5B, 0x78))
     max_speed = 100_000
     _works_at_zero = True
@@ -98,6 +101,8 @@ class MLX90614(Device):
             if address != ANY_CHIP:
                 self.report(self.ASLEEP, "hold SDA low for 33 ms, which here is the pin WAKE")
             return False
+        if self._selected and self.now_ns - self._selected_ns > TIME_OUT_NS:
+            self._selected = None
         self._sending, orphan = self._selected, self._orphan
         self._selected = self._orphan = None
         self._written, self._sent, self._done = b"", b"", False
@@ -136,6 +141,7 @@ class MLX90614(Device):
             return False
         if not data and command != SLEEP:
             word = self._selected = WORDS[command]
+            self._selected_ns = self.now_ns
             self.explain("select", "", command, lambda _: word.name)
         if len(data) < (1 if command == SLEEP else 3):
             return True

@@ -32,6 +32,7 @@ class MPU6050(RegisterDevice):
     bus.write_read(0x68, b"\\x3b", 2)     # b"\\x20\\x00"
     """
 
+    linux = schema.LINUX
     addresses = (0x68, 0x69)
     address_pins = ("AD0",)
     pins = (Pin("AD0", "address"), Pin("INT", "interrupt", "out"))

@@ -36,6 +36,7 @@ class NCP5623(Device):
     rgb.step, rgb.currents_ma               # 31, [23.2, 0.0, 0.0]
     """
 
+    linux = schema.LINUX
     addresses = (0x38, 0x39)
     max_speed = 400_000
     pins = (

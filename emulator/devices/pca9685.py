@@ -27,6 +27,7 @@ _ROLLS_OVER = (CHANNELS[-1][-1].address, PRE_SCALE.address)
 class PCA9685(RegisterDevice):
     """16-channel PWM controller for LEDs and servos."""
 
+    linux = schema.LINUX
     addresses = range(0x40, 0x80)
     address_pins = tuple(f"A{n}" for n in range(6))
     max_speed = 1_000_000

@@ -25,6 +25,7 @@ class PCF8563(RealTimeClock):
     bus.write_read(0x51, b"\\x02", 2)      # b"\\x00\\x36"
     """
 
+    linux = schema.LINUX
     addresses = (0x51,)
     max_speed = 400_000
     registers = schema.REGISTERS

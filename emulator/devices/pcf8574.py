@@ -6,7 +6,7 @@ from i2clab.emulator.chip.device import Device
 from i2clab.emulator.chip.pins import Pin
 from i2clab.emulator.chip.signals import Signal, Wave, sample
 from i2clab.protocols.findings import Rule
-from i2clab.protocols.pcf8574 import PORT
+from i2clab.protocols.pcf8574 import LINUX, PORT
 from i2clab.protocols.registers import Layout
 
 _PINS = tuple(f"P{n}" for n in range(8))
@@ -22,6 +22,7 @@ class PCF8574(Device):
     bus.read(0x20, 1)                     # b"\\x7e"
     """
 
+    linux = LINUX
     addresses = (*range(0x20, 0x28), *range(0x38, 0x40))
     address_pins = ("A0", "A1", "A2")
     max_speed = 100_000

@@ -24,6 +24,7 @@ class SCD41(CommandDevice):
     bus.write_read(0x62, b"\\xec\\x05", 9)      # three words, each with its CRC
     """
 
+    linux = schema.LINUX
     addresses = (0x62,)
     max_speed = 400_000
     commands = schema.COMMANDS

@@ -17,6 +17,7 @@ class SHT21(CommandDevice):
     bus.write_read(0x40, b"\\xe3", 3)      # holds SCL, then gives a word and its CRC
     """
 
+    linux = schema.LINUX
     addresses = (0x40,)
     max_speed = 400_000
     commands = schema.COMMANDS

@@ -22,6 +22,7 @@ class SHT31(CommandDevice):
     bus.write_read(0x44, b"\\x2c\\x06", 6)      # two words, each with its CRC
     """
 
+    linux = schema.LINUX
     addresses = (0x44, 0x45)
     address_pins = ("ADDR",)
     max_speed = 1_000_000

@@ -31,6 +31,7 @@ class SSD1306(Device):
     oled.pixels[0][0]       # 1
     """
 
+    linux = schema.LINUX
     addresses = (0x3C, 0x3D)
     address_pins = ("SA0",)
     pins = (Pin("SA0", "address"), Pin("RES", "reset, when low", "in", True))
@@ -273,6 +274,11 @@ class SSD1306(Device):
     def _alternate(self) -> bool:
         """Whether the panel's rows are wired to the chip's two sides in turn."""
         return self.width <= 2 * self.height or self.height > ROWS // 2
+
+    @property
+    def _com_sequence(self) -> str:
+        """For its Linux binding."""
+        return "" if self._alternate else "solomon,com-seq;"
 
     def _fits_panel(self) -> bool:
         return bool(self._alternate == (self.settings["COM_PINS"]["order"] == "alternate"))

@@ -8,7 +8,7 @@ from i2clab.emulator.chip.pins import Pin
 from i2clab.protocols.errors import InputError
 from i2clab.protocols.findings import Finding, Rule
 from i2clab.protocols.registers import Layout
-from i2clab.protocols.tca9548a import CONTROL
+from i2clab.protocols.tca9548a import CONTROL, LINUX
 
 
 class TCA9548A(Device):
@@ -21,6 +21,7 @@ class TCA9548A(Device):
     bus.read(0x48, 2)
     """
 
+    linux = LINUX
     addresses = range(0x70, 0x78)
     address_pins = ("A0", "A1", "A2")
     max_speed = 400_000

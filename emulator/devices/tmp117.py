@@ -27,6 +27,7 @@ class TMP117(AlertingDevice):
     Bus(sensor).write_read(0x48, b"\\x00", 2)       # b"\\x0c\\x80"
     """
 
+    linux = schema.LINUX
     addresses = range(0x48, 0x4C)
     max_speed = 400_000
     registers = schema.REGISTERS

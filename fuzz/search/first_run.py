@@ -21,7 +21,7 @@ def first_baseline(setup: Setup, plan: Plan, replaying: bool) -> Baseline:
     if not first.usable:
         judged = any(v.name != "rule" or v.severity == "error" for v in first.verdicts)
         if not judged or (not replaying and _cannot_run(first.run, setup)):
-            raise InputError(_failure(first.run, subject.noun))
+            raise InputError(_failure(first.run, subject.noun, subject.in_process))
         return first
     _check_reach(first.run, subject.noun)
     while not subject.resumable:
@@ -54,7 +54,7 @@ def _cannot_run(run: Run, setup: Setup) -> bool:
     return misspelt or not setup.subject.strategies
 
 
-def _failure(run: Run, noun: str) -> str:
+def _failure(run: Run, noun: str, in_process: bool) -> str:
     ending = run.ending
     reason = f": {ending.result}" if ending.result and ending.text.count(":") == 0 else ""
     text = f"the {noun} {ending.text}{reason} with no fault at all"
@@ -67,7 +67,7 @@ def _failure(run: Run, noun: str) -> str:
         return f"{text}; {silent[0]}; mend the addresses first"
     if ending.kind == "crash" and not ending.deliberate:
         return f"{text}; make it pass first"
-    if noun == "driver" and last and all(targets_of(run.bus).listening(m.key) for m in last):
+    if in_process and last and all(targets_of(run.bus).listening(m.key) for m in last):
         return (
             f"{text}; make it pass first; if the chip was still busy, waits such as asyncio.sleep "
             "and Event.wait do not advance the bus's time, so use time.sleep or run it as a command"

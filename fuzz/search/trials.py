@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable, Sequence
 from contextlib import redirect_stdout
 from typing import Any, TypeVar
 
+from i2clab.emulator.bus.access import faults_of
 from i2clab.emulator.chip.options import Option
 from i2clab.fuzz.bugs import Bug, Tally
 from i2clab.fuzz.faults import Fault
@@ -79,10 +80,11 @@ class Trials:
         baseline = self.baseline(plan, tally)
 
         def judged(run: Run) -> tuple[list[Fault], bool, Verdict | None, Bug | None]:
-            verdict = baseline.judge(run) if run.fired or run.ending.kind == "hang" else None
+            verdict = baseline.judge(run)
             verdict = None if verdict is None or self._ignored(verdict) else verdict
             bug = verdict and _bug(verdict, run, baseline)
-            return run.fired, run.ending.kind == "hang", verdict, bug
+            struck = [fault for fault in plan.faults if fault in faults_of(run.bus).fired]
+            return struck, run.ending.kind == "hang", verdict, bug
 
         for patient in (False, True)[self.setup.subject.resumable :]:
             self.fired, hung, verdict, bug = self._run(baseline, plan, patient, judged)
@@ -266,12 +268,13 @@ def _place(fault: Fault) -> tuple[int, int, str]:
 
 def _signature(verdict: Verdict) -> tuple[Any, ...]:
     """Runs show the same bug if they fail alike at one line or, lacking lines, just alike."""
-    hang_apart = verdict.name == "hang" and verdict.detail
-    return verdict.name, verdict.detail, None if hang_apart else verdict.line
+    told_apart = verdict.name in ("hang", "rule") and verdict.detail
+    return verdict.name, verdict.detail, None if told_apart else verdict.line
 
 
 def _bug(verdict: Verdict, run: Run, baseline: Baseline) -> Bug:
     line, clean = verdict.line, baseline.run
+    usual = clean.transfers + baseline.closing * (len(run.transfers) > len(clean.transfers))
     struck = min((fault.transfer for fault in run.fired), default=0)
     first = 0 if struck < SHOWN_TRANSFERS // 2 else struck - SHOWN_TRANSFERS // 4
     return Bug(
@@ -281,7 +284,7 @@ def _bug(verdict: Verdict, run: Run, baseline: Baseline) -> Bug:
         run.plan._replace(faults=tuple(run.fired)),
         where(line) if line else "",
         linecache.getline(line.file, line.number).strip() if line else "",
-        [str(transfer) for transfer in clean.transfers[first : first + SHOWN_TRANSFERS]],
+        [str(transfer) for transfer in usual[first : first + SHOWN_TRANSFERS]],
         [str(transfer) for transfer in run.transfers[first : first + SHOWN_TRANSFERS]],
         _signature(verdict),
         first,

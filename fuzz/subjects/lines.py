@@ -19,6 +19,8 @@ class Line(NamedTuple):
     file: str
     number: int
     function: str
+    shown: str = ""
+    """What to call the file, if not by its path."""
 
 
 @cache
@@ -54,4 +56,8 @@ def relative(path: str) -> str:
 
 
 def where(line: Line) -> str:
-    return f"{relative(line.file)}:{line.number} in {line.function}" if line.file else line.function
+    return (
+        f"{line.shown or relative(line.file)}:{line.number} in {line.function}"
+        if line.file
+        else line.function
+    )

@@ -1,7 +1,7 @@
 """What a campaign needs of the thing under test: a Python function, a command or firmware."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Container, Iterator, Mapping
+from collections.abc import Callable, Container, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import Any, Literal, NamedTuple, Protocol
 
@@ -38,6 +38,10 @@ class Ending(NamedTuple):
     """Whether printing is its way to report an error, as it is for a sketch."""
     foreign: bool = False
     """For a crash: it may come from running MicroPython code on CPython."""
+    fallout: str = ""
+    """For a success: a later step that failed, with no fault of its own."""
+    excuse: str = ""
+    """For a success: why its interface gave it no way to report the fault."""
 
 
 class Resumable(Protocol):
@@ -72,6 +76,8 @@ class Subject(ABC):
     """When the campaign's time is up, by ``time.monotonic``."""
     left_out = ""
     """A phrase for any part of the scenario that the time did not allow for."""
+    notes: Sequence[str] = ()
+    """What the report is to say of the clean run."""
     known_hangs: Container[str] = ()
     """The details of hangs that have been waited out once."""
     strategies: Mapping[str, Any] = {}
@@ -95,6 +101,13 @@ class Subject(ABC):
     def calling_line(self, call: Callable[[], Ending]) -> Line | None:
         """As a fault strikes: the driver's line that made the transfer, if that can be told."""
         return calling_line() if self.in_process else None
+
+    def finish(self, call: Callable[[], Ending]) -> Ending | None:
+        """What follows the last repeat of a call, and can only crash or hang."""
+        return None
+
+    def before_forking(self) -> None:  # noqa: B027
+        """Let go of what workers must not share."""
 
     def look_further(self, call: Callable[[], Ending]) -> None:  # noqa: B027
         """After a clean call that has no end of its own: go on, as a faulty run may get further."""

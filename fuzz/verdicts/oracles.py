@@ -78,8 +78,16 @@ class Baseline:
         self._invariant_holds = not any(verdict.name == "invariant" for verdict in self.verdicts)
         self._explains_repeats = not subject.in_process or bool(self._taken)
         self._dated: set[tuple[str, str]] = set()
-        if glance or not self.usable:
-            return
+        if self.usable and not glance:
+            self._look_further(patient, date_readings)
+        ending, self.closing = run.ending, run.finish(subject)
+        """The transfers that follow the call and its repeats."""
+        if run.ending is not ending:
+            self.verdicts += filter(None, [self._failure(run.ending, True, None)])
+            run.ending = ending
+
+    def _look_further(self, patient: bool, date_readings: int) -> None:
+        setup, subject, run = self.setup, self.setup.subject, self.run
         if not subject.reports:
             subject.look_further(run.call)
             self._permitted.add(accesses(run.bus.transfers[run.earlier :], "write"))
@@ -132,6 +140,18 @@ class Baseline:
 
     def judge(self, run: Run) -> Verdict | None:
         """The gravest thing that a run with faults did wrong. It may repeat the run's call."""
+        verdict = self._judge_call(run) if run.fired or run.ending.kind == "hang" else None
+        ending, closing = run.ending, run.finish(self.setup.subject)
+        if run.ending is not ending:
+            run.transfers += closing
+            run.fired = [fault for fault in run.plan.faults if fault in faults_of(run.bus).fired]
+            return self._failure(run.ending, True, run.line)
+        if verdict and verdict.name == "silent-failure" and ending.excuse:
+            excuse = f" The kernel gives it no way to report that: {ending.excuse}."
+            return verdict._replace(sentence=verdict.sentence + excuse, severity="warning")
+        return verdict
+
+    def _judge_call(self, run: Run) -> Verdict | None:
         if failure := self._failure(run.ending, True, run.line):
             return failure
         if run.concealed or not all(fault.visible for fault in run.fired):
@@ -185,7 +205,7 @@ class Baseline:
         }
         if not changed or any((a.device, a.name) in names and id(a) not in struck for a in fresh):
             return None
-        return Verdict("silent-failure", "", None, "printed", "warning", changed)
+        return Verdict("silent-failure", "", run.line, "printed", "warning", changed)
 
     def _stranded(self, run: Run) -> Verdict:
         sentence = f"{self._says(run.ending)[:-1]} and left the bus {run.stranded}."
@@ -263,8 +283,8 @@ class Baseline:
         return self._missed(transfers)
 
     def _silent(self, run: Run) -> Verdict | None:
-        difference = self._otherwise(run.bus, run.state, run.transfers)
-        if not difference or self._acted_on_news(run.transfers):
+        difference = run.ending.fallout or self._otherwise(run.bus, run.state, run.transfers)
+        if not difference or (self._acted_on_news(run.transfers) and not run.ending.fallout):
             return None
         sentence = f"{self._says(run.ending)[:-1]}, but {difference}."
         return Verdict("silent-failure", sentence, run.line, _lacking(run, difference.split()[0]))
@@ -302,7 +322,7 @@ class Baseline:
             if finding.rule.startswith("ftdi.") or any(finding.transfer is t for t in struck):
                 continue
             if finding.severity == "error" or succeeded:
-                return _rule(finding)
+                return _rule(finding)._replace(line=run.line)
         return None
 
     def _recovery(self, run: Run, succeeded: bool) -> Verdict | None:

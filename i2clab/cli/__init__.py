@@ -20,6 +20,7 @@ COMMANDS = (
     "run",
     "fuzz",
     "firmware",
+    "kernel",
     "cflags",
     "serve",
     "compare",

@@ -3,7 +3,14 @@ from typing import Any
 import click
 
 from i2clab.cli.common import device_option, emit, strict_option
-from i2clab.cli.live import DURATION, bus_option, mcu_options, speed_option, wire_option
+from i2clab.cli.live import (
+    DURATION,
+    bus_option,
+    kernel_options,
+    mcu_options,
+    speed_option,
+    wire_option,
+)
 from i2clab.protocols.errors import InputError
 
 
@@ -12,6 +19,7 @@ from i2clab.protocols.errors import InputError
 @click.option("--scenario", metavar="FILE.py:NAME", help="Fuzz a Python function, not a command.")
 @click.option("--firmware", metavar="FILE", help="Fuzz AVR or STM32 firmware, not a command.")
 @mcu_options
+@kernel_options
 @click.option("--for", type=DURATION, default="1s", show_default=True, help="Firmware's run time.")
 @click.option("--chip", is_flag=True, help="Fuzz the chips' models themselves.")
 @click.option("--replay", metavar="FILE", help="Run one bug's reproducer, and what it names.")
@@ -25,11 +33,11 @@ from i2clab.protocols.errors import InputError
     "--jobs",
     "-j",
     type=click.IntRange(0),
-    default=1,
+    default=None,
     is_flag=False,
     flag_value=0,
     metavar="[N]",
-    help="Processes to use; all cores if N is left out.",
+    help="Processes to use; all cores if N is left out, or with --kernel.",
 )
 @click.option("--hidden", is_flag=True, help="Also faults that the host cannot see.")
 @click.option("--fault", "faults", multiple=True, metavar="FAULT", help="Only this, like nack@2.1.")
@@ -59,9 +67,10 @@ def fuzz(
 ) -> int:
     """Find what a driver does when the bus misbehaves.
 
-    The scenario is a COMMAND, run as by 'i2clab run', a Python function or firmware. It runs
-    clean, then with every single fault at every point, then with random combinations. A driver
-    that reports the error, or retries a bounded number of times, is correct.
+    The scenario is a COMMAND, run as by 'i2clab run', a Python function, firmware, or with --kernel
+    the chips' Linux drivers. It runs clean, then with every single fault at every point, then with
+    random combinations. A driver that reports the error, or retries a bounded number of times, is
+    correct.
     """
     import json
 

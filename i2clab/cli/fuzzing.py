@@ -10,6 +10,7 @@ from typing import Any
 
 from i2clab.captures.files import atomic_write, check_writable
 from i2clab.cli.common import emit
+from i2clab.cli.live import kernel_settings, save
 from i2clab.emulator import catalog
 from i2clab.emulator.bus.bus import Bus
 from i2clab.emulator.ports.python.patching import emulate
@@ -19,6 +20,7 @@ from i2clab.fuzz.report import Report
 from i2clab.fuzz.search.workers import Progress
 from i2clab.protocols.errors import InputError, choices, printable
 
+KERNEL_JOBS = 8
 _PASSED_ON = (
     *("seed", "budget", "examples", "timeout", "jobs", "hidden"),
     *("faults", "start", "ignore", "wires", "speed"),
@@ -31,10 +33,14 @@ def from_file(path: str) -> dict[str, Any]:
 
 
 def run_campaign(given: dict[str, Any], progress: Progress) -> Report:
-    kinds = [key for key in ("command", "scenario", "firmware") if given.get(key)]
-    if len(kinds) != 1:
-        raise InputError("give one scenario: a command after --, --scenario or --firmware")
+    kernel = kernel_settings(given)
+    if sum(map(bool, (given["command"] or kernel, given["scenario"], given["firmware"]))) != 1:
+        raise InputError(
+            "give one scenario: a command after --, --scenario, --firmware or --kernel"
+        )
     settings = {name: given[name] for name in _PASSED_ON}
+    if given["jobs"] is None:  # Guests share no files, so they can always run side by side.
+        settings["jobs"] = min(len(os.sched_getaffinity(0)), KERNEL_JOBS) if kernel else 1
     with open(os.devnull, "w") as nothing, redirect_stdout(nothing):
         if given["invariant"]:
             settings["invariant"] = _function(given["invariant"], "--invariant")
@@ -44,6 +50,10 @@ def run_campaign(given: dict[str, Any], progress: Progress) -> Report:
 
             keys = ("firmware", "mcu", "clock", "for", "timeout", "crystal", "pins", "sends")
             scenario = FirmwareSubject(*(given[key] for key in keys))
+        elif kernel:
+            from i2clab.fuzz.subjects.kernel import KernelSubject
+
+            scenario = KernelSubject(kernel, given["command"], given["timeout"])
         elif given["command"]:
             from i2clab.fuzz.subjects.command import CommandSubject
 
@@ -80,8 +90,6 @@ def _exception(name: str, scenario: Any) -> type[BaseException]:
 
 def save_results(folder: str, report: Report | None) -> None:
     """With no report, only make sure that the folder will do."""
-    from i2clab.cli.live import save
-
     try:
         os.makedirs(folder, exist_ok=True)
     except OSError as error:

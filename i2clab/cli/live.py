@@ -5,7 +5,7 @@ import signal
 import sys
 import time
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
@@ -17,6 +17,7 @@ from i2clab.protocols.errors import InputError
 if TYPE_CHECKING:
     from i2clab.emulator.bus.bus import Bus
     from i2clab.emulator.closing import ClosingReport
+    from i2clab.emulator.ports.kernel.system import Settings
 
 RECORD_LIMIT = 2_000_000
 Command = TypeVar("Command", bound=Callable[..., Any])
@@ -91,6 +92,33 @@ def mcu_options(command: Command) -> Command:
     ):
         command = option(command)
     return command
+
+
+def kernel_options(command: Command) -> Command:
+    for option in (
+        click.option("--checked", is_flag=True, help="Use the kernel with KASAN and lockdep."),
+        click.option("--fragment", metavar="FILE", help="Device tree source to add."),
+        click.option(
+            "--module", "modules", multiple=True, metavar="FILE.c", help="A driver of your own."
+        ),
+        click.option("--kernel", is_flag=True, help="In Linux, with the chips' drivers bound."),
+    ):
+        command = option(command)
+    return command
+
+
+def kernel_settings(given: Mapping[str, Any]) -> "Settings | None":
+    if not given["kernel"]:
+        if given["modules"] or given["fragment"] or given["checked"]:
+            raise InputError("--module, --fragment and --checked are for a kernel; add --kernel")
+        return None
+    if sys.platform != "linux":
+        raise InputError("kernel drivers run in User-Mode Linux; use a Linux PC")
+    from i2clab.emulator.ports.kernel.system import Settings
+
+    return Settings(
+        tuple(given["modules"]), given["fragment"], given["checked"] or None, given["number"]
+    )
 
 
 def live_options(command: Command) -> Command:

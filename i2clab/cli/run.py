@@ -1,12 +1,23 @@
+from typing import Any
+
 import click
 
 from i2clab.cli.common import screenshot_option
-from i2clab.cli.live import bus_option, live_options, make_bus, speed_option, staged
+from i2clab.cli.live import (
+    bus_option,
+    kernel_options,
+    kernel_settings,
+    live_options,
+    make_bus,
+    speed_option,
+    staged,
+)
 
 
 @click.command(context_settings={"allow_interspersed_args": False})
 @live_options
 @screenshot_option
+@kernel_options
 @bus_option
 @speed_option
 @click.argument("command", nargs=-1, type=click.UNPROCESSED)
@@ -17,17 +28,30 @@ def run(
     record: str | None,
     watch: bool,
     screenshot: str | None,
-    number: int,
     speed: float,
     command: tuple[str, ...],
+    **given: Any,
 ) -> int:
     """Run an unmodified program against emulated chips.
 
     The program and its children find the chips on /dev/i2c-1, and Python programs also on a
     virtual FT232H. No real I2C bus is reachable. It needs Linux 5.9 or later, but not root.
 
+    With --kernel it runs in a guest, in which Linux's own drivers are bound to the chips.
+
     Findings are printed at the end, and the exit status is the program's.
     """
+    if settings := kernel_settings(given):
+        from i2clab.emulator.ports.kernel.foreground import run_in_guest
+        from i2clab.emulator.ports.kernel.system import check_command as check_in_guest
+
+        check_in_guest(command)
+        bus = make_bus(specs, speed, record, faults)
+        with staged(bus, record, watch, screenshot) as stage:
+            status = run_in_guest(bus, command, settings, wires, stage.draw)
+            stage.closing.host_ended = status < 128
+        return status
+
     from i2clab.emulator.ports.programs.foreground import run_in_foreground
     from i2clab.emulator.ports.programs.process import check_command
     from i2clab.emulator.ports.wiring import host_links, host_pin
@@ -36,6 +60,6 @@ def run(
     bus = make_bus(specs, speed, record, faults)
     links = host_links(bus, wires, host_pin)
     with staged(bus, record, watch, screenshot) as stage:
-        status = run_in_foreground(bus, command, number, links, stage.draw)
+        status = run_in_foreground(bus, command, given["number"], links, stage.draw)
         stage.closing.host_ended = status < 128
     return status

@@ -1,0 +1,1 @@
+"""Linux kernel drivers, unmodified, in User-Mode Linux."""

@@ -1,0 +1,217 @@
+"""A running guest: giving its agent orders, and answering its adapter meanwhile.
+
+The guest speaks first and stands still until it is answered, so no thread is needed. The messages
+are laid out in i2clab.c and agent.c.
+"""
+
+import errno
+import socket
+import struct
+from collections.abc import Callable, Mapping
+from typing import NamedTuple
+
+from i2clab.emulator.bus.access import clock_of
+from i2clab.emulator.bus.bus import Bus
+from i2clab.emulator.bus.controller import Asked
+from i2clab.emulator.bus.errors import BusError
+from i2clab.emulator.ports.kernel import log
+from i2clab.emulator.ports.kernel.process import Process
+from i2clab.emulator.ports.linux import M_READ, M_RECV_LEN, M_TEN
+from i2clab.emulator.ports.wiring import Link
+from i2clab.protocols.addresses import TEN_BIT
+from i2clab.protocols.errors import InputError
+from i2clab.protocols.units import MILLISECOND, SECOND
+
+TRANSFER, RESULT, LOG, OUTPUT, INPUT, DRIVE, LOOK, OVERDUE = range(8)
+_QUESTION, _ANSWER, _MESSAGE = map(struct.Struct, ("<IIQ", "<iIQQI4x", "<HHH"))
+_ORDER, _CALLERS = struct.Struct("<IIQ"), struct.Struct("<32Q")
+BOOT_SECONDS, BLOCKED_NS, MAX_ORDER = 60, 120 * SECOND, 1 << 18
+ALL_HIGH, NO_LIMIT = (1 << 32) - 1, 1 << 62
+
+
+class Limits(NamedTuple):
+    """What one order may take."""
+
+    time_ns: int = NO_LIMIT
+    """Virtual, with a millisecond at most for each transfer, as a stuck bus makes those long."""
+    messages: int = NO_LIMIT
+    """Transfers, lines of the log and pieces of output."""
+    silence: float = 0
+    """Real seconds with no word from the guest; 0 for any."""
+
+
+class Stopped(Exception):
+    """The guest cannot go on: it has ``ended``, is ``overdue``, ``restless`` or ``silent``."""
+
+    def __init__(self, how: str, instruction: int = 0) -> None:
+        super().__init__(how)
+        self.how, self.instruction = how, instruction
+
+
+class Guest:
+    def __init__(self, process: Process) -> None:
+        self._process, self._socket = process, process.socket
+        self._bus = Bus()
+        self._clock = clock_of(self._bus)
+        self._links: Mapping[int, Link] = {}
+        self._inputs: list[tuple[int, Link]] = []
+        self._buffer = self._callers = b""
+        self._driven, self._now, self._offset = ALL_HIGH, 0, 0
+        self._sensed, self._levels, self._look = 0, 0, NO_LIMIT
+        self._began = self._excused = self._blocked = self._blocked_since = 0
+        self._in_force = Limits()
+        self.log: list[log.Entry] = []
+        self.failures = 0
+        """Transfers that have failed."""
+        self.on_output: Callable[[int, bytes], object] = lambda stream, data: None
+        self.on_input: Callable[[int], bytes] = lambda count: b""
+        self.on_log: Callable[[log.Entry], object] = self.log.append
+        self.on_time: Callable[[], object] | None = None
+        """Called whenever the guest's time has moved on."""
+        self.step_ns = BLOCKED_NS
+        """The longest that it may move on without that."""
+        self.limits = Limits(silence=BOOT_SECONDS)
+        try:
+            self._serve()
+        except Stopped:
+            reason = process.last_words()
+            process.close()
+            raise InputError(f"the kernel does not start: {reason}") from None
+        self.limits = Limits()
+
+    def close(self) -> None:
+        self._process.close()
+
+    def attach(self, bus: Bus, links: Mapping[int, Link]) -> None:
+        """From now on the adapter leads to this bus, whose time goes on from where it is."""
+        self._bus, self._clock, self._links = bus, clock_of(bus), links
+        self._inputs = [(line, link) for line, link in links.items() if link.can_drive]
+        self._offset, self._driven = bus.now_ns - self._now, ALL_HIGH
+        self._sensed = sum(1 << line for line, _ in self._inputs)
+        self.sense()
+
+    @property
+    def lag_ns(self) -> int:
+        """How far the bus is ahead: by a transfer that is still under way, or by `Bus.advance`."""
+        return self._clock.now - self._now - self._offset
+
+    @property
+    def uptime_ns(self) -> int:
+        return self._now
+
+    @property
+    def callers(self) -> tuple[int, ...]:
+        """The return addresses of the latest transfer."""
+        return _CALLERS.unpack_from(self._callers) if self._callers else ()
+
+    def order(
+        self, letter: str, path: str = "", data: bytes = b"", number: int = 0, rest_ns: int = 0
+    ) -> tuple[int, bytes]:
+        order = _ORDER.pack(ord(letter), number, rest_ns) + path.encode(errors="surrogateescape")
+        if len(order := order + b"\0" + data) > MAX_ORDER:
+            raise InputError("the command and its environment exceed 256 kB; shorten them")
+        self._began, self._excused, self._blocked = self._now, rest_ns, 0
+        self._answer(len(order), order, min(self.limits.time_ns + rest_ns, self.step_ns))
+        result = self._serve()
+        return int.from_bytes(result[4:8], "little", signed=True), result[8:]
+
+    def _serve(self) -> bytes:
+        if self.limits.silence != self._in_force.silence:
+            wait = struct.pack("ll", *divmod(round(self.limits.silence * 1e6), 1_000_000))
+            self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_RCVTIMEO, wait)
+        self._in_force, clock = self.limits, self._clock
+        for _ in range(self.limits.messages):
+            kind, now, body = self._question()
+            if kind == LOG:
+                self.on_log(log.parse(body, self._offset))
+                continue
+            self._now = now
+            clock.run_until(now + self._offset)
+            if clock.now >= self._look and kind != LOOK:
+                self.sense()
+            if self.on_time:
+                self.on_time()
+            if kind == TRANSFER:
+                self._transfer(body)
+            elif kind == RESULT:
+                return body
+            else:
+                self._other(kind, body)
+        raise Stopped("restless")
+
+    def _question(self) -> tuple[int, int, bytes]:
+        data = self._buffer
+        while len(data) < 16 or len(data) < 16 + (head := _QUESTION.unpack_from(data))[1]:
+            try:
+                piece = self._socket.recv(1 << 16)
+            except BlockingIOError:
+                raise Stopped("silent", self._process.instruction()) from None
+            except ConnectionError:
+                piece = b""
+            if not piece:
+                raise Stopped("ended")
+            data += piece
+        self._buffer = data[16 + head[1] :]
+        return head[0], head[2], data[16 : 16 + head[1]]
+
+    def sense(self) -> None:
+        """Read the chips' pins, after whatever may have moved them."""
+        self._levels, self._look = 0, NO_LIMIT
+        for line, link in self._inputs:
+            self._levels |= link.read() << line
+            self._look = min(self._look, link.next_change_ns() or NO_LIMIT)
+
+    def _answer(self, result: int = 0, data: bytes = b"", span_ns: int = 0) -> None:
+        look = 0 if self._look == NO_LIMIT else self._look - self._offset
+        levels = self._driven & ~self._sensed | self._levels
+        try:
+            self._socket.sendall(_ANSWER.pack(result, len(data), span_ns, look, levels) + data)
+        except ConnectionError:
+            raise Stopped("ended") from None
+
+    def _transfer(self, body: bytes) -> None:
+        self._callers, at = body, _CALLERS.size
+        requests: list[Asked] = []
+        while at < len(body):
+            address, flags, size = _MESSAGE.unpack_from(body, at)
+            key = address & 0x3FF | TEN_BIT if flags & M_TEN else address & 0x7F
+            at += 6 if flags & M_READ else 6 + size
+            payload = size if flags & M_READ else body[at - size : at]
+            requests.append((key, payload, bool(flags & M_RECV_LEN)))
+        try:
+            result, data = len(requests), b"".join(self._bus.exchange(requests))
+        except BusError as error:
+            result, data = -(error.errno or errno.EIO), b""
+            self.failures += 1
+        if (took := self.lag_ns) > MILLISECOND:
+            self._excused += took - MILLISECOND
+        if self._inputs:
+            self.sense()
+        self._answer(result, data, took)
+
+    def _other(self, kind: int, body: bytes) -> None:
+        number = int.from_bytes(body[:4], "little")
+        if kind == OUTPUT:
+            self.on_output(number, body[4:])
+            return self._answer(len(body) - 4)
+        if kind == INPUT:
+            return self._answer(len(data := self.on_input(number)), data)
+        if kind == DRIVE:
+            line, level = body
+            self._driven = self._driven & ~(1 << line) | bool(level) << line
+            if line in self._links:
+                self._links[line].drive(None if level == 2 else bool(level))
+        if kind == OVERDUE:
+            return self._overdue(body, number)
+        self.sense()
+        return self._answer()
+
+    def _overdue(self, body: bytes, blocked: int) -> None:
+        """``blocked`` sums up the programs that wait in a driver, and changes when they wake."""
+        if not body:  # It has logged who waits where.
+            raise Stopped("overdue")
+        if blocked != self._blocked or not blocked:
+            self._blocked, self._blocked_since = blocked, self._now
+        left = self.limits.time_ns + self._excused - (self._now - self._began)
+        stuck = self.limits.time_ns == NO_LIMIT and self._now - self._blocked_since >= BLOCKED_NS
+        self._answer(span_ns=0 if stuck else max(0, min(left, self.step_ns)))

@@ -1,0 +1,350 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * i2clab's I2C adapter and GPIO lines for User-Mode Linux, and the agent's way to the host.
+ *
+ * Everything goes over one inherited socket. The guest speaks first, and waits for an answer in a
+ * read of the host's, so all of it stands still meanwhile. guest.py has the other side.
+ */
+#include <linux/console.h>
+#include <linux/gpio/driver.h>
+#include <linux/hrtimer.h>
+#include <linux/i2c.h>
+#include <linux/irq.h>
+#include <linux/miscdevice.h>
+#include <linux/module.h>
+#include <linux/platform_device.h>
+#include <linux/sched/debug.h>
+#include <linux/sched/signal.h>
+#include <linux/uaccess.h>
+#include <linux/unaligned.h>
+#include <linux/version.h>
+
+int os_read_file(int fd, void *buffer, int size);
+int os_write_file(int fd, const void *buffer, int size);
+
+enum { TRANSFER, RESULT, LOG, OUTPUT, INPUT, DRIVE, LOOK, OVERDUE };
+enum { LINES = 32, FRAMES = 32, ROOM = 42 * (8192 + 8) + 8 * FRAMES, LONGEST = 1 << 18, NEXT = 1, STREAM = 3 };
+
+struct question { u32 kind, size; u64 now_ns; };
+/* Each answer also has the lines' levels, and when to ask for them again, or 0. */
+struct answer { s32 result; u32 size; u64 span_ns, look_ns; u32 levels, unused; };
+
+static int fd = -1;
+module_param(fd, int, 0);
+static struct { struct question head; u8 body[ROOM]; } out;
+static struct { struct answer head; u8 body[ROOM]; } in;
+static struct hrtimer look_timer, irq_timer, deadline;
+static struct gpio_chip lines;
+static u32 levels = ~0, unmasked, latched, on_rise, on_fall, on_high, on_low;
+static u64 look_ns;
+static bool host_gone;
+
+static void check(int count)
+{
+	if (count > 0 || count == -EINTR || host_gone)
+		return;
+	host_gone = true;
+	panic("i2clab has gone");
+}
+
+static void put(const void *data, int size)
+{
+	while (size > 0 && !host_gone) {
+		int count = os_write_file(fd, data, size);
+
+		check(count);
+		data += max(count, 0), size -= max(count, 0);
+	}
+}
+
+static u32 asking(void)
+{
+	return unmasked & (latched | (levels & on_high) | (~levels & on_low));
+}
+
+static void signal_lines(void)
+{
+	if (asking())
+		hrtimer_start(&irq_timer, ns_to_ktime(NSEC_PER_USEC), HRTIMER_MODE_REL_HARD);
+}
+
+/* Sends `out` and fills `in`. Interrupts must be off, as they share those. */
+static void ask(u32 kind, u32 size)
+{
+	size_t got = 0;
+	u32 moved;
+
+	out.head = (struct question){kind, size, ktime_get_ns()};
+	put(&out, sizeof(out.head) + size);
+	while (got < sizeof(in.head) || got < sizeof(in.head) + in.head.size) {
+		int count = os_read_file(fd, (u8 *)&in + got, sizeof(in) - got);
+
+		check(count);
+		got += max(count, 0);
+	}
+	moved = levels ^ in.head.levels;
+	levels = in.head.levels;
+	latched |= moved & ((levels & on_rise) | (~levels & on_fall));
+	signal_lines();
+	if (in.head.look_ns && in.head.look_ns != look_ns)
+		hrtimer_start(&look_timer, in.head.look_ns, HRTIMER_MODE_ABS_HARD);
+	look_ns = in.head.look_ns;
+}
+
+static enum hrtimer_restart look(struct hrtimer *timer)
+{
+	look_ns = 0;
+	ask(LOOK, 0);
+	return HRTIMER_NORESTART;
+}
+
+/* The return addresses of the calls under way, from which the host names the driver's function. */
+static __no_sanitize_address void note_callers(u64 *callers)
+{
+	unsigned long *frame = __builtin_frame_address(0), top = (unsigned long)current->stack + THREAD_SIZE;
+
+	for (int n = 0; n < FRAMES; n++) {
+		bool valid = frame >= (unsigned long *)current->stack && (unsigned long)(frame + 2) <= top;
+
+		callers[n] = valid ? frame[1] : 0;
+		frame = valid && (unsigned long *)frame[0] > frame ? (unsigned long *)frame[0] : NULL;
+	}
+}
+
+static int transfer(struct i2c_adapter *adapter, struct i2c_msg *messages, int count)
+{
+	u8 *at = out.body + 8 * FRAMES;
+	unsigned long flags;
+	size_t size = 8 * FRAMES;
+	ktime_t took;
+	int result;
+
+	for (int n = 0; n < count; n++)
+		size += 6 + messages[n].len + I2C_SMBUS_BLOCK_MAX * !!(messages[n].flags & I2C_M_RECV_LEN);
+	if (size > ROOM)
+		return -EOPNOTSUPP;
+	local_irq_save(flags);
+	note_callers((u64 *)out.body);
+	for (struct i2c_msg *m = messages; m < messages + count; m++) {
+		put_unaligned_le16(m->addr, at), put_unaligned_le16(m->flags, at + 2);
+		put_unaligned_le16(m->len, at + 4);
+		at += 6;
+		if (!(m->flags & I2C_M_RD))
+			memcpy(at, m->buf, m->len), at += m->len;
+	}
+	ask(TRANSFER, at - out.body);
+	result = in.head.result, took = in.head.span_ns, at = in.body;
+	for (struct i2c_msg *m = messages; result > 0 && m < messages + count; m++) {
+		if (!(m->flags & I2C_M_RD))
+			continue;
+		if (m->flags & I2C_M_RECV_LEN)
+			m->len += *at;
+		memcpy(m->buf, at, m->len), at += m->len;
+	}
+	local_irq_restore(flags);
+	set_current_state(TASK_UNINTERRUPTIBLE);
+	schedule_hrtimeout(&took, HRTIMER_MODE_REL);
+	return result;
+}
+
+static u32 functions(struct i2c_adapter *adapter)
+{
+	return I2C_FUNC_I2C | I2C_FUNC_10BIT_ADDR | I2C_FUNC_SMBUS_EMUL_ALL;
+}
+
+static const struct i2c_algorithm algorithm = {.xfer = transfer, .functionality = functions};
+static struct i2c_adapter adapter = {.owner = THIS_MODULE, .name = "i2clab", .algo = &algorithm};
+
+/* A level of 2 lets the line go. */
+static int drive(unsigned int line, u8 level)
+{
+	unsigned long flags;
+
+	local_irq_save(flags);
+	out.body[0] = line, out.body[1] = level;
+	ask(DRIVE, 2);
+	local_irq_restore(flags);
+	return 0;
+}
+
+static int line_input(struct gpio_chip *chip, unsigned int line) { return drive(line, 2); }
+static int line_output(struct gpio_chip *chip, unsigned int line, int level) { return drive(line, !!level); }
+static void line_set(struct gpio_chip *chip, unsigned int line, int level) { drive(line, !!level); }
+static int line_get(struct gpio_chip *chip, unsigned int line) { return levels >> line & 1; }
+
+static void line_mask(struct irq_data *data) { unmasked &= ~BIT(data->hwirq); }
+
+static void line_unmask(struct irq_data *data)
+{
+	unmasked |= BIT(data->hwirq);
+	signal_lines();
+}
+
+static int line_set_type(struct irq_data *data, unsigned int type)
+{
+	u32 *masks[] = {&on_rise, &on_fall, &on_high, &on_low}, bit = BIT(data->hwirq);
+
+	for (int n = 0; n < 4; n++)
+		*masks[n] = type >> n & 1 ? *masks[n] | bit : *masks[n] & ~bit;
+	latched &= ~bit;
+	return 0;
+}
+
+static enum hrtimer_restart interrupt(struct hrtimer *timer)
+{
+	unsigned long pending = asking();
+	unsigned int line;
+
+	latched &= ~pending;
+	for_each_set_bit(line, &pending, LINES)
+		generic_handle_domain_irq(lines.irq.domain, line);
+	return HRTIMER_NORESTART;
+}
+
+static const struct irq_chip line_interrupts = {
+	.name = "i2clab", .irq_mask = line_mask, .irq_unmask = line_unmask, .irq_set_type = line_set_type,
+	.flags = IRQCHIP_IMMUTABLE | IRQCHIP_SKIP_SET_WAKE,
+};
+
+static int probe(struct platform_device *device)
+{
+	if (device_get_match_data(&device->dev)) {
+		adapter.dev.parent = &device->dev, adapter.dev.of_node = device->dev.of_node;
+		return i2c_add_adapter(&adapter);
+	}
+	lines = (struct gpio_chip){
+		.label = "i2clab", .parent = &device->dev, .owner = THIS_MODULE, .base = -1, .ngpio = LINES,
+		.direction_input = line_input, .direction_output = line_output, .get = line_get, .set = line_set,
+		.irq = {.handler = handle_level_irq, .default_type = IRQ_TYPE_NONE},
+	};
+	gpio_irq_chip_set_chip(&lines.irq, &line_interrupts);
+	return gpiochip_add_data(&lines, NULL);
+}
+
+static const struct of_device_id nodes[] = {
+	{.compatible = "i2clab,lines"}, {.compatible = "i2clab,adapter", .data = &adapter}, {},
+};
+static struct platform_driver driver = {
+	.probe = probe, .driver = {.name = "i2clab", .of_match_table = nodes, .suppress_bind_attrs = true},
+};
+
+/* The host says how much longer it will wait. If not at all, log who waits where, and say so. */
+static enum hrtimer_restart overdue(struct hrtimer *timer)
+{
+	struct task_struct *process, *task;
+	u32 blocked = 0;
+
+	rcu_read_lock();
+	for_each_process_thread(process, task)
+		if (task->mm && task_state_to_char(task) == 'D')
+			blocked += task->pid + task->nvcsw;
+	rcu_read_unlock();
+	put_unaligned_le32(blocked, out.body);
+	ask(OVERDUE, 4);
+	if (in.head.span_ns) {
+		hrtimer_forward_now(timer, in.head.span_ns);
+		return HRTIMER_RESTART;
+	}
+	rcu_read_lock();
+	for_each_process_thread(process, task)
+		if (task == current || task->mm || task_state_to_char(task) == 'D')
+			sched_show_task(task);
+	rcu_read_unlock();
+	ask(OVERDUE, 0);
+	return HRTIMER_NORESTART;
+}
+
+/* Asks with `size` bytes of the caller's, and gives it up to `room` bytes of the answer. */
+static long relay(u32 kind, u32 prefix, const void __user *data, size_t size, void __user *reply, size_t room)
+{
+	static u8 copy[LONGEST];
+	static DEFINE_MUTEX(lock);
+	unsigned long flags;
+	long result;
+
+	size = min_t(size_t, size, LONGEST);
+	guard(mutex)(&lock);
+	if (copy_from_user(copy, data, size))
+		return -EFAULT;
+	if (kind == RESULT)
+		hrtimer_cancel(&deadline);
+	local_irq_save(flags);
+	put_unaligned_le32(prefix, out.body), memcpy(out.body + 4, copy, size);
+	ask(kind, 4 + size);
+	result = in.head.result, room = min3(room, (size_t)in.head.size, (size_t)LONGEST);
+	memcpy(copy, in.body, room);
+	if (kind == RESULT && in.head.span_ns)
+		hrtimer_start(&deadline, in.head.span_ns, HRTIMER_MODE_REL_HARD);
+	local_irq_restore(flags);
+	return copy_to_user(reply, copy, room) ? -EFAULT : result;
+}
+
+/* An open /dev/i2clab is the host's stdin, and the output stream whose number STREAM has set. */
+static ssize_t stream_write(struct file *file, const char __user *data, size_t size, loff_t *position)
+{
+	return relay(OUTPUT, (long)file->private_data, data, size, NULL, 0);
+}
+
+static ssize_t stream_read(struct file *file, char __user *data, size_t size, loff_t *position)
+{
+	return relay(INPUT, min_t(size_t, size, LONGEST), NULL, 0, data, size);
+}
+
+/* NEXT gives the agent's last result, which starts with its length, and fetches its next order. */
+static long control(struct file *file, unsigned int request, unsigned long argument)
+{
+	u32 __user *buffer = (void __user *)argument;
+	u32 size;
+
+	if (request == STREAM) {
+		file->private_data = (void *)argument;
+		return 0;
+	}
+	if (request != NEXT)
+		return -ENOTTY;
+	return get_user(size, buffer) ?: relay(RESULT, 0, buffer + 1, size, buffer, LONGEST);
+}
+
+static int stream_start(struct inode *inode, struct file *file)
+{
+	file->private_data = (void *)1;
+	return stream_open(inode, file);
+}
+
+static const struct file_operations operations = {
+	.owner = THIS_MODULE, .open = stream_start, .read = stream_read, .write = stream_write,
+	.unlocked_ioctl = control,
+};
+static struct miscdevice node = {.minor = MISC_DYNAMIC_MINOR, .name = "i2clab", .fops = &operations};
+
+/* The log gets no answer, so that it can be written at any moment, in a panic too. */
+static void log_write(struct console *console, const char *text, unsigned int size)
+{
+	struct question head = {LOG, size};
+
+	put(&head, sizeof(head));
+	put(text, size);
+}
+
+static struct console log = {.name = "i2clab", .write = log_write, .flags = CON_ENABLED | CON_EXTENDED, .index = -1};
+
+static int __init start(void)
+{
+	struct hrtimer *timers[] = {&look_timer, &irq_timer, &deadline};
+	enum hrtimer_restart (*actions[])(struct hrtimer *) = {look, interrupt, overdue};
+
+	for (int n = 0; n < 3; n++) {
+#if LINUX_VERSION_CODE >= KERNEL_VERSION(6, 13, 0)
+		hrtimer_setup(timers[n], actions[n], CLOCK_MONOTONIC, HRTIMER_MODE_REL_HARD);
+#else
+		hrtimer_init(timers[n], CLOCK_MONOTONIC, HRTIMER_MODE_REL_HARD);
+		timers[n]->function = actions[n];
+#endif
+	}
+	register_console(&log);
+	return misc_register(&node) ?: platform_driver_register(&driver);
+}
+module_init(start);
+
+MODULE_DESCRIPTION("I2C adapter and GPIO lines that lead to i2clab's emulated chips");
+MODULE_LICENSE("GPL");

@@ -1,0 +1,154 @@
+"""Linux with the drivers of a bus's chips bound, for running commands in."""
+
+import io
+import os
+import subprocess
+import warnings
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Self
+
+from i2clab.emulator.bus.access import journal_of
+from i2clab.emulator.bus.bus import Bus
+from i2clab.emulator.ports.kernel import log
+from i2clab.emulator.ports.kernel.guest import Limits, Stopped
+from i2clab.emulator.ports.kernel.system import Settings, System, check_command
+from i2clab.emulator.ports.wiring import Wiring
+from i2clab.protocols.errors import InputError
+
+SHOWN_TRANSFERS = 12
+Path = str | os.PathLike[str]
+
+
+class KernelFailed(ChildProcessError):
+    """The kernel has warned, crashed or hung. The guest is gone."""
+
+
+class Session:
+    """One boot."""
+
+    def __init__(self, bus: Bus, settings: Settings, wires: Wiring) -> None:
+        self.bus, self.system = bus, System(settings, bus)
+        try:
+            self.system.attach(bus, wires)
+        except BaseException:
+            self.system.shut_down()
+            raise
+        self.guest, self.over = self.system.guest, False
+
+    def close(self) -> None:
+        self.over = True
+        self.system.shut_down()
+
+    @contextmanager
+    def _judged(self) -> Iterator[None]:
+        start, stopped = len(self.guest.log), None
+        try:
+            yield
+        except Stopped as stop:
+            stopped = stop
+        except BaseException:
+            self.close()
+            raise
+        if failure := self.system.failure(entries := self.guest.log[start:], stopped):
+            self.close()
+            where = failure.place and f", in {failure.place}"
+            rows = [
+                f"the driver {failure.text}{where or ''}",
+                *map(str, log.telling_part(entries)),
+            ]
+            raise KernelFailed("\n    ".join(rows)) from None
+
+    def bind(self) -> list[str]:
+        """Returns what there is to say of each chip that was left without its driver."""
+        system, journal, problems = self.system, journal_of(self.bus), []
+        with self._judged():
+            for node in system.nodes:
+                start, count = len(self.guest.log), journal.count
+                if (result := system.bind(node)) is None:
+                    problems.append(system.no_driver(node))
+                elif result:
+                    made = self.bus.transfers[len(self.bus.transfers) - (journal.count - count) :]
+                    driver, reason = system.driver_of(node), os.strerror(-result)
+                    head = f"the probe of {node.chip} by {driver} failed: {reason}"
+                    shown = [*self.guest.log[start:], *made[-SHOWN_TRANSFERS:]]
+                    problems.append("\n    ".join([head, *map(str, shown)]))
+            system.bind_the_rest()
+            system.write("/sys/bus/i2c/drivers_autoprobe", "1")
+        return problems
+
+    def run(self, command: Sequence[str]) -> int:
+        if self.over:
+            raise InputError("the guest has ended; make a new Kernel")
+        with self._judged():
+            self.system.catch_up()
+            status = self.system.execute(command)
+            self.system.settle()
+        return status
+
+
+class Kernel:
+    """Linux in a guest, with each chip's driver bound. It shares the bus's time.
+
+        with Kernel(Bus(LM75(temperature=31.5))) as linux:
+            assert linux.run("cat /sys/class/hwmon/*/temp1_input").stdout == "31500\\n"
+
+    ``modules`` are C files or folders of your own, and ``fragment`` is device tree source to add.
+    A kernel warning, crash or hang raises `ChildProcessError`. See docs/kernel.md.
+    """
+
+    def __init__(
+        self,
+        bus: Bus,
+        *,
+        modules: Iterable[Path] = (),
+        fragment: Path | None = None,
+        checked: bool | None = None,
+        wires: Wiring = (),
+    ) -> None:
+        paths = [modules] if isinstance(modules, str | os.PathLike) else modules
+        extra = None if fragment is None else os.fspath(fragment)
+        self.bus = bus
+        self._session = Session(
+            bus, Settings(tuple(os.fspath(path) for path in paths), extra, checked), wires
+        )
+        self._session.guest.limits = Limits(silence=60)
+        for problem in self._session.bind():
+            warnings.warn(problem, stacklevel=2)
+
+    @property
+    def log(self) -> list[str]:
+        """The kernel's messages since its boot."""
+        return [entry.text for entry in self._session.guest.log]
+
+    def run(
+        self,
+        command: str | Sequence[str],
+        *,
+        input: str = "",
+        check: bool = True,
+        timeout: float = 60,
+    ) -> "subprocess.CompletedProcess[str]":
+        """Run a line for ``sh``, or a program's words. ``timeout`` is real seconds of silence."""
+        words = ["sh", "-c", command] if isinstance(command, str) else list(map(os.fspath, command))
+        check_command(words)
+        guest, streams = self._session.guest, {1: bytearray(), 2: bytearray()}
+        guest.on_output = lambda stream, data: streams[stream or 1].extend(data)
+        guest.on_input, guest.limits = io.BytesIO(input.encode()).read, Limits(silence=timeout)
+        status = self._session.run(words)
+        texts = (streams[stream].decode(errors="replace") for stream in (1, 2))
+        done = subprocess.CompletedProcess(command, status, *texts)
+        if check and status:
+            error = subprocess.CalledProcessError(status, command, done.stdout, done.stderr)
+            error.add_note(done.stderr)
+            raise error
+        return done
+
+    def close(self) -> None:
+        self._session.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()

@@ -1,0 +1,83 @@
+"""The kernel's log: its lines, and the reports among them."""
+
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+WARNING, SHOWN_ENTRIES = 4, 40
+_REPORTS = (
+    (r"BUG: KASAN: ([\w-]+)", "made KASAN report a {}"),
+    (
+        r"WARNING: ((?:possible|inconsistent|bad unlock|lock held|held lock|suspicious) .*)",
+        "made lockdep report: {}",
+    ),
+    (r"ODEBUG: (\w+ \w+) .* object type: (\w+)", "made the kernel report: {} of a {}"),
+    (r"WARNING: (?:CPU:|at) ", "raised a kernel warning"),
+    (r"(irq \d+: nobody cared)", "made the kernel report: {}"),
+    (r"(?:kernel )?BUG:? (.*?)(?: at .*|: .*)?$", "made the kernel report a BUG: {}"),
+    (r"Kernel panic - not syncing: (.*?),?(?: ip 0x.*)?$", "made the kernel panic: {}"),
+)
+_NOISE = re.compile(r"^R[\dA-HJ-Z]\w: |^([\da-f]{8,16} ?)+$|\] \? |^(Stack:)?$")
+_OOPS = "Modules linked in"
+_FRAME = re.compile(r"(?<!\? )\b(?<![.\w])([\w.]+)\+0x([\da-f]+)/0x[\da-f]+ \[(\w+)\]")
+
+
+class Entry(NamedTuple):
+    level: int
+    time_ns: int
+    """The bus's."""
+    text: str
+
+    def __str__(self) -> str:
+        return f"[{self.time_ns / 1e9:11.6f}] {self.text}"
+
+
+class Frame(NamedTuple):
+    module: str
+    symbol: str
+    offset: int
+
+
+def parse(record: bytes, offset_ns: int) -> Entry:
+    """From the form of /dev/kmsg."""
+    head, _, text = record.decode(errors="replace").partition("\n")[0].partition(";")
+    priority, _, microseconds = ([*head.split(","), "", ""])[:3]
+    if not (priority.isdecimal() and microseconds.isdecimal()):
+        return Entry(WARNING, 0, head)
+    text = re.sub(r"\\x([\da-f]{2})", lambda match: chr(int(match[1], 16)), text)
+    return Entry(
+        int(priority) & 7, max(0, int(microseconds) * 1000 + offset_ns), " ".join(text.split())
+    )
+
+
+def _find_report(entries: Sequence[Entry]) -> tuple[str, int] | None:
+    start = None
+    for index, entry in enumerate(entries):
+        if start is None and entry.text.startswith(_OOPS):
+            start = index
+        for pattern, sentence in _REPORTS if entry.level <= WARNING else ():
+            if match := re.match(pattern, entry.text):
+                return sentence.format(*match.groups()), index if start is None else start
+    return None
+
+
+def report_in(entries: Sequence[Entry]) -> tuple[str, list[Frame]] | None:
+    """The first warning, oops or checker's report: what the driver did, and the calls under way."""
+    found = _find_report(entries)
+    return found and (found[0], frames_in(entries[found[1] :]))
+
+
+def telling_part(entries: Sequence[Entry]) -> list[Entry]:
+    """From the first report on, or else the end; without registers, stack words and guesses."""
+    found = _find_report(entries)
+    kept = [e for e in entries[found[1] if found else 0 :] if not _NOISE.search(e.text)]
+    return kept[:SHOWN_ENTRIES] if found else kept[-SHOWN_ENTRIES:]
+
+
+def frames_in(entries: Sequence[Entry]) -> list[Frame]:
+    """Those in modules. A return address is moved back into its call."""
+    return [
+        Frame(match[3], match[1], max(0, int(match[2], 16) - (not entry.text.startswith("RIP"))))
+        for entry in entries
+        for match in _FRAME.finditer(entry.text)
+    ]

@@ -1,0 +1,105 @@
+"""From the guest's addresses to a driver's function and line."""
+
+import os
+import re
+import subprocess
+from bisect import bisect_right
+from collections.abc import Iterable, Sequence
+from functools import cached_property, lru_cache
+from typing import NamedTuple
+
+from i2clab.emulator.ports.kernel.log import Frame
+from i2clab.emulator.ports.kernel.store import Built, Module
+
+_PLUMBING = re.compile(r"i2clab|regmap_\w+|industrialio\w*|crc\w+")
+_MULTIPLEXER = re.compile(r"i2c_mux\w*")
+_ACCESSOR = re.compile(
+    r"(.*_)?(read|write|update|xfer)(_(regs?|byte|word|bits|u?\d+))+|.*_reg_(read|write)"
+)
+_NO_WAY_TO_REPORT = (
+    (
+        r"gpio_?chip_set(_multiple)?|gpiod_set_(raw_value_commit|array_value_complex)",
+        "a GPIO's set hook returns nothing",
+    ),
+    (r"irq_thread(_fn)?", "an interrupt handler has no caller"),
+    (r"__irq_put_desc_unlock|__setup_irq|free_irq", "an irq_chip's hooks return nothing"),
+    (
+        r"pm_generic_runtime_\w+|__rpm_callback",
+        "the PM core keeps a runtime suspend's error to itself",
+    ),
+    (r"process_(one|scheduled)_works?", "a work item has no caller"),
+)
+
+
+class Place(NamedTuple):
+    file: str
+    line: int
+    function: str
+
+    def __str__(self) -> str:
+        return (
+            f"{self.function} ({os.path.basename(self.file)}:{self.line})"
+            if self.file
+            else self.function
+        )
+
+
+class Places:
+    def __init__(self, kernel: Built) -> None:
+        self._kernel = kernel
+        self.modules: dict[str, Module] = {}
+        self.texts: dict[str, range] = {}
+        """Where each loaded module's code is."""
+
+    def of_callers(self, addresses: Iterable[int]) -> Place | None:
+        """The driver's function that asked for a transfer, past its own register accessors."""
+        found = [
+            (name, (".text", hex(address - 1 - text.start)))
+            for address in addresses
+            for name, text in self.texts.items()
+            if address in text and not _PLUMBING.fullmatch(name)
+        ]
+        ours = [pair for pair in found if not _MULTIPLEXER.fullmatch(pair[0])] or found
+        places = [p for name, at in ours for p in _look_up(self.modules[name].path, *at)]
+        return next(
+            (p for p in places if not _ACCESSOR.fullmatch(p.function)),
+            places[0] if places else None,
+        )
+
+    def of_frames(self, frames: Iterable[Frame]) -> Place | None:
+        for module, symbol, offset in frames:
+            if module in self.modules and not _PLUMBING.fullmatch(module):
+                places = _look_up(self.modules[module].path, "", f"{symbol}+{offset:#x}")
+                return places[0] if places else Place("", 0, symbol.partition(".")[0])
+        return None
+
+    @cached_property
+    def _symbols(self) -> tuple[list[int], list[str]]:
+        with open(self._kernel.path("System.map"), encoding="ascii") as file:
+            rows = [row.split() for row in file if row[17] in "tT"]
+        return [int(row[0], 16) for row in rows], [row[2].partition(".")[0] for row in rows]
+
+    def why_mute(self, addresses: Sequence[int]) -> str:
+        """If whatever called the driver takes no error from it: why."""
+        texts = [text for name, text in self.texts.items() if not _PLUMBING.fullmatch(name)]
+        inside = [n for n, at in enumerate(addresses[:-1]) if any(at in text for text in texts)]
+        starts, names = self._symbols
+        caller = names[bisect_right(starts, addresses[inside[-1] + 1]) - 1] if inside else ""
+        return next((why for name, why in _NO_WAY_TO_REPORT if re.fullmatch(name, caller)), "")
+
+
+@lru_cache(maxsize=4096)
+def _look_up(path: str, section: str, address: str) -> list[Place]:
+    """The functions at an address, the innermost first, but for those inlined from headers."""
+    line = ["addr2line", "-f", "-i", "-e", path, *["-j", section] * bool(section), address]
+    try:
+        rows = subprocess.run(
+            line, capture_output=True, errors="replace", check=False
+        ).stdout.splitlines()
+    except OSError:
+        return []
+    pairs = (
+        (name, re.match(r"(.*\.c):(\d+)", at))
+        for name, at in zip(rows[::2], rows[1::2], strict=False)
+    )
+    return [Place(at[1], int(at[2]), name.partition(".")[0]) for name, at in pairs if at]

@@ -1,0 +1,103 @@
+"""User-Mode Linux as a process of the host: starting it, and making sure that it ends."""
+
+import os
+import re
+import resource
+import signal
+import socket
+import subprocess
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+
+from i2clab.emulator.ports.kernel.modules import adapter, agent
+from i2clab.emulator.ports.kernel.store import Built
+from i2clab.emulator.ports.kernel.tools import Keeper
+from i2clab.protocols.errors import InputError
+
+MEMORY_MB = 256
+_SHARED_MEMORY = "/dev/shm"
+_SETTINGS = "rootfstype=hostfs ro con=null ssl=null time-travel=inf-cpu ignore_loglevel"
+
+
+class Process:
+    def __init__(self, kernel: Built, tree: bytes, more: str) -> None:
+        programs = {"init": agent(kernel), "i2clab_module": adapter(kernel).path}
+        if spaced := next((path for path in programs.values() if " " in path), None):
+            raise InputError(
+                f"{spaced}: the guest cannot start at a path with a space; set XDG_CACHE_HOME"
+            )
+        self.socket, theirs = socket.socketpair()
+        self._folder = folder = tempfile.mkdtemp(prefix="i2clab-")
+        with open(f"{folder}/tree", "wb") as file:
+            file.write(tree)
+        line = [kernel.path("linux"), f"mem={MEMORY_MB}M", "dtb=tree", "uml_dir=.", "umid=guest"]
+        line += [*_SETTINGS.split(), *more.split(), f"i2clab_fd={theirs.fileno()}"]
+        with theirs, open(f"{folder}/console", "wb") as console:
+            self._process = subprocess.Popen(
+                line + [f"{key}={path}" for key, path in programs.items()],
+                stdin=subprocess.DEVNULL,
+                stdout=console,
+                stderr=console,
+                cwd=folder,
+                env={"TMPDIR": _SHARED_MEMORY if _has_room(_SHARED_MEMORY) else folder},
+                pass_fds=[theirs.fileno()],
+                start_new_session=True,
+            )
+        self._keeper = Keeper(self._process.pid, "KILL", folder)
+        with suppress(ProcessLookupError):
+            resource.prlimit(self._process.pid, resource.RLIMIT_CORE, (0, 0))
+
+    def close(self) -> None:
+        self.socket.close()
+        self._keeper.close()
+        self._process.wait()
+
+    def last_words(self) -> str:
+        """Why it did not boot, from what it printed."""
+        with open(f"{self._folder}/console", errors="replace") as file:
+            rows = [row.strip() for row in file if row.strip()]
+        telling = (row for row in rows if re.search(r"(?i)panic|ptrace|fail|must be|denied", row))
+        reason = next(telling, rows[-1] if rows else "it printed nothing")
+        if "ptrace" in reason.lower():
+            return (
+                f"{reason}; it needs ptrace, so allow that, as by docker run --cap-add SYS_PTRACE"
+            )
+        return f"{reason}; run 'i2clab kernel build' again, with no --config"
+
+    def instruction(self) -> int:
+        """Stop it, and return the address at which it was running, or 0."""
+        with suppress(OSError, ValueError):
+            os.kill(self._process.pid, signal.SIGSTOP)
+            os.waitid(os.P_PID, self._process.pid, os.WSTOPPED | os.WEXITED | os.WNOWAIT)
+            with open(f"/proc/{self._process.pid}/syscall") as file:
+                return int(file.read().split()[-1], 16)
+        return 0
+
+
+def _has_room(folder: str) -> bool:
+    """The guest's memory is a file, which it must be allowed to execute."""
+    try:
+        status = os.statvfs(folder)
+    except OSError:
+        return False
+    free = status.f_bavail * status.f_frsize
+    return (
+        not status.f_flag & os.ST_NOEXEC and free > MEMORY_MB << 20 and os.access(folder, os.W_OK)
+    )
+
+
+@contextmanager
+def one_core() -> Iterator[None]:
+    """We and a guest started in this take turns, which is several times faster on one core."""
+    allowed, claim = os.sched_getaffinity(0), socket.socket(socket.AF_UNIX)
+    for core in sorted(allowed, reverse=True):
+        with suppress(OSError):
+            claim.bind(f"\0i2clab-core-{core}")  # So that other guests keep off it.
+            os.sched_setaffinity(0, {core})
+            break
+    try:
+        yield
+    finally:
+        claim.close()
+        os.sched_setaffinity(0, allowed)

@@ -1,0 +1,97 @@
+"""Built kernels in the user's cache. A kernel's folder is complete, or is not there."""
+
+import json
+import os
+import re
+import struct
+from fnmatch import fnmatchcase
+from functools import cached_property
+from typing import NamedTuple
+
+from i2clab.emulator.ports.native import cache_path
+from i2clab.protocols.errors import InputError
+
+FORMAT = 1
+VARIANTS = ("plain", "checked")
+
+
+def home(*parts: str) -> str:
+    return os.path.join(cache_path(), "kernel", *parts)
+
+
+class Module(NamedTuple):
+    name: str
+    path: str
+    depends: tuple[str, ...]
+    aliases: tuple[str, ...]
+    text_size: int
+
+    def serves(self, modalias: str) -> bool:
+        return any(fnmatchcase(modalias, alias) for alias in self.aliases)
+
+
+def read_module(path: str) -> Module:
+    try:
+        with open(path, "rb") as file:
+            data = file.read()
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}; give a driver's .c file") from None
+    info: dict[str, list[str]] = {}
+    for key, value in re.findall(rb"(?<=\0)(name|depends|alias)=([ -~]*)(?=\0)", data):
+        info.setdefault(key.decode(), []).append(value.decode())
+    if not data.startswith(b"\x7fELF") or "name" not in info:
+        raise InputError(f"{path} is no kernel module; give a driver's .c file")
+    depends = tuple(
+        name.replace("-", "_") for name in info.get("depends", [""])[0].split(",") if name
+    )
+    return Module(info["name"][0], path, depends, tuple(info.get("alias", ())), _text_size(data))
+
+
+def _text_size(data: bytes) -> int:
+    """From an ELF64 file's table of sections; pyelftools would take longer than a boot."""
+    table, _, _, _, _, size, count, names = struct.unpack_from("<QIHHHHHH", data, 40)
+    rows = [struct.unpack_from("<I20xQQ", data, table + n * size) for n in range(count)]
+    return next((r[2] for r in rows if data.startswith(b".text\0", rows[names][1] + r[0])), 0)
+
+
+class Built:
+    """``linux``, ``modules/``, and in ``build/`` what it takes to compile another module."""
+
+    def __init__(self, folder: str) -> None:
+        self.folder = folder
+        with open(self.path("kernel.json"), encoding="utf-8") as file:
+            facts = json.load(file)
+        if facts["format"] != FORMAT:
+            raise ValueError(facts["format"])
+        self.release: str = facts["release"]
+        self.source: str = facts["source"]
+        self.checked: bool = facts["checked"]
+        self.options: dict[str, str] = facts["options"]
+        """Those that the user has added."""
+        self.origin: str | None = facts["origin"]
+        """The user's own tree or archive."""
+
+    def path(self, *parts: str) -> str:
+        return os.path.join(self.folder, *parts)
+
+    @cached_property
+    def modules(self) -> dict[str, Module]:
+        paths = (self.path("modules", name) for name in sorted(os.listdir(self.path("modules"))))
+        return {module.name: module for module in map(read_module, paths)}
+
+
+def built(variant: str) -> Built | None:
+    try:
+        return Built(os.path.realpath(home(variant, "ready")))
+    except (OSError, ValueError, KeyError, TypeError):
+        return None
+
+
+def choose(checked: bool | None, own_modules: bool) -> Built:
+    """Unless told, the checked kernel for a user's own module, and else the faster plain one."""
+    order = VARIANTS[::-1] if own_modules else VARIANTS
+    for variant in order if checked is None else [VARIANTS[checked]]:
+        if found := built(variant):
+            return found
+    kind, flag = ("checked ", " --checked") if checked else ("", "")
+    raise InputError(f"no {kind}kernel is built; make one with: i2clab kernel build{flag}")

@@ -1,0 +1,224 @@
+"""A guest with its device tree and modules, in which the chips' drivers are bound and unbound."""
+
+import errno
+import os
+import shutil
+from collections.abc import Iterable, Sequence
+from contextlib import ExitStack
+from typing import NamedTuple
+
+from i2clab.emulator.bus.access import journal_of
+from i2clab.emulator.bus.bus import Bus
+from i2clab.emulator.ports.kernel import log, store, tools
+from i2clab.emulator.ports.kernel.guest import Guest, Stopped
+from i2clab.emulator.ports.kernel.modules import compiled
+from i2clab.emulator.ports.kernel.places import Place, Places
+from i2clab.emulator.ports.kernel.process import Process, one_core
+from i2clab.emulator.ports.kernel.tree import FIRST_INTERRUPT, Node, Tree
+from i2clab.emulator.ports.wiring import Link, Wiring, host_links, host_pin
+from i2clab.protocols.errors import InputError
+from i2clab.protocols.units import MILLISECOND, SECOND
+
+DEVICES, DRIVERS = "/sys/bus/i2c/devices", "/sys/bus/i2c/drivers"
+SETTLING_ROUNDS, UPTIME_NS = 200, 60 * SECOND
+WORK_NS = 5 * MILLISECOND
+_PLATFORM = "/sys/bus/platform/devices"
+_FIXED_DATE = "time-travel-start=1700000000000000000"
+
+
+class Settings(NamedTuple):
+    modules: tuple[str, ...] = ()
+    fragment: str | None = None
+    checked: bool | None = None
+    number: int = 1
+    """The N of /dev/i2c-N."""
+
+
+class Failure(NamedTuple):
+    """The kernel has reported a bug, or does not go on."""
+
+    hang: bool
+    text: str
+    """To follow "the driver"."""
+    place: Place | None
+
+
+class System:
+    """It is made for the chips of one bus, and can then be attached to any bus with the same."""
+
+    def __init__(self, settings: Settings, bus: Bus, repeatable: bool = False) -> None:
+        tools.require([])
+        self.kernel = kernel = store.choose(settings.checked, bool(settings.modules))
+        self._own = [module for path in settings.modules for module in compiled(kernel, path)]
+        self._tree = Tree(bus, settings.number, self._own)
+        self._blob = self._tree.compiled(kernel, settings.fragment)
+        self.nodes, self._has_more = self._tree.nodes, self._tree.has_more or settings.fragment
+        self._known = kernel.modules | {module.name: module for module in self._own}
+        self._boot_line = _FIXED_DATE * repeatable
+        self._running = ExitStack()
+        self._guest: Guest | None = None
+        self._drivers: dict[str, str] = {}
+        self._served: set[str] = set()
+        self._journal = journal_of(bus)
+        self.bound: list[Node] = []
+        self.places = Places(kernel)
+        self.places.modules = self._known
+
+    @property
+    def guest(self) -> Guest:
+        """It boots if it is not running."""
+        if self._guest is None:
+            self._running.enter_context(one_core())
+            self._guest = Guest(Process(self.kernel, self._blob, self._boot_line))
+            self._running.callback(self._guest.close)
+            # Some drivers take a time of 0 for "just now", which on a real board it never is.
+            self._guest.order("S", rest_ns=UPTIME_NS - self._guest.uptime_ns)
+        return self._guest
+
+    @property
+    def running(self) -> bool:
+        return self._guest is not None
+
+    def shut_down(self) -> None:
+        self._guest, self.bound, self.places.texts, self._served = None, [], {}, set()
+        self._running.close()
+
+    def attach(self, bus: Bus, wires: Wiring) -> None:
+        links = host_links(bus, wires, _line_number)
+        for node in self.nodes:
+            if node.line is not None:
+                chip = bus.devices[node.place]
+                links[node.line] = Link(chip, chip.pin(node.pin).name)
+        self.guest.attach(bus, links)
+        self._journal = journal_of(bus)
+
+    def read(self, path: str) -> str:
+        return self.guest.order("R", path, number=4096)[1].decode(errors="replace").strip()
+
+    def write(self, path: str, text: str) -> int:
+        """What this sets going is done, or at least begun, before the next order."""
+        return min(0, self.guest.order("W", path, text.encode(), rest_ns=WORK_NS)[0])
+
+    def listing(self, path: str) -> dict[str, str]:
+        """Each entry's kind: ``d`` or ``l``, or for a file ``r``, ``w`` or ``b`` for both."""
+        entries = self.guest.order("L", path)[1].decode(errors="replace").split("\0")
+        return {entry[1:]: entry[0] for entry in sorted(entries, key=lambda e: e[1:]) if entry}
+
+    def _load(self, module: store.Module) -> None:
+        if module.name in self.places.texts:
+            return
+        for name in module.depends:
+            self._load(self._known[name])
+        start = len(self.guest.log)
+        if (result := self.guest.order("M", module.path)[0]) < 0:
+            said = "".join(f", {entry.text}" for entry in self.guest.log[start:][-1:])
+            raise InputError(
+                f"the module {module.name} does not load ({os.strerror(-result)}{said}); mend it"
+            )
+        text = int(self.read(f"/sys/module/{module.name}/sections/.text") or "0", 16)
+        self.places.texts[module.name] = range(text, text + module.text_size)
+
+    def _load_for(self, device: str) -> None:
+        """A user's module keeps the kernel's own for the same chip out."""
+        if device in self._served:
+            return
+        self._served.add(device)
+        for module in self._own:
+            self._load(module)
+        aliases = self.read(f"{device}/modalias"), f"i2c:{self.read(f'{device}/name')}"
+        for modules in (self._own, self._known.values()):
+            if fitting := [module for module in modules if any(map(module.serves, aliases))]:
+                self._load(fitting[0])
+                break
+
+    def bind(self, node: Node) -> int | None:
+        """0 or minus the probe's errno, or None if no driver is for it."""
+        self._load_for(f"{DEVICES}/{node.name}")
+        known = self._drivers.get(node.name)
+        for driver in [known] if known else self.listing(DRIVERS):
+            before = self._journal.count, len(self.guest.log)
+            result = self.write(f"{DRIVERS}/{driver}/bind", node.name)
+            if (
+                known
+                or result != -errno.ENODEV
+                or before != (self._journal.count, len(self.guest.log))
+            ):
+                self._drivers[node.name] = driver
+                self.bound += [node] * (not result)
+                return result
+        return None
+
+    def bind_the_rest(self) -> None:
+        """The devices that are not on the bus. Then the chips get time for a first measurement."""
+        for name in self.listing(_PLATFORM) if self._has_more else ():
+            self._load_for(f"{_PLATFORM}/{name}")
+            self.write(f"{_PLATFORM}/../drivers_probe", name)
+        self.guest.order("S", rest_ns=SECOND)
+
+    def driver_of(self, node: Node) -> str:
+        return self._drivers[node.name]
+
+    def unbind(self) -> None:
+        while self.bound:
+            node = self.bound.pop()
+            self.write(f"{DRIVERS}/{self._drivers[node.name]}/unbind", node.name)
+
+    def no_driver(self, node: Node) -> str:
+        return (
+            f"no driver takes {node.chip}, which is {node.compatible}; build its driver in with "
+            "'i2clab kernel build --config NAME', or give --module with a MODULE_DEVICE_TABLE"
+        )
+
+    def execute(self, command: Sequence[str]) -> int:
+        """Its exit status, or minus the signal that ended it."""
+        variables = [f"{name}={value}" for name, value in (os.environ | {"TMPDIR": "/tmp"}).items()]
+        words = b"".join(os.fsencode(word) + b"\0" for word in (*command, *variables))
+        status = self.guest.order("X", os.getcwd(), words, len(command))[0]
+        return os.waitstatus_to_exitcode(status) if status >= 0 else 126
+
+    def catch_up(self) -> None:
+        """With whatever has been done to the bus and its chips since the last order."""
+        self.guest.sense()
+        if (lag := self.guest.lag_ns) > 0:
+            self.guest.order("S", rest_ns=lag)
+
+    def settle(self) -> None:
+        """Wait for the work that a driver has put off, if a transfer of that is under way."""
+        for _ in range(SETTLING_ROUNDS):
+            if (lag := self.guest.lag_ns) <= 0:
+                return
+            self.guest.order("S", rest_ns=lag + MILLISECOND)
+
+    def failure(self, entries: Sequence[log.Entry], stopped: Stopped | None) -> Failure | None:
+        """What these lines of the log, and a stop if there was one, say has gone wrong."""
+        if report := log.report_in(entries):
+            return Failure(False, report[0], self.places.of_frames(report[1]))
+        if stopped is None:
+            return None
+        asker = self.places.of_callers(self.guest.callers)
+        if stopped.how == "ended":
+            return Failure(False, "ended the guest, which said nothing of why", asker)
+        if stopped.how == "overdue":
+            return Failure(True, "kept waiting", self.places.of_frames(log.frames_in(entries)))
+        if stopped.how == "silent":
+            return Failure(
+                True,
+                "kept the CPU busy",
+                self.places.of_callers([stopped.instruction + 1]) or asker,
+            )
+        return Failure(True, "kept trying", asker)
+
+
+def check_command(command: Iterable[str]) -> None:
+    if (name := next(iter(command), None)) is None:
+        raise InputError("no program is given; put it after --, like -- ls /sys/class/hwmon")
+    if shutil.which(name) is None:
+        state = "is not executable" if os.path.exists(name) else "was not found"
+        raise InputError(f"the program {name} {state}; check its path and permissions")
+
+
+def _line_number(name: str) -> int:
+    pin = host_pin(name)
+    if pin[0] != "D" or int(pin[1:]) >= FIRST_INTERRUPT:
+        raise InputError(f"{name} is no GPIO line of the guest; give D0 to D{FIRST_INTERRUPT - 1}")
+    return int(pin[1:])

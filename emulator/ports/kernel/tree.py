@@ -1,0 +1,160 @@
+"""The device tree that tells the kernel of a bus's chips."""
+
+import os
+import re
+import subprocess
+from collections.abc import Iterator, Sequence
+from string import Template
+from typing import NamedTuple
+
+from i2clab.emulator.bus.access import targets_of
+from i2clab.emulator.bus.bus import Bus
+from i2clab.emulator.chip.device import Device
+from i2clab.emulator.ports.kernel.store import Built, Module
+from i2clab.protocols.binding import LinuxBinding
+from i2clab.protocols.errors import DeclarationError, InputError
+
+FIRST_INTERRUPT, LINES = 16, 32
+"""The lines below the first are for ``--wire``."""
+FIRST_CHANNEL = 10
+_TRIGGERS = {"rising": 1, "falling": 2, "high": 4, "low": 8}
+_OF = re.compile(r"of:N\*T\*C[^*]+")
+_CELLS = "#address-cells = <1>; #size-cells = <0>;"
+_TEN_BIT, _TEN_BIT_NAME = 1 << 31, 0xA000
+
+
+class Node(NamedTuple):
+    place: int
+    """Of its chip in `Bus.devices`."""
+    chip: str
+    name: str
+    """In /sys/bus/i2c/devices."""
+    compatible: str
+    line: int | None
+    pin: str
+    """The chip's pin on that line of the host."""
+
+
+class Tree:
+    """``nodes`` has each multiplexer before the chips behind it."""
+
+    def __init__(self, bus: Bus, number: int, own: Sequence[Module]) -> None:
+        self.nodes: list[Node] = []
+        self._chips, self._bindings = bus.devices, _bindings(bus.devices, own)
+        self._aliases, self._beside = {number: "i2c"}, ""
+        chips = "".join(self._on(targets_of(bus).roots, number))
+        aliases = " ".join(f"i2c{n} = &{label};" for n, label in self._aliases.items())
+        self.text = (
+            f'/dts-v1/;\n/ {{\nmodel = "i2clab"; compatible = "i2clab,board";\n'
+            f"aliases {{ {aliases} }};\n"
+            'lines: lines { compatible = "i2clab,lines"; gpio-controller; #gpio-cells = <2>;\n'
+            "interrupt-controller; #interrupt-cells = <2>; #address-cells = <0>; };\n"
+            f'i2c: i2c {{ compatible = "i2clab,adapter"; {_CELLS}\n'
+            f"clock-frequency = <{round(bus.speed)}>;\n{chips}}};\n{self._beside}}};\n"
+        )
+
+    @property
+    def has_more(self) -> bool:
+        """Whether it has devices that are not on the bus."""
+        return bool(self._beside)
+
+    def _on(self, chips: Sequence[Device], number: int) -> Iterator[str]:
+        for chip in chips:
+            if chip.address is None or (binding := self._bindings.get(chip)) is None:
+                continue
+            stem = re.sub(r"\W", "_", chip.name, flags=re.ASCII)
+            label = f"{'chip_' * stem[0].isdigit()}{stem}_{chip.address:x}"
+            label += f"_on_{number}" * (self._aliases[number] != "i2c")
+            used = sum(node.line is not None for node in self.nodes)
+            pin, trigger = binding.interrupt or ("", "")
+            line = FIRST_INTERRUPT + used if pin and FIRST_INTERRUPT + used < LINES else None
+            compatible = _filled(binding.compatible, chip, label)
+            name = f"{number}-{chip.address | _TEN_BIT_NAME * chip.ten_bit:04x}"
+            self.nodes.append(Node(self._chips.index(chip), str(chip), name, compatible, line, pin))
+            yield f'{label}: {stem}@{chip.address:x} {{ compatible = "{compatible}"; '
+            yield f"reg = <{chip.address | _TEN_BIT * chip.ten_bit:#x}>;\n"
+            if line is not None:
+                if trigger not in _TRIGGERS:
+                    raise DeclarationError(
+                        f"{chip}: its interrupt must be {' or '.join(_TRIGGERS)}"
+                    )
+                yield f"interrupts-extended = <&lines {line} {_TRIGGERS[trigger]}>;\n"
+            channels: list[list[Device]] = getattr(chip, "_behind", [])
+            yield f"{_CELLS * bool(channels)} {_filled(binding.properties, chip, label)}\n"
+            self._beside += _filled(binding.beside, chip, label)
+            first = max(FIRST_CHANNEL, max(self._aliases) + 1)
+            self._aliases |= {first + n: f"{label}_channel{n}" for n in range(len(channels))}
+            for n, behind in enumerate(channels):
+                yield f"{self._aliases[first + n]}: i2c@{n} {{ reg = <{n}>; {_CELLS}\n"
+                yield from self._on(behind, first + n)
+                yield "};\n"
+            yield "};\n"
+
+    def compiled(self, kernel: Built, fragment: str | None) -> bytes:
+        source = self.text.encode() + (_fragment(kernel, fragment) if fragment else b"")
+        line = [kernel.path("build", "scripts", "dtc", "dtc"), "-q", "-I", "dts", "-O", "dtb", "-"]
+        done = subprocess.run(line, input=source, capture_output=True, check=False)
+        if done.returncode:
+            reason = done.stderr.decode(errors="replace").strip().partition("\n")[0]
+            if fragment and "<stdin>" not in reason:
+                labels = ", ".join(re.findall(r"(?m)^(\w+):(?! i2c@)", self.text))
+                raise InputError(
+                    f"--fragment {fragment}: {reason}; mend it; the labels are {labels}"
+                )
+            raise InputError(
+                f"the device tree is wrong ({reason}); check the chips' addresses and LinuxBinding"
+            )
+        return done.stdout
+
+
+def _filled(text: str, chip: Device, label: str) -> str:
+    values = {"label": label}
+    for name in set(Template(text).get_identifiers()) - {"label"}:
+        attribute = name.removeprefix("micro_")
+        if not hasattr(chip, attribute):
+            raise DeclarationError(f"{chip}: its LinuxBinding has ${name}; name an attribute there")
+        value = getattr(chip, attribute)
+        number = isinstance(value, int | float)
+        values[name] = str(round(value * (1 if name == attribute else 1e6)) if number else value)
+    return Template(text).safe_substitute(values)
+
+
+def _bindings(chips: Sequence[Device], own: Sequence[Module]) -> dict[Device, LinuxBinding]:
+    """A user's driver that fits no chip by name gets one that has no binding, or the only one."""
+    found = {chip: chip.linux for chip in chips if chip.linux}
+    candidates = [chip for chip in chips if chip.addresses and not hasattr(chip, "_behind")]
+    for module in own:
+        names = [_filled(binding.compatible, chip, "") for chip, binding in found.items()]
+        theirs = [alias.partition("T*C")[2] for alias in module.aliases if _OF.fullmatch(alias)]
+        theirs += [f"i2clab,{alias[4:]}" for alias in module.aliases if alias.startswith("i2c:")]
+        if not theirs or any(module.serves(alias) for name in names for alias in modaliases(name)):
+            continue
+        free = [chip for chip in candidates if chip not in found] or candidates
+        if len(free) != 1 and (not free or free[0] in found):
+            raise InputError(
+                f"the module {module.name} is for {theirs[0]}, and no chip is that; give its chip "
+                f'alone, or declare linux = LinuxBinding("{theirs[0]}") in its class'
+            )
+        found[free[0]] = found.get(free[0], LinuxBinding(""))._replace(compatible=theirs[0])
+    unnamed = (chip for chip in candidates if own and chip not in found)
+    return found | {chip: LinuxBinding(f"i2clab,{chip.name}") for chip in unnamed}
+
+
+def modaliases(compatible: str) -> tuple[str, str]:
+    return f"of:NchipT(null)C{compatible}", f"i2c:{compatible.rpartition(',')[2]}"
+
+
+def _fragment(kernel: Built, path: str) -> bytes:
+    """Through the C preprocessor, as the kernel's own are, so that it can include dt-bindings."""
+    if not os.path.isfile(path):
+        raise InputError(f"--fragment {path}: no such file; check the path")
+    line = ["gcc", "-E", "-nostdinc", "-undef", "-x", "assembler-with-cpp"]
+    line += [f"-I{kernel.source}/include", os.path.join(os.curdir, path)]
+    try:
+        done = subprocess.run(line, capture_output=True, check=False)
+    except OSError:
+        raise InputError("a fragment needs gcc; install it with: sudo apt install gcc") from None
+    if done.returncode:
+        reason = done.stderr.decode(errors="replace").strip().partition("\n")[0]
+        raise InputError(f"--fragment {path}: {reason}; mend it")
+    return re.sub(rb"/(dts-v1|plugin)/\s*;", b"", done.stdout)

@@ -1,0 +1,179 @@
+"""The standard scenario for each class of kernel driver, from what a bound driver shows in sysfs.
+
+No step undoes an earlier one, so the chips' final state shows any that was lost.
+"""
+
+import errno
+import re
+import struct
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+from i2clab.emulator.ports.kernel.system import DEVICES, WORK_NS, System
+from i2clab.emulator.ports.kernel.tree import Node
+
+RTC_RD_TIME, RTC_SET_TIME, RTC_WKALM_SET = 0x8024_7009, 0x4024_700A, 0x4028_700F
+_NOON = struct.pack("9i", 0, 34, 12, 15, 5, 124, 6, 0, 0)
+_EVENING = struct.pack("i9i", 1, 0, 30, 19, 15, 5, 124, 6, 0, 0)
+MOST_READINGS = 12
+_NOT_THE_DRIVERS = (
+    "uevent",
+    "modalias",
+    "name",
+    "waiting_for_supplier",
+    "delete_device",
+    "new_device",
+)
+
+
+class Step(NamedTuple):
+    """One order for the guest's agent."""
+
+    letter: str
+    path: str
+    data: bytes = b""
+    number: int = 0
+    rest_ns: int = 0
+    """For work that the driver has put off."""
+    harmless: int = 0
+    """An errno that only says that the step was done before."""
+
+    @property
+    def name(self) -> str:
+        return "/".join(self.path.split("/")[-2:])
+
+    def __str__(self) -> str:
+        if self.letter == "I":
+            names = {RTC_RD_TIME: "RTC_RD_TIME", RTC_SET_TIME: "RTC_SET_TIME"}
+            return names.get(self.number, "RTC_WKALM_SET")
+        return f"a {'write to' if self.letter == 'W' else 'read of'} {self.name}"
+
+    def shown(self, data: bytes) -> str:
+        """What it has read, as a line of output."""
+        if self.letter == "I":
+            _, minute, hour, day, month, year = struct.unpack_from("6i", data)
+            return f"{self.name}: {1900 + year} {month + 1} {day} {hour} {minute}"
+        text = data.decode("latin-1").strip()
+        plain = self.letter == "R" and text.isascii() and text.isprintable()
+        return f"{self.name}: {text if plain else data.hex(' ').upper()}"
+
+    @property
+    def reads(self) -> bool:
+        return self.letter in "RB" or self.number == RTC_RD_TIME
+
+
+def _read(path: str) -> Step:
+    return Step("R", path, number=4096)
+
+
+def _write(path: str, value: object, rest_ns: int = 0, harmless: int = 0) -> Step:
+    return Step("W", path, str(value).encode(), rest_ns=rest_ns, harmless=harmless)
+
+
+def _leds(system: System, folder: str) -> Iterator[Step]:
+    for number, name in enumerate(list(system.listing(folder))[:3]):
+        led, top = f"{folder}/{name}", int(system.read(f"{folder}/{name}/max_brightness") or 1)
+        if colours := system.read(f"{led}/multi_intensity").split():
+            shares = (str(top >> n) for n in range(len(colours)))
+            yield _write(f"{led}/multi_intensity", " ".join(shares), WORK_NS)
+        yield _write(f"{led}/brightness", top if number < 2 else (top + 1) // 2, WORK_NS)
+
+
+def _gpio(system: System, folder: str) -> Iterator[Step]:
+    for name in (name for name in system.listing(folder) if name.startswith("gpiochip")):
+        first = int(system.read(f"{folder}/{name}/base"))
+        for line in range(first, first + min(3, int(system.read(f"{folder}/{name}/ngpio")))):
+            yield _write("/sys/class/gpio/export", line, harmless=errno.EBUSY)
+        low, high, sensed = (f"/sys/class/gpio/gpio{first + n}" for n in range(3))
+        yield from (_write(f"{low}/direction", "low"), _write(f"{high}/direction", "low"))
+        yield from (_write(f"{high}/value", 1), _write(f"{sensed}/direction", "in"))
+        yield _read(f"{sensed}/value")
+
+
+def _hwmon(system: System, folder: str) -> Iterator[Step]:
+    for name in system.listing(folder):
+        files = system.listing(place := f"{folder}/{name}")
+        for file in [file for file in files if file.endswith("_input")][:MOST_READINGS]:
+            yield _read(f"{place}/{file}")
+        limits = (file for file, kind in files.items() if kind == "b" and file.endswith("_max"))
+        for file in list(limits)[:2]:
+            if re.fullmatch(r"-?\d+", value := system.read(f"{place}/{file}")):
+                yield from (
+                    _write(f"{place}/{file}", int(value) * 15 // 16),
+                    _read(f"{place}/{file}"),
+                )
+
+
+def _iio(system: System, folder: str) -> Iterator[Step]:
+    readings = [file for file in system.listing(folder) if re.fullmatch(r"in_.*_(raw|input)", file)]
+    return (_read(f"{folder}/{file}") for file in readings[:MOST_READINGS])
+
+
+def _rtc(system: System, folder: str) -> Iterator[Step]:
+    for name in system.listing(folder):
+        yield Step("I", f"/dev/{name}", _NOON, RTC_SET_TIME)
+        yield Step("I", f"/dev/{name}", bytes(len(_NOON)), RTC_RD_TIME)
+        yield Step("I", f"/dev/{name}", _EVENING, RTC_WKALM_SET)
+
+
+def _eeprom(system: System, file: str) -> Iterator[Step]:
+    yield Step("W", file, b"\x01\x02\x03\x04\x05\x06", number=5)  # Past the end of a small page.
+    yield Step("R", file, number=12)
+
+
+def _pwm(system: System, folder: str) -> Iterator[Step]:
+    for name in system.listing(folder):
+        yield _write(f"{folder}/{name}/export", 0, harmless=errno.EBUSY)
+        for file, value in (
+            ("period", 20_000_000),
+            ("duty_cycle", 1_500_000),
+            ("enable", 0),
+            ("enable", 1),
+        ):
+            yield _write(f"{folder}/{name}/pwm0/{file}", value)
+
+
+def _display(system: System, folder: str) -> Iterator[Step]:
+    return (
+        Step("W", f"/dev/{name}", b"\x55\xaa", rest_ns=WORK_NS) for name in system.listing(folder)
+    )
+
+
+def _channel(system: System, link: str) -> Iterator[Step]:
+    """The multiplexer's own register, through one of its channels."""
+    address = int(link.split("/")[-2].partition("-")[2], 16)
+    for name in system.listing(f"{link}/i2c-dev"):
+        yield Step("B", f"/dev/{name}", number=address)
+
+
+_CLASSES: dict[str, Callable[[System, str], Iterator[Step]]] = {
+    "leds": _leds,
+    "gpio": _gpio,
+    "hwmon": _hwmon,
+    r"iio:device\d+": _iio,
+    "rtc": _rtc,
+    "eeprom": _eeprom,
+    "pwm": _pwm,
+    "graphics": _display,
+    "channel-[01]": _channel,
+}
+
+
+def standard_steps(system: System, node: Node) -> list[Step]:
+    """For a driver of no known class, a read of each of its own attributes."""
+    entries = system.listing(device := f"{DEVICES}/{node.name}")
+    if "pwm" in entries:
+        entries.pop("gpio", None)  # Those would take the same outputs.
+    if any(re.fullmatch(r"iio:device\d+", name) for name in entries):
+        entries.pop("channel-0", None)  # A sensor's gate to others is no multiplexer.
+    if any(name.endswith("_text") for name in entries) and "lcd" in system.listing("/dev"):
+        return [_write("/dev/lcd", "Hi")]
+    steps = [
+        step
+        for name in entries
+        for pattern, steps_of in _CLASSES.items()
+        if re.fullmatch(pattern, name)
+        for step in steps_of(system, f"{device}/{name}")
+    ]
+    own = (name for name, kind in entries.items() if kind in "rb" and name not in _NOT_THE_DRIVERS)
+    return steps or [_read(f"{device}/{name}") for name in own][:MOST_READINGS]

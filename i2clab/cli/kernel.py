@@ -1,0 +1,73 @@
+import signal
+import sys
+import time
+
+import click
+
+from i2clab.cli.common import emit, notify
+
+BAR, QUIET_SECONDS = 30, 20.0
+
+
+@click.group()
+def kernel() -> None:
+    """Build the Linux kernel in which 'run --kernel' and 'fuzz --kernel' try its drivers."""
+
+
+@kernel.command()
+@click.option("--source", metavar="PATH", help="Your own tree or archive; else Debian's 6.12.")
+@click.option(
+    "--config",
+    "options",
+    multiple=True,
+    metavar="OPTION",
+    help="Add one, like SENSORS_TMP102 or FOO=y, or a file of them.",
+)
+@click.option("--checked", is_flag=True, help="The variant with KASAN and lockdep.")
+def build(source: str | None, options: tuple[str, ...], checked: bool) -> None:
+    """Build User-Mode Linux into the cache, or bring it up to date.
+
+    The first build takes minutes, and needs no root. It replaces the variant's last kernel, so
+    give --source and --config each time.
+    """
+    from i2clab.emulator.ports.kernel import building, store
+    from i2clab.protocols.errors import listing, printable
+
+    for number in (signal.SIGTERM, signal.SIGHUP):
+        signal.signal(number, signal.default_int_handler)
+    progress, earlier = _Progress(), store.built(store.VARIANTS[checked])
+    try:
+        built, absent = building.build(source, options, checked, progress)
+    finally:
+        progress.clear()
+    if absent:
+        notify([f"this source lacks {listing(absent, 6)}, so some chips will not bind"])
+    if earlier and (dropped := sorted(earlier.options.keys() - built.options.keys())):
+        notify([f"the last kernel had {listing(dropped, 6)}; give --config again to keep that"])
+    state = "up to date" if earlier and earlier.folder == built.folder else "ready"
+    checks = " with KASAN and lockdep" * checked
+    emit(
+        [printable(f"Linux {built.release}{checks} is {state}, with {len(built.modules)} modules.")]
+    )
+
+
+class _Progress:
+    """On stderr: a bar in a terminal, else a line now and then."""
+
+    def __init__(self) -> None:
+        self._shown, self._due = "", 0.0
+
+    def __call__(self, phase: str, share: float) -> None:
+        share = min(share, 0.99)
+        if sys.stderr.isatty():
+            bar = f"\r\x1b[K{phase} [{'#' * int(BAR * share):.<{BAR}}] {share:.0%}"
+            if bar != self._shown:
+                print(bar, end="", file=sys.stderr, flush=True)
+            self._shown = bar
+        elif phase != self._shown or time.monotonic() > self._due:
+            print(f"{phase}: {share:.0%}", file=sys.stderr, flush=True)
+            self._shown, self._due = phase, time.monotonic() + QUIET_SECONDS
+
+    def clear(self) -> None:
+        if self._shown and sys.stderr.isatty():
+            print("\r\x1b[K", end="", file=sys.stderr, flush=True)
