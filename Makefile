@@ -1,8 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 BENCHMARKS ?= bus_calls ports fuzz_speed planted_faults published_faults published_drivers ftdi_soak firmware_speed \
-	stm32_speed kernel_speed \
-	decode_speed page_speed
+	stm32_speed kernel_speed decode_speed page_speed
 
 .PHONY: demo test lint bench clean
 

@@ -12,6 +12,7 @@ from i2clab.emulator.chip.register_device import RegisterDevice
 from i2clab.emulator.devices.eeprom import EEPROM
 from i2clab.fuzz import traffic
 from i2clab.fuzz.chips import maker
+from i2clab.fuzz.inputs import pointer_bytes
 from i2clab.fuzz.runs import Chip
 from i2clab.fuzz.search import strategies
 from i2clab.fuzz.traffic import Step
@@ -109,9 +110,7 @@ class _Pair:
             # Twice, since one register may unlock another.
             for register in [r for r in chip.registers if r.stored] * 2:
                 reset = register.reset.to_bytes(register.size, register.order)
-                self._both(
-                    Step("write", (address, traffic.pointer_bytes(chip, register.address) + reset))
-                )
+                self._both(Step("write", (address, pointer_bytes(chip, register.address) + reset)))
         elif isinstance(chip, EEPROM):
             zero = bytes(chip.layouts()[0].size)
             if not self._in_step:

@@ -88,3 +88,9 @@ def _write(bus: Bus, line: str) -> None:
         if not all(map(bus.send, message.raw)):
             break
     bus.stop()
+
+
+def pointer_bytes(chip: RegisterDevice, address: int, increment: bool = False) -> bytes:
+    control, flag = chip._control, chip._control.fields.get("auto_increment")
+    value = control.reset | address << chip._pointer_field.shift
+    return (value | (flag.mask if flag and increment else 0)).to_bytes(control.size, control.order)

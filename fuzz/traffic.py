@@ -9,6 +9,7 @@ from i2clab.emulator.bus.controller import Controller
 from i2clab.emulator.bus.errors import NackError
 from i2clab.emulator.chip.device import Device
 from i2clab.emulator.chip.register_device import RegisterDevice
+from i2clab.fuzz.inputs import pointer_bytes
 from i2clab.protocols.addresses import header
 from i2clab.protocols.registers import Layout, Register
 
@@ -62,12 +63,6 @@ def values(layout: Layout) -> st.SearchStrategy[bytes]:
     return st.integers(0, (1 << 8 * layout.size) - 1).map(
         lambda n: (n & ~layout.reserved | fixed).to_bytes(layout.size, layout.order)
     )
-
-
-def pointer_bytes(chip: RegisterDevice, address: int, increment: bool = False) -> bytes:
-    control, flag = chip._control, chip._control.fields.get("auto_increment")
-    value = control.reset | address << chip._pointer_field.shift
-    return (value | (flag.mask if flag and increment else 0)).to_bytes(control.size, control.order)
 
 
 def valid_writes(chip: Device) -> st.SearchStrategy[bytes]:

@@ -117,7 +117,7 @@ class DS3231(RealTimeClock):
             wanted("HOURS", calendar.hour_of(self[f"{alarm}_HOURS"])),
             *((day, None) if self[f"{alarm}_DAY.weekly"] else (None, day)),
         )
-        return calendar.seconds_until(self._time(), match)
+        return calendar.seconds_until(tuple(self._time()), match)
 
     def _convert(self) -> None:
         now, forced = self.now_ns, self._forced_until

@@ -172,7 +172,7 @@ class PCF8563(RealTimeClock):
         if minute is None:
             minute, hour = 0, hour or 0
         match = calendar.Alarm(0, minute, hour, None if weekday is None else weekday + 1, date)
-        return calendar.seconds_until(self._time(), match)
+        return calendar.seconds_until(tuple(self._time()), match)
 
     def _is_counting(self) -> bool:
         return bool(self._reload and self["TIMER_CONTROL.te"] and self.is_running())

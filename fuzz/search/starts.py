@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from i2clab.emulator.bus.access import targets_of
 from i2clab.emulator.chip.device import Device
 from i2clab.emulator.chip.register_device import RegisterDevice
+from i2clab.fuzz.inputs import pointer_bytes
 from i2clab.fuzz.runs import Run, Setup
 from i2clab.protocols.addresses import format_key
 from i2clab.protocols.transfer import Transfer
@@ -48,8 +49,6 @@ def _inverting(chip: Device, places: set[tuple[str, str]], clean: Run, mask: int
     if chip._key is None:
         return
     if isinstance(chip, RegisterDevice):
-        from i2clab.fuzz.traffic import pointer_bytes
-
         for register in chip.registers:
             bits = int.from_bytes(bytes([mask]) * register.size) & register.stored
             if bits and (str(chip), register.name) in places:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from datetime import date, datetime, time, timedelta
+from functools import lru_cache
 from typing import NamedTuple
 
 from i2clab.protocols.ds3231 import HOURS, TIME
@@ -101,7 +102,8 @@ def shifted(values: Sequence[int], seconds: int) -> list[int]:
     return result
 
 
-def seconds_until(values: Sequence[int], alarm: Alarm) -> int | None:
+@lru_cache(maxsize=256)
+def seconds_until(values: tuple[int, ...], alarm: Alarm) -> int | None:
     """How long until the alarm next matches; None if it never does."""
     now, today = second_of_day(values), date_of(values)
     if now is None:
