@@ -31,7 +31,8 @@ class Clock(Timekeeper):
         while self.due <= time:
             due, _, action = heappop(self._timers)
             self.due = self._timers[0][0] if self._timers else NEVER
-            self.now = max(self.now, due)
+            if due > self.now:
+                self.now = due
             action()
         if time > self.now:
             self.now = time

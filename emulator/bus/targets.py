@@ -162,20 +162,28 @@ class Targets:
                 self._refuse(byte, self._faults.unplug)
                 return False
         if phase is _WRITE:
-            acks = [device.on_write(byte) for device in tuple(self._bench.selected)]
-            return any(acks)
+            acked = False
+            for device in tuple(self._bench.selected):
+                if device.on_write(byte):
+                    acked = True
+            return acked
         if phase is _SECOND_ADDRESS:
             return bool(self.select(ten_bit_key(self._opener, byte), read=False))
         if phase is not _ADDRESS:
             return False
-        if opens_ten_bit(byte) and not byte & 1:
+        if not opens_ten_bit(byte):
+            return bool(self.select(byte >> 1, byte & 1 == 1))
+        if not byte & 1:
             self._phase, self._opener = _SECOND_ADDRESS, byte
             return any(key & TEN_BIT and ten_bit_opener(key) == byte for key in self._bench.routes)
-        return bool(self.select(message_key(bytes([byte]), self._messages) or 0, bool(byte & 1)))
+        return bool(self.select(message_key(bytes([byte]), self._messages) or 0, read=True))
 
     def read(self) -> int:
         """The next byte that the chips send."""
-        return self.offer({device: device.on_read() for device in tuple(self._bench.selected)})
+        offers = {}
+        for device in tuple(self._bench.selected):
+            offers[device] = device.on_read()
+        return self.offer(offers)
 
     def offer(self, offers: "dict[Device, int]") -> int:
         """As `read`, where the caller has asked the chips."""

@@ -13,19 +13,19 @@ static uint64_t cycle_at(core_t *m, uint64_t ns) {
 
 /* Work out when the block hook next has something to do. */
 void plan(core_t *m) {
-    m->pending |= ((bits_t)m->s.lines[1] << 64 | m->s.lines[0]) & ~m->active;
+    for (int word = 0; word < 16; word++)
+        for (uint64_t counts = m->s.raised[word], number = 8 * word; counts; counts >>= 8, number++)
+            if (counts & 0xFF) m->pending |= (bits_t)1 << number & ~m->active;
     m->next = m->limit < m->due ? m->limit : m->due;
     if (m->tick.zero < m->next && m->s.asleep < 2) m->next = m->tick.zero;
     m->attention = m->s.outcome || m->pending & m->enabled ? 0 : m->next;
 }
 
 void call(core_t *m, uint32_t what, uint32_t value) {
-    if (m->s.outcome == HOOK_FAILED) return;
     uint64_t hz = m->s.hz;
-    m->s.due_ns = m->s.unchanged = 0;
-    m->hook(what, value, time_at(m, m->s.cycles));
-    if (!m->s.due_ns) m->s.outcome = HOOK_FAILED;
-    m->due = cycle_at(m, m->s.due_ns - 1);
+    m->s.unchanged = 0;
+    if (!call_python(m, what, value)) m->s.outcome = HOOK_FAILED;
+    m->due = cycle_at(m, m->due_ns);
     if (hz != m->s.hz) m->limit = cycle_at(m, m->limit_ns);
     if (!m->s.unchanged) disturb(m);
     plan(m);
@@ -160,7 +160,7 @@ static void doze(core_t *m) {
 /* Runs until this time or a little longer, or until `outcome` is set. Timers are due at `due_ns`. */
 void core_run(core_t *m, uint64_t limit_ns, uint64_t due_ns) {
     m->limit = cycle_at(m, m->limit_ns = limit_ns);
-    m->due = cycle_at(m, due_ns);
+    m->due = cycle_at(m, m->due_ns = due_ns);
     disturb(m);
     plan(m);
     while (!m->s.outcome && m->s.cycles < m->limit) {
@@ -177,6 +177,7 @@ void core_run(core_t *m, uint64_t limit_ns, uint64_t due_ns) {
         m->cost = 0;
     }
     if (m->s.outcome <= HOOK_FAILED) core_trace(m, &m->s.last);
+    if (m->s.outcome == HOOK_FAILED) m->s.outcome = RUNNING;
 }
 
 void core_reset(core_t *m, uint32_t vectors) {
@@ -210,7 +211,7 @@ void core_set(core_t *m, int number, uint32_t value) { set(m, UC_ARM_REG_R0 + nu
 int core_enables(core_t *m, int number) { return m->enabled >> number & 1; }
 
 /* `cpuid` names the core. `words` and `hooks` are the peripherals' registers; see memory.c. */
-core_t *core_create(uint32_t cpuid, int priority_bits, hook_t hook, uint32_t *words, uint8_t *hooks) {
+core_t *core_create(uint32_t cpuid, int priority_bits, uint32_t *words, uint8_t *hooks) {
     int part = cpuid >> 4 & 0xFF; /* 0x20 and 0x60 are the M0 and M0+, 0x23 the M3, 0x24 the M4. */
     core_t *m = calloc(1, sizeof *m);
     if (!m || uc_open(UC_ARCH_ARM, UC_MODE_THUMB, &m->uc)) return free(m), NULL;
@@ -220,7 +221,7 @@ core_t *core_create(uint32_t cpuid, int priority_bits, hook_t hook, uint32_t *wo
     uc_ctl_set_tcg_buffer_size(m->uc, CODE_BUFFER);
     uc_ctl_exits_enable(m->uc);
     m->cpuid = cpuid, m->has_fpu = part == 0x24, m->priority_mask = 0xFF00 >> priority_bits & 0xFF;
-    m->hook = hook, m->words = words, m->hooks = hooks;
+    m->words = words, m->hooks = hooks;
     m->blocks = calloc(BLOCKS, sizeof *m->blocks);
     m->copy = malloc(MAX_PAGES * PAGE);
     map_peripherals(m, part == 0x23 || part == 0x24);

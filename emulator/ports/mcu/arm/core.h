@@ -42,8 +42,9 @@ typedef struct {
 } counter_t;
 
 typedef struct {
-    uint64_t due_ns, cycles, hz, base_cycles, base_ns;
-    uint64_t lines[2], wakers[2]; /* Exceptions whose line is high; those that end a deep sleep. */
+    uint64_t cycles, hz, base_cycles, base_ns;
+    uint64_t raised[16]; /* A byte for each exception: how many peripherals hold its line high. */
+    uint64_t wakers[2];  /* The exceptions that end a deep sleep. */
     uint64_t visits, thread_blocks, skipped;
     uint32_t outcome, address, size, unchanged, skipping, sealed, learning, vtor, asleep;
     uint32_t watched_count, watched[MAX_WATCHED];
@@ -71,14 +72,14 @@ typedef struct {
 
 enum { BLOCKS = 1 << 16, MAX_REGIONS = 8, MAX_PAGES = 1024, PAGE = 1024, STREAKS = 8 };
 enum { NMI = 2, HARD_FAULT, SVCALL = 11, PENDSV = 14, SYSTICK };
-typedef void (*hook_t)(uint32_t what, uint32_t value, uint64_t now_ns);
+typedef struct object object_t; /* One of Python's. */
 
 typedef struct {
     shared_t s;
     uc_engine *uc;
-    hook_t hook;
+    object_t *clock, *handlers;
     uint32_t cpuid, priority_mask, has_fpu, stopped;
-    uint64_t limit_ns, limit, due, next, attention; /* `next` is the nearest limit, timer or tick. */
+    uint64_t limit_ns, limit, due_ns, due, next, attention; /* `next` is the nearest limit, timer or tick. */
     uint32_t cost, pc, end, back; /* Of the block under way. */
     uint32_t previous_end;
     block_t *blocks;
@@ -123,6 +124,7 @@ static inline uint64_t time_at(core_t *m, uint64_t cycles) {
     return m->s.base_ns + passed / hz * SECOND + passed % hz * SECOND / hz;
 }
 
+int call_python(core_t *m, uint32_t what, uint32_t value);
 void call(core_t *m, uint32_t what, uint32_t value);
 void plan(core_t *m);
 void fail(core_t *m, uint32_t outcome, uint32_t address, uint32_t pc);

@@ -8,7 +8,7 @@ from typing import cast
 
 from i2clab.emulator.bus.clock import Clock
 from i2clab.emulator.ports.mcu.arm import engine
-from i2clab.emulator.ports.mcu.arm.engine import CALL_TIMERS, Outcome, Trace
+from i2clab.emulator.ports.mcu.arm.engine import Outcome, Trace
 from i2clab.protocols.errors import InputError
 from i2clab.protocols.units import SECOND
 
@@ -41,39 +41,21 @@ class Core:
         self._clock = clock
         self.name = name
         self.handlers: dict[int, Handler] = {}
-        self._error: BaseException | None = None
         self._regions: list[tuple[int, memoryview, bool]] = []
-        self._raised = [0] * 128
         self._store = _private(len(_WINDOWS) * _WINDOW), _private(len(_WINDOWS) * _WINDOW // 4)
         self._words, self._hooks = memoryview(self._store[0]).cast("I"), memoryview(self._store[1])
-        self._hook = engine.Hook(self._dispatch)
-        handle = c.core_create(CPUIDS[name], priority_bits, self._hook, *map(_pointer, self._store))
+        handle = c.core_create(CPUIDS[name], priority_bits, *map(_pointer, self._store))
         if not handle:
             raise InputError(f"Unicorn does not start; {engine.INSTALL}")
         self._core = ctypes.c_void_p(handle)
         weakref.finalize(self, c.core_destroy, self._core)
         self.shared = engine.Shared.from_address(handle)
         self.shared.hz, self.shared.base_ns = hz, clock.now
-        self._lines = self.shared.lines
-
-    def _dispatch(self, what: int, value: int, now: int) -> None:
-        try:
-            clock = self._clock
-            if clock.due <= now:
-                clock.run_until(now)
-            elif clock.now < now:
-                clock.now = now
-            if what != CALL_TIMERS:
-                self.handlers[what](value)
-            self.shared.due_ns = clock.due + 1  # Left at 0, it stops the CPU.
-        except BaseException as error:  # ctypes would print it and go on.
-            self._error = error
+        self._raised = memoryview(self.shared.raised).cast("B")
+        c.core_connect(self._core, clock, self.handlers)
 
     def run(self, end_ns: int) -> Outcome:
         self._c.core_run(self._core, end_ns, self._clock.due)
-        if self.shared.outcome == Outcome.HOOK_FAILED:
-            error, self._error, self.shared.outcome = self._error, None, Outcome.RUNNING
-            raise error or KeyboardInterrupt
         return Outcome(self.shared.outcome)
 
     def reset(self, vectors: int) -> None:
@@ -172,16 +154,13 @@ def _slot(address: int) -> int:
 class Interrupt:
     """One peripheral's share of an interrupt line. The line is high while any share is."""
 
-    __slots__ = ("_bit", "_half", "_lines", "_number", "_raised", "irq", "level")
+    __slots__ = ("_number", "_raised", "irq", "level")
 
     def __init__(self, core: Core, irq: int) -> None:
         self.irq, self.level = irq, False
-        self._lines, self._raised, self._number = core._lines, core._raised, FIRST_IRQ + irq
-        self._half, self._bit = self._number >> 6, 1 << self._number % 64
+        self._raised, self._number = core._raised, FIRST_IRQ + irq
 
     def set(self, cause: int) -> None:
-        if bool(cause) is not self.level:
-            self.level = level = not self.level
-            self._raised[self._number] += 1 if level else -1
-            if self._raised[self._number] == level:
-                self._lines[self._half] ^= self._bit
+        if (not cause) is self.level:
+            self.level = not self.level
+            self._raised[self._number] += 1 if cause else -1

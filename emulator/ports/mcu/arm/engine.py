@@ -3,6 +3,7 @@
 import ctypes
 import glob
 import os
+import sys
 from ctypes import c_int64, c_uint32, c_uint64, c_void_p
 from enum import IntEnum
 from functools import cache
@@ -23,7 +24,6 @@ Outcome = IntEnum(
 CALL_TIMERS, CALL_SEMIHOSTING, CALL_SLEEP, CALL_FLASH = range(1, 5)
 ON_WRITE, ON_CHANGE, AFTER_READ, COUNTER = 1, 2, 4, 8
 TRACE_WORDS, MAX_LOOPS, MAX_WATCHED, MAX_COUNTERS = 384, 1024, 16, 31
-Hook = ctypes.CFUNCTYPE(None, c_uint32, c_uint32, c_uint64)
 
 
 def _fields(kind: Any, names: str) -> tuple[tuple[str, Any], ...]:
@@ -52,8 +52,9 @@ class Shared(ctypes.Structure):
     """``shared_t`` of core.h."""
 
     _fields_ = (
-        *_fields(c_uint64, "due_ns cycles hz base_cycles base_ns"),
-        *_fields(c_uint64 * 2, "lines wakers"),
+        *_fields(c_uint64, "cycles hz base_cycles base_ns"),
+        ("raised", ctypes.c_uint8 * 128),
+        ("wakers", c_uint64 * 2),
         *_fields(c_uint64, "visits thread_blocks skipped"),
         *_fields(c_uint32, "outcome address size unchanged skipping sealed learning vtor asleep"),
         ("watched_count", c_uint32),
@@ -85,14 +86,16 @@ def bridge() -> ctypes.PyDLL:
         libraries[0],
         f"-Wl,-rpath,{home}/lib",
         "-fno-semantic-interposition",
+        *["-Wl,-undefined,dynamic_lookup"] * (sys.platform == "darwin"),
     ]
     library = bridge_to("Unicorn", [*sources, header], flags, NEEDS_COMPILER)
     try:
-        loaded = ctypes.PyDLL(library)  # It keeps the GIL, which makes its calls to us cheaper.
+        loaded = ctypes.PyDLL(library)  # It keeps the GIL, which python.c needs.
     except OSError as error:
         raise InputError(f"Unicorn does not load ({error}); {INSTALL}") from None
     loaded.core_create.restype = c_void_p
-    loaded.core_create.argtypes = (c_uint32, c_uint32, Hook, c_void_p, c_void_p)
+    loaded.core_create.argtypes = (c_uint32, c_uint32, c_void_p, c_void_p)
+    loaded.core_connect.argtypes = (c_void_p, ctypes.py_object, ctypes.py_object)
     loaded.core_map.argtypes = (c_void_p, c_uint32, c_uint32, c_uint32, c_void_p)
     loaded.core_run.argtypes = (c_void_p, c_uint64, c_uint64)
     loaded.core_get.restype = c_uint32

@@ -4,7 +4,7 @@ from typing import ClassVar, NamedTuple
 
 from i2clab.emulator.ports.mcu.arm.core import Interrupt
 from i2clab.emulator.ports.mcu.stm32.parts import Table
-from i2clab.emulator.ports.mcu.stm32.peripheral import CLOCK_OFF, Board, Peripheral
+from i2clab.emulator.ports.mcu.stm32.peripheral import Board, Peripheral
 
 EN = 1
 CR, COUNT, REGISTER, MEMORY = range(4)
@@ -154,12 +154,8 @@ class Dma(Peripheral):
 
     def check_clock(self) -> None:
         if not self.clocked:
-            register, _, bit = self.row["enable"].partition(".")
-            message = (
-                f"{self.name} is set up or started while its clock is off, which a real one "
-                f"ignores; first set bit {bit} of RCC.{register}"
-            )
-            self.board.report(CLOCK_OFF, self.name, message)
+            what = "is set up or started while its clock is off, which a real one ignores"
+            self.report_clock_off(what)
 
     def reset(self) -> None:
         super().reset()

@@ -7,7 +7,7 @@ from i2clab.emulator.bus.access import journal_of
 from i2clab.emulator.bus.clock import NEVER
 from i2clab.emulator.ports.mcu.sequencer import NO_BEGIN, Sequencer
 from i2clab.emulator.ports.mcu.stm32.parts import Table
-from i2clab.emulator.ports.mcu.stm32.peripheral import CLOCK_OFF, Alarm, Board, Peripheral
+from i2clab.emulator.ports.mcu.stm32.peripheral import Alarm, Board, Peripheral
 from i2clab.emulator.ports.mcu.stm32.pins import Pins, pin_name
 from i2clab.protocols.findings import Rule
 from i2clab.protocols.units import MILLISECOND, SECOND
@@ -106,12 +106,7 @@ class Controller(Peripheral, Sequencer):
     def _check_clock(self) -> None:
         if self._timing_lost or not self.clocked:
             when = "is set up before its clock is on" if self.clocked else "has its clock off"
-            register, _, bit = self.row["enable"].partition(".")
-            message = (
-                f"{self.name} {when}, so a real board stays dead; "
-                f"first set bit {bit} of RCC.{register}"
-            )
-            self.board.report(CLOCK_OFF, self.name, message)
+            self.report_clock_off(f"{when}, so a real board stays dead")
 
     def _check_pins(self) -> None:
         pins = self._pins

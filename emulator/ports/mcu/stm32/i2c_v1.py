@@ -20,6 +20,7 @@ _ENABLED = [ERRORS * (n & 1) | (EVENTS | (TXE | RXNE) * (n >> 2)) * (n >> 1 & 1)
 """The flags that interrupt, by ITERREN, ITEVTEN and ITBUFEN."""
 IDLE, STARTING, STARTED, ADDRESSING, ADDRESSED, SENDING, RECEIVING, STOPPING, HELD = range(9)
 """In HELD only a START or a STOP goes on."""
+_MOVING, _REQUESTS, _BUFFERS = (SENDING, RECEIVING), START | STOP, TXE | RXNE
 
 
 class I2cV1(Controller):
@@ -144,17 +145,18 @@ class I2cV1(Controller):
     def _settle(self) -> None:
         regs = self.regs
         enables = regs[CR2]
-        if self.due == NEVER:
-            self._go()
-        while enables & DMAEN and self._use_dma():
-            if self.due == NEVER:
+        while True:
+            if self.due == NEVER and (self._phase in _MOVING or regs[CR1] & _REQUESTS):
                 self._go()
+            if not (enables & DMAEN and self._flags & _BUFFERS and self._use_dma()):
+                break
         regs[SR1] = flags = self._flags
         asking = flags & _ENABLED[enables >> 8 & 7]
-        if asking != self._asking:
+        if changed := asking ^ self._asking:
             self._asking = asking
             self._event.set(asking & ~ERRORS)
-            self._error.set(asking & ERRORS)
+            if changed & ERRORS:
+                self._error.set(asking & ERRORS)
 
     def _use_dma(self) -> bool:
         if self._flags & RXNE and (sink := self._dma.sinks.get(self._data)):
@@ -172,7 +174,7 @@ class I2cV1(Controller):
         return False
 
     def _go(self) -> None:
-        phase, asked = self._phase, self.regs[CR1] & (START | STOP)
+        phase, asked = self._phase, self.regs[CR1] & _REQUESTS
         if asked and not (phase == ADDRESSED and self._reading):
             if asked & STOP and self.owning:
                 self._phase = STOPPING

@@ -74,6 +74,11 @@ class Peripheral:
     def clocked(self) -> bool:
         return bool(self.board.rcc.field(self.row["enable"]))
 
+    def report_clock_off(self, what: str) -> None:
+        register, _, bit = self.row["enable"].partition(".")
+        message = f"{self.name} {what}; first set bit {bit} of RCC.{register}"
+        self.board.report(CLOCK_OFF, self.name, message)
+
     @property
     def hz(self) -> float:
         rcc = self.board.rcc

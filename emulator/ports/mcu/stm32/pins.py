@@ -11,7 +11,7 @@ from i2clab.emulator.chip.signals import Wave
 from i2clab.emulator.closing import UNUSED
 from i2clab.emulator.ports.mcu.listener import Edge, Listener
 from i2clab.emulator.ports.mcu.stm32.gpio import Port
-from i2clab.emulator.ports.mcu.stm32.peripheral import CLOCK_OFF, Alarm, Board
+from i2clab.emulator.ports.mcu.stm32.peripheral import Alarm, Board
 from i2clab.emulator.ports.wiring import Wiring, bus_lines, host_links
 from i2clab.protocols.errors import InputError
 from i2clab.protocols.units import MILLISECOND
@@ -185,11 +185,8 @@ class Pins:
     def _set_up(self, port: Port) -> None:
         if wired := [pin for pin in self._links if pin >> 4 == port.number]:
             if port.lost_settings:
-                message = (
-                    f"{port.name} is set up while its clock is off, so {pin_name(wired[0])} stays "
-                    f"dead; first set bit {port.row['enable']} of RCC"
-                )
-                self._board.report(CLOCK_OFF, port.name, message)
+                dead = f"so {pin_name(wired[0])} stays dead"
+                port.report_clock_off(f"is set up while its clock is off, {dead}")
             self.drive_links()
 
     @property
