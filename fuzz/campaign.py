@@ -5,6 +5,7 @@ import pickle
 import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
+from importlib import import_module
 from typing import Any
 
 from i2clab.emulator.bus.access import targets_of
@@ -17,7 +18,7 @@ from i2clab.fuzz.runs import Chip, Plan, Setup, execute
 from i2clab.fuzz.search.first_run import traffic_findings
 from i2clab.fuzz.search.points import by_novelty
 from i2clab.fuzz.search.trials import Trials
-from i2clab.fuzz.search.workers import Progress, ShownProgress, Task, gather
+from i2clab.fuzz.search.workers import Progress, ShownProgress, Task, cores, gather
 from i2clab.fuzz.subjects.function import FunctionSubject
 from i2clab.fuzz.subjects.subject import Subject
 from i2clab.fuzz.verdicts.oracles import VERDICTS, Baseline
@@ -96,12 +97,14 @@ def fuzz_driver(
         counts = {n: len(range(n, examples, parts)) for n in range(min(parts, examples))}
         ours = list(counts.items())[shard[0] :: shard[1]]
         report._examples = sum(count for _, count in ours)
-        jobs = (jobs or os.cpu_count() or 1) if _picklable(plan) else 1
+        jobs = (jobs or cores()) if _picklable(plan) else 1
         if jobs > 1:
             subject.before_forking()
         try:
             gather("single faults", [*first, *varied, *later], jobs, tally, progress or shown)
             known = set(tally.bugs)
+            if ours and jobs > 1:  # Hypothesis is slow to load, so not once in each worker.
+                import_module("i2clab.fuzz.search.strategies")
             searches = [partial(trials.explore, plan, known, k, f"{seed}/{n}") for n, k in ours]
             gather("random search", searches, jobs, tally, progress or shown)
         except KeyboardInterrupt:

@@ -39,6 +39,10 @@ class ShownProgress:
             print("\r\x1b[K", end="", file=sys.stderr, flush=True)
 
 
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
+
+
 def gather(
     phase: str, tasks: Sequence[Task], jobs: int, tally: Tally, progress: Progress | None
 ) -> None:

@@ -37,7 +37,7 @@ from i2clab.protocols.errors import InputError
     is_flag=False,
     flag_value=0,
     metavar="[N]",
-    help="Processes to use; all cores if N is left out, or with --kernel.",
+    help="Processes to use; all cores with no N, --kernel or --firmware.",
 )
 @click.option("--hidden", is_flag=True, help="Also faults that the host cannot see.")
 @click.option("--fault", "faults", multiple=True, metavar="FAULT", help="Only this, like nack@2.1.")

@@ -17,10 +17,10 @@ from i2clab.emulator.ports.python.patching import emulate
 from i2clab.fuzz import reproducers
 from i2clab.fuzz.campaign import fuzz_driver, rerun
 from i2clab.fuzz.report import Report
-from i2clab.fuzz.search.workers import Progress
+from i2clab.fuzz.search.workers import Progress, cores
 from i2clab.protocols.errors import InputError, choices, printable
 
-KERNEL_JOBS = 8
+DEFAULT_JOBS = 8
 _PASSED_ON = (
     *("seed", "budget", "examples", "timeout", "jobs", "hidden"),
     *("faults", "start", "ignore", "wires", "speed"),
@@ -39,8 +39,8 @@ def run_campaign(given: dict[str, Any], progress: Progress) -> Report:
             "give one scenario: a command after --, --scenario, --firmware or --kernel"
         )
     settings = {name: given[name] for name in _PASSED_ON}
-    if given["jobs"] is None:  # Guests share no files, so they can always run side by side.
-        settings["jobs"] = min(len(os.sched_getaffinity(0)), KERNEL_JOBS) if kernel else 1
+    if given["jobs"] is None:  # Guests and MCUs share no files, so they can run side by side.
+        settings["jobs"] = min(cores(), DEFAULT_JOBS) if kernel or given["firmware"] else 1
     with open(os.devnull, "w") as nothing, redirect_stdout(nothing):
         if given["invariant"]:
             settings["invariant"] = _function(given["invariant"], "--invariant")
