@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
+from heapq import heappop, heappush
 from typing import Any, ClassVar, NamedTuple
 
 from i2clab.emulator.chip.options import Option
@@ -116,6 +117,7 @@ class Device(PinHost):
         self._pinned_inputs = {name.upper().replace("_", "-") for name in options}
         self._stalled_ns: int | None = None
         self._overdue: list[Callable[[], None]] = []
+        self._calls: list[int] = []
         self._set_key(self._checked(address))
         self._default_inputs()
         for name, option in self._options.items():
@@ -242,6 +244,14 @@ class Device(PinHost):
         self._surroundings.clock.call_at(
             time_ns, partial(self._call_unless_reset, self._resets, action)
         )
+        self._next_call_ns()
+        heappush(self._calls, time_ns)
+
+    def _next_call_ns(self) -> int | None:
+        """When the first of its timers that are still to come is due."""
+        while self._calls and self._calls[0] <= self._surroundings.clock.now:
+            heappop(self._calls)
+        return self._calls[0] if self._calls else None
 
     def _call_unless_reset(self, resets: int, action: Callable[[], None]) -> None:
         if self._stalled_ns is not None:

@@ -42,13 +42,11 @@ class Link(NamedTuple):
         if self.device.pin(self.pin).direction == "in":
             return None
         self.device._catch_up()
-        signal, due = self.device.pin_level(self.pin), self.device.next_change_ns()
-        now = self.device._surroundings.clock.now
-        due = due if due is not None and due > now else None  # A stalled chip is overdue.
-        if isinstance(signal, Wave):
-            edge = signal.next_edge(now)
-            return edge if due is None else min(edge, due)
-        return due
+        signal, now = self.device.pin_level(self.pin), self.device._surroundings.clock.now
+        edge = signal.next_edge(now) if isinstance(signal, Wave) else None
+        times = (edge, self.device.next_change_ns(), self.device._next_call_ns())
+        # A stalled chip's time may be past.
+        return min((time for time in times if time is not None and time > now), default=None)
 
 
 def find_chip(bus: Bus, name: str) -> Device:

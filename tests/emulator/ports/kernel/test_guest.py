@@ -177,3 +177,24 @@ def test_the_fixture(_own_cache, pytester):
     result = pytester.runpytest_inprocess("-p", "no:xdist")
     result.assert_outcomes(passed=1, failed=1)
     result.stdout.fnmatch_lines(["*I2C traffic*", "*TEMP = *", "*Kernel log*", "*sensor 'lm75'*"])
+
+
+class Late(LM75):
+    """Its pin falls two seconds after the start, by a timer."""
+
+    def on_reset(self):
+        super().on_reset()
+        self.fallen = False
+        self.call_at(2 * 10**9, lambda: setattr(self, "fallen", True))
+
+    def pin_level(self, name):
+        return not self.fallen
+
+    def next_change_ns(self):
+        return None
+
+
+def test_a_pin_that_a_chips_timer_moves_is_seen_with_no_transfer():
+    with Kernel(Bus(Late()), wires={"D4": "lm75.OS"}) as linux:
+        line = "cd /sys/class/gpio; echo 516 >export; cat gpio516/value; sleep 2; cat gpio516/value"
+        assert linux.run(line).stdout.split() == ["1", "0"]
