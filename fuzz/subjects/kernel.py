@@ -16,6 +16,7 @@ from i2clab.emulator.bus.bus import Bus
 from i2clab.emulator.ports.kernel.guest import Limits, Stopped
 from i2clab.emulator.ports.kernel.log import WARNING
 from i2clab.emulator.ports.kernel.places import Place
+from i2clab.emulator.ports.kernel.store import is_name
 from i2clab.emulator.ports.kernel.system import Failure, Settings, System, check_command
 from i2clab.emulator.ports.kernel.tree import Node
 from i2clab.fuzz.subjects.kernel_steps import Step, standard_steps
@@ -27,7 +28,7 @@ from i2clab.protocols.units import SECOND, to_ns
 REST_NS = 10 * SECOND
 """After an unbind, so that what the kernel remembers of a device's last use has run out."""
 FIRST_LIMITS = Limits(600 * SECOND, 200_000, 60.0)
-QUICK_MESSAGES, QUICK_SECONDS, MAX_OUTPUT = 500, 0.5, 1 << 18
+QUICK_MESSAGES, QUICK_SECONDS, MAX_OUTPUT, MAX_ERRORS = 500, 0.5, 1 << 18, 200
 _UNCHECKED = "freed memory and locks went unchecked; 'i2clab kernel build --checked' adds that"
 
 
@@ -96,7 +97,7 @@ class KernelSubject(Subject):
                     "no chip has a Linux driver; give --module, or declare "
                     'linux = LinuxBinding("vendor,chip") in its class'
                 )
-            if self.settings.modules and not self._system.kernel.checked:
+            if not (self._system.kernel.checked or all(map(is_name, self.settings.modules))):
                 self.notes = [_UNCHECKED]
         if self._open:
             self.finish(self._open)
@@ -136,7 +137,7 @@ class _Call:
     def __init__(self, subject: KernelSubject, system: System, bus: Bus, limits: Limits) -> None:
         self._subject, self._system, self._guest = subject, system, system.guest
         self._faults, self._journal, self._limits = faults_of(bus), journal_of(bus), limits
-        self._output = bytearray()
+        self._output, self._errors = bytearray(), b""
         self._done: list[_Done] = []
         self._excuses: list[str] = []
         self._failed: Ending | None = None
@@ -144,7 +145,9 @@ class _Call:
         self._guest.on_output = self._print
 
     def _print(self, stream: int, data: bytes) -> None:
-        if stream == 1 and len(self._output) < MAX_OUTPUT:
+        if stream == 2:
+            self._errors = (self._errors + data)[-MAX_ERRORS:]
+        elif len(self._output) < MAX_OUTPUT:
             self._output += data
 
     def strike(self) -> Line | None:
@@ -227,8 +230,11 @@ class _Call:
         return _errno(result) if result != -step.harmless else ""
 
     def _execute(self, command: list[str]) -> str:
-        status = self._system.execute(command)
-        return f"status {status if status > 0 else 128 - status}" if status else ""
+        self._errors = b""
+        if not (status := self._system.execute(command)):
+            return ""
+        said = self._errors.decode(errors="replace").strip().rpartition("\n")[2]
+        return f"status {status if status > 0 else 128 - status}" + f" ({said})" * bool(said)
 
     def _do(self, what: str, action: Callable[[], str]) -> bool:
         guest, fired, subject = self._guest, self._faults.fired, self._subject

@@ -99,7 +99,11 @@ def kernel_options(command: Command) -> Command:
         click.option("--checked", is_flag=True, help="Use the kernel with KASAN and lockdep."),
         click.option("--fragment", metavar="FILE", help="Device tree source to add."),
         click.option(
-            "--module", "modules", multiple=True, metavar="FILE.c", help="A driver of your own."
+            "--module",
+            "modules",
+            multiple=True,
+            metavar="FILE.c",
+            help="Your driver, or a module's name.",
         ),
         click.option("--kernel", is_flag=True, help="In Linux, with the chips' drivers bound."),
     ):

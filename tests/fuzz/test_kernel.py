@@ -4,7 +4,7 @@ import json
 import shlex
 
 import pytest
-from helpers import ROOT, cli
+from helpers import ROOT, cli, refusal
 from kernels import driver_with, need_kernel
 
 
@@ -98,3 +98,8 @@ def test_a_command_as_the_scenario_and_its_reproducers(tmp_path):
     pasted = next(row for row in done.stdout.splitlines() if row.strip().startswith("i2clab fuzz"))
     for again in (shlex.split(pasted)[1:], ["fuzz", "--replay", tmp_path / "bug-1.json"]):
         assert found in cli(*again).stdout
+
+
+def test_a_command_that_fails_with_no_fault_is_quoted():
+    need_kernel()
+    assert "(cat: /nope: No such" in refusal("fuzz", "--kernel", "-dlm75", "--", "cat", "/nope")

@@ -19,7 +19,7 @@
 #include <time.h>
 #include <unistd.h>
 
-enum { NEXT = 1, STREAM = 3, LONGEST = 1 << 18, ROOM = 1 << 16, I2C_SLAVE_FORCE = 0x0706 };
+enum { NEXT = 1, LONGEST = 1 << 18, ROOM = 1 << 16, I2C_SLAVE_FORCE = 0x0706 };
 
 static union {
     struct { uint32_t letter, number; uint64_t rest_ns; char path[]; } order;
@@ -76,9 +76,8 @@ static long execute(const char *folder, uint32_t count, char *data, long size) {
             *next++ = at;
             next += next == words + count;
         }
-        for (long stream = 0; stream < 3; stream++) {
-            int file = open("/dev/i2clab", O_RDWR);
-            ioctl(file, STREAM, stream);
+        for (int stream = 0; stream < 3; stream++) {
+            int file = open(stream == 2 ? "/dev/i2clab-errors" : "/dev/i2clab", O_RDWR);
             if (file != stream) dup2(file, stream), close(file);
         }
         setsid();

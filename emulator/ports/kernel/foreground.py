@@ -4,10 +4,12 @@ import os
 import signal
 import sys
 import time
-from collections.abc import Callable, Sequence
-from contextlib import closing
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing, contextmanager
+from functools import partial
 
 from i2clab.emulator.bus.bus import Bus
+from i2clab.emulator.ports.kernel.guest import Guest
 from i2clab.emulator.ports.kernel.kernel import KernelFailed, Session
 from i2clab.emulator.ports.kernel.log import WARNING
 from i2clab.emulator.ports.kernel.system import Settings
@@ -16,7 +18,8 @@ from i2clab.emulator.watch import FRAME_SECONDS
 from i2clab.protocols.errors import printable
 from i2clab.protocols.units import to_ns
 
-SHOWN_ENTRIES = 20
+SHOWN_ENTRIES, GRACE_SECONDS = 20, 2
+_PASSED_ON = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 
 
 def run_in_guest(
@@ -27,11 +30,11 @@ def run_in_guest(
     draw: Callable[[], None] | None,
 ) -> int:
     """Returns the command's status, or 1 if the kernel fails. To be watched, it keeps real time."""
-    for number in (signal.SIGTERM, signal.SIGHUP):
+    for number in (*_PASSED_ON, signal.SIGALRM):
         signal.signal(number, signal.default_int_handler)
     with closing(Session(bus, settings, wires)) as session:
         guest, began = session.guest, time.monotonic()
-        guest.on_output, guest.on_input = _show, _take
+        guest.on_output, guest.on_input = partial(_show, guest), _take
         if draw:
 
             def keep_time() -> None:
@@ -43,7 +46,8 @@ def run_in_guest(
             for problem in session.bind():
                 _tell(problem)
             start = len(guest.log)
-            status = session.run(command)
+            with _passing_signals(guest):
+                status = session.run(command)
         except KernelFailed as failure:
             _tell(str(failure))
             return 1
@@ -52,10 +56,29 @@ def run_in_guest(
     return status if status >= 0 else 128 - status
 
 
-def _show(stream: int, data: bytes) -> None:
-    file = sys.stderr if stream == 2 else sys.stdout
-    file.buffer.write(data)
-    file.flush()
+@contextmanager
+def _passing_signals(guest: Guest) -> Iterator[None]:
+    """A guest that only computes never hears of one, so the run ends soon after in any case."""
+
+    def pass_on(number: int, frame: object) -> None:
+        guest.signals.append(number)
+        signal.alarm(signal.alarm(0) or GRACE_SECONDS)
+
+    earlier = {number: signal.signal(number, pass_on) for number in _PASSED_ON}
+    try:
+        yield
+    finally:
+        for number, handler in earlier.items():
+            signal.signal(number, handler)
+        signal.alarm(0)
+
+
+def _show(guest: Guest, stream: int, data: bytes) -> None:
+    try:
+        while data:
+            data = data[os.write(stream, data) :]
+    except BrokenPipeError:
+        guest.signals.append(signal.SIGPIPE)
 
 
 def _take(count: int) -> bytes:

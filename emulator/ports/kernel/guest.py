@@ -23,7 +23,7 @@ from i2clab.protocols.errors import InputError
 from i2clab.protocols.units import MILLISECOND, SECOND
 
 TRANSFER, RESULT, LOG, OUTPUT, INPUT, DRIVE, LOOK, OVERDUE = range(8)
-_QUESTION, _ANSWER, _MESSAGE = map(struct.Struct, ("<IIQ", "<iIQQI4x", "<HHH"))
+_QUESTION, _ANSWER, _MESSAGE = map(struct.Struct, ("<IIQ", "<iIQQII", "<HHH"))
 _ORDER, _CALLERS = struct.Struct("<IIQ"), struct.Struct("<32Q")
 BOOT_SECONDS, BLOCKED_NS, MAX_ORDER = 60, 120 * SECOND, 1 << 18
 ALL_HIGH, NO_LIMIT = (1 << 32) - 1, 1 << 62
@@ -63,6 +63,8 @@ class Guest:
         self.log: list[log.Entry] = []
         self.failures = 0
         """Transfers that have failed."""
+        self.signals: list[int] = []
+        """For the command's processes. One goes with each answer."""
         self.on_output: Callable[[int, bytes], object] = lambda stream, data: None
         self.on_input: Callable[[int], bytes] = lambda count: b""
         self.on_log: Callable[[log.Entry], object] = self.log.append
@@ -164,8 +166,10 @@ class Guest:
     def _answer(self, result: int = 0, data: bytes = b"", span_ns: int = 0) -> None:
         look = 0 if self._look == NO_LIMIT else self._look - self._offset
         levels = self._driven & ~self._sensed | self._levels
+        number = self.signals.pop(0) if self.signals else 0
+        head = _ANSWER.pack(result, len(data), span_ns, look, levels, number)
         try:
-            self._socket.sendall(_ANSWER.pack(result, len(data), span_ns, look, levels) + data)
+            self._socket.sendall(head + data)
         except ConnectionError:
             raise Stopped("ended") from None
 

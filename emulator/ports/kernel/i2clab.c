@@ -23,11 +23,11 @@ int os_read_file(int fd, void *buffer, int size);
 int os_write_file(int fd, const void *buffer, int size);
 
 enum { TRANSFER, RESULT, LOG, OUTPUT, INPUT, DRIVE, LOOK, OVERDUE };
-enum { LINES = 32, FRAMES = 32, ROOM = 42 * (8192 + 8) + 8 * FRAMES, LONGEST = 1 << 18, NEXT = 1, STREAM = 3 };
+enum { LINES = 32, FRAMES = 32, ROOM = 42 * (8192 + 8) + 8 * FRAMES, LONGEST = 1 << 18, NEXT = 1 };
 
 struct question { u32 kind, size; u64 now_ns; };
-/* Each answer also has the lines' levels, and when to ask for them again, or 0. */
-struct answer { s32 result; u32 size; u64 span_ns, look_ns; u32 levels, unused; };
+/* Each answer also has the lines' levels, when to ask for them again, and a signal for the command. */
+struct answer { s32 result; u32 size; u64 span_ns, look_ns; u32 levels, signal; };
 
 static int fd = -1;
 module_param(fd, int, 0);
@@ -68,6 +68,17 @@ static void signal_lines(void)
 		hrtimer_start(&irq_timer, ns_to_ktime(NSEC_PER_USEC), HRTIMER_MODE_REL_HARD);
 }
 
+static void signal_programs(int number)
+{
+	struct task_struct *process;
+
+	rcu_read_lock();
+	for_each_process(process)
+		if (process->mm && !is_global_init(process))
+			send_sig(number, process, 1);
+	rcu_read_unlock();
+}
+
 /* Sends `out` and fills `in`. Interrupts must be off, as they share those. */
 static void ask(u32 kind, u32 size)
 {
@@ -89,6 +100,8 @@ static void ask(u32 kind, u32 size)
 	if (in.head.look_ns && in.head.look_ns != look_ns)
 		hrtimer_start(&look_timer, in.head.look_ns, HRTIMER_MODE_ABS_HARD);
 	look_ns = in.head.look_ns;
+	if (in.head.signal)
+		signal_programs(in.head.signal);
 }
 
 static enum hrtimer_restart look(struct hrtimer *timer)
@@ -279,10 +292,12 @@ static long relay(u32 kind, u32 prefix, const void __user *data, size_t size, vo
 	return copy_to_user(reply, copy, room) ? -EFAULT : result;
 }
 
-/* An open /dev/i2clab is the host's stdin, and the output stream whose number STREAM has set. */
+/* Each of these nodes reads the host's stdin. The first writes to its stdout, the second to stderr. */
+static struct miscdevice streams[2];
+
 static ssize_t stream_write(struct file *file, const char __user *data, size_t size, loff_t *position)
 {
-	return relay(OUTPUT, (long)file->private_data, data, size, NULL, 0);
+	return relay(OUTPUT, file->private_data == streams ? 1 : 2, data, size, NULL, 0);
 }
 
 static ssize_t stream_read(struct file *file, char __user *data, size_t size, loff_t *position)
@@ -296,26 +311,19 @@ static long control(struct file *file, unsigned int request, unsigned long argum
 	u32 __user *buffer = (void __user *)argument;
 	u32 size;
 
-	if (request == STREAM) {
-		file->private_data = (void *)argument;
-		return 0;
-	}
 	if (request != NEXT)
 		return -ENOTTY;
 	return get_user(size, buffer) ?: relay(RESULT, 0, buffer + 1, size, buffer, LONGEST);
 }
 
-static int stream_start(struct inode *inode, struct file *file)
-{
-	file->private_data = (void *)1;
-	return stream_open(inode, file);
-}
-
 static const struct file_operations operations = {
-	.owner = THIS_MODULE, .open = stream_start, .read = stream_read, .write = stream_write,
+	.owner = THIS_MODULE, .open = stream_open, .read = stream_read, .write = stream_write,
 	.unlocked_ioctl = control,
 };
-static struct miscdevice node = {.minor = MISC_DYNAMIC_MINOR, .name = "i2clab", .fops = &operations};
+static struct miscdevice streams[2] = {
+	{.minor = MISC_DYNAMIC_MINOR, .name = "i2clab", .fops = &operations},
+	{.minor = MISC_DYNAMIC_MINOR, .name = "i2clab-errors", .fops = &operations},
+};
 
 /* The log gets no answer, so that it can be written at any moment, in a panic too. */
 static void log_write(struct console *console, const char *text, unsigned int size)
@@ -342,7 +350,7 @@ static int __init start(void)
 #endif
 	}
 	register_console(&log);
-	return misc_register(&node) ?: platform_driver_register(&driver);
+	return misc_register(&streams[0]) ?: misc_register(&streams[1]) ?: platform_driver_register(&driver);
 }
 module_init(start);
 

@@ -3,6 +3,7 @@
 import io
 import os
 import subprocess
+import time
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -129,12 +130,21 @@ class Kernel:
         check: bool = True,
         timeout: float = 60,
     ) -> "subprocess.CompletedProcess[str]":
-        """Run a line for ``sh``, or a program's words. ``timeout`` is real seconds of silence."""
+        """Run a line for ``sh``, or a program's words. ``timeout`` is in real seconds."""
         words = ["sh", "-c", command] if isinstance(command, str) else list(map(os.fspath, command))
         check_command(words)
         guest, streams = self._session.guest, {1: bytearray(), 2: bytearray()}
-        guest.on_output = lambda stream, data: streams[stream or 1].extend(data)
+        guest.on_output = lambda stream, data: streams[stream].extend(data)
         guest.on_input, guest.limits = io.BytesIO(input.encode()).read, Limits(silence=timeout)
+        deadline = time.monotonic() + timeout
+
+        def check_time() -> None:
+            if time.monotonic() > deadline:
+                raise subprocess.TimeoutExpired(
+                    command, timeout, bytes(streams[1]), bytes(streams[2])
+                )
+
+        guest.on_time = check_time
         status = self._session.run(words)
         texts = (streams[stream].decode(errors="replace") for stream in (1, 2))
         done = subprocess.CompletedProcess(command, status, *texts)

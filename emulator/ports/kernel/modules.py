@@ -9,7 +9,7 @@ from contextlib import contextmanager, suppress
 from glob import escape, glob
 
 from i2clab.emulator.ports.kernel import tools
-from i2clab.emulator.ports.kernel.store import Built, Module, read_module
+from i2clab.emulator.ports.kernel.store import Built, Module, is_name, read_module
 from i2clab.emulator.ports.native import digest
 from i2clab.protocols.errors import InputError
 
@@ -58,6 +58,13 @@ def adapter(kernel: Built) -> Module:
 
 def compiled(kernel: Built, given: str) -> list[Module]:
     """From a C file, or a folder with a Makefile or Kbuild. Nothing is written beside them."""
+    if is_name(given):
+        if (name := given.replace("-", "_")) not in kernel.modules:
+            raise InputError(
+                f"--module {given}: no such folder, and the kernel has no such module; "
+                f"check the path, or add it with {kernel.how_to_add}"
+            )
+        return [kernel.modules[name]]
     path = os.path.abspath(given)
     whole = os.path.isdir(path)
     home = path if whole else os.path.dirname(path)
@@ -109,7 +116,7 @@ def _compile(kernel: Built, home: str, inputs: list[str], name: str | None, work
         reason = str(error).replace(work, os.path.relpath(home)).removeprefix("./")
         fix = "mend it"
         if "undefined!" in reason:
-            fix = "add the option that has it, by: i2clab kernel build --config NAME"
+            fix = f"add the option that has it, with {kernel.how_to_add}"
         elif not os.path.isdir(kernel.source):
             fix = "the kernel's source is gone, so run: i2clab kernel build"
         raise InputError(f"the module does not compile: {reason}; {fix}") from None

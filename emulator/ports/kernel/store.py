@@ -4,6 +4,7 @@ import json
 import os
 import re
 import struct
+from collections.abc import Sequence
 from fnmatch import fnmatchcase
 from functools import cached_property
 from typing import NamedTuple
@@ -74,6 +75,10 @@ class Built:
     def path(self, *parts: str) -> str:
         return os.path.join(self.folder, *parts)
 
+    @property
+    def how_to_add(self) -> str:
+        return f"'i2clab kernel build{' --checked' * self.checked} --config OPTION'"
+
     @cached_property
     def modules(self) -> dict[str, Module]:
         paths = (self.path("modules", name) for name in sorted(os.listdir(self.path("modules"))))
@@ -87,11 +92,17 @@ def built(variant: str) -> Built | None:
         return None
 
 
-def choose(checked: bool | None, own_modules: bool) -> Built:
-    """Unless told, the checked kernel for a user's own module, and else the faster plain one."""
-    order = VARIANTS[::-1] if own_modules else VARIANTS
-    for variant in order if checked is None else [VARIANTS[checked]]:
-        if found := built(variant):
-            return found
-    kind, flag = ("checked ", " --checked") if checked else ("", "")
-    raise InputError(f"no {kind}kernel is built; make one with: i2clab kernel build{flag}")
+def is_name(module: str) -> bool:
+    """Whether a ``--module`` stands for one of the kernel's own, and not for source."""
+    return bool(re.fullmatch(r"[\w-]+", module)) and not os.path.isdir(module)
+
+
+def choose(checked: bool | None, modules: Sequence[str]) -> Built:
+    """Unless told, the checked kernel if it suits ``modules``, and else the faster plain one."""
+    order = VARIANTS[::-1] if modules else VARIANTS
+    found = [*filter(None, map(built, order if checked is None else [VARIANTS[checked]]))]
+    if not found:
+        kind, flag = ("checked ", " --checked") if checked else ("", "")
+        raise InputError(f"no {kind}kernel is built; make one with: i2clab kernel build{flag}")
+    names = {module.replace("-", "_") for module in modules if is_name(module)}
+    return next((k for k in found if not names or names <= k.modules.keys()), found[0])

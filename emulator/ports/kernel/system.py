@@ -48,7 +48,7 @@ class System:
 
     def __init__(self, settings: Settings, bus: Bus, repeatable: bool = False) -> None:
         tools.require([])
-        self.kernel = kernel = store.choose(settings.checked, bool(settings.modules))
+        self.kernel = kernel = store.choose(settings.checked, settings.modules)
         self._own = [module for path in settings.modules for module in compiled(kernel, path)]
         self._tree = Tree(bus, settings.number, self._own)
         self._blob = self._tree.compiled(kernel, settings.fragment)
@@ -166,7 +166,7 @@ class System:
     def no_driver(self, node: Node) -> str:
         return (
             f"no driver takes {node.chip}, which is {node.compatible}; build its driver in with "
-            "'i2clab kernel build --config NAME', or give --module with a MODULE_DEVICE_TABLE"
+            f"{self.kernel.how_to_add}, or give --module with a MODULE_DEVICE_TABLE"
         )
 
     def execute(self, command: Sequence[str]) -> int:

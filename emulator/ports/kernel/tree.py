@@ -70,6 +70,8 @@ class Tree:
             line = FIRST_INTERRUPT + used if pin and FIRST_INTERRUPT + used < LINES else None
             compatible = _filled(binding.compatible, chip, label)
             name = f"{number}-{chip.address | _TEN_BIT_NAME * chip.ten_bit:04x}"
+            if twin := next((node for node in self.nodes if node.name == name), None):
+                raise InputError(f"{twin.chip} and {chip} share a node; give them two addresses")
             self.nodes.append(Node(self._chips.index(chip), str(chip), name, compatible, line, pin))
             yield f'{label}: {stem}@{chip.address:x} {{ compatible = "{compatible}"; '
             yield f"reg = <{chip.address | _TEN_BIT * chip.ten_bit:#x}>;\n"
@@ -102,9 +104,18 @@ class Tree:
                     f"--fragment {fragment}: {reason}; mend it; the labels are {labels}"
                 )
             raise InputError(
-                f"the device tree is wrong ({reason}); check the chips' addresses and LinuxBinding"
+                f"{self._culprit(reason)}; check the chips' addresses and LinuxBinding"
             )
         return done.stdout
+
+    def _culprit(self, reason: str) -> str:
+        """The compiler stops at the word after a mistake, which may be on the next line."""
+        if not (place := re.search(r"<stdin>:(\d+)\.(\d+)\S* (.*)", reason)):
+            return f"the device tree is wrong ({reason})"
+        *rows, last = self.text.split("\n")[: int(place[1])]
+        before = "\n".join([*rows, last[: int(place[2]) - 1]])
+        node, text = re.findall(r"(\S+) {", before)[-1], before.strip().rpartition("\n")[2].strip()
+        return f"the device tree's node {node} has a {place[3]} after {text[-60:]!r}"
 
 
 def _filled(text: str, chip: Device, label: str) -> str:

@@ -11,7 +11,7 @@ import pytest
 from helpers import ROOT, cli, command, need, refusal, sigrok_decode
 from kernels import driver_with, need_kernel
 
-from i2clab import CAT3649, LM75, Bus, Kernel
+from i2clab import CAT3649, LM75, Bus, InputError, Kernel, LinuxBinding
 from i2clab.emulator.ports.native import cache_path
 
 TEMPERATURE = "cat /sys/class/hwmon/*/temp1_input"
@@ -147,6 +147,8 @@ def test_bad_input(tmp_path):
     for arguments, words in [
         (["--kernel", "--module=missing.c"], "no such file"),
         (["--kernel", "--module=broken.c"], "broken.c:1:9: error"),
+        (["--kernel", "--module=tmp999"], "the kernel has no such module"),
+        (["--kernel", "-dtmp117@0x48"], "lm75@0x48 and tmp117@0x48"),
         (["--kernel", "--module=built.ko"], "must be compiled"),
         (["--kernel", "--module=."], "no Makefile"),
         (["--kernel", "--module", planted, "-dds3231"], "declare linux ="),
@@ -195,6 +197,47 @@ class Late(LM75):
 
 
 def test_a_pin_that_a_chips_timer_moves_is_seen_with_no_transfer():
-    with Kernel(Bus(Late()), wires={"D4": "lm75.OS"}) as linux:
+    with Kernel(Bus(Late()), wires={"D4": "late.OS"}) as linux:
         line = "cd /sys/class/gpio; echo 516 >export; cat gpio516/value; sleep 2; cat gpio516/value"
         assert linux.run(line).stdout.split() == ["1", "0"]
+
+
+def test_stderr_by_its_name():
+    done = run("-dlm75", "echo one >/dev/stderr; echo two >/dev/stdout")
+    assert (done.stdout, done.stderr) == ("two\n", "one\n")
+
+
+def test_a_signal_reaches_the_command():
+    script = "trap 'echo caught; exit 7' INT; echo up; while :; do sleep 1; done"
+    line = command("run", "--kernel", "-dlm75", "--", "sh", "-c", script)
+    with subprocess.Popen(line, stdout=subprocess.PIPE) as ours:
+        assert ours.stdout.readline() == b"up\n"
+        ours.send_signal(signal.SIGINT)
+        assert (ours.stdout.read(), ours.wait()) == (b"caught\n", 7)
+
+
+def test_a_closed_pipe_ends_the_command():
+    line = command("run", "--kernel", "-dlm75", "--", "yes")
+    with subprocess.Popen(line, stdout=subprocess.PIPE) as ours:
+        assert ours.stdout.readline() == b"y\n"
+        ours.stdout.close()
+        assert ours.wait() == 128 + signal.SIGPIPE
+
+
+def test_a_command_that_sleeps_for_ever_times_out():
+    with Kernel(Bus(LM75())) as linux, pytest.raises(subprocess.TimeoutExpired) as caught:
+        linux.run("echo begun; sleep infinity", timeout=1)
+    assert caught.value.output == b"begun\n"
+
+
+def test_one_of_the_kernels_modules_by_its_name_takes_a_generic_chip():
+    chip = "-dgeneric@0x48,width=16,0x00=0x1F80"
+    assert run(chip, "--module=lm75", TEMPERATURE).stdout == "31500\n"
+
+
+def test_a_mistake_in_a_binding_is_shown():
+    class Wrong(LM75):
+        linux = LinuxBinding("acme,wrong", "acme,gain = <4>")
+
+    with pytest.raises(InputError, match=r"node \w+@48 has a syntax error after 'acme,gain = <4>'"):
+        Kernel(Bus(Wrong()))
