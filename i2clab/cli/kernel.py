@@ -41,7 +41,7 @@ def build(source: str | None, options: tuple[str, ...], checked: bool) -> None:
     finally:
         progress.clear()
     if absent:
-        notify([f"this source lacks {listing(absent, 6)}, so some chips will not bind"])
+        notify([f"this source lacks {listing(absent, 6)}, so some chips may not bind"])
     if earlier and (dropped := sorted(earlier.options.keys() - built.options.keys())):
         notify([f"the last kernel had {listing(dropped, 6)}; give --config again to keep that"])
     state = "up to date" if earlier and earlier.folder == built.folder else "ready"

@@ -9,36 +9,32 @@ import json
 import os
 import re
 import shutil
-import tempfile
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from glob import escape, glob
 
-from i2clab.emulator.ports.kernel import options, store, tools
+from i2clab.emulator.ports.kernel import options, sources, store, tools
 from i2clab.emulator.ports.kernel.modules import EXACT_LINES, adapter, agent
 from i2clab.emulator.ports.kernel.options import Options
+from i2clab.emulator.ports.kernel.sources import Progress
 from i2clab.emulator.ports.kernel.store import Built
 from i2clab.emulator.ports.native import digest
 from i2clab.protocols.errors import InputError, listing
 
-DEBIAN_SOURCE = "/usr/src/linux-source-6.12.tar.xz"
 TOOLS = ("gcc", "make", "ld", "addr2line", "bc", "flex", "bison")
-USUAL_STEPS, ARCHIVE_RECORDS, NEEDED_BYTES = 860, 150_000, 2 << 30
-_UNUSED = ("*/drivers/gpu/drm/amd/include", "*/arch/*/boot/dts", "*/tools/testing", "*/tools/perf")
+USUAL_STEPS = 860
 _FOR_MODULES = (".config", "Makefile", "Module.symvers", "include", "scripts", "arch", "tools")
-Progress = Callable[[str, float], None]
-"""Takes the phase, and the share of it that is done."""
 
 
 def build(
     origin: str | None, more: Sequence[str], checked: bool, progress: Progress
 ) -> tuple[Built, list[str]]:
-    """Also returns the options of built-in chips' drivers that this source does not have."""
+    """Also returns the usual options that this source does not have."""
     tools.require(TOOLS)
     own, variant = options.parse(more), store.VARIANTS[checked]
     try:
         with _locked(progress):
-            source = _source(origin, progress)
+            source = sources.tree_for(origin, progress)
             work = _work_folder(variant, source)
             absent = _configure(source, work, options.required(checked), own, progress)
             _compile(source, work, progress)
@@ -68,63 +64,6 @@ def _locked(progress: Progress) -> Iterator[None]:
         yield
 
 
-@contextmanager
-def _partial() -> Iterator[str]:
-    folder = tempfile.mkdtemp(prefix="partial-", dir=store.home())
-    try:
-        yield folder
-    finally:
-        shutil.rmtree(folder, ignore_errors=True)
-
-
-def _source(origin: str | None, progress: Progress) -> str:
-    if origin is None and not os.path.exists(DEBIAN_SOURCE):
-        raise InputError(
-            "the kernel's source is missing; install it with: sudo apt install linux-source-6.12, "
-            "or name a tree or an archive with --source"
-        )
-    given = os.path.abspath(origin or DEBIAN_SOURCE)
-    if not os.path.exists(given):
-        raise InputError(f"--source {origin}: no such folder or archive; check the path")
-    tree = given if os.path.isdir(given) else _unpacked(given, progress)
-    if not os.path.exists(os.path.join(tree, "arch", "um", "Kconfig")):
-        raise InputError(f"--source {origin} has no arch/um; give the top of a Linux source tree")
-    if os.path.exists(os.path.join(tree, ".config")):
-        raise InputError(
-            f"--source {origin} has been built in, and Linux then builds nowhere else; "
-            "give a clean copy, such as a git worktree"
-        )
-    if spaced := next((path for path in (tree, store.home()) if re.search(r"[\s:]", path)), None):
-        raise InputError(
-            f"{spaced}: Linux does not build at a path with a space or a colon; move it"
-        )
-    return tree
-
-
-def _unpacked(archive: str, progress: Progress) -> str:
-    status = os.stat(archive)
-    tree = store.home("source-" + digest([], archive, str(status.st_size), str(status.st_mtime_ns)))
-    if not os.path.isdir(tree):
-        tools.require(["tar", *["xz"] * archive.endswith("xz")])
-        if shutil.disk_usage(store.home()).free < NEEDED_BYTES:
-            raise InputError(f"{store.home()} needs 2 GB free; make room, or set XDG_CACHE_HOME")
-        line = ["tar", "-xf", archive, "--strip-components=1", "--no-same-owner"]
-        line += [f"--exclude={pattern}" for pattern in _UNUSED]
-        line += ["--checkpoint=1000", "--checkpoint-action=echo=at %u"]
-
-        def on_line(row: str) -> None:
-            if match := re.search(r"at (\d+)$", row):
-                progress("unpacking", int(match[1]) / ARCHIVE_RECORDS)
-
-        with _partial() as folder:
-            try:
-                tools.run([*line, "-C", folder], on_line)
-            except tools.ToolFailed:
-                raise InputError(f"{archive} does not unpack; give a whole tar archive") from None
-            os.rename(folder, tree)
-    return tree
-
-
 def _work_folder(variant: str, source: str) -> str:
     work = store.home(variant, "objects-" + digest([], source))
     for other in glob(os.path.join(escape(store.home(variant)), "objects-*")):
@@ -152,8 +91,8 @@ def _configure(
 ) -> list[str]:
     """Kconfig drops an option in silence when it lacks another, so each is checked."""
     progress("configuring", 0)
-    drivers = options.drivers()
-    wanted, wishes, trial = drivers | required | own, f"{work}/wishes", f"{work}/trial.config"
+    wanted = options.usual() | required | own
+    wishes, trial = f"{work}/wishes", f"{work}/trial.config"
     for _ in range(2):  # The second time, with y for what cannot be a module.
         with open(wishes, "w", encoding="utf-8") as file:
             file.write(options.as_text(wanted))
@@ -208,14 +147,14 @@ def _publish(variant: str, work: str, facts: dict[str, object]) -> Built:
         facts = {"format": store.FORMAT, "release": file.read().strip(), **facts}
     folder = store.home(variant, "kernel-" + digest([f"{work}/linux", *modules], repr(facts)))
     if not os.path.isdir(folder):
-        with _partial() as partial:
+        with store.partial() as partial:
             _copy_out(work, modules, partial)
             with open(f"{partial}/kernel.json", "w", encoding="utf-8") as file:
                 json.dump(facts, file)
             os.rename(partial, folder)
     kernel = Built(folder)
     adapter(kernel), agent(kernel)
-    with _partial() as partial:
+    with store.partial() as partial:
         os.symlink(os.path.basename(folder), f"{partial}/link")
         os.replace(f"{partial}/link", store.home(variant, "ready"))
     _tidy(variant, folder)

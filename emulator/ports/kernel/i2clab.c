@@ -16,8 +16,15 @@
 #include <linux/sched/debug.h>
 #include <linux/sched/signal.h>
 #include <linux/uaccess.h>
-#include <linux/unaligned.h>
 #include <linux/version.h>
+
+#define SINCE(major, minor) (LINUX_VERSION_CODE >= KERNEL_VERSION(major, minor, 0))
+#if SINCE(6, 12)
+#include <linux/unaligned.h>
+#else
+#include <asm/unaligned.h>
+#define xfer master_xfer
+#endif
 
 int os_read_file(int fd, void *buffer, int size);
 int os_write_file(int fd, const void *buffer, int size);
@@ -182,7 +189,11 @@ static int drive(unsigned int line, u8 level)
 
 static int line_input(struct gpio_chip *chip, unsigned int line) { return drive(line, 2); }
 static int line_output(struct gpio_chip *chip, unsigned int line, int level) { return drive(line, !!level); }
+#if SINCE(6, 17)
+#define line_set line_output
+#else
 static void line_set(struct gpio_chip *chip, unsigned int line, int level) { drive(line, !!level); }
+#endif
 static int line_get(struct gpio_chip *chip, unsigned int line) { return levels >> line & 1; }
 
 static void line_mask(struct irq_data *data) { unmasked &= ~BIT(data->hwirq); }
@@ -276,9 +287,11 @@ static long relay(u32 kind, u32 prefix, const void __user *data, size_t size, vo
 	long result;
 
 	size = min_t(size_t, size, LONGEST);
-	guard(mutex)(&lock);
-	if (copy_from_user(copy, data, size))
+	mutex_lock(&lock);
+	if (copy_from_user(copy, data, size)) {
+		mutex_unlock(&lock);
 		return -EFAULT;
+	}
 	if (kind == RESULT)
 		hrtimer_cancel(&deadline);
 	local_irq_save(flags);
@@ -289,7 +302,10 @@ static long relay(u32 kind, u32 prefix, const void __user *data, size_t size, vo
 	if (kind == RESULT && in.head.span_ns)
 		hrtimer_start(&deadline, in.head.span_ns, HRTIMER_MODE_REL_HARD);
 	local_irq_restore(flags);
-	return copy_to_user(reply, copy, room) ? -EFAULT : result;
+	if (copy_to_user(reply, copy, room))
+		result = -EFAULT;
+	mutex_unlock(&lock);
+	return result;
 }
 
 /* Each of these nodes reads the host's stdin. The first writes to its stdout, the second to stderr. */
@@ -342,7 +358,7 @@ static int __init start(void)
 	enum hrtimer_restart (*actions[])(struct hrtimer *) = {look, interrupt, overdue};
 
 	for (int n = 0; n < 3; n++) {
-#if LINUX_VERSION_CODE >= KERNEL_VERSION(6, 13, 0)
+#if SINCE(6, 13)
 		hrtimer_setup(timers[n], actions[n], CLOCK_MONOTONIC, HRTIMER_MODE_REL_HARD);
 #else
 		hrtimer_init(timers[n], CLOCK_MONOTONIC, HRTIMER_MODE_REL_HARD);

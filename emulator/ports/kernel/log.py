@@ -12,7 +12,7 @@ _REPORTS = (
         "made lockdep report: {}",
     ),
     (r"ODEBUG: (\w+ \w+) .* object type: (\w+)", "made the kernel report: {} of a {}"),
-    (r"WARNING: (?:CPU:|at) ", "raised a kernel warning"),
+    (r"WARNING: (?:CPU: |at |.* at \S+\+0x)", "raised a kernel warning"),
     (r"(irq \d+: nobody cared)", "made the kernel report: {}"),
     (r"(?:kernel )?BUG:? (.*?)(?: at .*|: .*)?$", "made the kernel report a BUG: {}"),
     (r"Kernel panic - not syncing: (.*?),?(?: ip 0x.*)?$", "made the kernel panic: {}"),

@@ -15,15 +15,16 @@ _CORE = """
     SIGNALFD TIMERFD POSIX_TIMERS HIGH_RES_TIMERS NO_HZ_IDLE FILE_LOCKING ADVISE_SYSCALLS
     SHMEM TMPFS
     BINFMT_ELF BINFMT_SCRIPT MODULES MODULE_UNLOAD PROC_FS PROC_SYSCTL SYSFS DEVTMPFS HOSTFS
-    OVERLAY_FS DEBUG_FS NULL_CHAN UML_TIME_TRAVEL_SUPPORT OF PM DEBUG_KERNEL
-    DEBUG_BUGVERBOSE DEBUG_LIST DEBUG_MUTEXES DEBUG_ATOMIC_SLEEP FRAME_POINTER
+    OVERLAY_FS DEBUG_FS NULL_CHAN UML_TIME_TRAVEL_SUPPORT OF I2C I2C_CHARDEV GPIOLIB
+    FRAME_POINTER
 """
+_AIDS = "PM DEBUG_KERNEL DEBUG_BUGVERBOSE DEBUG_LIST DEBUG_MUTEXES DEBUG_ATOMIC_SLEEP"
 _SOCKETS = "NET UNIX INET"
 """For tools that talk to themselves. With no driver for a network, only the loopback exists."""
 _IOMEM = "VIRTIO_UML UML_PCI_OVER_VIRTIO UML_PCI_OVER_VIRTIO_DEVICE_ID=1234"
 """Most classes of driver depend on HAS_IOMEM, which User-Mode Linux has only by these."""
 _CLASSES = """
-    I2C I2C_CHARDEV I2C_MUX INPUT INPUT_EVDEV GPIOLIB GPIO_SYSFS GPIO_CDEV PINCTRL
+    I2C_MUX INPUT INPUT_EVDEV GPIO_SYSFS GPIO_CDEV PINCTRL
     NEW_LEDS LEDS_CLASS LEDS_CLASS_MULTICOLOR LEDS_TRIGGERS LEDS_TRIGGER_TIMER LEDS_TRIGGER_PATTERN
     HWMON IIO IIO_BUFFER IIO_TRIGGER NVMEM NVMEM_SYSFS RTC_CLASS RTC_INTF_SYSFS RTC_INTF_DEV
     PWM FB FB_DEVICE AUXDISPLAY CRC8
@@ -34,16 +35,21 @@ _CHECKS = """
 """
 
 
+def _named(*groups: str) -> Options:
+    pairs = (word.partition("=") for group in groups for word in group.split())
+    return {name: value or "y" for name, _, value in pairs}
+
+
 def required(checked: bool) -> Options:
-    words = f"{_CORE} {_SOCKETS} {_IOMEM} {_CLASSES} {_CHECKS * checked}".split()
-    return {name: value or "y" for name, _, value in (word.partition("=") for word in words)}
+    return _named(_CORE, _SOCKETS, _IOMEM, _CHECKS * checked)
 
 
-def drivers() -> Options:
-    """Those of the built-in chips. As modules they can make way for a user's own."""
+def usual() -> Options:
+    """What another version may lack. The chips' drivers are modules, to make way for a user's."""
     chips = (catalog.factory(name) for name in catalog.built_in())
     bindings = filter(None, (getattr(chip, "func", chip).linux for chip in chips))  # type: ignore[union-attr]
-    return {name: MODULE for binding in bindings for name in binding.config.split()}
+    drivers = {name: MODULE for binding in bindings for name in binding.config.split()}
+    return drivers | _named(_AIDS, _CLASSES)
 
 
 def parse(given: Iterable[str]) -> Options:

@@ -3,8 +3,11 @@
 import json
 import os
 import re
+import shutil
 import struct
-from collections.abc import Sequence
+import tempfile
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from fnmatch import fnmatchcase
 from functools import cached_property
 from typing import NamedTuple
@@ -18,6 +21,16 @@ VARIANTS = ("plain", "checked")
 
 def home(*parts: str) -> str:
     return os.path.join(cache_path(), "kernel", *parts)
+
+
+@contextmanager
+def partial() -> Iterator[str]:
+    """A folder to work in, which goes unless it is renamed."""
+    folder = tempfile.mkdtemp(prefix="partial-", dir=home())
+    try:
+        yield folder
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)
 
 
 class Module(NamedTuple):
