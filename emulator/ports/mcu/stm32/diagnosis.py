@@ -8,9 +8,9 @@ from i2clab.emulator.ports.mcu.arm.engine import Outcome, Spell, Trace
 from i2clab.emulator.ports.mcu.arm.stack import Stack
 from i2clab.emulator.ports.mcu.arm.thumb import Code
 from i2clab.emulator.ports.mcu.machine import Trouble
-from i2clab.emulator.ports.mcu.stm32.i2c import Controller
 from i2clab.emulator.ports.mcu.stm32.parts import RAM, families, family_table
-from i2clab.emulator.ports.mcu.stm32.peripheral import Board, Peripheral
+from i2clab.emulator.ports.mcu.stm32.peripherals.i2c import Controller
+from i2clab.emulator.ports.mcu.stm32.peripherals.peripheral import Board, Peripheral
 from i2clab.protocols.units import MILLISECOND, format_ns
 
 STALL_NS, JUST_NOW_NS = 250 * MILLISECOND, 2 * MILLISECOND

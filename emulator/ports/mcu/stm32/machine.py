@@ -15,15 +15,15 @@ from i2clab.emulator.ports.mcu.arm.stack import Stack
 from i2clab.emulator.ports.mcu.arm.thumb import Code
 from i2clab.emulator.ports.mcu.images import Image
 from i2clab.emulator.ports.mcu.machine import LoopWatch, Machine, Saved, Trouble
-from i2clab.emulator.ports.mcu.stm32 import bystanders, dma, gpio, rtc, system, uart
 from i2clab.emulator.ports.mcu.stm32.diagnosis import STALL_NS, Diagnosis
-from i2clab.emulator.ports.mcu.stm32.i2c import Controller
-from i2clab.emulator.ports.mcu.stm32.i2c_v1 import I2cV1
-from i2clab.emulator.ports.mcu.stm32.i2c_v2 import I2cV2
 from i2clab.emulator.ports.mcu.stm32.parts import FLASH, RAM, SECOND_RAM, flash_content, part_for
-from i2clab.emulator.ports.mcu.stm32.peripheral import Alarm, Board, Peripheral
-from i2clab.emulator.ports.mcu.stm32.pins import Pins
-from i2clab.emulator.ports.mcu.stm32.timers import Timer
+from i2clab.emulator.ports.mcu.stm32.peripherals import bystanders, dma, gpio, rtc, system, uart
+from i2clab.emulator.ports.mcu.stm32.peripherals.i2c import Controller
+from i2clab.emulator.ports.mcu.stm32.peripherals.i2c_v1 import I2cV1
+from i2clab.emulator.ports.mcu.stm32.peripherals.i2c_v2 import I2cV2
+from i2clab.emulator.ports.mcu.stm32.peripherals.peripheral import Alarm, Board, Peripheral
+from i2clab.emulator.ports.mcu.stm32.peripherals.pins import Pins
+from i2clab.emulator.ports.mcu.stm32.peripherals.timers import Timer
 from i2clab.emulator.ports.mcu.symbols import symbols_of
 from i2clab.emulator.ports.wiring import Wiring
 from i2clab.protocols.errors import InputError

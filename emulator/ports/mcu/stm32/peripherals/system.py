@@ -7,7 +7,7 @@ from i2clab.emulator.bus.clock import NEVER
 from i2clab.emulator.ports.mcu.arm.core import Core
 from i2clab.emulator.ports.mcu.arm.engine import CALL_FLASH, CALL_SLEEP, ON_WRITE
 from i2clab.emulator.ports.mcu.stm32.parts import FLASH, RAM, Table
-from i2clab.emulator.ports.mcu.stm32.peripheral import Alarm, Board, Peripheral
+from i2clab.emulator.ports.mcu.stm32.peripherals.peripheral import Alarm, Board, Peripheral
 from i2clab.protocols.findings import Rule
 from i2clab.protocols.units import SECOND
 

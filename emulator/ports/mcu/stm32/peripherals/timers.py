@@ -6,8 +6,8 @@ from i2clab.emulator.bus.clock import NEVER
 from i2clab.emulator.chip.signals import Wave, invert, square
 from i2clab.emulator.ports.mcu.arm.engine import COUNTER, ON_WRITE
 from i2clab.emulator.ports.mcu.stm32.parts import Table
-from i2clab.emulator.ports.mcu.stm32.peripheral import Alarm, Board, Peripheral
-from i2clab.emulator.ports.mcu.stm32.pins import Pins
+from i2clab.emulator.ports.mcu.stm32.peripherals.peripheral import Alarm, Board, Peripheral
+from i2clab.emulator.ports.mcu.stm32.peripherals.pins import Pins
 from i2clab.protocols.units import SECOND
 
 CR1, SMCR, DIER, SR, CCMR1, CCER, CNT, PSC, ARR, RCR, CCR1, BDTR = (

@@ -4,7 +4,7 @@ from typing import ClassVar, NamedTuple
 
 from i2clab.emulator.ports.mcu.arm.core import Interrupt
 from i2clab.emulator.ports.mcu.stm32.parts import Table
-from i2clab.emulator.ports.mcu.stm32.peripheral import Board, Peripheral
+from i2clab.emulator.ports.mcu.stm32.peripherals.peripheral import Board, Peripheral
 
 EN = 1
 CR, COUNT, REGISTER, MEMORY = range(4)

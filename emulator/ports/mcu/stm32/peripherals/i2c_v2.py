@@ -3,10 +3,10 @@
 from i2clab.emulator.bus.clock import NEVER
 from i2clab.emulator.bus.injector import Upset
 from i2clab.emulator.ports.mcu.arm.engine import AFTER_READ
-from i2clab.emulator.ports.mcu.stm32.i2c import Controller
 from i2clab.emulator.ports.mcu.stm32.parts import Table
-from i2clab.emulator.ports.mcu.stm32.peripheral import Alarm, Board
-from i2clab.emulator.ports.mcu.stm32.pins import Pins
+from i2clab.emulator.ports.mcu.stm32.peripherals.i2c import Controller
+from i2clab.emulator.ports.mcu.stm32.peripherals.peripheral import Alarm, Board
+from i2clab.emulator.ports.mcu.stm32.peripherals.pins import Pins
 from i2clab.protocols.units import SECOND
 
 CR1, CR2, TIMINGR, TIMEOUTR, ISR, RXDR, TXDR = 0, 1, 4, 5, 6, 9, 10

@@ -3,7 +3,7 @@
 from i2clab.emulator.bus.clock import NEVER
 from i2clab.emulator.ports.mcu.arm.engine import AFTER_READ
 from i2clab.emulator.ports.mcu.stm32.parts import Table
-from i2clab.emulator.ports.mcu.stm32.peripheral import Alarm, Board, Peripheral
+from i2clab.emulator.ports.mcu.stm32.peripherals.peripheral import Alarm, Board, Peripheral
 from i2clab.protocols.units import SECOND
 
 HALF_SCALE, CONVERSION_NS, REPEAT_NS = 0x800, 20_000, 500_000

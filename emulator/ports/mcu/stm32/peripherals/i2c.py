@@ -7,8 +7,8 @@ from i2clab.emulator.bus.access import journal_of
 from i2clab.emulator.bus.clock import NEVER
 from i2clab.emulator.ports.mcu.sequencer import NO_BEGIN, Sequencer
 from i2clab.emulator.ports.mcu.stm32.parts import Table
-from i2clab.emulator.ports.mcu.stm32.peripheral import Alarm, Board, Peripheral
-from i2clab.emulator.ports.mcu.stm32.pins import Pins, pin_name
+from i2clab.emulator.ports.mcu.stm32.peripherals.peripheral import Alarm, Board, Peripheral
+from i2clab.emulator.ports.mcu.stm32.peripherals.pins import Pins, pin_name
 from i2clab.protocols.findings import Rule
 from i2clab.protocols.units import MILLISECOND, SECOND
 

@@ -4,7 +4,7 @@ from datetime import datetime, timedelta
 
 from i2clab.emulator.bus.clock import NEVER
 from i2clab.emulator.ports.mcu.stm32.parts import Table
-from i2clab.emulator.ports.mcu.stm32.peripheral import Alarm, Board, Peripheral
+from i2clab.emulator.ports.mcu.stm32.peripherals.peripheral import Alarm, Board, Peripheral
 from i2clab.protocols.units import SECOND
 
 PULSE_NS = 2000

@@ -3,10 +3,10 @@
 from i2clab.emulator.bus.clock import NEVER
 from i2clab.emulator.bus.injector import Upset
 from i2clab.emulator.ports.mcu.arm.engine import AFTER_READ, ON_WRITE
-from i2clab.emulator.ports.mcu.stm32.i2c import Controller
 from i2clab.emulator.ports.mcu.stm32.parts import Table
-from i2clab.emulator.ports.mcu.stm32.peripheral import Board
-from i2clab.emulator.ports.mcu.stm32.pins import Pins
+from i2clab.emulator.ports.mcu.stm32.peripherals.i2c import Controller
+from i2clab.emulator.ports.mcu.stm32.peripherals.peripheral import Board
+from i2clab.emulator.ports.mcu.stm32.peripherals.pins import Pins
 from i2clab.protocols.addresses import opens_ten_bit
 
 CR1, CR2, DR, SR1, SR2, CCR = 0, 1, 4, 5, 6, 7

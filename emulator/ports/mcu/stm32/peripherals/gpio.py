@@ -5,7 +5,7 @@ from functools import partial
 from typing import ClassVar
 
 from i2clab.emulator.ports.mcu.stm32.parts import Table
-from i2clab.emulator.ports.mcu.stm32.peripheral import Board, Peripheral
+from i2clab.emulator.ports.mcu.stm32.peripherals.peripheral import Board, Peripheral
 
 ALL = 0xFFFF
 

@@ -9,8 +9,8 @@ from i2clab.emulator.bus.clock import NEVER, Clock
 from i2clab.emulator.ports.mcu.arm.core import Core, Interrupt
 from i2clab.emulator.ports.mcu.arm.engine import Outcome, Trace
 from i2clab.emulator.ports.mcu.stm32.parts import Part, Table
-from i2clab.emulator.ports.mcu.stm32.rcc import Rcc
-from i2clab.emulator.ports.mcu.stm32.requests import Requests
+from i2clab.emulator.ports.mcu.stm32.peripherals.rcc import Rcc
+from i2clab.emulator.ports.mcu.stm32.peripherals.requests import Requests
 from i2clab.protocols.findings import Rule
 
 CLOCK_OFF = Rule("mcu.clock-off", "error", "A peripheral is used while its clock is off.")

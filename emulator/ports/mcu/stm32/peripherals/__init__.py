@@ -1,0 +1,1 @@
+"""The models of an STM32's peripherals, one module for each kind."""
