@@ -178,6 +178,7 @@ void core_run(core_t *m, uint64_t limit_ns, uint64_t due_ns) {
     }
     if (m->s.outcome <= HOOK_FAILED) core_trace(m, &m->s.last);
     if (m->s.outcome == HOOK_FAILED) m->s.outcome = RUNNING;
+    if (m->s.outcome > RESET && m->s.cycles < m->limit) m->s.cycles = m->limit; /* The timers count on. */
 }
 
 void core_reset(core_t *m, uint32_t vectors) {

@@ -216,3 +216,14 @@ def test_every_line_of_a_family_starts(arm, family):
         assert (
             arm.printed("thermometer", part, LM75(), mcu=f"stm32{line}", seconds=0.52) == "25 C\n"
         )
+
+
+def test_a_crash_while_a_timer_runs(arm):
+    program = """static void tick(void) { REG(TIM3 + 16) = 0; }
+    int main(void) {
+        pwm(1000, 50), attach(16 + TIM3_IRQ, tick), REG(TIM3 + 12) = 1;
+        delay_ms(5);
+        return REG(0x30000000);
+    }"""
+    done = cli("firmware", arm.file(program), "-dlm75", "--for=1s", timeout=60)
+    assert done.returncode == 1 and "crashed: it reads near 0x30000000" in done.stderr
