@@ -1,6 +1,6 @@
 #include "board.h"
 
-enum { EXCEPTIONS = 16 + 48, SYSTICK = 15 };
+enum { EXCEPTIONS = 16 + 96, SYSTICK = 15 };
 extern uint32_t data_start[], data_end[], data_image[], bss_end[], stack_top[];
 uint32_t SystemCoreClock = MHZ * 1000000;
 volatile uint32_t millis;

@@ -35,7 +35,8 @@ typedef struct {
     uint64_t count;
 } loop_t;
 
-/* A timer's count: it goes up, down or both ways (0, 1, 2), one step in `divider` cycles. */
+/* A timer's count: it goes up, down or both ways (0, 1, 2), one step in `divider` cycles. With a
+ * clock of its own (3) it goes up from the time `base`, one step in `divider` beats of `top` Hz. */
 typedef struct {
     int64_t base;
     uint64_t divider, span, top, way;

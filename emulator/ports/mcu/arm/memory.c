@@ -39,6 +39,8 @@ static int slot_of(uint32_t address) {
 }
 
 static uint32_t count_of(core_t *m, counter_t *counter) {
+    if (counter->way == 3)
+        return (bits_t)(time_at(m, m->s.cycles) - counter->base) * counter->top / SECOND / counter->divider % counter->span;
     uint64_t phase = (m->s.cycles - counter->base) / counter->divider % counter->span;
     if (counter->way == 1) return counter->top - phase;
     return phase > counter->top ? counter->span - phase : phase;

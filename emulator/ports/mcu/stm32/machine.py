@@ -1,6 +1,7 @@
 """An STM32 on Unicorn, put together from its family's table."""
 
 from collections.abc import Mapping
+from itertools import count
 from typing import TypeVar
 
 from i2clab.emulator.bus.access import journal_of
@@ -21,6 +22,7 @@ from i2clab.emulator.ports.mcu.stm32.peripherals import bystanders, dma, gpio, r
 from i2clab.emulator.ports.mcu.stm32.peripherals.i2c import Controller
 from i2clab.emulator.ports.mcu.stm32.peripherals.i2c_v1 import I2cV1
 from i2clab.emulator.ports.mcu.stm32.peripherals.i2c_v2 import I2cV2
+from i2clab.emulator.ports.mcu.stm32.peripherals.low_power_timer import LowPowerTimer
 from i2clab.emulator.ports.mcu.stm32.peripherals.peripheral import Alarm, Board, Peripheral
 from i2clab.emulator.ports.mcu.stm32.peripherals.pins import Pins
 from i2clab.emulator.ports.mcu.stm32.peripherals.timers import Timer
@@ -133,11 +135,14 @@ class Stm32(Machine):
             if row["kind"] in _PLAIN_KINDS
         ]
         self._pins = pins = Pins(board, self._all(gpio.Port), lanes, wires)
+        counters = count()
         for name, row in rows.items():
             if row["kind"] in _CONTROLLERS:
                 self._peripherals.append(_CONTROLLERS[row["kind"]](board, name, row, pins))
             elif row["kind"] == "timer":
-                self._peripherals.append(Timer(board, name, row, pins, len(self._all(Timer))))
+                self._peripherals.append(Timer(board, name, row, pins, next(counters)))
+            elif row["kind"] == "low_power_timer":
+                self._peripherals.append(LowPowerTimer(board, name, row, next(counters)))
         for port in self._all(gpio.Port):
             port.on_input = self._all(gpio.Exti)[0].edges
         self._console = uart.Console(board)
@@ -232,8 +237,8 @@ class Stm32(Machine):
         if shared.asleep == 2 and now - (since := self._all(system.Power)[0].since_ns) > STALL_NS:
             return Trouble(
                 f"has been in Stop or Standby mode since {format_ns(since)}, in "
-                f"{self._stack.describe(shared.last)}; here only the RTC ends both, and a pin "
-                "Stop mode",
+                f"{self._stack.describe(shared.last)}; here Standby ends only by the RTC, and "
+                "Stop also by a pin or an LPTIM",
                 grave=False,
             )
         return self._diagnosis.stall(self._began, self._sealed)

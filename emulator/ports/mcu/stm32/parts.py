@@ -3,7 +3,7 @@
 ``lines``        for each group of product lines, its most flash, RAM and RAM at 0x10000000, in kB
 ``external``     where an external memory controller puts RAM or a display
 ``rcc``          its registers. Elsewhere ``"CFGR.4:2"`` is two bits of one of them, from bit 4
-``clocks``       the clock tree: see peripherals/rcc.py. A peripheral's clock has its name, or is its ``clock``
+``clocks``       the clock tree of rcc.py. A peripheral's clock has its name, or is its ``clock``
 ``peripherals``  those that are modelled, each by a ``kind`` of machine.py
 ``fixed``        registers of the others with bits that are always ``set`` or ``clear``, or that
                  ``follow`` a bit of another: [bit, register, its bit]

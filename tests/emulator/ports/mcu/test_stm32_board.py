@@ -234,3 +234,25 @@ def test_the_wake_up_timer_is_writable_only_while_it_is_off(arm):
         return 0;
     }"""
     assert arm.printed(program, "f411") == "737"
+
+
+@pytest.mark.parametrize(
+    ("part", "select", "backup", "irq"), [("l476", 0x88, 0x90, 65), ("g071", 0x54, 0x5C, 17)]
+)
+def test_the_low_power_timer_counts_the_watch_crystal_and_ends_stop_mode(
+    arm, part, select, backup, irq
+):
+    program = f"""#define LPTIM(word) REG(0x40007C00 + 4 * (word))
+    static void matched(void) {{ print_number(LPTIM(7)), print(" "), LPTIM(1) = 3; }}
+    int main(void) {{
+        REG(RCC + {backup}) = 1, REG(RCC + {select}) = 3 << 18, attach(16 + {irq}, matched);
+        LPTIM(2) = 3, LPTIM(3) = 2 << 9, LPTIM(4) = 1, LPTIM(6) = 8191, LPTIM(5) = 2048;
+        while ((LPTIM(0) & 0x18) != 0x18) {{}}
+        LPTIM(4) = 5, REG(0xE000ED10) = 4;
+        for (;;) __asm__ volatile("wfi");
+    }}"""
+    mcu, bus = arm.start(program, part)
+    mcu.run(2, until=lambda: mcu.serial)
+    assert bus.now == pytest.approx(2048 * 4 / 32768, abs=0.004)
+    mcu.run(1.2)
+    assert mcu.serial.split() == [b"2048", b"8191", b"2048"]

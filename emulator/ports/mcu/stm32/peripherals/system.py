@@ -50,7 +50,7 @@ class Watchdog(Peripheral):
 
 
 class Power(Peripheral):
-    """The RTC ends Stop and Standby, and a pin Stop too.
+    """The RTC ends Stop and Standby, and a pin or an LPTIM Stop too.
 
     ``standby`` is the mask and the least value that choose that mode. ``woken`` is the word and the
     flags that tell of it afterwards.
@@ -72,8 +72,8 @@ class Power(Peripheral):
         mask, least = self.row["standby"]
         rows = self.board.part.table["peripherals"]
         self.since_ns, self.board.in_standby = self.board.clock.now, self.regs[0] & mask >= least
-        wakers = () if self.board.in_standby else rows["EXTI"]["irq"] + rows["RTC"]["irq"]
-        return self._core.wake_only_by(wakers)
+        names = () if self.board.in_standby else rows.keys() & {"EXTI", "RTC", "LPTIM1", "LPTIM2"}
+        return self._core.wake_only_by(irq for name in names for irq in rows[name]["irq"])
 
 
 class Remap(Peripheral):

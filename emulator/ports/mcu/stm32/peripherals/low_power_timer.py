@@ -1,0 +1,113 @@
+"""LPTIM, on which tickless systems keep their time. It has no input and no output here."""
+
+from i2clab.emulator.bus.clock import NEVER
+from i2clab.emulator.ports.mcu.arm.engine import COUNTER, ON_WRITE
+from i2clab.emulator.ports.mcu.stm32.parts import Table
+from i2clab.emulator.ports.mcu.stm32.peripherals.peripheral import Alarm, Board, Peripheral
+from i2clab.protocols.units import SECOND
+
+ISR, IER, CFGR, CR, CMP, ARR, CNT = 0, 2, 3, 4, 5, 6, 7
+CMPM, ARRM, CMPOK, ARROK = 1, 2, 8, 16
+ENABLE, SNGSTRT, CNTSTRT, COUNTRST = 1, 2, 4, 8
+FROM_OUTSIDE = 1 | 3 << 17 | 3 << 23
+"""The bits of CFGR by which a pin would start it, or make it count."""
+OWN_CLOCK = 3
+
+
+class LowPowerTimer(Peripheral):
+    """It counts by the time and not by the core's cycles. A write takes effect at once."""
+
+    LAYOUT = "ISR ICR IER CFGR CR CMP ARR CNT"
+
+    def __init__(self, board: Board, name: str, row: Table, number: int) -> None:
+        super().__init__(board, name, row)
+        self._number, self._counter = number, board.core.shared.counters[number]
+        self._alarm = Alarm(board.clock, self._settle)
+        self._running = self._once = False
+        self._seen = 0
+        """The step up to which the flags have been set."""
+
+    def reset(self) -> None:
+        super().reset()
+        self.regs[ARR], self._running = 1, False
+        self._settle()
+
+    def _steps(self) -> int:
+        counter = self._counter
+        return int((self.board.clock.now - counter.base) * counter.top // SECOND // counter.divider)
+
+    def _time_of(self, step: int) -> int:
+        counter = self._counter
+        return int(counter.base - (-step * counter.divider * SECOND // counter.top))
+
+    def _next_matches(self) -> list[tuple[int, int]]:
+        """Each flag, with the step at which it is next set."""
+        span, seen = self._counter.span, self._seen
+        counts = ((CMPM, self.regs[CMP]), (ARRM, span - 1))
+        return [(flag, seen + (at - seen - 1) % span + 1) for flag, at in counts if at < span]
+
+    def _count_from(self, count: int) -> None:
+        counter, self._seen = self._counter, count
+        counter.way, counter.top, counter.span = OWN_CLOCK, round(self.hz), self.regs[ARR] + 1
+        counter.divider, counter.base = 1 << (self.regs[CFGR] >> 9 & 7), 0
+        self._running = bool(counter.top) and not self.regs[CFGR] & FROM_OUTSIDE
+        counter.base = self.board.clock.now - self._time_of(count) if self._running else 0
+
+    def _settle(self) -> None:
+        regs = self.regs
+        if self._running:
+            now = self._steps()
+            flags = sum(flag for flag, step in self._next_matches() if step <= now)
+            regs[ISR] |= flags
+            self._seen, self._running = now, not (self._once and flags & ARRM)
+        self._hooks[CNT] = ON_WRITE | COUNTER * (self._number + 1) * self._running
+        self.interrupts[0].set(regs[ISR] & regs[IER])
+        unset = ~regs[ISR] | ARRM * self._once
+        steps = [at for flag, at in self._next_matches() if flag & unset] if self._running else []
+        self._alarm.set(self._time_of(min(steps)) if steps else NEVER)
+
+    def _write_isr(self, value: int) -> None:
+        pass
+
+    _write_cnt = _write_isr
+
+    def _write_icr(self, value: int) -> None:
+        self._settle()
+        self.regs[ISR] &= ~value
+        self._settle()
+
+    def _write_ier(self, value: int) -> None:
+        self.regs[IER] = value
+        self._settle()
+
+    def _write_cr(self, value: int) -> None:
+        self._settle()
+        self.regs[CR] = value & ENABLE
+        if value & (SNGSTRT | CNTSTRT):
+            self._once = not value & CNTSTRT
+        if not value & ENABLE:
+            self._running = False
+        elif value & (COUNTRST if self._running else SNGSTRT | CNTSTRT):
+            self._count_from(0)
+        self._settle()
+
+    def _write_cmp(self, value: int) -> None:
+        self._settle()
+        self.regs[CMP] = value & 0xFFFF
+        self.regs[ISR] |= CMPOK
+        self._settle()
+
+    def _write_arr(self, value: int) -> None:
+        self._settle()
+        self.regs[ARR] = top = value & 0xFFFF
+        self.regs[ISR] |= ARROK
+        if self._running and top + 1 != self._counter.span:
+            self._count_from(min(self._seen % self._counter.span, top))
+        self._settle()
+
+    def why_waiting(self) -> tuple[str, bool] | None:
+        if self.regs[CFGR] & FROM_OUTSIDE:
+            return "a timer's inputs are not modelled, so our model is the likely cause", False
+        if self._running:
+            return None
+        return f"{self.name} is not counting, so the firmware is the likely cause", True
