@@ -11,6 +11,7 @@ from i2clab.protocols.errors import InputError
 
 MAX_FILE = 64 << 20
 _KINDS = "an ELF, Intel HEX or BIN file"
+_WITH_NAMES = (".strtab", ".debug_line", ".debug_line_str")
 _MACHINES = {"EM_AVR": "AVR", "EM_ARM": "ARM"}
 
 
@@ -82,18 +83,17 @@ def _from_elf(path: str, data: bytes) -> Image:
 
 
 def _named_stm32(elf: Any) -> str | None:
-    """The part of the start-up file or, failing that, the family that most file names have."""
-    tables = filter(
-        None, map(elf.get_section_by_name, (".strtab", ".debug_line", ".debug_line_str"))
-    )
+    """The part of the start-up file or the board or, failing that, the family of most names."""
+    tables = filter(None, map(elf.get_section_by_name, _WITH_NAMES))
     names = b"".join(table.data() for table in tables).lower().decode("latin-1")
-    families = Counter(re.findall(r"stm32(?:wb|wl|[a-z]\d)", names))
+    families = Counter(re.findall(r"stm32(wb|wl|[a-z]\d)", names))
     if not families:
-        return None
+        board = re.search(r"(?:variant_[a-z]+|pill|nucleo|disco)_([a-z]\d\d\d)[a-z]", names)
+        return board and f"stm32{board[1]}"
     family = families.most_common(1)[0][0]
-    part = re.search(rf"startup_({family}[\da-z]\d)", names)
-    part = part or re.search(rf"({family}[\da-z]\d)x[\da-z]\.h", names)
-    return part[1] if part else family
+    part = re.search(rf"startup_stm32({family}[\da-z]\d)", names)
+    part = part or re.search(rf"stm32({family}[\da-z]\d)x[\da-z]\.h", names)
+    return f"stm32{part[1] if part else family}"
 
 
 def _architecture(elf: Any) -> int:

@@ -9,7 +9,7 @@ from importlib import util
 import pytest
 from helpers import cli, need, refusal, rules
 
-from i2clab import LM75, InputError
+from i2clab import LM75, Bus, Firmware, InputError
 from i2clab.emulator.ports.mcu.arm import engine
 from i2clab.emulator.ports.mcu.stm32.parts import families, family_table, part_named
 
@@ -227,3 +227,10 @@ def test_a_crash_while_a_timer_runs(arm):
     }"""
     done = cli("firmware", arm.file(program), "-dlm75", "--for=1s")
     assert done.returncode == 1 and "crashed: it reads near 0x30000000" in done.stderr
+
+
+@pytest.mark.parametrize("name", ["variant_NUCLEO_F411RE.cpp", "build/blackpill_f411ce/start.o"])
+def test_an_arduino_image_names_its_board(arm, tmp_path, name):
+    line = [need("arm-none-eabi-objcopy"), "--strip-all", f"--add-symbol={name}=0"]
+    subprocess.check_call([*line, arm.file("thermometer", "f411"), tmp_path / "a.elf"])
+    assert Firmware(tmp_path / "a.elf", Bus()).mcu == "stm32f411"
