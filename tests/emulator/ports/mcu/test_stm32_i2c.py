@@ -4,7 +4,7 @@ import pytest
 from helpers import cli, refusal, rules, sigrok_decode, wire
 from stm32 import PARTS
 
-from i2clab import EEPROM, LM75, Bus, Firmware, InputError
+from i2clab import EEPROM, LM75, Bus, Firmware, InputError, device
 
 MODES = {"blocking": 0, "interrupt": 1, "dma": 2}
 OK, NACK, LOST, BUS_ERROR, TIMED_OUT, BUSY = map(str, range(6))
@@ -339,3 +339,15 @@ def test_pins_that_only_toggle_are_not_taken_for_bit_banging(arm):
     }"""
     told = cli("firmware", arm.file(program), "-dlm75", "--for=9ms").stderr
     assert "never starts a transfer" in told
+
+
+@pytest.mark.parametrize(("timing", "too_fast"), [(0x10D19CE4, False), (0x10D17090, True)])
+def test_cubemx_standard_mode_is_not_too_fast(arm, timing, too_fast):
+    """The first is what CubeMX makes of 100 kHz at 80 MHz; the second gives about 150 kHz."""
+    program = f"""int main(void) {{
+        i2c_init(100000), REG(I2C1 + 16) = {timing};
+        return i2c_transfer(0x20, (const uint8_t *)"", 1, 0, 0);
+    }}"""
+    mcu, bus = arm.start(program, "l476", device("pcf8574"))
+    mcu.run(0.01)
+    assert len(bus.transfers) == 1 and rules(bus) == ["bus.too-fast"] * too_fast

@@ -16,6 +16,8 @@ PIN_OFF = Rule("mcu.pin-off", "error", "SCL or SDA is on no pin.")
 PUSH_PULL = Rule("mcu.push-pull", "warning", "SCL or SDA is no open-drain pin.", "UM10204 3.1.1")
 PATIENCE_NS = 250 * MILLISECOND
 SLOWEST, FASTEST = 1, 5_000_000
+MODES, SLOW_EDGES = (100_000, 400_000, 1_000_000), 1.15
+"""A board's edges lengthen each period, so a clock a little over a mode's counts as that."""
 
 
 class Controller(Peripheral, Sequencer):
@@ -93,6 +95,7 @@ class Controller(Peripheral, Sequencer):
             message = f"{self.name} starts before its speed is set; initialise it first"
             self.board.report(NO_BEGIN, self.name, message)
         speed = min(max(1 / (seconds or 1e-5), SLOWEST), FASTEST)
+        speed = next((mode for mode in MODES if mode < speed < mode * SLOW_EDGES), speed)
         self.lane.enter()
         self._bus.speed, self._period = speed, round(SECOND / speed)
 
