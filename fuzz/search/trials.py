@@ -36,8 +36,8 @@ class Trials:
         """The faults that struck in the latest attempt."""
         self._baselines: dict[str, Baseline] = {}
         self._real_hangs: set[tuple[Any, ...]] = set()
-        self._hang_details: set[str] = set()
-        setup.subject.known_hangs = self._hang_details
+        self._waited_out: dict[str, tuple[Any, ...]] = {}
+        """By a hang's detail, the size of the least plan that has shown it in full."""
         self._other_data: dict[tuple[Any, ...], list[str]] = {}
 
     def begin(self, plan: Plan, tally: Tally, replaying: bool) -> Baseline:
@@ -86,16 +86,20 @@ class Trials:
             struck = [fault for fault in plan.faults if fault in faults_of(run.bus).fired]
             return struck, run.ending.kind == "hang", verdict, bug
 
+        # The least plan is the one reported, so it never gets the benefit of an earlier one.
+        known = {detail for detail, size in self._waited_out.items() if size <= plan.size()}
+        self.setup.subject.known_hangs = known
         for patient in (False, True)[self.setup.subject.resumable :]:
             self.fired, hung, verdict, bug = self._run(baseline, plan, patient, judged)
             tally.runs += 1
             if verdict is None or bug is None:
                 return None
+            if hung and patient:
+                self._real_hangs.add(bug.signature)
+                if verdict.detail not in known:
+                    self._waited_out[verdict.detail] = plan.size()
             if not hung or bug.signature in self._real_hangs:
                 break
-            if patient:
-                self._real_hangs.add(bug.signature)
-                self._hang_details.add(verdict.detail)
         if verdict and bug and verdict.changed:
             return self._if_made_up(bug, verdict.changed, baseline)
         return bug if self.fired else None
