@@ -140,6 +140,7 @@ class _Call:
             done = goal
             if len(self._firmware.serial) > printed:
                 active, printed = bus.now_ns, len(self._firmware.serial)
+        self._firmware._machine.explain_silence()
         subject.main_loop, subject.saves = self.loops.main_loop()[0], bool(self.save())
         ends = [transfer.end_ns for transfer in bus.transfers[-1:]]
         ends += [change.time_ns for change in journal.pin_changes.entries[-1:]]

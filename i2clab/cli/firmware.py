@@ -72,7 +72,8 @@ def firmware(
                 time.sleep(max(0, began + bus.now - time.monotonic()))
         if line_open and sys.stdout.isatty():
             click.echo()
-        trouble = board._machine.trouble()
+        if not (trouble := board._machine.trouble()):
+            board._machine.explain_silence()
     if trouble and (not told or board.state != "running"):
         click.echo(printable(f"i2clab: the firmware {trouble.text}"), err=True)
     return stage.status(strict) or int(bool(trouble and trouble.grave))

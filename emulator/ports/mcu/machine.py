@@ -92,6 +92,9 @@ class Machine(ABC):
     @abstractmethod
     def watch_loops(self) -> LoopWatch: ...
 
+    def explain_silence(self) -> None:  # noqa: B027
+        """Should it have made no transfer: let the finding on that say where it is."""
+
     def save(self) -> Saved | None:
         """None if its engine cannot go back."""
         return None

@@ -22,6 +22,7 @@ void plan(core_t *m) {
 }
 
 void call(core_t *m, uint32_t what, uint32_t value) {
+    if (m->s.dry) return;
     uint64_t hz = m->s.hz;
     m->s.unchanged = 0;
     if (!call_python(m, what, value)) m->s.outcome = HOOK_FAILED;
@@ -69,7 +70,7 @@ static void measure(core_t *m, block_t *block, uint32_t address, uint32_t size) 
     for (uint32_t at = address; at < address + size; count++)
         last = at, at += halfword(m, at) >= 0xE800 ? 4 : 2;
     uint32_t target = branch_target(last, halfword(m, last), halfword(m, last + 2));
-    *block = (block_t){address, target <= last ? target : 1, size, (3 * count + 1) / 2};
+    *block = (block_t){address, target <= last ? target : NO_JUMP, size, (3 * count + 1) / 2};
 }
 
 static void fire_timers(core_t *m) {
@@ -84,7 +85,7 @@ static int attend(core_t *m) {
     int over = m->s.outcome || m->s.cycles >= m->limit;
     int number = over ? 0 : next_exception(m, m->pending & m->enabled, 1);
     if (!(over || number) || get(m, UC_ARM_REG_XPSR) & IT_BITS) return 0;
-    m->cost = 0, m->back = 1;
+    m->cost = 0, m->back = RESUMED;
     if (number) enter_exception(m, number, m->pc);
     if (over || m->s.outcome) m->stopped = 1, uc_emu_stop(m->uc);
     return 1;
@@ -101,16 +102,18 @@ static void on_block(uc_engine *uc, uint64_t address, uint32_t size, void *core)
     if (m->s.cycles >= m->attention && attend(m)) return;
     if (looped && block->rest) block->rest--;
     else if (looped) at_loop_head(m, block);
+    else if (m->back == m->wait_head || m->wait_head - m->pc < size) m->crossings += m->back != RESUMED;
     m->cost = block->cost, m->back = block->back, m->previous_end = m->end, m->end = address + size;
     if (!m->s.learning) return;
     m->s.thread_blocks += !m->exception;
+    m->s.reached[address >> 4 & 511] |= 1 << (address >> 1 & 7);
     for (uint32_t n = 0; n < m->s.watched_count; n++) m->s.visits += m->s.watched[n] - m->pc < size;
 }
 
 static void on_trap(uc_engine *uc, uint32_t trap, void *core) {
     core_t *m = core;
     uint32_t pc = get(m, UC_ARM_REG_PC);
-    m->back = 1;
+    m->back = RESUMED;
     if (trap == TRAP_RETURN) {
         leave_exception(m, pc | 1);
     } else if (trap == TRAP_SVC) {
@@ -185,7 +188,7 @@ void core_reset(core_t *m, uint32_t vectors) {
     uc_context_restore(m->uc, m->fresh);
     nvic_reset(m);
     m->s.vtor = vectors;
-    m->s.outcome = m->s.sealed = m->s.asleep = m->cost = 0, m->back = 1;
+    m->s.outcome = m->s.sealed = m->s.asleep = m->cost = 0, m->back = NO_JUMP;
     m->s.poll.until_ns = m->s.wait.until_ns = 0;
     uint32_t *table = (uint32_t *)host(m, vectors, 8, 0);
     set(m, UC_ARM_REG_SP, table[0] & ~3u);

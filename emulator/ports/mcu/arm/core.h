@@ -22,7 +22,7 @@ typedef struct {
     uint32_t pc, lr, sp, exception, count, stack[TRACE_WORDS];
 } trace_t;
 
-/* Something that has gone on for a while: a wait, or the polling of `address`. */
+/* Something that has gone on for a while: a wait, or the polling of `address`. A wait may read one. */
 typedef struct {
     uint64_t since_ns, until_ns;
     uint32_t address;
@@ -48,6 +48,9 @@ typedef struct {
     uint64_t wakers[2];  /* The exceptions that end a deep sleep. */
     uint64_t visits, thread_blocks, skipped;
     uint32_t outcome, address, size, unchanged, skipping, sealed, learning, vtor, asleep;
+    uint32_t last_read; /* The register of a peripheral that a thread read last. */
+    uint32_t dry; /* A trial, in which Python is not called. */
+    uint8_t reached[512]; /* While learning: a bit for each block that has run, by its address. */
     uint32_t watched_count, watched[MAX_WATCHED];
     trace_t last;
     spell_t poll, wait;
@@ -56,7 +59,7 @@ typedef struct {
 } shared_t;
 
 typedef struct {
-    uint32_t address, back; /* Where its last instruction may jump back to, or 1. */
+    uint32_t address, back; /* Where its last instruction may jump back to. */
     uint16_t size, cost, rest;
     uint8_t failures, patience;
 } block_t;
@@ -72,6 +75,7 @@ typedef struct {
 } streak_t;
 
 enum { BLOCKS = 1 << 16, MAX_REGIONS = 8, MAX_PAGES = 1024, PAGE = 1024, STREAKS = 8 };
+enum { NO_JUMP = 1, RESUMED = 3 }; /* For `back`. */
 enum { NMI = 2, HARD_FAULT, SVCALL = 11, PENDSV = 14, SYSTICK };
 typedef struct object object_t; /* One of Python's. */
 
@@ -95,16 +99,17 @@ typedef struct {
     /* nvic.c */
     bits_t enabled, pending, active;
     uint8_t priority[128];
-    uint32_t exception, group, scr;
+    uint32_t exception, group, scr, has_tasks;
     struct { uint32_t control, load, loaded, value, flag; uint64_t zero; } tick;
     struct { uint32_t running, value; uint64_t base; } cyccnt;
 
     /* idle.c */
-    struct { block_t *block; uint64_t at, visits; uint32_t tries, reads; } probe;
+    struct { block_t *block; uint64_t at, visits; uint32_t tries, reads, crossings; } probe;
     uc_context *before, *after;
     size_t context_size;
     uint8_t *copy;
-    uint32_t reads, writes, wait_state[10];
+    uint32_t reads, last_address, writes, wait_state[10];
+    uint32_t wait_head, crossings, wait_crossings; /* How often the loop of the wait was left or entered. */
     streak_t streaks[STREAKS];
 
     /* The pages of RAM that were ever written. These come last, and outlive a restored snapshot. */

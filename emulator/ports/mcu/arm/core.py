@@ -6,7 +6,7 @@ import weakref
 from collections.abc import Callable, Iterable
 from typing import cast
 
-from i2clab.emulator.bus.clock import Clock
+from i2clab.emulator.bus.clock import NEVER, Clock
 from i2clab.emulator.ports.mcu.arm import engine
 from i2clab.emulator.ports.mcu.arm.engine import Outcome, Trace
 from i2clab.protocols.errors import InputError
@@ -76,6 +76,29 @@ class Core:
                 view[:] = content
 
         return restore
+
+    @property
+    def can_save(self) -> bool:
+        """Not once the controller of external memory is set up."""
+        return not any(self.registers(_WINDOWS[3], 0x180))
+
+    def telling_bits(self, address: int, width: int, span_ns: int) -> list[int]:
+        """Those bits of a register that lead to other code when flipped. It leaves no trace."""
+        if not self.can_save:
+            return []
+        restore, shared = self.save(), self.shared
+
+        def reached(flipped: int) -> bytes:
+            self.registers(address, 4)[0] ^= flipped
+            shared.dry = shared.learning = True
+            shared.reached[:] = bytes(len(shared.reached))
+            self._c.core_run(self._core, self._clock.now + span_ns, NEVER)
+            found = bytes(shared.reached)
+            restore()
+            return found
+
+        usual = int.from_bytes(reached(0))
+        return [bit for bit in range(width) if int.from_bytes(reached(1 << bit)) & ~usual]
 
     def clear_registers(self, keep: Iterable[int]) -> None:
         """All read 0, but for the peripherals at these addresses."""

@@ -57,6 +57,8 @@ class Shared(ctypes.Structure):
         ("wakers", c_uint64 * 2),
         *_fields(c_uint64, "visits thread_blocks skipped"),
         *_fields(c_uint32, "outcome address size unchanged skipping sealed learning vtor asleep"),
+        *_fields(c_uint32, "last_read dry"),
+        ("reached", ctypes.c_uint8 * 512),
         ("watched_count", c_uint32),
         ("watched", c_uint32 * MAX_WATCHED),
         ("last", Trace),

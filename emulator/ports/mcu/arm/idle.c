@@ -18,6 +18,7 @@ void disturb(core_t *m) {
 
 static void remember(core_t *m) {
     m->probe.at = m->s.cycles, m->probe.visits = m->s.visits, m->probe.reads = m->reads;
+    m->probe.crossings = m->crossings;
     uc_context_save(m->uc, m->before);
     for (uint32_t n = 0; n < m->page_count; n++) memcpy(m->copy + n * PAGE, m->pages[n], PAGE);
 }
@@ -30,11 +31,15 @@ static int as_remembered(core_t *m) {
     return 1;
 }
 
-/* It is the same wait as before if interrupts have come and gone, and left the registers alone. */
+/* It is the same wait as before if interrupts have come and gone, and left the registers alone, and
+ * if the loop was not left meanwhile. That cannot be told of one which crosses its head in each round. */
 static void note_wait(core_t *m) {
     uint32_t state[10] = {m->pc, get(m, UC_ARM_REG_SP)};
     for (int n = 0; n < 8; n++) state[2 + n] = get(m, UC_ARM_REG_R0 + n);
-    if (memcmp(state, m->wait_state, sizeof state) || !m->s.wait.until_ns) {
+    int left = m->crossings != m->wait_crossings && m->crossings == m->probe.crossings;
+    m->wait_head = m->pc, m->wait_crossings = m->crossings;
+    m->s.wait.address = m->reads == m->probe.reads ? 0 : m->last_address;
+    if (left || memcmp(state, m->wait_state, sizeof state) || !m->s.wait.until_ns) {
         memcpy(m->wait_state, state, sizeof state);
         m->s.wait.since_ns = time_at(m, m->s.cycles);
         m->s.wait.trace.pc = 0;

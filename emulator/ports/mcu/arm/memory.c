@@ -48,8 +48,9 @@ static uint32_t count_of(core_t *m, counter_t *counter) {
 
 static uint32_t read_word(core_t *m, uint32_t address) {
     uint32_t value, slot = slot_of(address), hooks = m->hooks[slot];
-    m->reads++;
+    m->reads++, m->last_address = address;
     if (address >= 0xE0000000 && read_system(m, address, &value)) return value;
+    if (!m->exception && address < 0xE0000000) m->s.last_read = address;
     if (hooks >= COUNTER) return disturb(m), count_of(m, &m->s.counters[hooks / COUNTER - 1]);
     value = m->words[slot];
     note_read(m, address, value);

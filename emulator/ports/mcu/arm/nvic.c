@@ -15,7 +15,7 @@ enum { CSR = 0x010, RVR = 0x014, CVR = 0x018, ISER = 0x100, ICER = 0x180, ISPR =
 static const int STACKED[] = {UC_ARM_REG_R0, UC_ARM_REG_R1, UC_ARM_REG_R2, UC_ARM_REG_R3, UC_ARM_REG_R12, UC_ARM_REG_LR};
 
 void nvic_reset(core_t *m) {
-    m->enabled = 0xFFFF, m->pending = m->active = m->exception = m->group = m->scr = 0;
+    m->enabled = 0xFFFF, m->pending = m->active = m->exception = m->group = m->scr = m->has_tasks = 0;
     memset(m->priority, 0, sizeof m->priority);
     memset(&m->tick, 0, sizeof m->tick);
     memset(&m->cyccnt, 0, sizeof m->cyccnt);
@@ -97,6 +97,10 @@ void leave_exception(core_t *m, uint32_t token) {
     }
     change_mode(m, frame[7] & ~REALIGNED);
     set(m, UC_ARM_REG_PC, frame[6] | 1);
+    if (token & 4 && !m->has_tasks) { /* An RTOS has started, so no earlier loop is a main one. */
+        m->has_tasks = 1;
+        memset(m->s.loops, 0, sizeof m->s.loops);
+    }
     m->s.cycles += RETURN_CYCLES;
     m->s.asleep = thread && m->scr & SLEEP_ON_EXIT;
     plan(m);

@@ -5,10 +5,11 @@ from collections.abc import Sequence
 
 from i2clab.emulator.ports.mcu.arm.core import FIRST_IRQ
 from i2clab.emulator.ports.mcu.arm.engine import Outcome, Spell, Trace
-from i2clab.emulator.ports.mcu.arm.stack import Stack
+from i2clab.emulator.ports.mcu.arm.stack import Stack, is_library
 from i2clab.emulator.ports.mcu.arm.thumb import Code
 from i2clab.emulator.ports.mcu.machine import Trouble
 from i2clab.emulator.ports.mcu.stm32.parts import RAM, families, family_table
+from i2clab.emulator.ports.mcu.stm32.peripherals.gpio import Port
 from i2clab.emulator.ports.mcu.stm32.peripherals.i2c import Controller
 from i2clab.emulator.ports.mcu.stm32.peripherals.peripheral import Board, Peripheral
 from i2clab.protocols.units import MILLISECOND, format_ns
@@ -19,7 +20,7 @@ _ALARMING = re.compile(
     r"(?i)error|fault|assert|abort|panic|fail|fatal|overflow|_exit|die|trap|halt"
 )
 _PATIENT = re.compile(r"(?i)delay|sleep|idle|wait_?[mun]s|tick|millis|micros|yield")
-_CPSID_I = 0xB672
+_CPSID_I, _CORE_REGISTERS = 0xB672, 0xE000_0000
 _SYSTEM = {0xE000_E010: "SysTick.CTRL", 0xE000_1004: "DWT.CYCCNT"}
 _EXCEPTIONS = {2: "NMI", 11: "SVC", 14: "PendSV", 15: "SysTick"}
 _CRASHES = {
@@ -72,14 +73,32 @@ class Diagnosis:
 
         if poll.until_ns and lasts(poll):
             return self._polling(poll)
-        if sealed or (wait.trace.pc and lasts(wait)):
+        waits = wait.trace.pc and lasts(wait)
+        if waits and 0 < wait.address < _CORE_REGISTERS:  # Other tasks have broken up the polling.
+            return self._polling(wait)
+        if sealed or waits:
             return self._waiting(self._shared.last if sealed else wait.trace, sealed)
         return self._at_a_stand(self._shared.last)
+
+    def whereabouts(self) -> str:
+        """Of firmware that is not stuck, and yet gets nowhere."""
+        places = self._stack.places(self._shared.last)
+        shown = [places[0], *(place for place in places[1:] if not is_library(place))]
+        text = f"it ends in {', called from '.join(map(str, shown[:3]))}"
+        port = self._owner(self._shared.last_read)
+        pins = isinstance(port, Port) and port.awaited()
+        return f"{text}; {pins}" if pins else text
 
     def polled(self) -> str | None:
         poll = self._shared.poll
         recent = poll.until_ns and poll.until_ns >= self._board.clock.now - JUST_NOW_NS
-        return self._register(poll.address)[0] if recent else None
+        if not recent:
+            return None
+        owner = self._owner(poll.address)
+        return owner.register_name(poll.address) if owner else self._register(poll.address)[0]
+
+    def _owner(self, address: int) -> Peripheral | None:
+        return next((p for p in self._peripherals if 0 <= address - p.base < p.SIZE), None)
 
     def _polling(self, poll: Spell) -> Trouble | None:
         name, cause = self._register(poll.address)
@@ -90,10 +109,8 @@ class Diagnosis:
         return Trouble(text, cause[1], self._stack.own(poll.trace))
 
     def _register(self, address: int) -> tuple[str, tuple[str, bool] | None]:
-        for peripheral in self._peripherals:
-            if 0 <= address - peripheral.base < peripheral.SIZE:
-                why = self._other_family(address) or peripheral.why_waiting()
-                return peripheral.register_name(address), why
+        if owner := self._owner(address):
+            return owner.register_name(address), self._other_family(address) or owner.why_waiting()
         rcc = self._board.rcc
         if 0 <= address - rcc.base < 0x400:
             cause = (

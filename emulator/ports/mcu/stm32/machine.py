@@ -35,10 +35,10 @@ from i2clab.protocols.units import MILLISECOND, format_ns, format_quantity
 WRONG_CRYSTAL = Rule("mcu.crystal", "warning", "The core's clock is not what the firmware expects.")
 STALE_CLOCK = Rule("mcu.stale-clock", "note", "SystemCoreClock is not the core's clock.")
 SLICE_NS, CLOCK_CHECK_NS = 50 * MILLISECOND, 20 * MILLISECOND
-SYSTEM_MEMORY, MEMORY_CONTROLLER, EXTERNAL_SIZE = 0x1FFF_0000, 0xA000_0000, 256 << 20
+SYSTEM_MEMORY, EXTERNAL_SIZE = 0x1FFF_0000, 256 << 20
 ITM, ITM_ENABLES, ITM_CONTROL = 0xE000_0000, 0xE000_0E00, 0xE000_0E80
 _KEPT_BY_RESET = ("BKP", "TAMP")
-_NEVER_USED = "the firmware never starts a transfer, so check that it gets that far"
+_NEVER_USED = "the firmware never starts a transfer"
 _PLAIN_KINDS: dict[str, type[Peripheral]] = {
     "gpio": gpio.Port,
     "gpio_f1": gpio.PortF1,
@@ -243,8 +243,13 @@ class Stm32(Machine):
             )
         return self._diagnosis.stall(self._began, self._sealed)
 
+    def explain_silence(self) -> None:
+        journal = journal_of(self._board.bus)
+        if journal.silence == (UNUSED, _NEVER_USED) and self.state == "running":
+            journal.silence = UNUSED, f"{_NEVER_USED}; {self._diagnosis.whereabouts()}"
+
     def save(self) -> Saved | None:
-        if any(self._core.registers(MEMORY_CONTROLLER, 0x180)):
+        if not self._core.can_save:
             return None
         return Saved(
             self._core.save(), (self._symbols, self._code, *self._board.part.table.values())

@@ -234,3 +234,51 @@ def test_an_arduino_image_names_its_board(arm, tmp_path, name):
     line = [need("arm-none-eabi-objcopy"), "--strip-all", f"--add-symbol={name}=0"]
     subprocess.check_call([*line, arm.file("thermometer", "f411"), tmp_path / "a.elf"])
     assert Firmware(tmp_path / "a.elf", Bus()).mcu == "stm32f411"
+
+
+@pytest.mark.parametrize("part", ["f103", "l476"])
+@pytest.mark.parametrize("body", ["{}", "delay_ms(20);"])
+def test_the_pin_that_firmware_waits_for_is_named(arm, part, body):
+    code = "pin_mode(PB(3), PULL_UP, 0), pin_mode(PB(9), PULL_DOWN, 0); "
+    code += f"while (!pin_read(PB(9))) {body}"
+    line = ["firmware", arm.file(INSIDE % code, part), "-dlm75", "--for=1.1s"]
+    done = cli(*line)
+    assert "it looks at PB9, so try --pin PB9=1@1s" in done.stderr and "culprit" in done.stderr
+    assert cli(*line, "--pin=PB9=1@1s").stdout == "through"
+
+
+def test_looking_for_that_pin_leaves_no_trace(arm):
+    mcu, _ = arm.start(INSIDE % "while (pin_read(PB(9))) {}")
+    mcu.run(0.5)
+    assert "PB9" in mcu.diagnose()
+    mcu.run(0.5)
+    assert mcu.serial == b"" and "PB9" in mcu.diagnose()
+
+
+@pytest.mark.parametrize("flags", ["-O0", "-O2"])
+def test_a_wait_that_ends_again_and_again_is_no_stall(arm, flags):
+    program = """static volatile int ready;
+    static void tick(void) { REG(TIM3 + 16) = 0, ready = 1; }
+    int main(void) {
+        pwm(100, 50), attach(16 + TIM3_IRQ, tick), REG(TIM3 + 12) = 1;
+        __attribute__((noinline)) void await(void) { while (!ready) {} ready = 0; }
+        for (;;) await();
+    }"""
+    mcu, _ = arm.start(program, flags=flags)
+    mcu.run(1.005)
+    assert mcu.diagnose() is None
+
+
+def test_polling_that_other_work_breaks_up_still_names_the_register(arm):
+    program = """static void tick(void) {
+        REG(TIM3 + 16) = 0;
+        for (volatile int n = 0; n < 5000; n++) {}
+    }
+    int main(void) {
+        pwm(100, 50), attach(16 + TIM3_IRQ, tick), REG(TIM3 + 12) = 1;
+        while (!(REG(I2C1 + 20) & 1)) {}
+        return 0;
+    }"""
+    mcu, _ = arm.start(program)
+    mcu.run(1.005)
+    assert "has polled I2C1.SR1" in mcu.diagnose()

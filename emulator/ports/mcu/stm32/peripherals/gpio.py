@@ -6,8 +6,9 @@ from typing import ClassVar
 
 from i2clab.emulator.ports.mcu.stm32.parts import Table
 from i2clab.emulator.ports.mcu.stm32.peripherals.peripheral import Board, Peripheral
+from i2clab.protocols.units import MILLISECOND
 
-ALL = 0xFFFF
+ALL, TRIAL_NS = 0xFFFF, 150 * MILLISECOND
 
 
 def _pins_with(register: int, width: int, wanted: tuple[int, ...]) -> int:
@@ -109,8 +110,16 @@ class Port(Peripheral):
             self.regs[self._IDR] = new
             self.on_input(self.number, new & ~old, old & ~new)
 
+    def awaited(self) -> str:
+        """The pins whose other level would make the firmware do something else, if any."""
+        pins = self._core.telling_bits(self.base + 4 * self._IDR, 16, TRIAL_NS)
+        if not (names := [f"P{self.name[-1]}{pin}" for pin in pins]):
+            return ""
+        setting = f"{names[0]}={~self.regs[self._IDR] >> pins[0] & 1}"
+        return f"it looks at {' and '.join(names)}, so try --pin {setting}@1s, or a --wire"
+
     def why_waiting(self) -> tuple[str, bool] | None:
-        return f"if it waits for a button, press that like --pin P{self.name[-1]}0=0@1s", False
+        return self.awaited() or "if it waits for a button, press that with --pin", False
 
 
 class PortF1(Port):
@@ -168,7 +177,7 @@ class Exti(Peripheral):
         self._signal()
 
     def why_waiting(self) -> tuple[str, bool] | None:
-        return "if it waits for a pin, move that like --pin PA0=0@1s, or tie it by --wire", False
+        return "if it waits for a pin, move that with --pin, or tie it with --wire", False
 
 
 class ExtiG0(Exti):
