@@ -11,7 +11,7 @@ _NUMBER = re.compile(r"0[xX][0-9a-fA-F]+|(?<!\w)-?\d[\dA-F]*(?:\.\d+)?|\b[A-F][\
 
 def lines(ending: Ending) -> list[str]:
     """Firmware is cut off at some moment, so its unfinished line does not count."""
-    *whole, rest = ending.output.replace("\r", "").split("\n")
+    *whole, rest = ending.output.replace("\r", "").replace("\0", "").split("\n")
     return [*whole, rest] if rest and (ending.horizon_ns is None or not whole) else whole
 
 

@@ -17,8 +17,8 @@ class Place(NamedTuple):
     line: int = 0
 
     def __str__(self) -> str:
-        name = re.split(r"[\\/]", self.file)[-1]
-        return f"{self.function} ({name}:{self.line})" if self.file else self.function
+        name = re.split(r"[\\/]", self.file)[-1] + f":{self.line}" * bool(self.line)
+        return f"{self.function} ({name})" if self.file else self.function
 
 
 class Function(NamedTuple):
@@ -103,7 +103,8 @@ class Symbols:
 def _ranges(program: Any, home: bytes | None) -> Iterator[tuple[int, int, str, int]]:
     first = int(program.header.version < 5)  # Earlier versions count from 1.
     folders = [b""] * first + list(program["include_directory"])
-    files = [os.fsdecode(os.path.join(folders[f.dir_index], f.name)) for f in program["file_entry"]]
+    paths = (os.path.join(folders[f.dir_index], f.name) for f in program["file_entry"])
+    files = [os.fsdecode(path).replace("\\/", "\\") for path in paths]  # As from Windows.
     if home and os.path.isdir(home):  # It was built on this machine.
         files = [os.path.normpath(os.path.join(os.fsdecode(home), file)) for file in files]
     before, dropped = None, False
