@@ -109,5 +109,5 @@ LINUX = LinuxBinding(
     "solomon,ssd1306fb-i2c",
     "solomon,width = <$width>; solomon,height = <$height>; solomon,page-offset = <0>; "
     "solomon,com-invdir; $_com_sequence",
-    config="FB_SSD1307",
+    config="FB_SSD1307 BACKLIGHT_CLASS_DEVICE",
 )

@@ -10,7 +10,8 @@ from kernels import driver_with, need_kernel
 
 def bugs_in(*arguments, variant="plain"):
     need_kernel(variant)
-    done = cli("fuzz", "--kernel", "--format=json", *arguments)
+    patiently = ["--budget=280s", "--examples=100"]  # The default search, on a busy machine too.
+    done = cli("fuzz", "--kernel", "--format=json", *patiently, *arguments)
     assert done.returncode in (0, 1), done.stderr
     report = json.loads(done.stdout)
     assert report["complete"]

@@ -110,7 +110,7 @@ def _configure(
     config = f"{work}/.config"
     if not os.path.exists(config) or options.read_config(config) != options.read_config(trial):
         shutil.copyfile(trial, config)
-    return lost
+    return [name for name in lost if name not in options.IN_SOME_VERSIONS]
 
 
 def _why_lost(source: str, name: str) -> str:

@@ -19,7 +19,6 @@ from i2clab.protocols.errors import printable
 from i2clab.protocols.units import to_ns
 
 SHOWN_ENTRIES, GRACE_SECONDS = 20, 2
-_PASSED_ON = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 
 
 def run_in_guest(
@@ -30,7 +29,7 @@ def run_in_guest(
     draw: Callable[[], None] | None,
 ) -> int:
     """Returns the command's status, or 1 if the kernel fails. To be watched, it keeps real time."""
-    for number in (*_PASSED_ON, signal.SIGALRM):
+    for number in (*_heeded(), signal.SIGALRM):
         signal.signal(number, signal.default_int_handler)
     with closing(Session(bus, settings, wires)) as session:
         guest, began = session.guest, time.monotonic()
@@ -56,6 +55,12 @@ def run_in_guest(
     return status if status >= 0 else 128 - status
 
 
+def _heeded() -> list[signal.Signals]:
+    """Under nohup, or in a script's background, one of them is to be ignored."""
+    numbers = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+    return [number for number in numbers if signal.getsignal(number) != signal.SIG_IGN]
+
+
 @contextmanager
 def _passing_signals(guest: Guest) -> Iterator[None]:
     """A guest that only computes never hears of one, so the run ends soon after in any case."""
@@ -64,7 +69,7 @@ def _passing_signals(guest: Guest) -> Iterator[None]:
         guest.signals.append(number)
         signal.alarm(signal.alarm(0) or GRACE_SECONDS)
 
-    earlier = {number: signal.signal(number, pass_on) for number in _PASSED_ON}
+    earlier = {number: signal.signal(number, pass_on) for number in _heeded()}
     try:
         yield
     finally:

@@ -109,9 +109,9 @@ def _compile(kernel: Built, home: str, inputs: list[str], name: str | None, work
     flags = EXACT_LINES + f" -ffile-prefix-map={work}={home} -iquote {home}" * bool(
         re.fullmatch(r"[\w/.+-]+", home)
     )
-    line = ["make", "-C", kernel.path("build"), "ARCH=um", f"M={work}", f"CFLAGS_MODULE={flags}"]
+    line = ["make", "-C", kernel.source, "ARCH=um", f"O={kernel.path('build')}", f"M={work}"]
     try:
-        tools.run([*line, "modules"])
+        tools.run([*line, f"CFLAGS_MODULE={flags}", "modules"])
     except tools.ToolFailed as error:
         reason = str(error).replace(work, os.path.relpath(home)).removeprefix("./")
         fix = "mend it"

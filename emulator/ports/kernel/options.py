@@ -27,8 +27,9 @@ _CLASSES = """
     I2C_MUX INPUT INPUT_EVDEV GPIO_SYSFS GPIO_CDEV PINCTRL
     NEW_LEDS LEDS_CLASS LEDS_CLASS_MULTICOLOR LEDS_TRIGGERS LEDS_TRIGGER_TIMER LEDS_TRIGGER_PATTERN
     HWMON IIO IIO_BUFFER IIO_TRIGGER NVMEM NVMEM_SYSFS RTC_CLASS RTC_INTF_SYSFS RTC_INTF_DEV
-    PWM FB FB_DEVICE AUXDISPLAY CRC8
+    PWM FB FB_DEVICE AUXDISPLAY
 """
+IN_SOME_VERSIONS = ("CRC8", "GPIO_SYSFS_LEGACY")
 _CHECKS = """
     KASAN KASAN_GENERIC KASAN_OUTLINE KASAN_VMALLOC SLUB_DEBUG PROVE_LOCKING DEBUG_OBJECTS
     DEBUG_OBJECTS_FREE DEBUG_OBJECTS_TIMERS DEBUG_OBJECTS_WORK
@@ -49,7 +50,7 @@ def usual() -> Options:
     chips = (catalog.factory(name) for name in catalog.built_in())
     bindings = filter(None, (getattr(chip, "func", chip).linux for chip in chips))  # type: ignore[union-attr]
     drivers = {name: MODULE for binding in bindings for name in binding.config.split()}
-    return drivers | _named(_AIDS, _CLASSES)
+    return drivers | _named(_AIDS, _CLASSES, *IN_SOME_VERSIONS)
 
 
 def parse(given: Iterable[str]) -> Options:

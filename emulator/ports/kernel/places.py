@@ -16,11 +16,11 @@ _MULTIPLEXER = re.compile(r"i2c_mux\w*")
 _ACCESSOR = re.compile(
     r"(.*_)?(read|write|update|xfer)(_(regs?|byte|word|bits|u?\d+))+|.*_reg_(read|write)"
 )
+_BEFORE_6_17 = (
+    r"gpio_?chip_set(_multiple)?|gpiod_set_(raw_value_commit|array_value_complex)",
+    "a GPIO's set hook returns nothing",
+)
 _NO_WAY_TO_REPORT = (
-    (
-        r"gpio_?chip_set(_multiple)?|gpiod_set_(raw_value_commit|array_value_complex)",
-        "a GPIO's set hook returns nothing",
-    ),
     (r"irq_thread(_fn)?", "an interrupt handler has no caller"),
     (r"__irq_put_desc_unlock|__setup_irq|free_irq", "an irq_chip's hooks return nothing"),
     (
@@ -85,7 +85,9 @@ class Places:
         inside = [n for n, at in enumerate(addresses[:-1]) if any(at in text for text in texts)]
         starts, names = self._symbols
         caller = names[bisect_right(starts, addresses[inside[-1] + 1]) - 1] if inside else ""
-        return next((why for name, why in _NO_WAY_TO_REPORT if re.fullmatch(name, caller)), "")
+        older = [*map(int, re.findall(r"\d+", self._kernel.release)[:2])] < [6, 17]
+        hooks = (*_NO_WAY_TO_REPORT, *[_BEFORE_6_17] * older)
+        return next((why for name, why in hooks if re.fullmatch(name, caller)), "")
 
 
 @lru_cache(maxsize=4096)

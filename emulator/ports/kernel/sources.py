@@ -66,17 +66,17 @@ def _unpacked(archive: str, progress: Progress) -> str:
 def _without_products(tree: str, progress: Progress) -> str:
     """Linux builds only from a tree that has not been built in, so make one out of links."""
     tools.require(["git"])
-    progress("linking", 0)
     clean = store.home("source-" + digest([], tree))
     with store.partial() as folder:
-        for name in _source_files(tree, f"{folder}/git"):
-            os.makedirs(os.path.dirname(link := f"{folder}/new/{name}"), exist_ok=True)
-            os.symlink(f"{tree}/{name}", link)
-        if os.path.exists(f"{folder}/new/.config") or not os.path.isdir(f"{folder}/new/arch"):
+        if ".config" in (names := _source_files(tree, f"{folder}/git")) or "Kconfig" not in names:
             raise InputError(
                 f"--source {tree} has been built in, and no .gitignore tells what that made; "
                 "give a clean copy"
             )
+        progress("linking", 0)
+        for name in names:
+            os.makedirs(os.path.dirname(link := f"{folder}/new/{name}"), exist_ok=True)
+            os.symlink(f"{tree}/{name}", link)
         if os.path.isdir(clean):
             os.rename(clean, f"{folder}/old")
         os.rename(f"{folder}/new", clean)
@@ -88,5 +88,6 @@ def _source_files(tree: str, scratch: str) -> list[str]:
     tools.run(["git", "init", "-q", "--bare", scratch])
     line = ["git", f"--git-dir={scratch}", "--work-tree=.", "ls-files", "-zo"]
     line += ["--exclude-per-directory=.gitignore"]
+    line += ["-x!/*/", "-x!/Makefile", "-x!/K*"]  # Debian's leaves out all that is at the top.
     listed = subprocess.run(line, cwd=tree, capture_output=True, check=False).stdout
     return [os.fsdecode(name).rstrip("/") for name in listed.split(b"\0") if name]

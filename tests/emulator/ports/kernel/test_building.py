@@ -3,13 +3,14 @@
 import os
 import signal
 import subprocess
+from pathlib import Path
 
 import pytest
 from helpers import cli, command, need, refusal
 from kernels import need_kernel
 
 from i2clab import InputError
-from i2clab.emulator.ports.kernel import options, store
+from i2clab.emulator.ports.kernel import options, sources, store
 
 
 @pytest.fixture
@@ -76,3 +77,18 @@ def test_an_option_that_is_dropped_and_a_build_that_is_stopped(empty_cache, sour
     assert build.returncode == 130
     assert "no kernel is built" in refusal("run", "--kernel", "-dlm75", "--", "true", **empty_cache)
     assert subprocess.check_output(["find", source, "-newer", mark]) == b""
+
+
+@pytest.mark.parametrize("more", ["", "/*\n!/debian/\n"])
+def test_a_tree_that_has_been_built_in_is_linked_without_its_products(tmp_path, monkeypatch, more):
+    need("git")
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
+    os.makedirs(store.home())
+    kept = {"Makefile", "Kconfig", "arch/um/Kconfig", "lib/a.c"}
+    for name in (*kept, ".config", "lib/a.o", "include/config/auto.conf"):
+        (tmp_path / "tree" / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / "tree" / name).write_text(name)
+    (tmp_path / "tree/.gitignore").write_text(".*\n*.o\n/include/config/\n" + more)
+    for _ in range(2):
+        clean = Path(sources.tree_for(str(tmp_path / "tree"), lambda *_: None))
+        assert {path.read_text() for path in clean.rglob("*") if path.is_file()} == kept

@@ -124,7 +124,7 @@ def guests_of(marker):
     return found
 
 
-@pytest.mark.parametrize("number", [signal.SIGKILL, signal.SIGINT])
+@pytest.mark.parametrize("number", [signal.SIGKILL, signal.SIGTERM])
 def test_the_guest_never_outlives_us(tmp_path, number):
     line = command("run", "--kernel", "-dlm75", "--", "sh", "-c", "echo up; while :; do :; done")
     environment = os.environ | {"TMPDIR": str(tmp_path)}
@@ -208,11 +208,11 @@ def test_stderr_by_its_name():
 
 
 def test_a_signal_reaches_the_command():
-    script = "trap 'echo caught; exit 7' INT; echo up; while :; do sleep 1; done"
+    script = "trap 'echo caught; exit 7' TERM; echo up; while :; do sleep 1; done"
     line = command("run", "--kernel", "-dlm75", "--", "sh", "-c", script)
     with subprocess.Popen(line, stdout=subprocess.PIPE) as ours:
         assert ours.stdout.readline() == b"up\n"
-        ours.send_signal(signal.SIGINT)
+        ours.terminate()
         assert (ours.stdout.read(), ours.wait()) == (b"caught\n", 7)
 
 
