@@ -45,7 +45,7 @@ class Tree:
         chips = "".join(self._on(targets_of(bus).roots, number))
         aliases = " ".join(f"i2c{n} = &{label};" for n, label in self._aliases.items())
         self.text = (
-            f'/dts-v1/;\n/ {{\nmodel = "i2clab"; compatible = "i2clab,board";\n'
+            f'/dts-v1/;\n/ {{\nmodel = "i2clab"; compatible = "i2clab,board"; {_CELLS}\n'
             f"aliases {{ {aliases} }};\n"
             'lines: lines { compatible = "i2clab,lines"; gpio-controller; #gpio-cells = <2>;\n'
             "interrupt-controller; #interrupt-cells = <2>; #address-cells = <0>; };\n"
