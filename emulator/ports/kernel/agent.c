@@ -108,10 +108,10 @@ static void mount_all(void) {
 }
 
 int main(void) {
-    char parameters[32];
+    char parameters[64];
     mount_all();
     with_file('W', "/sys/bus/i2c/drivers_autoprobe", 0, "0", 1);
-    snprintf(parameters, sizeof parameters, "fd=%s", getenv("i2clab_fd"));
+    snprintf(parameters, sizeof parameters, "questions=%s answers=%s", getenv("i2clab_questions"), getenv("i2clab_answers"));
     long result = load(getenv("i2clab_module"), parameters);
     int host = result ? -1 : fcntl(open("/dev/i2clab", O_RDWR | O_CLOEXEC), F_DUPFD_CLOEXEC, 3);
     for (;;) {

@@ -50,7 +50,8 @@ class Stopped(Exception):
 
 class Guest:
     def __init__(self, process: Process) -> None:
-        self._process, self._socket = process, process.socket
+        self._process, self._socket = process, process.questions
+        self._send = process.answers.write
         self._bus = Bus()
         self._clock = clock_of(self._bus)
         self._links: Mapping[int, Link] = {}
@@ -167,9 +168,10 @@ class Guest:
         look = 0 if self._look == NO_LIMIT else self._look - self._offset
         levels = self._driven & ~self._sensed | self._levels
         number = self.signals.pop(0) if self.signals else 0
-        head = _ANSWER.pack(result, len(data), span_ns, look, levels, number)
+        data = _ANSWER.pack(result, len(data), span_ns, look, levels, number) + data
         try:
-            self._socket.sendall(head + data)
+            while data:
+                data = data[self._send(data) :]
         except ConnectionError:
             raise Stopped("ended") from None
 

@@ -2,8 +2,8 @@
 /*
  * i2clab's I2C adapter and GPIO lines for User-Mode Linux, and the agent's way to the host.
  *
- * Everything goes over one inherited socket. The guest speaks first, and waits for an answer in a
- * read of the host's, so all of it stands still meanwhile. guest.py has the other side.
+ * Questions go out by one inherited file, and answers come by another. The guest speaks first, and
+ * waits in a read of the host's, so all of it stands still meanwhile. guest.py has the other side.
  */
 #include <linux/console.h>
 #include <linux/gpio/driver.h>
@@ -36,8 +36,9 @@ struct question { u32 kind, size; u64 now_ns; };
 /* Each answer also has the lines' levels, when to ask for them again, and a signal for the command. */
 struct answer { s32 result; u32 size; u64 span_ns, look_ns; u32 levels, signal; };
 
-static int fd = -1;
-module_param(fd, int, 0);
+static int questions = -1, answers = -1;
+module_param(questions, int, 0);
+module_param(answers, int, 0);
 static struct { struct question head; u8 body[ROOM]; } out;
 static struct { struct answer head; u8 body[ROOM]; } in;
 static struct hrtimer look_timer, irq_timer, deadline;
@@ -57,7 +58,7 @@ static void check(int count)
 static void put(const void *data, int size)
 {
 	while (size > 0 && !host_gone) {
-		int count = os_write_file(fd, data, size);
+		int count = os_write_file(questions, data, size);
 
 		check(count);
 		data += max(count, 0), size -= max(count, 0);
@@ -95,7 +96,7 @@ static void ask(u32 kind, u32 size)
 	out.head = (struct question){kind, size, ktime_get_ns()};
 	put(&out, sizeof(out.head) + size);
 	while (got < sizeof(in.head) || got < sizeof(in.head) + in.head.size) {
-		int count = os_read_file(fd, (u8 *)&in + got, sizeof(in) - got);
+		int count = os_read_file(answers, (u8 *)&in + got, sizeof(in) - got);
 
 		check(count);
 		got += max(count, 0);

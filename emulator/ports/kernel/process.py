@@ -27,13 +27,16 @@ class Process:
             raise InputError(
                 f"{spaced}: the guest cannot start at a path with a space; set XDG_CACHE_HOME"
             )
-        self.socket, theirs = socket.socketpair()
+        # With one socket for both ways, each read would wake the other side for nothing.
+        self.questions, theirs = socket.socketpair()
+        answers, self.answers = map(open, os.pipe(), ("rb", "wb"), (0, 0))
         self._folder = folder = tempfile.mkdtemp(prefix="i2clab-")
         with open(f"{folder}/tree", "wb") as file:
             file.write(tree)
         line = [kernel.path("linux"), f"mem={MEMORY_MB}M", "dtb=tree", "uml_dir=.", "umid=guest"]
-        line += [*_SETTINGS.split(), *more.split(), f"i2clab_fd={theirs.fileno()}"]
-        with theirs, open(f"{folder}/console", "wb") as console:
+        line += [*_SETTINGS.split(), *more.split(), f"i2clab_questions={theirs.fileno()}"]
+        line += [f"i2clab_answers={answers.fileno()}"]
+        with theirs, answers, open(f"{folder}/console", "wb") as console:
             self._process = subprocess.Popen(
                 line + [f"{key}={path}" for key, path in programs.items()],
                 stdin=subprocess.DEVNULL,
@@ -41,7 +44,7 @@ class Process:
                 stderr=console,
                 cwd=folder,
                 env={"TMPDIR": _SHARED_MEMORY if _has_room(_SHARED_MEMORY) else folder},
-                pass_fds=[theirs.fileno()],
+                pass_fds=[theirs.fileno(), answers.fileno()],
                 start_new_session=True,
             )
         self._keeper = Keeper(self._process.pid, "KILL", folder)
@@ -49,7 +52,8 @@ class Process:
             resource.prlimit(self._process.pid, resource.RLIMIT_CORE, (0, 0))
 
     def close(self) -> None:
-        self.socket.close()
+        self.questions.close()
+        self.answers.close()
         self._keeper.close()
         self._process.wait()
 
