@@ -76,10 +76,9 @@ class Guest:
         self.limits = Limits(silence=BOOT_SECONDS)
         try:
             self._serve()
-        except Stopped:
-            reason = process.last_words()
+        except BaseException:
             process.close()
-            raise InputError(f"the kernel does not start: {reason}") from None
+            raise
         self.limits = Limits()
 
     def close(self) -> None:

@@ -8,7 +8,7 @@ import socket
 import subprocess
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 
 from i2clab.emulator.ports.kernel.modules import adapter, agent
 from i2clab.emulator.ports.kernel.store import Built
@@ -17,7 +17,7 @@ from i2clab.protocols.errors import InputError
 
 MEMORY_MB = 256
 _SHARED_MEMORY = "/dev/shm"
-_SETTINGS = "rootfstype=hostfs ro con=null ssl=null time-travel=inf-cpu ignore_loglevel"
+_SETTINGS = "root=/dev/root rootfstype=hostfs ro con=null ssl=null time-travel=inf-cpu"
 
 
 class Process:
@@ -34,8 +34,8 @@ class Process:
         with open(f"{folder}/tree", "wb") as file:
             file.write(tree)
         line = [kernel.path("linux"), f"mem={MEMORY_MB}M", "dtb=tree", "uml_dir=.", "umid=guest"]
-        line += [*_SETTINGS.split(), *more.split(), f"i2clab_questions={theirs.fileno()}"]
-        line += [f"i2clab_answers={answers.fileno()}"]
+        line += [*_SETTINGS.split(), "ignore_loglevel", *more.split()]
+        line += [f"i2clab_questions={theirs.fileno()}", f"i2clab_answers={answers.fileno()}"]
         with theirs, answers, open(f"{folder}/console", "wb") as console:
             self._process = subprocess.Popen(
                 line + [f"{key}={path}" for key, path in programs.items()],
@@ -57,17 +57,12 @@ class Process:
         self._keeper.close()
         self._process.wait()
 
-    def last_words(self) -> str:
-        """Why it did not boot, from what it printed."""
+    def printed(self, seconds: float) -> list[str]:
+        """Once it has ended, or this time is up."""
+        with suppress(subprocess.TimeoutExpired):
+            self._process.wait(seconds)
         with open(f"{self._folder}/console", errors="replace") as file:
-            rows = [row.strip() for row in file if row.strip()]
-        telling = (row for row in rows if re.search(r"(?i)panic|ptrace|fail|must be|denied", row))
-        reason = next(telling, rows[-1] if rows else "it printed nothing")
-        if "ptrace" in reason.lower():
-            return (
-                f"{reason}; it needs ptrace, so allow that, as by docker run --cap-add SYS_PTRACE"
-            )
-        return f"{reason}; run 'i2clab kernel build' again, with no --config"
+            return [row.strip() for row in file if row.strip()]
 
     def instruction(self) -> int:
         """Stop it, and return the address at which it was running, or 0."""
@@ -77,6 +72,17 @@ class Process:
             with open(f"/proc/{self._process.pid}/syscall") as file:
                 return int(file.read().split()[-1], 16)
         return 0
+
+
+def why_no_boot(kernel: Built, tree: bytes) -> str:
+    """Boots it again, with a console."""
+    with closing(Process(kernel, tree, "con0=null,fd:2")) as process:
+        rows = [row for row in process.printed(5) if not row.endswith("OK")]
+    telling = (row for row in rows if re.search(r"(?i)panic|ptrace|must be|denied|i2clab:", row))
+    reason = re.sub(r"^\[.*?\] ", "", next(telling, rows[-1] if rows else "it printed nothing"))
+    if "ptrace" in reason.lower():
+        return f"{reason}; it needs ptrace, so allow that, as by docker run --cap-add SYS_PTRACE"
+    return f"{reason.rstrip('.')}; run 'i2clab kernel build' again, with no --config or --source"
 
 
 def _has_room(folder: str) -> bool:

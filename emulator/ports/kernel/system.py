@@ -13,7 +13,7 @@ from i2clab.emulator.ports.kernel import log, store, tools
 from i2clab.emulator.ports.kernel.guest import Guest, Stopped
 from i2clab.emulator.ports.kernel.modules import compiled
 from i2clab.emulator.ports.kernel.places import Place, Places
-from i2clab.emulator.ports.kernel.process import Process, one_core
+from i2clab.emulator.ports.kernel.process import Process, one_core, why_no_boot
 from i2clab.emulator.ports.kernel.tree import FIRST_INTERRUPT, Node, Tree
 from i2clab.emulator.ports.wiring import Link, Wiring, host_links, host_pin
 from i2clab.protocols.errors import InputError
@@ -69,7 +69,11 @@ class System:
         """It boots if it is not running."""
         if self._guest is None:
             self._running.enter_context(one_core())
-            self._guest = Guest(Process(self.kernel, self._blob, self._boot_line))
+            try:
+                self._guest = Guest(Process(self.kernel, self._blob, self._boot_line))
+            except Stopped:
+                reason = why_no_boot(self.kernel, self._blob)
+                raise InputError(f"the kernel does not start: {reason}") from None
             self._running.callback(self._guest.close)
             # Some drivers take a time of 0 for "just now", which on a real board it never is.
             self._guest.order("S", rest_ns=UPTIME_NS - self._guest.uptime_ns)

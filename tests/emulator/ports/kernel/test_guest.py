@@ -12,6 +12,7 @@ from helpers import ROOT, cli, command, need, refusal, sigrok_decode
 from kernels import driver_with, need_kernel
 
 from i2clab import CAT3649, LM75, Bus, InputError, Kernel, LinuxBinding
+from i2clab.emulator.ports.kernel import process
 from i2clab.emulator.ports.native import cache_path
 
 TEMPERATURE = "cat /sys/class/hwmon/*/temp1_input"
@@ -116,9 +117,9 @@ def test_a_crash_or_a_deadlock_ends_the_run_and_names_the_function(tmp_path, cod
 
 def guests_of(marker):
     found = []
-    for process in Path("/proc").glob("[0-9]*"):
+    for folder in Path("/proc").glob("[0-9]*"):
         try:
-            found += [process] * (marker in os.readlink(process / "cwd"))
+            found += [folder] * (marker in os.readlink(folder / "cwd"))
         except OSError:
             continue
     return found
@@ -241,3 +242,9 @@ def test_a_mistake_in_a_binding_is_shown():
 
     with pytest.raises(InputError, match=r"node \w+@48 has a syntax error after 'acme,gain = <4>'"):
         Kernel(Bus(Wrong()))
+
+
+def test_a_kernel_that_does_not_boot_says_why(monkeypatch):
+    monkeypatch.setattr(process, "agent", lambda kernel: "/missing")
+    with pytest.raises(InputError, match=r"does not start: Kernel panic .* init /missing failed"):
+        Kernel(Bus(LM75()))
