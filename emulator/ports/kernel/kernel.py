@@ -114,8 +114,12 @@ class Kernel:
             bus, Settings(tuple(os.fspath(path) for path in paths), extra, checked), wires
         )
         self._session.guest.limits = Limits(silence=60)
-        for problem in self._session.bind():
-            warnings.warn(problem, stacklevel=2)
+        try:
+            for problem in self._session.bind():
+                warnings.warn(problem, stacklevel=2)
+        except Warning:  # The user has made them errors.
+            self.close()
+            raise
 
     @property
     def log(self) -> list[str]:

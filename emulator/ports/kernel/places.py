@@ -5,7 +5,7 @@ import re
 import subprocess
 from bisect import bisect_right
 from collections.abc import Iterable, Sequence
-from functools import cached_property, lru_cache
+from functools import cache, cached_property, lru_cache
 from typing import NamedTuple
 
 from i2clab.emulator.ports.kernel.log import Frame
@@ -85,9 +85,14 @@ class Places:
         inside = [n for n, at in enumerate(addresses[:-1]) if any(at in text for text in texts)]
         starts, names = self._symbols
         caller = names[bisect_right(starts, addresses[inside[-1] + 1]) - 1] if inside else ""
-        older = [*map(int, re.findall(r"\d+", self._kernel.release)[:2])] < [6, 17]
-        hooks = (*_NO_WAY_TO_REPORT, *[_BEFORE_6_17] * older)
-        return next((why for name, why in hooks if re.fullmatch(name, caller)), "")
+        return _why_mute(caller, self._kernel.release)
+
+
+@cache
+def _why_mute(caller: str, release: str) -> str:
+    older = [*map(int, re.findall(r"\d+", release)[:2])] < [6, 17]
+    hooks = (*_NO_WAY_TO_REPORT, *[_BEFORE_6_17] * older)
+    return next((why for name, why in hooks if re.fullmatch(name, caller)), "")
 
 
 @lru_cache(maxsize=4096)
