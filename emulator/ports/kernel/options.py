@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable
 
 from i2clab.emulator import catalog
+from i2clab.protocols.encoding import whole_text
 from i2clab.protocols.errors import InputError
 
 Options = dict[str, str]
@@ -61,14 +62,14 @@ def parse(given: Iterable[str]) -> Options:
             found |= option
             continue
         try:
-            with open(text, encoding="utf-8-sig", errors="replace") as file:
-                rows = file.read(1 << 22).splitlines()
+            with open(text, "rb") as file:
+                rows = whole_text(file.read(1 << 22)).splitlines()
         except OSError as error:
             raise InputError(
                 f"--config {text}: {error.strerror}; give a file, or an option like SENSORS_TMP102"
             ) from None
         for number, row in enumerate(map(str.strip, rows), 1):
-            row = re.sub(r"^# (CONFIG_\w+) is not set$", r"\1=n", row)
+            row = re.sub(r"^#\s(CONFIG_\w+)\sis\snot\sset$", r"\1=n", row)
             if not (option := _option(row)) and row and row[0] != "#":
                 raise InputError(f"{text}, line {number} is no option; write it like CONFIG_X=y")
             found |= option

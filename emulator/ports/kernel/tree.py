@@ -1,5 +1,6 @@
 """The device tree that tells the kernel of a bus's chips."""
 
+import json
 import os
 import re
 import subprocess
@@ -12,6 +13,7 @@ from i2clab.emulator.bus.bus import Bus
 from i2clab.emulator.chip.device import Device
 from i2clab.emulator.ports.kernel.store import Built, Module
 from i2clab.protocols.binding import LinuxBinding
+from i2clab.protocols.encoding import whole_text
 from i2clab.protocols.errors import DeclarationError, InputError
 
 FIRST_INTERRUPT, LINES = 16, 32
@@ -157,12 +159,15 @@ def modaliases(compatible: str) -> tuple[str, str]:
 
 def _fragment(kernel: Built, path: str) -> bytes:
     """Through the C preprocessor, as the kernel's own are, so that it can include dt-bindings."""
-    if not os.path.isfile(path):
-        raise InputError(f"--fragment {path}: no such file; check the path")
-    line = ["gcc", "-E", "-nostdinc", "-undef", "-x", "assembler-with-cpp"]
-    line += [f"-I{kernel.source}/include", os.path.join(os.curdir, path)]
     try:
-        done = subprocess.run(line, capture_output=True, check=False)
+        with open(path, "rb") as file:
+            text = f"#line 1 {json.dumps(path)}\n{whole_text(file.read(1 << 22))}"
+    except OSError as error:
+        raise InputError(f"--fragment {path}: {error.strerror}; check the path") from None
+    line = ["gcc", "-E", "-nostdinc", "-undef", "-x", "assembler-with-cpp"]
+    line += [f"-I{kernel.source}/include", "-iquote", os.path.dirname(os.path.abspath(path)), "-"]
+    try:
+        done = subprocess.run(line, input=text.encode(), capture_output=True, check=False)
     except OSError:
         raise InputError("a fragment needs gcc; install it with: sudo apt install gcc") from None
     if done.returncode:

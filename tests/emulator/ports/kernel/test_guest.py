@@ -84,9 +84,11 @@ def test_the_guests_gpio_drives_a_wired_pin():
 
 def test_a_fragment_changes_a_node(tmp_path):
     fragment = tmp_path / "a.dts"
+    (tmp_path / "name.h").write_text('#define NAME "red"')
     fragment.write_text(
-        "#include <dt-bindings/leds/leds-pca9532.h>\n"
-        '&cat9532_60 { led2 { label = "red"; type = <PCA9532_TYPE_LED>; }; };'
+        '#include <dt-bindings/leds/leds-pca9532.h>\n#include "name.h"\n'
+        "&cat9532_60 { led2 { label = NAME; type = <PCA9532_TYPE_LED>; }; };",
+        encoding="utf-16",
     )
     assert "\nred\n" in run("-dcat9532", "--fragment", fragment, "ls /sys/class/leds").stdout
     fragment.write_text("&nothing { a = <1>; };")
@@ -153,7 +155,7 @@ def test_bad_input(tmp_path):
         (["--kernel", "--module=built.ko"], "must be compiled"),
         (["--kernel", "--module=."], "no Makefile"),
         (["--kernel", "--module", planted, "-dds3231"], "declare linux ="),
-        (["--kernel", "--fragment=missing.dts"], "no such file"),
+        (["--kernel", "--fragment=missing.dts"], "No such file"),
         (["--kernel", "--wire=D16=lm75.OS"], "D0 to D15"),
         (["--kernel", "-dlm75"], "addresses"),
         (["--module", planted], "add --kernel"),
