@@ -30,8 +30,9 @@ def pin_name(pin: Pin) -> str:
 class Lines:
     """Two pins that are a bus. They reach it at wire level while they are GPIO."""
 
-    def __init__(self, scl: Pin, sda: Pin, lane: Lane) -> None:
+    def __init__(self, scl: Pin, sda: Pin, lane: Lane, ports: Mapping[int, Port]) -> None:
         self.scl, self.sda, self.lane = scl, sda, lane
+        self.ends = ports[scl >> 4], scl & 15, ports[sda >> 4], sda & 15
         self.wires: Wires | None = None
         self.on_move: Callable[[], None] | None = None
 
@@ -40,6 +41,7 @@ class Pins:
     def __init__(self, board: Board, ports: list[Port], lanes: Lanes, wires: Wiring) -> None:
         self._board, self._table, self.lanes = board, board.part.table, lanes
         self._ports = {port.number: port for port in ports}
+        self._targets = targets_of(board.bus)
         self._held: dict[Pin, bool | None] = {}
         self._buses: list[Lines] = []
         self._alarm = Alarm(board.clock, self.sample)
@@ -100,7 +102,7 @@ class Pins:
         for lines in self._buses:
             if (lines.scl, lines.sda) == (scl, sda):
                 return lines
-        self._buses.append(lines := Lines(scl, sda, lane))
+        self._buses.append(lines := Lines(scl, sda, lane, self._ports))
         self._sense(lines)
         return lines
 
@@ -111,9 +113,6 @@ class Pins:
             if scl in ours[0] and sda in ours[1]:
                 return self.lanes[row["bus"]]
         return self.lanes[FIRST_SOFT_LANE + len(self._buses)]
-
-    def _is_low(self, pin: Pin) -> bool:
-        return bool(self._ports[pin >> 4].low >> (pin & 15) & 1)
 
     def _moved(self, port: Port, moved: int) -> None:
         first = 16 * port.number
@@ -135,11 +134,11 @@ class Pins:
 
     def _drive(self, lines: Lines) -> None:
         lines.lane.enter()
-        targets = targets_of(self._board.bus)
-        lines.wires = lines.wires or Wires(targets, blind=True)
+        targets, (scl, scl_bit, sda, sda_bit) = self._targets, lines.ends
+        lines.wires = wires = lines.wires or Wires(targets, blind=True)
         was_busy = targets.busy
-        lines.wires.drive(not self._is_low(lines.scl), not self._is_low(lines.sda))
-        self._sense(lines)
+        wires.drive(not scl.low >> scl_bit & 1, not sda.low >> sda_bit & 1)
+        self._show(lines, wires.scl, wires.sda)
         if was_busy != targets.busy:
             journal_of(self._board.bus).silence = None
             self.sample() if was_busy else self._board.note_asker()
@@ -147,14 +146,20 @@ class Pins:
             lines.on_move()
 
     def _sense(self, lines: Lines) -> None:
-        stuck, wires = lines.lane.stuck, lines.wires
-        scl, sda = stuck != "scl-stuck", stuck != "sda-stuck"
-        if wires and lines.lane.active:
-            scl, sda = wires.levels()
-            if wires.held_until > self._board.clock.now:
-                self._alarm.set(min(self._alarm.time, wires.held_until + 1))
-        self.port(lines.scl).apply(lines.scl & 15, scl)
-        self.port(lines.sda).apply(lines.sda & 15, sda)
+        if lines.wires and lines.lane.active:
+            self._show(lines, *lines.wires.levels())
+        else:
+            self._show(lines, lines.lane.stuck != "scl-stuck", lines.lane.stuck != "sda-stuck")
+
+    def _show(self, lines: Lines, scl_high: bool, sda_high: bool) -> None:
+        scl, scl_bit, sda, sda_bit = lines.ends
+        if not scl_high and lines.wires and lines.wires.held_until > self._board.clock.now:
+            self._alarm.set(min(self._alarm.time, lines.wires.held_until + 1))
+        # A pin that the MCU pulls low reads low anyway, and this is called again when it lets go.
+        if not scl.low >> scl_bit & 1:
+            scl.apply(scl_bit, scl_high)
+        if not sda.low >> sda_bit & 1:
+            sda.apply(sda_bit, sda_high)
 
     def _overheard(self, scl: Pin, sda: Pin, address: int, edges: list[Edge]) -> None:
         """Two pins have sent a START and a byte. If a chip has that address, they are a bus."""
@@ -175,7 +180,7 @@ class Pins:
             return
         lines, now = self.connect(scl, sda, lane), clock.now
         lane.enter()
-        lines.wires = Wires(targets_of(self._board.bus), blind=True)
+        lines.wires = Wires(self._targets, blind=True)
         self._board.note_asker()
         for clock.now, *levels in edges:  # The chips hear of it only at the last, which is now.
             lines.wires.drive(*levels)
