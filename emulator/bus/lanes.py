@@ -35,6 +35,10 @@ class Lanes:
             self._lanes[number] = Lane(self, number)
         return self._lanes[number]
 
+    @property
+    def current(self) -> int:
+        return self._bench.lane
+
     def _settle(self, event: object) -> None:
         if not isinstance(event, Transfer) or self._journal.lanes is None:
             return

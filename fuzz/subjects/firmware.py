@@ -83,7 +83,7 @@ class FirmwareSubject(Subject):
         len(symbols_of(self._path).lines)
 
     def calling_line(self, call: Callable[[], Ending]) -> Line | None:
-        return _line(cast(_Call, call).loops.caller())
+        return _line(cast(_Call, call).loops.struck(self.main_loop))
 
     def look_further(self, call: Callable[[], Ending]) -> None:
         cast(_Call, call).look_further()
@@ -178,12 +178,15 @@ class _Call:
                 return None
             waited, loop = (waited + window) * (visits == loops.visits), loops.outermost()
             stuck = (loops.waiting_since or bus.now_ns) <= began
-            if loop is None and not stuck:
+            blocked = loops.blocked() if loop is None else None
+            if loop is None and not (stuck or blocked):
                 return None
             if loop is not None and not loops.can_leave(loop) and waited > 0.1:
                 return None
             transfers = bus.transfers[len(bus.transfers) - (journal_of(bus).count - count) :]
-            if stuck or (loops.waiting_since and not transfers):
+            if blocked:
+                detail, doing, transfers = str(blocked[1]), f"was blocked in {blocked[0]}", []
+            elif stuck or (loops.waiting_since and not transfers):
                 detail, doing = "stuck", "waited on a stuck bus"
             elif any(not message.acked for t in transfers for message in t.messages):
                 detail, doing = f"{loop}", "kept trying a transfer that fails"
@@ -198,7 +201,8 @@ class _Call:
             limit = max(limit, max(subject.length_ns or 0, 2 * subject.round_ns) / SECOND)
             if waited >= limit or detail in subject.known_hangs:
                 text = f"{doing} for {limit:g} s, outside its main loop"
-                return Ending("hang", text, line=_line(loops.locate(loop)), detail=detail)
+                place = blocked[1] if blocked else loops.locate(loop)
+                return Ending("hang", text, line=_line(place), detail=detail)
             window = min(2 * window, max(limit - waited, window))
 
 

@@ -98,3 +98,62 @@ def test_snapshots_and_forks_give_the_same_report(arm):
     elf = arm.file(PROGRAM % PLANTED["unchecked read"][0], "f411", "-DMODE=BLOCKING")
     reports = [fuzz_driver(elf, chip, shard=(0, 23), examples=0) for chip in (CAT9532, unsaveable)]
     assert str(reports[0]) == str(reports[1]) and reports[0].bugs
+
+
+TASKS = r"""
+static uint32_t stacks[2][200] __attribute__((aligned(8))), *tops[2];
+static int current = 1, started;
+static volatile int blocked, rounds;
+static volatile uint32_t wakes;
+__attribute__((used)) uint32_t *next_task(uint32_t *top) {
+    if (started++) tops[current] = top;
+    return tops[current = !current && !blocked];
+}
+void on_svc(void) { REG(0xE000ED04) = 1 << 28; }
+__attribute__((naked)) void on_pendsv(void) {
+    __asm__ volatile("mrs r0, psp; cbz r0, 1f; stmdb r0!, {r4-r11};"
+                     "1: bl next_task; ldmia r0!, {r4-r11}; msr psp, r0; mvn lr, #2; bx lr");
+}
+#define WAITING(name) __attribute__((noipa)) void name(uint32_t ms) { \
+    wakes = ms == ~0u ? ms : millis + ms, blocked = 1; __asm__ volatile("svc 0; nop"); }
+WAITING(xQueueSemaphoreTake) WAITING(vTaskDelay) WAITING(vTaskSuspend)
+static void idle(void) {
+    for (;;) {
+        __asm__ volatile("wfi");
+        if (millis >= wakes) blocked = 0, ({ __asm__ volatile("svc 0"); });
+    }
+}
+static void sensor(void) {
+    static uint8_t value;
+    for (;; rounds++) {
+        if (i2c_transfer(0x60, 0, 0, &value, 1)) ON_ERROR;
+        if (rounds == LAST) xQueueSemaphoreTake(~0u);
+        vTaskDelay(20);
+    }
+}
+int main(void) {
+    i2c_init(400000);
+    for (int n = 0; n < 2; n++) {
+        uint32_t *frame = tops[n] = stacks[n] + 184;
+        frame[14] = (uint32_t)(n ? sensor : idle) & ~1, frame[15] = 1 << 24;
+    }
+    REG(0xE000ED20) = 0xFF << 16;
+    __asm__ volatile("svc 0");
+    return 0;
+}"""
+
+
+@pytest.mark.parametrize(
+    ("on_error", "last", "hangs"),
+    [
+        ("xQueueSemaphoreTake(~0u)", -1, True),
+        ("xQueueSemaphoreTake(400)", -1, False),
+        ("vTaskSuspend(~0u)", -1, False),
+        ("vTaskDelay(1)", 3, False),
+    ],
+)
+def test_a_task_that_stays_blocked(arm, on_error, last, hangs):
+    elf = arm.file(f"#define ON_ERROR {on_error}\n#define LAST {last}\n{TASKS}", "f103")
+    bugs = fuzz_driver(elf, "cat9532", faults=["nack@3.0"], timeout=0.3).bugs
+    assert [(bug.verdict, bug.where.split()[-1]) for bug in bugs] == [("hang", "sensor")] * hangs
+    assert all("was blocked in xQueueSemaphoreTake for 1.2 s" in bug.message for bug in bugs)

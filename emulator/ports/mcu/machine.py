@@ -56,8 +56,12 @@ class LoopWatch(ABC):
         """The register that it keeps reading, if that can be told."""
         return None
 
-    def caller(self) -> Place | None:
-        """The firmware's own line that began the latest transfer, if that can be told."""
+    def blocked(self) -> tuple[str, Place] | None:
+        """If the watched task waits for a semaphore or the like: the RTOS's function, and where."""
+        return None
+
+    def struck(self, main_loop: Hashable) -> Place | None:
+        """A fault strikes. Returns the firmware's own line that began the transfer, if known."""
         return None
 
 

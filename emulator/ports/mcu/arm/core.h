@@ -49,10 +49,11 @@ typedef struct {
     uint64_t visits, thread_blocks, skipped;
     uint32_t outcome, address, size, unchanged, skipping, sealed, learning, vtor, asleep;
     uint32_t last_read; /* The register of a peripheral that a thread read last. */
+    uint32_t has_tasks, floor, ceiling; /* Whether an RTOS has started; the stack of a task to watch. */
     uint32_t dry; /* A trial, in which Python is not called. */
     uint8_t reached[512]; /* While learning: a bit for each block that has run, by its address. */
     uint32_t watched_count, watched[MAX_WATCHED];
-    trace_t last;
+    trace_t last, parked; /* Where the CPU is, and where that task last was. */
     spell_t poll, wait;
     counter_t counters[MAX_COUNTERS];
     loop_t loops[MAX_LOOPS];
@@ -99,7 +100,7 @@ typedef struct {
     /* nvic.c */
     bits_t enabled, pending, active;
     uint8_t priority[128];
-    uint32_t exception, group, scr, has_tasks;
+    uint32_t exception, group, scr;
     struct { uint32_t control, load, loaded, value, flag; uint64_t zero; } tick;
     struct { uint32_t running, value; uint64_t base; } cyccnt;
 

@@ -1,7 +1,9 @@
 """The loops of Cortex-M code. Under an RTOS each task has a main loop, known by its stack."""
 
+import re
 import struct
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Mapping
+from itertools import takewhile
 from typing import NamedTuple
 
 from i2clab.emulator.ports.mcu.arm.core import Core
@@ -12,6 +14,8 @@ from i2clab.emulator.ports.mcu.machine import LoopWatch
 from i2clab.emulator.ports.mcu.symbols import Place, Symbols
 
 _ENTRY = struct.Struct("<4IQ")
+_FOR_ANOTHER = re.compile(r"(?i)sem|queue|mutex|notify|event|flags|mail|mbox|streambuffer")
+_ON_PURPOSE = re.compile(r"(?i)delay|sleep|suspend|delete|exit")
 
 
 class Loop(NamedTuple):
@@ -22,20 +26,33 @@ class Loop(NamedTuple):
     turns: int
 
 
+class Main(NamedTuple):
+    sp: int
+    head: int
+    lively: bool = False
+    """Whether it still came round after the part of the clean run that gets the faults."""
+
+
 class ArmLoops(LoopWatch):
-    """``asker`` gives the trace of the thread that last asked for a transfer."""
+    """``askers`` has the thread that last asked for a transfer on each bus; ``bus`` is in use."""
 
     def __init__(
         self,
         core: Core,
         code: Code,
         symbols: Symbols,
-        asker: Callable[[], Trace | None],
+        askers: Mapping[int, Trace],
+        bus: Callable[[], int],
         waiting: Callable[[], int | None],
         polled: Callable[[], str | None],
     ) -> None:
         self._core, self._shared, self._code, self._symbols = core, core.shared, code, symbols
-        self._stack, self._asker, self._waiting = Stack(code, symbols), asker, waiting
+        self._stack, self._waiting = Stack(code, symbols), waiting
+        self._askers, self._bus, self._struck_bus = askers, bus, 0
+        self._struck: Trace | None = None
+        """The task whose transfer has met the latest fault."""
+        self._first_turns: dict[tuple[int, int], int] | None = None
+        self._lively = False
         self._polled, self._shared.learning = polled, True
         self._goals: list[int] = []
         self._floor, self._ceiling = 0, 1 << 32
@@ -94,13 +111,18 @@ class ArmLoops(LoopWatch):
         ]
         recent = self._turning()
         final = [loop for loop in final if loop in recent or self._is_final(loop.to)]
+        if self._first_turns is None:
+            self._first_turns = {(loop.source, loop.sp): loop.turns for loop in loops}
+        first = self._first_turns
+        lively = {loop.sp for loop in final if loop.turns > first.get((loop.source, loop.sp), 0)}
         by_stack = {loop.sp: loop.to for loop in sorted(final, key=self._rank)}
         if by_stack:
-            return tuple(by_stack.items()), any(map(self._is_final, by_stack.values()))
+            mains = tuple(Main(sp, head, sp in lively) for sp, head in by_stack.items())
+            return mains, any(map(self._is_final, by_stack.values()))
         cycles = (
             loop for loop in sorted(loops, key=self._rank, reverse=True) if self._is_cycle(loop)
         )
-        return tuple((loop.sp, loop.to) for loop in [next(cycles, None)] if loop), not loops
+        return tuple(Main(loop.sp, loop.to) for loop in [next(cycles, None)] if loop), not loops
 
     def _is_final(self, head: int) -> bool:
         """Whether all that can follow this loop's head leads back to it, halts aside."""
@@ -115,14 +137,23 @@ class ArmLoops(LoopWatch):
                     return False
         return True
 
+    def struck(self, main_loop: Hashable) -> Place | None:
+        self._struck_bus = self._bus()
+        self._struck = self._askers.get(self._struck_bus) if self._shared.has_tasks else None
+        if self._struck:
+            self.count_visits(main_loop)
+        return self._caller()
+
     def count_visits(self, main_loop: Hashable) -> None:
-        mains: list[tuple[int, int]] = sorted(main_loop) if isinstance(main_loop, tuple) else []
-        asker = self._asker()
-        above = [(sp, head) for sp, head in mains if asker and sp >= asker.sp]
+        mains: list[Main] = sorted(main_loop) if isinstance(main_loop, tuple) else []
+        asker = self._struck or self._askers.get(self._struck_bus)
+        above = [main for main in mains if asker and main.sp >= asker.sp]
         if above:
-            self._ceiling = above[0][0]
-            self._floor = max((sp for sp, _ in mains if sp < self._ceiling), default=0)
-        self._goals = [self._code.top(head) for _, head in (above[:1] or mains)][:MAX_WATCHED]
+            self._ceiling, self._lively = above[0].sp, above[0].lively
+            self._floor = max((main.sp for main in mains if main.sp < self._ceiling), default=0)
+        if above and self._struck:
+            self._shared.floor, self._shared.ceiling = self._floor, self._ceiling
+        self._goals = [self._code.top(main.head) for main in above[:1] or mains][:MAX_WATCHED]
         self._shared.watched[: len(self._goals)] = self._goals
         self._shared.watched_count = len(self._goals)
 
@@ -141,13 +172,23 @@ class ArmLoops(LoopWatch):
     def locate(self, loop: int | None) -> Place:
         """A loop in a vendor's library stands for the firmware's own call of it."""
         if loop is None:
-            return self.caller() or self._stack.own(self._shared.last)
+            return self._caller() or self._stack.own(self._shared.last)
         place = self._symbols.locate(loop)
         return self._stack.own(self._shared.last) if is_library(place) else place
 
     def polled(self) -> str | None:
         return self._polled()
 
-    def caller(self) -> Place | None:
-        trace = self._asker()
+    def blocked(self) -> tuple[str, Place] | None:
+        parked = self._shared.parked
+        if not (self._lively and self._floor < parked.sp <= self._ceiling):
+            return None
+        own = self._stack.own(parked)
+        names = [p.function for p in takewhile(lambda p: p != own, self._stack.places(parked))]
+        if any(map(_ON_PURPOSE.search, names)) or not any(map(_FOR_ANOTHER.search, names)):
+            return None
+        return names[-1], own
+
+    def _caller(self) -> Place | None:
+        trace = self._askers.get(self._struck_bus)
         return self._stack.driver(trace) if trace and self._symbols.function(trace.pc) else None

@@ -15,7 +15,7 @@ enum { CSR = 0x010, RVR = 0x014, CVR = 0x018, ISER = 0x100, ICER = 0x180, ISPR =
 static const int STACKED[] = {UC_ARM_REG_R0, UC_ARM_REG_R1, UC_ARM_REG_R2, UC_ARM_REG_R3, UC_ARM_REG_R12, UC_ARM_REG_LR};
 
 void nvic_reset(core_t *m) {
-    m->enabled = 0xFFFF, m->pending = m->active = m->exception = m->group = m->scr = m->has_tasks = 0;
+    m->enabled = 0xFFFF, m->pending = m->active = m->exception = m->group = m->scr = m->s.has_tasks = 0;
     memset(m->priority, 0, sizeof m->priority);
     memset(&m->tick, 0, sizeof m->tick);
     memset(&m->cyccnt, 0, sizeof m->cyccnt);
@@ -63,6 +63,7 @@ void enter_exception(core_t *m, int number, uint32_t pc) {
     uint32_t *vector = (uint32_t *)host(m, m->s.vtor + 4 * number, 4, 0);
     if (!frame) return fail(m, BAD_STACK, bottom, pc);
     if (!vector || !(*vector & 1) || !host(m, *vector, 1, 0)) return fail(m, BAD_VECTOR, number, pc);
+    if (!m->exception && m->s.floor < sp && sp <= m->s.ceiling) core_trace(m, &m->s.parked);
     for (int n = 0; n < 6; n++) frame[n] = get(m, STACKED[n]);
     frame[6] = pc, frame[7] = xpsr | (sp & 4 ? REALIGNED : 0);
     for (int n = 0; floats && n < 17; n++) frame[8 + n] = get(m, n < 16 ? UC_ARM_REG_S0 + n : UC_ARM_REG_FPSCR);
@@ -97,8 +98,8 @@ void leave_exception(core_t *m, uint32_t token) {
     }
     change_mode(m, frame[7] & ~REALIGNED);
     set(m, UC_ARM_REG_PC, frame[6] | 1);
-    if (token & 4 && !m->has_tasks) { /* An RTOS has started, so no earlier loop is a main one. */
-        m->has_tasks = 1;
+    if (token & 4 && !m->s.has_tasks) { /* An RTOS has started, so no earlier loop is a main one. */
+        m->s.has_tasks = 1;
         memset(m->s.loops, 0, sizeof m->s.loops);
     }
     m->s.cycles += RETURN_CYCLES;

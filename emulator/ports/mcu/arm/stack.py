@@ -15,6 +15,10 @@ _LIBRARY_FILE = re.compile(
 _LIBRARY_FUNCTION = re.compile(
     r"HAL_(?!.*(Callback|Msp))|LL_|(I2C|UART)_Wait|_|(mem|str)[a-z]{3,4}$"
 )
+_RTOS = re.compile(
+    r"(x|v|ul)(Queue|Port|EventGroup|StreamBuffer|Task(Generic|Notify|Resume|Suspend|Del))"
+    r"|os(Semaphore|Mutex|Message|Mail|Event|Signal|Thread|Delay)|_?rt_(sem|mutex|mb|mq|event|sched)"
+)
 _I2C_LAYER = re.compile(r"(?i)i2c|iic|twi")
 
 
@@ -64,6 +68,8 @@ class Stack:
 
 
 def is_library(place: Place) -> bool:
+    if _RTOS.match(place.function):
+        return True
     if place.file:
         return bool(_LIBRARY_FILE.search(place.file))
     return bool(_LIBRARY_FUNCTION.match(place.function))

@@ -93,7 +93,8 @@ class Stm32(Machine):
         self._code = Code(core.memory, self._symbols)
         self._stack = Stack(self._code, self._symbols)
         self._check_places(placed)
-        self._build(wires, Lanes(bus, placed))
+        self._lanes = Lanes(bus, placed)
+        self._build(wires, self._lanes)
         self._diagnosis = Diagnosis(board, self._peripherals, self._code, self._stack)
         self._semihosting = Semihosting(core, board.show)
         core.on_write(ITM, lambda value: board.show((value & 0xFF).to_bytes()))
@@ -263,7 +264,8 @@ class Stm32(Machine):
             self._core,
             self._code,
             self._symbols,
-            lambda: self._board.asker,
+            self._board.askers,
+            lambda: self._lanes.current,
             waiting,
             self._diagnosis.polled,
         )

@@ -87,7 +87,7 @@ class Controller(Peripheral, Sequencer):
             self._check_clock()
             self._check_pins()
             self._set_speed()
-        self.board.note_asker()
+        self.board.note_asker(self.lane)
         self._start()
 
     def _set_speed(self) -> None:

@@ -6,6 +6,7 @@ from typing import ClassVar
 from i2clab.emulator.bus.access import clock_of, journal_of
 from i2clab.emulator.bus.bus import Bus
 from i2clab.emulator.bus.clock import NEVER, Clock
+from i2clab.emulator.bus.lanes import Lane
 from i2clab.emulator.ports.mcu.arm.core import Core, Interrupt
 from i2clab.emulator.ports.mcu.arm.engine import Outcome, Trace
 from i2clab.emulator.ports.mcu.stm32.parts import Part, Table
@@ -22,8 +23,8 @@ class Board:
         self.core = Core(part.table["core"], part.table["priority_bits"], self.clock, crystal)
         self.rcc = Rcc(self.core, part.table, crystal)
         self.dma = Requests()
-        self.asker: Trace | None = None
-        """The thread that last asked for a START, while the fuzzer watches."""
+        self.askers: dict[int, Trace] = {}
+        """For each bus, the thread that last asked for a START, while the fuzzer watches."""
         self.reset_cause = "software"
         self.in_standby = False
         self._told: set[tuple[str, str]] = set()
@@ -34,10 +35,9 @@ class Board:
             self._told.add((rule.id, about))
             journal_of(self.bus).report(rule, message)
 
-    def note_asker(self) -> None:
-        if self.core.shared.learning:
-            trace = self.core.trace()
-            self.asker = self.asker if trace.exception else trace
+    def note_asker(self, lane: Lane) -> None:
+        if self.core.shared.learning and not (trace := self.core.trace()).exception:
+            self.askers[lane.number] = trace
 
     def restart(self, cause: str) -> None:
         self.reset_cause, self.core.shared.outcome = cause, Outcome.RESET

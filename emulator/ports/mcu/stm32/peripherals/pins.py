@@ -141,7 +141,7 @@ class Pins:
         self._show(lines, wires.scl, wires.sda)
         if was_busy != targets.busy:
             journal_of(self._board.bus).silence = None
-            self.sample() if was_busy else self._board.note_asker()
+            self.sample() if was_busy else self._board.note_asker(lines.lane)
         if lines.on_move:
             lines.on_move()
 
@@ -181,7 +181,7 @@ class Pins:
         lines, now = self.connect(scl, sda, lane), clock.now
         lane.enter()
         lines.wires = Wires(self._targets, blind=True)
-        self._board.note_asker()
+        self._board.note_asker(lane)
         for clock.now, *levels in edges:  # The chips hear of it only at the last, which is now.
             lines.wires.drive(*levels)
         clock.now, journal.silence = now, None
