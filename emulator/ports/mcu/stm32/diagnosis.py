@@ -87,7 +87,8 @@ class Diagnosis:
         text = f"it ends in {', called from '.join(map(str, shown[:3]))}"
         port = self._owner(self._shared.last_read)
         pins = isinstance(port, Port) and port.awaited()
-        return f"{text}; {pins}" if pins else text
+        delays = any(re.search("(?i)delay", place.function) for place in places[:3])
+        return f"{text}; {pins}" if pins else text + "; try a longer --for" * delays
 
     def polled(self) -> str | None:
         poll = self._shared.poll
