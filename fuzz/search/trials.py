@@ -163,10 +163,12 @@ class Trials:
             data = tuple(m.data for t in found.run.transfers for m in t.messages if m.read)
             return readings.Sample(numbers, data) if found.usable else None
 
-        if wrong := readings.sweep(option, take, thorough=subject.in_process):
+        wrong = readings.sweep(option, take, thorough=subject.in_process)
+        if wrong and not tally.cut_short:  # Too few samples cannot show the chip's own limit.
             value, last = (f"{v:g} {option.unit}".strip() for v in (wrong.value, wrong.last_good))
+            quantity = f"{'an' if option.name[0] in 'aeiou' else 'a'} {option.name}"
             sentence = (
-                f"The {subject.noun} gives {wrong.got:g} when {chip} measures a {option.name} of "
+                f"The {subject.noun} gives {wrong.got:g} when {chip} measures {quantity} of "
                 f"{value}. Its result follows as far as {last}, so about "
                 f"{wrong.expected:.3g} was due."
             )

@@ -8,6 +8,7 @@ import pytest
 from helpers import ROOT, needs_run
 
 from i2clab import DS3231, fuzz_driver
+from i2clab.fuzz.search.trials import Trials
 
 
 def raw(bus, signed=True):
@@ -111,3 +112,21 @@ def test_a_programs_printed_reading_is_swept():
     assert verdicts([sys.executable, "-c", code], faults=[], start=start) == [
         ("wrong-reading", "error")
     ]
+
+
+def test_a_sweep_that_the_budget_cuts_short_reports_nothing(monkeypatch):
+    """The MPU-6050 stays at 2 g beyond that, which one sample out there cannot show."""
+
+    def scenario(bus):
+        bus.write(0x68, b"\x6b\x00")
+        bus.advance(0.1)
+        if bus.devices[0].accel_x < -2:
+            monkeypatch.setattr(Trials, "out_of_time", lambda self, tally: over(tally))
+        return int.from_bytes(bus.write_read(0x68, b"\x3b", 2), signed=True) / 16384
+
+    def over(tally):
+        tally.cut_short = True
+        return True
+
+    report = fuzz_driver(scenario, "mpu6050", examples=1)
+    assert not report.complete and report.bugs == []
