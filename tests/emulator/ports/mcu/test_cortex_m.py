@@ -143,11 +143,14 @@ def test_wfi_sleeps_until_the_next_tick_as_the_cycle_counter_shows(arm):
 
 @pytest.mark.parametrize("part", PARTS)
 def test_systick_keeps_the_time_of_the_clock_that_rcc_makes(arm, part):
-    mcu, bus = arm.start('int main(void) { delay_ms(99), print("."); return 0; }', part)
+    program = 'int main(void) { delay_ms(0), print("<"), delay_ms(99), print(">"); return 0; }'
+    mcu, bus = arm.start(program, part)
+    while not mcu.serial and bus.now < 0.01:
+        mcu.run(0.00005)
     mcu.run(0.0999)
-    assert mcu.serial == b""
-    mcu.run(0.0005)
-    assert (mcu.serial, bus.findings) == (b".", [])
+    assert mcu.serial == b"<"
+    mcu.run(0.0002)
+    assert (mcu.serial, bus.findings) == (b"<>", [])
 
 
 SEMIHOSTED = """

@@ -95,7 +95,7 @@ def test_inputs_follow_their_pulls_until_the_user_sets_them(arm, part):
     assert cli(*line, "--pin=PA0=1@250.5ms", "--pin=PA1=0").stdout == "100 250"
     waiting = cli(*line)
     assert (waiting.returncode, waiting.stdout) == (0, "110 ")
-    assert "polled GPIOA.IDR" in waiting.stderr and "--pin PA0=0@1s" in waiting.stderr
+    assert "polled GPIOA.IDR" in waiting.stderr and "--pin PA0=1@1s" in waiting.stderr
 
 
 ECHO = """
