@@ -32,6 +32,19 @@ CAMPAIGNS = {
     "one read, repeated": POLLING,
     "20 reads that differ": POLLING + ", bytes[0]++",
 }
+BANGING = """#include "board.h"
+static void put(int pin, int level) {
+    pin_write(PB(pin), level);
+    for (volatile int n = 0; n < 35; n++) {}
+}
+int main(void) {
+    pin_write(PB(6), 1), pin_write(PB(7), 1);
+    pin_mode(PB(6), OPEN_DRAIN, 0), pin_mode(PB(7), OPEN_DRAIN, 0);
+    for (;; put(7, 0), put(6, 1), put(7, 1)) {
+        put(7, 0), put(6, 0);
+        for (int n = 17; n >= 0; n--) put(7, 0x24201 >> n & 1), put(6, 1), put(6, 0);
+    }
+}"""
 COUNTING = "for (int n = 0; n < 1000000; n++) REG(bytes)++"
 
 
@@ -106,6 +119,8 @@ def main() -> int:
                     path = built(folder, part, PROGRAM % (first, mode, call))
                     show(f"{name}, {traffic} flat out, {mode}", speed(path, chip, 0.3), NEVER_IDLE)
         factor = speed(built(folder, "f411", PROGRAM % (0, "BLOCKING", COUNTING)), "lm75", 2)
+        banged = speed(built(folder, "f411", BANGING), "lm75", 0.3)
+    print(f"bit-banged flat out at about 100 kHz: {banged:.1f} times real time")
     print(f"a counting loop: {factor * 100 / 1.5:.0f} million instructions a second")
     print(f"Unicorn alone: {unicorn_alone():.0f} million instructions a second")
     return not all(results)
