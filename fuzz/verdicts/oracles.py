@@ -336,7 +336,10 @@ class Baseline:
         )
         if not (usual or self._explains_repeats):  # What its bytes meant is needed after all.
             self._explains_repeats = True
-            return self._recovery(execute(self.setup, run.plan, patient=False), succeeded)
+            again = execute(self.setup, run.plan, patient=False)
+            verdict = self._recovery(again, succeeded)
+            run.transfers, run.ending = again.transfers, again.ending
+            return verdict
         if ending.kind == "success" and not self._error_value(ending, transfers):
             both = run.transfers + transfers
             difference = self._idempotent and self._otherwise(run.bus, state, both)

@@ -60,6 +60,21 @@ def test_a_planted_bug_gives_one_entry_with_one_fault(scenario, expected):
     assert found(scenario) == [expected]
 
 
+def test_no_recovery_shows_the_traffic_of_the_repeated_call():
+    def scenario(bus):
+        failures = []
+
+        def set_led():
+            failures.append(1)
+            bus.write(0x60, [6, len(failures)])
+            failures.clear()
+
+        return set_led
+
+    (bug,) = fuzz_driver(scenario, "cat9532", examples=0).bugs
+    assert (bug.verdict, bug.traffic) == ("no-recovery", ["S 60W- P", "S 60W+ 06+ 02+ P"])
+
+
 def test_a_rule_broken_only_on_the_error_path():
     assert found(resumes_after_the_wrong_byte, "24c02", examples=0) == [("rule", "nack@0.0")]
 
