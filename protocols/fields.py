@@ -75,6 +75,7 @@ class Slot:
         self._schema = schema
         self._bitwise = bitwise
         self._parsed: dict[int, Any] = {}
+        self._built: dict[tuple[type, Any], int] = {}
         layers = list(_layers(schema))
         self.meaning: Field = next((s for s in layers if isinstance(s, Field)), _PLAIN)
         self.labels = [str(n) for s in layers if isinstance(s, cs.Enum) for n in s.encmapping]
@@ -97,6 +98,17 @@ class Slot:
 
     def place(self, value: int, given: Any) -> int:
         """A register value with this field replaced."""
+        if not isinstance(given, int | str):
+            raw = self._raw(given)
+        elif (key := (type(given), given)) in self._built:
+            raw = self._built[key]
+        else:
+            if len(self._built) > _REMEMBERED:
+                self._built.clear()
+            raw = self._built[key] = self._raw(given)
+        return value & ~self.mask | raw << self.shift
+
+    def _raw(self, given: Any) -> int:
         try:
             if self._schema_is_flag() and given not in (0, 1):
                 raise ValueError
@@ -105,10 +117,8 @@ class Slot:
             fix = choices(str(given), self.labels) if self.labels else f"it has {self.width} bits"
             raise InputError(f"{self.path} cannot hold {given!r}; {fix}") from None
         if self._bitwise:
-            raw = int("".join(map(str, data)), 2)
-        else:
-            raw = int.from_bytes(data, "little" if self._swapped else "big")
-        return value & ~self.mask | raw << self.shift
+            return int("".join(map(str, data)), 2)
+        return int.from_bytes(data, "little" if self._swapped else "big")
 
     def _schema_is_flag(self) -> bool:
         return any(layer is cs.Flag for layer in _layers(self._schema))

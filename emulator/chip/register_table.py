@@ -110,7 +110,7 @@ class RegisterTable(Device):
         return found[0] if found else None
 
     def __getitem__(self, name: str) -> Any:
-        register, slot = self._find(name)
+        register, slot = self._fields_by_name.get(name) or self._find(name)
         value = self.values[register.address]
         return slot.parse(value) if slot else value
 
