@@ -1,6 +1,7 @@
 """Starting states: the chips' inputs that the fuzzer may choose, and how a state is set."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Any
 
 from i2clab.emulator.bus.bus import Bus
@@ -12,6 +13,7 @@ from i2clab.emulator.ports.wiring import find_chip
 from i2clab.protocols.errors import InputError
 from i2clab.protocols.transfer import parse_wire
 
+_parsed = lru_cache(maxsize=1024)(parse_wire)
 SETTLE_SECONDS = 10
 """The pause after a starting state is set and before a call is repeated: any write is done."""
 
@@ -83,7 +85,7 @@ def _measure_again(chip: Device) -> None:
 
 
 def _write(bus: Bus, line: str) -> None:
-    for message in parse_wire(line).messages:
+    for message in _parsed(line).messages:
         bus.start()
         if not all(map(bus.send, message.raw)):
             break

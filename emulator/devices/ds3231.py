@@ -1,6 +1,8 @@
 """Analog Devices' DS3231 real-time clock. Its time runs on the virtual clock."""
 
 import math
+from functools import lru_cache
+from typing import Any, NamedTuple
 
 from i2clab.emulator.chip.families import calendar
 from i2clab.emulator.chip.families.rtc import Moment as Moment
@@ -15,7 +17,39 @@ from i2clab.protocols.units import MILLISECOND, SECOND
 
 CONVERSION_NS = 125 * MILLISECOND
 CONVERSION_PERIOD_NS = 64 * SECOND
-_ALARMS = ("A1", "A2")
+
+
+class _Alarm(NamedTuple):
+    enable: str
+    flag: str
+    registers: tuple[Register, ...]
+    """From the seconds, or from the minutes if it has none, up to the day."""
+
+
+_ALARMS = {
+    name: _Alarm(
+        f"CONTROL.{name.lower()}ie",
+        f"STATUS.{name.lower()}f",
+        tuple(register for register in schema.REGISTERS if register.name.startswith(f"{name}_")),
+    )
+    for name in ("A1", "A2")
+}
+
+
+@lru_cache(maxsize=64)
+def _match(registers: tuple[Register, ...], *values: int) -> calendar.Alarm:
+    *seconds, minutes, hours, day = map(Register.parse, registers, values)
+
+    def wanted(fields: dict[str, Any], value: int) -> int | None:
+        return None if fields["ignore"] else value
+
+    number = wanted(day, day["day"])
+    return calendar.Alarm(
+        wanted(seconds[0], seconds[0]["seconds"]) if seconds else 0,
+        wanted(minutes, minutes["minutes"]),
+        wanted(hours, calendar.hour_of(values[-2])),
+        *((number, None) if day["weekly"] else (None, number)),
+    )
 
 
 class DS3231(RealTimeClock):
@@ -81,7 +115,7 @@ class DS3231(RealTimeClock):
         self._tick()
         if not self["CONTROL.intcn"]:
             return self._wave(self._by_name["CONTROL"].quantity(self["CONTROL"], "rate"))
-        return not any(self._enabled(a) and self[f"STATUS.{a.lower()}f"] for a in _ALARMS)
+        return not any(self[alarm.enable] and self[alarm.flag] for alarm in _ALARMS.values())
 
     def next_change_ns(self) -> int | None:
         self._tick()
@@ -97,26 +131,17 @@ class DS3231(RealTimeClock):
     def on_seconds(self, seconds: int) -> None:
         for alarm in _ALARMS:
             if (self._wait(alarm) or math.inf) <= seconds:
-                self[f"STATUS.{alarm.lower()}f"] = True
+                self[_ALARMS[alarm].flag] = True
 
     def _enabled(self, alarm: str) -> bool:
-        return bool(self[f"CONTROL.{alarm.lower()}ie"])
+        return bool(self[_ALARMS[alarm].enable])
 
     def _wait(self, alarm: str) -> int | None:
         """Seconds until an alarm sets its flag."""
-        if self[f"STATUS.{alarm.lower()}f"]:
+        if self[_ALARMS[alarm].flag]:
             return None
-
-        def wanted(part: str, value: int) -> int | None:
-            return None if self[f"{alarm}_{part}.ignore"] else value
-
-        day = wanted("DAY", self[f"{alarm}_DAY.day"])
-        match = calendar.Alarm(
-            wanted("SECONDS", self["A1_SECONDS.seconds"]) if alarm == "A1" else 0,
-            wanted("MINUTES", self[f"{alarm}_MINUTES.minutes"]),
-            wanted("HOURS", calendar.hour_of(self[f"{alarm}_HOURS"])),
-            *((day, None) if self[f"{alarm}_DAY.weekly"] else (None, day)),
-        )
+        registers = _ALARMS[alarm].registers
+        match = _match(registers, *[self.values[register.address] for register in registers])
         return calendar.seconds_until(tuple(self._time()), match)
 
     def _convert(self) -> None:
@@ -139,8 +164,7 @@ class DS3231(RealTimeClock):
 
     def _judge_mask(self, alarm: str) -> None:
         """Once a part is ignored, all larger parts must be. It counts when the alarm is enabled."""
-        parts = ("SECONDS", "MINUTES", "HOURS", "DAY")[alarm == "A2" :]
-        names = [f"{alarm}_{part}.ignore" for part in parts]
+        names = [f"{register.name}.ignore" for register in _ALARMS[alarm].registers]
         mask = [self[name] for name in names]
         if mask == sorted(mask) or not (self._enabled(alarm) and all(map(self.known, names))):
             self.withdraw(self._illogical.pop(alarm, None))

@@ -28,6 +28,7 @@ def is_bcd(value: int) -> bool:
     return value & 0x0F <= 9
 
 
+@lru_cache(maxsize=256)
 def hour_of(value: int) -> int:
     """0 to 23 from an hours register in either mode; 24 if it holds no hour."""
     return HOURS.hour(value)

@@ -137,13 +137,10 @@ class RealTimeClock(RegisterDevice):
             self._judge_time()
 
     def burst_meaning(self, names: set[str], read: bool) -> str:
+        if len(names) < 3:
+            return ""
         moved = [register.name in names for register in self.time_registers]
-        time, parts = self._time(self.values | self._moved), []
-        if all(moved[4:]):
-            parts.append(str(calendar.full_date(time) or "(no valid date)"))
-        if all(moved[:3]):
-            parts.append(str(calendar.time_of_day(time) or "(no valid time)"))
-        return " ".join(parts)
+        return _told(tuple(self._time(self.values | self._moved)), all(moved[4:]), all(moved[:3]))
 
     def snapshot(self) -> dict[str, object]:
         """The time as what it was when virtual time began, which running on does not change."""
@@ -246,6 +243,13 @@ class RealTimeClock(RegisterDevice):
                 f"the registers hold {held.hex(' ').upper()}, and the model stops "
                 "what is impossible; write a real time and date in BCD",
             )
+
+
+@lru_cache(maxsize=64)
+def _told(time: tuple[int, ...], with_date: bool, with_time: bool) -> str:
+    parts = [str(calendar.full_date(time) or "(no valid date)")] if with_date else []
+    parts += [str(calendar.time_of_day(time) or "(no valid time)")] if with_time else []
+    return " ".join(parts)
 
 
 @lru_cache(maxsize=64)
