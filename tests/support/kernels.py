@@ -63,6 +63,65 @@ module_i2c_driver(planted_driver);
 MODULE_DESCRIPTION("A driver with a planted bug");
 MODULE_LICENSE("GPL");
 """
+SELF_MADE = """// SPDX-License-Identifier: GPL-2.0
+#include <linux/delay.h>
+#include <linux/i2c.h>
+#include <linux/miscdevice.h>
+#include <linux/module.h>
+
+static struct i2c_client *client;
+static DECLARE_WAIT_QUEUE_HEAD(events);
+
+static ssize_t degrees_read(struct file *file, char __user *to, size_t size, loff_t *at)
+{
+    int value = i2c_smbus_read_byte_data(client, 0);
+    char text[16];
+
+    %(on_read)s;
+    return simple_read_from_buffer(to, size, at, text, sprintf(text, "%%d\\n", value));
+}
+
+static const struct file_operations operations = {.owner = THIS_MODULE, .read = degrees_read};
+static struct miscdevice node = {MISC_DYNAMIC_MINOR, "degrees", &operations};
+
+static int __init degrees_init(void)
+{
+    struct i2c_adapter *bus = i2c_get_adapter(%(bus)d);
+    int result;
+
+    if (!bus)
+        return -ENODEV;
+    client = i2c_new_client_device(bus, &(struct i2c_board_info){I2C_BOARD_INFO("degrees", 0x48)});
+    i2c_put_adapter(bus);
+    if (IS_ERR(client))
+        return PTR_ERR(client);
+    result = i2c_smbus_write_byte_data(client, 1, 0x18);
+    %(on_init)s;
+    return misc_register(&node);
+}
+module_init(degrees_init);
+
+static void degrees_exit(void)
+{
+    %(on_exit)s;
+    i2c_unregister_device(client);
+}
+module_exit(degrees_exit);
+MODULE_DESCRIPTION("A driver that makes its own device, as tutorials do");
+MODULE_LICENSE("GPL");
+"""
+_CORRECT = {
+    "bus": 1,
+    "on_read": "if (value < 0) return value",
+    "on_init": "if (result) return i2c_unregister_device(client), result",
+    "on_exit": "misc_deregister(&node)",
+}
+
+
+def self_made(folder, **changes):
+    """An LM75's driver that asks for a bus by number, and shows /dev/degrees."""
+    (folder / "degrees.c").write_text(SELF_MADE % (_CORRECT | changes))
+    return folder / "degrees.c"
 
 
 def need_kernel(variant="plain"):

@@ -53,7 +53,18 @@ static long with_file(int letter, const char *path, uint32_t number, char *data,
     return result;
 }
 
-/* Each name ends with a NUL, after its mode's letter: a folder or link, or if it can be read or written. */
+static void on_alarm(int number) {}
+
+/* A device that waits for its next event gives EINTR after two seconds. */
+static long read_briefly(const char *path, uint32_t count) {
+    sigaction(SIGALRM, &(struct sigaction){.sa_handler = on_alarm}, NULL), alarm(2);
+    long result = with_file('R', path, count, NULL, 0);
+    alarm(0);
+    return result;
+}
+
+/* Each name ends with a NUL, after its mode's letter: a folder, link or device, or else if it can
+ * be read, written or both. */
 static long list(const char *path) {
     DIR *folder = opendir(path);
     if (!folder) return -errno;
@@ -61,7 +72,8 @@ static long list(const char *path) {
         struct stat status;
         if (entry->d_name[0] == '.' || fstatat(dirfd(folder), entry->d_name, &status, AT_SYMLINK_NOFOLLOW)) continue;
         int rights = !!(status.st_mode & S_IRUSR) + 2 * !!(status.st_mode & S_IWUSR);
-        char kind = S_ISDIR(status.st_mode) ? 'd' : S_ISLNK(status.st_mode) ? 'l' : "-rwb"[rights];
+        char kind = S_ISDIR(status.st_mode) ? 'd' : S_ISLNK(status.st_mode) ? 'l'
+                  : S_ISCHR(status.st_mode) ? 'c' : "-rwb"[rights];
         reply_size += sprintf(reply + reply_size, "%c%s", kind, entry->d_name) + 1;
     }
     return closedir(folder);
@@ -125,6 +137,8 @@ int main(void) {
         switch (buffer.order.letter) {
         case 'L': result = list(path); break;
         case 'M': result = load(path, data); break;
+        case 'U': result = checked(syscall(SYS_delete_module, path, O_NONBLOCK)); break;
+        case 'A': result = read_briefly(path, number); break;
         case 'X': result = execute(path, number, data, size); break;
         case 'S': result = 0; break;
         default: result = with_file(buffer.order.letter, path, number, data, size);

@@ -7,7 +7,7 @@ are laid out in i2clab.c and agent.c.
 import errno
 import socket
 import struct
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 from i2clab.emulator.bus.access import clock_of
@@ -22,7 +22,7 @@ from i2clab.protocols.addresses import TEN_BIT
 from i2clab.protocols.errors import InputError
 from i2clab.protocols.units import MILLISECOND, SECOND
 
-TRANSFER, RESULT, LOG, OUTPUT, INPUT, DRIVE, LOOK, OVERDUE = range(8)
+TRANSFER, RESULT, LOG, OUTPUT, INPUT, DRIVE, LOOK, OVERDUE, ARRIVAL, WATCH = range(10)
 _QUESTION, _ANSWER, _MESSAGE = map(struct.Struct, ("<IIQ", "<iIQQII", "<HHH"))
 _ORDER, _CALLERS = struct.Struct("<IIQ"), struct.Struct("<32Q")
 BOOT_SECONDS, BLOCKED_NS, MAX_ORDER = 60, 120 * SECOND, 1 << 18
@@ -56,6 +56,8 @@ class Guest:
         self._clock = clock_of(self._bus)
         self._links: Mapping[int, Link] = {}
         self._inputs: list[tuple[int, Link]] = []
+        self._watched: set[int] = set()
+        """The lines that have an interrupt handler."""
         self._buffer = self._callers = b""
         self._driven, self._now, self._offset = ALL_HIGH, 0, 0
         self._sensed, self._levels, self._look = 0, 0, NO_LIMIT
@@ -69,6 +71,8 @@ class Guest:
         self.on_output: Callable[[int, bytes], object] = lambda stream, data: None
         self.on_input: Callable[[int], bytes] = lambda count: b""
         self.on_log: Callable[[log.Entry], object] = self.log.append
+        self.on_module: Callable[[str, Sequence[int]], object] = lambda name, starts: None
+        """A module is being loaded, with its lasting code and its init code at these addresses."""
         self.on_time: Callable[[], object] | None = None
         """Called whenever the guest's time has moved on."""
         self.step_ns = BLOCKED_NS
@@ -127,6 +131,10 @@ class Guest:
             if kind == LOG:
                 self.on_log(log.parse(body, self._offset))
                 continue
+            if kind == ARRIVAL:
+                name = body[16:].partition(b"\0")[0].decode(errors="replace")
+                self.on_module(name, struct.unpack_from("<QQ", body))
+                continue
             self._now = now
             clock.run_until(now + self._offset)
             if clock.now >= self._look and kind != LOOK:
@@ -161,7 +169,8 @@ class Guest:
         self._levels, self._look = 0, NO_LIMIT
         for line, link in self._inputs:
             self._levels |= link.read() << line
-            self._look = min(self._look, link.next_change_ns() or NO_LIMIT)
+            if line in self._watched:
+                self._look = min(self._look, link.next_change_ns() or NO_LIMIT)
 
     def _answer(self, result: int = 0, data: bytes = b"", span_ns: int = 0) -> None:
         look = 0 if self._look == NO_LIMIT else self._look - self._offset
@@ -206,6 +215,8 @@ class Guest:
             self._driven = self._driven & ~(1 << line) | bool(level) << line
             if line in self._links:
                 self._links[line].drive(None if level == 2 else bool(level))
+        if kind == WATCH:
+            (self._watched.add if body[1] else self._watched.discard)(body[0])
         if kind == OVERDUE:
             return self._overdue(body, number)
         self.sense()

@@ -29,7 +29,7 @@
 int os_read_file(int fd, void *buffer, int size);
 int os_write_file(int fd, const void *buffer, int size);
 
-enum { TRANSFER, RESULT, LOG, OUTPUT, INPUT, DRIVE, LOOK, OVERDUE };
+enum { TRANSFER, RESULT, LOG, OUTPUT, INPUT, DRIVE, LOOK, OVERDUE, ARRIVAL, WATCH };
 enum { LINES = 32, FRAMES = 32, ROOM = 42 * (8192 + 8) + 8 * FRAMES, LONGEST = 1 << 18, NEXT = 1 };
 
 struct question { u32 kind, size; u64 now_ns; };
@@ -176,17 +176,19 @@ static u32 functions(struct i2c_adapter *adapter)
 static const struct i2c_algorithm algorithm = {.xfer = transfer, .functionality = functions};
 static struct i2c_adapter adapter = {.owner = THIS_MODULE, .name = "i2clab", .algo = &algorithm};
 
-/* A level of 2 lets the line go. */
-static int drive(unsigned int line, u8 level)
+static int ask_of_line(u32 kind, unsigned int line, u8 value)
 {
 	unsigned long flags;
 
 	local_irq_save(flags);
-	out.body[0] = line, out.body[1] = level;
-	ask(DRIVE, 2);
+	out.body[0] = line, out.body[1] = value;
+	ask(kind, 2);
 	local_irq_restore(flags);
 	return 0;
 }
+
+/* A level of 2 lets the line go. */
+static int drive(unsigned int line, u8 level) { return ask_of_line(DRIVE, line, level); }
 
 static int line_input(struct gpio_chip *chip, unsigned int line) { return drive(line, 2); }
 static int line_output(struct gpio_chip *chip, unsigned int line, int level) { return drive(line, !!level); }
@@ -195,7 +197,11 @@ static int line_output(struct gpio_chip *chip, unsigned int line, int level) { r
 #else
 static void line_set(struct gpio_chip *chip, unsigned int line, int level) { drive(line, !!level); }
 #endif
-static int line_get(struct gpio_chip *chip, unsigned int line) { return levels >> line & 1; }
+static int line_get(struct gpio_chip *chip, unsigned int line) { return ask_of_line(LOOK, line, 0), levels >> line & 1; }
+
+/* Only a line with a handler is followed edge by edge, as a square wave would cost a question for each. */
+static int line_request(struct irq_data *data) { return ask_of_line(WATCH, data->hwirq, 1); }
+static void line_release(struct irq_data *data) { ask_of_line(WATCH, data->hwirq, 0); }
 
 static void line_mask(struct irq_data *data) { unmasked &= ~BIT(data->hwirq); }
 
@@ -228,6 +234,7 @@ static enum hrtimer_restart interrupt(struct hrtimer *timer)
 
 static const struct irq_chip line_interrupts = {
 	.name = "i2clab", .irq_mask = line_mask, .irq_unmask = line_unmask, .irq_set_type = line_set_type,
+	.irq_request_resources = line_request, .irq_release_resources = line_release,
 	.flags = IRQCHIP_IMMUTABLE | IRQCHIP_SKIP_SET_WAKE,
 };
 
@@ -353,6 +360,27 @@ static void log_write(struct console *console, const char *text, unsigned int si
 
 static struct console log = {.name = "i2clab", .write = log_write, .flags = CON_ENABLED | CON_EXTENDED, .index = -1};
 
+/* This gets no answer either. It says where a module's code is, before any of that runs. */
+static int on_module(struct notifier_block *block, unsigned long state, void *data)
+{
+	struct module *module = data;
+	struct { struct question head; void *text, *init_text; char name[MODULE_NAME_LEN]; } news = {
+		{ARRIVAL, sizeof(news) - sizeof(news.head)},
+#if SINCE(6, 4)
+		module->mem[MOD_TEXT].base, module->mem[MOD_INIT_TEXT].base,
+#else
+		module->core_layout.base, module->init_layout.base,
+#endif
+	};
+
+	memcpy(news.name, module->name, MODULE_NAME_LEN);
+	if (state == MODULE_STATE_COMING)
+		put(&news, sizeof(news));
+	return NOTIFY_DONE;
+}
+
+static struct notifier_block arrivals = {.notifier_call = on_module};
+
 static int __init start(void)
 {
 	struct hrtimer *timers[] = {&look_timer, &irq_timer, &deadline};
@@ -367,6 +395,7 @@ static int __init start(void)
 #endif
 	}
 	register_console(&log);
+	register_module_notifier(&arrivals);
 	return misc_register(&streams[0]) ?: misc_register(&streams[1]) ?: platform_driver_register(&driver);
 }
 module_init(start);

@@ -13,7 +13,7 @@ from i2clab.emulator.bus.access import journal_of
 from i2clab.emulator.bus.bus import Bus
 from i2clab.emulator.ports.kernel import log
 from i2clab.emulator.ports.kernel.guest import Limits, Stopped
-from i2clab.emulator.ports.kernel.system import Settings, System, check_command
+from i2clab.emulator.ports.kernel.system import AUTOPROBE, Settings, System, check_command
 from i2clab.emulator.ports.wiring import Wiring
 from i2clab.protocols.errors import InputError
 
@@ -55,7 +55,7 @@ class Session:
             self.close()
             where = failure.place and f", in {failure.place}"
             rows = [
-                f"the driver {failure.text}{where or ''}",
+                f"the driver {failure.text}{where or ''}{self.system.bus_hint()}",
                 *map(str, log.telling_part(entries)),
             ]
             raise KernelFailed("\n    ".join(rows)) from None
@@ -70,12 +70,10 @@ class Session:
                     problems.append(system.no_driver(node))
                 elif result:
                     made = self.bus.transfers[len(self.bus.transfers) - (journal.count - count) :]
-                    driver, reason = system.driver_of(node), os.strerror(-result)
-                    head = f"the probe of {node.chip} by {driver} failed: {reason}"
                     shown = [*self.guest.log[start:], *made[-SHOWN_TRANSFERS:]]
-                    problems.append("\n    ".join([head, *map(str, shown)]))
+                    problems.append("\n    ".join([system.refusal(node, result), *map(str, shown)]))
             system.bind_the_rest()
-            system.write("/sys/bus/i2c/drivers_autoprobe", "1")
+            system.write(AUTOPROBE, "1")
         return problems
 
     def run(self, command: Sequence[str]) -> int:

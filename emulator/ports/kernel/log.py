@@ -12,7 +12,7 @@ _REPORTS = (
         "made lockdep report: {}",
     ),
     (r"ODEBUG: (\w+ \w+) .* object type: (\w+)", "made the kernel report: {} of a {}"),
-    (r"WARNING: (?:CPU: |at |.* at \S+\+0x)", "raised a kernel warning"),
+    (r"WARNING: (?:CPU: |at |.* at \S+\+0x)", "caused a kernel warning"),
     (r"(irq \d+: nobody cared)", "made the kernel report: {}"),
     (r"(?:kernel )?BUG:? (.*?)(?: at .*|: .*)?$", "made the kernel report a BUG: {}"),
     (r"Kernel panic - not syncing: (.*?),?(?: ip 0x.*)?$", "made the kernel panic: {}"),
@@ -57,7 +57,9 @@ def _find_report(entries: Sequence[Entry]) -> tuple[str, int] | None:
             start = index
         for pattern, sentence in _REPORTS if entry.level <= WARNING else ():
             if match := re.match(pattern, entry.text):
-                return sentence.format(*match.groups()), index if start is None else start
+                return sentence.format(*match.groups()).rstrip(
+                    "!"
+                ), index if start is None else start
     return None
 
 

@@ -17,6 +17,10 @@ EXACT_LINES = "-g -fno-crossjumping -fno-tree-tail-merge"
 """Without the last two, calls that look alike share their code, and so their line."""
 _HERE = os.path.dirname(os.path.abspath(__file__))
 _SOURCES = re.compile(r".*(?<!\.mod)\.[chS]|Makefile|Kbuild")
+_OTHER_VERSION = re.compile(
+    r"incompatible pointer type|implicit declaration|too (many|few) arguments|has no member"
+    r"|(asm|linux)/\S+ No such file"
+)
 
 
 @contextmanager
@@ -71,6 +75,8 @@ def compiled(kernel: Built, given: str) -> list[Module]:
     if not os.path.exists(path):
         raise InputError(f"--module {given}: no such file; check the path")
     if whole and not any(os.path.exists(f"{path}/{name}") for name in ("Makefile", "Kbuild")):
+        if len(files := glob(f"{escape(given)}/*.c")) == 1:
+            return compiled(kernel, files[0])
         raise InputError(f"--module {given} has no Makefile or Kbuild; name the driver's .c file")
     if not whole and not re.fullmatch(r"[\w-]+\.c", os.path.basename(path), re.ASCII):
         raise InputError(
@@ -117,6 +123,11 @@ def _compile(kernel: Built, home: str, inputs: list[str], name: str | None, work
         fix = "mend it"
         if "undefined!" in reason:
             fix = f"add the option that has it, with {kernel.how_to_add}"
+        elif _OTHER_VERSION.search(reason):
+            fix = (
+                f"if it is for another Linux than {kernel.release}, port it, or build that one "
+                "with 'i2clab kernel build --source'"
+            )
         elif not os.path.isdir(kernel.source):
             fix = "the kernel's source is gone, so run: i2clab kernel build"
         raise InputError(f"the module does not compile: {reason}; {fix}") from None

@@ -14,7 +14,9 @@ from i2clab.emulator.ports.kernel.store import Built, Module
 _PLUMBING = re.compile(r"i2clab|regmap_\w+|industrialio\w*|crc\w+")
 _MULTIPLEXER = re.compile(r"i2c_mux\w*")
 _ACCESSOR = re.compile(
-    r"(.*_)?(read|write|update|xfer)(_(regs?|byte|word|bits|u?\d+))+|.*_reg_(read|write)"
+    r"(.*_)?(read|write|update|xfer)(_(regs?|byte|word|bits)|_?u?\d+)+"
+    r"|(.*_reg|(.*_)?i2c)_(read|write)",
+    re.IGNORECASE,
 )
 _BEFORE_6_17 = (
     r"gpio_?chip_set(_multiple)?|gpiod_set_(raw_value_commit|array_value_complex)",
@@ -48,15 +50,15 @@ class Places:
     def __init__(self, kernel: Built) -> None:
         self._kernel = kernel
         self.modules: dict[str, Module] = {}
-        self.texts: dict[str, range] = {}
-        """Where each loaded module's code is."""
+        self.texts: dict[tuple[str, str], range] = {}
+        """Where the code is, by module and section."""
 
     def of_callers(self, addresses: Iterable[int]) -> Place | None:
         """The driver's function that asked for a transfer, past its own register accessors."""
         found = [
-            (name, (".text", hex(address - 1 - text.start)))
+            (name, (section, hex(address - 1 - text.start)))
             for address in addresses
-            for name, text in self.texts.items()
+            for (name, section), text in self.texts.items()
             if address in text and not _PLUMBING.fullmatch(name)
         ]
         ours = [pair for pair in found if not _MULTIPLEXER.fullmatch(pair[0])] or found
@@ -69,7 +71,11 @@ class Places:
     def of_frames(self, frames: Iterable[Frame]) -> Place | None:
         for module, symbol, offset in frames:
             if module in self.modules and not _PLUMBING.fullmatch(module):
-                places = _look_up(self.modules[module].path, "", f"{symbol}+{offset:#x}")
+                functions = _functions(path := self.modules[module].path)
+                if functions and symbol not in functions:  # A variable's address on the stack.
+                    continue
+                section, start = functions.get(symbol, ("", 0))
+                places = _look_up(path, section, hex(start + offset)) if section else []
                 return places[0] if places else Place("", 0, symbol.partition(".")[0])
         return None
 
@@ -81,7 +87,7 @@ class Places:
 
     def why_mute(self, addresses: Sequence[int]) -> str:
         """If whatever called the driver takes no error from it: why."""
-        texts = [text for name, text in self.texts.items() if not _PLUMBING.fullmatch(name)]
+        texts = [text for (name, _), text in self.texts.items() if not _PLUMBING.fullmatch(name)]
         inside = [n for n, at in enumerate(addresses[:-1]) if any(at in text for text in texts)]
         starts, names = self._symbols
         caller = names[bisect_right(starts, addresses[inside[-1] + 1]) - 1] if inside else ""
@@ -95,16 +101,25 @@ def _why_mute(caller: str, release: str) -> str:
     return next((why for name, why in hooks if re.fullmatch(name, caller)), "")
 
 
+def _rows_of(*line: str) -> list[str]:
+    try:
+        done = subprocess.run(line, capture_output=True, errors="replace", check=False)
+    except OSError:
+        return []
+    return done.stdout.splitlines()
+
+
+@cache
+def _functions(path: str) -> dict[str, tuple[str, int]]:
+    """Each one's section and offset. Given a name, addr2line would take the wrong section."""
+    rows = (row.split() for row in _rows_of("objdump", "-t", path) if row[23:24] == "F")
+    return {row[-1]: (row[-3], int(row[0], 16)) for row in rows}
+
+
 @lru_cache(maxsize=4096)
 def _look_up(path: str, section: str, address: str) -> list[Place]:
     """The functions at an address, the innermost first, but for those inlined from headers."""
-    line = ["addr2line", "-f", "-i", "-e", path, *["-j", section] * bool(section), address]
-    try:
-        rows = subprocess.run(
-            line, capture_output=True, errors="replace", check=False
-        ).stdout.splitlines()
-    except OSError:
-        return []
+    rows = _rows_of("addr2line", "-f", "-i", "-e", path, "-j", section, address)
     pairs = (
         (name, re.match(r"(.*\.c):(\d+)", at))
         for name, at in zip(rows[::2], rows[1::2], strict=False)

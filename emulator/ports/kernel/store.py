@@ -17,6 +17,7 @@ from i2clab.protocols.errors import InputError
 
 FORMAT = 1
 VARIANTS = ("plain", "checked")
+_CODE = 6  # SHF_ALLOC and SHF_EXECINSTR
 
 
 def home(*parts: str) -> str:
@@ -33,12 +34,27 @@ def partial() -> Iterator[str]:
         shutil.rmtree(folder, ignore_errors=True)
 
 
+class Text(NamedTuple):
+    """A section of code. Those for init go into one block of memory, and the rest into another."""
+
+    name: str
+    for_init: bool
+    offset: int
+    size: int
+
+
 class Module(NamedTuple):
     name: str
     path: str
     depends: tuple[str, ...]
     aliases: tuple[str, ...]
-    text_size: int
+    texts: tuple[Text, ...]
+    takes_a_bus: bool = False
+    """Whether it asks for a bus by its number, and makes its own device there."""
+
+    @property
+    def has_table(self) -> bool:
+        return any(alias.startswith(("of:", "i2c:")) for alias in self.aliases)
 
     def serves(self, modalias: str) -> bool:
         return any(fnmatchcase(modalias, alias) for alias in self.aliases)
@@ -58,14 +74,22 @@ def read_module(path: str) -> Module:
     depends = tuple(
         name.replace("-", "_") for name in info.get("depends", [""])[0].split(",") if name
     )
-    return Module(info["name"][0], path, depends, tuple(info.get("alias", ())), _text_size(data))
+    return Module(info["name"][0], path, depends, tuple(info.get("alias", ())), (*_texts(data),))
 
 
-def _text_size(data: bytes) -> int:
+def _texts(data: bytes) -> Iterator[Text]:
     """From an ELF64 file's table of sections; pyelftools would take longer than a boot."""
-    table, _, _, _, _, size, count, names = struct.unpack_from("<QIHHHHHH", data, 40)
-    rows = [struct.unpack_from("<I20xQQ", data, table + n * size) for n in range(count)]
-    return next((r[2] for r in rows if data.startswith(b".text\0", rows[names][1] + r[0])), 0)
+    table, _, _, _, _, step, count, names = struct.unpack_from("<QIHHHHHH", data, 40)
+    rows = [struct.unpack_from("<I4xQ8xQQ8xQ", data, table + n * step) for n in range(count)]
+    ends = [0, 0]
+    for name_at, flags, _, size, alignment in rows:
+        if flags & _CODE == _CODE:
+            start = rows[names][2] + name_at
+            name = data[start : data.index(0, start)].decode(errors="replace")
+            for_init = name.startswith(".init")
+            offset = ends[for_init] + -ends[for_init] % (alignment or 1)
+            ends[for_init] = offset + size
+            yield Text(name, for_init, offset, size)
 
 
 class Built:

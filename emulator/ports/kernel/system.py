@@ -2,6 +2,7 @@
 
 import errno
 import os
+import re
 import shutil
 from collections.abc import Iterable, Sequence
 from contextlib import ExitStack
@@ -11,6 +12,8 @@ from i2clab.emulator.bus.access import journal_of
 from i2clab.emulator.bus.bus import Bus
 from i2clab.emulator.ports.kernel import log, store, tools
 from i2clab.emulator.ports.kernel.guest import Guest, Stopped
+from i2clab.emulator.ports.kernel.loading import Loader
+from i2clab.emulator.ports.kernel.matching import examined
 from i2clab.emulator.ports.kernel.modules import compiled
 from i2clab.emulator.ports.kernel.places import Place, Places
 from i2clab.emulator.ports.kernel.process import Process, one_core, why_no_boot
@@ -20,6 +23,7 @@ from i2clab.protocols.errors import InputError
 from i2clab.protocols.units import MILLISECOND, SECOND
 
 DEVICES, DRIVERS = "/sys/bus/i2c/devices", "/sys/bus/i2c/drivers"
+AUTOPROBE = "/sys/bus/i2c/drivers_autoprobe"
 SETTLING_ROUNDS, UPTIME_NS = 200, 60 * SECOND
 WORK_NS = 5 * MILLISECOND
 _PLATFORM = "/sys/bus/platform/devices"
@@ -49,12 +53,17 @@ class System:
     def __init__(self, settings: Settings, bus: Bus, repeatable: bool = False) -> None:
         tools.require([])
         self.kernel = kernel = store.choose(settings.checked, settings.modules)
-        self._own = [module for path in settings.modules for module in compiled(kernel, path)]
+        self._own = [
+            module if store.is_name(path) else examined(module)
+            for path in settings.modules
+            for module in compiled(kernel, path)
+        ]
+        self._takes_a_bus = any(module.takes_a_bus for module in self._own)
         self._tree = Tree(bus, settings.number, self._own)
         self._blob = self._tree.compiled(kernel, settings.fragment)
         self.nodes, self._has_more = self._tree.nodes, self._tree.has_more or settings.fragment
         self._known = kernel.modules | {module.name: module for module in self._own}
-        self._boot_line = _FIXED_DATE * repeatable
+        self._boot_line, self._number = _FIXED_DATE * repeatable, settings.number
         self._running = ExitStack()
         self._guest: Guest | None = None
         self._drivers: dict[str, str] = {}
@@ -75,6 +84,7 @@ class System:
                 reason = why_no_boot(self.kernel, self._blob)
                 raise InputError(f"the kernel does not start: {reason}") from None
             self._running.callback(self._guest.close)
+            self._loader = Loader(self._guest, self.places)
             # Some drivers take a time of 0 for "just now", which on a real board it never is.
             self._guest.order("S", rest_ns=UPTIME_NS - self._guest.uptime_ns)
         return self._guest
@@ -84,7 +94,7 @@ class System:
         return self._guest is not None
 
     def shut_down(self) -> None:
-        self._guest, self.bound, self.places.texts, self._served = None, [], {}, set()
+        self._guest, self.bound, self._served = None, [], set()
         self._running.close()
 
     def attach(self, bus: Bus, wires: Wiring) -> None:
@@ -104,39 +114,29 @@ class System:
         return min(0, self.guest.order("W", path, text.encode(), rest_ns=WORK_NS)[0])
 
     def listing(self, path: str) -> dict[str, str]:
-        """Each entry's kind: ``d`` or ``l``, or for a file ``r``, ``w`` or ``b`` for both."""
+        """Each entry's kind: ``d``, ``l``, ``c``, or for a file ``r``, ``w`` or ``b`` for both."""
         entries = self.guest.order("L", path)[1].decode(errors="replace").split("\0")
         return {entry[1:]: entry[0] for entry in sorted(entries, key=lambda e: e[1:]) if entry}
-
-    def _load(self, module: store.Module) -> None:
-        if module.name in self.places.texts:
-            return
-        for name in module.depends:
-            self._load(self._known[name])
-        start = len(self.guest.log)
-        if (result := self.guest.order("M", module.path)[0]) < 0:
-            said = "".join(f", {entry.text}" for entry in self.guest.log[start:][-1:])
-            raise InputError(
-                f"the module {module.name} does not load ({os.strerror(-result)}{said}); mend it"
-            )
-        text = int(self.read(f"/sys/module/{module.name}/sections/.text") or "0", 16)
-        self.places.texts[module.name] = range(text, text + module.text_size)
 
     def _load_for(self, device: str) -> None:
         """A user's module keeps the kernel's own for the same chip out."""
         if device in self._served:
             return
         self._served.add(device)
-        for module in self._own:
-            self._load(module)
+        for module in () if self._takes_a_bus else self._own:
+            self._loader.require(module)
         aliases = self.read(f"{device}/modalias"), f"i2c:{self.read(f'{device}/name')}"
         for modules in (self._own, self._known.values()):
             if fitting := [module for module in modules if any(map(module.serves, aliases))]:
-                self._load(fitting[0])
+                self._loader.require(fitting[0])
                 break
 
     def bind(self, node: Node) -> int | None:
         """0 or minus the probe's errno, or None if no driver is for it."""
+        if not node.name:
+            result = self._insert()
+            self.bound += [node] * (not result)
+            return result
         self._load_for(f"{DEVICES}/{node.name}")
         known = self._drivers.get(node.name)
         for driver in [known] if known else self.listing(DRIVERS):
@@ -152,6 +152,28 @@ class System:
                 return result
         return None
 
+    def _insert(self) -> int:
+        """Load modules that make their own devices. Linux keeps the result of their probes."""
+        self._loader.remove(self._own)
+        failures, start = self.guest.failures, len(self.guest.log)
+        self.write(AUTOPROBE, "1")
+        result = next(filter(None, map(self._loader.insert, self._own)), 0)
+        self.write(AUTOPROBE, "0")
+        texts = (entry.text for entry in self.guest.log[start:])
+        refusals = (re.search(r"probe .*failed with error (-\d+)", text) for text in texts)
+        if result := result or next((int(match[1]) for match in refusals if match), 0):
+            return result
+        if self.guest.failures == failures or not any(module.has_table for module in self._own):
+            return 0
+        bound = any("driver" in self.listing(f"{DEVICES}/{name}") for name in self.made_devices())
+        return 0 if bound else -errno.ENODEV
+
+    def made_devices(self) -> list[str]:
+        """Those that the user's modules have put on a bus that they asked for."""
+        declared = {node.name for node in self.nodes}
+        names = self.listing(DEVICES) if self._takes_a_bus else ()
+        return [name for name in names if not name.startswith("i2c-") and name not in declared]
+
     def bind_the_rest(self) -> None:
         """The devices that are not on the bus. Then the chips get time for a first measurement."""
         for name in self.listing(_PLATFORM) if self._has_more else ():
@@ -159,18 +181,27 @@ class System:
             self.write(f"{_PLATFORM}/../drivers_probe", name)
         self.guest.order("S", rest_ns=SECOND)
 
-    def driver_of(self, node: Node) -> str:
-        return self._drivers[node.name]
+    def refusal(self, node: Node, result: int) -> str:
+        by = f" by {self._drivers[node.name]}" if node.name else ""
+        return f"{node.event}{by} failed: {os.strerror(-result)}{self.bus_hint()}"
 
-    def unbind(self) -> None:
+    def bus_hint(self) -> str:
+        """For a failure that may come from a module's asking for another bus."""
+        silent = self._takes_a_bus and not self._journal.count
+        return f"; if it does not ask for bus {self._number}, give its number with --bus" * silent
+
+    def unbind(self) -> bool:
+        """Returns whether they can be bound again."""
+        gone = not self._takes_a_bus or self._loader.remove(self._own)
         while self.bound:
-            node = self.bound.pop()
-            self.write(f"{DRIVERS}/{self._drivers[node.name]}/unbind", node.name)
+            if name := self.bound.pop().name:
+                self.write(f"{DRIVERS}/{self._drivers[name]}/unbind", name)
+        return gone
 
     def no_driver(self, node: Node) -> str:
         return (
             f"no driver takes {node.chip}, which is {node.compatible}; build its driver in with "
-            f"{self.kernel.how_to_add}, or give --module with a MODULE_DEVICE_TABLE"
+            f"{self.kernel.how_to_add}, or give it with --module"
         )
 
     def execute(self, command: Sequence[str]) -> int:

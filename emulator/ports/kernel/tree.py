@@ -30,11 +30,15 @@ class Node(NamedTuple):
     """Of its chip in `Bus.devices`."""
     chip: str
     name: str
-    """In /sys/bus/i2c/devices."""
+    """In /sys/bus/i2c/devices. It is empty for modules that make their own devices."""
     compatible: str
     line: int | None
     pin: str
     """The chip's pin on that line of the host."""
+
+    @property
+    def event(self) -> str:
+        return f"the probe of {self.chip}" if self.name else f"the loading of {self.chip}"
 
 
 class Tree:
@@ -45,6 +49,8 @@ class Tree:
         self._chips, self._bindings = bus.devices, _bindings(bus.devices, own)
         self._aliases, self._beside = {number: "i2c"}, ""
         chips = "".join(self._on(targets_of(bus).roots, number))
+        if names := [module.name for module in own if module.takes_a_bus]:
+            self.nodes.append(Node(-1, f"the module {' and '.join(names)}", "", "", None, ""))
         aliases = " ".join(f"i2c{n} = &{label};" for n, label in self._aliases.items())
         self.text = (
             f'/dts-v1/;\n/ {{\nmodel = "i2clab"; compatible = "i2clab,board"; {_CELLS}\n'
@@ -133,9 +139,14 @@ def _filled(text: str, chip: Device, label: str) -> str:
 
 
 def _bindings(chips: Sequence[Device], own: Sequence[Module]) -> dict[Device, LinuxBinding]:
-    """A user's driver that fits no chip by name gets one that has no binding, or the only one."""
+    """A user's driver that fits no chip by name gets one that has no binding, or the only one.
+
+    One that makes its own device must find the address free, so then only multiplexers get nodes.
+    """
     found = {chip: chip.linux for chip in chips if chip.linux}
     candidates = [chip for chip in chips if chip.addresses and not hasattr(chip, "_behind")]
+    if any(module.takes_a_bus for module in own):
+        return {chip: binding for chip, binding in found.items() if chip not in candidates}
     for module in own:
         names = [_filled(binding.compatible, chip, "") for chip, binding in found.items()]
         theirs = [alias.partition("T*C")[2] for alias in module.aliases if _OF.fullmatch(alias)]
