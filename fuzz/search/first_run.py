@@ -17,7 +17,7 @@ def first_baseline(setup: Setup, plan: Plan, replaying: bool) -> Baseline:
     """When ``replaying`` a bug that needs no fault, a failure of this run is that bug."""
     subject, began = setup.subject, time.monotonic()
     first = Baseline(setup, plan, patient=True)
-    subject.calibrate(len(first.run.transfers), (time.monotonic() - began) / 2)
+    subject.calibrate(len(first.run.transfers + first.closing), (time.monotonic() - began) / 2)
     if not first.usable:
         judged = any(v.name != "rule" or v.severity == "error" for v in first.verdicts)
         if not judged or (not replaying and _cannot_run(first.run, setup)):

@@ -7,10 +7,10 @@ import errno
 import re
 import struct
 from collections.abc import Callable, Iterator
+from itertools import islice
 from typing import NamedTuple
 
 from i2clab.emulator.ports.kernel.system import DEVICES, WORK_NS, System
-from i2clab.emulator.ports.kernel.tree import Node
 
 RTC_RD_TIME, RTC_SET_TIME, RTC_WKALM_SET = 0x8024_7009, 0x4024_700A, 0x4028_700F
 _NOON = struct.pack("9i", 0, 34, 12, 15, 5, 124, 6, 0, 0)
@@ -23,7 +23,11 @@ _NOT_THE_DRIVERS = (
     "waiting_for_supplier",
     "delete_device",
     "new_device",
+    "power",
+    "dev",
 )
+_OWN_PLACES = ("/dev", "/proc", "/sys", "/sys/kernel", "/sys/class", "/sys/class/misc")
+_OF_A_CLASS = re.compile(r"(rtc|gpiochip|iio:device|fb|i2c-|)\d+|input|irq")
 
 
 class Step(NamedTuple):
@@ -48,12 +52,19 @@ class Step(NamedTuple):
             return names.get(self.number, "RTC_WKALM_SET")
         return f"a {'write to' if self.letter == 'W' else 'read of'} {self.name}"
 
+    def as_a_trial(self) -> "Step":
+        """A read of a device gives up, as that may rightly wait for an event."""
+        return (
+            self._replace(letter="A") if self.letter == "R" and self.path[:5] == "/dev/" else self
+        )
+
     def shown(self, data: bytes) -> str:
         """What it has read, as a line of output."""
         if self.letter == "I":
             _, minute, hour, day, month, year = struct.unpack_from("6i", data)
             return f"{self.name}: {1900 + year} {month + 1} {day} {hour} {minute}"
-        text = data.decode("latin-1").strip()
+        text = data.decode("latin-1")
+        text = (text.rstrip("\0") if "\n\0" in text else text).strip()
         plain = self.letter == "R" and text.isascii() and text.isprintable()
         return f"{self.name}: {text if plain else data.hex(' ').upper()}"
 
@@ -159,9 +170,44 @@ _CLASSES: dict[str, Callable[[System, str], Iterator[Step]]] = {
 }
 
 
-def standard_steps(system: System, node: Node) -> list[Step]:
+def entries_of_note(system: System) -> dict[str, str]:
+    """The kind of each entry in the folders where a driver may put an interface of its own."""
+    return {
+        f"{folder}/{name}": kind
+        for folder in _OWN_PLACES
+        for name, kind in system.listing(folder).items()
+        if not _OF_A_CLASS.fullmatch(name)
+    }
+
+
+def standard_steps(system: System, earlier: dict[str, str] | None, display: bool) -> Iterator[Step]:
+    """By each driver's class; then through whatever has been added to the ``earlier`` entries."""
+    for name in [node.name for node in system.nodes if node.name] + system.made_devices():
+        yield from _device_steps(system, f"{DEVICES}/{name}")
+    if earlier is not None:
+        news = {path: kind for path, kind in entries_of_note(system).items() if path not in earlier}
+        yield from [*islice(_own_steps(system, news, display, depth=2), MOST_READINGS)]
+
+
+def _own_steps(
+    system: System, entries: dict[str, str], display: bool, depth: int
+) -> Iterator[Step]:
+    for path, kind in entries.items():
+        folder, _, name = path.rpartition("/")
+        if name in _NOT_THE_DRIVERS:
+            continue
+        if kind == "c" and display:
+            yield _write(path, "Hi\n", WORK_NS)
+        elif kind in "crb":
+            yield _read(path)
+        elif depth and (kind == "d" or (kind == "l" and re.fullmatch(r"/sys/class/[^/]+", folder))):
+            inside = {f"{path}/{name}": kind for name, kind in system.listing(path).items()}
+            yield from _own_steps(system, inside, display, depth - 1)
+
+
+def _device_steps(system: System, device: str) -> list[Step]:
     """For a driver of no known class, a read of each of its own attributes."""
-    entries = system.listing(device := f"{DEVICES}/{node.name}")
+    entries = system.listing(device)
     if "pwm" in entries:
         entries.pop("gpio", None)  # Those would take the same outputs.
     if any(re.fullmatch(r"iio:device\d+", name) for name in entries):
@@ -175,5 +221,5 @@ def standard_steps(system: System, node: Node) -> list[Step]:
         if re.fullmatch(pattern, name)
         for step in steps_of(system, f"{device}/{name}")
     ]
-    own = (name for name, kind in entries.items() if kind in "rb" and name not in _NOT_THE_DRIVERS)
-    return steps or [_read(f"{device}/{name}") for name in own][:MOST_READINGS]
+    own = {f"{device}/{name}": kind for name, kind in entries.items()}
+    return steps or [*islice(_own_steps(system, own, display=False, depth=1), MOST_READINGS)]

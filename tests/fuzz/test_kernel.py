@@ -5,17 +5,21 @@ import shlex
 
 import pytest
 from helpers import ROOT, cli, refusal
-from kernels import driver_with, need_kernel
+from kernels import driver_with, need_kernel, self_made
 
 
-def bugs_in(*arguments, variant="plain"):
+def report_of(*arguments, variant="plain"):
     need_kernel(variant)
     patiently = ["--budget=280s", "--examples=100"]  # The default search, on a busy machine too.
     done = cli("fuzz", "--kernel", "--format=json", *patiently, *arguments)
     assert done.returncode in (0, 1), done.stderr
     report = json.loads(done.stdout)
     assert report["complete"]
-    return report["bugs"]
+    return report
+
+
+def bugs_in(*arguments, variant="plain"):
+    return report_of(*arguments, variant=variant)["bugs"]
 
 
 def kinds(bugs):
@@ -53,7 +57,7 @@ def test_a_driver_with_no_way_to_report_gets_a_warning_that_says_so():
 @pytest.mark.parametrize(
     ("code", "verdict", "words"),
     [
-        ("WARN_ON(value)", "crash", "raised a kernel warning"),
+        ("WARN_ON(value)", "crash", "caused a kernel warning"),
         ("value = *state->spare", "crash", "panic"),
         (
             "int *cell = kzalloc(4, GFP_KERNEL); kfree(cell); value = READ_ONCE(*cell) - 1",
@@ -104,3 +108,43 @@ def test_a_command_as_the_scenario_and_its_reproducers(tmp_path):
 def test_a_command_that_fails_with_no_fault_is_quoted():
     need_kernel()
     assert "(cat: /nope: No such" in refusal("fuzz", "--kernel", "-dlm75", "--", "cat", "/nope")
+
+
+def of_self_made(folder, **changes):
+    return report_of("-dlm75", "--examples=0", "--module", self_made(folder, **changes))
+
+
+def test_a_module_that_makes_its_own_device_is_loaded_for_each_run(tmp_path):
+    assert of_self_made(tmp_path)["bugs"] == []
+    (bug,) = (b for b in of_self_made(tmp_path, on_init="")["bugs"] if b["faults"] == ["nack@0.0"])
+    assert bug["verdict"] == "silent-failure"
+    assert bug["where"].endswith("degrees.c:33 in degrees_init")
+
+
+def test_a_drivers_own_node_is_read(tmp_path):
+    (bug,) = of_self_made(tmp_path, on_read="")["bugs"]
+    assert "printed 'dev/degrees: -6' from a failed read" in bug["message"]  # ENXIO
+
+
+def test_a_read_that_warns_and_fails_with_no_fault_is_a_bug(tmp_path):
+    module = self_made(tmp_path, on_read="if (WARN_ON(size > 16)) return -EFAULT")
+    done = cli("fuzz", "--kernel", "-dlm75", "--module", module)
+    assert "crash: The driver caused a kernel warning" in done.stdout
+
+
+def test_a_node_that_waits_for_an_event_is_left_out_and_the_report_says_so(tmp_path):
+    report = of_self_made(tmp_path, on_read="return wait_event_interruptible(events, 0)")
+    assert report["bugs"] == [] and any("only bound" in note for note in report["notes"])
+
+
+def test_a_module_that_leaves_its_node_behind_gets_a_guest_for_each_run(tmp_path):
+    module = self_made(tmp_path, on_init="", on_exit="")
+    report = report_of("-dlm75", "--module", module, "--fault=nack@0.0")
+    assert [bug["verdict"] for bug in report["bugs"]] == ["silent-failure"]
+    assert any("each run boots anew" in note for note in report["notes"])
+
+
+def test_a_long_removal_is_no_hang(tmp_path):
+    many = "for (int n = 0; n < 2000; n++) i2c_smbus_read_byte(client); misc_deregister(&node)"
+    module = self_made(tmp_path, on_exit=many)
+    assert bugs_in("-dlm75", "--module", module, "--fault=nack@0.0") == []

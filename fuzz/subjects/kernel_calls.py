@@ -1,0 +1,238 @@
+"""One run in a guest: the orders that bind, use and unbind, and how the drivers took them."""
+
+import errno
+import os
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import partial
+from typing import NamedTuple
+
+from i2clab.emulator.bus.access import faults_of, journal_of
+from i2clab.emulator.bus.bus import Bus
+from i2clab.emulator.closing import UNUSED
+from i2clab.emulator.ports.kernel.guest import Limits, Stopped
+from i2clab.emulator.ports.kernel.log import WARNING, report_in
+from i2clab.emulator.ports.kernel.places import Place
+from i2clab.emulator.ports.kernel.system import Failure, System
+from i2clab.emulator.ports.kernel.tree import Node
+from i2clab.fuzz.subjects.kernel_steps import Step, entries_of_note, standard_steps
+from i2clab.fuzz.subjects.lines import Line
+from i2clab.fuzz.subjects.subject import Ending
+from i2clab.protocols.errors import InputError
+from i2clab.protocols.units import SECOND
+
+REST_NS = 10 * SECOND
+"""After an unbind, so that what the kernel remembers of a device's last use has run out."""
+MAX_OUTPUT, MAX_ERRORS = 1 << 18, 200
+_SILENT = "it offers nothing that we know how to use, so give a command after -- that does"
+
+
+@dataclass
+class Use:
+    """What each run does with the bound drivers, and what the clean runs have shown of that."""
+
+    command: list[str]
+    steps: list[Step] | None
+    """None until they have been looked for."""
+    usual: set[str] = field(default_factory=set)
+    """The forms of what is logged with no fault."""
+    longest_ns = 0
+    """Of the orders of clean runs."""
+
+
+class _Done(NamedTuple):
+    """One order, and how the driver took it."""
+
+    what: str
+    error: str
+    logged: str
+    disturbed: bool
+
+
+class Call:
+    def __init__(self, use: Use, system: System, bus: Bus, limits: Limits) -> None:
+        self._use, self._system, self._guest = use, system, system.guest
+        self._bus = bus
+        self._faults, self._journal, self._limits = faults_of(bus), journal_of(bus), limits
+        self._output, self._errors = bytearray(), b""
+        self._done: list[_Done] = []
+        self._excuses: list[str] = []
+        self._failed: Ending | None = None
+        self._journal.silence = None if use.command else (UNUSED, _SILENT)
+        self._guest.log.clear()
+        self._guest.on_output = self._print
+
+    def _print(self, stream: int, data: bytes) -> None:
+        if stream == 2:
+            self._errors = (self._errors + data)[-MAX_ERRORS:]
+        elif len(self._output) < MAX_OUTPUT:
+            self._output += data
+
+    def strike(self) -> Line | None:
+        callers, places = self._guest.callers, self._system.places
+        self._excuses.append(places.why_mute(callers))
+        place = places.of_callers(callers)
+        return self._line(place)
+
+    def _line(self, place: Place | None) -> Line | None:
+        """A file of an unpacked source is named from the top of that."""
+        if place is None:
+            return None
+        kernel = self._system.kernel
+        unpacked = kernel.source != kernel.origin and place.file.startswith(kernel.source)
+        return Line(*place, os.path.relpath(place.file, kernel.source) if unpacked else "")
+
+    def bind(self) -> bool:
+        return not self._guarded(self._bind) and len(self._system.bound) == len(self._system.nodes)
+
+    def try_twice(self) -> str:
+        """If the drivers can be bound, but not a second time or not in the same way: why."""
+        if not self.bind():
+            return ""
+        entries, gone = entries_of_note(self._system), list[bool]()
+        if self._guarded(lambda: gone.append(self._system.unbind())):
+            return ""
+        if not gone[0]:
+            return "the module could not be unloaded"
+        if not self.bind():
+            how = self._failed.text if self._failed else f"failed with {self._done[-1].error}"
+            return f"the driver {how} when it was bound a second time"
+        others = entries_of_note(self._system).keys() - entries.keys()
+        return f"the driver made {min(others)} when it was bound a second time" if others else ""
+
+    def explore(self, steps: list[Step], earlier: dict[str, str] | None) -> bool:
+        """Find the steps that the drivers offer and accept. Returns whether any uses the bus."""
+
+        def look() -> None:
+            display = any(chip.screen() for chip in self._bus.devices)
+            for step in standard_steps(self._system, earlier, display):
+                steps.append(step)  # It stays if it crashes.
+                count = self._journal.count
+                accepted = self._do(str(step), partial(self._step, step.as_a_trial()))
+                if report_in(self._guest.log):
+                    return
+                if not accepted:
+                    steps.pop()
+                elif self._journal.count > count:
+                    telling.append(step)
+
+        telling: list[Step] = []
+        if self.bind():
+            self._guarded(look)
+        return bool(telling)
+
+    def __call__(self) -> Ending:
+        self._output.clear()
+        self._done.clear()
+        if failure := self._guarded(self._perform):
+            return failure
+        output = self._output.decode(errors="replace")
+        said = [done for done in self._done if done.error or done.logged]
+        struck = [done for done in self._done if done.disturbed]
+        if said and (not struck or any(done.disturbed for done in said)):
+            done = next((done for done in said if done.error), said[0])
+            how = f"failed with {done.error}" if done.error else "succeeded"
+            logged = f', and logged "{done.logged}"' * bool(done.logged)
+            text = f"{how} in {done.what}{logged}{self._system.bus_hint()}"
+            return Ending("error", text, output=output)
+        first = next((done for done in said if done.error), None)
+        return Ending(
+            "success",
+            f"logged nothing and succeeded in {struck[0].what}" if struck else "succeeded",
+            output=output,
+            fallout=f"{first.what} then failed with {first.error}" if first else "",
+            excuse=self._excuses[0] if self._excuses and all(self._excuses) else "",
+        )
+
+    def _perform(self) -> None:
+        self._system.catch_up()
+        if not self._bind():
+            return
+        if command := self._use.command:
+            self._do("the command", partial(self._execute, command))
+        for step in self._use.steps or ():
+            if not self._do(str(step), partial(self._step, step)):
+                return
+
+    def _bind(self) -> bool:
+        """It stops at the first that fails, so that each device always gets the same number."""
+        for node in (left := self._system.nodes[len(self._system.bound) :]):
+            if not self._do(node.event, partial(self._probe, node)):
+                return False
+        if left:
+            self._system.bind_the_rest()
+        return True
+
+    def _probe(self, node: Node) -> str:
+        if (result := self._system.bind(node)) is None:
+            raise InputError(self._system.no_driver(node))
+        return _errno(result)
+
+    def _step(self, step: Step) -> str:
+        result, data = self._guest.order(*step[:5])
+        if result >= 0 and step.reads:
+            self._output += step.shown(data).encode() + b"\n"
+        return _errno(result) if result != -step.harmless else ""
+
+    def _execute(self, command: list[str]) -> str:
+        self._errors = b""
+        if not (status := self._system.execute(command)):
+            return ""
+        said = self._errors.decode(errors="replace").strip().rpartition("\n")[2]
+        return f"status {status if status > 0 else 128 - status}" + f" ({said})" * bool(said)
+
+    def _do(self, what: str, action: Callable[[], str]) -> bool:
+        guest, fired, use = self._guest, self._faults.fired, self._use
+        start, began, before = len(guest.log), guest.uptime_ns, (len(fired), guest.failures)
+        error = action()
+        self._system.settle()
+        logged = [e.text for e in guest.log[start:] if e.level <= WARNING]
+        if not fired:
+            use.usual.update(map(_form, logged))
+            use.longest_ns = max(use.longest_ns, guest.uptime_ns - began)
+        news = (text for text in logged if _form(text) not in use.usual)
+        disturbed = bool(fired) and before != (len(fired), guest.failures)
+        said = next(news, logged[0] if error and logged else "")
+        self._done.append(_Done(what, error, said, disturbed))
+        return not error
+
+    def unbind(self) -> Ending | None:
+        """The next run starts on a whole second, so that its timers fall as this one's did."""
+
+        def leave() -> None:
+            self._journal.meaning = None
+            self._system.unbind()
+            self._guest.order("S", rest_ns=REST_NS - self._guest.uptime_ns % SECOND)
+
+        return None if self._failed else self._guarded(leave)
+
+    def _guarded(self, work: Callable[[], object]) -> Ending | None:
+        if self._failed:
+            return self._failed
+        start, stopped, self._guest.limits = len(self._guest.log), None, self._limits
+        try:
+            work()
+        except Stopped as stop:
+            stopped = stop
+        if failure := self._system.failure(self._guest.log[start:], stopped):
+            self._failed = self._ending(failure)
+            self._system.shut_down()
+        return self._failed
+
+    def _ending(self, failure: Failure) -> Ending:
+        line, output = self._line(failure.place), self._output.decode(errors="replace")
+        if not failure.hang:
+            return Ending("crash", failure.text + self._system.bus_hint(), line=line, output=output)
+        hint = "If it gives up at a later deadline, raise --timeout."
+        detail = line.function if line else ""
+        text = f"{failure.text}, and did not return"
+        return Ending("hang", text, line=line, hint=hint, output=output, detail=detail)
+
+
+def _errno(result: int) -> str:
+    return errno.errorcode.get(-result, f"error {-result}") if result < 0 else ""
+
+
+def _form(text: str) -> str:
+    return re.sub(r"\d+", "#", text)
