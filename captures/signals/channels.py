@@ -174,7 +174,7 @@ def _best(capture: Capture, survey: Survey, named: list[Pair], given: bool) -> P
             f"{clock.name} behaves as SCL and {data.name} as SDA, so the probes or the saved "
             "settings look swapped, and are read that way; --scl and --sda override this"
         )
-    elif other := _other_bus(ranked):
+    elif other := _other_bus(ranked) or _numbered_bus(named, pair):
         capture.notices.append(
             f"SCL is {clock.name} and SDA is {data.name}{other}; --scl and --sda choose others"
         )
@@ -187,6 +187,14 @@ def _other_bus(ranked: Ranking) -> str:
     for (clock, data), score in ranked[1:]:
         if score.whole and not used & {clock, data}:
             return f" ({clock.name} and {data.name} look like I2C too)"
+    return ""
+
+
+def _numbered_bus(named: list[Pair], chosen: Pair) -> str:
+    """As in a recording of several buses, of which one may be silent at first."""
+    for clock, data in named:
+        if re.fullmatch(r"SCL(\d*) SDA\1", f"{clock.name} {data.name}") and clock != chosen[0]:
+            return f" ({clock.name} and {data.name} are named like a bus too)"
     return ""
 
 

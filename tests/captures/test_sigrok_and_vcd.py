@@ -2,7 +2,7 @@ import random
 import subprocess
 
 import pytest
-from helpers import need, wire
+from helpers import cli, need, wire
 from waves import capture, levels, samples, vcd_text, write_sr
 
 from i2clab import CaptureError, read_capture
@@ -98,3 +98,9 @@ def test_files_that_sigrok_wrote(tmp_path, form):
     source = capture(tmp_path, *TRAFFIC)
     subprocess.check_call([need("sigrok-cli"), "-i", source, "-O", form, "-o", tmp_path / "b"])
     assert list(read_capture(tmp_path / "b"))[:2] == list(read_capture(source))[:2]
+
+
+def test_a_second_bus_that_is_silent_so_far_is_named(tmp_path):
+    data = samples(levels("S 48W+ 00+ P")) | 0b1100
+    done = cli("decode", write_sr(tmp_path / "two.sr", data, names=("SCL", "SDA", "SCL2", "SDA2")))
+    assert "S 48W+ 00+ P" in done.stdout and "SCL2 and SDA2 are named like a bus" in done.stderr
