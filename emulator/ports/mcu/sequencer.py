@@ -28,7 +28,7 @@ class Sequencer(ABC):
         self.waiting_since: int | None = None
         """Since when a line has kept it from going on."""
         self._next: Callable[[], None] = self._make_start
-        self._held_until = self._byte = self._began = 0
+        self._held_until = self._byte = 0
         self._acked = self._repeated = False
 
     @abstractmethod

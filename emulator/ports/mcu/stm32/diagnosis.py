@@ -157,7 +157,7 @@ class Diagnosis:
         if sealed:
             cause = "it waits for a variable, and no interrupt that could change one can come"
             if trace.exception:
-                cause = "it waits for another interrupt, which has no higher priority"
+                cause = "it waits for a variable, and no interrupt of a higher priority can come"
             text = f"is stuck since {since} in {where}{inside}; {cause}, so {FIRMWARE}"
             return self._at_a_stand(trace) or Trouble(text, True, self._stack.own(trace))
         standing = self._at_a_stand(trace)

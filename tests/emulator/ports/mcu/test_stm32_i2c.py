@@ -351,3 +351,41 @@ def test_cubemx_standard_mode_is_not_too_fast(arm, timing, too_fast):
     mcu, bus = arm.start(program, "l476", device("pcf8574"))
     mcu.run(0.01)
     assert len(bus.transfers) == 1 and rules(bus) == ["bus.too-fast"] * too_fast
+
+
+def test_a_stop_that_is_asked_for_in_mid_byte_outlasts_the_disabling(arm):
+    """RM0090 27.6.1: PE takes effect at the end of the communication."""
+    program = """int main(void) {
+        i2c_init(100000), REG(I2C1) |= 1 << 8;
+        while (!(REG(I2C1 + 20) & 1)) {}
+        REG(I2C1 + 16) = 0x91;
+        while (!(REG(I2C1 + 20) & 2)) {}
+        REG(I2C1) &= ~(1 << 10), (void)REG(I2C1 + 24), REG(I2C1) |= 1 << 9, REG(I2C1) &= ~1;
+        return 0;
+    }"""
+    mcu, bus = arm.start(program, "f411", LM75(temperature=25))
+    mcu.run(0.01)
+    assert wire(bus) == ["S 48R+ 19- P"]
+
+
+@pytest.mark.parametrize(("divider", "found"), [(10, []), (0, ["wire.no-begin"])])
+def test_a_timing_of_zero_suits_only_a_slow_clock(arm, divider, found):
+    """CubeMX chooses it for a clock of 1 MHz. Here HPRE and PPRE make that of 64 MHz."""
+    program = f"""int main(void) {{
+        if ({divider}) REG(RCC + 8) |= {divider} << 8 | 6 << 12;
+        i2c_init(100000), REG(I2C1 + 16) = 0;
+        return i2c_transfer(0x48, (const uint8_t *)"", 1, 0, 0);
+    }}"""
+    mcu, bus = arm.start(program, "g071", LM75())
+    mcu.run(0.01)
+    assert len(bus.transfers) == 1 and rules(bus) == found
+
+
+def test_a_transfer_that_stays_open_after_a_fault_is_told(arm):
+    program = """int main(void) {
+        i2c_init(100000), REG(I2C1) |= 1 << 8;
+        while (!(REG(I2C1 + 20) & 1)) {}
+        for (REG(I2C1 + 16) = 0x90;;) delay_ms(5);
+    }"""
+    done = cli("firmware", arm.file(program, "f411"), "-dlm75", "--for=1s", "--fault=nack@0.0")
+    assert done.returncode == 1 and "I2C1 stands still; a byte got a NACK" in done.stderr

@@ -147,8 +147,13 @@ class Controller(Peripheral, Sequencer):
         return None
 
     def why_at_a_stand(self) -> str | None:
-        """For firmware that waits for its interrupt, and so polls nothing."""
+        """For firmware that polls nothing for long: it waits for an interrupt, or has given up."""
         held = self.waiting_since is not None and self._clock.now - self.waiting_since > PATIENCE_NS
+        if self.owning and self._faults.fired and (last := self._targets.unfinished()):
+            held |= (
+                self._clock.now - max([last.messages[-1].start_ns, *last.messages[-1].ends])
+                > PATIENCE_NS
+            )
         why = self.why_waiting() if held or (self.owning and self._unheard) else None
         return why and f"{self.name} stands still; {why[0]}"
 

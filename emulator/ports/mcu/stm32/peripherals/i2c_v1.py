@@ -65,7 +65,8 @@ class I2cV1(Controller):
             self.regs[CR1] = SWRST
         elif not value & PE:
             self.regs[CR1] = value & ~(START | STOP | ACK | POS)
-            if self._phase == STOPPING and not self.line_low:
+            ending = self._phase == STOPPING or (value & STOP and self._phase in _MOVING)
+            if ending and self.due != NEVER and not self.line_low:
                 self.regs[CR1] |= STOP  # It is disabled once that has been made.
             elif old & PE:
                 self._halt()

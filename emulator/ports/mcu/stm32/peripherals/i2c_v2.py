@@ -22,6 +22,8 @@ IDLE, ADDRESSING, SENDING, RECEIVING, RELOADING, COMPLETE, STOPPING = range(7)
 SYNC_CLOCKS, SYNC_SECONDS = 6, 200e-9
 """What the two edges of SCL add to each period: synchronisation, the filter and their slopes."""
 RESTART = -1
+SLOW_HZ = 2_000_000
+"""On so slow a clock, a TIMINGR of 0 is a proper setting."""
 
 
 class I2cV2(Controller):
@@ -53,7 +55,8 @@ class I2cV2(Controller):
     def _clock_seconds(self) -> float | None:
         timing = self.regs[TIMINGR]
         clocks = ((timing & 0xFF) + (timing >> 8 & 0xFF) + 2) * ((timing >> 28) + 1)
-        return (clocks + SYNC_CLOCKS) / self.hz + SYNC_SECONDS if timing and self.hz else None
+        is_set = self.hz and (timing or self.hz <= SLOW_HZ)
+        return (clocks + SYNC_CLOCKS) / self.hz + SYNC_SECONDS if is_set else None
 
     def _show_busy(self) -> None:
         self._busy = BUSY if self.owning or (self.line_low and self.regs[CR1] & PE) else 0
