@@ -112,6 +112,14 @@ class Channel:
         self._advance()
         return value
 
+    @property
+    def until_flag(self) -> int:
+        return self.left - self._total // 2 if self.left > self._total // 2 else self.left
+
+    def skip(self, count: int) -> None:
+        self._at += self._step * count
+        self.left -= count
+
     def give(self, value: int) -> None:
         at, size = self._at, self._size
         self._memory[at : at + size] = (value & (1 << 8 * size) - 1).to_bytes(size, "little")

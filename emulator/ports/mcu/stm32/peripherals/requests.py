@@ -16,6 +16,13 @@ class Channel(Protocol):
     def take(self) -> int:
         """The next item from memory."""
 
+    @property
+    def until_flag(self) -> int:
+        """The items up to the middle or the end, whichever comes next."""
+
+    def skip(self, count: int) -> None:
+        """Pass over fewer items than that."""
+
     def give(self, value: int) -> None: ...
 
 

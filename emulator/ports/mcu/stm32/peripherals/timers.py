@@ -1,5 +1,6 @@
 """Timers: counting, update and compare events, and outputs. They neither capture nor follow."""
 
+from collections.abc import Callable
 from functools import partial
 
 from i2clab.emulator.bus.clock import NEVER
@@ -25,6 +26,7 @@ CR1, SMCR, DIER, SR, CCMR1, CCER, CNT, PSC, ARR, RCR, CCR1, BDTR = (
     17,
 )
 CEN, UDIS, URS, OPM, DIR, CMS, UIF, MOE = 1, 2, 4, 8, 0x10, 0x60, 1, 1 << 15
+DMAR, _DMA_ENABLES = 19, 0x1F00
 UP, DOWN, BOTH = range(3)
 TOGGLE, FORCED_LOW, FORCED_HIGH, PWM1, PWM2 = range(3, 8)
 _OUTSIDE_CLOCKS = (1, 2, 3, 7)
@@ -42,6 +44,7 @@ class Timer(Peripheral):
         self._counter = self._shared.counters[number]
         self._mask, self._channels = (1 << row.get("bits", 16)) - 1, range(row.get("channels", 4))
         self._alarm = Alarm(board.clock, self._event)
+        self._feeder = _Feeder(self, self._set)
         self._running = False
         self._prescaler = self._seen = 0
         """`_seen` is the step up to which the flags have been set."""
@@ -74,6 +77,13 @@ class Timer(Peripheral):
         super().reset()
         self.regs[ARR], self._prescaler, self._running = self._mask, 0, False
         self._restart(0)
+
+    @property
+    def request_ns(self) -> float:
+        """The time between its requests for DMA, or 0 if it makes none."""
+        if not (self._running and self.regs[DIER] & _DMA_ENABLES):
+            return 0
+        return float(self._counter.span * self._counter.divider * SECOND / self._shared.hz)
 
     def _steps(self) -> int:
         return int((self._shared.cycles - self._counter.base) // self._counter.divider)
@@ -135,6 +145,7 @@ class Timer(Peripheral):
                 counter.base = self._shared.cycles - self._seen * divider - partly % divider
             self._marks = self._find_marks()
         self._signal()
+        self._feeder.plan()
         if self._wired:
             self._pins.drive_links()
 
@@ -149,6 +160,7 @@ class Timer(Peripheral):
 
     def _write_dier(self, value: int) -> None:
         self.regs[DIER] = value
+        self._feeder.plan()
         self._event()
 
     def _write_sr(self, value: int) -> None:
@@ -221,6 +233,39 @@ class Timer(Peripheral):
         if self._running:
             return None
         return f"{self.name} is not counting, so the firmware is the likely cause", True
+
+
+class _Feeder:
+    """DMA into a timer's registers. It moves half a buffer at once, when its end is due."""
+
+    def __init__(self, timer: Timer, write: Callable[[int, int], None]) -> None:
+        self._timer, self._write, self._clock = timer, write, timer.board.clock
+        self._sources = timer.board.dma.sources
+        self._fed = {timer.base + 4 * index: index for index in (ARR, *range(CCR1, BDTR), DMAR)}
+        self._alarm, self._count = Alarm(self._clock, self._feed), 0
+        timer.board.dma.on_start |= dict.fromkeys(self._fed, self.plan)
+
+    def plan(self) -> None:
+        period = self._timer.request_ns if self._sources else 0
+        counts = [
+            self._sources[at].until_flag for at in self._fed if period and at in self._sources
+        ]
+        if not counts:
+            self._alarm.set(NEVER)
+        elif self._alarm.time == NEVER:
+            self._count = min(counts)
+            self._alarm.set(self._clock.now + round(self._count * period))
+
+    def _feed(self) -> None:
+        values = {}
+        for at, index in self._fed.items():
+            if source := self._sources.get(at):
+                source.skip(min(self._count, source.until_flag) - 1)
+                values[index] = source.take()
+        values.pop(DMAR, None)
+        for index, value in values.items():
+            self._write(index, value)
+        self.plan()
 
 
 _COUNTS = (CNT, ARR, *range(CCR1, BDTR))
