@@ -25,6 +25,8 @@ LOOKS = 25
 """In each window, for whether it has recovered."""
 DELAY_ALLOWANCE = 4
 """A wait that leaves the bus alone may be a delay, so it gets this many time-outs."""
+SLOWNESS_ALLOWANCE = 10
+"""And this many if it gives up each wait and begins another, as for each row of a display."""
 CLEAN_SHARE = 0.3
 """Of the campaign's time, the most that the clean run may take."""
 
@@ -164,7 +166,7 @@ class _Call:
         loops.count_visits(subject.main_loop)
         machine = firmware._machine
         wanted, resets = loops.visits + 1 + faults_of(bus).lasting, machine.resets
-        waited, window = 0.0, FIRST_WINDOW
+        waited, window, waits, gives_up = 0.0, FIRST_WINDOW, set[int | None](), False
 
         def recovered() -> bool:
             return loops.visits >= wanted or machine.resets > resets or firmware.state != "running"
@@ -198,9 +200,15 @@ class _Call:
                     f"polled {register}" if register and not transfers else doing,
                 )
             limit = subject.timeout * (1 if transfers or loops.waiting_since else DELAY_ALLOWANCE)
-            limit = max(limit, max(subject.length_ns or 0, 2 * subject.round_ns) / SECOND)
+            waits.add(loops.waiting_since)
+            gives_up = gives_up or len(waits - {None}) > 2 or loops.polls_anew()
+            if gives_up and not (transfers or blocked):
+                doing = "met one time-out after another"
+                limit = subject.timeout * SLOWNESS_ALLOWANCE
+            spans = subject.length_ns or 0, 2 * subject.round_ns, machine.watchdog_ns
+            limit = max(limit, max(spans) / SECOND)
             if waited >= limit or detail in subject.known_hangs:
-                text = f"{doing} for {limit:g} s, outside its main loop"
+                text = f"{doing} for {round(limit, 3):g} s, outside its main loop"
                 place = blocked[1] if blocked else loops.locate(loop)
                 return Ending("hang", text, line=_line(place), detail=detail)
             window = min(2 * window, max(limit - waited, window))

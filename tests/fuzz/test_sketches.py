@@ -77,3 +77,11 @@ def test_a_branch_from_late_in_the_run_is_the_run_from_reset(build):
     (bug,) = fuzz_driver(subject, "cat9532", faults=["scl-stuck@700.2"]).bugs
     assert bug.traffic[:-1] == [str(t) for t in bus.transfers[bug.first_transfer :]]
     assert bug.traffic[-1] == "S 60W+ 03+"
+
+
+@pytest.mark.parametrize(("setup", "verdicts"), [("wdt_enable(WDTO_2S);", []), ("", ["hang"])])
+def test_an_avrs_watchdog_is_waited_for(build, setup, verdicts):
+    text = "#include <avr/wdt.h>\n" + SKETCH % (setup, "wdt_reset(); while (absent()) {}")
+    subject = FirmwareSubject(build(text), None, 16e6, 0.4, 0.3)
+    bugs = fuzz_driver(subject, "ds3231", faults=["unplug@1"]).bugs
+    assert [bug.verdict for bug in bugs] == verdicts

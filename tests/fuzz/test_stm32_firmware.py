@@ -46,10 +46,24 @@ def test_each_planted_bug_and_no_other(arm, part, flags, name):
     assert all(bug["where"].endswith(inside) for bug in bugs), bugs
 
 
-def test_a_watchdog_is_a_way_to_recover(arm):
-    code = "REG(0x40003008) = 999, REG(0x40003000) = 0xCCCC; while (get()) {}"
+@pytest.mark.parametrize("prescaler", [0, 4])
+def test_a_watchdog_is_a_way_to_recover(arm, prescaler):
+    """It takes 0.1 s, or 1.6 s, which is more than the time-out."""
+    code = f"REG(0x40003004) = {prescaler}, REG(0x40003008) = 999, REG(0x40003000) = 0xCCCC; "
+    code += "while (get()) {}"
     elf = arm.file(PROGRAM % code, "f103", "-DMODE=BLOCKING")
     assert fuzz_driver(elf, "cat9532", faults=["unplug@2.0"], timeout=0.3).bugs == []
+
+
+@pytest.mark.parametrize(
+    ("code", "verdicts"),
+    [("for (int n = 0; n < 90; n++) get()", []), ("while (get()) {}", ["hang"])],
+)
+def test_a_row_of_time_outs_is_a_hang_only_if_it_never_ends(arm, code, verdicts):
+    elf = arm.file(PROGRAM % code, "f411", "-DMODE=BLOCKING")
+    bugs = fuzz_driver(elf, "cat9532", faults=["scl-stuck@2.0"], timeout=0.3).bugs
+    assert [bug.verdict for bug in bugs] == verdicts
+    assert all("one time-out after another for 3 s" in bug.message for bug in bugs)
 
 
 def test_a_reproducer_keeps_the_board(arm, tmp_path):

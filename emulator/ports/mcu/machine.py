@@ -52,6 +52,10 @@ class LoopWatch(ABC):
     def locate(self, loop: int | None) -> Place:
         """That loop, or else where the CPU is."""
 
+    def polls_anew(self) -> bool:
+        """Whether it keeps leaving a loop that polls a register, and coming back to that."""
+        return False
+
     def polled(self) -> str | None:
         """The register that it keeps reading, if that can be told."""
         return None
@@ -95,6 +99,11 @@ class Machine(ABC):
 
     @abstractmethod
     def watch_loops(self) -> LoopWatch: ...
+
+    @property
+    @abstractmethod
+    def watchdog_ns(self) -> int:
+        """The longest that its watchdog waits before a reset; 0 if that is off."""
 
     def explain_silence(self) -> None:  # noqa: B027
         """Should it have made no transfer: let the finding on that say where it is."""

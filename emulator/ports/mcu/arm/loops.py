@@ -176,6 +176,11 @@ class ArmLoops(LoopWatch):
         place = self._symbols.locate(loop)
         return self._stack.own(self._shared.last) if is_library(place) else place
 
+    def polls_anew(self) -> bool:
+        loops = (loop for loop in self._turning() if not loop.exception and self._is_cycle(loop))
+        depths = {loop.sp for loop in loops if self._floor < loop.sp <= self._ceiling}
+        return len(depths) > 1 and bool(self._polled())
+
     def polled(self) -> str | None:
         return self._polled()
 

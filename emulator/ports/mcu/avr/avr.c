@@ -223,6 +223,13 @@ void mcu_destroy(mcu_t *m) {
 
 int mcu_has_twi(mcu_t *m) { return m->twi != NULL; }
 
+/* Until a reset, which may follow an interrupt. */
+int mcu_watchdog_ms(mcu_t *m) {
+    avr_watchdog_t *dog = m->watchdog;
+    if (!dog || !avr_regbit_get(m->avr, dog->wde)) return 0;
+    return (1 + avr_regbit_get(m->avr, dog->watchdog.enable)) * dog->cycle_count * 1000 / m->avr->frequency + 1;
+}
+
 void mcu_set_sleep_bits(mcu_t *m, int address, int enable, int mode0, int mode1) {
     m->sleep.address = address, m->sleep.enable = enable;
     m->sleep.mode0 = mode0, m->sleep.mode1 = mode1;

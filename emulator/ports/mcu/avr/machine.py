@@ -18,7 +18,7 @@ from i2clab.emulator.ports.mcu.machine import LoopWatch, Machine, Trouble
 from i2clab.emulator.ports.mcu.symbols import symbols_of
 from i2clab.emulator.ports.wiring import Wiring, bus_lines, host_links
 from i2clab.protocols.errors import InputError, choices
-from i2clab.protocols.units import SECOND
+from i2clab.protocols.units import MILLISECOND, SECOND
 
 _TWI, _PORT, _SERIAL, _RESET, _PWM, _LINES = range(6)
 _UNO_FAMILY = ("8", "48", "48p", "88", "88p", "168", "168p", "328", "328p")
@@ -113,6 +113,10 @@ class Avr(Machine):
 
     def watch_loops(self) -> LoopWatch:
         return AvrLoops(self._shared, self.segments, self._path, self._twi, self._address)
+
+    @property
+    def watchdog_ns(self) -> int:
+        return int(self._c.mcu_watchdog_ms(self._mcu)) * MILLISECOND
 
     def trouble(self) -> Trouble | None:
         if self.state != "crashed":

@@ -150,6 +150,7 @@ class Stm32(Machine):
         self._console.uarts = self._all(uart.Uart)
         self._all(system.Flash)[0].where = self._where
         self._watchdog, self._controllers = self._all(system.Watchdog)[0], self._all(Controller)  # type: ignore[type-abstract]
+        self._watchdog.where = self._where
         self._fixed = system.FixedBits(board.core, board.part.table["fixed"])
 
     def _all(self, kind: type[Kind]) -> list[Kind]:
@@ -217,6 +218,10 @@ class Stm32(Machine):
         elif hz > self._board.part.table["top_speed"] and rcc.runs_from_crystal and not believed:
             message = f"{runs}, more than its family allows; give the board's --crystal"
             self._board.report(WRONG_CRYSTAL, "", message)
+
+    @property
+    def watchdog_ns(self) -> int:
+        return self._watchdog.patience_ns
 
     def set_pin(self, name: str, level: bool | None) -> None:
         self._pins.hold(self._pins.number(name), level)

@@ -171,11 +171,24 @@ WATCHED = """int main(void) {
 
 
 def test_the_watchdog_and_then_the_firmware_reset_it(arm):
-    mcu, _ = arm.start(WATCHED)
+    mcu, bus = arm.start(WATCHED)
     mcu.run(0.595)  # 1,000 steps of 4 clocks at 40 kHz are 100 ms.
     assert mcu.serial == b"0 "
     mcu.run(0.015)
     assert mcu.serial == b"0 2 1 "
+    assert [(f.rule, "in main" in f.message) for f in bus.findings] == [("mcu.watchdog", True)]
+
+
+@pytest.mark.parametrize("part", ["f103", "f411"])
+def test_a_timers_dma_takes_a_period_for_each_item(arm, part):
+    program = """static uint8_t duties[20] = {[19] = 77};
+    static void done(void) { print_number(millis), print(" "), print_number(REG(TIM3 + 0x34)); }
+    int main(void) {
+        delay_ms(0), pwm(1000, 50), millis = 0;
+        dma_start(SERIAL_OUT, TIM3 + 0x34, duties, 20, done), REG(TIM3 + 12) = 1 << 9;
+        return 0;
+    }"""
+    assert arm.printed(program, part) == "20 77"
 
 
 def test_the_calendar_passes_a_leap_day_and_wakes_it(arm):

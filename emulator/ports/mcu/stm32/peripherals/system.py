@@ -14,6 +14,7 @@ from i2clab.protocols.units import SECOND
 FLASH_WRITE = Rule(
     "mcu.flash-write", "warning", "Firmware writes to flash that is not open for it."
 )
+BITTEN = Rule("mcu.watchdog", "warning", "The watchdog resets the MCU.")
 
 
 class Watchdog(Peripheral):
@@ -25,6 +26,11 @@ class Watchdog(Peripheral):
     def __init__(self, board: Board, name: str, row: Table) -> None:
         super().__init__(board, name, row)
         self._alarm = Alarm(board.clock, self._ring)
+        self.where: Callable[[], str] = str
+
+    @property
+    def patience_ns(self) -> int:
+        return self._time_ns() * (self._PARTS + 1) // self._PARTS if self.running else 0
 
     def reset(self) -> None:
         super().reset()
@@ -43,6 +49,9 @@ class Watchdog(Peripheral):
 
     def _ring(self) -> None:
         if self._hooks[0]:
+            if not self.board.in_standby:
+                message = f"the watchdog resets the MCU, which is in {self.where()}"
+                self.board.report(BITTEN, "", f"{message}; mend that wait, or reload it there")
             self.board.restart("watchdog")
         else:
             self._hooks[0] = ON_WRITE
