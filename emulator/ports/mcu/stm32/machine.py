@@ -146,6 +146,7 @@ class Stm32(Machine):
                 self._peripherals.append(LowPowerTimer(board, name, row, next(counters)))
         for port in self._all(gpio.Port):
             port.on_input = self._all(gpio.Exti)[0].edges
+            port.on_outside = self._all(system.Power)[0].on_level
         self._console = uart.Console(board)
         self._console.uarts = self._all(uart.Uart)
         self._all(system.Flash)[0].where = self._where
@@ -243,8 +244,8 @@ class Stm32(Machine):
         if shared.asleep == 2 and now - (since := self._all(system.Power)[0].since_ns) > STALL_NS:
             return Trouble(
                 f"has been in Stop or Standby mode since {format_ns(since)}, in "
-                f"{self._stack.describe(shared.last)}; here Standby ends only by the RTC, and "
-                "Stop also by a pin or an LPTIM",
+                f"{self._stack.describe(shared.last)}; if a pin is to end that, give --pin "
+                "or --wire",
                 grave=False,
             )
         return self._diagnosis.stall(self._began, self._sealed)

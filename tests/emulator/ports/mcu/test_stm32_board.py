@@ -80,6 +80,43 @@ def test_a_pin_ends_stop_mode_in_which_systick_stands_still(arm):
     assert mcu.serial == b"0 "
 
 
+STANDBY = """int main(void) {
+    print_number(REG(0x40007000 + STATUS) & 0x11F), print(" "), delay_ms(1);
+    ARM, REG(0xE000ED10) = 4;
+    for (;;) __asm__ volatile("wfi");
+}"""
+
+
+@pytest.mark.parametrize(
+    ("part", "flags", "pin", "level", "shown"),
+    [
+        ("f103", "-DSTATUS=4 -DARM='REG(0x40007004)=256,REG(0x40007000)=2'", "PA0", True, 3),
+        ("f411", "-DSTATUS=4 -DARM='REG(0x40007004)=256,REG(0x40007000)=2'", "PA0", True, 3),
+        ("f030", "-DSTATUS=4 -DARM='REG(0x40007004)=512,REG(0x40007000)=2'", "PC13", True, 3),
+        ("g071", "-DSTATUS=16 -DARM='REG(0x40007008)=8,REG(0x40007000)=3'", "PA2", True, 264),
+        (
+            "l476",
+            "-DSTATUS=16 -DARM='REG(0x40007008)=REG(0x4000700C)=2,REG(0x40007000)=3'",
+            "PC13",
+            False,
+            258,
+        ),
+    ],
+)
+def test_a_wake_up_pin_ends_standby(arm, part, flags, pin, level, shown):
+    """SBF and WUF, or WUFn, tell of it."""
+    mcu, _ = arm.start(STANDBY, part, flags=flags)
+    for name, value, output in (
+        ("PB1", level, ""),
+        (pin, not level, ""),
+        (pin, level, f"{shown} "),
+    ):
+        mcu.run(0.01)
+        mcu.set_pin(name, value)
+        mcu.run(0.01)
+        assert mcu.serial.decode() == f"0 {output}"
+
+
 BUTTON = """int main(void) {
     pin_mode(PA(0), PULL_DOWN, 0), pin_mode(PA(1), PULL_UP, 0), pin_mode(PA(4), INPUT, 0);
     print_number(100 * pin_read(PA(4)) + 10 * pin_read(PA(1)) + pin_read(PA(0))), print(" ");

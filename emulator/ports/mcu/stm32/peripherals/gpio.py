@@ -35,6 +35,7 @@ class Port(Peripheral):
         """Whether it was set up while its clock was off, which has no effect."""
         self.on_output: Callable[[Port, int], None] = lambda port, moved: None
         self.on_settings: Callable[[Port], None] = lambda port: None
+        self.on_outside: Callable[[str, bool], None] = lambda pin, level: None
         self.on_input: Callable[[int, int, int], None] = lambda number, rose, fell: None
         for index in self._MODES:
             self._core.on_write(self.base + 4 * index, partial(self._set_up, index))
@@ -92,6 +93,8 @@ class Port(Peripheral):
         levels = self._levels | bit if level else self._levels & ~bit
         if (driven, levels) != (self._driven, self._levels):
             self._driven, self._levels = driven, levels
+            if level is not None and self.board.in_standby:
+                self.on_outside(f"P{self.name[-1]}{pin}", level)
             self._sense()
 
     def _refresh(self) -> None:

@@ -59,21 +59,31 @@ class Watchdog(Peripheral):
 
 
 class Power(Peripheral):
-    """The RTC ends Stop and Standby, and a pin or an LPTIM Stop too.
+    """The RTC ends Stop and Standby, a wake-up pin Standby, and any pin or an LPTIM Stop.
 
     ``standby`` is the mask and the least value that choose that mode. ``woken`` is the word and the
-    flags that tell of it afterwards.
+    flags that tell of it afterwards. ``wakers`` are the wake-up pins, and ``enables`` their word
+    and first bit. If each has a polarity and a flag, ``lows`` is the word of the polarities.
     """
 
     def __init__(self, board: Board, name: str, row: Table) -> None:
         super().__init__(board, name, row)
         self._core.handlers[CALL_SLEEP] = self._sleep
-        self.since_ns = 0
+        self.since_ns = self._waker = 0
 
     def reset(self) -> None:
         super().reset()
         word, flags = self.row["woken"]
-        self.regs[word] = flags * self.board.in_standby
+        self.regs[word], self._waker = flags * self.board.in_standby | self._waker, 0
+
+    def on_level(self, pin: str, level: bool) -> None:
+        """In Standby, the outside has begun to drive a pin so."""
+        (word, first), lows = self.row["enables"], self.row.get("lows")
+        for n, names in enumerate(self.row["wakers"].split()):
+            wanted = not (lows and self.regs[lows] >> n & 1)
+            if pin in names.split("/") and self.regs[word] >> first + n & 1 and level == wanted:
+                self._waker = bool(lows) << n
+                self.board.restart("standby")
 
     def _sleep(self, entering: int) -> None:
         if not entering:
@@ -188,7 +198,7 @@ class FixedBits:
 
     def reset(self) -> None:
         for address, row in self._rows.items():
-            self._write(address, row.get("reset", 0))
+            self._write(address, self._core.registers(address, 4)[0] | row.get("reset", 0))
 
     def _write(self, address: int, value: int) -> None:
         self._core.registers(address, 4)[0] = value
