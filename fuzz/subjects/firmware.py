@@ -166,7 +166,7 @@ class _Call:
         loops.count_visits(subject.main_loop)
         machine = firmware._machine
         wanted, resets = loops.visits + 1 + faults_of(bus).lasting, machine.resets
-        waited, window, waits, gives_up = 0.0, FIRST_WINDOW, set[int | None](), False
+        waited, window, waits, new_polls = 0.0, FIRST_WINDOW, set[int | None](), 0
 
         def recovered() -> bool:
             return loops.visits >= wanted or machine.resets > resets or firmware.state != "running"
@@ -201,8 +201,8 @@ class _Call:
                 )
             limit = subject.timeout * (1 if transfers or loops.waiting_since else DELAY_ALLOWANCE)
             waits.add(loops.waiting_since)
-            gives_up = gives_up or len(waits - {None}) > 2 or loops.polls_anew()
-            if gives_up and not (transfers or blocked):
+            new_polls += loops.polls_anew()  # Once may be only the way into an endless one.
+            if (len(waits - {None}) > 2 or new_polls > 1) and not (transfers or blocked):
                 doing = "met one time-out after another"
                 limit = subject.timeout * SLOWNESS_ALLOWANCE
             spans = subject.length_ns or 0, 2 * subject.round_ns, machine.watchdog_ns
