@@ -21,7 +21,6 @@ from i2clab.protocols.units import SECOND, to_ns
 FIRST_LIMITS = Limits(600 * SECOND, 200_000, 60.0)
 QUICK_MESSAGES, QUICK_SECONDS = 500, 0.5
 _UNCHECKED = "freed memory and locks went unchecked; 'i2clab kernel build --checked' adds that"
-_UNUSED = "the drivers were only bound and unbound; give a command after -- that uses them"
 
 
 class KernelSubject(Subject):
@@ -91,6 +90,7 @@ class KernelSubject(Subject):
                 )
             if not (self._system.kernel.checked or all(map(is_name, self.settings.modules))):
                 self.notes = [_UNCHECKED]
+            self.notes = [*self.notes, *filter(None, [self._system.doubt])]
         if self._open:
             self.finish(self._open)
         warming = not (self._system.running or self._warmed or self._reusable is False)
@@ -112,8 +112,7 @@ class KernelSubject(Subject):
             raise StartAgain
         if self._use.steps is None:
             self._use.steps, self._warmed = [], True
-            if not call.explore(self._use.steps, self._entries):
-                self.notes = [*self.notes, _UNUSED]
+            self.notes = [*self.notes, *call.explore(self._use.steps, self._entries)]
             raise StartAgain
         return call
 

@@ -24,8 +24,10 @@ from i2clab.protocols.units import SECOND
 
 REST_NS = 10 * SECOND
 """After an unbind, so that what the kernel remembers of a device's last use has run out."""
-MAX_OUTPUT, MAX_ERRORS = 1 << 18, 200
+MAX_OUTPUT, MAX_ERRORS, MAX_NOTES = 1 << 18, 200, 3
 _SILENT = "it offers nothing that we know how to use, so give a command after -- that does"
+_UNUSED = "the drivers were only bound and unbound; give a command after -- that uses them"
+_NOT_OFFERED = ("EINVAL", "EINTR", "ENOTTY", "ENOTSUP")
 
 
 @dataclass
@@ -101,8 +103,9 @@ class Call:
         others = entries_of_note(self._system).keys() - entries.keys()
         return f"the driver made {min(others)} when it was bound a second time" if others else ""
 
-    def explore(self, steps: list[Step], earlier: dict[str, str] | None) -> bool:
-        """Find the steps that the drivers offer and accept. Returns whether any uses the bus."""
+    def explore(self, steps: list[Step], earlier: dict[str, str] | None) -> list[str]:
+        """Find the steps that the drivers offer and accept. Returns notes on what is left out."""
+        telling, notes = list[Step](), list[str]()
 
         def look() -> None:
             display = any(chip.screen() for chip in self._bus.devices)
@@ -112,15 +115,16 @@ class Call:
                 accepted = self._do(str(step), partial(self._step, step.as_a_trial()))
                 if report_in(self._guest.log):
                     return
-                if not accepted:
+                if accepted:
+                    telling.extend([step] * (self._journal.count > count))
+                elif (error := self._done[-1].error) not in _NOT_OFFERED:
+                    notes.append(f"{steps.pop()} failed with {error}, and is left out")
+                else:
                     steps.pop()
-                elif self._journal.count > count:
-                    telling.append(step)
 
-        telling: list[Step] = []
         if self.bind():
             self._guarded(look)
-        return bool(telling)
+        return notes[:MAX_NOTES] or [_UNUSED] * (not telling)
 
     def __call__(self) -> Ending:
         self._output.clear()

@@ -103,7 +103,7 @@ def kernel_options(command: Command) -> Command:
             "modules",
             multiple=True,
             metavar="FILE.c",
-            help="Your driver, or a module's name.",
+            help="Your driver, or a module's name; then any ,parameter=value.",
         ),
         click.option("--kernel", is_flag=True, help="In Linux, with the chips' drivers bound."),
     ):

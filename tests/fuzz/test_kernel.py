@@ -148,3 +148,8 @@ def test_a_long_removal_is_no_hang(tmp_path):
     many = "for (int n = 0; n < 2000; n++) i2c_smbus_read_byte(client); misc_deregister(&node)"
     module = self_made(tmp_path, on_exit=many)
     assert bugs_in("-dlm75", "--module", module, "--fault=nack@0.0") == []
+
+
+def test_a_read_that_fails_with_no_fault_is_named(tmp_path):
+    notes = of_self_made(tmp_path, on_read="return -ETIMEDOUT")["notes"]
+    assert "a read of dev/degrees failed with ETIMEDOUT, and is left out" in notes

@@ -19,7 +19,7 @@
 #include <time.h>
 #include <unistd.h>
 
-enum { NEXT = 1, LONGEST = 1 << 18, ROOM = 1 << 16, I2C_SLAVE_FORCE = 0x0706 };
+enum { NEXT = 1, END_LINE = 3, LONGEST = 1 << 18, ROOM = 1 << 16, I2C_SLAVE_FORCE = 0x0706 };
 
 static union {
     struct { uint32_t letter, number; uint64_t rest_ns; char path[]; } order;
@@ -137,6 +137,7 @@ int main(void) {
         switch (buffer.order.letter) {
         case 'L': result = list(path); break;
         case 'M': result = load(path, data); break;
+        case 'F': result = checked(ioctl(host, END_LINE)); break;
         case 'U': result = checked(syscall(SYS_delete_module, path, O_NONBLOCK)); break;
         case 'A': result = read_briefly(path, number); break;
         case 'X': result = execute(path, number, data, size); break;

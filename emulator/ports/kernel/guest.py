@@ -43,9 +43,9 @@ class Limits(NamedTuple):
 class Stopped(Exception):
     """The guest cannot go on: it has ``ended``, is ``overdue``, ``restless`` or ``silent``."""
 
-    def __init__(self, how: str, instruction: int = 0) -> None:
+    def __init__(self, how: str, instructions: Sequence[int] = ()) -> None:
         super().__init__(how)
-        self.how, self.instruction = how, instruction
+        self.how, self.instructions = how, instructions
 
 
 class Guest:
@@ -129,7 +129,8 @@ class Guest:
         for _ in range(self.limits.messages):
             kind, now, body = self._question()
             if kind == LOG:
-                self.on_log(log.parse(body, self._offset))
+                if (entry := log.parse(body, self._offset)).text:
+                    self.on_log(entry)
                 continue
             if kind == ARRIVAL:
                 name = body[16:].partition(b"\0")[0].decode(errors="replace")
@@ -155,7 +156,7 @@ class Guest:
             try:
                 piece = self._socket.recv(1 << 16)
             except BlockingIOError:
-                raise Stopped("silent", self._process.instruction()) from None
+                raise Stopped("silent", self._process.instructions()) from None
             except ConnectionError:
                 piece = b""
             if not piece:

@@ -30,7 +30,7 @@ int os_read_file(int fd, void *buffer, int size);
 int os_write_file(int fd, const void *buffer, int size);
 
 enum { TRANSFER, RESULT, LOG, OUTPUT, INPUT, DRIVE, LOOK, OVERDUE, ARRIVAL, WATCH };
-enum { LINES = 32, FRAMES = 32, ROOM = 42 * (8192 + 8) + 8 * FRAMES, LONGEST = 1 << 18, NEXT = 1 };
+enum { LINES = 32, FRAMES = 32, ROOM = 42 * (8192 + 8) + 8 * FRAMES, LONGEST = 1 << 18, NEXT = 1, END_LINE = 3 /* 2 is FIGETBSZ. */ };
 
 struct question { u32 kind, size; u64 now_ns; };
 /* Each answer also has the lines' levels, when to ask for them again, and a signal for the command. */
@@ -335,6 +335,8 @@ static long control(struct file *file, unsigned int request, unsigned long argum
 	u32 __user *buffer = (void __user *)argument;
 	u32 size;
 
+	if (request == END_LINE)
+		return printk(KERN_DEBUG "\n");
 	if (request != NEXT)
 		return -ENOTTY;
 	return get_user(size, buffer) ?: relay(RESULT, 0, buffer + 1, size, buffer, LONGEST);

@@ -15,9 +15,10 @@ from i2clab.emulator.ports.kernel import log
 from i2clab.emulator.ports.kernel.guest import Limits, Stopped
 from i2clab.emulator.ports.kernel.system import AUTOPROBE, Settings, System, check_command
 from i2clab.emulator.ports.wiring import Wiring
+from i2clab.emulator.traffic import NOT_ADDRESSED
 from i2clab.protocols.errors import InputError
 
-SHOWN_TRANSFERS = 12
+SHOWN_TRANSFERS, BIND_SECONDS = 12, 10
 Path = str | os.PathLike[str]
 
 
@@ -36,6 +37,7 @@ class Session:
             self.system.shut_down()
             raise
         self.guest, self.over = self.system.guest, False
+        journal_of(bus).silence = NOT_ADDRESSED, "neither a driver nor the command has used it"
 
     def close(self) -> None:
         self.over = True
@@ -63,6 +65,7 @@ class Session:
     def bind(self) -> list[str]:
         """Returns what there is to say of each chip that was left without its driver."""
         system, journal, problems = self.system, journal_of(self.bus), []
+        limits, self.guest.limits = self.guest.limits, Limits(silence=BIND_SECONDS)
         with self._judged():
             for node in system.nodes:
                 start, count = len(self.guest.log), journal.count
@@ -74,7 +77,8 @@ class Session:
                     problems.append("\n    ".join([system.refusal(node, result), *map(str, shown)]))
             system.bind_the_rest()
             system.write(AUTOPROBE, "1")
-        return problems
+        self.guest.limits = limits
+        return [*filter(None, [system.doubt]), *problems]
 
     def run(self, command: Sequence[str]) -> int:
         if self.over:

@@ -29,7 +29,7 @@ class Loader:
         for name in module.depends:
             if result := self.insert(self._places.modules[name]):
                 return result
-        result = self._guest.order("M", module.path)[0]
+        result = self._guest.order("M", module.path, module.parameters.encode())[0]
         self._forget(module, wholly=bool(result))
         self._loaded += [module.name] * (not result)
         return result

@@ -1,10 +1,11 @@
-"""How a user's compiled module comes by its chip: by a table of names, or by a bus's number."""
+"""The user's modules: their parameters, and whether they find a chip by name or by bus number."""
 
 import re
 from collections.abc import Iterator
 
-from i2clab.emulator.ports.kernel.store import Module
-from i2clab.protocols.errors import InputError
+from i2clab.emulator.ports.kernel.modules import compiled
+from i2clab.emulator.ports.kernel.store import Built, Module, is_name, parted
+from i2clab.protocols.errors import InputError, choices
 
 _TABLES = (
     (200, re.compile(rb"\0{64}([!-~][ -~]*)\0+.{8}", re.DOTALL), "of:N*T*C{0} of:N*T*C{0}C*"),
@@ -14,10 +15,36 @@ _TABLES = (
 _MAKE_A_CLIENT = {"i2c_new_client_device", "i2c_new_scanned_device"}
 
 
-def examined(module: Module) -> Module:
+def given_modules(kernel: Built, given: str) -> list[Module]:
+    """What one ``--module`` stands for. Each gets those of the parameters that it has."""
+    path, parameters = parted(given)
+    modules = compiled(kernel, path)
+    known = {module.name: _parameters_of(module) for module in modules}
+    every = [name for names in known.values() for name in names]
+    for name in (parameter.partition("=")[0] for parameter in parameters):
+        if name not in every:
+            fix = choices(name, every) if every else "leave it out"
+            raise InputError(f"--module {path} has no parameter {name}; {fix}")
+
+    def prepared(module: Module) -> Module:
+        own = (text for text in parameters if text.partition("=")[0] in known[module.name])
+        module = module._replace(parameters=" ".join(own))
+        return module if is_name(path) else _examined(module)
+
+    return list(map(prepared, modules))
+
+
+def _parameters_of(module: Module) -> list[str]:
+    with open(module.path, "rb") as file:
+        names = re.findall(rb"(?<=\0)parm(?:type)?=(\w+):", file.read())
+    return [name.decode() for name in dict.fromkeys(names)]
+
+
+def _examined(module: Module) -> Module:
     """With the aliases of any table that lacks a MODULE_DEVICE_TABLE, and with `takes_a_bus`."""
     imports, objects = _symbols(module.path)
     is_driver = "i2c_register_driver" in imports
+    module = module._replace(is_driver=is_driver)
     if is_driver and not module.has_table:
         module = module._replace(aliases=(*module.aliases, *_aliases_in(objects)))
     if "i2c_get_adapter" in imports and (imports & _MAKE_A_CLIENT or not module.has_table):

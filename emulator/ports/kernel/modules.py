@@ -112,7 +112,8 @@ def _compile(kernel: Built, home: str, inputs: list[str], name: str | None, work
         with open(f"{work}/Kbuild", "w", encoding="utf-8") as file:
             file.write(f"obj-m := {name}.o\n")
     # Messages and debug data are to name the user's own files.
-    flags = EXACT_LINES + f" -ffile-prefix-map={work}={home} -iquote {home}" * bool(
+    flags = f"{EXACT_LINES} -ftrack-macro-expansion=0"
+    flags += f" -ffile-prefix-map={work}={home} -iquote {home}" * bool(
         re.fullmatch(r"[\w/.+-]+", home)
     )
     line = ["make", "-C", kernel.source, "ARCH=um", f"O={kernel.path('build')}", f"M={work}"]

@@ -69,15 +69,18 @@ class Places:
         )
 
     def of_frames(self, frames: Iterable[Frame]) -> Place | None:
+        """The innermost that has a line of a driver; failing that, the innermost name."""
+        named = None
         for module, symbol, offset in frames:
             if module in self.modules and not _PLUMBING.fullmatch(module):
                 functions = _functions(path := self.modules[module].path)
                 if functions and symbol not in functions:  # A variable's address on the stack.
                     continue
                 section, start = functions.get(symbol, ("", 0))
-                places = _look_up(path, section, hex(start + offset)) if section else []
-                return places[0] if places else Place("", 0, symbol.partition(".")[0])
-        return None
+                if section and (places := _look_up(path, section, hex(start + offset))):
+                    return places[0]
+                named = named or Place("", 0, symbol.partition(".")[0])
+        return named
 
     @cached_property
     def _symbols(self) -> tuple[list[int], list[str]]:

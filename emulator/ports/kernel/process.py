@@ -7,6 +7,7 @@ import signal
 import socket
 import subprocess
 import tempfile
+import time
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 
@@ -15,7 +16,7 @@ from i2clab.emulator.ports.kernel.store import Built
 from i2clab.emulator.ports.kernel.tools import Keeper
 from i2clab.protocols.errors import InputError
 
-MEMORY_MB = 256
+MEMORY_MB, SAMPLES = 256, 200
 _SHARED_MEMORY = "/dev/shm"
 _SETTINGS = "root=/dev/root rootfstype=hostfs ro con=null ssl=null time-travel=inf-cpu"
 
@@ -64,14 +65,18 @@ class Process:
         with open(f"{self._folder}/console", errors="replace") as file:
             return [row.strip() for row in file if row.strip()]
 
-    def instruction(self) -> int:
-        """Stop it, and return the address at which it was running, or 0."""
+    def instructions(self) -> list[int]:
+        """Some addresses at which it is running. Most may be in what a busy loop calls."""
+        found, pid = [], self._process.pid
         with suppress(OSError, ValueError):
-            os.kill(self._process.pid, signal.SIGSTOP)
-            os.waitid(os.P_PID, self._process.pid, os.WSTOPPED | os.WEXITED | os.WNOWAIT)
-            with open(f"/proc/{self._process.pid}/syscall") as file:
-                return int(file.read().split()[-1], 16)
-        return 0
+            for _ in range(SAMPLES):
+                os.kill(pid, signal.SIGSTOP)
+                os.waitid(os.P_PID, pid, os.WSTOPPED | os.WEXITED | os.WNOWAIT)
+                with open(f"/proc/{pid}/syscall") as file:
+                    found.append(int(file.read().split()[-1], 16))
+                os.kill(pid, signal.SIGCONT)
+                time.sleep(0.0002)
+        return sorted(set(found))
 
 
 def why_no_boot(kernel: Built, tree: bytes) -> str:

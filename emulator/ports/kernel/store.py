@@ -49,6 +49,9 @@ class Module(NamedTuple):
     depends: tuple[str, ...]
     aliases: tuple[str, ...]
     texts: tuple[Text, ...]
+    parameters: str = ""
+    is_driver: bool = True
+    """Whether it has an I2C driver."""
     takes_a_bus: bool = False
     """Whether it asks for a bus by its number, and makes its own device there."""
 
@@ -129,9 +132,15 @@ def built(variant: str) -> Built | None:
         return None
 
 
-def is_name(module: str) -> bool:
+def parted(given: str) -> tuple[str, list[str]]:
+    """A ``--module``'s path or name, and the parameters after that, as in ``a.c,address=0x77``."""
+    path, *parameters = [given] if os.path.exists(given) else re.split(r",(?=\w+=)", given)
+    return path, parameters
+
+
+def is_name(given: str) -> bool:
     """Whether a ``--module`` stands for one of the kernel's own, and not for source."""
-    return bool(re.fullmatch(r"[\w-]+", module)) and not os.path.isdir(module)
+    return bool(re.fullmatch(r"[\w-]+", path := parted(given)[0])) and not os.path.isdir(path)
 
 
 def choose(checked: bool | None, modules: Sequence[str]) -> Built:
@@ -141,5 +150,5 @@ def choose(checked: bool | None, modules: Sequence[str]) -> Built:
     if not found:
         kind, flag = ("checked ", " --checked") if checked else ("", "")
         raise InputError(f"no {kind}kernel is built; make one with: i2clab kernel build{flag}")
-    names = {module.replace("-", "_") for module in modules if is_name(module)}
+    names = {parted(module)[0].replace("-", "_") for module in modules if is_name(module)}
     return next((k for k in found if not names or names <= k.modules.keys()), found[0])

@@ -11,10 +11,10 @@ from typing import NamedTuple
 from i2clab.emulator.bus.access import journal_of
 from i2clab.emulator.bus.bus import Bus
 from i2clab.emulator.ports.kernel import log, store, tools
+from i2clab.emulator.ports.kernel.fragments import read_fragment
 from i2clab.emulator.ports.kernel.guest import Guest, Stopped
 from i2clab.emulator.ports.kernel.loading import Loader
-from i2clab.emulator.ports.kernel.matching import examined
-from i2clab.emulator.ports.kernel.modules import compiled
+from i2clab.emulator.ports.kernel.matching import given_modules
 from i2clab.emulator.ports.kernel.places import Place, Places
 from i2clab.emulator.ports.kernel.process import Process, one_core, why_no_boot
 from i2clab.emulator.ports.kernel.tree import FIRST_INTERRUPT, Node, Tree
@@ -53,14 +53,11 @@ class System:
     def __init__(self, settings: Settings, bus: Bus, repeatable: bool = False) -> None:
         tools.require([])
         self.kernel = kernel = store.choose(settings.checked, settings.modules)
-        self._own = [
-            module if store.is_name(path) else examined(module)
-            for path in settings.modules
-            for module in compiled(kernel, path)
-        ]
+        self._own = [module for path in settings.modules for module in given_modules(kernel, path)]
         self._takes_a_bus = any(module.takes_a_bus for module in self._own)
-        self._tree = Tree(bus, settings.number, self._own)
-        self._blob = self._tree.compiled(kernel, settings.fragment)
+        fragment = read_fragment(kernel, settings.fragment) if settings.fragment else None
+        self._tree = Tree(bus, settings.number, self._own, fragment)
+        self._blob = self._tree.compiled(kernel)
         self.nodes, self._has_more = self._tree.nodes, self._tree.has_more or settings.fragment
         self._known = kernel.modules | {module.name: module for module in self._own}
         self._boot_line, self._number = _FIXED_DATE * repeatable, settings.number
@@ -92,6 +89,14 @@ class System:
     @property
     def running(self) -> bool:
         return self._guest is not None
+
+    @property
+    def doubt(self) -> str:
+        """If the user's modules leave every chip to the kernel's own drivers."""
+        if self._takes_a_bus or not self._own or any(module.is_driver for module in self._own):
+            return ""
+        names = " and ".join(module.name for module in self._own)
+        return f"the module {names} has no I2C driver, so the chips have the kernel's own"
 
     def shut_down(self) -> None:
         self._guest, self.bound, self._served = None, [], set()
@@ -142,6 +147,7 @@ class System:
         for driver in [known] if known else self.listing(DRIVERS):
             before = self._journal.count, len(self.guest.log)
             result = self.write(f"{DRIVERS}/{driver}/bind", node.name)
+            self._end_line()
             if (
                 known
                 or result != -errno.ENODEV
@@ -159,6 +165,7 @@ class System:
         self.write(AUTOPROBE, "1")
         result = next(filter(None, map(self._loader.insert, self._own)), 0)
         self.write(AUTOPROBE, "0")
+        self._end_line()
         texts = (entry.text for entry in self.guest.log[start:])
         refusals = (re.search(r"probe .*failed with error (-\d+)", text) for text in texts)
         if result := result or next((int(match[1]) for match in refusals if match), 0):
@@ -221,8 +228,14 @@ class System:
         """Wait for the work that a driver has put off, if a transfer of that is under way."""
         for _ in range(SETTLING_ROUNDS):
             if (lag := self.guest.lag_ns) <= 0:
-                return
+                break
             self.guest.order("S", rest_ns=lag + MILLISECOND)
+        self._end_line()
+
+    def _end_line(self) -> None:
+        """The kernel holds a message with no newline back until the next."""
+        if self._own:
+            self.guest.order("F")
 
     def failure(self, entries: Sequence[log.Entry], stopped: Stopped | None) -> Failure | None:
         """What these lines of the log, and a stop if there was one, say has gone wrong."""
@@ -236,11 +249,8 @@ class System:
         if stopped.how == "overdue":
             return Failure(True, "kept waiting", self.places.of_frames(log.frames_in(entries)))
         if stopped.how == "silent":
-            return Failure(
-                True,
-                "kept the CPU busy",
-                self.places.of_callers([stopped.instruction + 1]) or asker,
-            )
+            busy = self.places.of_callers(address + 1 for address in stopped.instructions)
+            return Failure(True, "kept the CPU busy", busy)
         return Failure(True, "kept trying", asker)
 
 

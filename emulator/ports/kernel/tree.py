@@ -1,19 +1,17 @@
 """The device tree that tells the kernel of a bus's chips."""
 
-import json
-import os
 import re
 import subprocess
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from string import Template
 from typing import NamedTuple
 
 from i2clab.emulator.bus.access import targets_of
 from i2clab.emulator.bus.bus import Bus
 from i2clab.emulator.chip.device import Device
+from i2clab.emulator.ports.kernel.fragments import Fragment
 from i2clab.emulator.ports.kernel.store import Built, Module
 from i2clab.protocols.binding import LinuxBinding
-from i2clab.protocols.encoding import whole_text
 from i2clab.protocols.errors import DeclarationError, InputError
 
 FIRST_INTERRUPT, LINES = 16, 32
@@ -44,9 +42,12 @@ class Node(NamedTuple):
 class Tree:
     """``nodes`` has each multiplexer before the chips behind it."""
 
-    def __init__(self, bus: Bus, number: int, own: Sequence[Module]) -> None:
+    def __init__(
+        self, bus: Bus, number: int, own: Sequence[Module], fragment: Fragment | None
+    ) -> None:
         self.nodes: list[Node] = []
-        self._chips, self._bindings = bus.devices, _bindings(bus.devices, own)
+        self._fragment, self._theirs = fragment, _nodes_in(fragment, bus.devices)
+        self._chips, self._bindings = bus.devices, _bindings(bus.devices, own, self._theirs)
         self._aliases, self._beside = {number: "i2c"}, ""
         chips = "".join(self._on(targets_of(bus).roots, number))
         if names := [module.name for module in own if module.takes_a_bus]:
@@ -55,9 +56,10 @@ class Tree:
         self.text = (
             f'/dts-v1/;\n/ {{\nmodel = "i2clab"; compatible = "i2clab,board"; {_CELLS}\n'
             f"aliases {{ {aliases} }};\n"
-            'lines: lines { compatible = "i2clab,lines"; gpio-controller; #gpio-cells = <2>;\n'
+            'lines: gpio: lines { compatible = "i2clab,lines";\n'
+            "gpio-controller; #gpio-cells = <2>;\n"
             "interrupt-controller; #interrupt-cells = <2>; #address-cells = <0>; };\n"
-            f'i2c: i2c {{ compatible = "i2clab,adapter"; {_CELLS}\n'
+            f'i2c: i2c{number}: i2c_arm: i2c {{ compatible = "i2clab,adapter"; {_CELLS}\n'
             f"clock-frequency = <{round(bus.speed)}>;\n{chips}}};\n{self._beside}}};\n"
         )
 
@@ -81,7 +83,8 @@ class Tree:
             if twin := next((node for node in self.nodes if node.name == name), None):
                 raise InputError(f"{twin.chip} and {chip} share a node; give them two addresses")
             self.nodes.append(Node(self._chips.index(chip), str(chip), name, compatible, line, pin))
-            yield f'{label}: {stem}@{chip.address:x} {{ compatible = "{compatible}"; '
+            title = self._theirs[chip][0] if chip in self._theirs else f"{stem}@{chip.address:x}"
+            yield f'{label}: {title} {{ compatible = "{compatible}"; '
             yield f"reg = <{chip.address | _TEN_BIT * chip.ten_bit:#x}>;\n"
             if line is not None:
                 if trigger not in _TRIGGERS:
@@ -100,8 +103,9 @@ class Tree:
                 yield "};\n"
             yield "};\n"
 
-    def compiled(self, kernel: Built, fragment: str | None) -> bytes:
-        source = self.text.encode() + (_fragment(kernel, fragment) if fragment else b"")
+    def compiled(self, kernel: Built) -> bytes:
+        fragment = self._fragment
+        source = (self.text + (fragment.text if fragment else "")).encode()
         line = [kernel.path("build", "scripts", "dtc", "dtc"), "-q", "-I", "dts", "-O", "dtb", "-"]
         done = subprocess.run(line, input=source, capture_output=True, check=False)
         if done.returncode:
@@ -109,7 +113,7 @@ class Tree:
             if fragment and "<stdin>" not in reason:
                 labels = ", ".join(re.findall(r"(?m)^(\w+):(?! i2c@)", self.text))
                 raise InputError(
-                    f"--fragment {fragment}: {reason}; mend it; the labels are {labels}"
+                    f"--fragment {fragment.path}: {reason}; mend it; the labels are {labels}"
                 )
             raise InputError(
                 f"{self._culprit(reason)}; check the chips' addresses and LinuxBinding"
@@ -138,7 +142,22 @@ def _filled(text: str, chip: Device, label: str) -> str:
     return Template(text).safe_substitute(values)
 
 
-def _bindings(chips: Sequence[Device], own: Sequence[Module]) -> dict[Device, LinuxBinding]:
+def _nodes_in(fragment: Fragment | None, chips: Sequence[Device]) -> dict[Device, tuple[str, str]]:
+    """Our node for such a chip takes the name of the user's, so that the two become one."""
+    found = {}
+    for address, node in fragment.chips().items() if fragment else ():
+        if not (chip := next((chip for chip in chips if chip.address == address), None)):
+            raise InputError(
+                f"--fragment has the node {node[0]}, and no chip is there; "
+                f"give one like --device NAME@0x{address:02X}"
+            )
+        found[chip] = node
+    return found
+
+
+def _bindings(
+    chips: Sequence[Device], own: Sequence[Module], declared: Mapping[Device, tuple[str, str]]
+) -> dict[Device, LinuxBinding]:
     """A user's driver that fits no chip by name gets one that has no binding, or the only one.
 
     One that makes its own device must find the address free, so then only multiplexers get nodes.
@@ -147,7 +166,9 @@ def _bindings(chips: Sequence[Device], own: Sequence[Module]) -> dict[Device, Li
     candidates = [chip for chip in chips if chip.addresses and not hasattr(chip, "_behind")]
     if any(module.takes_a_bus for module in own):
         return {chip: binding for chip, binding in found.items() if chip not in candidates}
-    for module in own:
+    for chip, (_, compatible) in declared.items():
+        found[chip] = found.get(chip, LinuxBinding(""))._replace(compatible=compatible)
+    for module in (module for module in own if module.is_driver):
         names = [_filled(binding.compatible, chip, "") for chip, binding in found.items()]
         theirs = [alias.partition("T*C")[2] for alias in module.aliases if _OF.fullmatch(alias)]
         theirs += [f"i2clab,{alias[4:]}" for alias in module.aliases if alias.startswith("i2c:")]
@@ -166,22 +187,3 @@ def _bindings(chips: Sequence[Device], own: Sequence[Module]) -> dict[Device, Li
 
 def modaliases(compatible: str) -> tuple[str, str]:
     return f"of:NchipT(null)C{compatible}", f"i2c:{compatible.rpartition(',')[2]}"
-
-
-def _fragment(kernel: Built, path: str) -> bytes:
-    """Through the C preprocessor, as the kernel's own are, so that it can include dt-bindings."""
-    try:
-        with open(path, "rb") as file:
-            text = f"#line 1 {json.dumps(path)}\n{whole_text(file.read(1 << 22))}"
-    except OSError as error:
-        raise InputError(f"--fragment {path}: {error.strerror}; check the path") from None
-    line = ["gcc", "-E", "-nostdinc", "-undef", "-x", "assembler-with-cpp"]
-    line += [f"-I{kernel.source}/include", "-iquote", os.path.dirname(os.path.abspath(path)), "-"]
-    try:
-        done = subprocess.run(line, input=text.encode(), capture_output=True, check=False)
-    except OSError:
-        raise InputError("a fragment needs gcc; install it with: sudo apt install gcc") from None
-    if done.returncode:
-        reason = done.stderr.decode(errors="replace").strip().partition("\n")[0]
-        raise InputError(f"--fragment {path}: {reason}; mend it")
-    return re.sub(rb"/(dts-v1|plugin)/\s*;", b"", done.stdout)

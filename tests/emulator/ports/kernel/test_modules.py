@@ -79,3 +79,43 @@ def test_a_square_wave_that_nothing_listens_to_is_not_followed(tmp_path):
     """An hour of it has 59 million edges."""
     line = f"{need('i2cset')} -f -y 1 0x68 0x0e 0x18; sleep 3600; {need('i2cget')} -f -y 1 0x68 2"
     assert run(driver_with(tmp_path), line, "-dds3231").stdout == "0x01\n"
+
+
+def test_a_parameter(tmp_path):
+    declared = "static int chosen;\nmodule_param(chosen, int, 0);\nstruct state {"
+    edits = ("struct state {", declared), ("(client, 3)", "(client, chosen)")
+    module = changed(driver_with(tmp_path), *edits)
+    assert run(f"{module},chosen=2", VALUE, "-dlm75").stdout == "75\n"  # THYST
+    line = refusal("run", "--kernel", "-dlm75", f"--module={module},choose=2", "--", "true")
+    assert "no parameter choose" in line and "chosen" in line
+
+
+def test_a_message_with_no_newline_belongs_to_its_probe(tmp_path):
+    module = changed(driver_with(tmp_path), ("return 0;", 'pr_err("no luck"); return -EIO;'))
+    assert "no luck" in run(module, "true", "-dlm75").stderr
+
+
+def test_a_module_with_no_driver_is_told_of(tmp_path):
+    (tmp_path / "idle.c").write_text('#include <linux/module.h>\nMODULE_LICENSE("GPL");\n')
+    assert "idle has no I2C driver" in run(tmp_path / "idle.c", "true", "-dlm75").stderr
+
+
+NODE = 'mine@48 { compatible = "acme,planted"; reg = <0x48>; label = "a}b"; };'
+OVERLAYS = (
+    f"/plugin/; &i2c1 {{ {NODE} }};",
+    f"""/dts-v1/; /plugin/;
+    / {{ compatible = "brcm,bcm2835";
+        fragment@0 {{ target = <&i2c_arm>; __overlay__ {{ status = "okay"; {NODE} }}; }};
+        fragment@1 {{ target-path = "/"; __overlay__ {{ mark = <&gpio 3 0>; }}; }};
+        __overrides__ {{ bus = <0>, "+0"; }};
+    }};""",
+)
+
+
+@pytest.mark.parametrize("text", OVERLAYS, ids=["short", "long"])
+def test_a_boards_overlay_becomes_the_chips_node(tmp_path, text):
+    (overlay := tmp_path / "a.dts").write_text(text)
+    line = f"{VALUE} /sys/bus/i2c/devices/1-0048/of_node/label"
+    assert run(driver_with(tmp_path), line, "-dlm75", "--fragment", overlay).stdout == "80\na}b\0"
+    elsewhere = refusal("run", "--kernel", "-dlm75@0x49", "--fragment", overlay, "--", "true")
+    assert "mine@48" in elsewhere and "@0x48" in elsewhere
