@@ -11,6 +11,7 @@ from itertools import islice
 from typing import NamedTuple
 
 from i2clab.emulator.ports.kernel.system import DEVICES, WORK_NS, System
+from i2clab.protocols.units import MILLISECOND
 
 RTC_RD_TIME, RTC_SET_TIME, RTC_WKALM_SET = 0x8024_7009, 0x4024_700A, 0x4028_700F
 _NOON = struct.pack("9i", 0, 34, 12, 15, 5, 124, 6, 0, 0)
@@ -47,6 +48,8 @@ class Step(NamedTuple):
         return "/".join(self.path.split("/")[-2:])
 
     def __str__(self) -> str:
+        if self.letter == "S":
+            return "a pause"
         if self.letter == "I":
             names = {RTC_RD_TIME: "RTC_RD_TIME", RTC_SET_TIME: "RTC_SET_TIME"}
             return names.get(self.number, "RTC_WKALM_SET")
@@ -104,6 +107,10 @@ def _gpio(system: System, folder: str) -> Iterator[Step]:
 def _hwmon(system: System, folder: str) -> Iterator[Step]:
     for name in system.listing(folder):
         files = system.listing(place := f"{folder}/{name}")
+        if (interval := system.read(f"{place}/update_interval")).isdecimal() and int(
+            interval
+        ) > 999:
+            yield Step("S", place, rest_ns=int(interval) * MILLISECOND)  # Or it gives the probe's.
         for file in [file for file in files if file.endswith("_input")][:MOST_READINGS]:
             yield _read(f"{place}/{file}")
         limits = (file for file, kind in files.items() if kind == "b" and file.endswith("_max"))

@@ -153,3 +153,8 @@ def test_a_long_removal_is_no_hang(tmp_path):
 def test_a_read_that_fails_with_no_fault_is_named(tmp_path):
     notes = of_self_made(tmp_path, on_read="return -ETIMEDOUT")["notes"]
     assert "a read of dev/degrees failed with ETIMEDOUT, and is left out" in notes
+
+
+def test_a_reading_is_taken_only_once_the_probes_is_stale():
+    """aht10 keeps one for two seconds."""
+    assert report_of("-daht20", "--examples=0")["notes"] == []
