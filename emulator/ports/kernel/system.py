@@ -3,13 +3,13 @@
 import errno
 import os
 import re
-import shutil
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from contextlib import ExitStack
 from typing import NamedTuple
 
 from i2clab.emulator.bus.access import journal_of
 from i2clab.emulator.bus.bus import Bus
+from i2clab.emulator.ports.commands import check_program
 from i2clab.emulator.ports.kernel import log, store, tools
 from i2clab.emulator.ports.kernel.fragments import read_fragment
 from i2clab.emulator.ports.kernel.guest import Guest, Stopped
@@ -254,12 +254,8 @@ class System:
         return Failure(True, "kept trying", asker)
 
 
-def check_command(command: Iterable[str]) -> None:
-    if (name := next(iter(command), None)) is None:
-        raise InputError("no program is given; put it after --, like -- ls /sys/class/hwmon")
-    if shutil.which(name) is None:
-        state = "is not executable" if os.path.exists(name) else "was not found"
-        raise InputError(f"the program {name} {state}; check its path and permissions")
+def check_command(command: Sequence[str]) -> None:
+    check_program(command, "ls /sys/class/hwmon")
 
 
 def _line_number(name: str) -> int:

@@ -15,6 +15,7 @@ from typing import NoReturn, Self
 
 from i2clab.emulator.bus.access import journal_of
 from i2clab.emulator.bus.bus import Bus
+from i2clab.emulator.ports.commands import check_program
 from i2clab.emulator.ports.ftdi.ft232h import GPIO, VirtualFT232H
 from i2clab.emulator.ports.ftdi.usb import UsbConnection
 from i2clab.emulator.ports.programs import seccomp
@@ -30,12 +31,9 @@ _SET_CHILD_SUBREAPER = 36
 
 
 def check_command(command: Sequence[str]) -> None:
-    if not command:
-        raise InputError("no program is given; put it after --, like -- i2cdetect -y 1")
-    seccomp.architecture()
-    if shutil.which(command[0]) is None:
-        state = "is not executable" if os.path.exists(command[0]) else "was not found"
-        raise InputError(f"the program {command[0]} {state}; check its path and permissions")
+    if command:
+        seccomp.architecture()
+    check_program(command, "i2cdetect -y 1")
 
 
 class Process:
