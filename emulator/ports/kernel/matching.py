@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from functools import cache
 
 from i2clab.emulator.ports.kernel.modules import compiled
 from i2clab.emulator.ports.kernel.store import Built, Module, is_name, parted
@@ -19,25 +20,18 @@ def given_modules(kernel: Built, given: str) -> list[Module]:
     """What one ``--module`` stands for. Each gets those of the parameters that it has."""
     path, parameters = parted(given)
     modules = compiled(kernel, path)
-    known = {module.name: _parameters_of(module) for module in modules}
-    every = [name for names in known.values() for name in names]
+    every = [name for module in modules for name in module.accepts]
     for name in (parameter.partition("=")[0] for parameter in parameters):
         if name not in every:
             fix = choices(name, every) if every else "leave it out"
             raise InputError(f"--module {path} has no parameter {name}; {fix}")
 
     def prepared(module: Module) -> Module:
-        own = (text for text in parameters if text.partition("=")[0] in known[module.name])
+        own = (text for text in parameters if text.partition("=")[0] in module.accepts)
         module = module._replace(parameters=" ".join(own))
         return module if is_name(path) else _examined(module)
 
     return list(map(prepared, modules))
-
-
-def _parameters_of(module: Module) -> list[str]:
-    with open(module.path, "rb") as file:
-        names = re.findall(rb"(?<=\0)parm(?:type)?=(\w+):", file.read())
-    return [name.decode() for name in dict.fromkeys(names)]
 
 
 def _examined(module: Module) -> Module:
@@ -66,11 +60,11 @@ def _symbols(path: str) -> tuple[set[str], list[bytes]]:
         elf = ELFFile(file)
         table = elf.get_section_by_name(".symtab")
         symbols = list(table.iter_symbols()) if isinstance(table, SymbolTableSection) else []
-        objects = []
+        objects, content = [], cache(lambda section: elf.get_section(section).data())
         for symbol in symbols:
             section, start = symbol["st_shndx"], symbol["st_value"]
             if symbol["st_info"]["type"] == "STT_OBJECT" and isinstance(section, int):
-                objects.append(elf.get_section(section).data()[start : start + symbol["st_size"]])
+                objects.append(content(section)[start : start + symbol["st_size"]])
     return {symbol.name for symbol in symbols if symbol["st_shndx"] == "SHN_UNDEF"}, objects
 
 

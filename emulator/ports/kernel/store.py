@@ -49,6 +49,8 @@ class Module(NamedTuple):
     depends: tuple[str, ...]
     aliases: tuple[str, ...]
     texts: tuple[Text, ...]
+    accepts: tuple[str, ...]
+    """The names of its parameters."""
     parameters: str = ""
     is_driver: bool = True
     """Whether it has an I2C driver."""
@@ -70,14 +72,19 @@ def read_module(path: str) -> Module:
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}; give a driver's .c file") from None
     info: dict[str, list[str]] = {}
-    for key, value in re.findall(rb"(?<=\0)(name|depends|alias)=([ -~]*)(?=\0)", data):
+    for key, value in re.findall(
+        rb"(?<=\0)(name|depends|alias|parm|parmtype)=([ -~]*)(?=\0)", data
+    ):
         info.setdefault(key.decode(), []).append(value.decode())
     if not data.startswith(b"\x7fELF") or "name" not in info:
         raise InputError(f"{path} is no kernel module; give a driver's .c file")
     depends = tuple(
         name.replace("-", "_") for name in info.get("depends", [""])[0].split(",") if name
     )
-    return Module(info["name"][0], path, depends, tuple(info.get("alias", ())), (*_texts(data),))
+    aliases = tuple(info.get("alias", ()))
+    described = info.get("parm", []) + info.get("parmtype", [])
+    accepts = tuple(dict.fromkeys(text.partition(":")[0] for text in described))
+    return Module(info["name"][0], path, depends, aliases, tuple(_texts(data)), accepts)
 
 
 def _texts(data: bytes) -> Iterator[Text]:
