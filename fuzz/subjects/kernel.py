@@ -31,6 +31,7 @@ class KernelSubject(Subject):
             check_command(command)
         self.settings, self.command, self._timeout = settings, list(command), timeout
         self._use = Use(self.command, [] if command else None)
+        self.notes: list[str] = []
         self._clean: tuple[int, float] | None = None
         self._system: System | None = None
         self._warmed = False
@@ -89,8 +90,9 @@ class KernelSubject(Subject):
                     'linux = LinuxBinding("vendor,chip") in its class'
                 )
             if not (self._system.kernel.checked or all(map(is_name, self.settings.modules))):
-                self.notes = [_UNCHECKED]
-            self.notes = [*self.notes, *filter(None, [self._system.doubt])]
+                self.notes.append(_UNCHECKED)
+            if doubt := self._system.doubt:
+                self.notes.append(doubt)
         if self._open:
             self.finish(self._open)
         warming = not (self._system.running or self._warmed or self._reusable is False)
@@ -103,16 +105,14 @@ class KernelSubject(Subject):
                 self._entries = entries_of_note(self._system)
                 obstacle = call.try_twice()
                 self._reusable = not obstacle
-                self.notes = [
-                    *self.notes,
-                    *[f"{obstacle}, so each run boots anew"] * bool(obstacle),
-                ]
+                if obstacle:
+                    self.notes.append(f"{obstacle}, so each run boots anew")
             else:
                 call.bind()
             raise StartAgain
         if self._use.steps is None:
             self._use.steps, self._warmed = [], True
-            self.notes = [*self.notes, *call.explore(self._use.steps, self._entries)]
+            self.notes += call.explore(self._use.steps, self._entries)
             raise StartAgain
         return call
 
@@ -125,7 +125,7 @@ class KernelSubject(Subject):
         self._open = None
         assert self._system
         # A probe that has failed may have left something behind, which would spoil later runs.
-        doubtful = self.settings.modules and len(self._system.bound) < len(self._system.nodes)
+        doubtful = self.settings.modules and self._system.unbound
         ending = call.unbind()
         if doubtful or self._reusable is False:
             self._system.shut_down()

@@ -86,7 +86,7 @@ class Call:
         return Line(*place, os.path.relpath(place.file, kernel.source) if unpacked else "")
 
     def bind(self) -> bool:
-        return not self._guarded(self._bind) and len(self._system.bound) == len(self._system.nodes)
+        return not (self._guarded(self._bind) or self._system.unbound)
 
     def try_twice(self) -> str:
         """If the drivers can be bound, but not a second time or not in the same way: why."""
@@ -105,9 +105,10 @@ class Call:
 
     def explore(self, steps: list[Step], earlier: dict[str, str] | None) -> list[str]:
         """Find the steps that the drivers offer and accept. Returns notes on what is left out."""
-        telling, notes = list[Step](), list[str]()
+        used, notes = False, list[str]()
 
         def look() -> None:
+            nonlocal used
             display = any(chip.screen() for chip in self._bus.devices)
             for step in standard_steps(self._system, earlier, display):
                 steps.append(step)  # It stays if it crashes.
@@ -116,15 +117,15 @@ class Call:
                 if report_in(self._guest.log):
                     return
                 if accepted:
-                    telling.extend([step] * (self._journal.count > count))
-                elif (error := self._done[-1].error) not in _NOT_OFFERED:
-                    notes.append(f"{steps.pop()} failed with {error}, and is left out")
-                else:
-                    steps.pop()
+                    used |= self._journal.count > count
+                    continue
+                steps.pop()
+                if (error := self._done[-1].error) not in _NOT_OFFERED:
+                    notes.append(f"{step} failed with {error}, and is left out")
 
         if self.bind():
             self._guarded(look)
-        return notes[:MAX_NOTES] or [_UNUSED] * (not telling)
+        return notes[:MAX_NOTES] or [_UNUSED] * (not used)
 
     def __call__(self) -> Ending:
         self._output.clear()
@@ -161,7 +162,7 @@ class Call:
 
     def _bind(self) -> bool:
         """It stops at the first that fails, so that each device always gets the same number."""
-        for node in (left := self._system.nodes[len(self._system.bound) :]):
+        for node in (left := self._system.unbound):
             if not self._do(node.event, partial(self._probe, node)):
                 return False
         if left:

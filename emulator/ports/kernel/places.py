@@ -4,7 +4,7 @@ import os
 import re
 import subprocess
 from bisect import bisect_right
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cache, cached_property, lru_cache
 from typing import NamedTuple
 
@@ -47,9 +47,8 @@ class Place(NamedTuple):
 
 
 class Places:
-    def __init__(self, kernel: Built) -> None:
-        self._kernel = kernel
-        self.modules: dict[str, Module] = {}
+    def __init__(self, kernel: Built, modules: Mapping[str, Module]) -> None:
+        self._kernel, self.modules = kernel, modules
         self.texts: dict[tuple[str, str], range] = {}
         """Where the code is, by module and section."""
 

@@ -56,10 +56,9 @@ class System:
         self._own = [module for path in settings.modules for module in given_modules(kernel, path)]
         self._takes_a_bus = any(module.takes_a_bus for module in self._own)
         fragment = read_fragment(kernel, settings.fragment) if settings.fragment else None
-        self._tree = Tree(bus, settings.number, self._own, fragment)
-        self._blob = self._tree.compiled(kernel)
-        self.nodes, self._has_more = self._tree.nodes, self._tree.has_more or settings.fragment
-        self._known = kernel.modules | {module.name: module for module in self._own}
+        tree = Tree(bus, settings.number, self._own, fragment)
+        self._blob = tree.compiled(kernel)
+        self.nodes, self._has_more = tree.nodes, tree.has_more or settings.fragment
         self._boot_line, self._number = _FIXED_DATE * repeatable, settings.number
         self._running = ExitStack()
         self._guest: Guest | None = None
@@ -67,8 +66,7 @@ class System:
         self._served: set[str] = set()
         self._journal = journal_of(bus)
         self.bound: list[Node] = []
-        self.places = Places(kernel)
-        self.places.modules = self._known
+        self.places = Places(kernel, kernel.modules | {module.name: module for module in self._own})
 
     @property
     def guest(self) -> Guest:
@@ -89,6 +87,10 @@ class System:
     @property
     def running(self) -> bool:
         return self._guest is not None
+
+    @property
+    def unbound(self) -> list[Node]:
+        return self.nodes[len(self.bound) :]
 
     @property
     def doubt(self) -> str:
@@ -131,7 +133,7 @@ class System:
         for module in () if self._takes_a_bus else self._own:
             self._loader.require(module)
         aliases = self.read(f"{device}/modalias"), f"i2c:{self.read(f'{device}/name')}"
-        for modules in (self._own, self._known.values()):
+        for modules in (self._own, self.places.modules.values()):
             if fitting := [module for module in modules if any(map(module.serves, aliases))]:
                 self._loader.require(fitting[0])
                 break
