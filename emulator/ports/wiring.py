@@ -39,7 +39,7 @@ class Link(NamedTuple):
 
     def next_change_ns(self) -> int | None:
         """When `read` may next change with no help from the host."""
-        if self.device.pin(self.pin).direction == "in":
+        if not self.can_drive:
             return None
         self.device._catch_up()
         signal, now = self.device.pin_level(self.pin), self.device._surroundings.clock.now
@@ -106,7 +106,7 @@ def host_links(bus: Bus, wires: Wiring, number: Callable[[str], Key]) -> dict[Ke
         link = find_pin(bus, ends[1])
         if "." in ends[0]:
             source = find_pin(bus, ends[0])
-            if source.device.pin(source.pin).direction == "in" or _direction(link) == "out":
+            if not source.can_drive or _direction(link) == "out":
                 source, link = link, source
             source.device.connect(source.pin, link.device, link.pin)
         elif link.device.pin(link.pin).analog:

@@ -144,9 +144,9 @@ class Stm32(Machine):
                 self._peripherals.append(Timer(board, name, row, pins, next(counters)))
             elif row["kind"] == "low_power_timer":
                 self._peripherals.append(LowPowerTimer(board, name, row, next(counters)))
+        exti, self._power = self._all(gpio.Exti)[0], self._all(system.Power)[0]
         for port in self._all(gpio.Port):
-            port.on_input = self._all(gpio.Exti)[0].edges
-            port.on_outside = self._all(system.Power)[0].on_level
+            port.on_input, port.on_outside = exti.edges, self._power.on_level
         self._console = uart.Console(board)
         self._console.uarts = self._all(uart.Uart)
         self._all(system.Flash)[0].where = self._where
@@ -241,7 +241,7 @@ class Stm32(Machine):
                 if status
                 else None
             )
-        if shared.asleep == 2 and now - (since := self._all(system.Power)[0].since_ns) > STALL_NS:
+        if shared.asleep == 2 and now - (since := self._power.since_ns) > STALL_NS:
             return Trouble(
                 f"has been in Stop or Standby mode since {format_ns(since)}, in "
                 f"{self._stack.describe(shared.last)}; if a pin is to end that, give --pin "
