@@ -183,7 +183,8 @@ class Watch:
     def _write(self, text: str) -> None:
         """One write, so that the program's output cannot land in the middle."""
         sys.stderr.flush()
-        os.write(sys.stderr.fileno(), text.encode())
+        sys.stderr.buffer.write(text.encode())
+        sys.stderr.flush()
 
 
 def _braille(screen: Screen) -> list[str]:

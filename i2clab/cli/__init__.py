@@ -9,6 +9,7 @@ from typing import NoReturn
 import click
 
 from i2clab import __version__
+from i2clab.cli import streams
 from i2clab.protocols.errors import InputError, printable
 
 COMMANDS = (
@@ -53,8 +54,7 @@ def main() -> NoReturn:
     # Nothing here does linear algebra, and starting BLAS threads costs more than most commands.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     gc.set_threshold(50_000)  # Imports make many objects and no garbage.
-    if hasattr(sys.stdout, "reconfigure"):
-        sys.stdout.reconfigure(errors="backslashreplace")
+    streams.guard()
     try:
         try:
             status = cli.main(prog_name="i2clab", standalone_mode=False)
@@ -70,9 +70,6 @@ def main() -> NoReturn:
         status = _refuse(str(error))
     except (click.Abort, KeyboardInterrupt):
         status = 130
-    except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        status = 0
     except Exception as error:
         from i2clab.emulator.catalog import blame, user_files
 
@@ -80,6 +77,8 @@ def main() -> NoReturn:
             raise
         files = ", ".join(map(os.path.relpath, sorted(user_files)))
         status = _refuse(blame(error) or f"{files}: {type(error).__name__}: {error}")
+    if failure := streams.write_failure():
+        status = _refuse(failure)
     gc.freeze()  # Spares the collection at exit.
     sys.exit(status)
 

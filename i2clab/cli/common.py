@@ -1,12 +1,13 @@
 """Options and output that several commands share."""
 
-import os
 import sys
 from collections.abc import Iterable, Sequence
+from itertools import takewhile
 from typing import TYPE_CHECKING
 
 import click
 
+from i2clab.cli.streams import output_is_dropped
 from i2clab.protocols.errors import printable
 
 if TYPE_CHECKING:
@@ -27,13 +28,14 @@ strict_option = click.option("--strict", is_flag=True, help="Exit with 1 on warn
 
 
 def emit(lines: Iterable[str]) -> None:
-    """Print results. A reader that leaves early, such as ``head``, ends the command quietly."""
-    try:
-        sys.stdout.writelines(line + "\n" for line in lines)
-        sys.stdout.flush()
-    except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        raise click.exceptions.Exit(0) from None
+    """Print results. All of ``lines`` is consumed, even if the reader leaves early."""
+    sys.stdout.writelines(line + "\n" for line in lines)
+    sys.stdout.flush()
+
+
+def emit_while_read(lines: Iterable[str]) -> None:
+    """As `emit`, for lines that need not be made once the reader, such as ``head``, has left."""
+    emit(takewhile(lambda _: not output_is_dropped(), lines))
 
 
 def notify(notices: list[str]) -> None:

@@ -1,10 +1,9 @@
-from contextlib import suppress
 from typing import Any
 
 import click
 
 from i2clab.cli.capture import capture_options, quantity, reading
-from i2clab.cli.common import emit, notify, screenshot_option
+from i2clab.cli.common import emit_while_read, notify, screenshot_option
 from i2clab.protocols.errors import InputError
 
 
@@ -51,18 +50,18 @@ def decode(
             events = saving_screens(screenshot, devices, events, end)
         whole = paged or screenshot is not None
         if form == "wire" and selection.everything and not whole:
-            emit(session.wire())
+            emit_while_read(session.wire())
             return
         from i2clab.captures.report import formatted, plain_text
 
         if form in (None, "text") and not paged:
             session.for_text()
             if selection.everything and not (whole or devices):
-                emit(plain_text(session.parts()))
+                emit_while_read(plain_text(session.parts()))
                 return
-        with suppress(click.exceptions.Exit):  # Files are written even if the reader has left.
-            if form or not paged:
-                emit(formatted(selection.apply(events, session.notices), form or "text", devices))
-        for _ in events if whole else ():
+        if form or not paged:
+            selected = selection.apply(events, session.notices)
+            emit_while_read(formatted(selected, form or "text", devices))
+        for _ in events if whole else ():  # Files are written even if the reader has left.
             pass
     notify([f"wrote {given['html']}"] * paged + [f"wrote {screenshot}"] * bool(screenshot))

@@ -7,6 +7,7 @@ import click
 
 from i2clab.cli.common import screenshot_option, strict_option
 from i2clab.cli.live import DURATION, live_options, make_bus, mcu_options, staged, stop_requests
+from i2clab.cli.streams import output_is_dropped
 from i2clab.protocols.errors import printable
 
 SLICE_SECONDS, LOOK_SECONDS = 0.02, 1.0
@@ -62,7 +63,7 @@ def firmware(
                 board.serial.clear()
             if stage.draw:
                 stage.draw()
-            if not seconds and board.state == "halted":
+            if not seconds and (board.state == "halted" or output_is_dropped()):
                 break
             if not (seconds or watch or told) and bus.now >= looked + LOOK_SECONDS:
                 looked, trouble = bus.now, board._machine.trouble()

@@ -15,7 +15,7 @@ from i2clab.emulator.ports.kernel.log import WARNING
 from i2clab.emulator.ports.kernel.system import Settings
 from i2clab.emulator.ports.wiring import Wiring
 from i2clab.emulator.watch import FRAME_SECONDS
-from i2clab.protocols.errors import printable
+from i2clab.protocols.errors import InputError, printable
 from i2clab.protocols.units import to_ns
 
 SHOWN_ENTRIES, GRACE_SECONDS = 20, 2
@@ -84,6 +84,8 @@ def _show(guest: Guest, stream: int, data: bytes) -> None:
             data = data[os.write(stream, data) :]
     except BrokenPipeError:
         guest.signals.append(signal.SIGPIPE)
+    except OSError as error:
+        raise InputError(f"the program's output: {error.strerror}; send it elsewhere") from None
 
 
 def _take(count: int) -> bytes:
