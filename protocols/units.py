@@ -12,10 +12,14 @@ MICROSECOND = 1_000
 _EXPONENTS = {"p": -12, "n": -9, "u": -6, "µ": -6, "μ": -6, "m": -3, "": 0}
 _EXPONENTS |= {"k": 3, "K": 3, "M": 6, "G": 9}
 _SPELLINGS = {"Ω": "Ω|\u2126|ohms?|r", "°C": "°?c", "s": "s|sec"}
+_LONG_TIMES = {"min": 60, "h": 3600, "hr": 3600}
 
 
 def parse_quantity(text: str, unit: str = "") -> float:
     """Read a number with an optional SI prefix and unit, and return it in base units."""
+    long_time = re.fullmatch(r"(.*[\d.])\s*(min|hr?)", text.strip().lower())
+    if unit == "s" and long_time:
+        return parse_quantity(long_time[1]) * _LONG_TIMES[long_time[2]]
     spelling = _SPELLINGS.get(unit, re.escape(unit))
     match = re.fullmatch(
         rf"([-+]?(?:\d+\.?\d*|\.\d+))(?:[eE]([-+]?\d{{1,2}}))?\s*(?:([pnuµμmkKMG])(\d*))?"
@@ -23,7 +27,7 @@ def parse_quantity(text: str, unit: str = "") -> float:
         text.strip(),
     )
     if not match or (match[4] and "." in match[1]):
-        examples = {"s": "2s or 5ms", "Ω": "62k or 10", "F": "47nF", "Hz": "400k"}
+        examples = {"s": "5ms, 2s, 10min or 1h", "Ω": "62k or 10", "F": "47nF", "Hz": "400k"}
         example = examples.get(unit, f"3.3{unit}")
         raise InputError(
             f"{text!r} is not a number{unit and ' in ' + unit}; write it like {example}"

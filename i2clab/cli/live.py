@@ -34,12 +34,9 @@ class Quantity(click.ParamType):  # type: ignore[type-arg, unused-ignore]
 
         text = str(value)
         try:
-            minutes = self.unit == "s" and text.endswith(("min", "m"))
-            number = (
-                60 * parse_quantity(text.rstrip("min"))
-                if minutes
-                else parse_quantity(text, self.unit)
-            )
+            # As the length of a run, 5m is minutes, not the milli of 5ms.
+            minutes = self.unit == "s" and text.endswith("m")
+            number = parse_quantity(f"{text}in" if minutes else text, self.unit)
         except InputError as error:
             self.fail(str(error), param, ctx)
         if number <= 0:

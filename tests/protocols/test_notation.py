@@ -30,6 +30,7 @@ def test_other_text_is_refused(line):
     [
         *[("62k", "Ω", 62e3), ("4k7", "Ω", 4700), ("62 kOhm", "Ω", 62e3), ("47nF", "F", 47e-9)],
         *[("5ms", "s", 0.005), ("2", "s", 2), ("1e-3", "s", 0.001), ("-40C", "°C", -40)],
+        *[("1h", "s", 3600), ("0.5 hr", "s", 1800), ("10min", "s", 600)],
     ],
 )
 def test_quantities(text, unit, value):
@@ -37,7 +38,7 @@ def test_quantities(text, unit, value):
     assert parse_quantity(format_quantity(value, unit), unit) == value
 
 
-@pytest.mark.parametrize("text", ["", "k", "nan", "5 V", "1.5k7"])
+@pytest.mark.parametrize("text", ["", "k", "nan", "5 V", "1.5k7", "h", "1hh"])
 def test_bad_quantities(text):
     with pytest.raises(InputError, match="write it like"):
         parse_quantity(text, "s")

@@ -41,7 +41,7 @@ class Script:
 
 
 def _timed(text: str) -> tuple[int, str]:
-    if match := re.fullmatch(r"(.*)@([\d.]+ ?[muµ]?s)", text, re.DOTALL):
+    if match := re.fullmatch(r"(.*)@([\d.]+ ?(?:[muµ]?s|min|hr?))", text, re.DOTALL):
         return to_ns(parse_quantity(match[2], "s")), match[1]
     return 0, text
 
