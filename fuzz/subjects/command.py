@@ -1,16 +1,13 @@
 """A command as the scenario, run as by ``i2clab run``."""
 
-import glob
 import os
 import re
 import resource
 import signal
 import struct
 import tempfile
-import threading
 import time
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any, BinaryIO
 
@@ -35,7 +32,7 @@ SANITIZERS = {
     "UBSAN_OPTIONS": "halt_on_error=1:abort_on_error=1",
 }
 _NO_RANDOM_ADDRESSES = 0x40000
-_ABSOLUTE_TIME, _SET_DEATH_SIGNAL = 1, 1
+_ABSOLUTE_TIME = 1
 
 
 class ProgramClock(WallClock):
@@ -120,8 +117,7 @@ class CommandSubject(Subject):
             return None if really else 0
 
         seconds = self._seconds + (self._timeout if patient else min(self._timeout, QUICK_SECONDS))
-        earlier = _children()
-        with _unwinding(), tempfile.TemporaryFile() as output, tempfile.TemporaryFile() as errors:
+        with tempfile.TemporaryFile() as output, tempfile.TemporaryFile() as errors:
             patience = (1 + _SLEEP_ALLOWANCE) * self._timeout
             setup = partial(_isolate, output.fileno(), errors.fileno(), patience)
             with Process(
@@ -134,18 +130,12 @@ class CommandSubject(Subject):
                 prepare=setup,
             ) as process:
                 deadline = time.monotonic() + seconds
-                try:
-                    while process.status is None:
-                        if (left := deadline + slept * patient - time.monotonic()) <= 0:
-                            break
-                        if (
-                            not patient
-                            and journal_of(bus).count - steps[0] > self._steps + QUICK_STEPS
-                        ):
-                            break
-                        process.step(left)
-                finally:
-                    _kill(process, earlier)
+                while process.status is None:
+                    if (left := deadline + slept * patient - time.monotonic()) <= 0:
+                        break
+                    if not patient and journal_of(bus).count - steps[0] > self._steps + QUICK_STEPS:
+                        break
+                    process.step(left)
             output.seek(0)
             printed = output.read(MAX_OUTPUT).decode(errors="replace")
             how, place = process.server.ending
@@ -168,31 +158,6 @@ class CommandSubject(Subject):
             return ending._replace(output=printed, speaks=process.server.time_was_kept)
 
 
-@contextmanager
-def _unwinding() -> Iterator[None]:
-    """Put off the end that SIGTERM or SIGHUP brings until the program is cleaned up."""
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    numbers = [n for n in (signal.SIGTERM, signal.SIGHUP) if signal.getsignal(n) == signal.SIG_DFL]
-    received: list[int] = []
-
-    def unwind(number: int, frame: object) -> None:
-        received.append(number)
-        if len(received) == 1:
-            raise SystemExit(128 + number)
-
-    try:
-        for number in numbers:
-            signal.signal(number, unwind)
-        yield
-    finally:
-        for number in numbers:
-            signal.signal(number, signal.SIG_DFL)
-        if received:
-            signal.raise_signal(received[0])
-
-
 def _sleep_length(process: Process, call: seccomp.Call) -> int:
     plain = call.number == seccomp.architecture().calls["nanosleep"]
     clock_id, flags, address = (0, 0, call.arguments[0]) if plain else call.arguments[:3]
@@ -206,7 +171,6 @@ def _sleep_length(process: Process, call: seccomp.Call) -> int:
 
 def _isolate(output: int, errors: int, patience: float) -> None:
     os.setsid()
-    seccomp.prctl(_SET_DEATH_SIGNAL, signal.SIGKILL)
     for number in (signal.SIGINT, signal.SIGHUP):
         signal.signal(number, signal.SIG_DFL)
     nothing = os.open(os.devnull, os.O_RDWR)
@@ -218,27 +182,6 @@ def _isolate(output: int, errors: int, patience: float) -> None:
     os.environ.setdefault("I2CLAB_LOOPS", str(SKETCH_LOOPS))
     for name, options in SANITIZERS.items():
         os.environ[name] = f"{options}:{os.environ.get(name, '')}"
-
-
-def _children() -> set[int]:
-    found: set[int] = set()
-    for path in glob.glob("/proc/self/task/*/children"):
-        with suppress(OSError), open(path) as file:
-            found.update(map(int, file.read().split()))
-    return found
-
-
-def _kill(process: Process, earlier: set[int]) -> None:
-    """End its whole group, then whatever left the group and has come to us as an orphan."""
-    with suppress(ProcessLookupError):
-        os.killpg(process.pid, signal.SIGKILL)
-    remaining = _children() - earlier | ({process.pid} if process.status is None else set())
-    while remaining:
-        for pid in remaining:
-            with suppress(ProcessLookupError, ChildProcessError):
-                os.kill(pid, signal.SIGKILL)
-                os.waitpid(pid, 0)
-        remaining = _children() - earlier
 
 
 def _ending(status: int, output: BinaryIO) -> Ending:

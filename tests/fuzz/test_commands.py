@@ -5,11 +5,11 @@ import shlex
 import signal
 import subprocess
 import sys
-from contextlib import suppress
 from pathlib import Path
 
 import pytest
 from helpers import ROOT, cli, command, compiled, need, needs_run, refusal, wire
+from processes import survivors
 
 from i2clab import fuzz_driver, read_capture
 
@@ -139,7 +139,8 @@ def test_bad_input(tmp_path, arguments, words):
 
 
 @pytest.mark.parametrize(
-    ("jobs", "number"), [(1, signal.SIGTERM), (2, signal.SIGTERM), (2, signal.SIGKILL)]
+    ("jobs", "number"),
+    [(1, signal.SIGTERM), (1, signal.SIGKILL), (2, signal.SIGTERM), (2, signal.SIGKILL)],
 )
 def test_a_stopped_fuzzer_leaves_no_process_behind(tmp_path, jobs, number):
     os.mkfifo(tmp_path / "pids")
@@ -151,22 +152,15 @@ def test_a_stopped_fuzzer_leaves_no_process_behind(tmp_path, jobs, number):
         open(os.open(tmp_path / "pids", os.O_RDWR)) as pids,
         subprocess.Popen(line, cwd=tmp_path, stderr=subprocess.DEVNULL) as fuzzer,
     ):
-        handles = []
+        started = []
         try:
             for _ in range(2 * jobs):  # Each has a quick run, and then a patient one.
                 assert select.select([pids], [], [], 60)[0]
                 words = b"".join(iter(lambda: os.read(pids.fileno(), 1), b"\n")).split()
-                for pid in words:
-                    with suppress(ProcessLookupError):
-                        handles.append(os.pidfd_open(int(pid)))
+                started += map(int, words)
         finally:
             fuzzer.send_signal(number)
-    left = [handle for handle in handles if not select.select([handle], [], [], 20)[0]]
-    for handle in left:
-        signal.pidfd_send_signal(handle, signal.SIGKILL)
-    for handle in handles:
-        os.close(handle)
-    assert handles and not left and fuzzer.returncode == -number
+    assert started and not survivors(started) and fuzzer.returncode == -number
 
 
 UNCHECKED_READ = r"""

@@ -38,15 +38,11 @@ def run_in_foreground(
                     process.send_signal(info.si_signo)
 
         threading.Thread(target=pass_signals_on, daemon=True).start()
-        try:
-            while process.status is None:
-                process.step(FRAME_SECONDS if draw else None)
-                if draw:
-                    process.clock.catch_up()
-                    draw()
-        except BaseException:
-            process.send_signal(signal.SIGKILL)
-            raise
+        while process.status is None:
+            process.step(FRAME_SECONDS if draw else None)
+            if draw:
+                process.clock.catch_up()
+                draw()
         process.clock.catch_up()
         process.hand_over()
     return process.status if process.status >= 0 else 128 - process.status

@@ -9,7 +9,6 @@ import socket
 import sys
 import tempfile
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
 from functools import partial
 from typing import NoReturn, Self
 
@@ -20,6 +19,7 @@ from i2clab.emulator.ports.ftdi.ft232h import GPIO, VirtualFT232H
 from i2clab.emulator.ports.ftdi.usb import UsbConnection
 from i2clab.emulator.ports.programs import seccomp
 from i2clab.emulator.ports.programs.devnode import DeviceNode, Handler
+from i2clab.emulator.ports.programs.keeper import Keeper
 from i2clab.emulator.ports.programs.live import Loop, WallClock
 from i2clab.emulator.ports.programs.server import Client, Server
 from i2clab.emulator.ports.wiring import Link
@@ -27,7 +27,6 @@ from i2clab.protocols.errors import InputError
 
 BOOT = os.path.join(os.path.dirname(os.path.abspath(__file__)), "boot")
 SLEEPS = ("nanosleep", "clock_nanosleep")
-_SET_CHILD_SUBREAPER = 36
 
 
 def check_command(command: Sequence[str]) -> None:
@@ -37,7 +36,10 @@ def check_command(command: Sequence[str]) -> None:
 
 
 class Process:
-    """A supervised program and its descendants. Call `step` until `status` is set."""
+    """A supervised program and its descendants. Call `step` until `status` is set.
+
+    Closing it kills those that still run, unless `hand_over` was called.
+    """
 
     def __init__(
         self,
@@ -61,6 +63,7 @@ class Process:
         self.server = Server(bus, self.clock, self._links)
         self._folder = tempfile.mkdtemp(prefix="i2clab-", dir=_socket_folder())
         self._hung_up = False
+        self._keeper: Keeper | None = None
         try:
             self._start(command, number, on_sleep, prepare)
         except BaseException:
@@ -77,19 +80,22 @@ class Process:
         self._loop.step(timeout)
 
     def send_signal(self, number: int) -> None:
-        if self.status is None:
-            with suppress(ProcessLookupError):
-                os.kill(self.pid, number)
+        if self._keeper:
+            self._keeper.send_signal(number)
 
     def close(self) -> None:
-        self._loop.close()
         shutil.rmtree(self._folder, ignore_errors=True)
+        if self._keeper:
+            self._keeper.close()
+        self._loop.close()
 
     def hand_over(self) -> None:
         """Programs left in the background cannot open a file unless someone answers them."""
-        reap()
         self.step(0)
-        if self._hung_up or os.fork():
+        if self._hung_up or not self._keeper:
+            return
+        if os.fork():
+            self._keeper.leave()
             return
         try:
             os.setsid()
@@ -118,17 +124,14 @@ class Process:
             file.write("i2clab\n")
         names = [name for name in arch.calls if on_sleep or name not in SLEEPS]
         instructions = seccomp.program(arch, names)
-        seccomp.prctl(_SET_CHILD_SUBREAPER, 1)  # Only an ancestor may read a process's memory.
         ours, theirs = socket.socketpair()
         with ours:
             with theirs:
-                self.pid = os.fork()
-                if not self.pid:
-                    _become(command, environment, theirs, arch, instructions, prepare)
+                become = partial(_become, command, environment, theirs, arch, instructions, prepare)
+                self._keeper = keeper = Keeper(become, self._folder)
             reason, descriptors, _, _ = socket.recv_fds(ours, 200, 1)
             failure = ours.recv(200).decode() if descriptors else ""
         if failure or not descriptors:
-            os.waitpid(self.pid, 0)
             for descriptor in descriptors:
                 os.close(descriptor)
             raise InputError(
@@ -143,7 +146,7 @@ class Process:
         handlers = self.node.handlers | dict.fromkeys(SLEEPS, on_sleep)
         self._handlers = {arch.calls[name]: handlers[name] for name in names}
         self._loop.watch(descriptors[0], self._answer, self._close_listener)
-        self._watch_exit()
+        self._loop.watch(keeper.fileno(), partial(self._exited, keeper), lambda: None)
 
     def _offer_sockets(self) -> dict[str, str]:
         usb = os.path.join(self._folder, "usb")
@@ -160,14 +163,9 @@ class Process:
         self._adapter = self._adapter or VirtualFT232H(self._bus, gpio)
         return UsbConnection(peer, self._adapter)
 
-    def _watch_exit(self) -> None:
-        handle = os.pidfd_open(self.pid)
-
-        def exited(events: int) -> None:
-            self.status = os.waitstatus_to_exitcode(os.waitpid(self.pid, 0)[1])
-            self._loop.drop(handle)
-
-        self._loop.watch(handle, exited, lambda: os.close(handle))
+    def _exited(self, keeper: Keeper, events: int) -> None:
+        self.status = keeper.status()
+        self._loop.drop(keeper.fileno())
 
     def _answer(self, events: int) -> None:
         if not events & select.POLLIN:
@@ -185,13 +183,6 @@ class Process:
     def _close_listener(self) -> None:
         self.node.close()
         os.close(self._listener.descriptor)
-
-
-def reap() -> None:
-    """Collect orphans that have ended, which came to us as their subreaper."""
-    with suppress(ChildProcessError):
-        while os.waitpid(-1, os.WNOHANG)[0]:
-            pass
 
 
 def _socket_folder() -> str | None:

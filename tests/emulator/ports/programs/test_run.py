@@ -9,6 +9,7 @@ import chips
 import pytest
 import smbus_calls
 from helpers import cli, command, compiled, need, needs_run, refusal, sigrok_decode, wire
+from processes import survivors
 
 from i2clab import Bus, SMBus, read_capture
 
@@ -106,6 +107,37 @@ def test_a_signal_reaches_the_program_and_the_recording_survives(tmp_path, numbe
         process.send_signal(number)
         assert (process.wait(20), process.stderr.read()) == (128 + number, b"")
     assert wire(read_capture(tmp_path / "run.vcd")) == ["S 60W+ 06+ 01+ P"]
+
+
+@pytest.mark.parametrize("kill", ["kill", "killpg"])
+def test_a_program_and_its_children_do_not_outlive_a_killed_i2clab(tmp_path, kill):
+    script = "(setsid sleep 60 & echo $!); sleep 60 & echo $! $$; wait"
+    line, environment = command("run", "-dcat9532", "sh", "-c", script), tools()
+    environment["TMPDIR"] = str(tmp_path)
+    with subprocess.Popen(line, stdout=-1, env=environment, start_new_session=True) as process:
+        started = [int(pid) for _ in range(2) for pid in process.stdout.readline().split()]
+        keeper = int(Path(f"/proc/{started[-1]}/stat").read_text().split()[3])
+        getattr(os, kill)(process.pid, signal.SIGKILL)
+    assert len(started) == 3 and not survivors([*started, keeper])
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_python_built_for_an_old_c_library_will_do():
+    code = "import os; vars(os).pop('pidfd_open', 0); from i2clab.cli import main; main()"
+    line = [
+        sys.executable,
+        "-P",
+        "-c",
+        code,
+        "run",
+        "-dcat9532",
+        need("i2cget"),
+        "-y",
+        "1",
+        "0x60",
+        "3",
+    ]
+    assert subprocess.check_output(line) == b"0x80\n"
 
 
 def test_a_program_left_in_the_background_still_works():
