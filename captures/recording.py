@@ -1,29 +1,45 @@
-"""Saving a run as a capture: SCL, SDA and every pin that was driven or wired."""
+"""Saving a run as a capture: SCL, SDA and every pin that was driven or wired.
+
+A file's header names its signals and its sample rate, and neither is known until the run is over.
+So each signal is spooled to disk as it comes, and the file is made from the spools at the end.
+"""
 
 import os
 import warnings
 from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import closing
+from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 
 from i2clab.captures.files import Path, atomic_write, check_writable
 from i2clab.captures.formats import sigrok, vcd
-from i2clab.captures.signals import waveform
-from i2clab.captures.signals.edges import MAX_SELECTED, Edges, Times, merge
-from i2clab.emulator.bus.access import journal_of
+from i2clab.captures.signals.edges import MAX_SELECTED, Times, merge
+from i2clab.captures.signals.pin_history import PinHistory
+from i2clab.captures.signals.spool import NO_TIMES, aligned
+from i2clab.captures.signals.waveform import Waveform
+from i2clab.emulator.bus.access import journal_of, targets_of
 from i2clab.emulator.bus.bus import Bus
-from i2clab.emulator.bus.lanes import by_lane
+from i2clab.emulator.bus.lanes import current_lane, logged_with_lanes
 from i2clab.emulator.bus.wire import WireBus
-from i2clab.emulator.chip.signals import Wave, sample
+from i2clab.emulator.chip.device import Device
 from i2clab.emulator.chip.surroundings import PinChange
-from i2clab.protocols.errors import InputError
+from i2clab.protocols.errors import InputError, listing
 from i2clab.protocols.timing import quantum_ns
+from i2clab.protocols.transfer import Transfer
+from i2clab.protocols.units import MILLISECOND, SECOND, format_quantity
 
-MAX_SAMPLES = 1 << 32
-MAX_PIN_EDGES = 20_000_000
+MAX_SAMPLES, MAX_SAMPLES_PER_EDGE = 1 << 32, 1000
+"""A run that exceeds both is mostly idle, and is far quicker to write and read as a VCD."""
+MAX_PIN_EDGES, MAX_PIN_HZ = 20_000_000, 10_000
+"""A pin whose square waves exceed both is left out."""
 MARGIN_NS = 10_000
 """Idle time after the last edge: some decoders act on an edge only once a sample follows it."""
 _PERIODS = [m * 10**e for e in range(6) for m in (1, 2, 5)]
+Line = Iterable[Times]
+"""When a signal changes, in blocks. It can be read more than once."""
 
 
 class TooLongError(InputError):
@@ -41,56 +57,141 @@ def check_target(path: Path) -> str:
 
 def save_capture(bus: Bus, path: Path) -> None:
     """Save the bus's log as ``.sr`` (PulseView) or ``.vcd``. Only a VCD holds analog pins."""
-    suffix = check_target(path)
-    journal = journal_of(bus)
-    digital = _bus_toggles(bus)
-    analog: dict[str, list[tuple[int, float]]] = {}
-    for name, history in _pin_histories(bus).items():
-        pin = history[0].device.pin(history[0].pin)
-        if pin.analog:
-            points = [(change.time_ns, float(sample(change.signal, 0))) for change in history]
-            analog[name] = [(0, float(pin.idle)), *points]
-        else:
-            digital[name] = _pin_toggles(name, history, bus.now_ns)
-    if len(digital) > MAX_SELECTED:
-        raise InputError(f"{path}: {len(digital)} signals are active; at most 64 can be saved")
-    logs = (journal.pin_changes, bus._edges if isinstance(bus, WireBus) else journal.transfers)
-    if journal.lost_changes or any(log.dropped for log in logs):
-        message = f"{path} lacks the start of the run; raise the Bus's log_limit to keep it all"
-        warnings.warn(message, stacklevel=2)
+    with closing(Recorder(bus, path)) as recorder:
+        recorder.save(path)
+    for note in recorder.notes:
+        warnings.warn(note, stacklevel=2)
 
-    end = max(bus.now_ns, MARGIN_NS + max(int(t.max(initial=0)) for t in digital.values()))
-    extra = np.array([time for points in analog.values() for time, _ in points], np.int64)
-    tick = _sample_period(digital) if suffix == ".sr" else _timescale([*digital.values(), extra])
-    if suffix == ".sr" and end // tick > MAX_SAMPLES:
-        raise TooLongError(
-            f"{path}: {bus.now:.0f} s of run would need {end // tick:,} samples; save it as .vcd"
+
+class Recorder:
+    """Holds what is in the bus's log and, after `follow`, all that happens until `save`.
+
+    Its spools go into the folder of ``path``. ``notes`` says what the saved file lacks.
+    """
+
+    def __init__(self, bus: Bus, path: Path) -> None:
+        check_target(path)
+        self._bus, self._journal = bus, journal_of(bus)
+        self._folder = os.path.dirname(os.path.realpath(path))
+        self._lanes: dict[int, Waveform] = {}
+        self._pins: dict[tuple[Device, str], PinHistory] = {}
+        self._failure: OSError | None = None
+        self._finished = False
+        self.notes: list[str] = []
+        for lane, transfer in logged_with_lanes(bus):
+            self._add(transfer, lane)
+        for change in self._journal.pin_changes.trim():
+            self._add(change, 0)
+        traffic = bus._edges if isinstance(bus, WireBus) else self._journal.transfers
+        traffic.trim()
+        self._lacks_start = bool(
+            self._journal.lost_changes or self._journal.pin_changes.dropped or traffic.dropped
         )
-    edges = _rows([times // tick for times in digital.values()], extra // tick, -(-end // tick))
-    with atomic_write(path) as file:
-        if suffix == ".sr":
-            sigrok.write(file, list(digital), edges, tick)
-        else:
-            volts = {name: [(t // tick, v) for t, v in points] for name, points in analog.items()}
-            vcd.write(file, list(digital), edges, tick, volts)
 
+    def follow(self) -> None:
+        self._journal.listeners.append(self._on_event)
 
-def _rows(lines: list[Times], marks: Times, end: int) -> Edges:
-    """Rows for lines that are high before time 0, with a row also at 0, each mark and the end."""
-    high = (1 << len(lines)) - 1
-    twice = np.repeat(np.concatenate([[0, end], marks]), 2)
-    return merge([np.concatenate([lines[0], twice]), *lines[1:]], high)
+    def close(self) -> None:
+        for waveform in self._lanes.values():
+            waveform.close()
+        for history in self._pins.values():
+            history.close()
+        self._finished = True
 
+    def _on_event(self, event: Transfer | PinChange) -> None:
+        self._add(event, current_lane(self._bus))
 
-def _bus_toggles(bus: Bus) -> dict[str, Times]:
-    """A second controller's lines carry its number: SCL2 and SDA2."""
-    if isinstance(bus, WireBus):
-        return dict(zip(("SCL", "SDA"), _wire_toggles(bus), strict=True))
-    lines: dict[str, Times] = {}
-    for number, transfers in sorted(by_lane(bus).items()):
-        suffix = str(number) if lines else ""
-        lines[f"SCL{suffix}"], lines[f"SDA{suffix}"] = waveform.toggles(transfers)
-    return lines
+    def _add(self, event: Transfer | PinChange, lane: int) -> None:
+        """A full disk does not end the run. `save` reports it."""
+        if self._finished:
+            return
+        try:
+            if isinstance(event, PinChange):
+                if (key := (event.device, event.pin)) not in self._pins:
+                    self._pins[key] = PinHistory(event.device.pin(event.pin), self._folder)
+                self._pins[key].add(event.time_ns, event.signal)
+            elif not isinstance(self._bus, WireBus):
+                if lane not in self._lanes:
+                    self._lanes[lane] = Waveform(self._folder)
+                self._lanes[lane].add(event)
+        except OSError as error:
+            self._failure = error
+            self.close()
+
+    def _finish(self) -> None:
+        if unfinished := targets_of(self._bus).unfinished():
+            self._on_event(unfinished)
+        if self._failure:
+            raise self._failure
+        self._finished = True
+        for waveform in self._lanes.values():
+            waveform.finish()
+        for history in self._pins.values():
+            history.finish(self._bus.now_ns)
+
+    def save(self, path: Path) -> None:
+        """End the recording and write it. After a `TooLongError` it can be saved as a VCD."""
+        suffix = check_target(path)
+        self.notes = []
+        if self._lacks_start:
+            self.notes.append(
+                f"{path} lacks the start of the run; raise the Bus's log_limit to keep it all"
+            )
+        try:
+            self._finish()
+            pins = self._named_pins()
+            analog = {name: pin for name, pin in pins.items() if pin.pin.analog}
+            _write(path, suffix, self._digital_lines(path, pins), analog, self._bus.now_ns)
+        except OSError as error:
+            raise InputError(f"{path}: {error.strerror}; choose another place") from None
+
+    def _digital_lines(self, path: Path, pins: dict[str, PinHistory]) -> dict[str, Line]:
+        lines, surplus = self._bus_lines(), []
+        for name, history in pins.items():
+            if history.pin.analog:
+                continue
+            edges = history.wave_edges()
+            hz = edges / 2 * SECOND / max(1, self._bus.now_ns)
+            if edges > MAX_PIN_EDGES and hz > MAX_PIN_HZ:
+                self.notes.append(
+                    f"{path} leaves out {name}, which is too fast: {edges:,.0f} edges, at "
+                    f"{format_quantity(hz, 'Hz')} on average; record a shorter run to keep it"
+                )
+            elif len(lines) < MAX_SELECTED:
+                lines[name] = history
+            else:
+                surplus.append(name)
+        if surplus:
+            self.notes.append(
+                f"{path} leaves out {listing(surplus, 6)}, as it holds {MAX_SELECTED} signals "
+                "at most; drive fewer pins"
+            )
+        return lines
+
+    def _bus_lines(self) -> dict[str, Line]:
+        """A second controller's lines carry its number: SCL2 and SDA2."""
+        if isinstance(self._bus, WireBus):
+            scl, sda = _wire_toggles(self._bus)
+            return {"SCL": [scl], "SDA": [sda]}
+        lines: dict[str, Line] = {}
+        for number, waveform in sorted(self._lanes.items()):
+            suffix = str(number) if lines else ""
+            lines[f"SCL{suffix}"], lines[f"SDA{suffix}"] = waveform.scl, waveform.sda
+        return lines or {"SCL": [], "SDA": []}
+
+    def _named_pins(self) -> dict[str, PinHistory]:
+        devices = self._bus.devices
+        totals = Counter(device.name for device in devices)
+        seen: Counter[str] = Counter()
+        labels = {}
+        for device in devices:
+            seen[device.name] += 1
+            suffix = f"_{seen[device.name]}" if totals[device.name] > 1 else ""
+            labels[device] = "_".join(device.name.split()) + suffix
+        return {
+            f"{labels.get(device, device.name)}.{pin}": history
+            for (device, pin), history in self._pins.items()
+        }
 
 
 def _wire_toggles(bus: WireBus) -> tuple[Times, Times]:
@@ -103,56 +204,78 @@ def _wire_toggles(bus: WireBus) -> tuple[Times, Times]:
     return scl, sda
 
 
-def _pin_histories(bus: Bus) -> dict[str, list[PinChange]]:
-    totals = Counter(device.name for device in bus.devices)
-    seen: Counter[str] = Counter()
-    labels = {}
-    for device in bus.devices:
-        seen[device.name] += 1
-        suffix = f"_{seen[device.name]}" if totals[device.name] > 1 else ""
-        labels[id(device)] = "_".join(device.name.split()) + suffix
-    histories: dict[str, list[PinChange]] = {}
-    for change in journal_of(bus).pin_changes.trim():
-        label = labels.get(id(change.device), change.device.name)
-        histories.setdefault(f"{label}.{change.pin}", []).append(change)
-    return histories
+class _Statistics(NamedTuple):
+    edges: int
+    last_ns: int
+    shortest_gap_ns: int
+    grid_ns: int
+    """The greatest divisor of a millisecond that all the times share."""
 
 
-def _pin_toggles(name: str, history: list[PinChange], end: int) -> Times:
-    level = bool(history[0].device.pin(history[0].pin).idle)
-    pieces = [np.zeros(0 if level else 1, np.int64)]
-    total = 0.0
-    for change, until in zip(history, [c.time_ns for c in history[1:]] + [end], strict=True):
-        time, wave = change.time_ns, change.signal
-        if bool(sample(wave, time)) != level:
-            pieces.append(np.array([time], np.int64))
-        if isinstance(wave, Wave):
-            total += 2 * (until - time) / wave.period
-            if total > MAX_PIN_EDGES:
-                raise InputError(f"{name} has over {MAX_PIN_EDGES:,} edges; save a shorter run")
-            pieces.append(_wave_edges(wave, time, until))
-        level = bool(sample(wave, until))
-    return np.concatenate(pieces)
+def _measured(*lines: Line) -> _Statistics:
+    """Of these lines' edges taken together."""
+    edges, last, shortest, grid = 0, NO_TIMES, SECOND, MILLISECOND
+    for blocks in aligned(lines):
+        times = np.sort(np.concatenate(blocks), kind="stable")
+        gaps = np.diff(np.concatenate([last, times]))
+        shortest = int(gaps[gaps > 0].min(initial=shortest))
+        grid = int(np.gcd.reduce(times, initial=grid))
+        edges, last = edges + len(times), times[-1:]
+    return _Statistics(edges, int(last.max(initial=0)), shortest, grid)
 
 
-def _wave_edges(wave: Wave, after: int, until: int) -> Times:
-    rises = wave.rise + wave.period * np.arange(wave.cycle(after), wave.cycle(until) + 1)
-    both = np.ceil(np.stack([rises, rises + wave.high], axis=1).ravel() - 1e-3).astype(np.int64)
-    inside: Times = both[(both > after) & (both <= until)]
-    return inside
+def _write(
+    path: Path, suffix: str, digital: dict[str, Line], analog: dict[str, PinHistory], now_ns: int
+) -> None:
+    scl, sda, *others = lines = list(digital.values())
+    bus, pins = _measured(scl, sda), [_measured(line) for line in others]
+    end = max(now_ns, MARGIN_NS + max(line.last_ns for line in (bus, *pins)))
+    if suffix == ".sr":
+        tick = _sample_period(bus, pins)
+        edges = sum(line.edges for line in (bus, *pins))
+        if end // tick > max(MAX_SAMPLES, MAX_SAMPLES_PER_EDGE * edges):
+            raise TooLongError(
+                f"{path}: {now_ns / SECOND:.0f} s of run would need {end // tick:,} samples; "
+                "save it as .vcd"
+            )
+        with atomic_write(path) as file:
+            rows = (chunk.edges for chunk in _chunks(lines, [], tick, end))
+            sigrok.write(file, list(digital), rows, tick)
+    else:
+        tick = _timescale([bus, *pins, *map(_measured, analog.values())])
+        with atomic_write(path) as file:
+            chunks = _chunks(lines, list(analog.values()), tick, end)
+            vcd.write(file, list(digital), list(analog), chunks, tick)
 
 
-def _timescale(lines: list[Times]) -> int:
+def _chunks(
+    lines: Sequence[Line], analog: Sequence[PinHistory], tick: int, end_ns: int
+) -> Iterator[vcd.Chunk]:
+    """Rows for lines that are high before time 0, and one at 0, each analog value and the end."""
+    streams = [(times // tick for times in line) for line in (*lines, *analog)]
+    limits = [np.array([0, -(-end_ns // tick)])]
+    volts = [history.volts() for history in analog]
+    level = (1 << len(lines)) - 1
+    for blocks in aligned([*streams, limits]):
+        first, *others = blocks[: len(lines)]
+        marks = blocks[len(lines) :]
+        twice = np.repeat(np.concatenate(marks), 2)  # Two toggles make a row with no change.
+        edges = merge([np.concatenate([first, twice]), *others], level)
+        level = int(edges.levels[-1])
+        points = [
+            [(time // tick, value) for time, value in islice(values, len(ticks))]
+            for values, ticks in zip(volts, marks[:-1], strict=True)
+        ]
+        yield vcd.Chunk(edges, points)
+
+
+def _timescale(lines: Sequence[_Statistics]) -> int:
     """The coarsest power of ten that keeps every time exact, since sigrok samples a VCD at it."""
-    common = int(np.gcd.reduce(np.concatenate([*lines, [10**6]])))
-    return int(next(10**e for e in range(6, -1, -1) if not common % 10**e))
+    scales = (10**e for e in range(6, -1, -1))
+    return int(next(scale for scale in scales if not any(line.grid_ns % scale for line in lines)))
 
 
-def _sample_period(digital: dict[str, Times]) -> int:
-    """A round period that fits twice into the shortest time between edges that belong together."""
-    scl, sda, *pins = digital.values()
-    gaps = np.concatenate([np.diff(np.sort(np.concatenate([scl, sda]))), *map(np.diff, pins)])
-    shortest = int(gaps[gaps > 0].min(initial=10**6))
-    narrowest_pulse = min((int(g[g > 0].min(initial=10**9)) for g in map(np.diff, pins)), default=0)
-    limit = min(shortest // 2, narrowest_pulse // 20 if pins else shortest)
-    return int(max(period for period in _PERIODS if period <= max(limit, 1)))
+def _sample_period(bus: _Statistics, pins: Sequence[_Statistics]) -> int:
+    """A round period that fits twice between the bus's edges, and 20 times into any pin's pulse."""
+    limits = [bus.shortest_gap_ns // 2, *(pin.shortest_gap_ns // 20 for pin in pins)]
+    return int(max(period for period in _PERIODS if period <= max(min(limits), 1)))

@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Callable, Generator, Iterator, Mapping
+from contextlib import closing
 from typing import TYPE_CHECKING, Any
 
 import pytest
@@ -93,8 +94,8 @@ def i2c_kernel(request: pytest.FixtureRequest) -> Iterator["Kernel"]:
 
 def _marked_bus(request: pytest.FixtureRequest) -> tuple["Bus", Mapping[str, Any]]:
     from i2clab import Bus
-    from i2clab.emulator import closing
     from i2clab.emulator.catalog import devices
+    from i2clab.emulator.closing import ClosingReport
     from i2clab.protocols.errors import InputError, choices
 
     marker = request.node.get_closest_marker("i2clab")
@@ -103,7 +104,7 @@ def _marked_bus(request: pytest.FixtureRequest) -> tuple["Bus", Mapping[str, Any
         raise InputError(f"the i2clab marker has no setting {name!r}; {choices(name, _SETTINGS)}")
     if _BUS not in (stash := request.node.stash):
         stash[_BUS] = Bus(*devices(specs), speed=settings.get("speed", 100_000), explain=True)
-        stash[_CLOSING] = closing.ClosingReport(stash[_BUS])
+        stash[_CLOSING] = ClosingReport(stash[_BUS])
     return stash[_BUS], settings
 
 
@@ -162,7 +163,7 @@ def pytest_terminal_summary(terminalreporter: Any) -> None:
 
 
 def _traffic(item: pytest.Item) -> Iterator[str]:
-    from i2clab import InputError, save_capture
+    from i2clab import InputError
     from i2clab.emulator.bus.access import journal_of
     from i2clab.emulator.report import finding_lines, transfer_lines
 
@@ -173,11 +174,15 @@ def _traffic(item: pytest.Item) -> Iterator[str]:
         yield from transfer_lines(transfer)
     yield from finding_lines(journal_of(bus).findings.grouped())
     if folder := item.config.getoption("i2clab_captures"):
+        from i2clab.captures.recording import Recorder
+
         name = re.sub(r"[^\w.-]+", "_", item.nodeid)[-200:] + ".vcd"
         path = os.path.join(item.config.invocation_params.dir, folder, name)
         try:
             os.makedirs(os.path.dirname(path), exist_ok=True)
-            save_capture(bus, path)
+            with closing(Recorder(bus, path)) as recorder:
+                recorder.save(path)
             yield f"saved as {path}"
+            yield from recorder.notes
         except (OSError, InputError) as error:
             yield f"not saved: {error}"

@@ -1,7 +1,7 @@
 """sigrok and PulseView sessions (.sr), versions 1 and 2."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from typing import BinaryIO
 
@@ -116,8 +116,8 @@ def _moves(columns: Sequence[NDArray[np.unsignedinteger]]) -> NDArray[np.intp]:
     return np.flatnonzero(moved)
 
 
-def write(file: BinaryIO, names: Sequence[str], edges: Edges, tick_ns: int) -> None:
-    """Write a version 2 session. The last row of ``edges`` gives the end."""
+def write(file: BinaryIO, names: Sequence[str], chunks: Iterable[Edges], tick_ns: int) -> None:
+    """Write a version 2 session. The first row is at 0, and the last gives the end."""
     import zipfile
 
     size = next(size for size in (1, 2, 4, 8) if len(names) <= 8 * size)
@@ -126,14 +126,27 @@ def write(file: BinaryIO, names: Sequence[str], edges: Edges, tick_ns: int) -> N
     rows = ["[global]", "sigrok version=0.5.2", "", "[device 1]", "capturefile=logic-1"]
     rows += [f"total probes={len(names)}", f"samplerate={rate // scale} {prefix}Hz"]
     rows += ["total analog=0", *(f"probe{n}={name}" for n, name in enumerate(names, 1))]
-    ticks, levels = edges.ticks - edges.ticks[0], edges.levels.astype(f"<u{size}")
     with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=3) as archive:
         archive.writestr("version", "2", zipfile.ZIP_STORED)
         archive.writestr("metadata", "\n".join([*rows, f"unitsize={size}", ""]))
-        end, step = int(ticks[-1]) + 1, MEMBER_BYTES // size
-        for number, first in enumerate(range(0, end, step), 1):
-            last = min(first + step, end)
-            low, high = np.searchsorted(ticks, [first, last - 1], side="right")
-            lengths = np.diff(np.concatenate([[first], ticks[low:high], [last]]))
-            samples = np.repeat(levels[low - 1 : high], lengths)
-            archive.writestr(f"logic-1-{number}", samples.tobytes())
+        for number, samples in enumerate(_members(chunks, size), 1):
+            archive.writestr(f"logic-1-{number}", samples)
+
+
+def _members(chunks: Iterable[Edges], size: int) -> Iterator[bytearray]:
+    """The samples, of ``size`` bytes each, in pieces of `MEMBER_BYTES` and a last one."""
+    member, position = bytearray(), 0
+    ticks, levels = np.zeros(0, np.int64), np.zeros(0, f"<u{size}")
+    for edges in chunks:
+        ticks = np.concatenate([ticks[-1:], edges.ticks])
+        levels = np.concatenate([levels[-1:], edges.levels.astype(levels.dtype)])
+        while position < ticks[-1]:
+            end = min(int(ticks[-1]), position + (MEMBER_BYTES - len(member)) // size)
+            low, high = np.searchsorted(ticks, [position, end - 1], side="right")
+            lengths = np.diff(np.concatenate([[position], ticks[low:high], [end]]))
+            member += np.repeat(levels[low - 1 : high], lengths).tobytes()
+            position = end
+            if len(member) == MEMBER_BYTES:
+                yield member
+                member = bytearray()
+    yield member + levels[-1:].tobytes()

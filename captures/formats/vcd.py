@@ -27,6 +27,7 @@ from i2clab.protocols.encoding import decode
 from i2clab.protocols.errors import CaptureError
 
 MAX_HEADER = 32 << 20
+_ROWS_PER_WRITE = 1 << 14
 _UNITS_NS = {"s": 1e9, "ms": 1e6, "us": 1e3, "ns": 1.0, "ps": 1e-3, "fs": 1e-6}
 _HEADER_END = re.compile(rb"(?i)\$enddefinitions\s+\$end")
 _COMMENT = re.compile(rb"(?is)(?<!\S)\$comment\s.*?(\s\$end(?!\S)|\Z)")
@@ -241,12 +242,20 @@ def _levels(
     return last_of_each_time(Edges(times[:good][keep], levels))
 
 
+class Chunk(NamedTuple):
+    """A stretch of a file that is to be written."""
+
+    edges: Edges
+    analog: Sequence[Sequence[tuple[int, float]]]
+    """For each analog channel, its new values by tick. Each such tick has a row in ``edges``."""
+
+
 def write(
     file: BinaryIO,
     names: Sequence[str],
-    edges: Edges,
+    analog: Sequence[str],
+    chunks: Iterable[Chunk],
     tick_ns: int,
-    analog: dict[str, list[tuple[int, float]]],
 ) -> None:
     """Write digital channels and analog ones. ``tick_ns`` is a power of ten."""
     codes = [_code(number) for number in range(len(names) + len(analog))]
@@ -256,27 +265,32 @@ def write(
     for number, (code, name) in enumerate(zip(codes, [*names, *analog], strict=True)):
         rows.append(f"$var {'wire 1' if number < len(names) else 'real 64'} {code} {name} $end")
     file.write("\n".join([*rows, "$upscope $end", "$enddefinitions $end", ""]).encode())
-    volts: dict[int, str] = {}
-    for code, points in zip(codes[len(names) :], analog.values(), strict=True):
-        for tick, value in points:
-            volts[tick] = volts.get(tick, "") + f"r{value:g} {code}\n"
-    file.writelines(text.encode() for text in _changes(edges, codes[: len(names)], volts))
+    changes = _changes(chunks, codes[: len(names)], codes[len(names) :])
+    file.writelines(text.encode() for text in changes)
 
 
-def _changes(edges: Edges, codes: Sequence[str], volts: dict[int, str]) -> Iterable[str]:
-    known: dict[tuple[int, int], str] = {}
-    before = ~int(edges.levels[0])
-    for first in range(0, len(edges.ticks), 1 << 16):
-        rows = []
-        for tick, level in zip(
-            *(c[first : first + (1 << 16)].tolist() for c in edges), strict=True
-        ):
-            if (before, level) not in known:
-                moved = [n for n in range(len(codes)) if (before ^ level) >> n & 1]
-                known[before, level] = "".join(f"{level >> n & 1}{codes[n]}\n" for n in moved)
-            rows.append(f"#{tick}\n{known[before, level]}{volts.get(tick, '')}")
-            before = level
-        yield "".join(rows)
+def _changes(
+    chunks: Iterable[Chunk], codes: Sequence[str], analog_codes: Sequence[str]
+) -> Iterator[str]:
+    before = None
+    for edges, analog in chunks:
+        volts: dict[int, str] = {}
+        for code, points in zip(analog_codes, analog, strict=True):
+            for tick, value in points:
+                volts[tick] = volts.get(tick, "") + f"r{value:g} {code}\n"
+        if before is None:
+            before = ~int(edges.levels[0])
+        for first in range(0, len(edges.ticks), _ROWS_PER_WRITE):
+            known: dict[tuple[int, int], str] = {}
+            rows = []
+            columns = (column[first : first + _ROWS_PER_WRITE].tolist() for column in edges)
+            for tick, level in zip(*columns, strict=True):
+                if (before, level) not in known:
+                    moved = [n for n in range(len(codes)) if (before ^ level) >> n & 1]
+                    known[before, level] = "".join(f"{level >> n & 1}{codes[n]}\n" for n in moved)
+                rows.append(f"#{tick}\n{known[before, level]}{volts.get(tick, '')}")
+                before = level
+            yield "".join(rows)
 
 
 def _code(number: int) -> str:

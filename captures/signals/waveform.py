@@ -2,53 +2,93 @@
 
 from array import array
 from collections.abc import Iterable
-from itertools import pairwise
+from contextlib import closing
+from tempfile import gettempdir
 
 import numpy as np
 
 from i2clab.captures.signals.edges import Times
+from i2clab.captures.signals.spool import BLOCK, NO_TIMES, TimeSpool
 from i2clab.protocols.timing import BIT, DATA_HOLD, HIGH, LOW, START_HOLD, START_SETUP, STOP_SETUP
 from i2clab.protocols.transfer import Message, Transfer
 
 _SETUP = LOW - DATA_HOLD
 
 
-def toggles(transfers: Iterable[Transfer]) -> tuple[Times, Times]:
-    """When SCL and SDA change, both starting high, as our controller draws these transfers."""
-    scl, sda = array("q"), array("q")
+class Waveform:
+    """When SCL and SDA change, both starting high, as our controller draws the added transfers.
 
-    def set_sda(time: int, level: int) -> None:
-        if len(sda) % 2 == level:
-            sda.append(time)
+    ``scl`` and ``sda`` are spooled to ``folder``, and are whole after `finish`.
+    """
 
-    def raise_clock(time: int, level: int, quantum: int) -> None:
-        set_sda(time - _SETUP * quantum, level)
-        scl.append(time)
+    def __init__(self, folder: str) -> None:
+        self.scl, self.sda = TimeSpool(folder), TimeSpool(folder)
+        self._scl_times, self._sda_times = array("q"), array("q")
+        self._scl_high, self._sda_level = True, 1
+        self._quantum = 1
+        self._unstopped: Transfer | None = None
+        """Its timing depends on when the next transfer starts."""
 
-    quantum = 1
-    for transfer, following in pairwise([*transfers, None]):
-        assert transfer
-        limits = [message.start_ns for message in transfer.messages[1:]]
-        limits.append(
-            transfer.end_ns
-            if transfer.stopped
-            else following.start_ns
-            if following
-            else _open_end(transfer)
-        )
+    def add(self, transfer: Transfer) -> None:
+        if self._unstopped:
+            self._draw(self._unstopped, transfer.start_ns)
+        self._unstopped = None if transfer.stopped else transfer
+        if transfer.stopped:
+            self._draw(transfer, transfer.end_ns)
+
+    def finish(self) -> None:
+        if self._unstopped:
+            self._draw(self._unstopped, _open_end(self._unstopped))
+            self._unstopped = None
+        self._spill()
+
+    def close(self) -> None:
+        self.scl.close()
+        self.sda.close()
+
+    def _draw(self, transfer: Transfer, end_ns: int) -> None:
+        scl = self._scl_times
+        limits = [*(message.start_ns for message in transfer.messages[1:]), end_ns]
         for message, limit in zip(transfer.messages, limits, strict=True):
-            if len(scl) % 2:
-                raise_clock(message.start_ns - START_SETUP * quantum, 1, quantum)
-            quantum = _quantum(message, limit, transfer.stopped and limit == transfer.end_ns)
-            set_sda(message.start_ns, 0)
+            if not self._scl_high:
+                self._raise_clock(message.start_ns - START_SETUP * self._quantum, 1)
+            stopped = transfer.stopped and limit == transfer.end_ns
+            quantum = self._quantum = _quantum(message, limit, stopped)
+            self._set_sda(message.start_ns, 0)
             scl.append(message.start_ns + START_HOLD * quantum)
+            self._scl_high = False
             for time, level in _bits(message, quantum):
-                raise_clock(time, level, quantum)
+                self._raise_clock(time, level)
                 scl.append(time + HIGH * quantum)
         if transfer.stopped:
-            raise_clock(transfer.end_ns - STOP_SETUP * quantum, 0, quantum)
-            set_sda(transfer.end_ns, 1)
-    return np.array(scl, np.int64), np.array(sda, np.int64)
+            self._raise_clock(transfer.end_ns - STOP_SETUP * self._quantum, 0)
+            self._set_sda(transfer.end_ns, 1)
+            self._scl_high = True
+
+    def _set_sda(self, time: int, level: int) -> None:
+        if level != self._sda_level:
+            self._sda_level = level
+            self._sda_times.append(time)
+
+    def _raise_clock(self, time: int, level: int) -> None:
+        if len(self._scl_times) >= BLOCK:
+            self._spill()
+        self._set_sda(time - _SETUP * self._quantum, level)
+        self._scl_times.append(time)
+
+    def _spill(self) -> None:
+        for spool, times in ((self.scl, self._scl_times), (self.sda, self._sda_times)):
+            spool.add(np.array(times, np.int64))
+            del times[:]
+
+
+def toggles(transfers: Iterable[Transfer]) -> tuple[Times, Times]:
+    """The whole `Waveform` of these transfers, in memory."""
+    with closing(Waveform(gettempdir())) as waveform:
+        for transfer in transfers:
+            waveform.add(transfer)
+        waveform.finish()
+        return np.concatenate([NO_TIMES, *waveform.scl]), np.concatenate([NO_TIMES, *waveform.sda])
 
 
 def _open_end(transfer: Transfer) -> int:

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from i2clab.emulator.bus.clock import Clock
 from i2clab.emulator.bus.logs import FindingLog, Log
-from i2clab.emulator.chip.surroundings import PinChange, Reports
+from i2clab.emulator.chip.surroundings import KEPT, PinChange, Reports
 from i2clab.protocols.findings import Finding, Rule
 from i2clab.protocols.transfer import Message, Transfer
 
@@ -18,7 +18,7 @@ class Journal(Reports):
         self.count = 0
         """Transfers so far."""
         self.transfers: Log[Transfer] = Log(limit)
-        self.pin_changes: Log[PinChange] = Log(limit)
+        self.pin_changes: Log[PinChange] = Log(max(limit, KEPT))
         self.lanes: Log[int] | None = None
         """Where there are several controllers: the one that made each of the latest transfers."""
         self.findings = FindingLog()

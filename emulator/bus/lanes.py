@@ -5,7 +5,7 @@ So that a lone controller pays nothing for this, the state of the open transfer 
 another controller acts.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from i2clab.emulator.bus.bus import Bus
@@ -92,14 +92,14 @@ class Lane:
         return any(key in chip.listens() for chip in walk(roots, connected=True))
 
 
-def by_lane(bus: Bus) -> dict[int, list[Transfer]]:
-    """The logged transfers of each controller that has made any, with one that is still open."""
+def current_lane(bus: Bus) -> int:
+    """The controller that acts now."""
+    return bus._bench.lane
+
+
+def logged_with_lanes(bus: Bus) -> Iterator[tuple[int, Transfer]]:
+    """Each logged transfer, after the number of the controller that made it."""
     transfers, log = bus.transfers, bus._journal.lanes
     numbers = log.trim()[-len(transfers) :] if log else []
-    numbers = (numbers[:1] or [bus._bench.lane]) * (len(transfers) - len(numbers)) + numbers
-    found: dict[int, list[Transfer]] = {}
-    for number, transfer in zip(numbers, transfers, strict=False):
-        found.setdefault(number, []).append(transfer)
-    if unfinished := bus._targets.unfinished():
-        found.setdefault(bus._bench.lane, []).append(unfinished)
-    return found or {0: []}
+    numbers = (numbers[:1] or [current_lane(bus)]) * (len(transfers) - len(numbers)) + numbers
+    return zip(numbers, transfers, strict=False)

@@ -75,8 +75,8 @@ def firmware(
             click.echo()
         if not (trouble := board._machine.trouble()):
             board._machine.explain_silence()
-    if trouble and (not told or board.state != "running"):
-        click.echo(printable(f"i2clab: the firmware {trouble.text}"), err=True)
+        elif not told or board.state != "running":
+            stage.last_words.append(printable(f"i2clab: the firmware {trouble.text}"))
     return stage.status(strict) or int(bool(trouble and trouble.grave))
 
 

@@ -1,12 +1,11 @@
 """What the commands with a live bus share: their options, the bus, and the report at the end."""
 
-import os
 import signal
 import sys
 import time
-import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing, contextmanager, nullcontext
+from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 import click
@@ -15,11 +14,12 @@ from i2clab.cli.common import device_option, notify, status
 from i2clab.protocols.errors import InputError
 
 if TYPE_CHECKING:
+    from i2clab.captures.recording import Recorder
     from i2clab.emulator.bus.bus import Bus
     from i2clab.emulator.closing import ClosingReport
     from i2clab.emulator.ports.kernel.system import Settings
 
-RECORD_LIMIT = 2_000_000
+LOG_LIMIT = 100
 Command = TypeVar("Command", bound=Callable[..., Any])
 
 
@@ -139,6 +139,8 @@ def live_options(command: Command) -> Command:
 class Stage(NamedTuple):
     closing: "ClosingReport"
     draw: Callable[[], None] | None
+    last_words: list[str]
+    """Lines to print after the findings."""
 
     def status(self, strict: bool) -> int:
         return status(self.closing.groups(), strict)
@@ -160,9 +162,7 @@ def make_bus(
         from i2clab.captures.recording import check_target
 
         check_target(record)
-    bus = Bus(
-        *catalog.devices(specs, buses=buses), speed=speed, log_limit=RECORD_LIMIT if record else 100
-    )
+    bus = Bus(*catalog.devices(specs, buses=buses), speed=speed, log_limit=LOG_LIMIT)
     if faults:
         from i2clab.fuzz.faults import Fault
 
@@ -174,47 +174,76 @@ def make_bus(
 def staged(
     bus: "Bus", record: str | None, watch: bool, screenshot: str | None = None
 ) -> Iterator[Stage]:
-    """However the block ends, the files are saved and the findings are printed."""
+    """However the block ends, the findings are printed, and then each file is saved."""
     from i2clab.emulator.closing import ClosingReport
-    from i2clab.emulator.report import finding_lines, screens_of, tally
+    from i2clab.emulator.report import screens_of
     from i2clab.emulator.watch import Watch
 
+    saves: list[Callable[[], None]] = []
     if screenshot is not None:
         from i2clab.captures.page.screenshot import check_screenshot, save_screenshot
 
         check_screenshot(screenshot, bus.devices)
-    closing, refused = ClosingReport(bus), False
+        saves.append(lambda: save_screenshot(screenshot, screens_of(bus.devices)))
+    report = ClosingReport(bus)
+    last_words: list[str] = []
     with ExitStack() as stack:
+        if record:
+            from i2clab.captures.recording import Recorder
+
+            recorder = stack.enter_context(closing(Recorder(bus, record)))
+            recorder.follow()
+            saves.append(partial(_save_recording, recorder, record))
         try:
-            yield Stage(closing, stack.enter_context(Watch(bus)).draw if watch else None)
-        except InputError:
-            refused = not bus.transfers
+            with Watch(bus) if watch else nullcontext() as display:
+                yield Stage(report, display.draw if display else None, last_words)
+        except BaseException as error:
+            refused = isinstance(error, InputError) and not bus.transfers
+            if not refused:
+                notify(_conclude(report, last_words, saves))
             raise
-        finally:
-            stack.close()
-            if record and not refused:
-                save(bus, record)
-            if not refused and (groups := closing.groups()):
-                sys.stdout.flush()
-                click.echo(
-                    "\n".join([*finding_lines(groups), f"i2clab: {tally(groups)}"]), err=True
-                )
-            if screenshot and not refused:
-                save_screenshot(screenshot, screens_of(bus.devices))
+        if failures := _conclude(report, last_words, saves):
+            raise InputError("; ".join(failures))
+
+
+def _conclude(
+    report: "ClosingReport", last_words: Sequence[str], saves: Sequence[Callable[[], None]]
+) -> list[str]:
+    """Returns why files could not be saved."""
+    from i2clab.emulator.report import finding_lines, tally
+
+    if groups := report.groups():
+        sys.stdout.flush()
+        click.echo("\n".join([*finding_lines(groups), f"i2clab: {tally(groups)}"]), err=True)
+    for line in last_words:
+        click.echo(line, err=True)
+    failures = []
+    for save_file in saves:
+        try:
+            save_file()
+        except InputError as error:
+            failures.append(str(error))
+    return failures
 
 
 def save(bus: "Bus", path: str) -> None:
-    from i2clab.captures.recording import TooLongError, save_capture
+    """Save the log of a run that is over."""
+    from i2clab.captures.recording import Recorder
 
-    with warnings.catch_warnings(record=True) as dropped:
-        try:
-            save_capture(bus, path)
-        except TooLongError:
-            other = os.fspath(path) + ".vcd"
-            save_capture(bus, other)
-            notify([f"the run is too long for a .sr file, so it is in {other}"])
-    if dropped:
-        notify([f"the recording holds only the last {RECORD_LIMIT:,} transfers and pin changes"])
+    with closing(Recorder(bus, path)) as recorder:
+        _save_recording(recorder, path)
+
+
+def _save_recording(recorder: "Recorder", path: str) -> None:
+    from i2clab.captures.recording import TooLongError
+
+    try:
+        recorder.save(path)
+    except TooLongError:
+        other = f"{path}.vcd"
+        recorder.save(other)
+        notify([f"the run is too long for a .sr file, so it is in {other}"])
+    notify(recorder.notes)
 
 
 def stop_requests(seconds: float | None) -> Callable[[], bool]:
