@@ -18,6 +18,7 @@ from i2clab.fuzz.search.points import Point, points
 from i2clab.fuzz.search.starts import other_starts
 from i2clab.fuzz.subjects.lines import where
 from i2clab.fuzz.verdicts import outputs, readings
+from i2clab.fuzz.verdicts.made_up import flips
 from i2clab.fuzz.verdicts.oracles import Baseline, Verdict, accesses
 from i2clab.protocols.findings import Severity
 
@@ -115,13 +116,9 @@ class Trials:
         """Other numbers were printed. Are they the ones that the disturbed read should give?"""
         struck = bug.plan.faults[0].transfer
         for number, transfer in enumerate(baseline.run.transfers[struck : struck + 2], struck):
-            data = [m.read and n > 0 for m in transfer.messages for n in range(len(m.raw))]
-            if not any(data):
+            plan = bug.plan._replace(faults=flips(number, transfer, 0x11))
+            if not plan.faults:
                 continue
-            flips = (
-                Fault("flip", number, byte, 0x11) for byte, is_data in enumerate(data) if is_data
-            )
-            plan = bug.plan._replace(faults=tuple(flips))
             if (key := (plan.faults, _key(plan))) not in self._other_data:
                 printed = self._run(baseline, plan, False, lambda run: outputs.lines(run.ending))
                 self._other_data[key] = printed

@@ -24,21 +24,21 @@ class Line(NamedTuple):
 
 
 @cache
-def _is_driver(module: str) -> bool:
+def is_driver(module: str) -> bool:
     return module.partition(".")[0] not in PLUMBING or module == "i2clab.cli.demo"
 
 
 def driver_line(frames: Iterable[tuple[FrameType, int]]) -> Line | None:
     """The first of these frames that is the driver's."""
     for frame, number in frames:
-        if _is_driver(frame.f_globals.get("__name__", "")):
+        if is_driver(frame.f_globals.get("__name__", "")):
             return Line(frame.f_code.co_filename, number, frame.f_code.co_name)
     return None
 
 
 def calling_line() -> Line | None:
     frame: FrameType | None = sys._getframe()
-    while frame and not _is_driver(frame.f_globals.get("__name__", "")):
+    while frame and not is_driver(frame.f_globals.get("__name__", "")):
         frame = frame.f_back
     return Line(frame.f_code.co_filename, frame.f_lineno, frame.f_code.co_name) if frame else None
 
@@ -46,7 +46,7 @@ def calling_line() -> Line | None:
 def call_site() -> tuple[tuple[object, int], ...]:
     """Each of the driver's calls that is under way."""
     stack = traceback.walk_stack(sys._getframe())
-    return tuple((f.f_code, n) for f, n in stack if _is_driver(f.f_globals.get("__name__", "")))
+    return tuple((f.f_code, n) for f, n in stack if is_driver(f.f_globals.get("__name__", "")))
 
 
 def relative(path: str) -> str:

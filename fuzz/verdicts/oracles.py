@@ -1,8 +1,6 @@
 """The verdicts: what a run did wrong, judged against a clean run of the same scenario."""
 
-import math
 import traceback
-from collections import Counter
 from collections.abc import Hashable, Iterable, Iterator
 from itertools import groupby
 from typing import Any, NamedTuple
@@ -15,6 +13,7 @@ from i2clab.fuzz.subjects.lines import Line, call_site, driver_line
 from i2clab.fuzz.subjects.subject import Ending
 from i2clab.fuzz.trunk import Trunk
 from i2clab.fuzz.verdicts import outputs, states
+from i2clab.fuzz.verdicts.made_up import MadeUp, completed_reads
 from i2clab.fuzz.verdicts.results import differs, names_an_error
 from i2clab.fuzz.verdicts.states import Permitted, bytes_taken, missed
 from i2clab.protocols.findings import Finding, Severity
@@ -61,6 +60,7 @@ class Baseline:
         if subject.in_process and not glance:
             journal_of(stage.bus).listeners.append(self._note_site)
         self.run = run = stage.perform(plan._replace(faults=()))
+        self._made_up = MadeUp(setup, run)
         self.unjudged = False
         """Its own checks fail, but on registers that we set, which it may rightly not expect."""
         self.verdicts = list(self._own_verdicts())
@@ -164,11 +164,15 @@ class Baseline:
         unreported = run.ending.kind == "success" and not self._reports_error(run)
         succeeded = reports and unreported
         verdict = self._collateral(run)
+        suspect = self._made_up.suspect(run) if succeeded else None
         if succeeded and not verdict:
-            verdict = self._silent(run) or self._made_up(run)
+            verdict = self._silent(run)
             if not verdict and self._invariant_holds and not run.plan.start:
                 verdict = next(self._broken_invariant(run), None)
         verdict = verdict or self._new_rule(run, succeeded) or self._recovery(run, succeeded)
+        # This comes after the repeated call, since its own runs take over the current bus.
+        if suspect and not verdict and (sentence := self._made_up.confirm(*suspect)):
+            return Verdict("silent-failure", sentence, run.line)
         return verdict or (self._printed(run) if unreported and run.ending.output else None)
 
     def _says(self, ending: Ending) -> str:
@@ -225,7 +229,7 @@ class Baseline:
             return True
         if not differs(run.ending.result, self.run.ending.result):
             return False
-        ours, clean = _readings(run), _readings(self.run)
+        ours, clean = completed_reads(run), completed_reads(self.run)
         return ours.keys() == clean.keys() and ours >= clean
 
     def _was_held(self, access: Access) -> bool:
@@ -288,16 +292,6 @@ class Baseline:
             return None
         sentence = f"{self._says(run.ending)[:-1]}, but {difference}."
         return Verdict("silent-failure", sentence, run.line, _lacking(run, difference.split()[0]))
-
-    def _made_up(self, run: Run) -> Verdict | None:
-        """Another number, with a reading missing and no other in its place."""
-        result, clean = run.ending.result, self.run.ending.result
-        if not {type(result), type(clean)} <= {int, float} or result == clean:
-            return None
-        if not 0 <= result < math.inf or not _readings(run).keys() < _readings(self.run).keys():
-            return None
-        sentence = f"The driver missed a reading, yet returned {result} in place of {clean}."
-        return Verdict("silent-failure", sentence, run.line)
 
     def _broken_invariant(self, run: Run) -> Iterator[Verdict]:
         if not self.setup.invariant:
@@ -363,15 +357,6 @@ def _steps(transfers: Iterable[Transfer]) -> list[Access]:
 
 def _writes(steps: Iterable[Access]) -> list[tuple[Any, ...]]:
     return [access[:4] for access in steps if access.kind == "write"]
-
-
-def _readings(run: Run) -> Counter[str]:
-    """The transfers that read something and met no fault."""
-    return Counter(
-        str(transfer)
-        for number, transfer in enumerate(run.transfers)
-        if number not in run.disturbed and any(m.read and m.acked for m in transfer.messages)
-    )
 
 
 def _data_read(transfers: Iterable[Transfer]) -> set[bytes]:

@@ -1,6 +1,5 @@
 """Sweeping a quantity that a chip measures, to see where a scenario's result stops following."""
 
-import dataclasses
 import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
@@ -9,6 +8,7 @@ from typing import Any, NamedTuple
 
 from i2clab.emulator.chip.options import Option
 from i2clab.fuzz.verdicts import outputs
+from i2clab.fuzz.verdicts.results import leaves
 
 STEPS = 40
 _ORDINARY = (0, 0.0111, 0.0183, 0.0302, 0.0417, 0.0569)
@@ -34,24 +34,16 @@ class Misreading(NamedTuple):
     """It may be meant: the result stays at a limit, or is just the bytes that were read."""
 
 
-def numbers_in(result: Any, place: tuple[Any, ...] = ()) -> Iterator[tuple[Any, float]]:
-    if isinstance(result, bool) or len(place) > 4:
-        return
-    if isinstance(result, int | float):
-        if abs(result) < 1e30:
-            yield place, result
-    elif isinstance(result, str):
-        for row, line in enumerate(result.splitlines()[:200]):
-            for index, text in enumerate(outputs.numbers(line)):
-                with suppress(ValueError):
-                    number = int(text, 16) if "x" in text.lower() else float(text)
-                    yield (*place, row, outputs.form(line), index), number
-    else:
-        if dataclasses.is_dataclass(result):
-            result = {f.name: getattr(result, f.name, None) for f in dataclasses.fields(result)}
-        pairs = enumerate(result) if isinstance(result, tuple | list) else ()
-        for key, part in result.items() if isinstance(result, dict) else pairs:
-            yield from numbers_in(part, (*place, key))
+def numbers_in(result: Any) -> Iterator[tuple[Any, float]]:
+    for place, value in leaves(result):
+        if type(value) in (int, float) and abs(value) < 1e30:
+            yield place, value
+        elif isinstance(value, str):
+            for row, line in enumerate(value.splitlines()[:200]):
+                for index, text in enumerate(outputs.numbers(line)):
+                    with suppress(ValueError):
+                        number = int(text, 16) if "x" in text.lower() else float(text)
+                        yield (*place, row, outputs.form(line), index), number
 
 
 def _rounded(option: Option[Any], value: float) -> float:
