@@ -4,6 +4,7 @@ import os
 import pickle
 import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import nullcontext
 from functools import partial
 from importlib import import_module
 from typing import Any
@@ -11,6 +12,7 @@ from typing import Any
 from i2clab.emulator.bus.access import targets_of
 from i2clab.emulator.bus.bus import Bus
 from i2clab.emulator.chip.device import Device
+from i2clab.fuzz import deaths
 from i2clab.fuzz.faults import Fault
 from i2clab.fuzz.inputs import quantities, settings_in, split
 from i2clab.fuzz.report import Report
@@ -77,7 +79,7 @@ def fuzz_driver(
 
     report, shown = Report(setup, raises, timeout), ShownProgress()
     tally = report.tally
-    with subject.session():
+    with subject.session(), deaths.fatal_tracebacks() if subject.in_process else nullcontext():
         plan = Plan((), _first_arguments(subject), _listed(start))
         baseline = trials.begin(plan, tally, replaying=only == ())
         report.transfers = len(baseline.run.transfers + baseline.closing)

@@ -9,6 +9,7 @@ from i2clab.emulator import catalog
 from i2clab.emulator.bus.access import clock_of, faults_of, journal_of, targets_of
 from i2clab.emulator.bus.bus import Bus
 from i2clab.emulator.chip.device import Device
+from i2clab.fuzz import deaths
 from i2clab.fuzz.faults import KINDS, Fault
 from i2clab.fuzz.inputs import SETTLE_SECONDS, bring_about
 from i2clab.fuzz.subjects.lines import Line, calling_line
@@ -98,6 +99,7 @@ class Stage:
     """A bus and a call that are ready for their faults."""
 
     def __init__(self, setup: Setup, plan: Plan, patient: bool) -> None:
+        deaths.note_run(plan.faults)
         while True:
             self.bus = bus = setup.bus(plan.start)
             bus.findings.clear()

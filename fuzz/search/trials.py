@@ -16,15 +16,16 @@ from i2clab.fuzz.runs import Plan, Run, Setup, execute
 from i2clab.fuzz.search.first_run import first_baseline
 from i2clab.fuzz.search.points import Point, points
 from i2clab.fuzz.search.starts import other_starts
-from i2clab.fuzz.subjects.lines import where
+from i2clab.fuzz.subjects.lines import Line, where
 from i2clab.fuzz.verdicts import outputs, readings
 from i2clab.fuzz.verdicts.made_up import flips
-from i2clab.fuzz.verdicts.oracles import Baseline, Verdict, accesses
+from i2clab.fuzz.verdicts.oracles import EXITED, Baseline, Verdict, accesses
 from i2clab.protocols.findings import Severity
 
 T = TypeVar("T")
 KEPT_BASELINES = 200
 SHOWN_TRANSFERS = 400
+AFTER_A_DROPPED_ERROR = ("silent-failure", "collateral-write", "no-recovery")
 
 
 class Trials:
@@ -103,7 +104,17 @@ class Trials:
                 break
         if verdict and bug and verdict.changed:
             return self._if_made_up(bug, verdict.changed, baseline)
+        if verdict and bug and verdict.name in AFTER_A_DROPPED_ERROR and verdict.detail != EXITED:
+            self._blame_the_handler(bug, verdict)
         return bug if self.fired else None
+
+    def _blame_the_handler(self, bug: Bug, verdict: Verdict) -> None:
+        """One ``except`` that drops errors is one bug, however many calls are under it."""
+        line = self.setup.subject.handler_in(lambda: execute(self.setup, bug.plan, patient=False))
+        if line:
+            bug.signature = _signature(verdict._replace(line=line))
+            if verdict.name == "silent-failure":
+                bug.where, bug.source = _located(line)
 
     def _run(self, baseline: Baseline, plan: Plan, patient: bool, work: Callable[[Run], T]) -> T:
         if baseline.trunk:
@@ -275,8 +286,13 @@ def _signature(verdict: Verdict) -> tuple[Any, ...]:
     return verdict.name, verdict.detail, None if told_apart else verdict.line
 
 
+def _located(line: Line | None) -> tuple[str, str]:
+    """Where it is, and its source."""
+    return (where(line), linecache.getline(line.file, line.number).strip()) if line else ("", "")
+
+
 def _bug(verdict: Verdict, run: Run, baseline: Baseline) -> Bug:
-    line, clean = verdict.line, baseline.run
+    clean = baseline.run
     usual = clean.transfers + baseline.closing * (len(run.transfers) > len(clean.transfers))
     struck = min((fault.transfer for fault in run.fired), default=0)
     first = 0 if struck < SHOWN_TRANSFERS // 2 else struck - SHOWN_TRANSFERS // 4
@@ -285,8 +301,7 @@ def _bug(verdict: Verdict, run: Run, baseline: Baseline) -> Bug:
         verdict.severity,
         verdict.sentence,
         run.plan._replace(faults=tuple(run.fired)),
-        where(line) if line else "",
-        linecache.getline(line.file, line.number).strip() if line else "",
+        *_located(verdict.line),
         [str(transfer) for transfer in usual[first : first + SHOWN_TRANSFERS]],
         [str(transfer) for transfer in run.transfers[first : first + SHOWN_TRANSFERS]],
         _signature(verdict),

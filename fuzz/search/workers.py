@@ -3,13 +3,14 @@
 import os
 import signal
 import sys
+import tempfile
 import time
 from collections.abc import Callable, Iterator, Sequence
 
+from i2clab.fuzz import deaths
 from i2clab.fuzz.bugs import Tally
 
 PATIENCE, QUIET_SECONDS = 2.0, 10.0
-_SET_DEATH_SIGNAL = 1
 Progress = Callable[[str, int, int, int], None]
 """Takes the phase, the tasks done and in all, and the number of bugs."""
 Task = Callable[[], Tally]
@@ -60,31 +61,33 @@ def _results(tasks: Sequence[Task], jobs: int) -> Iterator[Tally]:
         yield from (task() for task in tasks)
         return
     import multiprocessing
-    from concurrent.futures import ProcessPoolExecutor
+    from concurrent.futures.process import BrokenProcessPool, ProcessPoolExecutor
 
     _tasks[:] = tasks
-    pool = ProcessPoolExecutor(
-        min(jobs, len(tasks)), multiprocessing.get_context("fork"), _start_worker, (os.getpid(),)
-    )
-    try:
-        yield from pool.map(_run_task, range(len(tasks)))
-    finally:
-        for worker in pool._processes.values():
-            worker.terminate()
-        pool.shutdown(cancel_futures=True)
+    with tempfile.TemporaryDirectory(prefix="i2clab-") as records:
+        context, count = multiprocessing.get_context("fork"), min(jobs, len(tasks))
+        pool = ProcessPoolExecutor(count, context, _start_worker, (os.getpid(), records))
+        workers = pool._processes
+        try:
+            try:
+                yield from pool.map(_run_task, range(len(tasks)))
+            finally:
+                for worker in workers.values():
+                    worker.terminate()
+                pool.shutdown(cancel_futures=True)
+        except BrokenProcessPool:
+            pid = min(workers, key=lambda pid: workers[pid].exitcode == -signal.SIGTERM)
+            raise deaths.death(records, pid, workers[pid].exitcode or 0) from None
 
 
-def _start_worker(parent: int) -> None:
-    """The terminal's signals are the parent's to handle. However it ends, we get SIGTERM."""
+def _start_worker(parent: int, records: str) -> None:
+    """The terminal's signals are the parent's to handle."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
     if sys.platform == "linux":
-        from i2clab.emulator.ports.programs.seccomp import prctl
-
         signal.signal(signal.SIGHUP, signal.SIG_IGN)
-        prctl(_SET_DEATH_SIGNAL, signal.SIGTERM)
-    if os.getppid() != parent:
-        os._exit(0)
+    deaths.end_with(parent)
+    deaths.keep_record(records)
 
 
 def _run_task(index: int) -> Tally:

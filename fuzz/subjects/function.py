@@ -18,7 +18,9 @@ from i2clab.emulator.ports.python import current, virtual_time
 from i2clab.emulator.ports.python.micropython import MicroPythonI2C
 from i2clab.emulator.ports.python.patching import emulate
 from i2clab.emulator.ports.wiring import host_links
-from i2clab.fuzz.subjects.lines import driver_line, relative
+from i2clab.fuzz.subjects import exits
+from i2clab.fuzz.subjects.handlers import HandlerTrace
+from i2clab.fuzz.subjects.lines import Line, driver_line, relative
 from i2clab.fuzz.subjects.loops import stuck_loop
 from i2clab.fuzz.subjects.subject import Ending, StartAgain, Subject
 from i2clab.fuzz.subjects.watchdog import Hang, Watchdog
@@ -55,6 +57,7 @@ class FunctionSubject(Subject):
         self._watchdog = Watchdog()
         self._steps, self._seconds = 0, 0.0
         self._two_stage: bool | None = None
+        self._handlers: HandlerTrace | None = None
         self._read_signature(arguments)
 
     def _read_signature(self, given: Mapping[str, Any]) -> None:
@@ -89,7 +92,7 @@ class FunctionSubject(Subject):
         before, current.on_wait = current.on_wait, self._watchdog.step
         try:
             clocks = virtual_time._starting_at(time=_DATE, monotonic=_UPTIME, perf_counter=_UPTIME)
-            with emulate(Bus()), clocks, self._watchdog.installed():
+            with emulate(Bus()), clocks, self._watchdog.installed(), exits.intercepted():
                 yield
         finally:
             current.on_wait = before
@@ -126,13 +129,34 @@ class FunctionSubject(Subject):
             return lambda: first
         return partial(self._guarded, first.result, bus, patient)
 
+    def calling_line(self, call: Callable[[], Ending]) -> Line | None:
+        line = super().calling_line(call)
+        if self._handlers:
+            self._handlers.start()
+        return line
+
+    def handler_in(self, run: Callable[[], object]) -> Line | None:
+        self._handlers = handlers = HandlerTrace()
+        try:
+            run()
+        finally:
+            handlers.stop()
+            self._handlers = None
+        return handlers.line
+
     def describe(self) -> dict[str, Any]:
         file = getattr(getattr(self._scenario, "__code__", None), "co_filename", "")
         return {"scenario": f"{file and relative(file)}:{self._name}"}
 
     def _guarded(self, call: Callable[[], Any], bus: Bus, patient: bool) -> Ending:
         """A thread that hangs or crashes does so for the whole call; its errors reach nobody."""
-        ending = self._watched(call, bus, patient)
+        exits.begin_call()
+        try:
+            ending = self._watched(call, bus, patient)
+        finally:
+            hard_exit = exits.end_call()
+        if hard_exit:
+            return self._classify(hard_exit)
         if self._watchdog.thread_hang:
             return self._classify(self._watchdog.thread_hang)
         others = map(self._classify, self._watchdog.thread_errors)
@@ -156,8 +180,8 @@ class FunctionSubject(Subject):
 
     def _classify(self, error: BaseException) -> Ending:
         name = type(error).__name__
-        if isinstance(error, SystemExit):
-            return Ending("error" if error.code else "success", f"exited with {error.code or 0}")
+        if isinstance(error, SystemExit | exits.Abort):
+            return _exit(error)
         if isinstance(error, (OSError, *self._raises)):
             return Ending("error", f"raised {name}", error)
         frames = list(traceback.walk_tb(error.__traceback__))
@@ -183,6 +207,14 @@ class FunctionSubject(Subject):
         return Ending(
             "crash", text, error, line, deliberate, hint=hint, assertion=assertion, foreign=foreign
         )
+
+
+def _exit(error: SystemExit | exits.Abort) -> Ending:
+    line = driver_line(reversed(list(traceback.walk_tb(error.__traceback__))))
+    if isinstance(error, exits.Abort):
+        return Ending("crash", "called os.abort()", line=line)
+    text = f"exited with {error.code or 0}"
+    return Ending("error" if error.code else "success", text, line=line, exited=True)
 
 
 def _is_micropython(frames: list[tuple[FrameType, int]]) -> bool:

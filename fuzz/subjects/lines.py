@@ -28,6 +28,18 @@ def is_driver(module: str) -> bool:
     return module.partition(".")[0] not in PLUMBING or module == "i2clab.cli.demo"
 
 
+def is_drivers_file(path: str) -> bool:
+    """As `is_driver`, for a frame of which only the file is known."""
+    loaded = list(sys.modules.items())
+    names = [name for name, m in loaded if getattr(m, "__dict__", {}).get("__file__") == path]
+    if names:
+        return is_driver(names[0])
+    installed = path.partition(f"site-packages{os.sep}")[2].partition(os.sep)[0]
+    return not path.startswith(("<", os.path.dirname(os.__file__))) or (
+        bool(installed) and is_driver(installed)
+    )
+
+
 def driver_line(frames: Iterable[tuple[FrameType, int]]) -> Line | None:
     """The first of these frames that is the driver's."""
     for frame, number in frames:

@@ -42,6 +42,8 @@ class Ending(NamedTuple):
     """For a success: a later step that failed, with no fault of its own."""
     excuse: str = ""
     """For a success: why its interface gave it no way to report the fault."""
+    exited: bool = False
+    """For a function: it did not return, but asked for the process to end."""
 
 
 class Resumable(Protocol):
@@ -101,6 +103,10 @@ class Subject(ABC):
     def calling_line(self, call: Callable[[], Ending]) -> Line | None:
         """As a fault strikes: the driver's line that made the transfer, if that can be told."""
         return calling_line() if self.in_process else None
+
+    def handler_in(self, run: Callable[[], object]) -> Line | None:
+        """Make this run, if it can tell which of the driver's handlers drops the fault's error."""
+        return None
 
     def finish(self, call: Callable[[], Ending]) -> Ending | None:
         """What follows the last repeat of a call, and can only crash or hang."""

@@ -24,6 +24,8 @@ VERDICTS = (
     *("silent-failure", "invariant", "rule", "no-recovery", "wrong-reading"),
 )
 MAX_SITES = 20_000
+EXITED = "exit"
+"""The detail of a verdict on a function that ends the process as if all were well."""
 
 
 class Verdict(NamedTuple):
@@ -161,6 +163,9 @@ class Baseline:
             return self._stranded(run)
         if run.ending.kind == "invariant":
             return Verdict("invariant", self._says(run.ending), run.ending.line)
+        if run.ending.kind == "success" and run.ending.exited and not self.run.ending.exited:
+            sentence = "The driver ended the process with status 0, where the clean run returns."
+            return Verdict("silent-failure", sentence, run.ending.line, EXITED)
         unreported = run.ending.kind == "success" and not self._reports_error(run)
         succeeded = reports and unreported
         verdict = self._collateral(run)

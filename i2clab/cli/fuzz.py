@@ -1,3 +1,4 @@
+from contextlib import nullcontext
 from typing import Any
 
 import click
@@ -75,6 +76,7 @@ def fuzz(
     import json
 
     from i2clab.cli.fuzzing import from_file, fuzz_models, run_campaign, save_results
+    from i2clab.fuzz.deaths import supervised
     from i2clab.fuzz.search.workers import ShownProgress
 
     if chip:
@@ -91,7 +93,8 @@ def fuzz(
         save_results(out, None)
     progress = ShownProgress()
     try:
-        report = run_campaign(given, progress)
+        with supervised() if given["scenario"] else nullcontext():
+            report = run_campaign(given, progress)
     finally:
         progress.clear()
     emit([json.dumps(report.as_dict(), indent=2) if form == "json" else str(report)])

@@ -70,7 +70,13 @@ def _function(place: str, option: str) -> Any:
     if not colon:
         raise InputError(f"{option} {place} names no function; write it like {place}:scenario")
     with emulate(Bus(), virtual=False):  # The file may import board or machine.
-        members = vars(catalog.load_file(path))
+        try:
+            members = vars(catalog.load_file(path))
+        except SystemExit as error:
+            raise InputError(
+                f"{catalog.blame(error)}, as the file is imported; "
+                "put that under 'if __name__ == \"__main__\":'"
+            ) from None
     if not callable(members.get(name)):
         functions = [key for key, value in members.items() if hasattr(value, "__code__")]
         raise InputError(f"{path} has no function {name!r}; {choices(name, functions)}")
