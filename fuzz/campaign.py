@@ -16,6 +16,7 @@ from i2clab.fuzz import deaths
 from i2clab.fuzz.faults import Fault
 from i2clab.fuzz.inputs import quantities, settings_in, split
 from i2clab.fuzz.report import Report
+from i2clab.fuzz.reproducers import DEFAULT_TIMEOUT
 from i2clab.fuzz.runs import Chip, Plan, Setup, execute
 from i2clab.fuzz.search.first_run import traffic_findings
 from i2clab.fuzz.search.points import by_novelty
@@ -46,7 +47,7 @@ def fuzz_driver(
     seed: int = 0,
     budget: float | None = None,
     examples: int | None = None,
-    timeout: float = 3.0,
+    timeout: float = DEFAULT_TIMEOUT,
     jobs: int = 1,
     speed: float = 100_000,
     wires: Iterable[str] = (),
@@ -70,14 +71,15 @@ def fuzz_driver(
     _check(chips, jobs, examples, shard)
     setup = Setup(subject, chips, speed, _listed(wires), invariant)
     _check_addresses(setup.bus())
-    trials = Trials(setup, _checked_ignores(_listed(ignore), setup.bus()), hidden)
+    ignored = _checked_ignores(_listed(ignore), setup.bus())
+    trials = Trials(setup, ignored, hidden)
     only = None if faults is None else tuple(map(Fault.parse, _listed(faults)))
     seconds = to_ns(budget or DEFAULT_BUDGET_SECONDS, "budget") / 1e9
     trials.deadline = subject.deadline = time.monotonic() + seconds
     if examples is None:
         examples = round(subject.examples_per_second * (budget or DEFAULT_EFFORT_SECONDS))
 
-    report, shown = Report(setup, raises, timeout), ShownProgress()
+    report, shown = Report(setup, raises, timeout, ignored, budget), ShownProgress()
     tally = report.tally
     with subject.session(), deaths.fatal_tracebacks() if subject.in_process else nullcontext():
         plan = Plan((), _first_arguments(subject), _listed(start))

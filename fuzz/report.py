@@ -19,8 +19,16 @@ ROWS_BEFORE, ROWS_AFTER, COLUMN = 2, 7, 44
 class Report:
     """``bugs`` lists what was found, and ``str(report)`` tells it."""
 
-    def __init__(self, setup: Setup, raises: Any, timeout: float) -> None:
+    def __init__(
+        self,
+        setup: Setup,
+        raises: Any,
+        timeout: float,
+        ignore: tuple[str, ...] = (),
+        budget: float | None = None,
+    ) -> None:
         self.setup, self.raises, self.timeout = setup, raises, timeout
+        self._ignore, self._budget = ignore, budget
         self.tally = Tally()
         self.transfers = self.singles = 0
         self.interrupted = False

@@ -13,7 +13,11 @@ from i2clab.protocols.errors import InputError
 FORMAT = "i2clab reproducer"
 VERSION = 1
 MAX_SIZE = 1 << 20
-_LISTS = ("devices", "faults", "start", "wires", "raises", "command", "pins", "sends", "modules")
+DEFAULT_TIMEOUT = 3.0
+_LISTS = (
+    *("devices", "faults", "start", "wires", "raises", "command"),
+    *("pins", "sends", "modules", "ignore"),
+)
 
 
 class Campaign(Protocol):
@@ -22,6 +26,8 @@ class Campaign(Protocol):
     setup: Setup
     raises: Any
     timeout: float
+    _ignore: tuple[str, ...]
+    _budget: float | None
 
 
 def _name(thing: Any) -> str:
@@ -49,6 +55,10 @@ def record(campaign: Campaign, bug: Bug) -> dict[str, Any]:
         "arguments": {name: repr(value) for name, value in bug.plan.arguments},
         "raises": [kind.__name__ for kind in _declared(campaign)],
     }
+    if campaign._ignore:
+        found["ignore"] = list(campaign._ignore)
+    if campaign._budget and "firmware" in found:  # It decides how long the clean run may be.
+        found["budget"] = campaign._budget
     if code := getattr(setup.invariant, "__code__", None):
         found["invariant"] = f"{relative(code.co_filename)}:{code.co_name}"
     return found
@@ -58,11 +68,14 @@ def source(campaign: Campaign, bug: Bug) -> list[str]:
     """For a function, a pytest test to put beside it; otherwise a command line."""
     data, setup = record(campaign, bug), campaign.setup
     if "scenario" not in data:
-        return [shlex.join(_command_line(data))]
+        return [shlex.join(_command_line(data, strict=bug.severity != "error"))]
     chips = [repr(chip) if isinstance(chip, str) else _name(chip) for chip in setup.chips]
     settings = [f"faults={bug.faults!r}"]
-    for name in ("start", "wires"):
-        settings += [f"{name}={data[name]!r}"] * bool(data[name])
+    for name in ("start", "wires", "ignore"):
+        if data.get(name):
+            settings.append(f"{name}={data[name]!r}")
+    if campaign.timeout != DEFAULT_TIMEOUT:
+        settings.append(f"timeout={campaign.timeout!r}")
     settings += [f"arguments={dict(bug.plan.arguments)!r}"] * bool(bug.plan.arguments)
     settings += [f"invariant={_name(setup.invariant)}"] * bool(setup.invariant)
     settings += [f"raises=({', '.join(data['raises'])},)"] * bool(data["raises"])
@@ -76,13 +89,24 @@ def source(campaign: Campaign, bug: Bug) -> list[str]:
     ]
 
 
-def _command_line(data: dict[str, Any]) -> list[str]:
+def _duration(seconds: float) -> str:
+    return f"{seconds:.9f}".rstrip("0").rstrip(".") + "s"
+
+
+def _command_line(data: dict[str, Any], strict: bool) -> list[str]:
     words = ["i2clab", "fuzz"]
     for option, key in (("device", "devices"), ("wire", "wires"), ("start", "start")):
         words += [word for value in data[key] for word in (f"--{option}", value)]
     words += [word for fault in data["faults"] or ["none"] for word in ("--fault", fault)]
     for key, usual in (("bus", 1), ("speed", 100_000), ("invariant", None)):
         words += [f"--{key}", str(data[key])] if data.get(key, usual) != usual else []
+    words += [word for name in data.get("ignore", ()) for word in ("--ignore", name)]
+    if data["timeout"] != DEFAULT_TIMEOUT:
+        words += ["--timeout", _duration(data["timeout"])]
+    if "budget" in data:
+        words += ["--budget", _duration(data["budget"])]
+    if strict:
+        words.append("--strict")
     if "firmware" in data:
         words += [
             "--firmware",
@@ -90,7 +114,7 @@ def _command_line(data: dict[str, Any]) -> list[str]:
             "--mcu",
             data["mcu"],
             "--for",
-            f"{data['for']:g}s",
+            _duration(data["for"]),
         ]
         for option in ("pin", "send"):
             words += [
@@ -121,9 +145,9 @@ def load(path: str) -> dict[str, Any]:
             f"{path} has version {data.get('version')!r}, not {VERSION}; upgrade i2clab"
         )
     kinds: dict[str, Any] = dict.fromkeys(_LISTS, list) | {"arguments": dict, "bus": int}
-    kinds |= dict.fromkeys(("scenario", "invariant", "firmware", "mcu", "fragment"), str)
+    kinds |= dict.fromkeys(("scenario", "invariant", "firmware", "mcu", "fragment", "folder"), str)
     kinds |= dict.fromkeys(("kernel", "checked"), bool)
-    kinds |= dict.fromkeys(("speed", "timeout", "for", "clock", "crystal"), int | float)
+    kinds |= dict.fromkeys(("speed", "timeout", "for", "clock", "crystal", "budget"), int | float)
     for key, kind in kinds.items():
         value = data.get(key)
         texts = not isinstance(value, list) or all(isinstance(item, str) for item in value)

@@ -1,9 +1,9 @@
-from contextlib import nullcontext
+from contextlib import ExitStack
 from typing import Any
 
 import click
 
-from i2clab.cli.common import device_option, emit, strict_option
+from i2clab.cli.common import device_option, emit, notify, strict_option
 from i2clab.cli.live import (
     DURATION,
     bus_option,
@@ -12,7 +12,6 @@ from i2clab.cli.live import (
     speed_option,
     wire_option,
 )
-from i2clab.protocols.errors import InputError
 
 
 @click.command(context_settings={"allow_interspersed_args": False})
@@ -56,16 +55,7 @@ from i2clab.protocols.errors import InputError
 @bus_option
 @speed_option
 @click.argument("command", nargs=-1, type=click.UNPROCESSED)
-def fuzz(
-    specs: tuple[str, ...],
-    chip: bool,
-    replay: str | None,
-    out: str | None,
-    form: str,
-    strict: bool,
-    require_complete: bool,
-    **given: Any,
-) -> int:
+def fuzz(**given: Any) -> int:
     """Find what a driver does when the bus misbehaves.
 
     The scenario is a COMMAND, run as by 'i2clab run', a Python function, firmware, or with --kernel
@@ -75,31 +65,34 @@ def fuzz(
     """
     import json
 
-    from i2clab.cli.fuzzing import from_file, fuzz_models, run_campaign, save_results
+    from i2clab.cli import fuzzing
+    from i2clab.cli.fuzz_options import typed_options, unused_options
     from i2clab.fuzz.deaths import supervised
-    from i2clab.fuzz.search.workers import ShownProgress
 
-    if chip:
-        return fuzz_models(specs, given)
-    given |= {
-        "devices": specs,
-        "faults": [f for f in given["faults"] if f != "none"] if given["faults"] else None,
-    }
-    if replay:
-        if specs or given["command"] or given["scenario"]:
-            raise InputError("--replay names its own chips and scenario; leave those out")
-        given |= from_file(replay)
-    if out:
-        save_results(out, None)
-    progress = ShownProgress()
-    try:
-        with supervised() if given["scenario"] else nullcontext():
-            report = run_campaign(given, progress)
-    finally:
-        progress.clear()
-    emit([json.dumps(report.as_dict(), indent=2) if form == "json" else str(report)])
-    if out:
-        save_results(out, report)
+    typed, out, form = typed_options(), given["out"], given["form"]
+    given["faults"] = [f for f in given["faults"] if f != "none"] if given["faults"] else None
+    if given["chip"]:
+        notify(list(unused_options(typed, given)))
+        return fuzzing.fuzz_models(given)
+    with ExitStack() as stack:
+        stored: dict[str, Any] = {}
+        if out:
+            out = fuzzing.prepare_folder(out)
+        if given["replay"]:
+            stored = stack.enter_context(fuzzing.from_file(given, typed))
+        given |= stored
+        fuzzing.check_target(given)
+        notify(list(unused_options(typed, given, stored)))
+        if given["scenario"]:
+            stack.enter_context(supervised())
+        report = fuzzing.run_campaign(given)
+        text = json.dumps(report.as_dict(), indent=2) if form == "json" else str(report)
+        try:
+            if out:
+                fuzzing.save_results(out, report, given)
+        finally:
+            emit([text])
     if report.interrupted:
         return 130
-    return int(report.failed(strict or bool(replay)) or (require_complete and not report.complete))
+    incomplete = given["require_complete"] and not report.complete
+    return int(report.failed(given["strict"] or bool(given["replay"])) or incomplete)

@@ -4,40 +4,71 @@ import builtins
 import json
 import os
 import sys
-from collections.abc import Sequence
-from contextlib import redirect_stdout
+from collections.abc import Collection, Iterator
+from contextlib import chdir, contextmanager, nullcontext, redirect_stdout
+from pathlib import Path
 from typing import Any
 
 from i2clab.captures.files import atomic_write, check_writable
-from i2clab.cli.common import emit
+from i2clab.cli.common import emit, notify
 from i2clab.cli.live import kernel_settings, save
 from i2clab.emulator import catalog
 from i2clab.emulator.bus.bus import Bus
 from i2clab.emulator.ports.python.patching import emulate
-from i2clab.fuzz import reproducers
+from i2clab.fuzz import folders, reproducers
 from i2clab.fuzz.campaign import fuzz_driver, rerun
-from i2clab.fuzz.report import Report
-from i2clab.fuzz.search.workers import Progress, cores
+from i2clab.fuzz.report import REPORT_VERSION, Report
+from i2clab.fuzz.search.workers import ShownProgress, cores
 from i2clab.protocols.errors import InputError, choices, printable
 
 DEFAULT_JOBS = 8
+REPORT_FILE = "report.json"
 _PASSED_ON = (
     *("seed", "budget", "examples", "timeout", "jobs", "hidden"),
     *("faults", "start", "ignore", "wires", "speed"),
 )
+_STORED = (
+    *("scenario", "command", "invariant", "raises", "arguments", "start", "wires", "speed"),
+    *("firmware", "mcu", "clock", "crystal", "for", "pins", "sends", "timeout", "budget"),
+    *("kernel", "modules", "fragment", "checked"),
+)
+_OVERRIDING = ("timeout", "budget")
+"""With ``--replay``, these options count for more than the file."""
 
 
-def from_file(path: str) -> dict[str, Any]:
-    data = reproducers.load(path)
-    return data | {"number": data.get("bus", 1), "faults": data.get("faults", [])}
+@contextmanager
+def from_file(given: dict[str, Any], typed: Collection[str]) -> Iterator[dict[str, Any]]:
+    """The settings that ``--replay`` gives. The block runs in the reproducer's working folder."""
+    path = given["replay"]
+    if given["specs"] or given["command"] or given["scenario"]:
+        raise InputError("--replay names its own chips and scenario; leave those out")
+    data = folders.relocated(reproducers.load(path), path)
+    stored = {name: data[name] for name in _STORED if name in data}
+    stored |= {"specs": data.get("devices", []), "faults": data.get("faults", [])}
+    stored["number"] = data.get("bus", 1)
+    for name in _OVERRIDING:
+        if name in typed:
+            stored.pop(name, None)
+    given["ignore"] = [*given["ignore"], *data.get("ignore", ())]
+    folder = folders.working_folder(data, path)
+    if folder != Path.cwd():
+        notify([f"replaying in {folder}"])
+        for name in ("invariant", "fragment"):
+            given[name] = given[name] and os.path.abspath(given[name])
+    with chdir(folder):
+        yield stored
 
 
-def run_campaign(given: dict[str, Any], progress: Progress) -> Report:
+def check_target(given: dict[str, Any]) -> None:
     kernel = kernel_settings(given)
     if sum(map(bool, (given["command"] or kernel, given["scenario"], given["firmware"]))) != 1:
         raise InputError(
             "give one scenario: a command after --, --scenario, --firmware or --kernel"
         )
+
+
+def run_campaign(given: dict[str, Any]) -> Report:
+    kernel = kernel_settings(given)
     settings = {name: given[name] for name in _PASSED_ON}
     if given["jobs"] is None:  # Guests and MCUs share no files, so they can run side by side.
         settings["jobs"] = min(cores(), DEFAULT_JOBS) if kernel or given["firmware"] else 1
@@ -62,7 +93,11 @@ def run_campaign(given: dict[str, Any], progress: Progress) -> Report:
             scenario = _function(given["scenario"], "--scenario")
             settings["raises"] = tuple(_exception(name, scenario) for name in given["raises"])
             settings["arguments"] = given.get("arguments")
-        return fuzz_driver(scenario, *given["devices"], progress=progress, **settings)
+        progress = ShownProgress()
+        try:
+            return fuzz_driver(scenario, *given["specs"], progress=progress, **settings)
+        finally:
+            progress.clear()
 
 
 def _function(place: str, option: str) -> Any:
@@ -94,39 +129,67 @@ def _exception(name: str, scenario: Any) -> type[BaseException]:
     raise InputError(f"--raises {name}: no such exception is loaded; import it in the scenario")
 
 
-def save_results(folder: str, report: Report | None) -> None:
-    """With no report, only make sure that the folder will do."""
+def prepare_folder(folder: str) -> str:
+    """Make sure that ``--out`` will do, and return a path that holds in any working folder."""
     try:
         os.makedirs(folder, exist_ok=True)
     except OSError as error:
         raise InputError(f"--out {folder}: {error.strerror}; choose another folder") from None
-    check_writable(os.path.join(folder, "report.json"))
-    if report is None:
-        return
+    check_writable(os.path.join(folder, REPORT_FILE))
+    return os.path.abspath(folder)
+
+
+def _save_json(folder: str, name: str, content: dict[str, Any]) -> None:
+    with atomic_write(os.path.join(folder, name)) as file:
+        file.write(json.dumps(content, indent=2).encode() + b"\n")
+
+
+def save_results(folder: str, report: Report, given: dict[str, Any]) -> None:
     data = report.as_dict()
-    files = {"report.json": data}
-    files |= {f"bug-{n}.json": bug["reproducer"] for n, bug in enumerate(data["bugs"], 1)}
-    for name, content in files.items():
-        with atomic_write(os.path.join(folder, name)) as file:
-            file.write(json.dumps(content, indent=2).encode() + b"\n")
+    _save_json(folder, REPORT_FILE, data)
+    # A function's own name and file may be a decorator's, so these are kept as they were typed.
+    functions = {name: given[name] for name in ("scenario", "invariant") if given[name]}
+    for number, entry in enumerate(data["bugs"], 1):
+        reproducer = folders.for_saving(entry["reproducer"] | functions, folder)
+        _save_json(folder, f"bug-{number}.json", reproducer)
     with open(os.devnull, "w") as nothing, redirect_stdout(nothing):
         for number, bug in enumerate(report.bugs, 1):
             save(rerun(report, bug.plan), os.path.join(folder, f"bug-{number}.vcd"))
 
 
-def fuzz_models(specs: Sequence[str], given: dict[str, Any]) -> int:
-    from i2clab.fuzz.chips import fuzz_chip
-
-    if not specs or given["command"] or given["scenario"]:
+def fuzz_models(given: dict[str, Any]) -> int:
+    if not given["specs"] or given["command"] or given["scenario"]:
         raise InputError("--chip fuzzes the models alone; give --device, and no scenario")
+    out = given["out"] and prepare_folder(given["out"])
     invariant = given["invariant"] and _function(given["invariant"], "--invariant")
     examples = given["examples"] or round(10 * (given["budget"] or 20))
-    status = 0
-    for spec in specs:
-        try:
-            fuzz_chip(spec, invariant=invariant, seed=given["seed"], examples=examples)
-            emit([printable(f"{spec}: no fault in {examples:,} scripts")])
-        except AssertionError as error:
-            emit(map(printable, str(error).split("\n")))
-            status = 1
-    return status
+    as_json, bugs = given["form"] == "json", []
+    for spec in given["specs"]:
+        with redirect_stdout(sys.stderr) if as_json else nullcontext():
+            lines = _model_fault(spec, invariant, given["seed"], examples)
+        if lines:
+            message, program = lines[0].removesuffix(", after:"), [row.strip() for row in lines[1:]]
+            bugs.append(
+                {"device": spec, "severity": "error", "message": message, "program": program}
+            )
+        if not as_json:
+            emit(map(printable, lines or [f"{spec}: no fault in {examples:,} scripts"]))
+    coverage = {"devices": given["specs"], "examples": examples, "seed": given["seed"]}
+    data = {"version": REPORT_VERSION, "complete": True, "bugs": bugs, "coverage": coverage}
+    if as_json:
+        emit([json.dumps(data, indent=2)])
+    if out:
+        _save_json(out, REPORT_FILE, data)
+    return int(bool(bugs))
+
+
+def _model_fault(spec: str, invariant: Any, seed: int, examples: int) -> list[str]:
+    """What went wrong, and then the program that shows it; no lines if nothing did."""
+    from i2clab.fuzz.chips import fuzz_chip
+
+    try:
+        fuzz_chip(spec, invariant=invariant, seed=seed, examples=examples)
+    except AssertionError as error:
+        message, after, program = str(error).rpartition(", after:\n")
+        return [" ".join(f"{message}{after}".split()), *program.split("\n")]
+    return []
