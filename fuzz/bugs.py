@@ -1,7 +1,7 @@
 """Bugs, and the count of what was tried to find them."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 from i2clab.fuzz.runs import Plan
 from i2clab.protocols.findings import Severity
@@ -31,6 +31,14 @@ class Bug:
         return list(map(str, self.plan.faults))
 
 
+class Check(NamedTuple):
+    """Something that the search tries, and that may turn out to test nothing."""
+
+    name: str
+    chip: str = ""
+    quantity: str = ""
+
+
 @dataclass
 class Tally:
     runs: int = 0
@@ -41,6 +49,12 @@ class Tally:
     cut_short: bool = False
     touched: set[tuple[str, str]] = field(default_factory=set)
     bugs: dict[tuple[Any, ...], Bug] = field(default_factory=dict)
+    checks: dict[Check, bool] = field(default_factory=dict)
+    """For each that was tried, whether it could have shown a bug in any run."""
+
+    def note(self, checks: dict[Check, bool]) -> None:
+        for check, effective in checks.items():
+            self.checks[check] = effective or self.checks.get(check, False)
 
     def add(self, bug: Bug | None) -> None:
         if bug and bug.plan.size() < self.bugs.setdefault(bug.signature, bug).plan.size():
@@ -54,5 +68,6 @@ class Tally:
         self.unjudged += other.unjudged
         self.cut_short |= other.cut_short
         self.touched |= other.touched
+        self.note(other.checks)
         for bug in other.bugs.values():
             self.add(bug)

@@ -12,7 +12,9 @@ from typing import Any
 from i2clab.emulator.bus.access import targets_of
 from i2clab.emulator.bus.bus import Bus
 from i2clab.emulator.chip.device import Device
+from i2clab.emulator.chip.options import Option
 from i2clab.fuzz import deaths
+from i2clab.fuzz.bugs import Check
 from i2clab.fuzz.faults import Fault
 from i2clab.fuzz.inputs import quantities, settings_in, split
 from i2clab.fuzz.report import Report
@@ -25,6 +27,7 @@ from i2clab.fuzz.search.workers import Progress, ShownProgress, Task, cores, gat
 from i2clab.fuzz.subjects.function import FunctionSubject
 from i2clab.fuzz.subjects.subject import Subject
 from i2clab.fuzz.verdicts.oracles import VERDICTS, Baseline
+from i2clab.fuzz.verdicts.unchecked import clean_run_gaps
 from i2clab.protocols.addresses import format_key
 from i2clab.protocols.errors import InputError, choices
 from i2clab.protocols.units import to_ns
@@ -95,7 +98,11 @@ def fuzz_driver(
             return report
         baselines = [baseline, *trials.second_baseline(baseline, tally)]
         first, later = _sweeps(trials, baselines, shard, report)
-        varied = _variations(trials, baseline)[shard[0] :: shard[1]] if examples else []
+        tally.note(clean_run_gaps(baseline))
+        measured = _measured(baseline)[shard[0] :: shard[1]]
+        varied = [partial(trials.vary, plan, *pair) for pair in measured] if examples else []
+        if not examples:
+            tally.note({Check("sweep", chip, option.name): False for chip, option in measured})
         report._quantities = len(varied)
         parts = max(RANDOM_PARTS, examples // 500)
         counts = {n: len(range(n, examples, parts)) for n in range(min(parts, examples))}
@@ -163,13 +170,13 @@ def _sweeps(
     return first, later
 
 
-def _variations(trials: Trials, baseline: Baseline) -> list[Task]:
-    """One for each free quantity of a chip that is read from, and that a name can pick out."""
+def _measured(baseline: Baseline) -> list[tuple[str, Option[Any]]]:
+    """Each free quantity of a chip that is read from, and that a name can pick out."""
     read = {m.address for t in baseline.run.transfers for m in t.messages if m.read and m.acked}
     chips, plan = baseline.run.bus.devices, baseline.run.plan
     given = {step.partition("=")[0].rpartition(".")[2] for step in settings_in(plan.start)}
     return [
-        partial(trials.vary, plan, str(chip), option)
+        (str(chip), option)
         for chip in chips
         if chip.address in read and list(map(str, chips)).count(str(chip)) == 1
         for option in quantities(chip)

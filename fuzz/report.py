@@ -9,6 +9,7 @@ from i2clab.emulator.report import plural, shorten
 from i2clab.fuzz import reproducers
 from i2clab.fuzz.bugs import Bug, Tally
 from i2clab.fuzz.runs import Setup
+from i2clab.fuzz.verdicts import unchecked
 from i2clab.fuzz.verdicts.oracles import VERDICTS
 from i2clab.protocols.errors import printable
 
@@ -102,6 +103,7 @@ class Report:
             "fault_points_tried": self.tally.singles,
             "faults_not_fired": self._unfired,
             "examples": self.tally.examples,
+            "starts_not_judged": self.tally.unjudged,
             "complete": self.complete,
             "left": self._left(),
             "registers": registers,
@@ -122,6 +124,7 @@ class Report:
             "complete": self.complete,
             "bugs": bugs,
             "notes": self._notes,
+            "not_checked": list(unchecked.entries(self.tally.checks)),
             "coverage": self.coverage(),
         }
 
@@ -157,6 +160,8 @@ class Report:
             yield f"Registers of {chip}: {usage['used']} of {usage['of']} used{unused}."
         yield f"Rules: {len(covered['rules'])} checked, {len(covered['rules_broken'])} broken."
         yield from (f"In the clean run, {note}." for note in self._notes)
+        for entry in unchecked.entries(self.tally.checks):
+            yield f"Not checked: {entry['message']}."
         if self.tally.unjudged:
             starts = plural(self.tally.unjudged, "random starting state")
             yield f"Not judged: {starts} of the registers, in which the scenario's own checks fail."

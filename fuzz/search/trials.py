@@ -5,11 +5,11 @@ import linecache
 import time
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import redirect_stdout
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from i2clab.emulator.bus.access import faults_of
 from i2clab.emulator.chip.options import Option
-from i2clab.fuzz.bugs import Bug, Tally
+from i2clab.fuzz.bugs import Bug, Check, Tally
 from i2clab.fuzz.faults import Fault
 from i2clab.fuzz.inputs import settings_in
 from i2clab.fuzz.runs import Plan, Run, Setup, execute
@@ -17,7 +17,7 @@ from i2clab.fuzz.search.first_run import first_baseline
 from i2clab.fuzz.search.points import Point, points
 from i2clab.fuzz.search.starts import other_starts
 from i2clab.fuzz.subjects.lines import Line, where
-from i2clab.fuzz.verdicts import outputs, readings
+from i2clab.fuzz.verdicts import outputs, readings, unchecked
 from i2clab.fuzz.verdicts.made_up import flips
 from i2clab.fuzz.verdicts.oracles import EXITED, Baseline, Verdict, accesses
 from i2clab.protocols.findings import Severity
@@ -26,6 +26,15 @@ T = TypeVar("T")
 KEPT_BASELINES = 200
 SHOWN_TRANSFERS = 400
 AFTER_A_DROPPED_ERROR = ("silent-failure", "collateral-write", "no-recovery")
+
+
+class Judgement(NamedTuple):
+    fired: list[Fault]
+    waited: bool
+    """Whether the verdict rests on having waited long enough, as that of a hang does."""
+    verdict: Verdict | None
+    bug: Bug | None
+    checks: dict[Check, bool]
 
 
 class Trials:
@@ -81,18 +90,21 @@ class Trials:
         """Run a plan that has faults. A suspected hang is believed only after a patient run."""
         baseline = self.baseline(plan, tally)
 
-        def judged(run: Run) -> tuple[list[Fault], bool, Verdict | None, Bug | None]:
+        def judged(run: Run) -> Judgement:
+            checks = unchecked.fault_effects(run, baseline.run)
             verdict = baseline.judge(run)
             verdict = None if verdict is None or self._ignored(verdict) else verdict
             bug = verdict and _bug(verdict, run, baseline)
             struck = [fault for fault in plan.faults if fault in faults_of(run.bus).fired]
-            return struck, run.ending.kind == "hang", verdict, bug
+            waited = run.ending.kind == "hang" or bool(verdict and verdict.waited)
+            return Judgement(struck, waited, verdict, bug, checks)
 
         # The least plan is the one reported, so it never gets the benefit of an earlier one.
         known = {detail for detail, size in self._waited_out.items() if size <= plan.size()}
         self.setup.subject.known_hangs = known
         for patient in (False, True)[self.setup.subject.resumable :]:
-            self.fired, hung, verdict, bug = self._run(baseline, plan, patient, judged)
+            self.fired, hung, verdict, bug, checks = self._run(baseline, plan, patient, judged)
+            tally.note(checks)
             tally.runs += 1
             if verdict is None or bug is None:
                 return None
@@ -171,7 +183,9 @@ class Trials:
             data = tuple(m.data for t in found.run.transfers for m in t.messages if m.read)
             return readings.Sample(numbers, data) if found.usable else None
 
-        wrong = readings.sweep(option, take, thorough=subject.in_process)
+        followed, wrong = readings.sweep(option, take, thorough=subject.in_process)
+        if not tally.cut_short:
+            tally.note({Check("follow", chip, option.name): followed})
         if wrong and not tally.cut_short:  # Too few samples cannot show the chip's own limit.
             value, last = (f"{v:g} {option.unit}".strip() for v in (wrong.value, wrong.last_good))
             quantity = f"{'an' if option.name[0] in 'aeiou' else 'a'} {option.name}"
@@ -282,7 +296,7 @@ def _place(fault: Fault) -> tuple[int, int, str]:
 
 def _signature(verdict: Verdict) -> tuple[Any, ...]:
     """Runs show the same bug if they fail alike at one line or, lacking lines, just alike."""
-    told_apart = verdict.name in ("hang", "rule") and verdict.detail
+    told_apart = (verdict.name in ("hang", "rule") or verdict.waited) and verdict.detail
     return verdict.name, verdict.detail, None if told_apart else verdict.line
 
 

@@ -27,6 +27,8 @@ DELAY_ALLOWANCE = 4
 """A wait that leaves the bus alone may be a delay, so it gets this many time-outs."""
 SLOWNESS_ALLOWANCE = 10
 """And this many if it gives up each wait and begins another, as for each row of a display."""
+MISSED_PERIODS = 3
+"""A chip is given up only if it is left alone for this many of its usual intervals, at least."""
 CLEAN_SHARE = 0.3
 """Of the campaign's time, the most that the clean run may take."""
 
@@ -89,6 +91,12 @@ class FirmwareSubject(Subject):
 
     def look_further(self, call: Callable[[], Ending]) -> None:
         cast(_Call, call).look_further()
+
+    def stays_away(self, call: Callable[[], Ending], key: int, period_ns: int, detail: str) -> bool:
+        limit = MISSED_PERIODS * period_ns / SECOND
+        if detail not in self.known_hangs:
+            limit = max(limit, DELAY_ALLOWANCE * self.timeout)
+        return cast(_Call, call).stays_away(key, limit)
 
 
 class _Call:
@@ -160,6 +168,24 @@ class _Call:
             self._run(0.25)
             waited += 0.25
             subject.round_ns = self._bus.now_ns - self._began
+
+    def stays_away(self, key: int, limit: float) -> bool:
+        """Firmware that no longer comes round its main loop has halted, which is deliberate."""
+        firmware, bus = self._firmware, self._bus
+        limit = max(limit, 2 * firmware._machine.watchdog_ns / SECOND)
+        longest_round = max(2 * self._subject.round_ns / SECOND, self._subject.timeout)
+        waited, idle, window = 0.0, 0.0, FIRST_WINDOW / LOOKS
+        while waited < limit or idle:
+            count, visits = journal_of(bus).count, self.loops.visits
+            self._run(window)
+            new = bus.transfers[len(bus.transfers) - (journal_of(bus).count - count) :]
+            waited, idle = waited + window, idle + window if visits == self.loops.visits else 0.0
+            if any(message.key == key for transfer in new for message in transfer.messages):
+                return False
+            if firmware.state != "running" or idle > longest_round:
+                return False
+            window = min(2 * window, FIRST_WINDOW)
+        return True
 
     def _hang(self) -> Ending | None:
         subject, loops, firmware, bus = self._subject, self.loops, self._firmware, self._bus

@@ -118,6 +118,13 @@ class Subject(ABC):
     def look_further(self, call: Callable[[], Ending]) -> None:  # noqa: B027
         """After a clean call that has no end of its own: go on, as a faulty run may get further."""
 
+    def stays_away(self, call: Callable[[], Ending], key: int, period_ns: int, detail: str) -> bool:
+        """After a call with no end of its own: whether it runs on, yet leaves this address alone.
+
+        It would use that every ``period_ns``. A ``detail`` among `known_hangs` shortens the wait.
+        """
+        return False
+
     def calibrate(self, transfers: int, seconds: float) -> None:  # noqa: B027
         """A clean run took this much."""
 

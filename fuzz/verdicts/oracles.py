@@ -12,12 +12,14 @@ from i2clab.fuzz.runs import Plan, Run, Setup, Stage, State, execute
 from i2clab.fuzz.subjects.lines import Line, call_site, driver_line
 from i2clab.fuzz.subjects.subject import Ending
 from i2clab.fuzz.trunk import Trunk
-from i2clab.fuzz.verdicts import outputs, states
+from i2clab.fuzz.verdicts import outputs, recovery, states
 from i2clab.fuzz.verdicts.made_up import MadeUp, completed_reads
 from i2clab.fuzz.verdicts.results import differs, names_an_error
 from i2clab.fuzz.verdicts.states import Permitted, bytes_taken, missed
+from i2clab.protocols.addresses import format_key
 from i2clab.protocols.findings import Finding, Severity
 from i2clab.protocols.transfer import Access, Transfer
+from i2clab.protocols.units import SECOND
 
 VERDICTS = (
     *("hang", "crash", "bus-locked", "collateral-write"),
@@ -37,6 +39,8 @@ class Verdict(NamedTuple):
     severity: Severity = "error"
     changed: dict[int, tuple[str, str]] | None = None
     """Lines of output with other numbers. The verdict stands only if one of them is a reading."""
+    waited: bool = False
+    """It took a long wait, which later runs with the same ``detail`` may cut short."""
 
 
 def accesses(transfers: Iterable[Transfer], kind: str) -> Iterator[Access]:
@@ -76,10 +80,11 @@ class Baseline:
             for chip, state in zip(run.bus.devices, run.state, strict=True)
             if not state
         ]
-        self._repeats = self._idempotent = False
+        self.repeats = self._idempotent = False
         self._invariant_holds = not any(verdict.name == "invariant" for verdict in self.verdicts)
         self._explains_repeats = not subject.in_process or bool(self._taken)
         self._dated: set[tuple[str, str]] = set()
+        self.routines: dict[int, recovery.Routine] = {}
         if self.usable and not glance:
             self._look_further(patient, date_readings)
         ending, self.closing = run.ending, run.finish(subject)
@@ -92,11 +97,12 @@ class Baseline:
         setup, subject, run = self.setup, self.setup.subject, self.run
         if not subject.reports:
             subject.look_further(run.call)
+            self.routines = recovery.routines(run.bus.transfers[run.earlier :], run.bus.now_ns)
             self._permitted.add(accesses(run.bus.transfers[run.earlier :], "write"))
         elif not run.stranded:
             ending, state, transfers = run.repeat()
-            self._repeats = ending.kind == "success"
-            self._idempotent = self._repeats and state == run.state and not self._missed(transfers)
+            self.repeats = ending.kind == "success"
+            self._idempotent = self.repeats and state == run.state and not self._missed(transfers)
             if self._idempotent:
                 self._permitted.add(accesses(transfers, "write"))
         if subject.date_readings() > date_readings:
@@ -175,6 +181,7 @@ class Baseline:
             if not verdict and self._invariant_holds and not run.plan.start:
                 verdict = next(self._broken_invariant(run), None)
         verdict = verdict or self._new_rule(run, succeeded) or self._recovery(run, succeeded)
+        verdict = verdict or self._abandoned(run)
         # This comes after the repeated call, since its own runs take over the current bus.
         if suspect and not verdict and (sentence := self._made_up.confirm(*suspect)):
             return Verdict("silent-failure", sentence, run.line)
@@ -324,9 +331,29 @@ class Baseline:
                 return _rule(finding)._replace(line=run.line)
         return None
 
+    def _abandoned(self, run: Run) -> Verdict | None:
+        """Firmware has no call to repeat, so it recovers by going on with its routine."""
+        routine = self.routines and recovery.interrupted(run, self.run.transfers, self.routines)
+        if not routine:
+            return None
+        chips = (str(chip) for chip in run.bus.devices if routine.key in chip.listens())
+        chip = next(chips, format_key(routine.key))
+        told = outputs.says_something_new(run.ending, self.run.ending)
+        detail = f"{chip}, with a message" if told else chip
+        run.bus.heal()
+        if not self.setup.subject.stays_away(run.call, routine.key, routine.period_ns, detail):
+            return None
+        sentence = (
+            f"With the fault gone, the firmware runs on but never talks to {chip} again. The clean "
+            f"run does at least every {routine.period_ns / SECOND:.3g} s. If it tries again much "
+            "later, raise --timeout."
+        )
+        severity: Severity = "warning" if told else "error"
+        return Verdict("no-recovery", sentence, run.line, detail, severity, waited=True)
+
     def _recovery(self, run: Run, succeeded: bool) -> Verdict | None:
         lasting = faults_of(run.bus).unplugged or len(run.disturbed) > 1
-        if not self._repeats or (succeeded and not lasting):
+        if not self.repeats or (succeeded and not lasting):
             return None
         ending, state, transfers = run.repeat(explain=self._explains_repeats)
         as_clean = state == self.run.state or not self._idempotent

@@ -65,9 +65,13 @@ def other_values(option: Option[Any], steps: int = STEPS) -> list[float]:
     return sorted({_rounded(option, value) + 0.0 for value in values})
 
 
-def sweep(
-    option: Option[Any], take: Callable[[float], Sample | None], thorough: bool
-) -> Misreading | None:
+class Sweep(NamedTuple):
+    followed: bool
+    """Whether any number in the result follows the quantity. If none does, nothing was checked."""
+    misreading: Misreading | None
+
+
+def sweep(option: Option[Any], take: Callable[[float], Sample | None], thorough: bool) -> Sweep:
     """``take`` runs the scenario at a value. Unless ``thorough``, only if its result follows."""
     samples: dict[float, Sample] = {}
 
@@ -90,7 +94,8 @@ def sweep(
         for place in places
         for behind, ahead in ((usual[::-1], downward), (usual, upward))
     )
-    return min(filter(None, found), key=lambda misreading: misreading.doubtful, default=None)
+    surest = min(filter(None, found), key=lambda misreading: misreading.doubtful, default=None)
+    return Sweep(bool(places), surest)
 
 
 def _series(

@@ -1,0 +1,75 @@
+"""What a campaign could not check, so that finding nothing there is not taken for a pass."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+
+from i2clab.fuzz.bugs import Check
+from i2clab.fuzz.faults import STALL
+from i2clab.fuzz.runs import Run
+from i2clab.fuzz.verdicts.oracles import Baseline, outline
+
+# By a check's name: the verdict that it could have given, and what the report says.
+_GAPS = {
+    "stall": ("hang", "waits for {chip}, as a stall changed nothing that was read from it"),
+    "follow": (
+        "wrong-reading",
+        "readings of {chip}, as no result or output followed its {names} in a straight line",
+    ),
+    "sweep": ("wrong-reading", "readings of {chip}, as with 0 examples nothing varies its {names}"),
+    "repeat": ("no-recovery", "recovery, as the call fails when it is repeated with no fault"),
+    "routine": ("no-recovery", "recovery, as the clean run does not keep talking to {chip}"),
+    "concealed": ("silent-failure", "the handling of faults that the platform hides from drivers"),
+}
+
+
+def clean_run_gaps(baseline: Baseline) -> dict[Check, bool]:
+    """The checks of recovery for which this clean run gives no measure."""
+    if baseline.setup.subject.reports:
+        return {Check("repeat"): baseline.repeats}
+    used = {m.key for transfer in baseline.run.transfers for m in transfer.messages if m.acked}
+    return {
+        Check("routine", str(chip)): not baseline.routines.keys().isdisjoint(chip.listens())
+        for chip in baseline.run.bus.devices
+        if not used.isdisjoint(chip.listens())
+    }
+
+
+def fault_effects(run: Run, clean: Run) -> dict[Check, bool]:
+    """What a run with faults says of the checks."""
+    if run.concealed:
+        return {Check("concealed"): False}
+    if [fault.kind for fault in run.fired] == [STALL]:
+        return _stall_effects(run, clean, run.fired[0].transfer)
+    return {}
+
+
+def _stall_effects(run: Run, clean: Run, first: int) -> dict[Check, bool]:
+    """For each chip that is read from transfer ``first`` on: whether a stall there showed."""
+    horizon = run.ending.horizon_ns
+    usual = [t for t in clean.transfers[first:] if horizon is None or t.end_ns <= horizon]
+    read = {m.address for transfer in usual for m in transfer.messages if m.read and m.acked}
+    effects = {}
+    for chip in (chip for chip in clean.bus.devices if chip.address in read):
+        ours, theirs = (
+            [t for t in transfers if any(m.address == chip.address for m in t.messages)]
+            for transfers in (run.transfers[first:], usual)
+        )
+        # Firmware is exactly repeatable, so there the number of transfers counts too.
+        other_count = horizon is not None and len(ours) != len(theirs)
+        effects[Check("stall", str(chip))] = other_count or outline(ours) != outline(theirs)
+    return effects
+
+
+def entries(checks: dict[Check, bool]) -> Iterator[dict[str, object]]:
+    """For the report: those that never could, with a chip's quantities in one entry."""
+    groups: dict[tuple[str, str], list[str]] = defaultdict(list)
+    for check in sorted(check for check, effective in checks.items() if not effective):
+        groups[check.name, check.chip].append(check.quantity)
+    for (name, chip), quantities in groups.items():
+        verdict, sentence = _GAPS[name]
+        yield {
+            "verdict": verdict,
+            "device": chip,
+            "quantities": list(filter(None, quantities)),
+            "message": sentence.format(chip=chip, names=", ".join(quantities)),
+        }
