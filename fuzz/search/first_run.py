@@ -2,38 +2,68 @@
 
 import linecache
 import time
+from contextlib import suppress
 
 from i2clab.emulator.bus.access import journal_of, targets_of
 from i2clab.emulator.tally import Tally
 from i2clab.emulator.traffic import NO_ANSWER, PROBE, SCAN, TrafficWatch
 from i2clab.fuzz.runs import Plan, Run, Setup
 from i2clab.fuzz.subjects.lines import where
-from i2clab.fuzz.verdicts.oracles import Baseline, outline
+from i2clab.fuzz.verdicts.oracles import Baseline, accesses
 from i2clab.protocols.errors import InputError
 from i2clab.protocols.findings import Finding
+from i2clab.protocols.transfer import Transfer
+
+_LONGEST_POLL = 4
+"""Transfers in one round of a polling loop."""
+_MAX_DRIFT = 20
+"""Runs that differ by more transfers than this may be waiting for a deadline in real time."""
+_SLOW_SECONDS = 6.0
+"""A clean run that took this long is made again only if the budget has room for it."""
 
 
 def first_baseline(setup: Setup, plan: Plan, replaying: bool) -> Baseline:
     """When ``replaying`` a bug that needs no fault, a failure of this run is that bug."""
-    subject, began = setup.subject, time.monotonic()
-    first = Baseline(setup, plan, patient=True)
-    subject.calibrate(len(first.run.transfers + first.closing), (time.monotonic() - began) / 2)
-    if not first.usable:
-        judged = any(v.name != "rule" or v.severity == "error" for v in first.verdicts)
-        if not judged or (not replaying and _cannot_run(first.run, setup)):
-            raise InputError(_failure(first.run, subject.noun, subject.in_process))
-        return first
-    _check_reach(first.run, subject.noun)
-    while not subject.resumable:
+    subject = setup.subject
+    first, seconds = _patient_baseline(setup, plan)
+    if first.run.ending.kind != "hang" and not _reaches_its_end(first) and subject.simplify():
+        with suppress(InputError):  # If this fails too, the first failure says more.
+            plain, seconds = _patient_baseline(setup, plan)
+            first = plain if plain.usable else first
+    while first.usable:
+        _check_reach(first.run, subject.noun)
+        no_time = seconds > max(_SLOW_SECONDS, subject.deadline - time.monotonic())
+        if subject.resumable or no_time:
+            return first
         again = Baseline(setup, plan, patient=False)
-        if not (difference := _unrepeatable(first.run, again.run)):
-            return again
-        if not subject.simplify():
+        difference = _unrepeatable(first.run, again.run)
+        drifts = abs(len(first.run.transfers) - len(again.run.transfers)) > _MAX_DRIFT
+        if (difference or drifts) and subject.simplify():
+            first, seconds = _patient_baseline(setup, plan)
+        elif difference:
             raise InputError(
                 f"the scenario is not repeatable: in two clean runs, {difference}; "
                 "fix its random seeds, and reset what it keeps between runs"
             )
+        else:
+            return again
+    judged = any(v.name != "rule" or v.severity == "error" for v in first.verdicts)
+    if not judged or (not replaying and _cannot_run(first.run, setup)):
+        raise InputError(_failure(first.run, subject.noun, subject.in_process))
     return first
+
+
+def _patient_baseline(setup: Setup, plan: Plan) -> tuple[Baseline, float]:
+    """With the seconds that it took, for its call and a repeat."""
+    began = time.monotonic()
+    found = Baseline(setup, plan, patient=True)
+    seconds = time.monotonic() - began
+    setup.subject.calibrate(len(found.run.transfers + found.closing), seconds / 2)
+    return found, seconds
+
+
+def _reaches_its_end(baseline: Baseline) -> bool:
+    return baseline.usable and bool(baseline.run.transfers)
 
 
 def traffic_findings(run: Run) -> list[Finding]:
@@ -69,8 +99,8 @@ def _failure(run: Run, noun: str, in_process: bool) -> str:
         return f"{text}; make it pass first"
     if in_process and last and all(targets_of(run.bus).listening(m.key) for m in last):
         return (
-            f"{text}; make it pass first; if the chip was still busy, waits such as asyncio.sleep "
-            "and Event.wait do not advance the bus's time, so use time.sleep or run it as a command"
+            f"{text}; make it pass first; if the chip was still busy, waits by datetime or on a "
+            "queue do not advance the bus's time, so use time.sleep or run it as a command"
         )
     return f"{text}; make it pass first, and check the chips' addresses"
 
@@ -96,11 +126,39 @@ def _check_reach(run: Run, noun: str) -> None:
 def _unrepeatable(one: Run, other: Run) -> str:
     if one.ending.kind != other.ending.kind:
         return f"it first {one.ending.text} and then {other.ending.text}"
-    for ours, theirs in zip(
-        *([*outline(r.transfers), "nothing"] for r in (one, other)), strict=False
-    ):
-        if ours != theirs and not (
-            "R+" in ours and ours.partition("R+")[0] == theirs.partition("R+")[0]
-        ):
-            return f"one sent {ours[:60]} where the other sent {theirs[:60]}"
+    outlines = ([*_outline(run.transfers), None] for run in (one, other))
+    for ours, theirs in zip(*outlines, strict=False):
+        if _request(ours) != _request(theirs):
+            sent = [str(transfer or "nothing")[:60] for transfer in (ours, theirs)]
+            return f"one sent {sent[0]} where the other sent {sent[1]}"
     return "" if one.state == other.state else "the chips ended differently"
+
+
+def _request(transfer: Transfer | None) -> str:
+    """A transfer up to the first data that it reads."""
+    return "".join(str(transfer).partition("R+")[:2])
+
+
+def _outline(transfers: list[Transfer]) -> list[Transfer]:
+    """The traffic with each polling loop cut to one round, as the rounds vary from run to run."""
+    present = {message.key for t in transfers for message in t.messages if message.acked}
+    kept: list[Transfer] = []
+    requests: list[str] = []
+    for transfer in transfers:
+        if any(not message.acked and message.key in present for message in transfer.messages):
+            continue  # A busy chip refused it, which in another run may not happen at all.
+        kept.append(transfer)
+        requests.append(_request(transfer))
+        for length in range(1, _LONGEST_POLL + 1):
+            repeated = requests[-length:] == requests[-2 * length : -length]
+            if repeated and _is_poll(kept[-length:]):
+                del kept[-length:], requests[-length:]
+                break
+    return kept
+
+
+def _is_poll(transfers: list[Transfer]) -> bool:
+    """One transfer, a command and its answer, or a few that read and change no register."""
+    reads = any(message.read for transfer in transfers for message in transfer.messages)
+    writes = any(accesses(transfers, "write"))
+    return len(transfers) == 1 or (reads and (len(transfers) == 2 or not writes))

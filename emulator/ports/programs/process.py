@@ -26,7 +26,6 @@ from i2clab.emulator.ports.wiring import Link
 from i2clab.protocols.errors import InputError
 
 BOOT = os.path.join(os.path.dirname(os.path.abspath(__file__)), "boot")
-SLEEPS = ("nanosleep", "clock_nanosleep")
 
 
 def check_command(command: Sequence[str]) -> None:
@@ -49,10 +48,10 @@ class Process:
         number: int = 1,
         links: Mapping[str, Link] | None = None,
         clock: WallClock | None = None,
-        on_sleep: Handler | None = None,
+        on_wait: Handler | None = None,
         prepare: Callable[[], None] | None = None,
     ) -> None:
-        """``on_sleep`` answers the program's sleeps; ``prepare`` runs in it before it starts."""
+        """``on_wait`` answers sleeps and timed waits; ``prepare`` runs in the program first."""
         check_command(command)
         self.status: int | None = None
         """Its exit status, or minus the signal that ended it."""
@@ -65,7 +64,7 @@ class Process:
         self._hung_up = False
         self._keeper: Keeper | None = None
         try:
-            self._start(command, number, on_sleep, prepare)
+            self._start(command, number, on_wait, prepare)
         except BaseException:
             self.close()
             raise
@@ -113,7 +112,7 @@ class Process:
         self,
         command: Sequence[str],
         number: int,
-        on_sleep: Handler | None,
+        on_wait: Handler | None,
         prepare: Callable[[], None] | None,
     ) -> None:
         arch = seccomp.architecture()
@@ -122,7 +121,7 @@ class Process:
         os.makedirs(f"{sysfs}/i2c-{number}")
         with open(f"{sysfs}/i2c-{number}/name", "w") as file:
             file.write("i2clab\n")
-        names = [name for name in arch.calls if on_sleep or name not in SLEEPS]
+        names = [name for name in arch.calls if on_wait or name not in seccomp.WAITS]
         instructions = seccomp.program(arch, names)
         ours, theirs = socket.socketpair()
         with ours:
@@ -143,7 +142,7 @@ class Process:
         os.set_inheritable(descriptors[0], False)
         self._listener = seccomp.Listener(descriptors[0])
         self.node = DeviceNode(self._bus, number, self._listener, sysfs, self.clock.catch_up)
-        handlers = self.node.handlers | dict.fromkeys(SLEEPS, on_sleep)
+        handlers = self.node.handlers | dict.fromkeys(seccomp.WAITS, on_wait)
         self._handlers = {arch.calls[name]: handlers[name] for name in names}
         self._loop.watch(descriptors[0], self._answer, self._close_listener)
         self._loop.watch(keeper.fileno(), partial(self._exited, keeper), lambda: None)

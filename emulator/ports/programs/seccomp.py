@@ -23,7 +23,7 @@ class Architecture(NamedTuple):
     calls: dict[str, int]
 
 
-_COMMON = {"openat2": 437, "faccessat2": 439}
+_COMMON = {"openat2": 437, "faccessat2": 439, "epoll_pwait2": 441}
 ARCHITECTURES = {
     "x86_64": Architecture(
         0xC000003E,
@@ -33,7 +33,8 @@ ARCHITECTURES = {
         | {"readv": 19, "writev": 20, "access": 21, "nanosleep": 35, "getxattr": 191}
         | {"lgetxattr": 192, "clock_nanosleep": 230, "openat": 257, "newfstatat": 262}
         | {"faccessat": 269, "statx": 332, "pread": 17, "pwrite": 18, "preadv": 295}
-        | {"pwritev": 296, "preadv2": 327, "pwritev2": 328},
+        | {"pwritev": 296, "preadv2": 327, "pwritev2": 328, "poll": 7, "select": 23}
+        | {"futex": 202, "epoll_wait": 232, "pselect6": 270, "ppoll": 271, "epoll_pwait": 281},
     ),
     "aarch64": Architecture(
         0xC00000B7,
@@ -42,7 +43,8 @@ ARCHITECTURES = {
         | {"getxattr": 8, "lgetxattr": 9, "ioctl": 29, "faccessat": 48, "openat": 56, "read": 63}
         | {"write": 64, "readv": 65, "writev": 66, "newfstatat": 79, "fstat": 80}
         | {"nanosleep": 101, "clock_nanosleep": 115, "statx": 291, "pread": 67, "pwrite": 68}
-        | {"preadv": 69, "pwritev": 70, "preadv2": 286, "pwritev2": 287},
+        | {"preadv": 69, "pwritev": 70, "preadv2": 286, "pwritev2": 287, "epoll_pwait": 22}
+        | {"pselect6": 72, "ppoll": 73, "futex": 98},
     ),
 }
 I2C_IOCTLS = 0x0700
@@ -50,6 +52,11 @@ READS = ("read", "pread"), ("readv", "preadv", "preadv2")
 WRITES = ("write", "pwrite"), ("writev", "pwritev", "pwritev2")
 """The plain calls and the vectored ones. The node ignores an offset."""
 ON_DESCRIPTORS = ("fstat", *(name for group in (*READS, *WRITES) for name in group))
+SLEEPS = {"nanosleep": 0, "clock_nanosleep": 2}
+WAITS_IN_MILLISECONDS = {"poll": 2, "epoll_wait": 3, "epoll_pwait": 3}
+WAITS = SLEEPS | WAITS_IN_MILLISECONDS
+WAITS |= {"select": 4, "pselect6": 4, "ppoll": 2, "epoll_pwait2": 3, "futex": 3}
+"""Which argument of each is the time-out. Unless it is in milliseconds, it is a pointer."""
 _IOCTL_32_BIT = 54
 
 _LOAD, _AND, _EQUAL, _AT_LEAST, _RETURN = 0x20, 0x54, 0x15, 0x35, 0x06
@@ -78,7 +85,9 @@ def architecture() -> Architecture:
 
 
 def program(arch: Architecture, names: Iterable[str]) -> bytes:
-    """A filter that hands us these calls: ioctl only for I2C, and none on descriptors 0 to 2."""
+    """A filter that hands us these calls: ioctl only for I2C, waits only with a time-out, and none
+    on descriptors 0 to 2.
+    """
 
     def i2c_ioctl(action: int) -> list[tuple[int, int, int, int]]:
         test = [(_LOAD, 0, 0, _SECOND), (_AND, 0, 0, 0xFFFFFF00), (_EQUAL, 0, 1, I2C_IOCTLS)]
@@ -93,11 +102,23 @@ def program(arch: Architecture, names: Iterable[str]) -> bytes:
         body = [(_RETURN, 0, 0, _NOTIFY)]
         if name == "ioctl":
             body = i2c_ioctl(_NOTIFY)
+        elif name in WAITS:
+            body = _with_timeout(name)
         elif name in ON_DESCRIPTORS:
             body = [(_LOAD, 0, 0, _FIRST), (_AT_LEAST, 0, 1, 3), *body, (_RETURN, 0, 0, _ALLOW)]
         steps += [(_EQUAL, 0, len(body), arch.calls[name]), *body]
     steps.append((_RETURN, 0, 0, _ALLOW))
     return b"".join(struct.pack("=HBBI", *step) for step in steps)
+
+
+def _with_timeout(name: str) -> list[tuple[int, int, int, int]]:
+    low_half = _FIRST + 8 * WAITS[name]
+    if name in WAITS_IN_MILLISECONDS:  # Above zero, as a signed number.
+        test = [(_LOAD, 0, 0, low_half), (_EQUAL, 2, 0, 0), (_AT_LEAST, 1, 0, 1 << 31)]
+    else:  # Not a null pointer.
+        test = [(_LOAD, 0, 0, low_half), (_EQUAL, 0, 2, 0)]
+        test += [(_LOAD, 0, 0, low_half + 4), (_EQUAL, 1, 0, 0)]
+    return [*test, (_RETURN, 0, 0, _NOTIFY), (_RETURN, 0, 0, _ALLOW)]
 
 
 def install(arch: Architecture, instructions: bytes) -> int:
