@@ -1,7 +1,7 @@
 """Drivers that never end, or run in threads: stopping them and saying why."""
 
-import asyncio
 import datetime
+import queue
 import threading
 import time
 from contextlib import suppress
@@ -81,12 +81,13 @@ def test_a_hang_on_a_datetime_deadline_says_that_it_keeps_real_time():
 
 
 @pytest.mark.parametrize(
-    ("chip", "words"), [("24c02", "asyncio.*Event.wait.*as a command"), ("24c02@0x51", "addresses")]
+    ("chip", "words"), [("24c02", "datetime.*queue.*as a command"), ("24c02@0x51", "addresses")]
 )
 def test_a_clean_run_that_fails_blames_real_waits_only_if_the_chip_is_there(chip, words):
     def scenario(bus):
         bus.write(0x50, b"\x00a")
-        asyncio.run(asyncio.sleep(0.01))
+        with suppress(queue.Empty):
+            queue.Queue().get(timeout=0.01)
         bus.write(0x50, b"\x01b")
 
     with pytest.raises(InputError, match=words):

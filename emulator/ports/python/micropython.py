@@ -53,7 +53,7 @@ class MicroPythonI2C:
         self._bus.stop()
 
     def write(self, buf: Any) -> int:
-        data = _outgoing(buf)
+        data = as_bytes(buf)
         with self._translated():
             return next((n for n, byte in enumerate(data) if not self._bus.send(byte)), len(data))
 
@@ -67,7 +67,7 @@ class MicroPythonI2C:
         return self.writevto(addr, [buf], stop)
 
     def writevto(self, addr: int, vector: Iterable[Any], stop: bool = True) -> int:
-        data = b"".join(map(_outgoing, vector))
+        data = b"".join(map(as_bytes, vector))
         try:
             self._message(addr, data)
             acks = len(data)
@@ -102,7 +102,7 @@ class MicroPythonI2C:
             self.writeto(addr, b"")
 
     def writeto_mem(self, addr: int, memaddr: int, buf: Any, *, addrsize: int = 8) -> None:
-        data = _pointer(memaddr, addrsize) + _outgoing(buf)
+        data = _pointer(memaddr, addrsize) + as_bytes(buf)
         if self.writeto(addr, data) < len(data):
             self._bus.conceal()
 
@@ -129,7 +129,7 @@ def _failure(number: int) -> OSError:
     return OSError(number, errno.errorcode[number])
 
 
-def _outgoing(buffer: Any) -> bytes:
+def as_bytes(buffer: Any) -> bytes:
     return buffer.encode() if isinstance(buffer, str) else bytes(memoryview(buffer))
 
 

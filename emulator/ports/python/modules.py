@@ -5,12 +5,25 @@ from collections.abc import Callable
 from importlib import import_module
 from typing import Any
 
+from i2clab.emulator.ports.python import ustruct
 from i2clab.emulator.ports.python.circuitpython import CircuitPythonI2C
 from i2clab.emulator.ports.python.strict import HardwareI2C, PythonSmbus, SoftI2C
 from i2clab.protocols.units import MICROSECOND, MILLISECOND
 
 TICKS_PERIOD = 1 << 30
-RENAMED = ("array", "binascii", "collections", "errno", "io", "json", "os", "re", "struct", "sys")
+RENAMED = (
+    "array",
+    "asyncio",
+    "binascii",
+    "collections",
+    "errno",
+    "io",
+    "json",
+    "os",
+    "re",
+    "struct",
+    "sys",
+)
 """MicroPython also has these with a ``u`` in front."""
 Members = dict[str, Any]
 
@@ -57,10 +70,22 @@ def _board_i2c() -> CircuitPythonI2C:
     return _shared[0]
 
 
+def _sleep_ms(ms: int) -> Any:
+    return import_module("asyncio").sleep(ms / 1000)
+
+
+def _wait_for_ms(awaitable: Any, timeout: int | None) -> Any:
+    return import_module("asyncio").wait_for(awaitable, None if timeout is None else timeout / 1000)
+
+
+MICROPYTHON_ASYNCIO: Members = {"sleep_ms": _sleep_ms, "wait_for_ms": _wait_for_ms}
+
+
 def members(name: str) -> Members:
     """What the stand-in for this module holds."""
     if name[1:] in RENAMED:
-        return public(import_module(name[1:]))
+        own = {"ustruct": ustruct.MEMBERS, "uasyncio": MICROPYTHON_ASYNCIO}.get(name, {})
+        return public(import_module(name[1:])) | own
     if name == "busio":  # Drivers import the other classes for their annotations.
         others = () if name in sys.modules else ("SPI", "UART")
         return {"I2C": CircuitPythonI2C} | {other: type(other, (), {}) for other in others}

@@ -2,6 +2,7 @@
 
 import builtins
 import os
+import struct
 import sys
 import time
 from collections.abc import Iterator
@@ -13,7 +14,14 @@ from typing import Any
 from i2clab.emulator.bus.bus import Bus
 from i2clab.emulator.ports.ftdi import ft232h
 from i2clab.emulator.ports.ftdi.usb import plug_in
-from i2clab.emulator.ports.python import current, modules, node, virtual_time
+from i2clab.emulator.ports.python import (
+    current,
+    modules,
+    node,
+    ustruct,
+    virtual_time,
+    virtual_waits,
+)
 from i2clab.emulator.ports.python.adapter import CurrentAdapter
 from i2clab.emulator.ports.python.strict import Smbus2
 from i2clab.emulator.ports.wiring import Wiring, host_links
@@ -33,7 +41,7 @@ def emulate(bus: Bus, *, virtual: bool = True, wires: Wiring = ()) -> Iterator[B
 
     It covers smbus2 and smbus, ``board`` and ``busio``, ``machine``, ``/dev/i2c-N``, and pyftdi,
     which finds an FT232H. ``wires={"D4": "cat3649.ADIM"}`` ties that adapter's pins to the
-    chips'. With ``virtual``, drivers' sleeps and clocks follow the bus's time.
+    chips'. With ``virtual``, drivers' sleeps, timed waits and clocks follow the bus's time.
     """
     if not isinstance(bus, Bus):
         raise InputError(f"bus={bus!r} is not a Bus; give one, like Bus(CAT9532())")
@@ -44,8 +52,15 @@ def emulate(bus: Bus, *, virtual: bool = True, wires: Wiring = ()) -> Iterator[B
         _set(undo, current, "links", links)
         _stand_in_for_modules(undo)
         undo.enter_context(plug_in(CurrentAdapter()))
-        clocks = virtual_time.REPLACEMENTS if virtual else {}
-        _replace(undo, [*node.replacements(), *((time, *pair) for pair in clocks.items())])
+        functions = [*node.replacements(), *((struct, *p) for p in ustruct.REPLACEMENTS.items())]
+        if virtual:
+            functions += [(time, *pair) for pair in virtual_time.REPLACEMENTS.items()]
+            functions += virtual_waits.FUNCTIONS
+            undo.enter_context(virtual_waits.leaving_other_threads())
+            for method in virtual_waits.METHODS:
+                _set(undo, *method)
+        _replace(undo, functions)
+        _provide(undo, "asyncio", **modules.MICROPYTHON_ASYNCIO)
         extras = virtual_time.MICROPYTHON if virtual else _REAL_TICKS
         _provide(undo, "time", **extras)
         _provide(undo, "utime", **modules.public(time))

@@ -6,13 +6,15 @@ That program may have another Python than ours, so this imports no third-party p
 import errno
 import os
 import socket
+import struct
+import sys
 import time
 from collections.abc import Sequence
 from types import ModuleType
 
 from i2clab.emulator.bus.controller import SMBUS_BLOCK_MAX, Asked, ByteController, spelled_out
 from i2clab.emulator.bus.errors import BusError, BusTimeoutError, NackError
-from i2clab.emulator.ports.python import current, modules
+from i2clab.emulator.ports.python import current, modules, ustruct
 from i2clab.protocols.addresses import header
 from i2clab.protocols.units import SECOND
 
@@ -93,6 +95,19 @@ class RemoteBus(ByteController):
         return raw + bytes(self.receive(left > 1) for left in range(payload, 0, -1))
 
 
+def _add_to_standard_modules() -> None:
+    """MicroPython's ``struct`` and ``asyncio``, also where they have been imported already."""
+    import asyncio  # It is slow to load, and only MicroPython code needs it here.
+
+    ours = {id(getattr(struct, name)): call for name, call in ustruct.REPLACEMENTS.items()}
+    for name, module in list(sys.modules.items()):
+        if name == "struct" or name.partition(".")[0] not in {*sys.stdlib_module_names, "i2clab"}:
+            members = getattr(module, "__dict__", {})
+            for key in [key for key, value in members.items() if id(value) in ours]:
+                members[key] = ours[id(members[key])]
+    vars(asyncio).update(modules.MICROPYTHON_ASYNCIO)
+
+
 def fill(module: ModuleType) -> None:
     """Make this module the stand-in of its name."""
     current.remote = current.remote or RemoteBus(os.environ["I2CLAB_SOCKET"])
@@ -100,6 +115,7 @@ def fill(module: ModuleType) -> None:
     if name in ("machine", "utime"):
         extras = modules.micropython_time(lambda ns: time.sleep(ns / SECOND), time.monotonic_ns)
         vars(time).update(extras)
+        _add_to_standard_modules()
     if name == "busio":
         vars(module).update({other: type(other, (), {}) for other in ("SPI", "UART")})
     vars(module).update(modules.public(time) if name == "utime" else modules.members(name))

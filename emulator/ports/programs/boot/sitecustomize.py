@@ -35,6 +35,7 @@ class _StandIns:
     NAMES = (
         *("board", "busio", "machine", "micropython", "smbus", "utime", "uarray", "ubinascii"),
         *("ucollections", "uerrno", "uio", "ujson", "uos", "ure", "ustruct", "usys"),
+        "uasyncio",
     )
 
     def find_spec(self, name: str, path: object = None, target: object = None) -> Any:
