@@ -1,7 +1,7 @@
 """Peak memory and time of ``i2clab firmware --record``, beside the same command without it.
 
 The firmware sends frames to an SSD1306 at 400 kHz without a pause. Each case runs at one and ten
-times the length. The largest file takes 3 GB of the temporary folder.
+times the length. The largest file takes 0.8 GB of the temporary folder.
 """
 
 import shutil
@@ -13,7 +13,7 @@ from pathlib import Path
 from decode_speed import run
 
 EXAMPLES = Path(__file__).parents[1] / "examples" / "stm32"
-SECONDS = 23
+SECONDS = 5
 OLED = """#include "board.h"
 int main(void) {
     static uint8_t row[129];
