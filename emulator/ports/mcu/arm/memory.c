@@ -133,8 +133,15 @@ static bool on_page(uc_engine *uc, uint64_t page, uc_mem_type type, uc_tlb_entry
         return true;
     }
     if (type != UC_MEM_FETCH && is_register(m, address)) return true;
+    /* Only the page is known here. Where Unicorn has no memory either, `on_unmapped` comes next. */
+    if (type != UC_MEM_FETCH && !region && address - 0x22000000 >= ALIAS) return true;
     if (type == UC_MEM_FETCH) fail(m, BAD_FETCH, pc, m->end - 2);
     else fail(m, type == UC_MEM_READ ? BAD_READ : BAD_WRITE, page, pc);
+    return false;
+}
+
+static bool on_unmapped(uc_engine *uc, uc_mem_type type, uint64_t address, int size, int64_t value, void *core) {
+    fail(core, type == UC_MEM_READ_UNMAPPED ? BAD_READ : BAD_WRITE, address, get(core, UC_ARM_REG_PC));
     return false;
 }
 
@@ -153,6 +160,7 @@ void map_peripherals(core_t *m, int bit_banding) {
     uc_hook handle;
     uc_ctl_tlb_mode(m->uc, UC_TLB_VIRTUAL);
     uc_hook_add(m->uc, &handle, UC_HOOK_TLB_FILL, on_page, m, 1, 0);
+    uc_hook_add(m->uc, &handle, UC_HOOK_MEM_READ_UNMAPPED | UC_HOOK_MEM_WRITE_UNMAPPED, on_unmapped, m, 1, 0);
     uc_hook_add(m->uc, &handle, UC_HOOK_MEM_WRITE_PROT, on_flash_write, m, 0x08000000, 0x0FFFFFFF);
     uc_hook_add(m->uc, &handle, UC_HOOK_MEM_WRITE_PROT, on_flash_write, m, 0x1F000000, 0x1FFFFFFF);
     for (int n = 0; n < WINDOWS; n++) {

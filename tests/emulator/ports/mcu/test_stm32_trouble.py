@@ -31,6 +31,7 @@ FIRMWARE, MODEL = "the firmware is the likely cause", "our model is the likely c
     [
         ("f103", "REG(0x30000000) = 1", ["crashed: it writes near 0x30000000", FIRMWARE]),
         ("f411", "print_number(REG(0xDEADBEE0))", ["crashed: it reads near 0xDEADB", FIRMWARE]),
+        ("l476", "print_number(REG(0x30000124))", ["crashed: it reads near 0x30000124", FIRMWARE]),
         ("f103", "((void (*)(void))0x30000001)()", ["jumps to 0x30000000", FIRMWARE]),
         ("f103", "void (*volatile call)(void) = 0; call()", ["jumps to 0x00000000", FIRMWARE]),
         ("f411", '__asm__ volatile("udf 0")', ["is undefined", FIRMWARE]),
