@@ -37,6 +37,7 @@ STALE_CLOCK = Rule("mcu.stale-clock", "note", "SystemCoreClock is not the core's
 SLICE_NS, CLOCK_CHECK_NS = 50 * MILLISECOND, 20 * MILLISECOND
 SYSTEM_MEMORY, EXTERNAL_SIZE = 0x1FFF_0000, 256 << 20
 ITM, ITM_ENABLES, ITM_CONTROL = 0xE000_0000, 0xE000_0E00, 0xE000_0E80
+ITM_PORTS = 32
 _KEPT_BY_RESET = ("BKP", "TAMP")
 _NEVER_USED = "the firmware never starts a transfer"
 _PLAIN_KINDS: dict[str, type[Peripheral]] = {
@@ -98,6 +99,8 @@ class Stm32(Machine):
         self._diagnosis = Diagnosis(board, self._peripherals, self._code, self._stack)
         self._semihosting = Semihosting(core, board.show)
         core.on_write(ITM, lambda value: board.show((value & 0xFF).to_bytes()))
+        for port in range(1, ITM_PORTS):  # These carry data, not text, and are always ready.
+            core.on_write(ITM + 4 * port, lambda value: None)
         self._clock_check = Alarm(board.clock, self._check_clock)
         board.rcc.listeners.append(lambda: self._clock_check.set(bus.now_ns + CLOCK_CHECK_NS))
         journal_of(bus).silence = UNUSED, _NEVER_USED
@@ -171,7 +174,11 @@ class Stm32(Machine):
             peripheral.reset()
         self._fixed.reset()
         self._board.in_standby = False
-        for address in (ITM, ITM_ENABLES, ITM_CONTROL):  # As a debugger that shows it would.
+        for address in (
+            *range(ITM, ITM + 4 * ITM_PORTS, 4),
+            ITM_ENABLES,
+            ITM_CONTROL,
+        ):  # As a debugger that shows it would.
             core.registers(address, 4)[0] = 1
         core.reset(self._vectors)
 

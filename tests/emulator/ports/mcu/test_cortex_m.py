@@ -176,3 +176,16 @@ def test_semihosting_and_itm_print_and_exit(arm):
     mcu.run(0.01)
     assert (mcu.serial, mcu.state) == (b"one 2 three!", "halted")
     assert "exited with 3" in mcu.diagnose()
+
+
+def test_every_itm_port_is_ready_and_only_the_first_is_text(arm):
+    program = """int main(void) {
+        for (int n = 0; n < 64; n++) {
+            uint32_t port = 0xE0000000 + n / 2 * 4;
+            while (!(REG(port) & 1)) {}
+            *(volatile char *)port = 'x';
+        }
+        print(" through");
+        return 0;
+    }"""
+    assert arm.printed(program) == "xx through"
