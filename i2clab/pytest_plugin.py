@@ -10,7 +10,7 @@ import pytest
 
 if TYPE_CHECKING:
     from i2clab import Bus, Kernel
-    from i2clab.emulator.closing import ClosingReport
+    from i2clab.emulator.closing import ClosingReport, Groups
 
 SHOWN_TRANSFERS = 40
 _BUS = pytest.StashKey["Bus"]()
@@ -66,7 +66,7 @@ def i2c_bus(request: pytest.FixtureRequest) -> Iterator["Bus"]:
     """An emulated I2C bus, which is also what drivers get when they open one by themselves.
 
     Name its chips with ``@pytest.mark.i2clab("cat9532@0x60")``, or attach them. An error finding
-    fails the test.
+    fails the test, and so does `Firmware` on this bus that has crashed or stalled.
     """
     from i2clab import emulate
 
@@ -115,16 +115,26 @@ def _tolerance(item: pytest.Item) -> tuple[list[str], bool]:
     return [allowed] if isinstance(allowed, str) else list(allowed), bool(settings.get("strict"))
 
 
+def _findings(item: pytest.Item) -> "Groups":
+    """With firmware on the bus, these are all that ``i2clab firmware`` would report."""
+    from i2clab.emulator.bus.access import journal_of
+
+    journal = journal_of(item.stash[_BUS])
+    if not journal.firmware:
+        return journal.findings.grouped()
+    failures = [(finding, 1) for ask in journal.firmware if (finding := ask())]
+    return item.stash[_CLOSING].groups() + failures
+
+
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_call(item: pytest.Item) -> Generator[None, None, None]:
     yield
     if _BUS in item.stash:
-        from i2clab.emulator.bus.access import journal_of
         from i2clab.emulator.report import finding_lines
 
         allowed, strict = _tolerance(item)
         failing = ("error", "warning") if strict else ("error",)
-        groups = journal_of(item.stash[_BUS]).findings.grouped()
+        groups = _findings(item)
         if found := [g for g in groups if g[0].severity in failing and g[0].rule not in allowed]:
             pytest.fail("\n".join(finding_lines(found)), pytrace=False)
 
@@ -154,7 +164,7 @@ def _closing_lines(item: pytest.Item) -> list[str]:
 
 
 def pytest_terminal_summary(terminalreporter: Any) -> None:
-    """What the traffic shows fails no test, as a test may provoke it on purpose."""
+    """Without firmware, what the traffic shows fails no test: a test may provoke it on purpose."""
     reports = [r for r in terminalreporter.stats.get("", ()) if getattr(r, "i2clab", None)]
     if reports:
         terminalreporter.section("I2C traffic findings")
@@ -164,7 +174,6 @@ def pytest_terminal_summary(terminalreporter: Any) -> None:
 
 def _traffic(item: pytest.Item) -> Iterator[str]:
     from i2clab import InputError
-    from i2clab.emulator.bus.access import journal_of
     from i2clab.emulator.report import finding_lines, transfer_lines
 
     bus = item.stash[_BUS]
@@ -172,7 +181,7 @@ def _traffic(item: pytest.Item) -> Iterator[str]:
         yield f"({earlier} earlier transfers)"
     for transfer in bus.transfers[-SHOWN_TRANSFERS:]:
         yield from transfer_lines(transfer)
-    yield from finding_lines(journal_of(bus).findings.grouped())
+    yield from finding_lines(_findings(item))
     if folder := item.config.getoption("i2clab_captures"):
         from i2clab.captures.recording import Recorder
 

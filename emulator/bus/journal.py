@@ -27,6 +27,8 @@ class Journal(Reports):
         self.silence: tuple[Rule, str] | None = None
         """A port's rule and explanation, should there be no transfer at all."""
         self.listeners: list[Callable[[Transfer | PinChange], None]] = []
+        self.firmware: list[Callable[[], Finding | None]] = []
+        """For each MCU on the bus: asks whether it has crashed or stalled."""
 
     def explain(self) -> None:
         """From now on, each transfer carries its register meaning."""

@@ -8,7 +8,7 @@ import click
 from i2clab.cli.common import screenshot_option, strict_option
 from i2clab.cli.live import DURATION, live_options, make_bus, mcu_options, staged, stop_requests
 from i2clab.cli.streams import output_is_dropped
-from i2clab.protocols.errors import printable
+from i2clab.protocols.errors import InputError, printable
 
 SLICE_SECONDS, LOOK_SECONDS = 0.02, 1.0
 KEYS_PER_SLICE = 256
@@ -37,13 +37,14 @@ def firmware(
     seconds: float | None,
     strict: bool,
 ) -> int:
-    """Run AVR or STM32 firmware, an ELF, HEX or BIN file, against emulated chips.
+    """Run AVR or STM32 firmware, an ELF, HEX, UF2 or BIN file, against emulated chips.
 
     The chips sit on its I2C, its serial output goes to stdout, and stdin goes to its UART. It runs
     as fast as it can, or in real time with --watch or without --for. An AVR needs simavr, and an
     STM32 the extra 'arm'.
     """
     from i2clab.emulator.ports.mcu.firmware import Firmware
+    from i2clab.emulator.ports.mcu.machine import WRONG_PART
     from i2clab.emulator.ports.mcu.script import Script
 
     bus = make_bus(specs, 100_000, record, faults, buses=True)
@@ -67,6 +68,8 @@ def firmware(
                 break
             if not (seconds or watch or told) and bus.now >= looked + LOOK_SECONDS:
                 looked, trouble = bus.now, board._machine.trouble()
+                if trouble and trouble.rule == WRONG_PART:
+                    break
                 if trouble and trouble.grave:
                     click.echo(told := printable(f"i2clab: {board.diagnose()}"), err=True)
             if watch or not seconds:
@@ -75,6 +78,8 @@ def firmware(
             click.echo()
         if not (trouble := board._machine.trouble()):
             board._machine.explain_silence()
+        elif trouble.rule == WRONG_PART:
+            raise InputError(f"{file} {trouble.text}")
         elif not told or board.state != "running":
             stage.last_words.append(printable(f"i2clab: the firmware {trouble.text}"))
     return stage.status(strict) or int(bool(trouble and trouble.grave))

@@ -75,3 +75,45 @@ def test_an_incomplete_search_warns_or_fails(pytester):
             i2c_fuzz(lambda bus: bus.read(0x48, 1), "lm75", budget=1e-6, require_complete=required)
     """)
     pytester.runpytest_subprocess().assert_outcomes(passed=1, failed=1, warnings=1)
+
+
+FIRMWARE_TESTS = """
+import pytest
+from i2clab import Firmware
+
+@pytest.mark.parametrize("path", {paths!r}, ids=str)
+@pytest.mark.i2clab("lm75", **{settings!r})
+def test_runs(i2c_bus, path):
+    Firmware(path, i2c_bus).run(0.3)
+"""
+
+
+def run_firmware(pytester, paths, **settings):
+    pytester.makepyfile(FIRMWARE_TESTS.format(paths=list(map(str, paths)), settings=settings))
+    return pytester.runpytest_subprocess()
+
+
+def test_stm32_firmware_fails_its_test_as_it_fails_the_command(pytester, arm):
+    statements = {
+        "mcu.crash": "*(volatile char *)0x30000123 = 1",
+        "mcu.stall": "while (REG(0xE0001004) < 9) {}",
+        "mcu.exit": 'register int r0 __asm__("r0") = 24, r1 __asm__("r1") = 0x20023;'
+        '__asm__ volatile("bkpt 0xAB" :: "r"(r0), "r"(r1))',
+        "bus.left-open": "i2c_init(100000); REG(I2C1) |= 1 << 8",
+    }
+    paths = [arm.file(f"int main(void) {{ {code}; return 0; }}") for code in statements.values()]
+    paths.append(arm.file("thermometer"))
+    result = run_firmware(pytester, paths)
+    result.assert_outcomes(failed=4, passed=1)
+    result.stdout.fnmatch_lines([f"*error {rule}*" for rule in statements])
+    result.stdout.fnmatch_lines(["*crashed: it writes near 0x30000123*"])
+    run_firmware(pytester, paths, allow=list(statements)).assert_outcomes(passed=5)
+
+
+def test_a_crashed_avr_fails_its_test_and_a_silent_one_a_strict_test(pytester, build):
+    crashes = build("void setup() { ((void (*)())0x3F00)(); } void loop() {}")
+    silent = build("void setup() {} void loop() {}")
+    result = run_firmware(pytester, [crashes, silent])
+    result.assert_outcomes(failed=1, passed=1)
+    result.stdout.fnmatch_lines(["*error mcu.crash*"])
+    run_firmware(pytester, [silent], strict=True).assert_outcomes(failed=1)

@@ -3,12 +3,15 @@
 import os
 from collections.abc import Callable, Mapping
 
+from i2clab.emulator.bus.access import journal_of
 from i2clab.emulator.bus.bus import Bus
 from i2clab.emulator.chip.device import Device
 from i2clab.emulator.ports.mcu.images import Image, read_image
 from i2clab.emulator.ports.mcu.machine import Machine
+from i2clab.emulator.ports.mcu.stm32.foreign import refuse_foreign
 from i2clab.emulator.ports.wiring import Wiring
 from i2clab.protocols.errors import InputError
+from i2clab.protocols.findings import Finding
 from i2clab.protocols.units import MILLISECOND, to_ns
 
 AVR_CLOCK, CRYSTAL = 16_000_000, 8_000_000
@@ -16,7 +19,7 @@ _FLASH_OF_STM32 = 0x0800_0000
 
 
 class Firmware:
-    """An AVR or STM32 that runs an ELF, HEX or BIN file. Its cycles are the bus's clock.
+    """An AVR or STM32 that runs an ELF, HEX, UF2 or BIN file. Its cycles are the bus's clock.
 
         mcu = Firmware("blink.elf", bus, mcu="atmega328p", wires={"D2": "cat3649.ADIM"})
         mcu.run(0.5)
@@ -42,6 +45,12 @@ class Firmware:
         image = read_image(os.fspath(path))
         if mcu is not None and not isinstance(mcu, str):
             raise InputError(f"mcu={mcu!r} is no name; write it like atmega328p or stm32f103")
+        refuse_foreign(image, mcu)
+        if image.raw and not image.machine:
+            raise InputError(
+                f"{image.path} is neither ELF nor Intel HEX, nor a BIN that starts with a vector "
+                "table; give what the linker or objcopy wrote"
+            )
         given = dict(buses or {})
         placed = {chip: chip._bus_number for chip in bus.devices if chip._bus_number} | given
         self._machine: Machine
@@ -63,6 +72,7 @@ class Firmware:
         self.mcu = self._machine.name
         self.serial = self._machine.serial
         """What the firmware has sent on its UARTs, by semihosting and by ITM."""
+        journal_of(bus).firmware.append(self._failure)
 
     @property
     def state(self) -> str:
@@ -90,6 +100,15 @@ class Firmware:
         """If it has crashed, halted or stalled: a sentence on where, and on the likely cause."""
         trouble = self._machine.trouble()
         return trouble and f"the firmware {trouble.text}"
+
+    def _failure(self) -> Finding | None:
+        """Why ``i2clab firmware`` would fail if the run ended now, the bus's findings aside."""
+        trouble = self._machine.trouble()
+        if trouble is None:
+            self._machine.explain_silence()
+        elif trouble.grave:
+            return Finding(trouble.rule, self._bus.now_ns, f"the firmware {trouble.text}")
+        return None
 
 
 def _is_arm(image: Image, mcu: str | None) -> bool:

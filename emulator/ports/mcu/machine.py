@@ -5,6 +5,12 @@ from collections.abc import Callable, Hashable
 from typing import NamedTuple
 
 from i2clab.emulator.ports.mcu.symbols import Place
+from i2clab.protocols.findings import Rule
+
+CRASH = Rule("mcu.crash", "error", "The firmware has crashed.")
+STALL = Rule("mcu.stall", "error", "The firmware is stuck, or has halted on an error.")
+FAILED_EXIT = Rule("mcu.exit", "error", "The firmware has exited with a status other than 0.")
+WRONG_PART = Rule("mcu.wrong-part", "error", "The image is for an MCU that is not supported.")
 
 
 class Trouble(NamedTuple):
@@ -15,6 +21,7 @@ class Trouble(NamedTuple):
     grave: bool = True
     """False where it may be meant: waiting for a button, or stopping at the end of ``main``."""
     place: Place | None = None
+    rule: Rule = STALL
 
 
 class LoopWatch(ABC):

@@ -14,7 +14,7 @@ from i2clab.emulator.ports.mcu.avr import simavr
 from i2clab.emulator.ports.mcu.avr.loops import AvrLoops
 from i2clab.emulator.ports.mcu.avr.twi import Twi
 from i2clab.emulator.ports.mcu.images import Image
-from i2clab.emulator.ports.mcu.machine import LoopWatch, Machine, Trouble
+from i2clab.emulator.ports.mcu.machine import CRASH, LoopWatch, Machine, Trouble
 from i2clab.emulator.ports.mcu.symbols import symbols_of
 from i2clab.emulator.ports.wiring import Wiring, bus_lines, host_links
 from i2clab.protocols.errors import InputError, choices
@@ -127,7 +127,7 @@ class Avr(Machine):
             f"crashed: it left its code or its memory, at 0x{counter:04X}, with the return address "
             f"0x{caller:04X} on top of the stack"
         )
-        return Trouble(text + f", which is in {place}" * (place.function[:2] != "0x"))
+        return Trouble(text + f", which is in {place}" * (place.function[:2] != "0x"), rule=CRASH)
 
     @property
     def _lines_are_twi(self) -> bool:

@@ -3,11 +3,13 @@
 import re
 from collections.abc import Sequence
 
+from i2clab.emulator.bus.access import faults_of, journal_of
 from i2clab.emulator.ports.mcu.arm.core import FIRST_IRQ
 from i2clab.emulator.ports.mcu.arm.engine import Outcome, Spell, Trace
 from i2clab.emulator.ports.mcu.arm.stack import Stack, is_library
 from i2clab.emulator.ports.mcu.arm.thumb import Code
-from i2clab.emulator.ports.mcu.machine import Trouble
+from i2clab.emulator.ports.mcu.machine import CRASH, Trouble
+from i2clab.emulator.ports.mcu.stm32.halts import Halts
 from i2clab.emulator.ports.mcu.stm32.parts import RAM, families, family_table
 from i2clab.emulator.ports.mcu.stm32.peripherals.gpio import Port
 from i2clab.emulator.ports.mcu.stm32.peripherals.i2c import Controller
@@ -16,11 +18,8 @@ from i2clab.protocols.units import MILLISECOND, format_ns
 
 STALL_NS, JUST_NOW_NS = 250 * MILLISECOND, 2 * MILLISECOND
 FIRMWARE = "the firmware is the likely cause"
-_ALARMING = re.compile(
-    r"(?i)error|fault|assert|abort|panic|fail|fatal|overflow|_exit|die|trap|halt"
-)
 _PATIENT = re.compile(r"(?i)delay|sleep|idle|wait_?[mun]s|tick|millis|micros|yield")
-_CPSID_I, _CORE_REGISTERS = 0xB672, 0xE000_0000
+_CORE_REGISTERS = 0xE000_0000
 _SYSTEM = {0xE000_E010: "SysTick.CTRL", 0xE000_1004: "DWT.CYCCNT"}
 _EXCEPTIONS = {2: "NMI", 11: "SVC", 14: "PendSV", 15: "SysTick"}
 _CRASHES = {
@@ -40,10 +39,16 @@ _CRASHES = {
 
 class Diagnosis:
     def __init__(
-        self, board: Board, peripherals: Sequence[Peripheral], code: Code, stack: Stack
+        self,
+        board: Board,
+        peripherals: Sequence[Peripheral],
+        code: Code,
+        stack: Stack,
+        halts: Halts,
     ) -> None:
         self._board, self._shared, self._table = board, board.core.shared, board.part.table
         self._peripherals, self._code, self._stack = peripherals, code, stack
+        self._halts = halts
 
     def crash(self) -> Trouble:
         shared, trace = self._shared, self._shared.last
@@ -61,7 +66,7 @@ class Diagnosis:
         elif astray and address >> 20 == RAM >> 20:
             cause = f"if it is built for a part with more RAM, check --mcu; else {FIRMWARE}"
         text = f"crashed: {what}, in {self._stack.describe(trace)}; {cause}"
-        return Trouble(text, True, self._stack.own(trace))
+        return Trouble(text, True, self._stack.own(trace), CRASH)
 
     def stall(self, began_ns: int, sealed: bool) -> Trouble | None:
         """``sealed``: it is in a loop that no interrupt or peripheral can end."""
@@ -147,13 +152,7 @@ class Diagnosis:
         since, where = format_ns(self._shared.wait.since_ns), self._stack.describe(trace)
         inside = f", inside the handler of {self._named(trace.exception)}" * bool(trace.exception)
         if not reach.returns and len(reach.addresses) <= 4 and not reach.calls:
-            named = bool(trace.exception or _ALARMING.search(places[0].function))
-            grave = named or self._code.half(trace.pc - 2) == _CPSID_I
-            inside += ", with interrupts off, as in an inlined Error_Handler" * (grave != named)
-            if not (grave or sealed):
-                return self._at_a_stand(trace)
-            text = f"halted at {since} in {where}{inside}{self._before_halt(trace)}"
-            return Trouble(text, grave, self._stack.own(trace))
+            return self._halt(trace, sealed, f"halted at {since} in {where}{inside}")
         if sealed:
             cause = "it waits for a variable, and no interrupt that could change one can come"
             if trace.exception:
@@ -170,6 +169,24 @@ class Diagnosis:
             if isinstance(peripheral, Controller) and (why := peripheral.unheard_dma()):
                 return Trouble(f"{text}; {why}, so {FIRMWARE}", True, self._stack.own(trace))
         return Trouble(text, False)
+
+    def _halt(self, trace: Trace, sealed: bool, text: str) -> Trouble | None:
+        """An empty loop. Unless it is ``sealed``, interrupts may be doing the firmware's work."""
+        halts, bus, before = self._halts, self._board.bus, self._before_halt(trace)
+        latest = journal_of(bus).transfers.entries[-1:]
+        at_work = any(transfer.start_ns > self._shared.wait.since_ns for transfer in latest)
+        calls = [] if at_work else halts.dead_ends(trace)
+        grave = bool(trace.exception) or halts.in_fault_handler(trace)
+        if not grave and halts.masks_interrupts(trace):
+            grave = True
+            text += ", with interrupts off" + ("" if calls else ", as in an inlined Error_Handler")
+        if calls and not grave:
+            grave = bool(before or faults_of(bus).fired) or any(map(halts.is_side_exit, calls))
+        if not (grave or sealed) and (standing := self._at_a_stand(trace)):
+            return standing
+        if grave or sealed or calls:
+            return Trouble(text + before, grave, self._stack.own(trace))
+        return None
 
     def _before_halt(self, trace: Trace) -> str:
         poll, wait = self._shared.poll, self._shared.wait

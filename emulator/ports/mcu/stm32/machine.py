@@ -15,8 +15,17 @@ from i2clab.emulator.ports.mcu.arm.semihosting import Semihosting
 from i2clab.emulator.ports.mcu.arm.stack import Stack
 from i2clab.emulator.ports.mcu.arm.thumb import Code
 from i2clab.emulator.ports.mcu.images import Image
-from i2clab.emulator.ports.mcu.machine import LoopWatch, Machine, Saved, Trouble
+from i2clab.emulator.ports.mcu.machine import (
+    FAILED_EXIT,
+    WRONG_PART,
+    LoopWatch,
+    Machine,
+    Saved,
+    Trouble,
+)
 from i2clab.emulator.ports.mcu.stm32.diagnosis import STALL_NS, Diagnosis
+from i2clab.emulator.ports.mcu.stm32.foreign import not_ours, suspected
+from i2clab.emulator.ports.mcu.stm32.halts import Halts
 from i2clab.emulator.ports.mcu.stm32.parts import FLASH, RAM, SECOND_RAM, flash_content, part_for
 from i2clab.emulator.ports.mcu.stm32.peripherals import bystanders, dma, gpio, rtc, system, uart
 from i2clab.emulator.ports.mcu.stm32.peripherals.i2c import Controller
@@ -89,6 +98,7 @@ class Stm32(Machine):
         )
         self._core = core = board.core
         core.shared.skipping = skip_idle
+        self._image = image
         self._load(content)
         self._symbols = symbols_of(image.path)
         self._code = Code(core.memory, self._symbols)
@@ -96,7 +106,8 @@ class Stm32(Machine):
         self._check_places(placed)
         self._lanes = Lanes(bus, placed)
         self._build(wires, self._lanes)
-        self._diagnosis = Diagnosis(board, self._peripherals, self._code, self._stack)
+        halts = Halts(board, self._code, self._symbols, self._stack)
+        self._diagnosis = Diagnosis(board, self._peripherals, self._code, self._stack, halts)
         self._semihosting = Semihosting(core, board.show)
         core.on_write(ITM, lambda value: board.show((value & 0xFF).to_bytes()))
         for port in range(1, ITM_PORTS):  # These carry data, not text, and are always ready.
@@ -238,13 +249,25 @@ class Stm32(Machine):
         self._console.type(data)
 
     def trouble(self) -> Trouble | None:
+        trouble = self._trouble()
+        if trouble and trouble.rule != FAILED_EXIT and not self._board.rcc.touched:
+            address = self._core.shared.address if self.state == "crashed" else None
+            stuck = trouble.grave or self._diagnosis.polled()
+            if stuck and (mcu := suspected(self._image, address)):
+                return Trouble(not_ours(mcu), rule=WRONG_PART)
+        return trouble
+
+    def _trouble(self) -> Trouble | None:
         shared, now = self._core.shared, self._board.clock.now
         if self.state == "crashed":
             return self._diagnosis.crash()
         if shared.outcome == Outcome.EXITED:
             status = self._semihosting.status
             return (
-                Trouble(f"exited with {status}, in {self._stack.describe(shared.last)}")
+                Trouble(
+                    f"exited with {status}, in {self._stack.describe(shared.last)}",
+                    rule=FAILED_EXIT,
+                )
                 if status
                 else None
             )
@@ -266,7 +289,8 @@ class Stm32(Machine):
         if not self._core.can_save:
             return None
         return Saved(
-            self._core.save(), (self._symbols, self._code, *self._board.part.table.values())
+            self._core.save(),
+            (self._image, self._symbols, self._code, *self._board.part.table.values()),
         )
 
     def watch_loops(self) -> LoopWatch:

@@ -24,7 +24,7 @@ class Board:
         self.rcc = Rcc(self.core, part.table, crystal)
         self.dma = Requests()
         self.askers: dict[int, Trace] = {}
-        """For each bus, the thread that last asked for a START, while the fuzzer watches."""
+        """For each bus, the thread that last asked for a START."""
         self.reset_cause = "software"
         self.in_standby = False
         self._told: set[tuple[str, str]] = set()
@@ -36,7 +36,7 @@ class Board:
             journal_of(self.bus).report(rule, message)
 
     def note_asker(self, lane: Lane) -> None:
-        if self.core.shared.learning and not (trace := self.core.trace()).exception:
+        if not (trace := self.core.trace()).exception:
             self.askers[lane.number] = trace
 
     def restart(self, cause: str) -> None:
