@@ -258,11 +258,12 @@ def _by_core(image: Image) -> str | None:
 
 
 def _by_flash_at_zero(image: Image) -> str | None:
-    if _in_stm32_flash(image) or _uses_our_rcc(_words(image)):
+    """Weak evidence: an STM32's flash shows at 0 too, though hardly anyone links it there."""
+    if _in_stm32_flash(image):
         return None
     return (
-        f"another Cortex-M, such as an nRF5x or a SAMD (it is not an STM32's image: it is not "
-        f"linked at 0x{FLASH:08X}, and uses no RCC)"
+        "another Cortex-M, such as an nRF5x or a SAMD (this is not an STM32's image, or it would "
+        f"be linked at 0x{FLASH:08X})"
     )
 
 

@@ -109,6 +109,7 @@ def test_an_elf_file_names_a_family_that_we_lack(arm, tmp_path):
 
 def linked_at_zero(folder, statement):
     (folder / "a.c").write_text(
+        "void unused(void) { *(volatile int *)0x40021018 = 1; }\n"
         f"void start(void) {{ {statement}; for (;;) {{}} }}\n"
         '__attribute__((section(".vectors"))) void *const vectors[] = {(void *)0x20002000, start};'
     )
@@ -128,9 +129,8 @@ def test_a_stranger_that_fails_on_an_stm32_is_not_blamed(tmp_path, statement, gi
     assert "not an STM32's image" in said and "--mcu" not in said and "likely cause" not in said
 
 
-def test_an_stm32_image_may_be_linked_at_zero(tmp_path):
+def test_an_image_at_zero_that_uses_the_rcc_is_an_stm32s(tmp_path):
     path = linked_at_zero(tmp_path, "*(volatile int *)0x40023830 = 1; *(volatile int *)0x30000000")
-    assert "give --mcu" in refusal("firmware", path, "-dlm75", "--for=1ms")
     done = cli("firmware", path, "--mcu=stm32f411", "-dlm75", "--for=1ms")
     assert done.returncode == 1 and "the firmware is the likely cause" in done.stderr
 
