@@ -57,6 +57,7 @@ class DeviceNode:
             **dict.fromkeys(READS[1], partial(self._vectored, self._read)),
             **dict.fromkeys(WRITES[1], partial(self._vectored, self._write)),
             "fstat": self._fstat,
+            "epoll_ctl": self._epoll_ctl,
             "open": lambda c: self._open_path(c, _CWD, c.arguments[0], c.arguments[1]),
             "openat": lambda c: self._open_path(c, *c.arguments[:3]),
             "openat2": self._openat2,
@@ -213,6 +214,10 @@ class DeviceNode:
             raise failure(errno.EINVAL)
         parts = struct.iter_unpack("=QQ", self.memory.read(call.pid, address, 16 * count))
         return sum(single(call._replace(arguments=(descriptor, *p))) or 0 for p in parts if p[1])
+
+    def _epoll_ctl(self, call: Call) -> int | None:
+        """The real node cannot be watched. If it could, Go would wait for ever after an EAGAIN."""
+        return -errno.EPERM if self._file(call.pid, call.arguments[2]) else None
 
     def _ioctl(self, call: Call) -> int:
         if (client := self._client(call)) is None:

@@ -34,7 +34,8 @@ ARCHITECTURES = {
         | {"lgetxattr": 192, "clock_nanosleep": 230, "openat": 257, "newfstatat": 262}
         | {"faccessat": 269, "statx": 332, "pread": 17, "pwrite": 18, "preadv": 295}
         | {"pwritev": 296, "preadv2": 327, "pwritev2": 328, "poll": 7, "select": 23}
-        | {"futex": 202, "epoll_wait": 232, "pselect6": 270, "ppoll": 271, "epoll_pwait": 281},
+        | {"futex": 202, "epoll_wait": 232, "pselect6": 270, "ppoll": 271, "epoll_pwait": 281}
+        | {"epoll_ctl": 233},
     ),
     "aarch64": Architecture(
         0xC00000B7,
@@ -44,7 +45,7 @@ ARCHITECTURES = {
         | {"write": 64, "readv": 65, "writev": 66, "newfstatat": 79, "fstat": 80}
         | {"nanosleep": 101, "clock_nanosleep": 115, "statx": 291, "pread": 67, "pwrite": 68}
         | {"preadv": 69, "pwritev": 70, "preadv2": 286, "pwritev2": 287, "epoll_pwait": 22}
-        | {"pselect6": 72, "ppoll": 73, "futex": 98},
+        | {"pselect6": 72, "ppoll": 73, "futex": 98, "epoll_ctl": 21},
     ),
 }
 I2C_IOCTLS = 0x0700

@@ -53,6 +53,17 @@ def test_the_node_ignores_offsets_and_sysfs_can_be_looked_at():
     assert done.stdout.splitlines() == ["1 80", r"1 2 bytearray(b'\x00\x80')", "True True False"]
 
 
+def test_epoll_refuses_the_node_as_it_does_any_file_with_no_poll_method():
+    script = """if True:
+        import os, select
+        select.epoll().register(os.pipe()[0])
+        for path in ("/dev/null", "/dev/i2c-1"):
+            try: select.epoll().register(os.open(path, os.O_RDWR))
+            except OSError as error: print(error.errno)
+    """
+    assert cli("run", "-dcat9532", "--", sys.executable, "-c", script).stdout == "1\n1\n"
+
+
 def test_a_static_c_program_meets_the_kernels_rules(tmp_path):
     program = compiled(tmp_path, Path(__file__).with_name("probe.c"), "-static")
     wide = f"--device={chips.__file__}:WideEcho@0x2A5"
