@@ -34,8 +34,11 @@ def fuzz(code, chip="lm75", faults=("nack@0",), **settings):
     return fuzz_driver(program, chip, faults=faults, **settings)
 
 
-def test_long_sleeps_are_skipped_in_the_clean_run_too():
-    assert fuzz("for _ in range(3): time.sleep(1000); os.read(node, 2)").bugs == []
+@pytest.mark.parametrize(
+    "sleep", ["time.sleep(1000)", "select.select([], [], [], 1000)", "select.poll().poll(10**6)"]
+)
+def test_long_sleeps_are_skipped_in_the_clean_run_too(sleep):
+    assert fuzz(f"for _ in range(3): {sleep}; os.read(node, 2)").bugs == []
 
 
 def test_many_retries_with_sleeps_are_no_hang():
@@ -64,7 +67,7 @@ def test_a_timers_wait_is_not_held_against_the_timeout():
     assert fuzz(code, faults=(), timeout=1).bugs == []
 
 
-@pytest.mark.parametrize("wait", ["time.sleep(1)", "select.select([], [], [], 1)", "pass"])
+@pytest.mark.parametrize("wait", ["time.sleep(1)", "threading.Event().wait(1)", "pass"])
 def test_an_endless_clean_run_is_a_hang(wait):
     (bug,) = fuzz(f"os.read(node, 2)\nwhile True: {wait}", faults=(), timeout=0.2).bugs
     assert bug.verdict == "hang"
@@ -72,14 +75,15 @@ def test_an_endless_clean_run_is_a_hang(wait):
 
 def test_the_budget_stops_a_long_clean_run():
     with pytest.raises(InputError, match="raise --budget"):
-        fuzz("select.select([], [], [], 3000)", timeout=1000, budget=0.1)
+        fuzz("threading.Event().wait(3000)", timeout=1000, budget=0.1)
 
 
 @pytest.mark.parametrize(
     "wait",
     [
         "select.select([], [], [], 0.02)",
-        "select.poll().poll(20)",
+        "select.select([os.pipe()[0]], [], [], 0.02)",
+        "p = select.poll(); p.register(os.pipe()[0]); p.poll(20)",
         "select.epoll().poll(0.02)",
         "threading.Event().wait(0.02)",
         "in_thread(time.sleep, 0.02)",

@@ -14,6 +14,8 @@ from i2clab.protocols.units import MICROSECOND, MILLISECOND, SECOND
 
 _LONGEST_WAIT = 3600 * SECOND
 _SLEEP_GRAIN = 500 * MICROSECOND
+_FILE_COUNTS = {"select": 0, "pselect6": 0, "poll": 1, "ppoll": 1}
+"""Which argument says how many files the call watches."""
 _TIMER_ABSTIME = 1
 _FUTEX_WAIT, _FUTEX_WAIT_BITSET, _FUTEX_COMMAND, _FUTEX_CLOCK_REALTIME = 0, 9, 0x7F, 0x100
 
@@ -58,7 +60,7 @@ class ProgramClock(WallClock):
         self._wait_ends.pop(call.pid, None)
         # A runtime's own threads, such as Go's monitor, sleep all the time and hold nothing up.
         foreground = call.pid in self._bus_users or call.pid == self._process(call.pid)
-        if name not in seccomp.SLEEPS or not foreground:
+        if not (foreground and _is_sleep(name, call)):
             self._wait_ends[call.pid] = time.monotonic_ns() + length
             return None
         skipped = self._skip(length)
@@ -132,6 +134,13 @@ class ProgramClock(WallClock):
         queued = _time_queued(thread) + _time_queued(os.getpid())
         held_up = queued - self._queued_by_thread.get(thread, queued)
         return _round_up(left + held_up if held_up > _SLEEP_GRAIN // 2 else left, _SLEEP_GRAIN)
+
+
+def _is_sleep(name: str, call: Call) -> bool:
+    """A wait for no files is one too."""
+    if name in _FILE_COUNTS:
+        return not call.arguments[_FILE_COUNTS[name]] & 0xFFFFFFFF
+    return name in seccomp.SLEEPS
 
 
 def _round_up(value: int, step: int) -> int:
