@@ -25,6 +25,8 @@ class Bug:
     clean_output: list[str] = field(default_factory=list)
     output: list[str] = field(default_factory=list)
     """A few lines of what was printed, from where it differs."""
+    failed_call: str = ""
+    """If ``where`` is a handler: the place and source of the call whose error it dropped."""
 
     @property
     def faults(self) -> list[str]:

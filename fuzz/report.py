@@ -115,7 +115,7 @@ class Report:
         bugs = [
             {name: getattr(bug, name) for name in ("verdict", "severity", "message", "faults")}
             | {name: getattr(bug, name) for name in ("where", "clean", "traffic", "first_transfer")}
-            | {name: getattr(bug, name) for name in ("clean_output", "output")}
+            | {name: getattr(bug, name) for name in ("clean_output", "output", "failed_call")}
             | {"reproducer": reproducers.record(self, bug)}
             for bug in self.bugs
         ]
@@ -143,6 +143,8 @@ class Report:
         if bug.where:
             lead = "At" if ":" in bug.where.replace("::", "") else "In"
             yield f"   {lead} {bug.where}" + (f": {bug.source}" if bug.source else "")
+        if bug.failed_call:
+            yield f"   The error came from {bug.failed_call}"
         yield ""
         yield from _side_by_side(bug)
         yield ""

@@ -125,7 +125,8 @@ class Trials:
         line = self.setup.subject.handler_in(lambda: execute(self.setup, bug.plan, patient=False))
         if line:
             bug.signature = _signature(verdict._replace(line=line))
-            if verdict.name == "silent-failure":
+            if verdict.name == "silent-failure" and line != verdict.line:
+                bug.failed_call = ": ".join(filter(None, (bug.where, bug.source)))
                 bug.where, bug.source = _located(line)
 
     def _run(self, baseline: Baseline, plan: Plan, patient: bool, work: Callable[[Run], T]) -> T:

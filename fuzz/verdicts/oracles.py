@@ -17,6 +17,7 @@ from i2clab.fuzz.verdicts.made_up import MadeUp, completed_reads
 from i2clab.fuzz.verdicts.results import differs, names_an_error
 from i2clab.fuzz.verdicts.states import Permitted, bytes_taken, missed
 from i2clab.protocols.addresses import format_key
+from i2clab.protocols.errors import InputError
 from i2clab.protocols.findings import Finding, Severity
 from i2clab.protocols.transfer import Access, Transfer
 from i2clab.protocols.units import SECOND
@@ -315,6 +316,8 @@ class Baseline:
             line = driver_line(reversed(list(traceback.walk_tb(error.__traceback__))))
             reason = str(error).partition("\n")[0]
             yield Verdict("invariant", f"The invariant failed{reason and ': '}{reason}.", line)
+        except SystemExit:
+            raise InputError("the invariant calls sys.exit; assert, or return False") from None
 
     def _new_rule(self, run: Run, succeeded: bool) -> Verdict | None:
         """What a fault does to its transfer, or leaves undone, is not the driver's doing."""

@@ -64,6 +64,11 @@ def test_an_exit_in_the_clean_run():
         fuzz_driver(lambda bus: (light(bus), os._exit(3)), "cat9532")
 
 
+def test_an_invariant_that_exits():
+    with pytest.raises(InputError, match="the invariant calls sys"):
+        fuzz_driver(light, "cat9532", invariant=lambda bus: sys.exit(0))
+
+
 DRIVER = """import ctypes, os, sys
 def read(bus):
     try:
