@@ -47,16 +47,9 @@ class CommandSubject(Subject):
     noun = "program"
     examples_per_second = 2.0
 
-    def __init__(
-        self,
-        command: Sequence[str],
-        number: int,
-        timeout: float,
-        raises: tuple[type[BaseException], ...] = (),
-    ) -> None:
+    def __init__(self, command: Sequence[str], number: int, timeout: float) -> None:
         check_command(command)
         self._command, self._number, self._timeout = list(command), number, timeout
-        self._raises = raises
         self._steps, self._seconds = 0, 0.0
         self._skip_sleeps, self._has_skipped = True, False
         self._calibrated = False
@@ -188,7 +181,7 @@ class CommandSubject(Subject):
         assertion = raised.name == "AssertionError"
         own_check = assertion and line is not None and line.file == drivers[0].file
         deliberate = sources.on_purpose(raised) and not own_check
-        if raised.is_a((OSError, *self._raises)) or (deliberate and _caused_by_the_bus(raised)):
+        if raised.is_a((OSError,)) or (deliberate and _caused_by_the_bus(raised)):
             return Ending("error", text)
         crash = Ending("crash", text, line=line, deliberate=deliberate, assertion=assertion)
         on_a_board = any(_BOARD_IMPORT.search(sources.text(frame.file)) for frame in drivers)

@@ -45,7 +45,7 @@ class Raised(NamedTuple):
     in_thread: bool
 
     def is_a(self, kinds: tuple[type[BaseException], ...]) -> bool:
-        """Its class is looked up in this process, or else known by name alone."""
+        """Its class is looked up in this process, or else told by its name or an errno."""
         module, _, name = self.name.rpartition(".")
         kind = getattr(sys.modules.get(module or "builtins"), name, None)
         if isinstance(kind, type):
