@@ -12,14 +12,14 @@ import traceback
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from operator import index
-from types import FrameType
+from types import FrameType, ModuleType
 from typing import Any
 
 from i2clab.emulator.ports.python.micropython import MicroPythonI2C, as_bytes
 
 _pack, _unpack_from = struct.pack, struct.unpack_from
 _INTEGERS, _FLOATS = "bBhHiIlLqQ", "efd"
-_ONLY_ON_MICROPYTHON = {"machine", "pyb", "utime", "ustruct", "uasyncio", "sleep_ms", "ticks_ms"}
+_BOARD_MODULES = ("machine", "pyb", "utime", "ustruct", "uasyncio")
 
 
 def _on_a_board(fmt: str | bytes) -> str:
@@ -98,17 +98,22 @@ MEMBERS = {**_LENIENT, "calcsize": calcsize}
 
 
 def _is_micropython(caller: FrameType) -> bool:
-    """Whether the calling module names what only MicroPython has, or holds a ``machine.I2C``."""
+    """Whether the calling module imports a board's module, or holds a ``machine.I2C``."""
     for frame, _ in traceback.walk_stack(caller):
         if frame.f_globals is not caller.f_globals:
             break
-        if not _ONLY_ON_MICROPYTHON.isdisjoint((*frame.f_code.co_names, *frame.f_globals)):
-            return True
         values = [*frame.f_locals.values()]
         values += [held for value in values for held in getattr(value, "__dict__", {}).values()]
-        if any(isinstance(value, MicroPythonI2C) for value in (*values, *frame.f_globals.values())):
+        values += frame.f_globals.values()
+        if any(map(_is_a_boards, values)):
             return True
     return False
+
+
+def _is_a_boards(value: object) -> bool:
+    if isinstance(value, ModuleType):
+        return value.__name__ in _BOARD_MODULES
+    return issubclass(value if isinstance(value, type) else type(value), MicroPythonI2C)
 
 
 def _lenient_for_micropython(name: str) -> Callable[..., Any]:

@@ -1,5 +1,6 @@
 """The expected results are those of MicroPython 1.29's Unix port, but for the 32-bit long."""
 
+import platform
 import struct
 import sys
 
@@ -10,7 +11,12 @@ from i2clab import LM75, Bus, MicroPythonI2C, emulate, fuzz_driver
 
 
 @pytest.mark.parametrize(
-    "imports", ["from ustruct import *", "import machine; from struct import *"]
+    "imports",
+    [
+        "from ustruct import *",
+        "import machine; from struct import *",
+        "from machine import I2C; from struct import *",
+    ],
 )
 @pytest.mark.parametrize(
     ("call", "expected"),
@@ -67,7 +73,7 @@ def test_a_driver_is_known_by_its_i2c_object_and_others_keep_cpythons_struct(mon
         with pytest.raises(struct.error):
             driver.signed(b"12")
         with pytest.raises(struct.error):
-            struct.pack("B", 256)
+            struct.pack("B", 256 + len(platform.machine()))
     assert struct.unpack is real and driver.unpack is real
 
 
