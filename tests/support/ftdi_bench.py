@@ -21,9 +21,13 @@ UART_OUTPUTS = 0b10101
 
 
 class Board:
-    """SCL on the pins `scl`, SDA on AD6. A line that everyone has let go is high after `rise`."""
+    """SCL on the pins `scl`, SDA on AD6. A line that everyone has let go is high after `rise`.
 
-    def __init__(self, rise=300, scl=0xA0):
+    The adapter sees SCL fall `skew` later than everyone else.
+    """
+
+    def __init__(self, rise=300, scl=0xA0, skew=0):
+        self.skew, self.seen_falling = skew, NEVER
         self.scl_pins, self.uart_high, self.fights = scl, 0, 0
         """`fights` counts the times that the UART drove SCL high while someone pulled it low."""
         self.now, self.rise, self.due = 0, rise, NEVER
@@ -56,16 +60,21 @@ class Board:
             self.level[line] = level
             self.changes.append((self.now, self.level["scl"], self.level["sda"]))
             self.bystander.notice(line, level)
+            if line == "scl" and self.skew:
+                self.seen_falling = NEVER if level else self.now + self.skew
             if line == "scl" and level and self.script and self.wake == NEVER:
                 self.wake = self.now
 
     def _refresh(self):
-        self.due = min([self.wake, *self.rising.values()])
-        lines = self.scl_pins * self.level["scl"] | 0x40 * self.level["sda"]
+        self.due = min([self.wake, self.seen_falling, *self.rising.values()])
+        scl = self.level["scl"] or self.seen_falling != NEVER
+        lines = (self.scl_pins if scl else 0) | (0x40 if self.level["sda"] else 0)
         self.pins = (self.outside & ~(self.scl_pins | 0x40) | lines) & ~self.low
 
     def _next_event(self):
         self.now = self.due
+        if self.seen_falling <= self.now:
+            self.seen_falling = NEVER
         for line in [line for line, time in self.rising.items() if time <= self.now]:
             del self.rising[line]
             self._set(line, True)
@@ -149,9 +158,26 @@ class Bystander:
 class Controller:
     """Plays transfers, each a list of (address, bytes or a count), and logs what it saw."""
 
-    def __init__(self, board, speed=100_000, setup=None, hold=0, patient=True, hiccups=0, seed=0):
+    def __init__(
+        self,
+        board,
+        speed=100_000,
+        setup=None,
+        hold=0,
+        patient=True,
+        hiccups=0,
+        seed=0,
+        fixed_low=False,
+    ):
+        """``setup`` is that of a STOP or repeated START: nanoseconds, or "varying".
+
+        ``hiccups`` is the share of the bits in which the controller is pre-empted. With
+        ``fixed_low``, SCL's rise comes off its high time, and not off its low time.
+        """
         self.board, self.half, self.hold, self.patient = board, 5e8 / speed, hold, patient
-        self.setup = setup or self.half
+        self.varying = setup == "varying"
+        self.setup = 4700 if self.varying else setup or self.half
+        self.high = self.half - board.rise if fixed_low else self.half
         self.hiccups, self.random = hiccups, random.Random(seed)
         self.log = []
 
@@ -194,16 +220,15 @@ class Controller:
         self.set("scl", False)
         yield self.hold
         self.set("sda", sda)
-        yield self.half - self.hold - self.board.rise
+        yield 2 * self.half - self.high - self.hold - self.board.rise
         self.set("scl", True)
         yield None if self.patient else self.board.rise
 
     def bit(self, level):
         yield from self.raise_clock(level)
         seen = self.board.level["sda"]
-        yield self.half + (self.random.random() < self.hiccups) * self.random.randrange(
-            20_000, 500_000
-        )
+        pre_empted = self.random.random() < self.hiccups
+        yield self.high + (self.random.randrange(20_000, 500_000) if pre_empted else 0)
         return seen
 
     def byte(self, byte, ack):
@@ -214,22 +239,48 @@ class Controller:
 
     def condition(self, start):
         yield from self.raise_clock(start)
-        yield self.setup
+        # Many end near the window's end, and some take a millisecond.
+        yield self.setup * 200 ** self.random.random() ** 3 if self.varying else self.setup
         self.set("sda", not start)
         yield self.board.rise
+
+
+def jittery(name):
+    """An opcode's time, which is off by up to the engine's `jitter` each time that it is used."""
+
+    def get(engine):
+        return round(vars(engine)[name] * (1 + engine.jitter * engine.random.uniform(-1, 1)))
+
+    return property(get, lambda engine, time: vars(engine).update({name: time}))
+
+
+class JitteryEngine(Engine):
+    read_ns, opcode_ns, wait_ns = map(jittery, ("read_ns", "opcode_ns", "wait_ns"))
+
+    def __init__(self, board, model, jitter, seed):
+        self.jitter, self.random = jitter, random.Random(seed)
+        super().__init__(board, model)
 
 
 class UsbAdapter(Adapter):
     """The virtual adapter with its FIFOs, its latency timer and a random USB round trip."""
 
     def __init__(
-        self, board, model="ft232h", opcode_ns=500, delays=(125_000, 2_000_000), seed=0, stalls=0
+        self,
+        board,
+        model="ft232h",
+        opcode_ns=500,
+        delays=(125_000, 2_000_000),
+        seed=0,
+        stalls=0,
+        jitter=0,
     ):
         """``opcode_ns`` is one time, or those of a read, a set, a wait and a pause.
 
         ``stalls`` is the share of USB calls before which the host is away for up to 20 ms.
         """
-        engine = Engine(board, MODELS[model])
+        kind = MODELS[model]
+        engine = JitteryEngine(board, kind, jitter, seed) if jitter else Engine(board, kind)
         times = [opcode_ns] * 4 if isinstance(opcode_ns, int) else opcode_ns
         engine.read_ns, engine.opcode_ns, engine.wait_ns, engine.pause_ns = times
         super().__init__(engine)
@@ -282,9 +333,9 @@ class UsbAdapter(Adapter):
 
 
 @contextmanager
-def bench(model="ft232h", rise=300, scl=0xA0, **settings):
+def bench(model="ft232h", rise=300, scl=0xA0, skew=0, **settings):
     """Inside, pyftdi finds the adapter, and the host's clock is the simulation's."""
-    board = Board(rise, scl)
+    board = Board(rise, scl, skew)
     adapter = UsbAdapter(board, model, **settings)
     host_clock = {
         "now_ns": lambda: board.now,

@@ -1,73 +1,113 @@
 """Measuring the controller's clock from the bus, with no harm to its traffic.
 
 On a busy bus, plain samples show it. After an idle one come eight address bits, none of which can
-be a condition. So each gets a longer window than the last, until one sees SCL fall.
+be a condition. So each gets a longer window than the last, until one sees SCL fall. From then on,
+the window follows the latest bits.
 """
 
+from bisect import bisect_right
+from collections import deque
 from collections.abc import Sequence
 from itertools import groupby
 
 from i2clab.emulator.ports.ftdi.pace import Pace
-from i2clab.emulator.ports.ftdi.pins import SCL_SENSE, SDA
-from i2clab.emulator.ports.ftdi.program import SPEEDS, high_samples, window_length
+from i2clab.emulator.ports.ftdi.pins import SCL_SENSE
+from i2clab.emulator.ports.ftdi.window import SPEEDS, Sampler, Span
 from i2clab.protocols.units import SECOND
 
 ADDRESS_BITS = 8
-_GROWTH = 1.8
+_GROWTH = 1.9
 """A window must end before the next rise, and a period is at least this many high times."""
 _HEADROOM = 1.25
+_SLOW = 50_000
 _USUAL = (100_000, 400_000, 50_000, 10_000)
 _TOLERANCE = 0.04
+_RISE_NS, _RISE_SHARE = 1300, 0.15
+"""A slow rise comes off the high time: at most this long, and this share of the period."""
+_REMEMBERED_BITS = 16
+_SECOND_CHANCES = 2
 
 
-class ClockFinder:
-    def __init__(self, expected: float, pace: Pace, surprised: bool) -> None:
-        """Eight bits span a limited range, so only if ``surprised`` does it begin at the top."""
-        self._expected, self._pace = expected, pace
+class ControllerClock:
+    def __init__(
+        self, expected: float, pace: Pace, sampler: Sampler, *, surprised: bool, uneven: bool
+    ) -> None:
+        """It begins at the fastest clock, or near a slow ``expected`` one unless ``surprised``.
+
+        If the clock is ``uneven``, a long bit may be a delayed one, and is not believed at once.
+        """
+        self._expected, self._pace, self._sampler = expected, pace, sampler
         self._fastest = min(pace.fastest(), SPEEDS[1])
-        if expected < 50_000 and not surprised:
-            first = expected * _HEADROOM
-        elif surprised or self._fastest == SPEEDS[1]:
-            first = self._fastest
-        else:
-            first = max(expected, 100_000) * _HEADROOM
-        self.length = window_length(min(first, self._fastest), pace, "hybrid")
-        """The window for the next address bit."""
-        self.bits = 0
-        self._high: tuple[float, float] | None = None
-        """The shortest high time so far lies between these."""
+        slow = expected < _SLOW and not surprised
+        self._trial = self._window_at(expected * _HEADROOM if slow else self._fastest)
+        """The window until a fall has been seen."""
+        self._outlasted = 0
+        self._second_chances = _SECOND_CHANCES if uneven else 0
+        self._highs: deque[Span] = deque(maxlen=_REMEMBERED_BITS)
 
-    def is_idle(self, samples: bytes) -> bool:
-        return all(sample & SCL_SENSE and sample & SDA for sample in samples)
+    @property
+    def known(self) -> bool:
+        return bool(self._highs)
+
+    def window(self) -> int:
+        """How many samples the next pulses get."""
+        if not self._highs:
+            return self._trial
+        speed = self._usual_speed()
+        return self._sampler.window(self._high(), SECOND / speed if speed else None)
+
+    def speed(self) -> float:
+        """In Hz. A usual one if that fits, and otherwise as if high and low were equally long."""
+        if not self._highs:
+            return SPEEDS[0]
+        measured = float(f"{SECOND / 2 / self._high().middle:.2g}")
+        return self._usual_speed() or min(max(measured, SPEEDS[0]), self._fastest)
+
+    def note(self, high: Span) -> None:
+        """A bit was high for this long."""
+        self._highs.append(high)
 
     def overhear(self, samples: bytes, times: Sequence[float]) -> None:
-        """Samples of a busy bus."""
-        runs = groupby(range(len(samples)), lambda number: samples[number] & SCL_SENSE)
-        for high, numbers in ((high, list(numbers)) for high, numbers in runs):
+        """Samples of a busy bus. The shortest whole pulse among them is taken for a bit."""
+        pulses = []
+        for high, run in groupby(range(len(samples)), lambda number: samples[number] & SCL_SENSE):
+            numbers = list(run)
             first, last = numbers[0], numbers[-1]
             if high and first and last + 1 < len(samples):
-                self._note(times[last] - times[first], times[last + 1] - times[first - 1])
+                pulses.append(Span(times[last] - times[first], times[last + 1] - times[first - 1]))
+        if pulses:
+            self.note(min(pulses, key=lambda span: span.most))
 
-    def address_bit(self, samples: bytes, times: Sequence[float]) -> None:
-        self.bits += 1
-        if (high := high_samples(samples)) < len(samples):
-            self._note(times[high - 1] if high else 0, times[high])
-        elif self._high is None:
-            pace, longest = self._pace, window_length(SPEEDS[0], self._pace, "hybrid")
-            grown = _GROWTH * times[-1] - pace.read - pace.wait - pace.set
-            self.length = min(max(grown, times[-1] + pace.read), longest)
+    def outlasted(self) -> None:
+        """An address bit outlasted its window. If all do, the clock is taken for the slowest."""
+        self._outlasted += 1
+        if self._outlasted == ADDRESS_BITS:
+            self._trial = self._window_at(SPEEDS[0])
+            return
+        pace, times = self._pace, self._sampler.times
+        reach = _GROWTH * (times[self._trial - 1] - pace.read) - pace.wait - pace.set
+        grown = min(max(bisect_right(times, reach), self._trial + 1), len(times))
+        expected = self._window_at(self._expected)
+        if self._second_chances and grown > expected:
+            if self._trial >= expected:
+                self._second_chances -= 1
+            grown = max(self._trial, expected)
+        self._trial = grown
 
-    def _note(self, least: float, most: float) -> None:
-        if self._high is None or most < self._high[1]:
-            self._high = least, most
+    def _window_at(self, speed: float) -> int:
+        half = SECOND / speed / 2
+        return self._sampler.window(Span(half - self._pace.read / 2, half))
 
-    def speed(self) -> float | None:
-        """In Hz, as if high and low were equally long. A usual one, if that fits."""
-        if self._high is None:
-            return None
-        least, most = self._high
+    def _high(self) -> Span:
+        """The upper quartile: a few delayed bits do not move it, and few bits outlast it."""
+        return sorted(self._highs)[3 * (len(self._highs) - 1) // 4]
+
+    def _usual_speed(self) -> float | None:
+        high = self._high()
         for speed in (self._expected, *_USUAL):
-            fits = least * (1 - _TOLERANCE) <= SECOND / speed / 2 <= most * (1 + _TOLERANCE)
-            if fits and speed <= self._fastest:
+            period = SECOND / speed
+            shortest = period / 2 - min(_RISE_NS, _RISE_SHARE * period)
+            longest = period / 2 * (1 + _TOLERANCE) + self._pace.read / 2
+            if high.most >= shortest and high.least <= longest and speed <= self._fastest:
                 return speed
-        return min(max(float(f"{SECOND / (least + most):.2g}"), SPEEDS[0]), self._fastest)
+        return None

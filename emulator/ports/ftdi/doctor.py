@@ -16,7 +16,7 @@ from i2clab.emulator.ports.ftdi.mpsse import (
 )
 from i2clab.emulator.ports.ftdi.pace import Pace, measure
 from i2clab.emulator.ports.ftdi.pins import OLD_SCL_PULL, REWIRE, SCL_PULL, SCL_SENSE, SDA
-from i2clab.emulator.ports.ftdi.program import SPEEDS
+from i2clab.emulator.ports.ftdi.window import SPEEDS
 from i2clab.protocols.timing import MODES
 from i2clab.protocols.units import format_ns, format_quantity
 

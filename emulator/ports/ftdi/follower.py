@@ -1,17 +1,32 @@
 """Following a real bus pulse by pulse: from pulses to bus events, and to SDA's next levels."""
 
-from i2clab.emulator.bus.access import targets_of
+from i2clab.emulator.bus.access import journal_of, targets_of
 from i2clab.emulator.bus.bus import Bus
 from i2clab.emulator.bus.injector import Upset
-from i2clab.emulator.ports.ftdi.program import Pulse
+from i2clab.emulator.ports.ftdi.window import Pulse
+from i2clab.protocols.findings import Rule
 from i2clab.protocols.timing import BIT, LOW, START_HOLD, START_SETUP, STOP_SETUP, quantum_ns
 
+LONG_PULSE = Rule("ftdi.long-pulse", "error", "A long pulse of SCL was probably misread.")
+_TAKEN_FOR_A_CONDITION = (
+    "a long pulse of SCL was taken for a STOP or START, and a byte then broke off; "
+    "if the controller is software that can be pre-empted, give --window strict"
+)
+_TAKEN_FOR_A_BIT = (
+    "a long pulse of SCL was taken for a bit, and the transfer did not end after a whole byte; "
+    "if the controller is slow to make a STOP or START, give --window hybrid"
+)
 _FREE_BYTE = [True] * 8
 
 
 class Follower:
     """It never asks for more than nine free slots: after any condition among them, at most eight
-    address bits have passed, so the program still ends in time for the ACK."""
+    address bits have passed, so the program still ends in time for the ACK.
+
+    A pulse that outlasts its window with SDA steady may be a slow condition or a delayed bit, and
+    no sample tells which. It is a bit if ``strict``, and otherwise a condition. A wrong choice
+    puts the bytes out of step, which is reported.
+    """
 
     def __init__(self, bus: Bus, strict: bool) -> None:
         self._bus, self._targets = bus, targets_of(bus)
@@ -20,23 +35,30 @@ class Follower:
         self.broken = 0
         """Messages in a row that ended inside a byte."""
         self.stuck: Upset | None = None
-        self.long_bits = 0
-        """In the latest byte. Many mean that the clock has slowed down."""
+        self.long_pulses = 0
+        """In a row. Many mean that the clock has slowed down."""
         self._strict = strict
-        self._prompt: set[bool] = set()
-        """The first level of each kind of condition that has come inside its window."""
-        self._tardy = self._uneven = False
-        """Seen so far: a condition beyond its window, and a delayed bit."""
+        self._guessed = False
+        """Whether the open message began with a long pulse, or has had one between its bytes."""
+        self._saw_condition = False
         self._starting = False
         self._new_byte()
 
     def lose_sync(self) -> None:
         self._targets.stop(stopped=False)
-        self.hunting, self._starting = True, False
-        self.broken = self.long_bits = 0
-        self._tardy = self._uneven = False
-        self._prompt.clear()
+        self.hunting, self._starting, self._guessed = True, False, False
+        self.broken = self.long_pulses = 0
         self._new_byte()
+
+    def finish(self) -> None:
+        """Serving ends. If every condition was too slow to be seen, only that shows it."""
+        if self._strict and self._guessed and self.long_pulses and not self._saw_condition:
+            journal_of(self._bus).report(LONG_PULSE, _TAKEN_FOR_A_BIT)
+        self.lose_sync()
+
+    def begin(self) -> None:
+        """The bus is idle, so the next pulse is an address bit."""
+        self._condition(stop=False, guessed=False)
 
     def plan(self) -> list[bool]:
         """The levels for SDA in the coming slots, up to the next point where a chip must decide."""
@@ -48,30 +70,22 @@ class Follower:
             return [True] if ours else [True, *_FREE_BYTE]
         done = 0 if self._acked else self._count
         bits = [bool(self._offer << bit & 0x80) for bit in range(done, 8)]
-        ack_slot = [True] * (ours or self._targets.idle)
-        return [False] * self._acked + bits + ack_slot
+        our_ack = [False] if self._acked else []
+        their_ack = [True] if ours or self._targets.idle else []
+        return our_ack + bits + their_ack
 
     def pulse(self, pulse: Pulse) -> None:
-        if pulse.kind == "condition" and not self.hunting:
-            self._prompt.add(pulse.level)
-        if pulse.kind == "condition" or (pulse.kind == "long" and self._is_condition(pulse)):
-            self._condition(stop=not pulse.level)
+        long = pulse.kind == "long"
+        self.long_pulses = self.long_pulses + 1 if long else 0
+        if pulse.kind == "condition":
+            self._saw_condition = True
+            self._condition(stop=not pulse.level, guessed=False)
+        elif long and (self.hunting or not self._strict):
+            self._condition(stop=not pulse.level, guessed=not self._strict)
         elif not self.hunting:
+            self._guessed |= long and not self._count
             self._decide()
-            self.long_bits = self.long_bits * bool(self._count) + (pulse.kind == "long")
             self._bit(pulse.level)
-
-    def _is_condition(self, long: Pulse) -> bool:
-        """Conditions come between bytes. A controller that delays bits shows that inside one."""
-        if self.hunting:
-            return True
-        if self._strict or long.level in self._prompt or (self._uneven and self._prompt):
-            return False
-        if (self._count or self._starting) and not self._tardy:
-            self._uneven = True
-            return False
-        self._tardy = not self._prompt
-        return True
 
     def _new_byte(self) -> None:
         self._count = self._shift = self._began = 0
@@ -124,7 +138,11 @@ class Follower:
         self._targets.clocked(self._shift, acked, self._began, self._bus.now_ns)
         self._wait(BIT - LOW)
 
-    def _condition(self, stop: bool) -> None:
+    def _condition(self, stop: bool, guessed: bool) -> None:
+        if self._count and (guessed or self._guessed):
+            text = _TAKEN_FOR_A_BIT if self._strict else _TAKEN_FOR_A_CONDITION
+            journal_of(self._bus).report(LONG_PULSE, text)
+        self._guessed = guessed
         if self._count == 8 and not self._acked:
             self._log(stop)
         elif 0 < self._count < 8:
@@ -133,7 +151,7 @@ class Follower:
             self.broken += 1
         elif self._targets.busy:
             self.broken = self.broken + 1 if self._count else 0
-        self._wait(LOW + STOP_SETUP * stop)
+        self._wait(LOW + STOP_SETUP if stop else LOW)
         if stop:
             self._targets.stop()
         self.hunting, self._starting = False, True

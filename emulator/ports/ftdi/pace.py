@@ -19,6 +19,11 @@ from i2clab.protocols.units import MICROSECOND, SECOND
 
 _IDLE_US, _QUEUED, _BYTES_A_ROUND = 4096, 3, 300
 _MOST_ROUNDS = 1000
+_LOW_SHARE = 0.44
+"""Of a period, the time that SCL can be counted on to stay low."""
+_SPARE_NS = 150
+_QUICK_NS = 250
+"""USB's delays blur a time by some 10 ns, so one below this is timed for longer."""
 
 
 class Pace(NamedTuple):
@@ -32,13 +37,19 @@ class Pace(NamedTuple):
     """On top of the time that it asks for."""
 
     def fastest(self) -> float:
-        """The highest clock, in Hz, whose pulses it can follow."""
-        return SECOND / (8 * max(self.read, self.set, self.wait))
+        """The highest clock, in Hz, whose pulses it can follow.
+
+        While SCL is low it must see that, with a sample to spare, end its wait, and hold the line.
+        """
+        after_fall = 2 * self.read + self.wait + self.set + _SPARE_NS
+        return SECOND / max(after_fall / _LOW_SHARE, 8 * max(self.read, self.set, self.wait))
 
 
 def measure(ftdi: Any) -> Pace:
     """It moves no pin. A wait cannot be timed on a busy bus, and then counts as the slowest."""
     read, _ = _timed(ftdi, bytes([GET_LOW]), 64)
+    if read < _QUICK_NS:
+        read, _ = _timed(ftdi, bytes([GET_LOW]), 128)
     setting, _ = _timed(ftdi, bytes([SET_LOW, 0, 0]), 64)
     pause = _timed(ftdi, bytes([CLOCK_BITS, 0]), 64)[0] - MICROSECOND if read < 400 else read
     levels = {sample & WAIT_PIN for sample in hardware.ask(ftdi, bytes([GET_LOW]) * 400, 400)}

@@ -8,20 +8,11 @@ from typing import Any, Self
 from i2clab.emulator.bus.access import clock_of, journal_of, targets_of
 from i2clab.emulator.bus.bus import Bus
 from i2clab.emulator.ports.ftdi import hardware, pins
-from i2clab.emulator.ports.ftdi.clock import ADDRESS_BITS, ClockFinder
+from i2clab.emulator.ports.ftdi.clock import ADDRESS_BITS, ControllerClock
 from i2clab.emulator.ports.ftdi.follower import Follower
 from i2clab.emulator.ports.ftdi.pace import Pace, measure
-from i2clab.emulator.ports.ftdi.program import (
-    PACKET,
-    SPEEDS,
-    Program,
-    Programmer,
-    Pulse,
-    Spare,
-    check_settings,
-    ran_on,
-    window_length,
-)
+from i2clab.emulator.ports.ftdi.program import PACKET, Program, Programmer, Spare, ran_on
+from i2clab.emulator.ports.ftdi.window import Pulse, Sampler, check_settings
 from i2clab.emulator.ports.wiring import Link, Wiring, host_links
 from i2clab.protocols.errors import InputError
 from i2clab.protocols.findings import Rule
@@ -30,9 +21,10 @@ from i2clab.protocols.units import MILLISECOND, SECOND, format_ns, format_quanti
 WATCHDOG_NS = 500 * MILLISECOND
 PROBED_PROGRAMS = 20
 BROKEN_LIMIT = 5
+LONG_PULSES_LIMIT = 8
 
 WATCHDOG = Rule("ftdi.watchdog", "warning", "The clock stops while a chip holds SDA low.")
-LOST_SYNC = Rule("ftdi.lost-sync", "error", "Message after message ends inside a byte.")
+LOST_SYNC = Rule("ftdi.lost-sync", "error", "A pulse is missed, or message after message is cut.")
 
 
 class FtdiTarget:
@@ -58,16 +50,18 @@ class FtdiTarget:
         self._url, self._bus, self._window = url, bus, window
         self._links = host_links(bus, wires, pins.spare_pin)
         check_settings(bus.speed, window)
+        self._follower = Follower(bus, window == "strict")
         self._ftdi: Any = hardware.open_mpsse(url)
         try:
             with hardware.explained(url):
-                self._pull = self._check_wiring()
                 self._pace = self._check_pace(opcode_time)
+                pull = self._check_wiring()  # The first thing that may move a line.
         except BaseException:
             self.close()
             raise
         self.opcode_time = self._pace.read / SECOND
-        self._follower = Follower(bus, window == "strict")
+        self._sampler = Sampler(self._pace, window)
+        self._programmer = Programmer(self._pace, self._sampler, pull)
         self._replies = bytearray()
         self._driven = 0
         self._probes = PROBED_PROGRAMS
@@ -96,16 +90,22 @@ class FtdiTarget:
             )
         if self._bus.speed > pace.fastest():
             raise InputError(
-                f"an opcode takes {format_ns(max(pace[:3]))}, too long for this clock; "
-                f"run the bus at {format_quantity(pace.fastest(), 'Hz')} at most, and give --speed"
+                f"{self._url}: an opcode takes {format_ns(max(pace[:3]))}, too long for this "
+                f"clock; run the bus at {format_quantity(pace.fastest(), 'Hz')} at most, "
+                "and give --speed"
             )
         return pace
 
     def _listen(self, surprised: bool = False) -> None:
         """Begin anew, knowing neither the clock nor where a byte begins."""
-        self._finder: ClockFinder | None = ClockFinder(self._bus.speed, self._pace, surprised)
+        uneven = self._window == "strict"
+        self._clock = ControllerClock(
+            self._bus.speed, self._pace, self._sampler, surprised=surprised, uneven=uneven
+        )
         self._listening = True
-        self._programmer = Programmer(self._finder.length, self._pace, self._pull)
+        self._measuring = 0
+        """The address bits to come that are each taken alone, to measure the clock."""
+        self._out_of_sync = False
         self._times: list[float] = []
         self._program: Program | None = None
         self._slot = 0
@@ -141,7 +141,7 @@ class FtdiTarget:
             for action in (lambda: ftdi.set_bitmode(0, ftdi.BitMode.RESET), ftdi.close):
                 with suppress(OSError, ValueError):
                     action()  # type: ignore[no-untyped-call, unused-ignore]
-            targets_of(self._bus).stop(stopped=False)
+            self._follower.finish()
 
     def _step(self) -> None:
         if self._program is None:
@@ -180,11 +180,13 @@ class FtdiTarget:
             held_low = self._programmer.pins(spare, stuck == "scl-stuck", stuck != "sda-stuck")
             self._program = Program(held_low, (), (), 1)
         else:
-            levels = levels[:1] if self._finder else levels
-            self._program = self._programmer.build(levels, spare, self._probes > 0)
+            levels = levels[:1] if self._measuring else levels
+            window = self._clock.window()
+            self._program = self._programmer.build(levels, window, spare, self._probes > 0)
         if held := targets_of(self._bus).take_stretch():
             hardware.sleep(held / SECOND)
-        self._probes -= not self._finder
+        if not (self._listening or self._measuring):
+            self._probes -= 1
         self._usb(self._ftdi.write_data, self._program.commands)
         self._heard = hardware.now_ns()
 
@@ -210,37 +212,54 @@ class FtdiTarget:
         replies.clear()
         if follower.broken:
             self._probes = PROBED_PROGRAMS
-        if follower.broken >= BROKEN_LIMIT or follower.long_bits >= BROKEN_LIMIT:
-            speed = format_quantity(self._bus.speed, "Hz")
-            journal_of(self._bus).report(
-                LOST_SYNC,
-                f"bytes keep breaking off, so the clock, which ran at {speed}, is measured again; "
-                f"keep it steady and below {format_quantity(self._pace.fastest(), 'Hz')}",
-            )
-            follower.lose_sync()
+        if not self._out_of_sync and (
+            follower.broken >= BROKEN_LIMIT or follower.long_pulses >= LONG_PULSES_LIMIT
+        ):
+            self._lose_sync("bytes keep breaking off")
+        if self._out_of_sync:
             self._listen(surprised=True)
+
+    def _lose_sync(self, why: str) -> None:
+        """The rest of the program's replies are ignored, and then it listens again."""
+        speed = format_quantity(self._bus.speed, "Hz")
+        journal_of(self._bus).report(
+            LOST_SYNC,
+            f"{why}, so the clock, which was taken for {speed}, is measured again; keep it "
+            f"steady and below {format_quantity(self._pace.fastest(), 'Hz')}, and give --speed",
+        )
+        self._follower.lose_sync()
+        self._out_of_sync = True
 
     def _take(self, samples: bytes, free: bool) -> None:
         """One slot's replies."""
-        finder, follower = self._finder, self._follower
-        if finder is None:
-            follower.pulse(self._programmer.read(samples) if free else Pulse(False, "bit"))
+        if self._listening:
+            self._take_listening(samples)
+        elif not self._out_of_sync:
+            self._take_pulse(self._sampler.read(samples) if free else Pulse(False, "bit"))
+
+    def _take_listening(self, samples: bytes) -> None:
+        if all(sample & pins.SCL_SENSE and sample & pins.SDA for sample in samples):
+            self._listening, self._measuring = False, ADDRESS_BITS
+            self._follower.begin()
             return
-        if not self._listening:
-            finder.address_bit(samples, self._programmer.times)
-            follower.pulse(Pulse(bool(samples[0] & pins.SDA), "bit"))
-        elif finder.is_idle(samples):
-            self._listening = False
-            follower.pulse(Pulse(True, "condition"))
-        else:
-            finder.overhear(samples, self._times)
-            self._listening = finder.speed() is None
-            finder.bits = 0 if self._listening else ADDRESS_BITS
-        length = finder.length
-        if finder.bits == ADDRESS_BITS:
-            self._finder, self._bus.speed = None, finder.speed() or SPEEDS[0]
-            length = window_length(self._bus.speed, self._pace, self._window)
-        self._programmer = Programmer(length, self._pace, self._pull)
+        self._clock.overhear(samples, self._times)
+        if self._clock.known:
+            self._listening, self._bus.speed = False, self._clock.speed()
+
+    def _take_pulse(self, pulse: Pulse) -> None:
+        if pulse.kind == "missed":
+            self._lose_sync("a pulse of SCL came too soon for the adapter")
+            return
+        if pulse.high:
+            self._clock.note(pulse.high)
+        if self._measuring:
+            self._measuring -= 1
+            if not self._clock.known:
+                self._clock.outlasted()
+            if not self._measuring:
+                self._bus.speed = self._clock.speed()
+            pulse = Pulse(pulse.level, "bit")
+        self._follower.pulse(pulse)
 
     def _spare(self) -> Spare:
         """Chips' outputs are open-drain here, like the bus: a high needs a pull-up."""

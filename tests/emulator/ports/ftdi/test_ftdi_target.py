@@ -71,19 +71,89 @@ def test_sigrok_decodes_the_wires_to_the_controllers_own_log(tmp_path, model):
     [
         *(({}, {"speed": speed}) for speed in (6_000, 20_000, 33_000, 70_000, 80_000)),
         ({"usb": {"opcode_ns": 150, "rise": 100}}, {"speed": 400_000}),
-        ({}, {"hiccups": 0.03}),
+        ({"window": "strict"}, {"hiccups": 0.03}),
         ({}, {"speed": 110_000}),
-        ({"window": "strict"}, {"hiccups": 0.03, "setup": 4700}),
+        ({"window": "strict", "speed": 50_000}, {"hiccups": 0.03, "setup": 4700}),
         ({"window": "wide", "speed": 10_000}, {"speed": 8_500}),
         ({"speed": 400_000, "usb": {"opcode_ns": 150, "rise": 100}}, {}),
     ],
 )
 def test_controllers_off_the_nominal_clock(settings, controller):
     transfers, expected = zip(*mixed_traffic(20, 2), strict=True)
-    if settings.get("window") == "strict":
-        settings = settings | {"speed": 50_000}
     bus, log, _ = played(transfers, controller=controller, **settings)
     assert log == wire(bus) == list(expected)
+
+
+JITTERY = [
+    (100, 300, 100, 100),
+    (150, 500, 1000, 150),
+    (500, 500, 1000, 500),
+    (1000, 200, 200, 1000),
+]
+
+
+@pytest.mark.parametrize("opcode_ns", JITTERY, ids=str)
+@pytest.mark.parametrize("rise", [100, 1000])
+def test_varying_set_up_times_with_unequal_and_jittery_opcodes(opcode_ns, rise):
+    transfers, expected = zip(*mixed_traffic(30, rise), strict=True)
+    usb = {"opcode_ns": opcode_ns, "jitter": 0.2, "rise": rise, "skew": 250}
+    controller = {"setup": "varying", "fixed_low": True, "seed": rise}
+    bus, log, _ = played(transfers, usb=usb, controller=controller)
+    assert log == wire(bus) == list(expected)
+    assert not bus.findings
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_pre_empted_controller_under_the_strict_window(seed):
+    transfers, expected = zip(*mixed_traffic(20, seed), strict=True)
+    usb = {"rise": 100 + 300 * seed, "skew": 200, "seed": seed}
+    controller = {"hiccups": 0.05, "fixed_low": True, "seed": seed}
+    bus, log, _ = played(transfers, usb=usb, controller=controller, window="strict")
+    assert log == wire(bus) == list(expected)
+    assert not bus.findings
+
+
+@pytest.mark.parametrize("delayed", range(27))
+def test_one_delayed_bit_does_no_harm_or_gets_a_finding_that_names_the_setting(delayed):
+    """In any of the bits of a write, after one that showed the clock."""
+
+    class PreEmptedOnce(Controller):
+        bits = -27
+
+        def bit(self, level):
+            seen = yield from super().bit(level)
+            yield 50_000 if self.bits == delayed else 0
+            self.bits += 1
+            return seen
+
+    bus = Bus(CAT9532())
+    with bench() as (board, _), FtdiTarget(URL, bus, opcode_time=5e-7) as target:
+        target.serve(0.005)
+        board.play(PreEmptedOnce(board).run([[(0x60, b"\x03\x5a")]] * 2))
+        target.serve(0.1)
+    named = [f.severity for f in bus.findings if "--window strict" in f.message]
+    in_our_ack = delayed % 9 == 8
+    assert (wire(bus) == ["S 60W+ 03+ 5A+ P"] * 2) == in_our_ack
+    assert set(named) == (set() if in_our_ack else {"error"})
+
+
+@pytest.mark.parametrize("setup", ["varying", 400_000])
+def test_slow_conditions_under_the_strict_window_name_the_other_setting(setup):
+    transfers = [[(0x60, b"\x03\x5a")]] * 10
+    bus, _, _ = played(transfers, controller={"setup": setup}, window="strict")
+    assert any("--window hybrid" in finding.message for finding in bus.findings)
+
+
+def test_a_clock_that_is_too_fast_for_the_adapter_gets_a_finding():
+    bus, _, _ = played([[(0x60, b"\x03\x5a")]] * 10, controller={"speed": 400_000})
+    assert "ftdi.lost-sync" in rules(bus)
+
+
+@pytest.mark.parametrize(("opcode_ns", "speed"), [(1200, 100_000), (300, 400_000)])
+def test_an_adapter_that_is_too_slow_is_refused_before_it_touches_the_bus(opcode_ns, speed):
+    with bench(opcode_ns=opcode_ns) as (board, _), pytest.raises(InputError, match="too long"):
+        FtdiTarget(URL, Bus(CAT9532(), speed=speed))
+    assert not board.changes
 
 
 AFTER = [(0x60, b"\x03"), (0x60, 1)], "S 60W+ 03+ Sr 60R+ 80- P"
