@@ -18,7 +18,7 @@ from i2clab.protocols.units import format_quantity
     "--window",
     type=click.Choice(["hybrid", "wide", "strict"]),
     default="hybrid",
-    help="With --ftdi: how a START or STOP is told from a bit.",
+    help="With --ftdi: strict takes a long pulse of SCL for a bit, the others for a STOP or START.",
 )
 @click.option("--opcode-time", type=DURATION, help="With --ftdi: take this, and do not measure it.")
 @strict_option
