@@ -127,7 +127,9 @@ def _by_elf_machine(image: Image) -> str:
     if image.machine == "EM_RISCV" and "esp_" in image.names:
         return "an ESP32 (RISC-V)"
     machine = str(image.machine)
-    return _ELF_MACHINES.get(machine, f"the {machine.removeprefix('EM_')} architecture")
+    return _ELF_MACHINES.get(
+        machine, f"the {machine.removeprefix('EM_')} architecture (not AVR or STM32)"
+    )
 
 
 def _by_boot_header(image: Image) -> str | None:

@@ -250,7 +250,7 @@ class Stm32(Machine):
 
     def trouble(self) -> Trouble | None:
         trouble = self._trouble()
-        if trouble and trouble.rule != FAILED_EXIT and not self._board.rcc.touched:
+        if trouble and trouble.rule != FAILED_EXIT and not self._board.rcc.used:
             address = self._core.shared.address if self.state == "crashed" else None
             stuck = trouble.grave or self._diagnosis.polled()
             if stuck and (mcu := suspected(self._image, address)):

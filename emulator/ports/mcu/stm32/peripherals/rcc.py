@@ -52,6 +52,15 @@ class Rcc:
             self._regs[status] = self._regs[status] & 0xFFFF | _RESET_FLAGS[cause]
         self._settle()
 
+    @property
+    def used(self) -> bool:
+        """Whether the firmware has set any clock, or has switched a peripheral's on."""
+        return self.touched or any(
+            self._regs[index] != self._row["reset"].get(name, 0)
+            for name, index in self._index.items()
+            if "ENR" in name
+        )
+
     def after_stop(self) -> None:
         """Stop mode leaves only the oscillator that the part starts on."""
         self._regs[self._index["CR"]] = self._row["reset"]["CR"]
