@@ -13,26 +13,28 @@ import threading
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
-from typing import BinaryIO
+from typing import IO, NoReturn
 
 from i2clab.fuzz.subjects.lines import Line, is_drivers_file, where
 from i2clab.protocols.errors import InputError
 
 _SET_DEATH_SIGNAL = 1
+_MAX_SIZE = 1 << 16
 _HEADER_SIZE = 512
-"""A file begins with the faults of the run under way. Any fatal traceback follows."""
+"""A file begins with the process id and the current run's faults. Any fatal traceback follows."""
 _FINISHED = "finished"
 _ECHO_SECONDS = 0.5
 _FRAME = re.compile(r'File "(.+)", line (\d+) in (\S+)')
-_record: BinaryIO | None = None
+_record: IO[bytes] | None = None
 
 
-def keep_record(folder: str) -> None:
-    """In a process that has just been forked."""
+def keep_record(file: IO[bytes]) -> None:
+    """In a process that has just been forked. The file is its own, and has no name to clean up."""
     global _record
-    _record = open(os.path.join(folder, str(os.getpid())), "wb", buffering=0)  # noqa: SIM115
-    _record.write(b" " * _HEADER_SIZE)
-    faulthandler.enable(_record, all_threads=False)
+    _record = file
+    _note("")
+    os.lseek(file.fileno(), _HEADER_SIZE, os.SEEK_SET)
+    faulthandler.enable(file, all_threads=False)
 
 
 def note_run(faults: Sequence[object]) -> None:
@@ -42,18 +44,23 @@ def note_run(faults: Sequence[object]) -> None:
 
 def _note(text: str) -> None:
     assert _record
-    os.pwrite(_record.fileno(), text.encode()[:_HEADER_SIZE].ljust(_HEADER_SIZE), 0)
+    header = f"{os.getpid()} {text}".encode()
+    os.pwrite(_record.fileno(), header[:_HEADER_SIZE].ljust(_HEADER_SIZE), 0)
 
 
-def _read(folder: str, pid: int) -> tuple[str, str]:
-    with suppress(OSError), open(os.path.join(folder, str(pid)), errors="replace") as file:
-        return file.read(_HEADER_SIZE).strip(), file.read()
+def _read(files: Sequence[IO[bytes]], pid: int) -> tuple[str, str]:
+    """The note and the traceback that this process has left."""
+    for file in files:
+        text = os.pread(file.fileno(), _MAX_SIZE, 0).decode(errors="replace")
+        owner, _, note = text[:_HEADER_SIZE].partition(" ")
+        if owner == str(pid):
+            return note.strip(), text[_HEADER_SIZE:]
     return "", ""
 
 
-def death(folder: str, pid: int, status: int) -> InputError:
+def death(files: Sequence[IO[bytes]], pid: int, status: int) -> InputError:
     """``status`` is negative for a signal."""
-    faults, trace = _read(folder, pid)
+    faults, trace = _read(files, pid)
     if status >= 0:
         text = f"was ended with status {status}"
     else:
@@ -100,21 +107,19 @@ def supervised() -> Iterator[None]:
     if not hasattr(os, "fork") or threading.active_count() > 1:
         yield
         return
-    parent, folder = os.getpid(), tempfile.mkdtemp(prefix="i2clab-")
+    parent, record = os.getpid(), tempfile.TemporaryFile()  # noqa: SIM115
     if child := os.fork():
-        _await(child, folder)
+        _await(child, record)
     end_with(parent)
     _ignore_echoed_interrupts()
-    keep_record(folder)
+    keep_record(record)
     try:
         yield
     finally:
         _note(_FINISHED)
 
 
-def _await(child: int, folder: str) -> None:
-    import shutil
-
+def _await(child: int, record: IO[bytes]) -> NoReturn:
     passed_on: list[int] = []
 
     def pass_on(number: int, frame: object) -> None:
@@ -124,15 +129,12 @@ def _await(child: int, folder: str) -> None:
 
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, pass_on)
-    try:
-        status = os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
-        if -status not in passed_on and _read(folder, child)[0] != _FINISHED:
-            raise death(folder, child, status)
-    finally:
-        shutil.rmtree(folder, ignore_errors=True)
+    status = os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
     if -status in passed_on:
         signal.signal(-status, signal.SIG_DFL)
         signal.raise_signal(-status)
+    if _read([record], child)[0] != _FINISHED:
+        raise death([record], child, status)
     os._exit(status if status >= 0 else 128 - status)
 
 

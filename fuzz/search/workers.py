@@ -6,6 +6,9 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, closing
+from functools import partial
+from typing import IO
 
 from i2clab.fuzz import deaths
 from i2clab.fuzz.bugs import Tally
@@ -64,9 +67,14 @@ def _results(tasks: Sequence[Task], jobs: int) -> Iterator[Tally]:
     from concurrent.futures.process import BrokenProcessPool, ProcessPoolExecutor
 
     _tasks[:] = tasks
-    with tempfile.TemporaryDirectory(prefix="i2clab-") as records:
-        context, count = multiprocessing.get_context("fork"), min(jobs, len(tasks))
-        pool = ProcessPoolExecutor(count, context, _start_worker, (os.getpid(), records))
+    context, count = multiprocessing.get_context("fork"), min(jobs, len(tasks))
+    with ExitStack() as stack:
+        records = [stack.enter_context(tempfile.TemporaryFile()) for _ in range(count)]
+        unclaimed = stack.enter_context(closing(context.SimpleQueue()))
+        for index in range(count):
+            unclaimed.put(index)
+        start = partial(_start_worker, os.getpid(), lambda: records[unclaimed.get()])
+        pool = ProcessPoolExecutor(count, context, start)
         workers = pool._processes
         try:
             try:
@@ -80,14 +88,14 @@ def _results(tasks: Sequence[Task], jobs: int) -> Iterator[Tally]:
             raise deaths.death(records, pid, workers[pid].exitcode or 0) from None
 
 
-def _start_worker(parent: int, records: str) -> None:
+def _start_worker(parent: int, claim_record: Callable[[], IO[bytes]]) -> None:
     """The terminal's signals are the parent's to handle."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
     if sys.platform == "linux":
         signal.signal(signal.SIGHUP, signal.SIG_IGN)
     deaths.end_with(parent)
-    deaths.keep_record(records)
+    deaths.keep_record(claim_record())
 
 
 def _run_task(index: int) -> Tally:

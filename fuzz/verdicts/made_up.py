@@ -109,7 +109,7 @@ def _values_of(run: Run) -> Values:
 
 def _values(result: Any) -> Iterator[tuple[Place, Any]]:
     """Bytes count one by one, and a text as its words and each number among them."""
-    for place, value in leaves(result):
+    for place, value in leaves(result, attributes=True):
         if isinstance(value, bytes | bytearray):
             yield from (((*place, index), byte) for index, byte in enumerate(value))
         elif type(value) is str:

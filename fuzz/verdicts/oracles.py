@@ -184,7 +184,8 @@ class Baseline:
         verdict = verdict or self._new_rule(run, succeeded) or self._recovery(run, succeeded)
         verdict = verdict or self._abandoned(run)
         # This comes after the repeated call, since its own runs take over the current bus.
-        if suspect and not verdict and (sentence := self._made_up.confirm(*suspect)):
+        has_error = verdict is not None and verdict.severity == "error"
+        if suspect and not has_error and (sentence := self._made_up.confirm(*suspect)):
             return Verdict("silent-failure", sentence, run.line)
         return verdict or (self._printed(run) if unreported and run.ending.output else None)
 

@@ -35,7 +35,8 @@ class Misreading(NamedTuple):
 
 
 def numbers_in(result: Any) -> Iterator[tuple[Any, float]]:
-    for place, value in leaves(result):
+    """An object's attributes are left out: they may be raw values, which rightly wrap around."""
+    for place, value in leaves(result, attributes=False):
         if type(value) in (int, float) and abs(value) < 1e30:
             yield place, value
         elif isinstance(value, str):

@@ -9,7 +9,7 @@ from collections.abc import Iterator, Mapping
 from decimal import Decimal
 from enum import Enum
 from numbers import Real
-from types import SimpleNamespace
+from types import MemberDescriptorType, SimpleNamespace
 from typing import Any
 
 from i2clab.fuzz.subjects.lines import is_driver
@@ -52,45 +52,53 @@ def differs(result: Any, clean: Any, depth: int = _DEPTH) -> bool:
     )
 
 
-def leaves(
-    value: Any, place: Place = (), within: tuple[int, ...] = ()
-) -> Iterator[tuple[Place, Any]]:
-    """The plain values in a result, however it is packed. Anything opaque is given as its type."""
-    if isinstance(value, array | memoryview) or _is_numpy(value):
-        value = value.tolist()
-    if value is None or isinstance(value, bool | Enum | str | bytes | bytearray):
-        yield place, value
-    elif isinstance(value, int):
-        yield place, int(value)
-    elif isinstance(value, Real | Decimal):
-        yield place, float(value)
-    elif isinstance(value, datetime.datetime):
-        yield place, (value.replace(tzinfo=None) - datetime.datetime(1970, 1, 1)).total_seconds()
-    elif id(value) in within or len(place) >= _LEAF_DEPTH or not (parts := _contents(value)):
-        yield place, type(value)
-    else:
+def leaves(result: Any, attributes: bool) -> Iterator[tuple[Place, Any]]:
+    """The plain values in a result, however it is packed. Anything opaque is given as its type.
+
+    With ``attributes``, objects of the driver's own classes are opened too.
+    """
+
+    def walk(value: Any, place: Place, within: tuple[int, ...]) -> Iterator[tuple[Place, Any]]:
+        value = _plain(value)
+        if value is None or isinstance(value, int | float | Enum | str | bytes | bytearray):
+            yield place, value
+            return
+        parts = _items(value) or (_attributes(value) if attributes else None)
+        if not parts or id(value) in within or len(place) >= _LEAF_DEPTH:
+            yield place, type(value)
+            return
         for key, part in parts.items():
-            yield from leaves(part, (*place, key), (*within, id(value)))
+            yield from walk(part, (*place, key), (*within, id(value)))
+
+    return walk(result, (), ())
 
 
-def _is_numpy(value: Any) -> bool:
-    return any(base.__module__ == "numpy" for base in type(value).__mro__) and hasattr(
-        value, "tolist"
-    )
+def _plain(value: Any) -> Any:
+    """Arrays become lists, and numbers and dates become ints or floats."""
+    is_numpy = any(base.__module__ == "numpy" for base in type(value).__mro__)
+    if isinstance(value, array | memoryview) or (is_numpy and hasattr(value, "tolist")):
+        value = value.tolist()
+    if isinstance(value, Real | Decimal) and not isinstance(value, bool | Enum):
+        return int(value) if isinstance(value, int) else float(value)
+    if isinstance(value, datetime.datetime):
+        return (value.replace(tzinfo=None) - datetime.datetime(1970, 1, 1)).total_seconds()
+    return value
 
 
-def _contents(value: Any) -> Mapping[Any, Any] | None:
-    """Also of other containers, and of the driver's objects: their public attributes, if any."""
-    if (parts := _parts(value)) is not None:
-        return parts
-    if isinstance(value, Mapping):
-        return value
+def _items(value: Any) -> Mapping[Any, Any] | None:
     if isinstance(value, deque):
         return dict(enumerate(value))
+    return value if isinstance(value, Mapping) else _parts(value)
+
+
+def _attributes(value: Any) -> dict[str, Any]:
+    """The public ones, if it has any."""
     if not (isinstance(value, SimpleNamespace) or is_driver(type(value).__module__)):
-        return None
-    slots = [name for base in type(value).__mro__ for name in vars(base).get("__slots__", ())]
+        return {}
+    members = (member for base in type(value).__mro__ for member in vars(base).values())
+    slots = [member.__name__ for member in members if isinstance(member, MemberDescriptorType)]
     held = {name: getattr(value, name, None) for name in slots} | getattr(value, "__dict__", {})
+    held.pop("__dict__", None)
     return {name: part for name, part in held.items() if not name.startswith("_")} or held
 
 

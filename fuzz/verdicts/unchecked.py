@@ -16,7 +16,7 @@ _GAPS = {
         "readings of {chip}, as no result or output followed its {names} in a straight line",
     ),
     "sweep": ("wrong-reading", "readings of {chip}, as with 0 examples nothing varies its {names}"),
-    "repeat": ("no-recovery", "recovery, as the call fails when it is repeated with no fault"),
+    "repeat": ("no-recovery", "recovery, as the call cannot be repeated even with no fault"),
     "routine": ("no-recovery", "recovery, as the clean run does not keep talking to {chip}"),
     "concealed": ("silent-failure", "the handling of faults that the platform hides from drivers"),
 }
