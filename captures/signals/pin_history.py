@@ -6,11 +6,12 @@ from itertools import chain, pairwise
 import numpy as np
 
 from i2clab.captures.signals.edges import Times
-from i2clab.captures.signals.spool import BLOCK, Spool
+from i2clab.captures.signals.spool import Spool
 from i2clab.emulator.chip.pins import Pin
 from i2clab.emulator.chip.signals import Signal, Wave, sample
 
-_CHANGES_PER_BLOCK = 1024
+_BLOCK = 512
+"""Changes, or edges. It is small, because dozens of pins are read side by side."""
 
 
 class PinHistory:
@@ -24,7 +25,7 @@ class PinHistory:
 
     def add(self, time_ns: int, signal: Signal) -> None:
         self._latest.append((time_ns, signal))
-        if len(self._latest) >= _CHANGES_PER_BLOCK:
+        if len(self._latest) >= _BLOCK:
             self._spool.add(self._latest)
             self._latest = []
 
@@ -53,7 +54,7 @@ class PinHistory:
         times: list[int] = []
         for more in ([time] for time, _ in self.volts()) if self.pin.analog else self._toggles():
             times += more
-            if len(times) >= BLOCK:
+            if len(times) >= _BLOCK:
                 yield np.array(times, np.int64)
                 times = []
         yield np.array(times, np.int64)
@@ -76,7 +77,7 @@ class PinHistory:
 
 
 def _wave_edges(wave: Wave, after: int, until: int) -> Iterator[list[int]]:
-    end, step = wave.cycle(until) + 1, BLOCK // 2
+    end, step = wave.cycle(until) + 1, _BLOCK // 2
     for first in range(wave.cycle(after), end, step):
         rises = wave.rise + wave.period * np.arange(first, min(first + step, end))
         both = np.ceil(np.stack([rises, rises + wave.high], axis=1).ravel() - 1e-3).astype(np.int64)
