@@ -226,7 +226,7 @@ def test_a_crash_while_a_timer_runs(arm):
         delay_ms(5);
         return REG(0x30000000);
     }"""
-    done = cli("firmware", arm.file(program), "-dlm75", "--for=1s")
+    done = cli("firmware", arm.file(program), "-dlm75", "--for=1h")
     assert done.returncode == 1 and "crashed: it reads near 0x30000000" in done.stderr
 
 
