@@ -1,3 +1,4 @@
+import json
 import subprocess
 
 import pytest
@@ -153,9 +154,7 @@ void loop() { int old = get(); %s
 def test_verdicts_on_firmware_that_loops(build, handling, verdicts):
     options = ["-dcat9532", "--for=45ms", "--timeout=0.4s", "--examples=4", "--format=json"]
     output = cli("fuzz", *options, "--firmware", build(LOOPING % handling)).stdout
-    assert (
-        sorted({row.split('"')[3] for row in output.splitlines() if '"verdict"' in row}) == verdicts
-    )
+    assert sorted({bug["verdict"] for bug in json.loads(output)["bugs"]}) == verdicts
 
 
 def test_a_crash_is_reported(build):
