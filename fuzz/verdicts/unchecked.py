@@ -2,11 +2,13 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
+from itertools import groupby
 
 from i2clab.fuzz.bugs import Check
 from i2clab.fuzz.faults import STALL
 from i2clab.fuzz.runs import Run
-from i2clab.fuzz.verdicts.oracles import Baseline, outline
+from i2clab.fuzz.verdicts.oracles import Baseline
+from i2clab.protocols.transfer import Transfer
 
 # By a check's name: the verdict that it could have given, and what the report says.
 _GAPS = {
@@ -56,8 +58,14 @@ def _stall_effects(run: Run, clean: Run, first: int) -> dict[Check, bool]:
         )
         # Firmware is exactly repeatable, so there the number of transfers counts too.
         other_count = horizon is not None and len(ours) != len(theirs)
-        effects[Check("stall", str(chip))] = other_count or outline(ours) != outline(theirs)
+        effects[Check("stall", str(chip))] = other_count or _folded(ours) != _folded(theirs)
     return effects
+
+
+def _folded(transfers: list[Transfer]) -> list[list[bytes]]:
+    """Their bytes, without repeats. A transfer in which a hang was stopped may have no text."""
+    data = ([message.raw for message in transfer.messages] for transfer in transfers)
+    return [raw for raw, _ in groupby(data)]
 
 
 def entries(checks: dict[Check, bool]) -> Iterator[dict[str, object]]:

@@ -2,7 +2,9 @@
 
 import time
 
-from i2clab import MicroPythonI2C, fuzz_driver
+from i2clab import Fault, MicroPythonI2C, fuzz_driver
+from i2clab.fuzz.runs import Plan, execute
+from i2clab.fuzz.verdicts.unchecked import fault_effects
 
 
 def gaps(scenario, *chips, **settings):
@@ -52,3 +54,13 @@ def test_faults_that_the_platform_hides():
         MicroPythonI2C(bus).writeto_mem(0x60, 6, b"\1")
 
     assert gaps(scenario, "cat9532") == [("silent-failure", "")]
+
+
+def test_a_stall_that_ends_in_a_half_built_transfer():
+    """The alarm that stops a hang can land anywhere in the bus's own code."""
+    setup = fuzz_driver(measure, "bh1750", faults=[]).setup
+    with setup.subject.session():
+        clean, run = (execute(setup, Plan(faults), False) for faults in ((), (Fault("stall"),)))
+    last = run.transfers[-1]
+    run.transfers.append(last._replace(messages=(last.messages[0]._replace(raw=b""),)))
+    assert fault_effects(run, clean) == {("stall", "bh1750@0x23", ""): True}
