@@ -130,12 +130,12 @@ def _await(child: int, record: IO[bytes]) -> NoReturn:
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, pass_on)
     status = os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
+    if _read([record], child)[0] == _FINISHED:  # A late Ctrl-C may still have ended it.
+        os._exit(status if status >= 0 else 128 - status)
     if -status in passed_on:
         signal.signal(-status, signal.SIG_DFL)
         signal.raise_signal(-status)
-    if _read([record], child)[0] != _FINISHED:
-        raise death([record], child, status)
-    os._exit(status if status >= 0 else 128 - status)
+    raise death([record], child, status)
 
 
 def _ignore_echoed_interrupts() -> None:
