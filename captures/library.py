@@ -57,6 +57,6 @@ def check_capture(
     session = Session(path, devices, settings, judge=True)
     for _ in session.events():
         pass
-    groups = session.diagnosis.tally.groups.values() if session.diagnosis else ()
+    groups = session.diagnosis.counter.groups.values() if session.diagnosis else ()
     found = session.replay.journal.findings.entries + [group.finding for group in groups]
     return sorted(found, key=lambda finding: finding.time_ns)

@@ -167,7 +167,7 @@ class Session:
 
     def findings(self) -> list[tuple[Finding, int]]:
         """So far, each distinct finding with its count, in order of time."""
-        groups = self.diagnosis.tally.groups.values() if self.diagnosis else ()
+        groups = self.diagnosis.counter.groups.values() if self.diagnosis else ()
         found = self.replay.journal.findings.grouped() + [(g.finding, g.count) for g in groups]
         return sorted(found, key=lambda group: group[0].time_ns)
 

@@ -10,7 +10,7 @@ import pytest
 
 if TYPE_CHECKING:
     from i2clab import Bus, Kernel
-    from i2clab.emulator.closing import ClosingReport, Groups
+    from i2clab.emulator.traffic.closing import ClosingReport, Groups
 
 SHOWN_TRANSFERS = 40
 _BUS = pytest.StashKey["Bus"]()
@@ -95,7 +95,7 @@ def i2c_kernel(request: pytest.FixtureRequest) -> Iterator["Kernel"]:
 def _marked_bus(request: pytest.FixtureRequest) -> tuple["Bus", Mapping[str, Any]]:
     from i2clab import Bus
     from i2clab.emulator.catalog import devices
-    from i2clab.emulator.closing import ClosingReport
+    from i2clab.emulator.traffic.closing import ClosingReport
     from i2clab.protocols.errors import InputError, choices
 
     marker = request.node.get_closest_marker("i2clab")

@@ -11,8 +11,8 @@ from i2clab.captures.diagnosis.survey import Survey, Surveyor
 from i2clab.captures.diagnosis.timing import TimingMeter
 from i2clab.captures.signals.edges import Edges
 from i2clab.captures.signals.glitches import Removed
-from i2clab.emulator.tally import Tally
-from i2clab.emulator.traffic import TrafficWatch
+from i2clab.emulator.traffic.counter import FindingCounter
+from i2clab.emulator.traffic.monitor import TrafficMonitor
 from i2clab.protocols.findings import Rule
 from i2clab.protocols.timing import MODES
 from i2clab.protocols.units import format_ns, format_quantity
@@ -25,8 +25,8 @@ NO_START = Rule("bus.no-start", "warning", "The clock runs with no START or STOP
 
 class Diagnosis:
     def __init__(self, devices: "Sequence[Device]", mode: str | None) -> None:
-        self.tally = Tally()
-        self.traffic = TrafficWatch(self.tally)
+        self.counter = FindingCounter()
+        self.traffic = TrafficMonitor(self.counter)
         self._devices, self._mode = devices, mode
         self._stalls: StallWatch | None = None
         self._meter: TimingMeter | None = None
@@ -38,12 +38,12 @@ class Diagnosis:
     def measure(self, tick_ns: float, timed: bool, resolution_ns: float | None) -> None:
         """Edges will follow. Without their time base and precision, less can be said of them."""
         self._tick_ns, self._slack_ns = tick_ns, resolution_ns or 0.0
-        self._noise = NoiseWatch(self.tally, tick_ns, self.traffic.lost_clock)
+        self._noise = NoiseWatch(self.counter, tick_ns, self.traffic.lost_clock)
         if timed:
-            self._stalls = StallWatch(self.tally, tick_ns)
+            self._stalls = StallWatch(self.counter, tick_ns)
         if timed and resolution_ns:
             chips = {key: device for device in self._devices if (key := device._key) is not None}
-            self._meter = TimingMeter(self.tally, tick_ns, resolution_ns, chips, self._mode)
+            self._meter = TimingMeter(self.counter, tick_ns, resolution_ns, chips, self._mode)
             self._sampling = SamplingWatch(tick_ns, resolution_ns)
 
     def edges(self, edges: Edges) -> None:
@@ -61,7 +61,7 @@ class Diagnosis:
 
     def no_start(self, time_ns: int, clocks: int) -> None:
         message = f"SCL has {clocks:,} pulses, but there is no START; check SDA's probe and channel"
-        self.tally.add(NO_START, [time_ns], message)
+        self.counter.add(NO_START, [time_ns], message)
 
     def finish(self, start_ns: int) -> None:
         if survey := self._surveyor.finish():
@@ -72,10 +72,10 @@ class Diagnosis:
         self.traffic.finish(self._devices, start_ns)
         if self._sampling and (message := self._sampling.verdict()):
             # All else that rests on single edges or on the bytes is an artefact.
-            self.tally.keep(lambda finding: finding.rule in (STUCK_SCL.id, UNPOWERED.id))
+            self.counter.keep(lambda finding: finding.rule in (STUCK_SCL.id, UNPOWERED.id))
             self._meter = self._stalls = None
             time = round((self._sampling.first_tick or 0) * self._tick_ns)
-            self.tally.add(UNDERSAMPLED, [time], message)
+            self.counter.add(UNDERSAMPLED, [time], message)
 
     def summary(self, timed: bool) -> Iterator[str]:
         yield from address_lines(self.traffic, self._devices, timed)

@@ -8,7 +8,7 @@ from i2clab.captures.diagnosis import stretching
 from i2clab.captures.diagnosis.survey import Flags, Survey
 from i2clab.captures.signals.edges import MAX_TICK
 from i2clab.captures.signals.glitches import Removed
-from i2clab.emulator.tally import Tally
+from i2clab.emulator.traffic.counter import FindingCounter
 from i2clab.protocols.findings import Rule
 from i2clab.protocols.units import MILLISECOND, format_ns
 
@@ -25,8 +25,10 @@ MAX_PENDING = 64
 
 
 class NoiseWatch:
-    def __init__(self, tally: Tally, tick_ns: float, lost_clock: Callable[[int], None]) -> None:
-        self._tally, self._tick_ns, self._lost_clock = tally, tick_ns, lost_clock
+    def __init__(
+        self, counter: FindingCounter, tick_ns: float, lost_clock: Callable[[int], None]
+    ) -> None:
+        self._counter, self._tick_ns, self._lost_clock = counter, tick_ns, lost_clock
         self.pending: list[Removed] = []
         """Each waits until the clock around it is known."""
         self._powered: int | None = None
@@ -55,7 +57,7 @@ class NoiseWatch:
             runts = stretching.runts(survey, removed.ticks, removed.widths)
             if runts.any():
                 times, lengths = self._in_ns(_part(removed, runts))
-                stretching.report(self._tally, times, lengths, lost=True)
+                stretching.report(self._counter, times, lengths, lost=True)
                 for time in times:
                     self._lost_clock(time)
                 removed = _part(removed, ~runts)
@@ -68,7 +70,7 @@ class NoiseWatch:
             times, lengths = self._in_ns(removed)
             widest = int(removed.widths.argmax())
             worst = lengths[widest], times[widest]
-            self._tally.add(rule, times, text.format(format_ns(worst[0])), kind=kind, worst=worst)
+            self._counter.add(rule, times, text.format(format_ns(worst[0])), kind=kind, worst=worst)
 
     def _in_ns(self, removed: Removed) -> tuple[list[int], list[float]]:
         times = np.rint(removed.ticks * self._tick_ns).astype(np.int64)

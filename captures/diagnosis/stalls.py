@@ -6,8 +6,8 @@ import numpy as np
 
 from i2clab.captures.diagnosis.survey import BYTE_EDGES, Indices, Survey
 from i2clab.captures.signals.edges import changes
-from i2clab.emulator.tally import Tally
-from i2clab.emulator.traffic import MISSING_STOP
+from i2clab.emulator.traffic.counter import FindingCounter
+from i2clab.emulator.traffic.monitor import MISSING_STOP
 from i2clab.protocols.findings import Rule
 from i2clab.protocols.units import MILLISECOND, SECOND, format_ns
 
@@ -25,8 +25,8 @@ _CLEAR = "clock SCL until the chip lets go, at most nine times, then send a STOP
 
 
 class StallWatch:
-    def __init__(self, tally: Tally, tick_ns: float) -> None:
-        self._tally, self._tick_ns = tally, tick_ns
+    def __init__(self, counter: FindingCounter, tick_ns: float) -> None:
+        self._counter, self._tick_ns = counter, tick_ns
         self._long: float = MILLISECOND
         self._first: int | None = None
         self._now = self._levels = 0
@@ -108,21 +108,21 @@ class StallWatch:
                     f"holds it, {_CLEAR}"
                 )
                 rule = STUCK_SDA._replace(severity="warning")
-                self._tally.add(rule, [began], message, worst=(length, began))
+                self._counter.add(rule, [began], message, worst=(length, began))
             else:
                 message = (
                     f"SCL is low for {format_ns(length)} outside a transfer; unless the controller "
                     "rests it so, look for a chip that holds it"
                 )
                 rule = STUCK_SCL._replace(severity="warning")
-                self._tally.add(rule, [began], message, kind="idle", worst=(length, began))
+                self._counter.add(rule, [began], message, kind="idle", worst=(length, began))
 
     def _allow_habits(self) -> bool:
         """Take back what the controller does on purpose. True if it pauses before its reads."""
         if self._parkings >= max(HABIT, self._stops / 2):
             self._parks = True
-            self._tally.groups.pop((STUCK_SCL.id, "", "idle"), None)
-        pauses = self._tally.groups.get((MISSING_STOP.id, "", "read"))
+            self._counter.groups.pop((STUCK_SCL.id, "", "idle"), None)
+        pauses = self._counter.groups.get((MISSING_STOP.id, "", "read"))
         if not pauses or pauses.count < HABIT:
             return False
         pauses.finding.severity = "note"
@@ -148,15 +148,15 @@ class StallWatch:
             return
         if scl_stuck and sda_stuck and not self._open:
             message = f"both lines are low {span}; check the supply, the pull-ups and the probes"
-            self._tally.add(UNPOWERED, [since], message)
+            self._counter.add(UNPOWERED, [since], message)
         elif scl_stuck:
             message = f"SCL is low {span}; reset the chip that holds it, and check the pull-up"
             # It may yet be a stretch, or a pause of a slow controller.
             brief = since != self._first and length < max(SMBUS_TIMEOUT_NS, 10 * self._long)
             rule = STUCK_SCL._replace(severity="warning") if brief else STUCK_SCL
-            self._tally.add(rule, [since], message)
+            self._counter.add(rule, [since], message)
         elif sda_stuck and not self._levels & 2 and self._rests_or_dead(since):
-            self._tally.add(STUCK_SDA, [since], f"SDA is low {span}; {_CLEAR}", kind="end")
+            self._counter.add(STUCK_SDA, [since], f"SDA is low {span}; {_CLEAR}", kind="end")
         elif self._open and self._levels == 3 and still >= self._long and not pauses:
             self._no_stop(self._now - still, still, before_read=False)
 
@@ -188,13 +188,13 @@ class StallWatch:
                 " inside a transfer; if a chip does that, the controller must support clock "
                 "stretching"
             )
-        self._tally.add(rule, [began], message, kind=kind, worst=(length, began))
+        self._counter.add(rule, [began], message, kind=kind, worst=(length, began))
 
     def _no_stop(self, began: int, length: int, before_read: bool) -> None:
         message = (
             f"the bus is let go for {format_ns(length)} with no STOP; end each transfer with one"
         )
         if not before_read:
-            self._tally.add(MISSING_STOP, [began], message)
+            self._counter.add(MISSING_STOP, [began], message)
         else:
-            self._tally.add(MISSING_STOP, [began], message, kind="read", worst=(length, began))
+            self._counter.add(MISSING_STOP, [began], message, kind="read", worst=(length, began))

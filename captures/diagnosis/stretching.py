@@ -8,7 +8,7 @@ import numpy as np
 
 from i2clab.captures.diagnosis.survey import Flags, Indices, Survey
 from i2clab.captures.signals.edges import Times
-from i2clab.emulator.tally import Tally
+from i2clab.emulator.traffic.counter import FindingCounter
 from i2clab.protocols.findings import Rule
 from i2clab.protocols.units import format_ns
 
@@ -54,7 +54,7 @@ def runts(survey: Survey, ticks: Times, widths: Times) -> Flags:
     return found
 
 
-def report(tally: Tally, times: list[int], lengths: list[float], lost: bool) -> None:
+def report(counter: FindingCounter, times: list[int], lengths: list[float], lost: bool) -> None:
     """``lost`` is for pulses that the filter removed."""
     shortest = min(lengths)
     message = (
@@ -63,4 +63,4 @@ def report(tally: Tally, times: list[int], lengths: list[float], lost: bool) -> 
         + "; the controller mishandles clock stretching, as the Raspberry Pi's does, so use "
         "software I2C (i2c-gpio) or slow the clock until the chip no longer stretches it"
     )
-    tally.add(STRETCH_IGNORED, times, message, worst=(-shortest, times[lengths.index(shortest)]))
+    counter.add(STRETCH_IGNORED, times, message, worst=(-shortest, times[lengths.index(shortest)]))

@@ -7,7 +7,7 @@ from i2clab.captures.diagnosis.signs import CERTAIN, Sign, signs
 from i2clab.captures.diagnosis.talk import Talk
 from i2clab.captures.replay import MISMATCH, Replay
 from i2clab.emulator.report import plural
-from i2clab.emulator.traffic import TrafficWatch
+from i2clab.emulator.traffic.monitor import TrafficMonitor
 from i2clab.protocols.addresses import format_key
 from i2clab.protocols.transfer import Transfer
 
@@ -15,17 +15,19 @@ if TYPE_CHECKING:
     from i2clab.emulator.chip.device import Device
 
 
-def address_lines(traffic: TrafficWatch, devices: "Sequence[Device]", timed: bool) -> Iterator[str]:
+def address_lines(
+    traffic: TrafficMonitor, devices: "Sequence[Device]", timed: bool
+) -> Iterator[str]:
     """A line for each address that answers, with the chip given for it or a likely one."""
     chips = {device._key: device.name for device in devices}
-    for key, caller in sorted(traffic.addresses.items()):
-        if caller.answered:
-            refused = caller.messages - caller.answered
-            chip = chips.get(key) or _suggestion(key, caller.sample, timed, refused > 0)
+    for key, stats in sorted(traffic.addresses.items()):
+        if stats.answered:
+            refused = stats.messages - stats.answered
+            chip = chips.get(key) or _suggestion(key, stats.sample, timed, refused > 0)
             yield (
-                f"{format_key(key)}: {plural(caller.messages, 'message')}"
+                f"{format_key(key)}: {plural(stats.messages, 'message')}"
                 + f" ({refused:,} refused)" * bool(refused)
-                + f", {plural(caller.written, 'byte')} written, {caller.read:,} read"
+                + f", {plural(stats.written, 'byte')} written, {stats.read:,} read"
                 + f"; {chip}" * bool(chip)
             )
 

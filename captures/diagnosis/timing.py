@@ -17,7 +17,7 @@ from i2clab.captures.diagnosis import stretching
 from i2clab.captures.diagnosis.survey import Flags, Indices, Survey
 from i2clab.captures.signals.edges import MAX_TICK, Times, changes
 from i2clab.emulator.bus.bench import TOO_FAST
-from i2clab.emulator.tally import Tally
+from i2clab.emulator.traffic.counter import FindingCounter
 from i2clab.protocols.findings import Rule
 from i2clab.protocols.timing import MODES
 from i2clab.protocols.units import format_ns, format_quantity
@@ -55,13 +55,13 @@ _RISES = np.arange(2, 18, 2)[:, None]
 class TimingMeter:
     def __init__(
         self,
-        tally: Tally,
+        counter: FindingCounter,
         tick_ns: float,
         slack_ns: float,
         chips: "Mapping[int, Device]",
         mode: str | None,
     ) -> None:
-        self._tally, self._tick_ns, self._slack = tally, tick_ns, slack_ns
+        self._counter, self._tick_ns, self._slack = counter, tick_ns, slack_ns
         self._chips = {key: chip for key, chip in chips.items() if key < 0x78 and chip.max_speed}
         self._forced = next((n for n, known in enumerate(MODES) if known.name == mode), None)
         # By address: the chip's mode. The last entry stands for an unknown address.
@@ -105,7 +105,7 @@ class TimingMeter:
         phases = np.searchsorted(survey.times[:-1], begins, "right") - 1
         if (found := stretching.cut_short(survey, phases)).any():
             times = _whole(begins[found] * self._tick_ns)
-            stretching.report(self._tally, times, lengths[found].tolist(), lost=False)
+            stretching.report(self._counter, times, lengths[found].tolist(), lost=False)
         return found
 
     def _messages(self, survey: Survey) -> tuple[Indices, Indices]:
@@ -169,7 +169,7 @@ class TimingMeter:
                     f"slow it to {format_quantity(limit, 'Hz')}"
                 )
                 worst = -shortest.min(), times[int(shortest.argmin())]
-                self._tally.add(rule, times, message, device=device, worst=worst)
+                self._counter.add(rule, times, message, device=device, worst=worst)
 
     def _report(
         self,
@@ -191,7 +191,7 @@ class TimingMeter:
             need = f"{MODES[mode].name} mode needs {format_ns(_LIMITS[name][mode])}"
             message = f"{what} for {length}, and {need}; {fix}"
             device = str(self._chips[owner]) if owner >= 0 else ""
-            self._tally.add(
+            self._counter.add(
                 RULES[name],
                 times,
                 message,

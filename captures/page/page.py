@@ -25,7 +25,7 @@ from i2clab.captures.pins import Reading
 from i2clab.captures.session import Session
 from i2clab.captures.signals.edges import Edges
 from i2clab.emulator.report import meaning_rows, plural, tally
-from i2clab.emulator.tally import MAX_PLACES
+from i2clab.emulator.traffic.counter import MAX_PLACES
 from i2clab.protocols.errors import CaptureError, InputError, printable
 from i2clab.protocols.transfer import Transfer
 from i2clab.protocols.units import format_ns
@@ -207,7 +207,7 @@ class Page:
         for f in self._session.replay.journal.findings.entries:
             places.setdefault((f.rule, f.device, f.message), []).append(f.time_ns)
         diagnosis = self._session.diagnosis
-        for group in diagnosis.tally.groups.values() if diagnosis else ():
+        for group in diagnosis.counter.groups.values() if diagnosis else ():
             f = group.finding
             places.setdefault((f.rule, f.device, f.message), []).extend(group.places)
         return places

@@ -5,8 +5,8 @@ import time
 from contextlib import suppress
 
 from i2clab.emulator.bus.access import journal_of, targets_of
-from i2clab.emulator.tally import Tally
-from i2clab.emulator.traffic import NO_ANSWER, PROBE, SCAN, TrafficWatch
+from i2clab.emulator.traffic.counter import FindingCounter
+from i2clab.emulator.traffic.monitor import NO_ANSWER, PROBE, SCAN, TrafficMonitor
 from i2clab.fuzz.runs import Plan, Run, Setup
 from i2clab.fuzz.subjects.lines import where
 from i2clab.fuzz.verdicts.oracles import Baseline, accesses
@@ -68,8 +68,8 @@ def _reaches_its_end(baseline: Baseline) -> bool:
 
 def traffic_findings(run: Run) -> list[Finding]:
     """What the closing report of a live run would say."""
-    tally = Tally()
-    watch, journal = TrafficWatch(tally), journal_of(run.bus)
+    tally = FindingCounter()
+    watch, journal = TrafficMonitor(tally), journal_of(run.bus)
     for transfer in run.bus.transfers[: run.earlier + len(run.transfers)]:
         watch.feed(transfer)
     watch.finish([chip for chip in run.bus.devices if chip.addresses], 0, journal.wanted)

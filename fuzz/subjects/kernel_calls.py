@@ -10,12 +10,12 @@ from typing import NamedTuple
 
 from i2clab.emulator.bus.access import faults_of, journal_of
 from i2clab.emulator.bus.bus import Bus
-from i2clab.emulator.closing import UNUSED
 from i2clab.emulator.ports.kernel.guest import Limits, Stopped
 from i2clab.emulator.ports.kernel.log import WARNING, report_in
 from i2clab.emulator.ports.kernel.places import Place
 from i2clab.emulator.ports.kernel.system import Failure, System
 from i2clab.emulator.ports.kernel.tree import Node
+from i2clab.emulator.traffic.closing import UNUSED
 from i2clab.fuzz.subjects.kernel_steps import Step, entries_of_note, standard_steps
 from i2clab.fuzz.subjects.lines import Line
 from i2clab.fuzz.subjects.subject import Ending

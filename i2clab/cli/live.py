@@ -16,8 +16,8 @@ from i2clab.protocols.errors import InputError
 if TYPE_CHECKING:
     from i2clab.captures.recording import Recorder
     from i2clab.emulator.bus.bus import Bus
-    from i2clab.emulator.closing import ClosingReport
     from i2clab.emulator.ports.kernel.system import Settings
+    from i2clab.emulator.traffic.closing import ClosingReport
 
 LOG_LIMIT = 100
 Command = TypeVar("Command", bound=Callable[..., Any])
@@ -175,8 +175,8 @@ def staged(
     bus: "Bus", record: str | None, watch: bool, screenshot: str | None = None
 ) -> Iterator[Stage]:
     """However the block ends, the findings are printed, and then each file is saved."""
-    from i2clab.emulator.closing import ClosingReport
     from i2clab.emulator.report import screens_of
+    from i2clab.emulator.traffic.closing import ClosingReport
     from i2clab.emulator.watch import Watch
 
     saves: list[Callable[[], None]] = []

@@ -204,7 +204,7 @@ def test_where_chunks_end_makes_no_difference(size):
     for first in range(0, len(ticks) - 1, size):
         diagnosis.edges(Edges(ticks[first : first + size + 1], levels[first : first + size + 1]))
     diagnosis.finish(0)
-    assert {group.finding.rule: group.count for group in diagnosis.tally.groups.values()} == {
+    assert {group.finding.rule: group.count for group in diagnosis.counter.groups.values()} == {
         "bus.long-stretch": 1,
         "bus.stuck-sda": 1,
         "bus.missing-stop": 1,

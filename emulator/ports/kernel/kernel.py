@@ -15,7 +15,7 @@ from i2clab.emulator.ports.kernel import log
 from i2clab.emulator.ports.kernel.guest import Limits, Stopped
 from i2clab.emulator.ports.kernel.system import AUTOPROBE, Settings, System, check_command
 from i2clab.emulator.ports.wiring import Wiring
-from i2clab.emulator.traffic import NOT_ADDRESSED
+from i2clab.emulator.traffic.monitor import NOT_ADDRESSED
 from i2clab.protocols.errors import InputError
 
 SHOWN_TRANSFERS, BIND_SECONDS = 12, 10

@@ -22,7 +22,7 @@ from i2clab.emulator.ports import linux
 from i2clab.emulator.ports.ioctls import I2C_MAJOR, NODE, Ioctls
 from i2clab.emulator.ports.linux import Client, failure
 from i2clab.emulator.ports.programs.seccomp import READS, WRITES, Call, Listener, Memory
-from i2clab.emulator.traffic import NOT_ADDRESSED
+from i2clab.emulator.traffic.monitor import NOT_ADDRESSED
 
 SYSFS = b"/sys/class/i2c-dev"
 _CWD = -100 & 0xFFFFFFFF

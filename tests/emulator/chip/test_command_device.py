@@ -16,7 +16,7 @@ from i2clab import (
     check_capture,
     fuzz_chip,
 )
-from i2clab.emulator.closing import ClosingReport
+from i2clab.emulator.traffic.closing import ClosingReport
 from i2clab.protocols.commands import Setting
 from i2clab.protocols.errors import DeclarationError
 

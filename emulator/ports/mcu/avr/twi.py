@@ -7,8 +7,8 @@ from i2clab.emulator.bus.bus import Bus
 from i2clab.emulator.bus.clock import NEVER
 from i2clab.emulator.bus.injector import Upset
 from i2clab.emulator.bus.lanes import Lane
-from i2clab.emulator.closing import UNUSED
 from i2clab.emulator.ports.mcu.sequencer import NO_BEGIN, Sequencer
+from i2clab.emulator.traffic.closing import UNUSED
 from i2clab.protocols.units import SECOND
 
 TWINT, TWEA, TWSTA, TWSTO, TWEN = 0x80, 0x40, 0x20, 0x10, 0x04

@@ -8,7 +8,6 @@ from i2clab.emulator.bus.access import journal_of
 from i2clab.emulator.bus.bus import Bus
 from i2clab.emulator.bus.lanes import Lanes
 from i2clab.emulator.chip.device import Device
-from i2clab.emulator.closing import UNUSED
 from i2clab.emulator.ports.mcu.arm.engine import Outcome
 from i2clab.emulator.ports.mcu.arm.loops import ArmLoops
 from i2clab.emulator.ports.mcu.arm.semihosting import Semihosting
@@ -37,6 +36,7 @@ from i2clab.emulator.ports.mcu.stm32.peripherals.pins import Pins
 from i2clab.emulator.ports.mcu.stm32.peripherals.timers import Timer
 from i2clab.emulator.ports.mcu.symbols import symbols_of
 from i2clab.emulator.ports.wiring import Wiring
+from i2clab.emulator.traffic.closing import UNUSED
 from i2clab.protocols.errors import InputError
 from i2clab.protocols.findings import Rule
 from i2clab.protocols.units import MILLISECOND, format_ns, format_quantity

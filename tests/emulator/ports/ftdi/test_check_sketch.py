@@ -5,7 +5,7 @@ from ftdi_bench import bench
 from helpers import ROOT, sigrok_decode, wire
 
 from i2clab import CAT9532, NCP5623, Bus, Fault, FtdiTarget
-from i2clab.emulator.closing import ClosingReport
+from i2clab.emulator.traffic.closing import ClosingReport
 
 
 def printed(image, bus):

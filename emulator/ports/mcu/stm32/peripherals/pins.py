@@ -8,11 +8,11 @@ from i2clab.emulator.bus.clock import NEVER
 from i2clab.emulator.bus.lanes import Lane, Lanes
 from i2clab.emulator.bus.wire import Wires
 from i2clab.emulator.chip.signals import Wave
-from i2clab.emulator.closing import UNUSED
 from i2clab.emulator.ports.mcu.listener import Edge, Listener
 from i2clab.emulator.ports.mcu.stm32.peripherals.gpio import Port
 from i2clab.emulator.ports.mcu.stm32.peripherals.peripheral import Alarm, Board
 from i2clab.emulator.ports.wiring import Wiring, bus_lines, host_links
+from i2clab.emulator.traffic.closing import UNUSED
 from i2clab.protocols.errors import InputError
 from i2clab.protocols.units import MILLISECOND
 

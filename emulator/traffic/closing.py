@@ -5,11 +5,11 @@ The second kind never enters `Bus.findings`, since a test may provoke a NACK on 
 
 from i2clab.emulator.bus.access import faults_of, journal_of, targets_of
 from i2clab.emulator.bus.bus import Bus
-from i2clab.emulator.callers import READS_FF, RESTART_REFUSED, STOPS_ANSWERING
 from i2clab.emulator.chip.surroundings import PinChange
-from i2clab.emulator.endings import DATA_REFUSED
-from i2clab.emulator.tally import Tally
-from i2clab.emulator.traffic import MISSING_STOP, NOT_ADDRESSED, SCAN, TrafficWatch
+from i2clab.emulator.traffic.address_stats import READS_FF, RESTART_REFUSED, STOPS_ANSWERING
+from i2clab.emulator.traffic.counter import FindingCounter
+from i2clab.emulator.traffic.message_ends import DATA_REFUSED
+from i2clab.emulator.traffic.monitor import MISSING_STOP, NOT_ADDRESSED, SCAN, TrafficMonitor
 from i2clab.protocols.errors import listing
 from i2clab.protocols.findings import Finding, Rule
 from i2clab.protocols.transfer import Transfer
@@ -30,8 +30,8 @@ class ClosingReport:
     def __init__(self, bus: Bus) -> None:
         self._bus, self._journal, self._faults = bus, journal_of(bus), faults_of(bus)
         self._start_ns = bus.now_ns
-        self._tally = Tally()
-        self._traffic = TrafficWatch(self._tally)
+        self._counter = FindingCounter()
+        self._traffic = TrafficMonitor(self._counter)
         self._unstopped: Transfer | None = None
         self._driven = {id(change.device) for change in self._journal.pin_changes.entries}
         self._found: Groups | None = None
@@ -69,14 +69,14 @@ class ClosingReport:
 
     def _missing_stop(self, transfer: Transfer) -> None:
         message = "the controller breaks off a transfer with no STOP; end each with one"
-        self._tally.add(MISSING_STOP, [transfer.end_ns], message, transfer=transfer)
+        self._counter.add(MISSING_STOP, [transfer.end_ns], message, transfer=transfer)
 
     def about_traffic(self) -> Groups:
         if self._found is None:
             self._judge()
             told = {id(finding.transfer) for finding in self._journal.findings.entries}
-            self._tally.keep(lambda f: f.rule not in _SYMPTOMS or id(f.transfer) not in told)
-            groups = self._tally.groups.values()
+            self._counter.keep(lambda f: f.rule not in _SYMPTOMS or id(f.transfer) not in told)
+            groups = self._counter.groups.values()
             self._found = [(g.finding, g.count) for g in groups if g.finding.rule != SCAN.id]
         return self._found
 
@@ -101,13 +101,13 @@ class ClosingReport:
         elif addressed:
             rule, cause = self._journal.silence or (NOT_ADDRESSED, "check that it opens this bus")
             names = listing([str(chip) for chip in addressed], 6)
-            self._tally.add(rule, [self._start_ns], f"no transfer goes to {names}; {cause}")
+            self._counter.add(rule, [self._start_ns], f"no transfer goes to {names}; {cause}")
         for chip in chips:
             if not chip.addresses and id(chip) not in self._driven:
                 message = (
                     "it has no I2C, and nothing drives its pins; tie one to the host by --wire"
                 )
-                self._tally.add(NOT_ADDRESSED, [self._start_ns], message, device=str(chip))
+                self._counter.add(NOT_ADDRESSED, [self._start_ns], message, device=str(chip))
 
     def _left_open(self, transfer: Transfer) -> bool:
         """Judge the run's last transfer. True if that explains why nothing else has happened."""
@@ -121,5 +121,5 @@ class ClosingReport:
             f"a transfer is left open for the rest of the run{length}; look for a missing STOP, "
             "or a wait for an interrupt that is switched off"
         )
-        self._tally.add(LEFT_OPEN, [moved], text, transfer=transfer)
+        self._counter.add(LEFT_OPEN, [moved], text, transfer=transfer)
         return self._traffic.count == 1 and not message.raw

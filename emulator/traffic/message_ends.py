@@ -1,7 +1,7 @@
 """Messages that end wrongly: inside a byte, with no NACK, or long after one."""
 
 from i2clab.emulator.report import plural
-from i2clab.emulator.tally import Tally
+from i2clab.emulator.traffic.counter import FindingCounter
 from i2clab.protocols.addresses import format_key
 from i2clab.protocols.findings import Rule
 from i2clab.protocols.transfer import Message, Transfer
@@ -26,7 +26,7 @@ FULL_AFTER = 3
 """A chip that refuses the last byte after this many may only be saying that it has enough."""
 
 
-def judge_cut(tally: Tally, transfer: Transfer, message: Message) -> None:
+def judge_cut(counter: FindingCounter, transfer: Transfer, message: Message) -> None:
     time = message.ends[-1] if message.raw else message.start_ns
     if len(message.cut) == 1 and message.nacks[-1:] == b"\1":
         rule = EXTRA_CLOCK
@@ -40,10 +40,10 @@ def judge_cut(tally: Tally, transfer: Transfer, message: Message) -> None:
             f"a START or STOP comes after {plural(len(message.cut), 'bit')} of a byte; "
             "look for noise, a reset or a second controller"
         )
-    tally.add(rule, [time], text, transfer=transfer)
+    counter.add(rule, [time], text, transfer=transfer)
 
 
-def judge_read(tally: Tally, transfer: Transfer, message: Message) -> None:
+def judge_read(counter: FindingCounter, transfer: Transfer, message: Message) -> None:
     """For a read that a chip answered."""
     first, name = message.nacks.find(1), format_key(message.key or 0)
     if 0 < first < len(message.raw) - 1:
@@ -60,10 +60,12 @@ def judge_read(tally: Tally, transfer: Transfer, message: Message) -> None:
         )
     else:
         return
-    tally.add(rule, [time], text, kind=message.key, transfer=transfer)
+    counter.add(rule, [time], text, kind=message.key, transfer=transfer)
 
 
-def judge_refusal(tally: Tally, transfer: Transfer, message: Message, restarted: bool) -> None:
+def judge_refusal(
+    counter: FindingCounter, transfer: Transfer, message: Message, restarted: bool
+) -> None:
     """For a message in which a chip refused a byte. ``restarted``: it took the one before."""
     key, nacks, header = message.key or 0, message.nacks, message.header_size
     refused, name = max(nacks.find(1), header - 1), format_key(key)
@@ -78,7 +80,7 @@ def judge_refusal(tally: Tally, transfer: Transfer, message: Message, restarted:
             "chip's answer, send the address with R, and acknowledge all but the last"
         )
         rule, times = DATA_REFUSED._replace(severity="note"), [message.ends[refused]]
-        tally.add(rule, times, text, kind=(key, "read"), transfer=transfer)
+        counter.add(rule, times, text, kind=(key, "read"), transfer=transfer)
         return
     else:
         what, taken = f"a byte for {name} is", refused - header
@@ -90,10 +92,10 @@ def judge_refusal(tally: Tally, transfer: Transfer, message: Message, restarted:
             else f", so the data is lost; look for {causes} or a chip that is busy"
         )
         rule = DATA_REFUSED._replace(severity="note") if full else DATA_REFUSED
-        tally.add(rule, [message.ends[refused]], text, kind=(key, full), transfer=transfer)
+        counter.add(rule, [message.ends[refused]], text, kind=(key, full), transfer=transfer)
     if more > 0:
         text = (
             f"{what} refused, and the controller goes on for {plural(more, 'byte')}; "
             "make the driver check each ACK, and send a STOP at the first NACK"
         )
-        tally.add(NACK_IGNORED, [message.begins[refused + 1]], text, kind=key, transfer=transfer)
+        counter.add(NACK_IGNORED, [message.begins[refused + 1]], text, kind=key, transfer=transfer)

@@ -18,7 +18,7 @@ from i2clab import (
     NackError,
     check_capture,
 )
-from i2clab.emulator.closing import ClosingReport
+from i2clab.emulator.traffic.closing import ClosingReport
 
 GOOD = "S 60W+ 06+ 01+ P"
 

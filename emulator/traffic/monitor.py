@@ -10,9 +10,14 @@ from itertools import groupby
 from operator import itemgetter
 from typing import TYPE_CHECKING
 
-from i2clab.emulator.callers import Caller
-from i2clab.emulator.endings import NEVER_ANSWERED, judge_cut, judge_read, judge_refusal
-from i2clab.emulator.tally import Tally
+from i2clab.emulator.traffic.address_stats import AddressStats
+from i2clab.emulator.traffic.counter import FindingCounter
+from i2clab.emulator.traffic.message_ends import (
+    NEVER_ANSWERED,
+    judge_cut,
+    judge_read,
+    judge_refusal,
+)
 from i2clab.protocols.addresses import TEN_BIT, format_addresses, format_key
 from i2clab.protocols.findings import Rule
 from i2clab.protocols.transfer import Message, Transfer
@@ -35,11 +40,11 @@ MAX_LOST = 4096
 _WIRE = itemgetter(*map(Message._fields.index, ("key", "raw", "nacks", "cut")))
 
 
-class TrafficWatch:
-    def __init__(self, tally: Tally) -> None:
-        self._tally = tally
+class TrafficMonitor:
+    def __init__(self, counter: FindingCounter) -> None:
+        self._counter = counter
         self.count = 0
-        self.addresses: dict[int, Caller] = {}
+        self.addresses: dict[int, AddressStats] = {}
         self.excused: set[int] = set()
         """Addresses of transfers that were not fed, because a scripted fault spoilt them."""
         self.disturbed = False
@@ -64,17 +69,17 @@ class TrafficWatch:
             run, refused, read = tuple(alike), nacks.find(1), raw and raw[0] & 1
             restarted, taken = key == taken, None
             if key is not None:
-                caller = self.addresses.get(key)
-                if caller is None:
-                    caller = self.addresses[key] = Caller(key, transfer)
+                stats = self.addresses.get(key)
+                if stats is None:
+                    stats = self.addresses[key] = AddressStats(key, transfer)
                 header = 2 if key & TEN_BIT and not read else 1
                 if 0 <= refused < header:
-                    caller.refuse(transfer, run, restarted)
+                    stats.refuse(transfer, run, restarted)
                     if key != self._latest:
                         self._turns[key] += 1
                 else:
                     for message in run:
-                        caller.answer(transfer, message, len(raw) - header, restarted)
+                        stats.answer(transfer, message, len(raw) - header, restarted)
                     taken = key
                 self._latest = key
             if cut or (len(raw) > 1 and refused != (len(raw) - 1 if read else -1)):
@@ -88,20 +93,20 @@ class TrafficWatch:
         if not transfer.stopped and message is transfer.messages[-1]:
             return  # The capture ends here.
         if message.cut:
-            judge_cut(self._tally, transfer, message)
+            judge_cut(self._counter, transfer, message)
         if message.read and message.acked:
-            judge_read(self._tally, transfer, message)
+            judge_read(self._counter, transfer, message)
         elif 1 in message.nacks and not self.disturbed:
-            judge_refusal(self._tally, transfer, message, restarted)
+            judge_refusal(self._counter, transfer, message, restarted)
 
     def finish(
         self, devices: "Sequence[Device]", start_ns: int, wanted: Mapping[int, bool] | None = None
     ) -> None:
         """``wanted`` tells for a refused address whether there was data for it, where known."""
-        alive = [key for key, caller in self.addresses.items() if caller.answered]
+        alive = [key for key, stats in self.addresses.items() if stats.answered]
         if not self.disturbed:
-            for caller in self.addresses.values():
-                caller.judge(self._tally, caller.key in self.busy)
+            for stats in self.addresses.values():
+                stats.judge(self._counter, stats.key in self.busy)
         silent = sorted(set(self.addresses) - {*alive, *self.excused, *NEVER_ANSWERED})
         chips = {own: chip for chip in devices if (own := chip._key) is not None}
         called = self.addresses.keys() | self.excused
@@ -110,7 +115,7 @@ class TrafficWatch:
         if len(probed) >= SCAN_SIZE:
             found = format_addresses(sorted(key & ~TEN_BIT for key in alive)) or "none"
             message = f"{len(probed)} addresses are tried in vain, as in a scan; {found} answered"
-            self._tally.add(SCAN, [min(self.addresses[key].places[0] for key in probed)], message)
+            self._counter.add(SCAN, [min(self.addresses[key].places[0] for key in probed)], message)
             silent = [key for key in silent if key not in probed or key in chips]
         known = [*idle, *chips, *alive]
         for key in sorted(silent, key=lambda key: shifted_from(key, known) is None):
@@ -138,27 +143,27 @@ class TrafficWatch:
             if key >> 1 in alive:
                 fix = f"if that is an 8-bit address, give the 7-bit {format_key(key >> 1)}"
             message = f"no transfer goes to {format_key(key)}; {fix}"
-            self._tally.add(NOT_ADDRESSED, [start_ns], message, device=str(device))
+            self._counter.add(NOT_ADDRESSED, [start_ns], message, device=str(device))
 
     def _is_probe(self, key: int, chips_known: bool, wanted: bool | None) -> bool:
         """Few tries, where every expected chip is in use or a neighbour answers afterwards."""
-        caller = self.addresses[key]
+        stats = self.addresses[key]
         if wanted is not None and chips_known:
             return not wanted
         neighbours = (other for near, other in self.addresses.items() if near >> 3 == key >> 3)
-        moved_on = any(other.last_answer_ns >= caller.places[-1] for other in neighbours)
+        moved_on = any(other.last_answer_ns >= stats.places[-1] for other in neighbours)
         allowed = PROBE_RETRIES if moved_on and self._turns[key] == 1 else PROBE_TRIES
-        if caller.messages > allowed or not (chips_known or moved_on):
+        if stats.messages > allowed or not (chips_known or moved_on):
             return False
-        tries = "once" if caller.messages == 1 else f"{caller.messages} times"
+        tries = "once" if stats.messages == 1 else f"{stats.messages} times"
         message = f"{format_key(key)} is tried {tries} and does not answer, as in a probe"
         self._add_silent(PROBE, key, message)
         return True
 
     def _add_silent(self, rule: Rule, key: int, message: str) -> None:
-        caller = self.addresses[key]
-        self._tally.add(rule, caller.places, message, kind=key, transfer=caller.first)
-        self._tally.groups[rule.id, "", key].count = caller.messages
+        stats = self.addresses[key]
+        self._counter.add(rule, stats.places, message, kind=key, transfer=stats.first)
+        self._counter.groups[rule.id, "", key].count = stats.messages
 
 
 def _heard(chip: "Device") -> set[int]:

@@ -19,7 +19,7 @@ class Group:
         """When the first few happened."""
 
 
-class Tally:
+class FindingCounter:
     def __init__(self) -> None:
         self.groups: dict[tuple[str, str, object], Group] = {}
 

@@ -1,6 +1,6 @@
 """One address over time: when it answers, when it stops, and what its reads give."""
 
-from i2clab.emulator.tally import MAX_PLACES, Tally
+from i2clab.emulator.traffic.counter import MAX_PLACES, FindingCounter
 from i2clab.protocols.addresses import format_key
 from i2clab.protocols.findings import Rule
 from i2clab.protocols.transfer import Message, Transfer
@@ -36,13 +36,13 @@ class Repeats:
         self.first = self.first or transfer
         self.places += [time_ns] * (self.count <= MAX_PLACES)
 
-    def report(self, tally: Tally, rule: Rule, key: int, text: str) -> None:
+    def report(self, counter: FindingCounter, rule: Rule, key: int, text: str) -> None:
         if self.count > 1 and not self.disproved:
-            tally.add(rule, self.places, text, kind=key, transfer=self.first)
-            tally.groups[rule.id, "", key].count = self.count
+            counter.add(rule, self.places, text, kind=key, transfer=self.first)
+            counter.groups[rule.id, "", key].count = self.count
 
 
-class Caller:
+class AddressStats:
     """What was sent to one address."""
 
     def __init__(self, key: int, first: Transfer) -> None:
@@ -126,7 +126,7 @@ class Caller:
         known = LONGEST_BUSY_NS.get(self.key, 0) if commanded else 0
         return max(usual, known, 2 * self._longest_busy)
 
-    def judge(self, tally: Tally, busy: bool) -> None:
+    def judge(self, counter: FindingCounter, busy: bool) -> None:
         """After the last transfer. ``busy``: the chip is known to have been at work."""
         name, length = format_key(self.key), self._refused_until - self._refused_from
         fix = "check its supply, reset pin, wiring and multiplexer, and what was last sent to it"
@@ -137,7 +137,7 @@ class Caller:
                     f"refused {self._refusals:,} times in {format_ns(length)}, to the end; {fix}"
                 )
                 times, transfer = [self._refused_from], self._refused_in
-                tally.add(STOPS_ANSWERING, times, text, kind=self.key, transfer=transfer)
+                counter.add(STOPS_ANSWERING, times, text, kind=self.key, transfer=transfer)
         elif self._outage:
             began, length, count, transfer = self._outage
             text = (
@@ -145,7 +145,7 @@ class Caller:
                 f"again; unless it is busy or asleep for so long, {fix}"
             )
             rule = STOPS_ANSWERING._replace(severity="note")
-            tally.add(rule, [began], text, kind=self.key, transfer=transfer)
+            counter.add(rule, [began], text, kind=self.key, transfer=transfer)
 
         text = f"each repeated START to {name} is refused, though the address before it was taken; "
         if not self._restart_read:
@@ -155,11 +155,11 @@ class Caller:
             )
         text += "the chip may need a STOP and a pause there"
         if not busy:
-            self._restarts.report(tally, RESTART_REFUSED, self.key, text)
+            self._restarts.report(counter, RESTART_REFUSED, self.key, text)
 
         if self.key not in EEPROMS and self.key not in EXPANDERS:
             text = (
                 f"each read from {name} after a STOP gives only FF; the chip may forget the "
                 "register at a STOP, so join the write and the read by a repeated START"
             )
-            self._blank_reads.report(tally, READS_FF, self.key, text)
+            self._blank_reads.report(counter, READS_FF, self.key, text)
