@@ -24,8 +24,8 @@ from i2clab.emulator.bus.access import journal_of, targets_of
 from i2clab.emulator.bus.bus import Bus
 from i2clab.emulator.bus.lanes import current_lane, logged_with_lanes
 from i2clab.emulator.bus.wire import WireBus
+from i2clab.emulator.chip.context import PinChange
 from i2clab.emulator.chip.device import Device
-from i2clab.emulator.chip.surroundings import PinChange
 from i2clab.protocols.errors import InputError, listing
 from i2clab.protocols.timing import quantum_ns
 from i2clab.protocols.transfer import Transfer

@@ -8,7 +8,7 @@ from functools import cache, lru_cache, partial
 from importlib import import_module, util
 from typing import Any, NamedTuple
 
-from i2clab.emulator.chip import courses
+from i2clab.emulator.chip import ramps
 from i2clab.emulator.chip.device import Device
 from i2clab.protocols.addresses import parse_address
 from i2clab.protocols.eeprom import PARTS
@@ -61,8 +61,8 @@ class Spec(NamedTuple):
     def make(self) -> Device:
         if not self.options:
             return factory(self.name)(self.address)
-        chip = factory(self.name)(self.address, **courses.starts(self.options))
-        courses.follow(chip, self.options)
+        chip = factory(self.name)(self.address, **ramps.starts(self.options))
+        ramps.follow(chip, self.options)
         return chip
 
 

@@ -8,7 +8,7 @@ from i2clab.emulator import catalog
 from i2clab.emulator.chip.device import Device
 from i2clab.emulator.report import plural
 from i2clab.protocols.addresses import format_addresses
-from i2clab.protocols.fields import ACCESS, Slot
+from i2clab.protocols.fields import ACCESS, BitField
 from i2clab.protocols.registers import Layout, Register
 from i2clab.protocols.units import format_quantity
 
@@ -88,7 +88,7 @@ def _layout_rows(layout: Layout) -> Iterator[tuple[str, ...]]:
             yield "", f"  {slot.name}", "", bits, _values(slot)
 
 
-def _values(slot: Slot) -> str:
+def _values(slot: BitField) -> str:
     notes = [ACCESS[slot.meaning.access]] if slot.meaning.access else []
     if slot.labels:
         notes.append(", ".join(slot.labels))

@@ -12,9 +12,9 @@ from typing import Self
 
 from i2clab.emulator.bus.access import journal_of
 from i2clab.emulator.bus.bus import Bus
+from i2clab.emulator.chip.context import PinChange
 from i2clab.emulator.chip.device import Device, Lamp
 from i2clab.emulator.chip.screen import ON, Screen
-from i2clab.emulator.chip.surroundings import PinChange
 from i2clab.emulator.report import Digest, meaning_rows, plural, screens_of, transfer_lines
 from i2clab.protocols.errors import printable
 from i2clab.protocols.transfer import Transfer

@@ -105,8 +105,10 @@ def anything(chip: Device) -> st.SearchStrategy[Step]:
     """Also aborted transfers, time steps, resets and pin changes."""
     steps = [transfers(chip)] * 3
     steps.append(st.sampled_from(WAITS).map(lambda seconds: Step("advance", (seconds,))))
-    if chip._key is not None:
-        sent = (valid_writes(chip) | st.binary(max_size=3)).map(header(chip._key, False).__add__)
+    if chip._bus_address is not None:
+        sent = (valid_writes(chip) | st.binary(max_size=3)).map(
+            header(chip._bus_address, False).__add__
+        )
         bits = st.text("01", min_size=1, max_size=7)
         steps.append(st.tuples(sent, bits).map(lambda arguments: Step("abort", arguments)))
     for pin in chip.pins:

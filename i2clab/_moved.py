@@ -26,6 +26,8 @@ MOVED: dict[str, str] = {
     "emulator.bus": "emulator.bus.bus",
     "emulator.callers": "emulator.traffic.address_stats",
     "emulator.closing": "emulator.traffic.closing",
+    "emulator.chip.courses": "emulator.chip.ramps",
+    "emulator.chip.surroundings": "emulator.chip.context",
     "emulator.clock": "emulator.bus.clock",
     "emulator.controller": "emulator.bus.controller",
     "emulator.device": "emulator.chip.device",

@@ -1,55 +1,14 @@
-"""Commands, for chips that have no register pointer, and the checksums that guard them."""
+"""Commands, for chips that have no register pointer."""
 
-from functools import cache
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal
 
 import construct as cs
 
+from i2clab.protocols.checksums import NO_CHECKSUM as NO_CHECKSUM
+from i2clab.protocols.checksums import PEC as PEC
+from i2clab.protocols.checksums import Crc8 as Crc8
 from i2clab.protocols.errors import DeclarationError
 from i2clab.protocols.registers import Layout
-
-
-class Crc8(NamedTuple):
-    """A checksum byte that follows ``every`` so many bytes of data, or with None all of them.
-
-    With ``addressed`` it covers the transfer's earlier bytes too, as SMBus's PEC does.
-    """
-
-    polynomial: int = 0x31
-    initial: int = 0xFF
-    every: int | None = 2
-    addressed: bool = False
-
-    def of(self, data: bytes) -> int:
-        table, value = _table(self.polynomial), self.initial
-        for byte in data:
-            value = table[value ^ byte]
-        return value
-
-    def guard(self, data: bytes, before: bytes = b"") -> bytes:
-        """The data with its checksums. ``before`` is what the transfer has carried so far."""
-        step, lead = self.every or len(data) or 1, before if self.addressed else b""
-        groups = (data[start : start + step] for start in range(0, len(data), step))
-        return b"".join(group + bytes([self.of(lead + group)]) for group in groups)
-
-    def strip(self, guarded: bytes, size: int) -> bytes:
-        """The data in all or the start of ``size`` guarded bytes."""
-        step = (self.every or size) + 1
-        return bytes(b for index, b in enumerate(guarded) if (index + 1) % step)[:size]
-
-
-PEC = Crc8(0x07, 0x00, None, addressed=True)
-NO_CHECKSUM = Crc8(0, 0, 0)
-
-
-@cache
-def _table(polynomial: int) -> bytes:
-    def shifted(value: int) -> int:
-        for _ in range(8):
-            value = (value << 1 ^ polynomial * (value >> 7)) & 0xFF
-        return value
-
-    return bytes(map(shifted, range(256)))
 
 
 class Setting(Layout):

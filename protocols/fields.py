@@ -63,7 +63,7 @@ def nearest_code(meaning: Callable[[int], Any], quantity: float, low: int, high:
     return min(codes[max(above - 1, 0) : above + 1], key=lambda n: abs(meaning(n) - quantity))
 
 
-class Slot:
+class BitField:
     """A field at its place in a register's value."""
 
     def __init__(self, owner: str, name: str, schema: Any, shift: int, width: int, bitwise: bool):
@@ -143,6 +143,10 @@ class Slot:
         return f"{number} {meaning.unit}".strip()
 
 
+Slot = BitField
+"""Its name in earlier releases."""
+
+
 def _layers(schema: Any) -> Iterator[Any]:
     while schema is not None:
         yield schema
@@ -174,7 +178,7 @@ def schema_size(path: str, schema: Any) -> int:
         raise DeclarationError(f"{path} has no fixed size; give each field a width") from None
 
 
-def slots(owner: str, schema: Any) -> list[Slot]:
+def slots(owner: str, schema: Any) -> list[BitField]:
     """Every named field of a schema. A schema that is a single number is the field ``value``."""
     layers = list(_layers(schema))
     struct = next((layer for layer in layers if isinstance(layer, cs.Struct)), None)
@@ -182,7 +186,7 @@ def slots(owner: str, schema: Any) -> list[Slot]:
         width = 8 * schema_size(owner, schema)
         if any(isinstance(layer, cs.BitsInteger) for layer in layers):
             raise DeclarationError(f"{owner}: BitsInteger counts bits; put it inside a BitStruct")
-        slot = Slot(owner, schema.name or "value", schema, 0, width, bitwise=False)
+        slot = BitField(owner, schema.name or "value", schema, 0, width, bitwise=False)
         slot._swapped = byte_order(schema) == "little"
         return [slot]
     bitwise = any(getattr(layer, "decodefunc", None) is bytes2bits for layer in layers)
@@ -197,7 +201,7 @@ def slots(owner: str, schema: Any) -> list[Slot]:
         raise DeclarationError(
             f"{owner}: its fields take {shift} bits ({listing}); fill whole bytes with Padding"
         )
-    found: dict[str, Slot] = {}
+    found: dict[str, BitField] = {}
     for part, width in zip(struct.subcons, widths, strict=True):
         shift -= width
         if part.name in found:
@@ -205,5 +209,5 @@ def slots(owner: str, schema: Any) -> list[Slot]:
         if bitwise and any(isinstance(layer, cs.FormatField) for layer in _layers(part)):
             raise DeclarationError(f"{owner}.{part.name}: inside a BitStruct, use BitsInteger(n)")
         if part.name:
-            found[part.name] = Slot(owner, part.name, part, shift, width, bitwise)
+            found[part.name] = BitField(owner, part.name, part, shift, width, bitwise)
     return list(found.values())

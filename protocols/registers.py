@@ -5,7 +5,7 @@ from typing import Any, Literal
 import construct as cs
 
 from i2clab.protocols.errors import DeclarationError, InputError, choices
-from i2clab.protocols.fields import ACCESS, Slot, byte_order, has_struct, schema_size, slots
+from i2clab.protocols.fields import ACCESS, BitField, byte_order, has_struct, schema_size, slots
 
 
 class Layout:
@@ -32,7 +32,7 @@ class Layout:
         """Whether it is one number, with no fields around it."""
         self.reserved = (1 << 8 * self.size) - 1 - sum(s.mask for s in self.fields.values())
 
-    def field(self, name: str | None = None) -> Slot:
+    def field(self, name: str | None = None) -> BitField:
         """A field by name; without one, the only field."""
         if name is None and len(self.fields) == 1:
             return next(iter(self.fields.values()))

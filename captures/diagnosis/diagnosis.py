@@ -42,7 +42,9 @@ class Diagnosis:
         if timed:
             self._stalls = StallWatch(self.counter, tick_ns)
         if timed and resolution_ns:
-            chips = {key: device for device in self._devices if (key := device._key) is not None}
+            chips = {
+                key: device for device in self._devices if (key := device._bus_address) is not None
+            }
             self._meter = TimingMeter(self.counter, tick_ns, resolution_ns, chips, self._mode)
             self._sampling = SamplingWatch(tick_ns, resolution_ns)
 

@@ -19,7 +19,7 @@ def address_lines(
     traffic: TrafficMonitor, devices: "Sequence[Device]", timed: bool
 ) -> Iterator[str]:
     """A line for each address that answers, with the chip given for it or a likely one."""
-    chips = {device._key: device.name for device in devices}
+    chips = {device._bus_address: device.name for device in devices}
     for key, stats in sorted(traffic.addresses.items()):
         if stats.answered:
             refused = stats.messages - stats.answered

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from i2clab.captures.pins import HOLD_NS
 from i2clab.emulator.bus.bench import Bench
-from i2clab.emulator.chip.surroundings import PinChange
+from i2clab.emulator.chip.context import PinChange
 from i2clab.protocols.transfer import Transfer
 from i2clab.protocols.units import MILLISECOND
 

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from i2clab.emulator.bus.bench import Bench
+from i2clab.emulator.chip.context import PinChange
 from i2clab.emulator.chip.screen import Screen
-from i2clab.emulator.chip.surroundings import PinChange
 from i2clab.emulator.report import screens_of
 from i2clab.protocols.errors import printable
 from i2clab.protocols.transfer import Transfer

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 from i2clab.emulator.bus.clock import Clock
 from i2clab.emulator.bus.journal import Journal
-from i2clab.emulator.chip.surroundings import Surroundings, walk
+from i2clab.emulator.chip.context import BusContext, walk
 from i2clab.protocols.addresses import TEN_BIT, format_key
 from i2clab.protocols.findings import Rule
 from i2clab.protocols.units import format_quantity
@@ -19,7 +19,7 @@ ADDRESS_CONFLICT = Rule(
 TOO_FAST = Rule("bus.too-fast", "error", "The clock is faster than the addressed chip allows.")
 
 
-class Bench(Surroundings):
+class Bench(BusContext):
     """A live bus and a replay each have one."""
 
     clock: Clock
@@ -50,7 +50,7 @@ class Bench(Surroundings):
         self.roots.append(device)
         self.adopt(device)
 
-    def release(self, device: "Device", new: Surroundings) -> None:
+    def release(self, device: "Device", new: BusContext) -> None:
         """A bus keeps its own history."""
         self.roots = [root for root in self.roots if root is not device]
         self.devices.remove(device)
@@ -64,7 +64,7 @@ class Bench(Surroundings):
         for device in walk(roots, connected=True):
             if device in self.unplugged:
                 continue
-            mark = TEN_BIT if device._key and device._key & TEN_BIT else 0
+            mark = TEN_BIT if device._bus_address and device._bus_address & TEN_BIT else 0
             overheard = set(device.overhears())
             self.shared |= overheard
             for key in {address | mark for address in device.listens()} | overheard:

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from heapq import heappop, heappush
 
-from i2clab.emulator.chip.surroundings import Timekeeper
+from i2clab.emulator.chip.context import Timekeeper
 
 NEVER = 1 << 62
 

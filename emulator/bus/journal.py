@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from i2clab.emulator.bus.clock import Clock
 from i2clab.emulator.bus.logs import FindingLog, Log
-from i2clab.emulator.chip.surroundings import KEPT, PinChange, Reports
+from i2clab.emulator.chip.context import KEPT, PinChange, Reports
 from i2clab.protocols.findings import Finding, Rule
 from i2clab.protocols.transfer import Message, Transfer
 

@@ -12,8 +12,8 @@ from i2clab.emulator.bus.bus import Bus
 from i2clab.emulator.bus.injector import Upset
 from i2clab.emulator.bus.logs import Log
 from i2clab.emulator.bus.targets import Targets
+from i2clab.emulator.chip.context import walk
 from i2clab.emulator.chip.device import Device
-from i2clab.emulator.chip.surroundings import walk
 from i2clab.protocols.transfer import Transfer
 
 _OF_THE_BENCH = ("selected", "engaged", "stretch_ns", "speed", "on_deselect")

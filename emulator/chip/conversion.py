@@ -58,7 +58,7 @@ class Conversion:
         due, now = self.due_ns, self._chip.now_ns
         if due is None:
             return
-        if due <= now or not (self._period or self._chip._surroundings.timed):
+        if due <= now or not (self._period or self._chip._context.timed):
             self.ended = (now - due) // self._period + 1 if self._period else 1
             self.due_ns = due + self.ended * self._period if self._period else None
             if self._ready:
@@ -69,7 +69,7 @@ class Conversion:
             self._show()
 
     def _within(self) -> bool:
-        if self.due_ns is None or not self._chip._surroundings.timed:
+        if self.due_ns is None or not self._chip._context.timed:
             return False
         return bool(self.due_ns - self._chip.now_ns <= self._length)
 

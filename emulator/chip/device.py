@@ -5,11 +5,11 @@ from functools import partial
 from heapq import heappop, heappush
 from typing import Any, ClassVar, NamedTuple
 
+from i2clab.emulator.chip.context import BusContext, Reports, Timekeeper
 from i2clab.emulator.chip.options import Option
 from i2clab.emulator.chip.pins import PinHost
 from i2clab.emulator.chip.screen import Screen
 from i2clab.emulator.chip.signals import Wave
-from i2clab.emulator.chip.surroundings import Reports, Surroundings, Timekeeper
 from i2clab.protocols.addresses import (
     TEN_BIT,
     address_key,
@@ -111,14 +111,14 @@ class Device(PinHost):
 
     def __init__(self, address: int | None = None, **options: Any) -> None:
         super().__init__()
-        self._surroundings = Surroundings(Timekeeper(), Reports())
+        self._context = BusContext(Timekeeper(), Reports())
         self._resets = 0
         self._bus_number: int | None = None
         self._pinned_inputs = {name.upper().replace("_", "-") for name in options}
         self._stalled_ns: int | None = None
         self._overdue: list[Callable[[], None]] = []
         self._calls: list[int] = []
-        self._set_key(self._checked(address))
+        self._set_address(self._checked(address))
         self._default_inputs()
         for name, option in self._options.items():
             if name in options:
@@ -156,8 +156,8 @@ class Device(PinHost):
             f"use {format_addresses(self.addresses)}"
         )
 
-    def _set_key(self, key: int | None) -> None:
-        self._key = key
+    def _set_address(self, key: int | None) -> None:
+        self._bus_address = key
         self._label = self.name if key is None else f"{self.name}@{format_key(key)}"
 
     def _default_inputs(self) -> None:
@@ -237,19 +237,17 @@ class Device(PinHost):
 
     @property
     def now_ns(self) -> int:
-        return self._surroundings.clock.now if self._stalled_ns is None else self._stalled_ns
+        return self._context.clock.now if self._stalled_ns is None else self._stalled_ns
 
     def call_at(self, time_ns: int, action: Callable[[], None]) -> None:
         """Call ``action`` at a virtual time, unless the chip is reset first."""
-        self._surroundings.clock.call_at(
-            time_ns, partial(self._call_unless_reset, self._resets, action)
-        )
+        self._context.clock.call_at(time_ns, partial(self._call_unless_reset, self._resets, action))
         self._next_call_ns()
         heappush(self._calls, time_ns)
 
     def _next_call_ns(self) -> int | None:
         """When the first of its timers that are still to come is due."""
-        while self._calls and self._calls[0] <= self._surroundings.clock.now:
+        while self._calls and self._calls[0] <= self._context.clock.now:
             heappop(self._calls)
         return self._calls[0] if self._calls else None
 
@@ -268,49 +266,49 @@ class Device(PinHost):
     @property
     def slack_ns(self) -> float:
         """How far off a measured duration may be: in a replay the sample period, else 0."""
-        return self._surroundings.slack_ns
+        return self._context.slack_ns
 
     @property
     def in_replay(self) -> bool:
         """Whether it follows a capture, in which a real chip may be faster than the model."""
-        return self._surroundings.replaying
+        return self._context.replaying
 
     def soft_reset(self) -> None:
         """Take the power-on state on a command, and stay in the transfer."""
         self._resets += 1
         self._conversions = ()
         self.on_reset()
-        self._surroundings.reroute()
+        self._context.reroute()
         self.outputs_changed()
 
     def summarise(self, text: Callable[[], str]) -> None:
         """Say what several bytes mean together. ``text`` is called only when decoding."""
-        if self._surroundings.reports.meaning is not None and (said := text()):
+        if self._context.reports.meaning is not None and (said := text()):
             self.explain("means", "", 0, lambda _: said)
 
     def stretch(self, seconds: float) -> None:
         """From `on_start`, `on_write` or `on_read`: hold SCL low before going on."""
-        self._surroundings.stretch_ns = max(self._surroundings.stretch_ns, to_ns(seconds))
+        self._context.stretch_ns = max(self._context.stretch_ns, to_ns(seconds))
 
     def report(self, rule: Rule, message: str) -> Finding:
         """Note a breach of one of the chip's rules. The message says what to change."""
-        now = self._surroundings.clock.now
+        now = self._context.clock.now
         finding = Finding(rule._replace(id=self._rule_id(rule)), now, message, str(self))
-        self._surroundings.reports.add(finding)
+        self._context.reports.add(finding)
         return finding
 
     def withdraw(self, finding: Finding | None) -> None:
         """Take back a finding about something missing, once the driver has supplied it."""
         if finding:
-            self._surroundings.reports.withdraw(finding)
+            self._context.reports.withdraw(finding)
 
     def explain(self, kind: str, name: str, value: int, describe: Callable[[int], str]) -> None:
         """Say what a byte meant. ``describe(value)`` is called only if someone reads it."""
-        if (meaning := self._surroundings.reports.meaning) is not None:
+        if (meaning := self._context.reports.meaning) is not None:
             meaning.append(_new(Access, (self._label, kind, name, value, describe)))
 
     def readdress(self) -> None:
-        self._surroundings.reroute()
+        self._context.reroute()
 
     def _rule_id(self, rule: Rule) -> str:
         return rule.id if "." in rule.id else f"{self.name}.{rule.id}"
@@ -326,22 +324,22 @@ class Device(PinHost):
             count = len(self.address_pins)
             strap = sum(bool(self._inputs[pin]) << bit for bit, pin in enumerate(self.address_pins))
             index = self.addresses.index(self.address) >> count << count | strap
-            self._set_key(address_key(self.addresses[index], self.ten_bit))
+            self._set_address(address_key(self.addresses[index], self.ten_bit))
 
     # What a user calls.
 
     @property
     def address(self) -> int | None:
-        return None if self._key is None else self._key & ~TEN_BIT
+        return None if self._bus_address is None else self._bus_address & ~TEN_BIT
 
     def reset(self) -> None:
         """Cycle the chip's power. In mid-transfer it lets go of the bus."""
         self._resets += 1
         self._conversions = ()
-        self._surroundings.deselect(self)
+        self._context.deselect(self)
         self._read_straps()
         self.on_reset()
-        self._surroundings.reroute()
+        self._context.reroute()
         self.outputs_changed()
 
     def layouts(self) -> Sequence[Layout]:
@@ -380,10 +378,10 @@ class Device(PinHost):
         return f"<{type(self).__name__} {self}>"
 
 
-def newcomer(device: object, place: Surroundings, parent: Device | None = None) -> Device:
-    """A user's chip, checked before it joins these surroundings."""
+def newcomer(device: object, place: BusContext, parent: Device | None = None) -> Device:
+    """A user's chip, checked before it joins this bus."""
     if not isinstance(device, Device):
         raise InputError(f"{device!r} is not a chip; give an instance, like CAT9532(0x60)")
-    if device._surroundings is place or device is parent:
+    if device._context is place or device is parent:
         raise InputError(f"{device} is on this bus already; make a second chip")
     return device

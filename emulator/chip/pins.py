@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from functools import partial
 from typing import ClassVar, Literal, NamedTuple
 
+from i2clab.emulator.chip.context import BusContext, PinChange
 from i2clab.emulator.chip.conversion import Conversion
 from i2clab.emulator.chip.signals import PWM, Signal, Wave, sample
-from i2clab.emulator.chip.surroundings import PinChange, Surroundings
 from i2clab.protocols.errors import InputError, choices
 from i2clab.protocols.units import parse_quantity
 
@@ -49,7 +49,7 @@ class PinHost:
     pins: ClassVar[Sequence[Pin]] = ()
     _pin_table: ClassVar[dict[str, Pin]] = {}
     _idle: ClassVar[dict[str, Signal]] = {}
-    _surroundings: Surroundings
+    _context: BusContext
     _conversions: tuple[Conversion, ...] = ()
 
     def __init__(self) -> None:
@@ -128,7 +128,7 @@ class PinHost:
         due = self.next_change_ns()
         if due is not None and due != self._alarm:
             self._alarm = due
-            self._surroundings.clock.call_at(due, self.outputs_changed)
+            self._context.clock.call_at(due, self.outputs_changed)
 
     # What a user calls.
 
@@ -145,7 +145,7 @@ class PinHost:
         pin = self.pin(name)
         self._catch_up()
         signal = self._inputs[pin.name] if pin.direction == "in" else self.pin_level(pin.name)
-        return sample(signal, self._surroundings.clock.now)
+        return sample(signal, self._context.clock.now)
 
     def set_pin(self, name: str, value: bool | float | PWM | None) -> None:
         """Drive an input with a level, volts or a `PWM` source. None lets it go."""
@@ -154,7 +154,7 @@ class PinHost:
         if value is None:
             signal = pin.idle if pin.floating is None else pin.floating
         elif isinstance(value, PWM) and not pin.analog:
-            signal = value.starting(self._surroundings.clock.now)
+            signal = value.starting(self._context.clock.now)
         elif not pin.analog and isinstance(value, int) and value in (0, 1):
             signal = bool(value)
         elif type(value) is not bool and isinstance(value, int | float) and math.isfinite(value):
@@ -167,7 +167,7 @@ class PinHost:
     def connect(self, output: str, other: "PinHost", input: str) -> None:
         """Wire an output of this chip to an input of another. Open-drain outputs get a pull-up."""
         source, sink = self.pin(output), other._input(input)
-        if other._surroundings is not self._surroundings:
+        if other._context is not self._context:
             raise InputError(f"{self.name} and {other.name} are not on one bus; attach both first")
         if source.direction == "in":
             raise InputError(f"{self.name}.{source.name} is an input; wire from an output")
@@ -176,7 +176,7 @@ class PinHost:
                 f"{other.name}.{sink.name} takes volts, and {self.name}.{source.name} is digital; "
                 "use set_pin"
             )
-        for device in self._surroundings.devices:
+        for device in self._context.devices:
             if any(wire.sink is other and wire.pin == sink.name for wire in device._wires):
                 raise InputError(f"{other.name}.{sink.name} is wired already; give it one source")
         self._wires[Wire(source.name, other, sink.name)] = None
@@ -218,7 +218,7 @@ class PinHost:
             self.outputs_changed()
 
     def _log_pin(self, name: str, signal: Signal) -> None:
-        place = self._surroundings
+        place = self._context
         place.reports.log_pin(PinChange(place.clock.now, self, name, signal))
 
     def _input(self, name: str) -> Pin:
@@ -228,7 +228,7 @@ class PinHost:
         return pin
 
     def _apply(self, pin: Pin, signal: Signal) -> None:
-        name, now = pin.name, self._surroundings.clock.now
+        name, now = pin.name, self._context.clock.now
         if isinstance(signal, float) and not pin.analog:
             low, high = self._thresholds(pin)
             signal = signal >= high or (signal > low and bool(sample(self._inputs[name], now)))
@@ -257,6 +257,6 @@ class PinHost:
     def _follow(self, name: str, wave: Wave) -> None:
         """Deliver a wave edge by edge, for as long as it is the one on the pin."""
         if self._waves.get(name) is wave:
-            clock = self._surroundings.clock
+            clock = self._context.clock
             clock.call_at(wave.next_edge(clock.now), partial(self._follow, name, wave))
             self._settle(name, wave.level(clock.now))

@@ -100,7 +100,7 @@ class RegisterDevice(RegisterTable):
             self._catch_up()
         if self._shadowed:
             self._shadow = None
-        if self._sums_up and (meaning := self._surroundings.reports.meaning) is not None:
+        if self._sums_up and (meaning := self._context.reports.meaning) is not None:
             self._burst = len(meaning), read
         return True
 
@@ -131,7 +131,7 @@ class RegisterDevice(RegisterTable):
             return True
         if self._unknown:
             self._unknown[register.address] &= ~register.stored
-        if (meaning := self._surroundings.reports.meaning) is not None:
+        if (meaning := self._context.reports.meaning) is not None:
             meaning.append(
                 _new(Access, (self._label, "write", register.name, byte, register.describe))
             )
@@ -229,7 +229,7 @@ class RegisterDevice(RegisterTable):
         self._index = 0
         if self._burst:
             (first, read), self._burst = self._burst, None
-            moved = (self._surroundings.reports.meaning or [])[first:]
+            moved = (self._context.reports.meaning or [])[first:]
             if names := {a.name for a in moved if a.name and a.device == self._label}:
                 self.summarise(partial(self.burst_meaning, names, read))
 
@@ -254,7 +254,7 @@ class RegisterDevice(RegisterTable):
         self._pointed = control
         if increment is not None:
             self.auto_increment = increment
-        if (meaning := self._surroundings.reports.meaning) is not None:
+        if (meaning := self._context.reports.meaning) is not None:
             said = describe or partial(
                 _describe_pointer, self._find_register(self.pointer), self.pointer, increment
             )
@@ -312,7 +312,7 @@ class RegisterDevice(RegisterTable):
         else:
             self._index = -((index + 1) % register.size)
             if not self._index:
-                if self._surroundings.reports.meaning is not None:
+                if self._context.reports.meaning is not None:
                     self.explain("read", register.name, self._buffer, register.describe)
                 self._step(pointer)
         if self._wires:
@@ -327,7 +327,7 @@ class RegisterDevice(RegisterTable):
             self.report(
                 self.WRITE_ONLY, f"{register.name} is write-only; keep a copy in the driver"
             )
-        if self._conversions and not (self._shadow and self._surroundings.replaying):
+        if self._conversions and not (self._shadow and self._context.replaying):
             self._catch_up()
         if self._stalled_ns is None or self._is_new_poll(register.address):
             self.on_register_read(register)
@@ -354,7 +354,7 @@ class RegisterDevice(RegisterTable):
         probe = self._pointed is None and kind == "read"  # It only asks whether the chip is there.
         if not probe and not any(
             f.device == str(self) and f.rule == self._rule_id(self.RESERVED_POINTER)
-            for f in self._surroundings.reports.fresh or ()
+            for f in self._context.reports.fresh or ()
         ):
             self._reserved_pointer(pointer)
         self.explain(kind, f"0x{pointer:02X}", byte, partial(_describe_stray, f"0x{pointer:02X}"))

@@ -7,7 +7,7 @@ import construct as cs
 
 from i2clab.emulator.chip.device import Device
 from i2clab.protocols.errors import DeclarationError, InputError, choices
-from i2clab.protocols.fields import Slot
+from i2clab.protocols.fields import BitField
 from i2clab.protocols.findings import Rule
 from i2clab.protocols.registers import Layout, Register, banked
 
@@ -38,7 +38,7 @@ class RegisterTable(Device):
     _unknown: dict[int, int]
     _pointed: int | None
     _control: ClassVar[Layout]
-    _pointer_field: ClassVar[Slot]
+    _pointer_field: ClassVar[BitField]
     _pointer_limit: ClassVar[int]
     _kept_bits: ClassVar[list[tuple[str, int, int]]]
     _pointers: ClassVar[dict[int, tuple[int, bool | None, Callable[[int], str] | None]]]
@@ -48,7 +48,7 @@ class RegisterTable(Device):
     _find_register: ClassVar[Any]
     _shadowed: ClassVar[list[int]]
     _by_name: ClassVar[dict[str, Register]]
-    _fields_by_name: ClassVar[dict[str, tuple[Register, Slot | None]]]
+    _fields_by_name: ClassVar[dict[str, tuple[Register, BitField | None]]]
     """Those that have been asked for."""
     _reset_values: ClassVar[dict[int, int]]
     _lowest: ClassVar[int]
@@ -160,7 +160,7 @@ class RegisterTable(Device):
         """False for a register that runs with the time, which two chips never share exactly."""
         return True
 
-    def _find(self, name: str) -> tuple[Register, Slot | None]:
+    def _find(self, name: str) -> tuple[Register, BitField | None]:
         if found := self._fields_by_name.get(name):
             return found
         register_name, _, field = str(name).partition(".")

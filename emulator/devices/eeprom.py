@@ -191,7 +191,7 @@ class EEPROM(Device):
         return word, data
 
     def _explain_cells(self, kind: str, first: int, data: bytes) -> None:
-        if not self._surroundings.reports.in_rows:
+        if not self._context.reports.in_rows:
             for pointer, byte in enumerate(data, first):
                 self._explain_cell(kind, pointer, byte)
             return
@@ -216,7 +216,7 @@ class EEPROM(Device):
         self._awaited = 0
 
     def _explain_cell(self, kind: str, pointer: int, byte: int) -> None:
-        if self._surroundings.reports.meaning is not None:
+        if self._context.reports.meaning is not None:
             name = f"[0x{pointer:04X}]"
             self.explain(kind, name, byte, partial("{} = 0x{:02X}".format, name))
 

@@ -159,7 +159,7 @@ class LCD1602(Device):
     @property
     def busy(self) -> bool:
         since, length, _ = self._busy
-        return self._surroundings.timed and self.now_ns + self.slack_ns < since + length
+        return self._context.timed and self.now_ns + self.slack_ns < since + length
 
     def _too_early(self) -> bool:
         if self.busy:

@@ -50,8 +50,8 @@ class TCA9548A(Device):
         if not isinstance(channel, int) or not 0 <= channel < 8:
             raise InputError(f"{self}: there is no channel {channel!r}; give 0 to 7")
         for device in devices:
-            self._behind[channel].append(newcomer(device, self._surroundings, self))
-            self._surroundings.adopt(device)
+            self._behind[channel].append(newcomer(device, self._context, self))
+            self._context.adopt(device)
 
     def downstream(self, connected: bool) -> Iterable[Device]:
         channels = self.connected if connected else range(8)

@@ -9,6 +9,7 @@ from typing import NamedTuple, Protocol
 from i2clab.emulator.bus.controller import SMBUS_BLOCK_MAX, Asked, Request
 from i2clab.emulator.bus.errors import BusError
 from i2clab.protocols.addresses import TEN_BIT, header
+from i2clab.protocols.checksums import PEC
 
 MAX_MESSAGES = 42
 MAX_LENGTH = 8192
@@ -46,16 +47,6 @@ class KernelMessage(NamedTuple):
 
 def failure(number: int) -> OSError:
     return OSError(number, os.strerror(number))
-
-
-def pec(data: bytes) -> int:
-    """SMBus's packet error code: CRC-8 with the polynomial x^8 + x^2 + x + 1."""
-    crc = 0
-    for byte in data:
-        crc ^= byte
-        for _ in range(8):
-            crc = (crc << 1 ^ (0x07 if crc & 0x80 else 0)) & 0xFF
-    return crc
 
 
 class Carrier(Protocol):
@@ -120,14 +111,14 @@ class Client:
         checked = self.pec and not uncounted
         if not answered:
             if checked:
-                sent += bytes([pec(header(key, False) + sent)])
+                sent += bytes([PEC.of(header(key, False) + sent)])
             self.exchange([(key, sent, False)])
             return b""
         asked = key, wanted + checked, kind in _COUNTED
         reply = self.exchange([asked] if kind == _BYTE else [(key, sent, False), asked])[0]
         if checked:
             opening = b"" if kind == _BYTE else header(key, False) + sent
-            if pec(opening + header(key, True) + reply):
+            if PEC.of(opening + header(key, True) + reply):
                 raise failure(errno.EBADMSG)
             return reply[:-1]
         return _COMMANDS[wanted] + reply if uncounted else reply

@@ -42,7 +42,7 @@ class Link(NamedTuple):
         if not self.can_drive:
             return None
         self.device._catch_up()
-        signal, now = self.device.pin_level(self.pin), self.device._surroundings.clock.now
+        signal, now = self.device.pin_level(self.pin), self.device._context.clock.now
         edge = signal.next_edge(now) if isinstance(signal, Wave) else None
         times = (edge, self.device.next_change_ns(), self.device._next_call_ns())
         # A stalled chip's time may be past.

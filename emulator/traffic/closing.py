@@ -5,7 +5,7 @@ The second kind never enters `Bus.findings`, since a test may provoke a NACK on 
 
 from i2clab.emulator.bus.access import faults_of, journal_of, targets_of
 from i2clab.emulator.bus.bus import Bus
-from i2clab.emulator.chip.surroundings import PinChange
+from i2clab.emulator.chip.context import PinChange
 from i2clab.emulator.traffic.address_stats import READS_FF, RESTART_REFUSED, STOPS_ANSWERING
 from i2clab.emulator.traffic.counter import FindingCounter
 from i2clab.emulator.traffic.message_ends import DATA_REFUSED

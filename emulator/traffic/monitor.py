@@ -108,7 +108,7 @@ class TrafficMonitor:
             for stats in self.addresses.values():
                 stats.judge(self._counter, stats.key in self.busy)
         silent = sorted(set(self.addresses) - {*alive, *self.excused, *NEVER_ANSWERED})
-        chips = {own: chip for chip in devices if (own := chip._key) is not None}
+        chips = {own: chip for chip in devices if (own := chip._bus_address) is not None}
         called = self.addresses.keys() | self.excused
         idle = {key: chip for key, chip in chips.items() if called.isdisjoint(_heard(chip))}
         probed = [key for key in silent if self.addresses[key].messages <= self.count // SCAN_SIZE]
@@ -167,8 +167,12 @@ class TrafficMonitor:
 
 
 def _heard(chip: "Device") -> set[int]:
-    mark = (chip._key or 0) & TEN_BIT
-    heard = {chip._key or 0, *(address | mark for address in chip.listens()), *chip.overhears()}
+    mark = (chip._bus_address or 0) & TEN_BIT
+    heard = {
+        chip._bus_address or 0,
+        *(address | mark for address in chip.listens()),
+        *chip.overhears(),
+    }
     return heard if chip._works_at_zero else heard - {0}
 
 

@@ -46,7 +46,7 @@ def _read_before_writing(transfers: Sequence[Transfer]) -> set[tuple[str, str]]:
 
 
 def _inverting(chip: Device, places: set[tuple[str, str]], clean: Run, mask: int) -> Iterator[str]:
-    if chip._key is None:
+    if chip._bus_address is None:
         return
     if isinstance(chip, RegisterDevice):
         for register in chip.registers:
@@ -54,7 +54,7 @@ def _inverting(chip: Device, places: set[tuple[str, str]], clean: Run, mask: int
             if bits and (str(chip), register.name) in places:
                 value = chip.values[register.address] ^ bits
                 data = value.to_bytes(register.size, register.order)
-                yield _write(chip._key, pointer_bytes(chip, register.pointer) + data)
+                yield _write(chip._bus_address, pointer_bytes(chip, register.pointer) + data)
         return
     # With no register table, the run's own writes show how to reach a place.
     held = chip.contents()

@@ -73,9 +73,9 @@ def examples(
 
 
 def _settings(chip: Device, chips: Sequence[Device]) -> Iterator[st.SearchStrategy[str]]:
-    if chip._key is None or sum(str(other) == str(chip) for other in chips) > 1:
+    if chip._bus_address is None or sum(str(other) == str(chip) for other in chips) > 1:
         return
-    opening = f"S {format_key(chip._key)[2:]}W+ "
+    opening = f"S {format_key(chip._bus_address)[2:]}W+ "
     yield valid_writes(chip).map(lambda data: opening + "".join(f"{b:02X}+ " for b in data) + "P")
     if inputs := free_pins(chip, chips):
         yield st.sampled_from([f"{chip}.{p.name}={'low' if p.idle else 'high'}" for p in inputs])

@@ -80,7 +80,7 @@ class Reports:
         self._kept, self._changes, self.lost_changes = [], [], 0
 
 
-class Surroundings:
+class BusContext:
     """What the chips that are joined to each other share."""
 
     def __init__(self, clock: Timekeeper, reports: Reports) -> None:
@@ -104,14 +104,14 @@ class Surroundings:
     def adopt(self, device: Any) -> None:
         """Bring a chip, and the chips behind it, here."""
         for member in walk([device], connected=False):
-            old, member._surroundings = member._surroundings, self
+            old, member._context = member._context, self
             if old is not self:
                 self.devices.append(member)
                 self.clock.run_until(old.clock.now)
                 old.release(member, self)
         self.reroute()
 
-    def release(self, device: Any, new: "Surroundings") -> None:
+    def release(self, device: Any, new: "BusContext") -> None:
         """A chip leaves, and takes along what has happened so far."""
         self.clock.hand_over(new.clock)
         self.reports.hand_over(new.reports)

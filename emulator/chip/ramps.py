@@ -13,28 +13,26 @@ if TYPE_CHECKING:
 _STEPS, _SHORTEST_STEP_NS = 1000, MILLISECOND
 
 
-class Leg(NamedTuple):
+class Segment(NamedTuple):
     start: float
     end: float
     length_ns: int
 
 
 def starts(options: Mapping[str, str]) -> dict[str, str]:
-    """The options, with each course replaced by its first value."""
-    return {
-        name: text.split("..")[0] if _is_course(text) else text for name, text in options.items()
-    }
+    """The options, with each ramp replaced by its first value."""
+    return {name: text.split("..")[0] if _is_ramp(text) else text for name, text in options.items()}
 
 
 def follow(chip: "Device", options: Mapping[str, str]) -> None:
     """From the chip's present on. The last value stays, and a reset changes nothing."""
     for name, text in options.items():
-        if _is_course(text):
+        if _is_ramp(text):
             read, assign = _access(chip, name)
-            _step(chip, assign, _legs(chip, name, text, read), chip.now_ns, 0)
+            _step(chip, assign, _segments(chip, name, text, read), chip.now_ns, 0)
 
 
-def _is_course(text: str) -> bool:
+def _is_ramp(text: str) -> bool:
     return isinstance(text, str) and ".." in text[1:] and "/.." not in text
 
 
@@ -47,27 +45,33 @@ def _access(chip: "Device", name: str) -> tuple[Callable[[str], float], Callable
     raise InputError(f"{chip.name}: {name} is no quantity, so it cannot change; give one value")
 
 
-def _legs(chip: "Device", name: str, text: str, read: Callable[[str], float]) -> list[Leg]:
+def _segments(chip: "Device", name: str, text: str, read: Callable[[str], float]) -> list[Segment]:
     first, *rest = text.split("..")
-    legs, value = [], read(first)
+    segments, value = [], read(first)
     for part in rest:
         end, slash, length = part.rpartition("/")
         if not slash:
             raise InputError(f"{chip.name}: {name}={text} lacks a time; write it like 20..35/10s")
-        legs.append(Leg(value, value := read(end), to_ns(parse_quantity(length, "s"), name)))
-    return legs
+        segments.append(
+            Segment(value, value := read(end), to_ns(parse_quantity(length, "s"), name))
+        )
+    return segments
 
 
 def _step(
-    chip: "Device", assign: Callable[[float], None], legs: Sequence[Leg], began: int, done: int
+    chip: "Device",
+    assign: Callable[[float], None],
+    segments: Sequence[Segment],
+    began: int,
+    done: int,
 ) -> None:
-    start, end, length = legs[0]
+    start, end, length = segments[0]
     count = min(_STEPS, length // _SHORTEST_STEP_NS) if start != end else 1
     count = max(count, 1)
     if done:
         assign(end if done == count else start + (end - start) * done / count)
     if done < count:
-        action = partial(_step, chip, assign, legs, began, done + 1)
-        chip._surroundings.clock.call_at(began + length * (done + 1) // count, action)
-    elif legs[1:]:
-        _step(chip, assign, legs[1:], began + length, 0)
+        action = partial(_step, chip, assign, segments, began, done + 1)
+        chip._context.clock.call_at(began + length * (done + 1) // count, action)
+    elif segments[1:]:
+        _step(chip, assign, segments[1:], began + length, 0)

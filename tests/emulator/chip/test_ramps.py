@@ -26,6 +26,6 @@ def test_an_analog_pin():
     "option",
     ["temperature=20..30", "temperature=20..300/1s", "bits=9..12/1s", "temperature=1..2/x"],
 )
-def test_a_bad_course_is_refused(option):
+def test_a_bad_ramp_is_refused(option):
     with pytest.raises(InputError):
         device(f"lm75,{option}")
