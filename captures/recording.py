@@ -22,7 +22,7 @@ from i2clab.captures.signals.spool import NO_TIMES, aligned
 from i2clab.captures.signals.waveform import Waveform
 from i2clab.emulator.bus.access import journal_of, targets_of
 from i2clab.emulator.bus.bus import Bus
-from i2clab.emulator.bus.lanes import current_lane, logged_with_lanes
+from i2clab.emulator.bus.instances import active_instance, logged_with_instances
 from i2clab.emulator.bus.wire import WireBus
 from i2clab.emulator.chip.context import PinChange
 from i2clab.emulator.chip.device import Device
@@ -73,13 +73,13 @@ class Recorder:
         check_target(path)
         self._bus, self._journal = bus, journal_of(bus)
         self._folder = os.path.dirname(os.path.realpath(path))
-        self._lanes: dict[int, Waveform] = {}
+        self._instances: dict[int, Waveform] = {}
         self._pins: dict[tuple[Device, str], PinHistory] = {}
         self._failure: OSError | None = None
         self._finished = False
         self.notes: list[str] = []
-        for lane, transfer in logged_with_lanes(bus):
-            self._add(transfer, lane)
+        for instance, transfer in logged_with_instances(bus):
+            self._add(transfer, instance)
         for change in self._journal.pin_changes.trim():
             self._add(change, 0)
         traffic = bus._edges if isinstance(bus, WireBus) else self._journal.transfers
@@ -92,16 +92,16 @@ class Recorder:
         self._journal.listeners.append(self._on_event)
 
     def close(self) -> None:
-        for waveform in self._lanes.values():
+        for waveform in self._instances.values():
             waveform.close()
         for history in self._pins.values():
             history.close()
         self._finished = True
 
     def _on_event(self, event: Transfer | PinChange) -> None:
-        self._add(event, current_lane(self._bus))
+        self._add(event, active_instance(self._bus))
 
-    def _add(self, event: Transfer | PinChange, lane: int) -> None:
+    def _add(self, event: Transfer | PinChange, instance: int) -> None:
         """A full disk does not end the run. `save` reports it."""
         if self._finished:
             return
@@ -111,9 +111,9 @@ class Recorder:
                     self._pins[key] = PinHistory(event.device.pin(event.pin), self._folder)
                 self._pins[key].add(event.time_ns, event.signal)
             elif not isinstance(self._bus, WireBus):
-                if lane not in self._lanes:
-                    self._lanes[lane] = Waveform(self._folder)
-                self._lanes[lane].add(event)
+                if instance not in self._instances:
+                    self._instances[instance] = Waveform(self._folder)
+                self._instances[instance].add(event)
         except OSError as error:
             self._failure = error
             self.close()
@@ -124,7 +124,7 @@ class Recorder:
         if self._failure:
             raise self._failure
         self._finished = True
-        for waveform in self._lanes.values():
+        for waveform in self._instances.values():
             waveform.finish()
         for history in self._pins.values():
             history.finish(self._bus.now_ns)
@@ -174,7 +174,7 @@ class Recorder:
             scl, sda = _wire_toggles(self._bus)
             return {"SCL": [scl], "SDA": [sda]}
         lines: dict[str, Line] = {}
-        for number, waveform in sorted(self._lanes.items()):
+        for number, waveform in sorted(self._instances.items()):
             suffix = str(number) if lines else ""
             lines[f"SCL{suffix}"], lines[f"SDA{suffix}"] = waveform.scl, waveform.sda
         return lines or {"SCL": [], "SDA": []}

@@ -6,7 +6,7 @@ from operator import and_
 from typing import TYPE_CHECKING
 
 from i2clab.captures.pins import PinFeed, Reading
-from i2clab.emulator.bus.bench import Bench
+from i2clab.emulator.bus.state import BusState
 from i2clab.protocols.findings import Finding, Rule
 from i2clab.protocols.transfer import Message, Transfer
 
@@ -22,7 +22,7 @@ class Replay:
     def __init__(
         self, devices: "Sequence[Device]", pins: PinFeed | None, from_power_on: bool, timed: bool
     ) -> None:
-        self.bench = Bench(log_limit=0)
+        self.bench = BusState(log_limit=0)
         self.bench.replaying, self.bench.timed = True, timed
         self.journal = self.bench.journal
         self.journal.explain()
@@ -73,12 +73,12 @@ class Replay:
                 chips = bench.routes.get(key, ())
                 deaf_key, deaf_until = key, chips[0]._deaf_until_ns() if len(chips) == 1 else 0
             last = message is transfer.messages[-1]
-            selected, bench.selected = bench.selected, []
+            selected, bench.selection.selected = bench.selection.selected, []
             # Where the capture ends, nobody knows how the transfer did.
             if (message.cut or not last) and (transfer.stopped or not last):
                 for device in selected:
                     device.on_break()
-        engaged, bench.engaged = bench.engaged, []
+        engaged, bench.selection.engaged = bench.selection.engaged, []
         self.run_until(transfer.end_ns)
         for device in engaged if transfer.stopped else ():
             device.on_stop()
@@ -93,18 +93,20 @@ class Replay:
         address, read, acked = message.address or 0, message.read, message.acked
         self.run_until(message.ends[first - 1])
         listening = bench.routes.get(key, [])
-        bench.selected = [d for d in listening if d.observe_start(address, read, acked)]
-        if key in bench.shared and not bench.selected:
+        bench.selection.selected = [d for d in listening if d.observe_start(address, read, acked)]
+        if key in bench.shared and not bench.selection.selected:
             return  # A chip that has no model may have answered.
-        if listening and acked != bool(bench.selected):
+        if listening and acked != bool(bench.selection.selected):
             self._mismatch(listening[0], *_answers(acked, "its address"))
-            bench.selected = []
+            bench.selection.selected = []
         bench.engage(key, read)
-        if len(bench.selected) == 1 and self._at_once(bench.selected[0], message):
+        if len(bench.selection.selected) == 1 and self._at_once(
+            bench.selection.selected[0], message
+        ):
             return
         for index in range(first, len(message.raw)):
             self.run_until((message.begins if read else message.ends)[index])
-            if not (devices := tuple(bench.selected)):
+            if not (devices := tuple(bench.selection.selected)):
                 return
             byte, acked = message.raw[index], not message.nacks[index]
             if read:

@@ -82,7 +82,7 @@ class Fault:
             case "nack" | "unplug":
                 injector.refuse, injector.unplug = True, injector.unplug or self.kind == "unplug"
             case "arbitration" | "cut":
-                injector.upset = self.kind
+                injector.line_fault = self.kind
             case "sda-stuck" | "scl-stuck":
                 injector.stuck, injector.clocks_to_free = self.kind, 0
             case "timeout":

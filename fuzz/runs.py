@@ -113,7 +113,7 @@ class Stage:
 
     def perform(self, plan: Plan) -> Run:
         bus, first = self.bus, self._first
-        injector, targets = faults_of(bus), targets_of(bus)
+        injector = faults_of(bus)
         lines: list[Line | None] = [None]
         last: deque[Line | None] = deque(maxlen=1)
         injector.add(plan.faults, first)
@@ -123,8 +123,9 @@ class Stage:
             if bus.locks and (injector.stuck or injector.unplug):  # The last to fail keeps it.
                 journal_of(bus).listeners.append(lambda _: last.append(calling_line()))
 
-        injector.on_strike = struck
+        injector.on_trigger = struck
         ending = self.call()
+        targets = targets_of(bus)
         stranded = "locked" if bus.locks else "busy, with no STOP" if targets.busy else ""
         transfers, findings = bus.transfers[first:], bus.findings[:]
         if ending.horizon_ns is not None:

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from i2clab.captures.diagnosis import stretching
 from i2clab.captures.diagnosis.survey import Flags, Indices, Survey
 from i2clab.captures.signals.edges import MAX_TICK, Times, changes
-from i2clab.emulator.bus.bench import TOO_FAST
+from i2clab.emulator.bus.state import TOO_FAST
 from i2clab.emulator.traffic.counter import FindingCounter
 from i2clab.protocols.findings import Rule
 from i2clab.protocols.timing import MODES

@@ -5,7 +5,7 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from i2clab.captures.pins import HOLD_NS
-from i2clab.emulator.bus.bench import Bench
+from i2clab.emulator.bus.state import BusState
 from i2clab.emulator.chip.context import PinChange
 from i2clab.protocols.transfer import Transfer
 from i2clab.protocols.units import MILLISECOND
@@ -19,7 +19,7 @@ MAX_POINTS = 1_000_000
 
 
 class LampHistory:
-    def __init__(self, bench: Bench) -> None:
+    def __init__(self, bench: BusState) -> None:
         self._bench = bench
         self.shown = {device: lamps for device in bench.devices if (lamps := device.lamps())}
         self.points = {device: [array("d") for _ in lamps] for device, lamps in self.shown.items()}

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from i2clab.emulator.bus.bench import Bench
+from i2clab.emulator.bus.state import BusState
 from i2clab.emulator.chip.context import PinChange
 from i2clab.emulator.chip.screen import Screen
 from i2clab.emulator.report import screens_of
@@ -34,7 +34,7 @@ class Frame(NamedTuple):
 class ScreenHistory:
     """When there are too many frames, only the last of each `step_ns` is kept."""
 
-    def __init__(self, bench: Bench) -> None:
+    def __init__(self, bench: BusState) -> None:
         self._bench = bench
         self._shown = screens_of(bench.devices)
         self.frames: dict[Device, list[Frame]] = {device: [] for device in self._shown}

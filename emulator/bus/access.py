@@ -13,12 +13,12 @@ def clock_of(bus: Bus) -> Clock:
 
 
 def targets_of(bus: Bus) -> Targets:
-    """Its chips, for a controller that makes its own timing."""
+    """Its chips as the controller that acts now sees them, for one that makes its own timing."""
     return bus._targets
 
 
 def faults_of(bus: Bus) -> Injector:
-    """The faults that are to come, have struck or last."""
+    """Its faults: those to come, those triggered and those that last."""
     return bus._injector
 
 
@@ -27,7 +27,7 @@ def journal_of(bus: Bus) -> Journal:
     return bus._journal
 
 
-def patient_byte(bus: Bus, byte: int, ack: bool) -> tuple[int, bool]:
+def byte_without_timeout(bus: Bus, byte: int, ack: bool) -> tuple[int, bool]:
     """Nine clocks, however long a chip stretches them. Returns the byte and ACK on the wire."""
     bus._waits_for_ever = True
     try:

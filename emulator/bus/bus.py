@@ -2,14 +2,14 @@
 
 from collections.abc import Sequence
 
-from i2clab.emulator.bus.bench import Bench
 from i2clab.emulator.bus.controller import (
     SMBUS_BLOCK_MAX,
-    Asked,
     ByteController,
+    RequestTuple,
     spelled_out,
 )
 from i2clab.emulator.bus.injector import Scheduled
+from i2clab.emulator.bus.state import BusState
 from i2clab.emulator.bus.steps import RESTART, Steps
 from i2clab.emulator.chip.device import Device, newcomer
 from i2clab.protocols.addresses import TEN_BIT
@@ -29,7 +29,7 @@ from i2clab.protocols.units import SECOND, to_ns
 _TEN_BIT_OPENERS = 0x78
 """From here up, an address may take two bytes."""
 _BLOCK_LENGTHS = range(1, SMBUS_BLOCK_MAX + 1)
-_EIGHT_BITS = 8 * BIT
+_NACK = b"\1"
 _ADDRESS_BYTES = [byte.to_bytes() for byte in range(256)]
 _new = tuple.__new__
 
@@ -42,9 +42,17 @@ class Bus(Steps, ByteController):
         bus.write(0x60, b"\\x16\\x55")
         assert leds.duty[0] == 1.0 and not bus.findings
 
-    A transfer takes its time on the wire, and `advance` skips the rest. The controller waits up
-    to ``timeout`` seconds for a chip that stretches the clock. The log keeps the latest
-    ``log_limit`` transfers; with ``explain`` each carries its register meaning.
+    A transfer takes its time on the wire, and `advance` skips the rest.
+
+    Args:
+        *devices: the chips.
+        speed: the frequency of SCL, in Hz.
+        timeout: how many seconds the controller waits for a chip that stretches the clock.
+        log_limit: how many of the latest transfers `transfers` keeps.
+        explain: whether each logged transfer carries its register meaning.
+
+    Raises:
+        InputError: if an argument is out of range, or a device is no chip.
     """
 
     def __init__(
@@ -57,32 +65,47 @@ class Bus(Steps, ByteController):
     ) -> None:
         if not isinstance(log_limit, int) or log_limit < 0:
             raise InputError(f"log_limit={log_limit!r} is no count; give 0 or more transfers")
-        super().__init__(Bench(log_limit))
-        self._journal, self._injector = self._bench.journal, self._targets.injector
-        self._bench.timeout_ns = to_ns(timeout, "timeout")
+        super().__init__(BusState(log_limit))
+        self._journal, self._injector = self._state.journal, self._targets.injector
+        self._state.timeout_ns = to_ns(timeout, "timeout")
         self.locks = set()
         self._journal.meaning = [] if explain else None
         self.speed = speed
         self.attach(*devices)
 
     def attach(self, *devices: Device) -> None:
-        """Add chips. One that is on another bus leaves it."""
+        """Add chips. One that is on another bus leaves it.
+
+        Args:
+            *devices: the chips.
+
+        Raises:
+            InputError: if one is no chip, or is on this bus already.
+        """
         for device in devices:
-            self._bench.attach(newcomer(device, self._bench))
+            self._state.attach(newcomer(device, self._state))
 
     @property
     def devices(self) -> list[Device]:
-        return list(self._bench.devices)
+        """The chips, with those behind multiplexers."""
+        return list(self._state.devices)
 
     @property
     def speed(self) -> float:
-        """The clock, in Hz."""
-        return self._bench.speed
+        """The frequency of SCL, in Hz. It can be set at any time."""
+        return self._state.selection.speed
 
     @speed.setter
     def speed(self, speed: float) -> None:
-        self._quantum = quantum_ns(speed)
-        self._bench.speed = speed
+        self._quantum = quantum = quantum_ns(speed)
+        self._state.selection.speed = speed
+        self._byte_ns = BYTE * quantum
+        self._restart_ns, self._bus_free_ns = RESTART * quantum, BUS_FREE * quantum
+        # From a START to SCL's first fall, its first rise, its eighth fall and its ninth rise.
+        self._start_hold_ns = START_HOLD * quantum
+        self._first_rise_ns = (START_HOLD + LOW) * quantum
+        self._address_ns = (START_HOLD + 8 * BIT) * quantum
+        self._ack_rise_ns = (START_HOLD + 8 * BIT + LOW) * quantum
 
     @property
     def now(self) -> float:
@@ -91,21 +114,31 @@ class Bus(Steps, ByteController):
 
     @property
     def now_ns(self) -> int:
+        """Virtual time, in nanoseconds."""
         return self._clock.now
 
     @property
     def transfers(self) -> list[Transfer]:
+        """The latest ``log_limit`` transfers, the oldest first."""
         return self._journal.transfers.trim()
 
     @property
     def findings(self) -> list[Finding]:
+        """The breaches of rules so far: the first 1,000 of each rule."""
         return self._journal.findings.entries
 
     def advance(self, seconds: float) -> None:
         self._clock.run_until(self._clock.now + to_ns(seconds))
 
     def inject(self, *faults: Scheduled) -> None:
-        """Schedule `Fault` objects. Their transfers count from the next one, which is 0."""
+        """Schedule faults. Their transfers count from the next one, which is 0.
+
+        Args:
+            *faults: `Fault` objects.
+
+        Raises:
+            InputError: if one is not a `Fault`.
+        """
         for fault in faults:
             if not hasattr(fault, "strike"):
                 raise InputError(f"{fault!r} is not a Fault; give one like Fault('nack', 2)")
@@ -116,94 +149,119 @@ class Bus(Steps, ByteController):
         self._injector.heal()
 
     def conceal(self) -> None:
-        """For ports: the platform gives the driver no sign of the fault that has just struck."""
+        """For ports: the platform gives the driver no sign of the latest fault."""
         self._injector.concealed = True
 
-    def exchange(self, requests: Sequence[Asked]) -> list[bytes]:
-        for request in requests:
-            if request[0] & TEN_BIT:
+    def exchange(self, requests: Sequence[RequestTuple]) -> list[bytes]:
+        for address, _, _ in requests:
+            if address & TEN_BIT:
                 requests = spelled_out(requests)
                 break
         replies = []
         try:
             for request in requests:
                 raw = self._message(request)
-                if type(request[1]) is not bytes:
+                _, payload, _ = request
+                if type(payload) is not bytes:
                     replies.append(raw[1:])
         finally:
             self.stop()
         return replies
 
-    def _message(self, request: Asked) -> bytes:
+    def _message(self, request: RequestTuple) -> bytes:
         """A START and one message. Returns its bytes, the address first.
 
         Each hook is called at its own time. From the byte in which a fault, NACK, stretch, timer
         or reset comes up, single steps take over.
         """
-        key, payload, counted = request
-        bench, clock, targets, quantum = self._bench, self._clock, self._targets, self._quantum
-        step, lead = BYTE * quantum, _EIGHT_BITS * quantum
-        start = clock.now + (RESTART if targets.busy else BUS_FREE) * quantum
-        began = start + START_HOLD * quantum
-        now = began + lead
+        address, payload, _ = request
+        clock, targets = self._clock, self._targets
+        start = clock.now + (self._restart_ns if targets.busy else self._bus_free_ns)
         if clock.due <= start:
             clock.run_until(start)
         clock.now = start
         targets.start()
-        faulty = self._journal.count >= self._injector.calm_until
-        if faulty or key >= _TEN_BIT_OPENERS or clock.due <= now:
-            clock.run_until(began)
+        addressed = start + self._address_ns
+        faulty = self._journal.count >= self._injector.fault_free_until
+        if faulty or address >= _TEN_BIT_OPENERS or clock.due <= addressed:
+            self._wait(START_HOLD)
             return self._step_through(request, b"")
-        clock.now = now
-        read = type(payload) is not bytes
-        byte = key << 1 | read
-        raw, size, last = _ADDRESS_BYTES[byte], 0, 0
+        clock.now = addressed
+        if isinstance(payload, bytes):
+            return self._write_message(request, address, payload, start)
+        return self._read_message(request, address, payload, start)
+
+    def _write_message(self, request: RequestTuple, address: int, data: bytes, start: int) -> bytes:
+        """The eight bits of the address have just passed."""
+        state, clock, targets, step = self._state, self._clock, self._targets, self._byte_ns
+        now, byte = clock.now, address << 1
+        raw = _ADDRESS_BYTES[byte] + data
+        passed = 0  # The bytes that have had their ACK, with the address.
+        acked: object
         try:
-            acked = chips = targets.select(key, read)
-            calm = chips and not bench.stretch_ns and clock.due > now + step
-            if calm and type(payload) is bytes:
-                raw += payload
-                hear = chips[0].on_write if len(chips) == 1 else targets.write
-                for byte in payload:
-                    size += 1
+            acked = chips = targets.select(address, False)
+            if chips and not state.stretch_ns and clock.due > now + step:
+                on_write = chips[0].on_write if len(chips) == 1 else targets.write
+                for byte in data:
+                    passed += 1
                     clock.now = now = now + step
-                    acked = hear(byte)  # type: ignore[assignment]
-                    if not acked or not chips or bench.stretch_ns or clock.due <= now + step:
-                        calm = False
+                    acked = on_write(byte)
+                    if not acked or not chips or state.stretch_ns or clock.due <= now + step:
                         break
-            elif calm and isinstance(payload, int) and (last := payload):
-                chip, raw, now = chips[0], bytearray(raw), began  # type: ignore[assignment]
-                fetch = chip.on_read if len(chips) == 1 else targets.read
-                while size < last:
-                    size += 1
+                else:
+                    clock.now = self._log_bytes(address, raw, bytes(passed + 1), start)
+                    return raw
+        finally:
+            if targets.whole is None:
+                self._log_bytes(address, raw[:passed], bytes(passed), start)
+        if not self._finish_sent(byte, bool(acked)):
+            raise self._nack(request, passed - 1, byte)
+        return self._step_through(request, raw[: passed + 1])
+
+    def _read_message(self, request: RequestTuple, address: int, count: int, start: int) -> bytes:
+        """The eight bits of the address have just passed."""
+        state, clock, targets, step = self._state, self._clock, self._targets, self._byte_ns
+        _, _, counted = request
+        now, byte = start + self._start_hold_ns, address << 1 | 1
+        received, length_due = [byte], counted
+        passed = 0  # The bytes that have had their ACK, with the address.
+        try:
+            chips = targets.select(address, True)
+            if count and chips and not state.stretch_ns and clock.due > clock.now + step:
+                chip, alone = chips[0], len(chips) == 1
+                on_read = chip.on_read if alone else targets.read
+                while passed < count:
+                    passed += 1
                     clock.now = now = now + step
-                    byte = fetch()
-                    if counted and size == 1 and byte in _BLOCK_LENGTHS:
-                        last, counted = last + byte, False
-                    odd = counted or type(byte) is not int or byte >> 8
-                    if odd or not chips or bench.stretch_ns or clock.due <= now + step:
-                        calm = False
-                        if fetch != targets.read:
+                    byte = on_read()
+                    if length_due and byte in _BLOCK_LENGTHS:
+                        count, length_due = count + byte, False
+                    invalid = length_due or type(byte) is not int or byte >> 8
+                    if invalid or not chips or state.stretch_ns or clock.due <= now + step:
+                        if alone:
                             targets.offer({chip: byte})
                         break
-                    raw.append(byte)  # type: ignore[attr-defined]
-            if calm:
-                size += 1
+                    received.append(byte)
+                else:
+                    raw = bytes(received)
+                    clock.now = self._log_bytes(address, raw, bytes(passed) + _NACK, start)
+                    targets.end_read()
+                    return raw
         finally:
-            if read or size < len(raw):
-                raw = bytes(raw[:size])
-            end = began + size * step
-            nacks = bytes(size - 1) + b"\1" if 0 < last < size else bytes(size)
-            first = began + LOW * quantum
-            begins, ends = range(first, end, step), range(first + lead, end, step)
-            targets.whole = _new(Message, (key, raw, nacks, start, begins, ends, ""))
-        if calm:
-            clock.now = end
-            if last:
-                targets.end_read()
-            return raw
-        if last:
-            byte = self._finish_received(0xFF, None if request[2] and size == 1 else size < last)[0]
-        elif not self._finish_sent(byte, bool(acked)):
-            raise self._nack(request, size - 1, byte)
-        return self._step_through(request, raw + byte.to_bytes())
+            if targets.whole is None:
+                self._log_bytes(address, bytes(received[:passed]), bytes(passed), start)
+        if passed:
+            ack = None if counted and passed == 1 else passed < count
+            received.append(self._finish_received(0xFF, ack)[0])
+        elif not self._finish_sent(byte, bool(chips)):
+            raise self._nack(request, -1, byte)
+        return self._step_through(request, bytes(received))
+
+    def _log_bytes(self, address: int, raw: bytes, nacks: bytes, start: int) -> int:
+        """Note the bytes that have passed at an even pace since the START. Returns their end."""
+        step = self._byte_ns
+        end = start + self._start_hold_ns + len(raw) * step
+        begins = range(start + self._first_rise_ns, end, step)
+        ends = range(start + self._ack_rise_ns, end, step)
+        self._targets.whole = _new(Message, (address, raw, nacks, start, begins, ends, ""))
+        return end

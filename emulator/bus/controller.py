@@ -15,13 +15,13 @@ SMBUS_BLOCK_MAX = 32
 class Request(NamedTuple):
     """One message that a controller wants on the bus: bytes to write, or a count to read."""
 
-    key: int
+    address: int
     payload: bytes | int
     counted: bool = False
     """An SMBus block read: the first byte says how many more than ``payload`` there are."""
 
 
-Asked: TypeAlias = tuple[int, bytes | int, bool]
+RequestTuple: TypeAlias = tuple[int, bytes | int, bool]
 """A `Request`, or a plain tuple in its form, which is quicker to make."""
 
 
@@ -48,29 +48,91 @@ class Controller(ABC):
     """Writes and reads. A NACK raises `NackError`, after the STOP."""
 
     locks: set[object]
-    """The stand-ins whose lock is taken."""
+    """The fake bus objects whose lock is taken."""
 
     @abstractmethod
-    def exchange(self, requests: Sequence[Asked]) -> list[bytes]:
-        """Run one transfer, and return what each read gave."""
+    def exchange(self, requests: Sequence[RequestTuple]) -> list[bytes]:
+        """Run one transfer, and return what each read gave. This is for ports, and checks nothing.
+
+        Args:
+            requests: a `Request` for each message.
+
+        Raises:
+            BusError: if the transfer fails.
+        """
 
     @abstractmethod
     def advance(self, seconds: float) -> None:
-        """Let time pass."""
+        """Let time pass.
+
+        Args:
+            seconds: how much.
+
+        Raises:
+            InputError: if that is negative, or no number.
+        """
 
     def write(self, address: int, data: Data, *, ten_bit: bool = False) -> None:
+        """Write to a chip, in one transfer.
+
+        Args:
+            address: the chip's 7-bit address. From 0x100 on it is a 10-bit one.
+            data: bytes, or integers from 0 to 255.
+            ten_bit: True for a 10-bit address below 0x100.
+
+        Raises:
+            NackError: if the address or a written byte is not acknowledged.
+            BusError: if the lines have a fault, or a chip stretches the clock for too long.
+            InputError: if an argument is out of range.
+        """
         self.exchange([(address_key(address, ten_bit), to_bytes(data), False)])
 
     def read(self, address: int, count: int, *, ten_bit: bool = False) -> bytes:
+        """Read from a chip, in one transfer, and return the bytes.
+
+        Args:
+            address: the chip's 7-bit address. From 0x100 on it is a 10-bit one.
+            count: how many bytes to read.
+            ten_bit: True for a 10-bit address below 0x100.
+
+        Raises:
+            NackError: if the address or a written byte is not acknowledged.
+            BusError: if the lines have a fault, or a chip stretches the clock for too long.
+            InputError: if an argument is out of range.
+        """
         return self.exchange([(address_key(address, ten_bit), to_count(count), False)])[0]
 
     def write_read(self, address: int, data: Data, count: int, *, ten_bit: bool = False) -> bytes:
-        """Write, then read after a repeated START."""
-        key = address_key(address, ten_bit)
-        return self.exchange([(key, to_bytes(data), False), (key, to_count(count), False)])[0]
+        """Write, then read after a repeated START, and return the bytes read.
+
+        Args:
+            address: the chip's 7-bit address. From 0x100 on it is a 10-bit one.
+            data: bytes, or integers from 0 to 255.
+            count: how many bytes to read.
+            ten_bit: True for a 10-bit address below 0x100.
+
+        Raises:
+            NackError: if the address or a written byte is not acknowledged.
+            BusError: if the lines have a fault, or a chip stretches the clock for too long.
+            InputError: if an argument is out of range.
+        """
+        address = address_key(address, ten_bit)
+        return self.exchange([(address, to_bytes(data), False), (address, to_count(count), False)])[
+            0
+        ]
 
     def transfer(self, *messages: tuple[int, Data | int], ten_bit: bool = False) -> list[bytes]:
-        """Any messages joined by repeated STARTs: ``(address, data)`` or ``(address, count)``."""
+        """Join any messages by repeated STARTs, and return what each read gave.
+
+        Args:
+            *messages: ``(address, data)`` for a write, or ``(address, count)`` for a read.
+            ten_bit: True for a 10-bit address below 0x100.
+
+        Raises:
+            NackError: if the address or a written byte is not acknowledged.
+            BusError: if the lines have a fault, or a chip stretches the clock for too long.
+            InputError: if an argument is out of range.
+        """
         if not messages or any(not isinstance(m, tuple) or len(m) != 2 for m in messages):
             raise InputError("transfer takes (address, data) and (address, count) pairs; give one")
         return self.exchange(
@@ -105,22 +167,23 @@ class ByteController(Controller):
     def conceal(self) -> None: ...
 
     @abstractmethod
-    def _message(self, request: Asked) -> bytes:
+    def _message(self, request: RequestTuple) -> bytes:
         """A START and one message. Returns its bytes, the address first."""
 
 
-def open_message(bus: ByteController, key: int, payload: bytes | int) -> bytes:
+def open_message(bus: ByteController, address: int, payload: bytes | int) -> bytes:
     """A START and one message, with no STOP even after a `NackError`. Returns its data."""
-    return bus._message((key, payload, False))[1:]
+    return bus._message((address, payload, False))[1:]
 
 
-def spelled_out(requests: Sequence[Asked]) -> Sequence[Asked]:
+def spelled_out(requests: Sequence[RequestTuple]) -> Sequence[RequestTuple]:
     """The requests as the wire needs them: a 10-bit read comes after a write to its address."""
-    result: list[Asked] = []
+    result: list[RequestTuple] = []
+    previous = None
     for request in requests:
-        key, payload, _ = request
-        addressed = result and result[-1][0] == key
-        if key & TEN_BIT and isinstance(payload, int) and not addressed:
-            result.append(Request(key, b""))
+        address, payload, _ = request
+        if address & TEN_BIT and isinstance(payload, int) and address != previous:
+            result.append(Request(address, b""))
         result.append(request)
+        previous = address
     return result

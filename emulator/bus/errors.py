@@ -9,13 +9,17 @@ EREMOTEIO: int = getattr(errno, "EREMOTEIO", 121)
 
 
 class BusError(OSError):
-    """A transfer failed."""
+    """A transfer failed. Its ``errno`` is the one that a Linux adapter gives."""
 
 
 class NackError(BusError):
     """A byte was not acknowledged.
 
-    ``index`` is None when it was the address, else the byte's place in the data, from 0.
+    Args:
+        key: the address, with a mark if it has 10 bits. The attribute ``address`` lacks the mark.
+        index: the byte's place in the data, from 0, or None if it was the address.
+        byte: that data byte.
+        hint: text to add to the message.
     """
 
     def __init__(

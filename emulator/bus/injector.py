@@ -3,11 +3,12 @@
 from collections.abc import Callable, Iterable
 from typing import Any, Literal, Protocol
 
-from i2clab.emulator.bus.bench import Bench
 from i2clab.emulator.bus.clock import NEVER
+from i2clab.emulator.bus.state import BusState
 
-Upset = Literal["arbitration", "cut", "sda-stuck", "scl-stuck"]
+LineFault = Literal["arbitration", "cut", "sda-stuck", "scl-stuck"]
 """What happens to the lines, as opposed to what a chip answers."""
+_LEAST_OVERRUN_NS = 10_000_000
 
 
 class Scheduled(Protocol):
@@ -22,12 +23,12 @@ class Scheduled(Protocol):
 
 
 class Injector:
-    def __init__(self, bench: Bench) -> None:
-        self._bench = bench
-        self._journal = bench.journal
+    def __init__(self, state: BusState) -> None:
+        self._state = state
+        self._journal = state.journal
         self.armed = False
         """Whether a fault was ever scheduled."""
-        self.calm_until = NEVER
+        self.fault_free_until = NEVER
         """The first transfer that a fault may touch."""
         self._pending: dict[tuple[int, int], list[Scheduled]] = {}
         self.fired: list[Scheduled] = []
@@ -35,14 +36,14 @@ class Injector:
         """The numbers of the transfers that a fault has touched."""
         self.concealed = False
         """Whether the driver's platform has hidden a fault from it."""
-        self.on_strike: Callable[[], None] | None = None
-        self.stuck: Upset | None = None
-        self.stuck_lane = 0
+        self.on_trigger: Callable[[], None] | None = None
+        self.stuck: LineFault | None = None
+        self.stuck_instance = 0
         self.clocks_to_free = 0
         """If SDA is held by a chip that has lost count: the clocks until it lets go."""
         self._stalled: list[Any] = []
-        # What befalls the byte under way.
-        self.upset: Upset | None = None
+        # What happens to the byte under way.
+        self.line_fault: LineFault | None = None
         self.refuse = self.unplug = False
         self.flip = 0
         self.replace: int | None = None
@@ -58,14 +59,14 @@ class Injector:
 
     @property
     def unplugged(self) -> bool:
-        return bool(self._bench.unplugged)
+        return bool(self._state.unplugged)
 
     def stretch_past_timeout(self) -> None:
-        bench = self._bench
-        bench.stretch_ns = bench.timeout_ns + max(bench.timeout_ns // 8, 10**7)
+        state = self._state
+        state.stretch_ns = state.timeout_ns + max(state.timeout_ns // 8, _LEAST_OVERRUN_NS)
 
     def reset_chips(self) -> None:
-        for device in self._bench.devices:
+        for device in self._state.devices:
             device.reset()
 
     def clocked(self) -> None:
@@ -76,44 +77,45 @@ class Injector:
             self.schedule(self._journal.count)
 
     def stall_chips(self) -> None:
-        self._stalled = [device for device in self._bench.devices if device.addresses]
+        self._stalled = [device for device in self._state.devices if device.addresses]
         for device in self._stalled:
             device._set_stalled(True)
 
     @property
     def lasting(self) -> bool:
-        return bool(self.stuck or self._stalled or self._bench.unplugged)
+        return bool(self.stuck or self._stalled or self._state.unplugged)
 
     def heal(self) -> None:
         while self._stalled:
             self._stalled.pop()._set_stalled(False)
         self._pending.clear()
         self.stuck, self.clocks_to_free = None, 0
-        if self._bench.unplugged:
-            self._bench.unplugged.clear()
-            self._bench.reroute()
+        if self._state.unplugged:
+            self._state.unplugged.clear()
+            self._state.reroute()
         self.schedule(self._journal.count)
 
     def schedule(self, count: int) -> None:
         """Work out from which transfer, ``count`` or later, each byte has to be asked about."""
-        self.calm_until = 0 if self.stuck else NEVER
+        self.fault_free_until = 0 if self.stuck else NEVER
         for transfer, _ in self._pending:
-            if count <= transfer < self.calm_until:
-                self.calm_until = transfer
+            if count <= transfer < self.fault_free_until:
+                self.fault_free_until = transfer
 
-    def begin_byte(self, index: int) -> Upset | None:
-        self.upset, self.refuse, self.unplug, self.flip, self.replace = None, False, False, 0, None
+    def begin_byte(self, index: int) -> LineFault | None:
+        self.line_fault = self.replace = None
+        self.refuse, self.unplug, self.flip = False, False, 0
         # At wire level a byte seems to begin before each repeated START, and then begins again.
         for fault in self._pending.get((self._journal.count, index), ()):
             if not self.stuck:
-                self.stuck_lane = self._bench.lane
+                self.stuck_instance = self._state.instance
             fault.strike(self)
             self.disturbed.add(self._journal.count)
             if not any(fault is earlier for earlier in self.fired):
                 self.fired.append(fault)
-                if self.on_strike:
-                    self.on_strike()
-        if self.stuck and self.stuck_lane == self._bench.lane:
+                if self.on_trigger:
+                    self.on_trigger()
+        if self.stuck and self.stuck_instance == self._state.instance:
             self.disturbed.add(self._journal.count)
             return self.stuck
-        return self.upset
+        return self.line_fault

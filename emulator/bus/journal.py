@@ -19,7 +19,7 @@ class Journal(Reports):
         """Transfers so far."""
         self.transfers: Log[Transfer] = Log(limit)
         self.pin_changes: Log[PinChange] = Log(max(limit, KEPT))
-        self.lanes: Log[int] | None = None
+        self.instances: Log[int] | None = None
         """Where there are several controllers: the one that made each of the latest transfers."""
         self.findings = FindingLog()
         self.wanted: dict[int, bool] = {}

@@ -4,8 +4,8 @@ from collections.abc import Callable, Sequence
 from enum import Enum
 from typing import TYPE_CHECKING
 
-from i2clab.emulator.bus.bench import Bench
-from i2clab.emulator.bus.injector import Injector, Upset
+from i2clab.emulator.bus.injector import Injector, LineFault
+from i2clab.emulator.bus.state import BusState, Selection
 from i2clab.protocols.addresses import (
     TEN_BIT,
     opens_ten_bit,
@@ -33,14 +33,14 @@ class Targets:
     """Hands bus events to the addressed chips and logs what was on the wire. No time passes here.
 
     For each byte call `begin_byte`, then `write` or, while `sending`, `read`; then `clocked` with
-    what the wire carried. Chips that answer together are wired-AND.
+    what the wire carried. Chips that answer together are wired-AND. Each controller has its own.
     """
 
-    def __init__(self, bench: Bench) -> None:
-        self._bench = bench
-        self._journal = bench.journal
-        self.clock = bench.clock
-        self.injector = Injector(bench)
+    def __init__(self, state: BusState, selection: Selection, injector: Injector) -> None:
+        self._state, self.selection = state, selection
+        self._journal = state.journal
+        self.clock = state.clock
+        self.injector = injector
         self.busy = False
         """Whether a transfer is open."""
         self.held_until_ns = 0
@@ -71,43 +71,43 @@ class Targets:
     @property
     def answering(self) -> bool:
         """Whether a chip takes part in the open message."""
-        return bool(self._bench.selected)
+        return bool(self.selection.selected)
 
     @property
     def timeout_ns(self) -> int:
         """How long the controller waits for a chip that stretches the clock."""
-        return self._bench.timeout_ns
+        return self._state.timeout_ns
 
     @timeout_ns.setter
     def timeout_ns(self, nanoseconds: int) -> None:
-        self._bench.timeout_ns = nanoseconds
+        self._state.timeout_ns = nanoseconds
 
     @property
     def roots(self) -> "list[Device]":
         """The chips that are behind no multiplexer."""
-        return self._bench.roots
+        return self._state.roots
 
-    def listening(self, key: int | None) -> "Sequence[Device]":
+    def listening(self, address: int | None) -> "Sequence[Device]":
         """The chips that hear this address now."""
-        return self._bench.routes.get(key, ()) if key is not None else ()
+        return self._state.routes.get(address, ()) if address is not None else ()
 
     def clashes(self) -> "dict[int, list[Device]]":
         """The addresses that several chips answer, other than by design."""
-        bench = self._bench
+        state = self._state
         return {
-            key: chips
-            for key, chips in bench.routes.items()
-            if chips[1:] and key not in bench.shared
+            address: chips
+            for address, chips in state.routes.items()
+            if chips[1:] and address not in state.shared
             if len({chip._bus_number for chip in chips} - {None}) < len(chips)
         }
 
     def on_deselect(self, action: "Callable[[Device], None]") -> None:
         """Call this when a chip is reset in mid-message."""
-        self._bench.on_deselect = action
+        self.selection.on_deselect = action
 
     def take_stretch(self) -> int:
         """How long the chips want to hold SCL now. Asking carries the wish out."""
-        held, self._bench.stretch_ns = self._bench.stretch_ns, 0
+        held, self._state.stretch_ns = self._state.stretch_ns, 0
         if held:
             self.held_until_ns = self.clock.now + held
         return held
@@ -122,9 +122,9 @@ class Targets:
         self._phase = _ADDRESS
         self._start_ns = self.clock.now
 
-    def begin_byte(self) -> Upset | None:
-        """Let faults strike. What they do to the lines is for the caller to carry out."""
-        if self._journal.count < self.injector.calm_until:
+    def begin_byte(self) -> LineFault | None:
+        """Trigger the faults that are due. The caller carries out what they do to the lines."""
+        if self._journal.count < self.injector.fault_free_until:
             self._faults = None
             return None
         self._faults = self.injector
@@ -136,16 +136,16 @@ class Targets:
             count += len(message.raw)
         return count
 
-    def select(self, key: int, read: bool) -> "list[Device]":
+    def select(self, address: int, read: bool) -> "list[Device]":
         """A whole address has been sent. Returns the chips that acknowledge it."""
-        bench, selected = self._bench, []
-        for device in bench.routes.get(key, ()):
-            if device.on_start(key & ~TEN_BIT, read):
+        selection, selected = self.selection, []
+        for device in self._state.routes.get(address, ()):
+            if device.on_start(address & ~TEN_BIT, read):
                 selected.append(device)
-        bench.selected = selected
+        selection.selected = selected
         self._phase = _READ if read else _WRITE
-        if selected != bench.engaged:
-            bench.engage(key, read)
+        if selected != selection.engaged:
+            self._state.engage(address, read)
         return selected
 
     def lose_track(self) -> None:
@@ -163,7 +163,7 @@ class Targets:
                 return False
         if phase is _WRITE:
             acked = False
-            for device in tuple(self._bench.selected):
+            for device in tuple(self.selection.selected):
                 if device.on_write(byte):
                     acked = True
             return acked
@@ -175,13 +175,16 @@ class Targets:
             return bool(self.select(byte >> 1, byte & 1 == 1))
         if not byte & 1:
             self._phase, self._opener = _SECOND_ADDRESS, byte
-            return any(key & TEN_BIT and ten_bit_opener(key) == byte for key in self._bench.routes)
+            return any(
+                address & TEN_BIT and ten_bit_opener(address) == byte
+                for address in self._state.routes
+            )
         return bool(self.select(message_key(bytes([byte]), self._messages) or 0, read=True))
 
     def read(self) -> int:
         """The next byte that the chips send."""
         offers = {}
-        for device in tuple(self._bench.selected):
+        for device in tuple(self.selection.selected):
             offers[device] = device.on_read()
         return self.offer(offers)
 
@@ -199,13 +202,13 @@ class Targets:
     def offered(self) -> int:
         """The byte being sent, less the share of any chip that was reset since `read`."""
         value = 0xFF
-        for device in self._bench.selected:
+        for device in self.selection.selected:
             value &= self.offers.get(device, 0xFF)
         return value
 
     def holds_ack(self) -> bool:
         """False when the chip that was to acknowledge a write has been reset since."""
-        return self._phase is not _WRITE or bool(self._bench.selected)
+        return self._phase is not _WRITE or bool(self.selection.selected)
 
     def clocked(self, byte: int, acked: bool, begin_ns: int, end_ns: int) -> None:
         """A byte and its ACK bit have passed."""
@@ -228,12 +231,12 @@ class Targets:
         if not self.busy:
             return None
         self._end_message(stopped)
-        engaged, self._bench.engaged = self._bench.engaged, []
+        engaged, self.selection.engaged = self.selection.engaged, []
         for device in engaged if stopped else ():
             device.on_stop()
         self._phase, self.busy = _IDLE, False
         messages, self._messages = tuple(self._messages), []
-        if self._journal.count >= self.injector.calm_until:
+        if self._journal.count >= self.injector.fault_free_until:
             self.injector.schedule(self._journal.count + 1)
         return self._journal.publish(messages, self.clock.now, stopped)
 
@@ -244,15 +247,15 @@ class Targets:
         return Transfer((*self._messages, self._message()), self.clock.now, False)
 
     def _refuse(self, byte: int, for_good: bool) -> None:
-        bench = self._bench
+        state = self._state
         if for_good:
-            addressed = bench.routes.get(byte >> 1, []) if self._phase is _ADDRESS else []
-            bench.unplugged += addressed or bench.selected
-            bench.reroute()
+            addressed = state.routes.get(byte >> 1, []) if self._phase is _ADDRESS else []
+            state.unplugged += addressed or self.selection.selected
+            state.reroute()
         self.lose_track()
 
     def _break_off(self) -> None:
-        selected, self._bench.selected = self._bench.selected, []
+        selected, self.selection.selected = self.selection.selected, []
         for device in selected:
             device.on_break()
 
@@ -262,11 +265,11 @@ class Targets:
         if whole:
             raw, nacks = whole.raw + raw, whole.nacks + nacks
             begins, ends = (*whole.begins, *begins), (*whole.ends, *ends)
-        key = message_key(raw, self._messages)
-        return _new(Message, (key, raw, nacks, self._start_ns, begins, ends, self._cut))
+        address = message_key(raw, self._messages)
+        return _new(Message, (address, raw, nacks, self._start_ns, begins, ends, self._cut))
 
     def _end_message(self, clean: bool) -> None:
-        bench, message = self._bench, self.whole
+        message = self.whole
         if self._cut or not clean:
             self._break_off()
         if self._steps or self._cut or not message:
@@ -274,5 +277,5 @@ class Targets:
             self._steps, self._cut = [], ""
         self._messages.append(message)
         self.whole = self._faults = None
-        bench.selected = []
-        bench.stretch_ns = 0
+        self.selection.selected = []
+        self._state.stretch_ns = 0

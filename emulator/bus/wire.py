@@ -5,9 +5,9 @@ from collections.abc import Callable
 from typing import Any
 
 from i2clab.emulator.bus.bus import Bus
-from i2clab.emulator.bus.controller import SMBUS_BLOCK_MAX, Asked
+from i2clab.emulator.bus.controller import SMBUS_BLOCK_MAX, RequestTuple
 from i2clab.emulator.bus.errors import BusError
-from i2clab.emulator.bus.injector import Upset
+from i2clab.emulator.bus.injector import LineFault
 from i2clab.emulator.bus.logs import Log
 from i2clab.emulator.bus.targets import Targets
 from i2clab.emulator.chip.device import Device
@@ -22,6 +22,7 @@ from i2clab.protocols.timing import (
 )
 
 EDGES_PER_TRANSFER = 20
+_BUS_CLEAR_CLOCKS = 9
 
 
 class Wires:
@@ -40,8 +41,8 @@ class Wires:
         self._lazy, self._blind = lazy, lazy or blind
         self.scl = self.sda = True
         self.listeners: list[Callable[[tuple[int, bool, bool]], None]] = []
-        self.upset: Upset | None = None
-        """The fault that has struck the lines, for a controller that would notice."""
+        self.line_fault: LineFault | None = None
+        """The fault that is on the lines, for a controller that would notice."""
         self.held_until = 0
         """When the chips let SCL go."""
         self._scl_out = self._sda_out = self._target_sda = True
@@ -64,7 +65,7 @@ class Wires:
         self.drive(self._scl_out if scl is None else scl, self._sda_out if sda is None else sda)
 
     def levels(self) -> tuple[bool, bool]:
-        """SCL and SDA, with any fault that has struck or healed since the last change."""
+        """SCL and SDA, with any fault that has begun or healed since the last change."""
         self.set()
         return self.scl, self.sda
 
@@ -153,8 +154,8 @@ class Wires:
     def _fell(self) -> None:
         if self._bits in (0, 9):
             self._bits = self._shift = 0
-            if upset := self._targets.begin_byte():
-                self._suffer(upset)
+            if line_fault := self._targets.begin_byte():
+                self._meet_fault(line_fault)
             self._sending, self._fetched = self._targets.sending, False
             if self._sending and not self._lazy:
                 self.fetch()
@@ -166,9 +167,9 @@ class Wires:
         elif self._sending and self._fetched:
             self._offer_bit()
 
-    def _suffer(self, upset: Upset) -> None:
+    def _meet_fault(self, line_fault: LineFault) -> None:
         """The chips lose the transfer. Only a controller that checks the lines can tell why."""
-        self.upset = upset
+        self.line_fault = line_fault
         self._targets.lose_track()
         if self._blind:
             self._injector.concealed = True
@@ -197,10 +198,14 @@ class Wires:
 class WireBus(Bus):
     """A `Bus` whose transfers are levels on SCL and SDA, which a bit-banging driver can drive too.
 
-    bus = WireBus(CAT9532(0x60))
-    bus.drive(sda=False)        # a START; True lets a line go
-    bus.advance(5e-6)
-    bus.drive(scl=False)
+        bus = WireBus(CAT9532(0x60))
+        bus.drive(sda=False)        # a START; True lets a line go
+        bus.advance(5e-6)
+        bus.drive(scl=False)
+
+    Args:
+        *devices: the chips.
+        **settings: as for `Bus`.
     """
 
     def __init__(self, *devices: Device, **settings: Any) -> None:
@@ -214,14 +219,16 @@ class WireBus(Bus):
 
     @property
     def scl(self) -> bool:
+        """Whether SCL is high."""
         return self._wires.scl
 
     @property
     def sda(self) -> bool:
+        """Whether SDA is high."""
         return self._wires.sda
 
     def drive(self, *, scl: bool | None = None, sda: bool | None = None) -> None:
-        """Pull a line low (False) or let it go (True). No time passes."""
+        """Pull ``scl`` or ``sda`` low (False), let it go (True) or leave it. No time passes."""
         self._wires.set(
             scl=None if scl is None else bool(scl), sda=None if sda is None else bool(sda)
         )
@@ -230,7 +237,7 @@ class WireBus(Bus):
         self.drive()  # A stuck line may have been freed.
         if self._injector.stuck:
             self._targets.start()
-            raise self._upset(self._targets.begin_byte() or "sda-stuck")
+            raise self._line_fault_error(self._targets.begin_byte() or "sda-stuck")
         if self._targets.busy or not (self.scl and self.sda):
             self._condition(True, START_SETUP)
         else:
@@ -240,19 +247,19 @@ class WireBus(Bus):
         self.drive(scl=False)
 
     def stop(self) -> None:
-        self._wires.upset = None
+        self._wires.line_fault = None
         if self._injector.stuck:
             self._targets.stop(stopped=False)
         elif self._targets.busy:
             self._condition(False, STOP_SETUP)
 
-    def _message(self, request: Asked) -> bytes:
+    def _message(self, request: RequestTuple) -> bytes:
         self.start()
         return self._step_through(request, b"")
 
     def _condition(self, level: bool, setup: int) -> None:
         """Move SDA away from ``level`` while SCL is high, clocking out a chip that holds it."""
-        for _ in range(10):
+        for _ in range(_BUS_CLEAR_CLOCKS + 1):
             self.drive(scl=False)
             self._raise_clock(level)
             self._wait(setup)
@@ -280,9 +287,9 @@ class WireBus(Bus):
         return level
 
     def _clock_byte(self, byte: int, ack: bool | None) -> tuple[int, bool]:
-        upset, self._wires.upset = self._wires.upset, None
-        if upset:
-            raise self._upset(upset)
+        line_fault, self._wires.line_fault = self._wires.line_fault, None
+        if line_fault:
+            raise self._line_fault_error(line_fault)
         self._held = seen = 0
         for bit in range(7, -1, -1):
             seen = seen << 1 | self._clock_bit(bool(byte >> bit & 1))

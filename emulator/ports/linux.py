@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from enum import IntEnum
 from typing import NamedTuple, Protocol
 
-from i2clab.emulator.bus.controller import SMBUS_BLOCK_MAX, Asked, Request
+from i2clab.emulator.bus.controller import SMBUS_BLOCK_MAX, Request, RequestTuple
 from i2clab.emulator.bus.errors import BusError
 from i2clab.protocols.addresses import TEN_BIT, header
 from i2clab.protocols.checksums import PEC
@@ -50,7 +50,7 @@ def failure(number: int) -> OSError:
 
 
 class Carrier(Protocol):
-    def exchange(self, requests: Sequence[Asked]) -> list[bytes]: ...
+    def exchange(self, requests: Sequence[RequestTuple]) -> list[bytes]: ...
 
 
 class Client:
@@ -126,7 +126,7 @@ class Client:
     def _key(self) -> int:
         return self.address | TEN_BIT if self.ten_bit else self.address & 0x7F
 
-    def exchange(self, requests: Sequence[Asked]) -> list[bytes]:
+    def exchange(self, requests: Sequence[RequestTuple]) -> list[bytes]:
         retries = self.retries
         while True:
             try:

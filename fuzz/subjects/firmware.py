@@ -11,7 +11,7 @@ from typing import Any, cast
 from i2clab.emulator.bus.access import faults_of, journal_of, targets_of
 from i2clab.emulator.bus.bus import Bus
 from i2clab.emulator.ports.mcu.firmware import CRYSTAL, Firmware
-from i2clab.emulator.ports.mcu.machine import Saved, Trouble
+from i2clab.emulator.ports.mcu.machine import SavedState, StopReason
 from i2clab.emulator.ports.mcu.script import Script
 from i2clab.emulator.ports.mcu.symbols import Place, symbols_of
 from i2clab.fuzz.subjects.lines import Line
@@ -87,7 +87,7 @@ class FirmwareSubject(Subject):
         len(symbols_of(self._path).lines)
 
     def calling_line(self, call: Callable[[], Ending]) -> Line | None:
-        return _line(cast(_Call, call).loops.struck(self.main_loop))
+        return _line(cast(_Call, call).loops.on_fault(self.main_loop))
 
     def look_further(self, call: Callable[[], Ending]) -> None:
         cast(_Call, call).look_further()
@@ -112,7 +112,7 @@ class _Call:
     def run_to(self, time_ns: int) -> None:
         self._run(max(0, time_ns - self._bus.now_ns) / SECOND)
 
-    def save(self) -> Saved | None:
+    def save(self) -> SavedState | None:
         return self._firmware._machine.save() if self._subject.saves else None
 
     def stop_at(self, time_ns: int) -> None:
@@ -129,8 +129,8 @@ class _Call:
         if hang:
             return hang._replace(output=firmware.serial.decode(errors="replace"))
         if firmware.state == "crashed":
-            trouble = cast(Trouble, firmware._machine.trouble())
-            return Ending("crash", trouble.text, line=_line(trouble.place), output=output)
+            reason = cast(StopReason, firmware._machine.stop_reason())
+            return Ending("crash", reason.text, line=_line(reason.place), output=output)
         return Ending("success", "ran on", horizon_ns=horizon, output=output)
 
     def _first_run(self) -> None:

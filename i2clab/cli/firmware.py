@@ -67,22 +67,22 @@ def firmware(
             if not seconds and (board.state == "halted" or output_is_dropped()):
                 break
             if not (seconds or watch or told) and bus.now >= looked + LOOK_SECONDS:
-                looked, trouble = bus.now, board._machine.trouble()
-                if trouble and trouble.rule == WRONG_PART:
+                looked, reason = bus.now, board._machine.stop_reason()
+                if reason and reason.rule == WRONG_PART:
                     break
-                if trouble and trouble.grave:
+                if reason and reason.fatal:
                     click.echo(told := printable(f"i2clab: {board.diagnose()}"), err=True)
             if watch or not seconds:
                 time.sleep(max(0, began + bus.now - time.monotonic()))
         if line_open and sys.stdout.isatty():
             click.echo()
-        if not (trouble := board._machine.trouble()):
+        if not (reason := board._machine.stop_reason()):
             board._machine.explain_silence()
-        elif trouble.rule == WRONG_PART:
-            raise InputError(f"{file} {trouble.text}")
+        elif reason.rule == WRONG_PART:
+            raise InputError(f"{file} {reason.text}")
         elif not told or board.state != "running":
-            stage.last_words.append(printable(f"i2clab: the firmware {trouble.text}"))
-    return stage.status(strict) or int(bool(trouble and trouble.grave))
+            stage.last_words.append(printable(f"i2clab: the firmware {reason.text}"))
+    return stage.status(strict) or int(bool(reason and reason.fatal))
 
 
 class _Keyboard:

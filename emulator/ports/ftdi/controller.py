@@ -7,7 +7,7 @@ from typing import Self
 
 from i2clab.emulator.bus.access import clock_of, targets_of
 from i2clab.emulator.bus.bus import Bus
-from i2clab.emulator.bus.controller import Asked, Controller, spelled_out
+from i2clab.emulator.bus.controller import Controller, RequestTuple, spelled_out
 from i2clab.emulator.bus.errors import BusError, NackError
 from i2clab.emulator.bus.logs import Log
 from i2clab.emulator.chip.device import Device
@@ -73,7 +73,7 @@ class FtdiBus(Controller):
         hardware.sleep(to_ns(seconds) / SECOND)
         self._keep_time()
 
-    def exchange(self, requests: Sequence[Asked]) -> list[bytes]:
+    def exchange(self, requests: Sequence[RequestTuple]) -> list[bytes]:
         if any(counted for _, _, counted in requests):
             raise BusError(
                 errno.EOPNOTSUPP, "pyftdi cannot do SMBus block reads; read a fixed length"
@@ -99,7 +99,7 @@ class FtdiBus(Controller):
     def _keep_time(self) -> None:
         clock_of(self._shadow).run_until(hardware.now_ns() - self._epoch)
 
-    def _message(self, request: Asked, last: bool, messages: list[Message]) -> None:
+    def _message(self, request: RequestTuple, last: bool, messages: list[Message]) -> None:
         """A write goes a byte at a time, since pyftdi does not say which one was refused."""
         key, payload, _ = request
         opening, began = header(key, isinstance(payload, int)), hardware.now_ns() - self._epoch

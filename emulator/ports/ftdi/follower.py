@@ -2,7 +2,7 @@
 
 from i2clab.emulator.bus.access import journal_of, targets_of
 from i2clab.emulator.bus.bus import Bus
-from i2clab.emulator.bus.injector import Upset
+from i2clab.emulator.bus.injector import LineFault
 from i2clab.emulator.ports.ftdi.window import Pulse
 from i2clab.protocols.findings import Rule
 from i2clab.protocols.timing import BIT, LOW, START_HOLD, START_SETUP, STOP_SETUP, quantum_ns
@@ -34,7 +34,7 @@ class Follower:
         """Until the first condition, nobody knows where a byte begins."""
         self.broken = 0
         """Messages in a row that ended inside a byte."""
-        self.stuck: Upset | None = None
+        self.stuck: LineFault | None = None
         self.long_pulses = 0
         """In a row. Many mean that the clock has slowed down."""
         self._strict = strict
@@ -94,8 +94,8 @@ class Follower:
 
     def _open(self) -> None:
         self._opened = True
-        if upset := self._targets.begin_byte():
-            self.stuck = upset if upset.endswith("stuck") else None
+        if line_fault := self._targets.begin_byte():
+            self.stuck = line_fault if line_fault.endswith("stuck") else None
             self._targets.lose_track()
         if self._targets.sending:
             self._offer = self._targets.read()

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from i2clab.emulator.bus.access import clock_of
 from i2clab.emulator.bus.bus import Bus
-from i2clab.emulator.bus.controller import Asked
+from i2clab.emulator.bus.controller import RequestTuple
 from i2clab.emulator.bus.errors import BusError
 from i2clab.emulator.ports.kernel import log
 from i2clab.emulator.ports.kernel.process import Process
@@ -186,7 +186,7 @@ class Guest:
 
     def _transfer(self, body: bytes) -> None:
         self._callers, at = body, _CALLERS.size
-        requests: list[Asked] = []
+        requests: list[RequestTuple] = []
         while at < len(body):
             address, flags, size = _MESSAGE.unpack_from(body, at)
             key = address & 0x3FF | TEN_BIT if flags & M_TEN else address & 0x7F

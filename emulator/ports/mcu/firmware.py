@@ -98,16 +98,16 @@ class Firmware:
 
     def diagnose(self) -> str | None:
         """If it has crashed, halted or stalled: a sentence on where, and on the likely cause."""
-        trouble = self._machine.trouble()
-        return trouble and f"the firmware {trouble.text}"
+        reason = self._machine.stop_reason()
+        return reason and f"the firmware {reason.text}"
 
     def _failure(self) -> Finding | None:
         """Why ``i2clab firmware`` would fail if the run ended now, the bus's findings aside."""
-        trouble = self._machine.trouble()
-        if trouble is None:
+        reason = self._machine.stop_reason()
+        if reason is None:
             self._machine.explain_silence()
-        elif trouble.grave:
-            return Finding(trouble.rule, self._bus.now_ns, f"the firmware {trouble.text}")
+        elif reason.fatal:
+            return Finding(reason.rule, self._bus.now_ns, f"the firmware {reason.text}")
         return None
 
 

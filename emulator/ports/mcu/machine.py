@@ -13,12 +13,12 @@ FAILED_EXIT = Rule("mcu.exit", "error", "The firmware has exited with a status o
 WRONG_PART = Rule("mcu.wrong-part", "error", "The image is for an MCU that is not supported.")
 
 
-class Trouble(NamedTuple):
+class StopReason(NamedTuple):
     """Why firmware does not go on."""
 
     text: str
     """To follow "the firmware"."""
-    grave: bool = True
+    fatal: bool = True
     """False where it may be meant: waiting for a button, or stopping at the end of ``main``."""
     place: Place | None = None
     rule: Rule = STALL
@@ -71,12 +71,12 @@ class LoopWatch(ABC):
         """If the watched task waits for a semaphore or the like: the RTOS's function, and where."""
         return None
 
-    def struck(self, main_loop: Hashable) -> Place | None:
+    def on_fault(self, main_loop: Hashable) -> Place | None:
         """A fault strikes. Returns the firmware's own line that began the transfer, if known."""
         return None
 
 
-class Saved(NamedTuple):
+class SavedState(NamedTuple):
     """The state of an MCU that is not in Python's objects."""
 
     restore: Callable[[], None]
@@ -102,7 +102,7 @@ class Machine(ABC):
     def send(self, data: bytes) -> None: ...
 
     @abstractmethod
-    def trouble(self) -> Trouble | None: ...
+    def stop_reason(self) -> StopReason | None: ...
 
     @abstractmethod
     def watch_loops(self) -> LoopWatch: ...
@@ -115,6 +115,6 @@ class Machine(ABC):
     def explain_silence(self) -> None:  # noqa: B027
         """Should it have made no transfer: let the finding on that say where it is."""
 
-    def save(self) -> Saved | None:
+    def save(self) -> SavedState | None:
         """None if its engine cannot go back."""
         return None

@@ -3,11 +3,11 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 
-from i2clab.emulator.bus.access import clock_of, faults_of, targets_of
+from i2clab.emulator.bus.access import clock_of, faults_of
 from i2clab.emulator.bus.bus import Bus
 from i2clab.emulator.bus.clock import NEVER
-from i2clab.emulator.bus.injector import Upset
-from i2clab.emulator.bus.lanes import Lane
+from i2clab.emulator.bus.injector import LineFault
+from i2clab.emulator.bus.instances import BusInstance
 from i2clab.protocols.findings import Rule
 from i2clab.protocols.units import MILLISECOND
 
@@ -17,9 +17,9 @@ NO_BEGIN = Rule("wire.no-begin", "error", "I2C is used before it is set up.")
 class Sequencer(ABC):
     """It does one thing at a time, and tells its subclass how that ended. It has no time-out."""
 
-    def __init__(self, bus: Bus, lane: Lane) -> None:
-        self._bus, self._targets, self._clock = bus, targets_of(bus), clock_of(bus)
-        self._faults, self.lane = faults_of(bus), lane
+    def __init__(self, bus: Bus, instance: BusInstance) -> None:
+        self._bus, self._clock = bus, clock_of(bus)
+        self._faults, self.instance = faults_of(bus), instance
         self._period = 0
         self.due = NEVER
         """When the step under way goes on."""
@@ -48,7 +48,7 @@ class Sequencer(ABC):
     def _received(self, byte: int, acked: bool) -> None: ...
 
     @abstractmethod
-    def _lost(self, upset: Upset) -> None:
+    def _lost(self, line_fault: LineFault) -> None:
         """The transfer is over: a stray STOP has cut it, or SDA was low out of turn."""
 
     def _held(self, until: int) -> None:  # noqa: B027
@@ -57,14 +57,14 @@ class Sequencer(ABC):
     @property
     def line_low(self) -> bool:
         """Whether something else holds SCL or SDA."""
-        return bool(self.lane.stuck) or self._clock.now < self._held_until
+        return bool(self.instance.stuck) or self._clock.now < self._held_until
 
     def _abort(self) -> None:
         self.due, self.waiting_since = NEVER, None
         if self.owning:
             self.owning = False
-            self.lane.enter()
-            self._targets.stop(stopped=False)
+            self.instance.enter()
+            self.instance.targets.stop(stopped=False)
 
     def _start(self) -> None:
         self._after(self._period if self.owning else self._period // 2, self._make_start)
@@ -77,15 +77,15 @@ class Sequencer(ABC):
         self._begin_sending()
 
     def _begin_sending(self) -> None:
-        if not self.lane.active:
-            self.lane.enter()
-        if upset := self._targets.begin_byte():
-            self._suffer(upset, self._begin_sending)
+        if not self.instance.active:
+            self.instance.enter()
+        if line_fault := self.instance.targets.begin_byte():
+            self._meet_fault(line_fault, self._begin_sending)
         else:
             self._after(9 * self._period, self._end_sending)
 
     def _end_sending(self) -> None:
-        targets, now, half = self._targets, self._clock.now, self._period // 2
+        targets, now, half = self.instance.targets, self._clock.now, self._period // 2
         acked = targets.write(self._byte)
         held = targets.take_stretch()
         targets.clocked(self._byte, acked, now - 9 * self._period + half, now - half + held)
@@ -96,11 +96,11 @@ class Sequencer(ABC):
             self._sent(acked)
 
     def _receive(self) -> None:
-        if not self.lane.active:
-            self.lane.enter()
-        targets = self._targets
-        if upset := targets.begin_byte():
-            return self._suffer(upset, self._receive)
+        if not self.instance.active:
+            self.instance.enter()
+        targets = self.instance.targets
+        if line_fault := targets.begin_byte():
+            return self._meet_fault(line_fault, self._receive)
         if targets.sending:
             targets.read()
         if held := targets.take_stretch():
@@ -109,8 +109,8 @@ class Sequencer(ABC):
 
     def _end_receiving(self) -> None:
         now, half = self._clock.now, self._period // 2
-        byte, ack = self._targets.offered(), self._acknowledges()
-        self._targets.clocked(byte, ack, now - 9 * self._period + half, now - half)
+        byte, ack = self.instance.targets.offered(), self._acknowledges()
+        self.instance.targets.clocked(byte, ack, now - 9 * self._period + half, now - half)
         self._received(byte, ack)
 
     def _stretched(self, held: int) -> None:
@@ -124,14 +124,14 @@ class Sequencer(ABC):
     def _go_on(self) -> None:
         if self._clock.now >= self.due:  # Or this timer is of a step that was broken off.
             self.due = NEVER
-            if not self.lane.active:
-                self.lane.enter()
+            if not self.instance.active:
+                self.instance.enter()
             self._next()
 
     def _wait(self, retry: Callable[[], None]) -> None:
         if self.waiting_since is None:
             self.waiting_since = self._clock.now
-            if self.lane.stuck == "scl-stuck":
+            if self.instance.stuck == "scl-stuck":
                 self._held(NEVER)
 
         def look() -> None:
@@ -146,7 +146,7 @@ class Sequencer(ABC):
         if self.line_low:
             return self._wait(self._make_start)
         repeated, self.owning = self.owning, True
-        self._targets.start()
+        self.instance.targets.start()
         return self._after(self._period // 2, lambda: self._started(repeated))
 
     def _make_stop(self) -> None:
@@ -154,17 +154,17 @@ class Sequencer(ABC):
             return self._wait(self._make_stop)
         if self.owning:
             self.owning = False
-            self._targets.stop()
+            self.instance.targets.stop()
         return self._stopped()
 
-    def _suffer(self, upset: Upset, retry: Callable[[], None]) -> None:
+    def _meet_fault(self, line_fault: LineFault, retry: Callable[[], None]) -> None:
         def lose() -> None:
-            self._targets.cut("101" if upset == "cut" else "000")
+            self.instance.targets.cut("101" if line_fault == "cut" else "000")
             self.owning = False
-            self._targets.stop(stopped=upset != "sda-stuck")
-            self._lost(upset)
+            self.instance.targets.stop(stopped=line_fault != "sda-stuck")
+            self._lost(line_fault)
 
-        if upset == "scl-stuck":
+        if line_fault == "scl-stuck":
             self._wait(retry)
         else:
             self._after(4 * self._period, lose)

@@ -9,7 +9,13 @@ from collections.abc import Callable, Mapping
 from contextlib import suppress
 from functools import partial
 
-from i2clab.emulator.bus.access import clock_of, faults_of, journal_of, patient_byte, targets_of
+from i2clab.emulator.bus.access import (
+    byte_without_timeout,
+    clock_of,
+    faults_of,
+    journal_of,
+    targets_of,
+)
 from i2clab.emulator.bus.bus import Bus
 from i2clab.emulator.bus.errors import BusError, BusTimeoutError
 from i2clab.emulator.bus.wire import Wires
@@ -105,7 +111,7 @@ class Client:
         if self._server.owner is not self:
             raise InputError("no transfer is open; send start first")
         began = self._bus.now_ns
-        outcome = patient_byte(self._bus, byte, ack)
+        outcome = byte_without_timeout(self._bus, byte, ack)
         if (
             self._timeout_ns
             and self._bus.now_ns - began > self._timeout_ns + 9 * SECOND / self._bus.speed

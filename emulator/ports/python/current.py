@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING
 
-from i2clab.emulator.bus.controller import Asked, ByteController, Controller
+from i2clab.emulator.bus.controller import ByteController, Controller, RequestTuple
 from i2clab.protocols.errors import InputError
 
 if TYPE_CHECKING:
@@ -47,5 +47,5 @@ class Handle:
         if speed and isinstance(target := self.get(), ByteController):
             target.speed = speed
 
-    def exchange(self, requests: Sequence[Asked]) -> list[bytes]:
+    def exchange(self, requests: Sequence[RequestTuple]) -> list[bytes]:
         return (self._bus if bus is self._bus else self.get()).exchange(requests)

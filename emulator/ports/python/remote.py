@@ -12,7 +12,12 @@ import time
 from collections.abc import Sequence
 from types import ModuleType
 
-from i2clab.emulator.bus.controller import SMBUS_BLOCK_MAX, Asked, ByteController, spelled_out
+from i2clab.emulator.bus.controller import (
+    SMBUS_BLOCK_MAX,
+    ByteController,
+    RequestTuple,
+    spelled_out,
+)
 from i2clab.emulator.bus.errors import BusError, BusTimeoutError, NackError
 from i2clab.emulator.ports.python import current, modules, ustruct
 from i2clab.protocols.addresses import header
@@ -69,14 +74,14 @@ class RemoteBus(ByteController):
     def conceal(self) -> None:
         self._ask("conceal")
 
-    def exchange(self, requests: Sequence[Asked]) -> list[bytes]:
+    def exchange(self, requests: Sequence[RequestTuple]) -> list[bytes]:
         try:
             passed = [(request, self._message(request)) for request in spelled_out(requests)]
         finally:
             self.stop()
         return [raw[1:] for request, raw in passed if isinstance(request[1], int)]
 
-    def _message(self, request: Asked) -> bytes:
+    def _message(self, request: RequestTuple) -> bytes:
         key, payload, counted = request
         opening = header(key, isinstance(payload, int))
         raw = opening if isinstance(payload, int) else opening + payload

@@ -137,7 +137,7 @@ class ArmLoops(LoopWatch):
                     return False
         return True
 
-    def struck(self, main_loop: Hashable) -> Place | None:
+    def on_fault(self, main_loop: Hashable) -> Place | None:
         self._struck_bus = self._bus()
         self._struck = self._askers.get(self._struck_bus) if self._shared.has_tasks else None
         if self._struck:

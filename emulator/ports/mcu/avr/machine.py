@@ -7,14 +7,14 @@ from collections import deque
 
 from i2clab.emulator.bus.access import clock_of, faults_of, journal_of, targets_of
 from i2clab.emulator.bus.bus import Bus
-from i2clab.emulator.bus.lanes import Lanes
+from i2clab.emulator.bus.instances import BusInstances
 from i2clab.emulator.bus.wire import Wires
 from i2clab.emulator.chip.signals import Wave, square
 from i2clab.emulator.ports.mcu.avr import simavr
 from i2clab.emulator.ports.mcu.avr.loops import AvrLoops
 from i2clab.emulator.ports.mcu.avr.twi import Twi
 from i2clab.emulator.ports.mcu.images import Image
-from i2clab.emulator.ports.mcu.machine import CRASH, LoopWatch, Machine, Trouble
+from i2clab.emulator.ports.mcu.machine import CRASH, LoopWatch, Machine, StopReason
 from i2clab.emulator.ports.mcu.symbols import symbols_of
 from i2clab.emulator.ports.wiring import Wiring, bus_lines, host_links
 from i2clab.protocols.errors import InputError, choices
@@ -74,10 +74,10 @@ class Avr(Machine):
                 raise InputError(
                     f"{path} does not fit an {self.name}; name the MCU it was built for"
                 )
-        handle, lane = self._mcu, Lanes(bus)[1]
-        lane.enter()
+        handle, instance = self._mcu, BusInstances(bus)[1]
+        instance.enter()
         self._twi = Twi(
-            bus, lane, clock, lambda status, data: c.mcu_finish_twi(handle, status, data)
+            bus, instance, clock, lambda status, data: c.mcu_finish_twi(handle, status, data)
         )
         c.mcu_set_sleep_bits(self._mcu, *_SLEEP_BITS.get(self.name, _SMCR))
         named, wires = bus_lines(wires)
@@ -118,7 +118,7 @@ class Avr(Machine):
     def watchdog_ns(self) -> int:
         return int(self._c.mcu_watchdog_ms(self._mcu)) * MILLISECOND
 
-    def trouble(self) -> Trouble | None:
+    def stop_reason(self) -> StopReason | None:
         if self.state != "crashed":
             return None
         counter, caller = self._address(False), self._address(True)
@@ -127,7 +127,9 @@ class Avr(Machine):
             f"crashed: it left its code or its memory, at 0x{counter:04X}, with the return address "
             f"0x{caller:04X} on top of the stack"
         )
-        return Trouble(text + f", which is in {place}" * (place.function[:2] != "0x"), rule=CRASH)
+        return StopReason(
+            text + f", which is in {place}" * (place.function[:2] != "0x"), rule=CRASH
+        )
 
     @property
     def _lines_are_twi(self) -> bool:

@@ -5,8 +5,8 @@ from collections.abc import Callable
 from i2clab.emulator.bus.access import journal_of
 from i2clab.emulator.bus.bus import Bus
 from i2clab.emulator.bus.clock import NEVER
-from i2clab.emulator.bus.injector import Upset
-from i2clab.emulator.bus.lanes import Lane
+from i2clab.emulator.bus.injector import LineFault
+from i2clab.emulator.bus.instances import BusInstance
 from i2clab.emulator.ports.mcu.sequencer import NO_BEGIN, Sequencer
 from i2clab.emulator.traffic.closing import UNUSED
 from i2clab.protocols.units import SECOND
@@ -27,9 +27,9 @@ class Twi(Sequencer):
     """``finish(status, data)`` is called when an operation ends."""
 
     def __init__(
-        self, bus: Bus, lane: Lane, cpu_hz: float, finish: Callable[[int, int], None]
+        self, bus: Bus, instance: BusInstance, cpu_hz: float, finish: Callable[[int, int], None]
     ) -> None:
-        super().__init__(bus, lane)
+        super().__init__(bus, instance)
         self._cpu_hz, self._finish = cpu_hz, finish
         self._cycles = 0
         self._status: int | None = None
@@ -102,5 +102,5 @@ class Twi(Sequencer):
     def _received(self, byte: int, acked: bool) -> None:
         self._done(READ + NACKED * (not acked), byte)
 
-    def _lost(self, upset: Upset) -> None:
-        self._done(BUS_ERROR if upset == "cut" else ARBITRATION_LOST)
+    def _lost(self, line_fault: LineFault) -> None:
+        self._done(BUS_ERROR if line_fault == "cut" else ARBITRATION_LOST)

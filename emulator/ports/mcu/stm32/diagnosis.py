@@ -8,7 +8,7 @@ from i2clab.emulator.ports.mcu.arm.core import FIRST_IRQ
 from i2clab.emulator.ports.mcu.arm.engine import Outcome, Spell, Trace
 from i2clab.emulator.ports.mcu.arm.stack import Stack, is_library
 from i2clab.emulator.ports.mcu.arm.thumb import Code
-from i2clab.emulator.ports.mcu.machine import CRASH, Trouble
+from i2clab.emulator.ports.mcu.machine import CRASH, StopReason
 from i2clab.emulator.ports.mcu.stm32.halts import Halts
 from i2clab.emulator.ports.mcu.stm32.parts import RAM, families, family_table
 from i2clab.emulator.ports.mcu.stm32.peripherals.gpio import Port
@@ -50,7 +50,7 @@ class Diagnosis:
         self._peripherals, self._code, self._stack = peripherals, code, stack
         self._halts = halts
 
-    def crash(self) -> Trouble:
+    def crash(self) -> StopReason:
         shared, trace = self._shared, self._shared.last
         outcome, address = Outcome(shared.outcome), shared.address
         what, cause = _CRASHES[outcome].format(address), FIRMWARE
@@ -66,9 +66,9 @@ class Diagnosis:
         elif astray and address >> 20 == RAM >> 20:
             cause = f"if it is built for a part with more RAM, check --mcu; else {FIRMWARE}"
         text = f"crashed: {what}, in {self._stack.describe(trace)}; {cause}"
-        return Trouble(text, True, self._stack.own(trace), CRASH)
+        return StopReason(text, True, self._stack.own(trace), CRASH)
 
-    def stall(self, began_ns: int, sealed: bool) -> Trouble | None:
+    def stall(self, began_ns: int, sealed: bool) -> StopReason | None:
         """``sealed``: it is in a loop that no interrupt or peripheral can end."""
         now, wait, poll = self._board.clock.now, self._shared.wait, self._shared.poll
         long = min(STALL_NS, (now - began_ns) // 2)
@@ -106,13 +106,13 @@ class Diagnosis:
     def _owner(self, address: int) -> Peripheral | None:
         return next((p for p in self._peripherals if 0 <= address - p.base < p.SIZE), None)
 
-    def _polling(self, poll: Spell) -> Trouble | None:
+    def _polling(self, poll: Spell) -> StopReason | None:
         name, cause = self._register(poll.address)
         if cause is None:
             return None
         place = self._stack.describe(poll.trace)
         text = f"has polled {name} since {format_ns(poll.since_ns)}, in {place}; {cause[0]}"
-        return Trouble(text, cause[1], self._stack.own(poll.trace))
+        return StopReason(text, cause[1], self._stack.own(poll.trace))
 
     def _register(self, address: int) -> tuple[str, tuple[str, bool] | None]:
         if owner := self._owner(address):
@@ -147,7 +147,7 @@ class Diagnosis:
             return None
         return f"that is the RCC of an stm32{' or stm32'.join(others)}, so check --mcu", True
 
-    def _waiting(self, trace: Trace, sealed: bool) -> Trouble | None:
+    def _waiting(self, trace: Trace, sealed: bool) -> StopReason | None:
         reach, places = self._code.reach(trace.pc), self._stack.places(trace)
         since, where = format_ns(self._shared.wait.since_ns), self._stack.describe(trace)
         inside = f", inside the handler of {self._named(trace.exception)}" * bool(trace.exception)
@@ -158,7 +158,7 @@ class Diagnosis:
             if trace.exception:
                 cause = "it waits for a variable, and no interrupt of a higher priority can come"
             text = f"is stuck since {since} in {where}{inside}; {cause}, so {FIRMWARE}"
-            return self._at_a_stand(trace) or Trouble(text, True, self._stack.own(trace))
+            return self._at_a_stand(trace) or StopReason(text, True, self._stack.own(trace))
         standing = self._at_a_stand(trace)
         if standing or not reach.returns or any(_PATIENT.search(p.function) for p in places[:3]):
             return standing
@@ -167,25 +167,25 @@ class Diagnosis:
         text = f"has waited since {since} in {where}, for a variable to change"
         for peripheral in self._peripherals:
             if isinstance(peripheral, Controller) and (why := peripheral.unheard_dma()):
-                return Trouble(f"{text}; {why}, so {FIRMWARE}", True, self._stack.own(trace))
-        return Trouble(text, False)
+                return StopReason(f"{text}; {why}, so {FIRMWARE}", True, self._stack.own(trace))
+        return StopReason(text, False)
 
-    def _halt(self, trace: Trace, sealed: bool, text: str) -> Trouble | None:
+    def _halt(self, trace: Trace, sealed: bool, text: str) -> StopReason | None:
         """An empty loop. Unless it is ``sealed``, interrupts may be doing the firmware's work."""
         halts, bus, before = self._halts, self._board.bus, self._before_halt(trace)
         latest = journal_of(bus).transfers.entries[-1:]
         at_work = any(transfer.start_ns > self._shared.wait.since_ns for transfer in latest)
         calls = [] if at_work else halts.dead_ends(trace)
-        grave = bool(trace.exception) or halts.in_fault_handler(trace)
-        if not grave and halts.masks_interrupts(trace):
-            grave = True
+        fatal = bool(trace.exception) or halts.in_fault_handler(trace)
+        if not fatal and halts.masks_interrupts(trace):
+            fatal = True
             text += ", with interrupts off" + ("" if calls else ", as in an inlined Error_Handler")
-        if calls and not grave:
-            grave = bool(before or faults_of(bus).fired) or any(map(halts.is_side_exit, calls))
-        if not (grave or sealed) and (standing := self._at_a_stand(trace)):
+        if calls and not fatal:
+            fatal = bool(before or faults_of(bus).fired) or any(map(halts.is_side_exit, calls))
+        if not (fatal or sealed) and (standing := self._at_a_stand(trace)):
             return standing
-        if grave or sealed or calls:
-            return Trouble(text + before, grave, self._stack.own(trace))
+        if fatal or sealed or calls:
+            return StopReason(text + before, fatal, self._stack.own(trace))
         return None
 
     def _before_halt(self, trace: Trace) -> str:
@@ -201,11 +201,11 @@ class Diagnosis:
         ours = cause and cause[1] and not name.startswith("I2C")
         return f"{text}; {cause[0]}" if cause and ours else text
 
-    def _at_a_stand(self, trace: Trace) -> Trouble | None:
+    def _at_a_stand(self, trace: Trace) -> StopReason | None:
         for peripheral in self._peripherals:
             if isinstance(peripheral, Controller) and (why := peripheral.why_at_a_stand()):
                 text = f"is in {self._stack.describe(trace)}, while {why}"
-                return Trouble(text, True, self._stack.own(trace))
+                return StopReason(text, True, self._stack.own(trace))
         return None
 
     def _named(self, exception: int) -> str:

@@ -6,7 +6,7 @@ from typing import TypeVar
 
 from i2clab.emulator.bus.access import journal_of
 from i2clab.emulator.bus.bus import Bus
-from i2clab.emulator.bus.lanes import Lanes
+from i2clab.emulator.bus.instances import BusInstances
 from i2clab.emulator.chip.device import Device
 from i2clab.emulator.ports.mcu.arm.engine import Outcome
 from i2clab.emulator.ports.mcu.arm.loops import ArmLoops
@@ -19,8 +19,8 @@ from i2clab.emulator.ports.mcu.machine import (
     WRONG_PART,
     LoopWatch,
     Machine,
-    Saved,
-    Trouble,
+    SavedState,
+    StopReason,
 )
 from i2clab.emulator.ports.mcu.stm32.diagnosis import STALL_NS, Diagnosis
 from i2clab.emulator.ports.mcu.stm32.foreign import not_ours, suspected
@@ -104,8 +104,8 @@ class Stm32(Machine):
         self._code = Code(core.memory, self._symbols)
         self._stack = Stack(self._code, self._symbols)
         self._check_places(placed)
-        self._lanes = Lanes(bus, placed)
-        self._build(wires, self._lanes)
+        self._instances = BusInstances(bus, placed)
+        self._build(wires, self._instances)
         halts = Halts(board, self._code, self._symbols, self._stack)
         self._diagnosis = Diagnosis(board, self._peripherals, self._code, self._stack, halts)
         self._semihosting = Semihosting(core, board.show)
@@ -142,14 +142,14 @@ class Stm32(Machine):
                     f"{chip}: an {self.name} has no I2C{number}; give bus=1 to {numbers[-1]}"
                 )
 
-    def _build(self, wires: Wiring, lanes: Lanes) -> None:
+    def _build(self, wires: Wiring, instances: BusInstances) -> None:
         board, rows = self._board, self._board.part.table["peripherals"]
         self._peripherals = [
             _PLAIN_KINDS[row["kind"]](board, name, row)
             for name, row in rows.items()
             if row["kind"] in _PLAIN_KINDS
         ]
-        self._pins = pins = Pins(board, self._all(gpio.Port), lanes, wires)
+        self._pins = pins = Pins(board, self._all(gpio.Port), instances, wires)
         counters = count()
         for name, row in rows.items():
             if row["kind"] in _CONTROLLERS:
@@ -248,23 +248,23 @@ class Stm32(Machine):
     def send(self, data: bytes) -> None:
         self._console.type(data)
 
-    def trouble(self) -> Trouble | None:
-        trouble = self._trouble()
-        if trouble and trouble.rule != FAILED_EXIT and not self._board.rcc.used:
+    def stop_reason(self) -> StopReason | None:
+        reason = self._stop_reason()
+        if reason and reason.rule != FAILED_EXIT and not self._board.rcc.used:
             address = self._core.shared.address if self.state == "crashed" else None
-            stuck = trouble.grave or self._diagnosis.polled()
+            stuck = reason.fatal or self._diagnosis.polled()
             if stuck and (mcu := suspected(self._image, address)):
-                return Trouble(not_ours(mcu), rule=WRONG_PART)
-        return trouble
+                return StopReason(not_ours(mcu), rule=WRONG_PART)
+        return reason
 
-    def _trouble(self) -> Trouble | None:
+    def _stop_reason(self) -> StopReason | None:
         shared, now = self._core.shared, self._board.clock.now
         if self.state == "crashed":
             return self._diagnosis.crash()
         if shared.outcome == Outcome.EXITED:
             status = self._semihosting.status
             return (
-                Trouble(
+                StopReason(
                     f"exited with {status}, in {self._stack.describe(shared.last)}",
                     rule=FAILED_EXIT,
                 )
@@ -272,11 +272,11 @@ class Stm32(Machine):
                 else None
             )
         if shared.asleep == 2 and now - (since := self._power.since_ns) > STALL_NS:
-            return Trouble(
+            return StopReason(
                 f"has been in Stop or Standby mode since {format_ns(since)}, in "
                 f"{self._stack.describe(shared.last)}; if a pin is to end that, give --pin "
                 "or --wire",
-                grave=False,
+                fatal=False,
             )
         return self._diagnosis.stall(self._began, self._sealed)
 
@@ -285,10 +285,10 @@ class Stm32(Machine):
         if journal.silence == (UNUSED, _NEVER_USED) and self.state == "running":
             journal.silence = UNUSED, f"{_NEVER_USED}; {self._diagnosis.whereabouts()}"
 
-    def save(self) -> Saved | None:
+    def save(self) -> SavedState | None:
         if not self._core.can_save:
             return None
-        return Saved(
+        return SavedState(
             self._core.save(),
             (self._image, self._symbols, self._code, *self._board.part.table.values()),
         )
@@ -302,7 +302,7 @@ class Stm32(Machine):
             self._code,
             self._symbols,
             self._board.askers,
-            lambda: self._lanes.current,
+            lambda: self._instances.current,
             waiting,
             self._diagnosis.polled,
         )

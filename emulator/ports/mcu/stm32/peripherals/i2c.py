@@ -29,7 +29,7 @@ class Controller(Peripheral, Sequencer):
 
     def __init__(self, board: Board, name: str, row: Table, pins: Pins) -> None:
         Peripheral.__init__(self, board, name, row)
-        Sequencer.__init__(self, board.bus, pins.lanes[row["bus"]])
+        Sequencer.__init__(self, board.bus, pins.instances[row["bus"]])
         self._pins, self._dma = pins, board.dma
         self._event, self._error = self.interrupts[0], self.interrupts[-1]
         self._flags = self._asking = 0
@@ -74,7 +74,7 @@ class Controller(Peripheral, Sequencer):
         """From now on its pins are a bus, also while the firmware clears that by hand."""
         scl, sda = (self._pins.routed(self.name, line) for line in ("SCL", "SDA"))
         if scl and sda:
-            self._pins.connect(scl[0], sda[0], self.lane).on_move = self._show_busy
+            self._pins.connect(scl[0], sda[0], self.instance).on_move = self._show_busy
         self._checked = False
         self._watch_line()
 
@@ -87,7 +87,7 @@ class Controller(Peripheral, Sequencer):
             self._check_clock()
             self._check_pins()
             self._set_speed()
-        self.board.note_asker(self.lane)
+        self.board.note_asker(self.instance)
         self._start()
 
     def _set_speed(self) -> None:
@@ -96,7 +96,7 @@ class Controller(Peripheral, Sequencer):
             self.board.report(NO_BEGIN, self.name, message)
         speed = min(max(1 / (seconds or 1e-5), SLOWEST), FASTEST)
         speed = next((mode for mode in MODES if mode < speed < mode * SLOW_EDGES), speed)
-        self.lane.enter()
+        self.instance.enter()
         self._bus.speed, self._period = speed, round(SECOND / speed)
 
     def _look_again(self) -> None:
@@ -149,7 +149,7 @@ class Controller(Peripheral, Sequencer):
     def why_at_a_stand(self) -> str | None:
         """For firmware that polls nothing for long: it waits for an interrupt, or has given up."""
         held = self.waiting_since is not None and self._clock.now - self.waiting_since > PATIENCE_NS
-        if self.owning and self._faults.fired and (last := self._targets.unfinished()):
+        if self.owning and self._faults.fired and (last := self.instance.targets.unfinished()):
             held |= (
                 self._clock.now - max([last.messages[-1].start_ns, *last.messages[-1].ends])
                 > PATIENCE_NS
@@ -160,7 +160,7 @@ class Controller(Peripheral, Sequencer):
     def why_waiting(self) -> tuple[str, bool] | None:
         flags = [name for bit, name in enumerate(self.FLAGS.split()) if self._flags >> bit & 1]
         if self.line_low:
-            line = "SDA" if self.lane.stuck == "sda-stuck" else "SCL"
+            line = "SDA" if self.instance.stuck == "sda-stuck" else "SCL"
             cause = f"{line} is held low, and it waits for that"
         elif not self.regs[0] & 1:
             cause = f"{self.name} is not enabled (PE)"

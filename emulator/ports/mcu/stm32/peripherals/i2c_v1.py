@@ -1,7 +1,7 @@
 """The I2C peripheral of the F1 and F4, as a controller (RM0008 26, RM0090 27)."""
 
 from i2clab.emulator.bus.clock import NEVER
-from i2clab.emulator.bus.injector import Upset
+from i2clab.emulator.bus.injector import LineFault
 from i2clab.emulator.ports.mcu.arm.engine import AFTER_READ, ON_WRITE
 from i2clab.emulator.ports.mcu.stm32.parts import Table
 from i2clab.emulator.ports.mcu.stm32.peripherals.i2c import Controller
@@ -245,9 +245,9 @@ class I2cV1(Controller):
             self._flags |= RXNE
         self._settle()
 
-    def _lost(self, upset: Upset) -> None:
+    def _lost(self, line_fault: LineFault) -> None:
         self.regs[CR1] &= ~STOP
         self._phase, self._loaded = IDLE, False
-        self._flags = self._flags & ~(TXE | BTF) | (BERR if upset == "cut" else ARLO)
+        self._flags = self._flags & ~(TXE | BTF) | (BERR if line_fault == "cut" else ARLO)
         self._ended()
         self._settle()

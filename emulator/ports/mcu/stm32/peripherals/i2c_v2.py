@@ -1,7 +1,7 @@
 """The I2C peripheral of the F0, G0 and L4, as a controller (RM0091 26, RM0351)."""
 
 from i2clab.emulator.bus.clock import NEVER
-from i2clab.emulator.bus.injector import Upset
+from i2clab.emulator.bus.injector import LineFault
 from i2clab.emulator.ports.mcu.arm.engine import AFTER_READ
 from i2clab.emulator.ports.mcu.stm32.parts import Table
 from i2clab.emulator.ports.mcu.stm32.peripherals.i2c import Controller
@@ -229,9 +229,9 @@ class I2cV2(Controller):
     def _stopped(self) -> None:
         self._over(STOPF, STOP)
 
-    def _lost(self, upset: Upset) -> None:
+    def _lost(self, line_fault: LineFault) -> None:
         """A stray STOP sets no STOPF, which is only for the controller's own."""
-        self._over(BERR if upset == "cut" else ARLO, START | STOP)
+        self._over(BERR if line_fault == "cut" else ARLO, START | STOP)
 
     def _over(self, flags: int, requests: int) -> None:
         self.regs[CR2] &= ~requests

@@ -6,7 +6,7 @@ from typing import ClassVar
 from i2clab.emulator.bus.access import clock_of, journal_of
 from i2clab.emulator.bus.bus import Bus
 from i2clab.emulator.bus.clock import NEVER, Clock
-from i2clab.emulator.bus.lanes import Lane
+from i2clab.emulator.bus.instances import BusInstance
 from i2clab.emulator.ports.mcu.arm.core import Core, Interrupt
 from i2clab.emulator.ports.mcu.arm.engine import Outcome, Trace
 from i2clab.emulator.ports.mcu.stm32.parts import Part, Table
@@ -35,9 +35,9 @@ class Board:
             self._told.add((rule.id, about))
             journal_of(self.bus).report(rule, message)
 
-    def note_asker(self, lane: Lane) -> None:
+    def note_asker(self, instance: BusInstance) -> None:
         if not (trace := self.core.trace()).exception:
-            self.askers[lane.number] = trace
+            self.askers[instance.number] = trace
 
     def restart(self, cause: str) -> None:
         self.reset_cause, self.core.shared.outcome = cause, Outcome.RESET

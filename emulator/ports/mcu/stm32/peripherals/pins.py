@@ -3,9 +3,9 @@
 import re
 from collections.abc import Callable, Iterator, Mapping
 
-from i2clab.emulator.bus.access import journal_of, targets_of
+from i2clab.emulator.bus.access import journal_of
 from i2clab.emulator.bus.clock import NEVER
-from i2clab.emulator.bus.lanes import Lane, Lanes
+from i2clab.emulator.bus.instances import BusInstance, BusInstances
 from i2clab.emulator.bus.wire import Wires
 from i2clab.emulator.chip.signals import Wave
 from i2clab.emulator.ports.mcu.listener import Edge, Listener
@@ -20,7 +20,7 @@ Pin = int
 """Sixteen times the port's number, and the pin's."""
 STEADY_DATA = (0x00, 0x7F)
 """The addresses that any pin seems to send while another one toggles."""
-FIRST_SOFT_LANE = 5
+FIRST_SOFT_INSTANCE = 5
 
 
 def pin_name(pin: Pin) -> str:
@@ -30,18 +30,21 @@ def pin_name(pin: Pin) -> str:
 class Lines:
     """Two pins that are a bus. They reach it at wire level while they are GPIO."""
 
-    def __init__(self, scl: Pin, sda: Pin, lane: Lane, ports: Mapping[int, Port]) -> None:
-        self.scl, self.sda, self.lane = scl, sda, lane
+    def __init__(
+        self, scl: Pin, sda: Pin, instance: BusInstance, ports: Mapping[int, Port]
+    ) -> None:
+        self.scl, self.sda, self.instance = scl, sda, instance
         self.ends = ports[scl >> 4], scl & 15, ports[sda >> 4], sda & 15
         self.wires: Wires | None = None
         self.on_move: Callable[[], None] | None = None
 
 
 class Pins:
-    def __init__(self, board: Board, ports: list[Port], lanes: Lanes, wires: Wiring) -> None:
-        self._board, self._table, self.lanes = board, board.part.table, lanes
+    def __init__(
+        self, board: Board, ports: list[Port], instances: BusInstances, wires: Wiring
+    ) -> None:
+        self._board, self._table, self.instances = board, board.part.table, instances
         self._ports = {port.number: port for port in ports}
-        self._targets = targets_of(board.bus)
         self._held: dict[Pin, bool | None] = {}
         self._buses: list[Lines] = []
         self._alarm = Alarm(board.clock, self.sample)
@@ -59,7 +62,7 @@ class Pins:
                 raise InputError(
                     f"{pin_name(min(taken))} is on the bus, so it is no free pin; use another"
                 )
-            self.connect(scl, sda, self._lane_of(scl, sda))
+            self.connect(scl, sda, self._instance_of(scl, sda))
         for port in ports:
             port.on_output, port.on_settings = self._moved, self._set_up
 
@@ -98,21 +101,21 @@ class Pins:
             return int(self._board.core.registers(remap[0], 4)[0] >> remap[1] & remap[2])
         return self.port(pin).function(pin & 15)
 
-    def connect(self, scl: Pin, sda: Pin, lane: Lane) -> Lines:
+    def connect(self, scl: Pin, sda: Pin, instance: BusInstance) -> Lines:
         for lines in self._buses:
             if (lines.scl, lines.sda) == (scl, sda):
                 return lines
-        self._buses.append(lines := Lines(scl, sda, lane, self._ports))
+        self._buses.append(lines := Lines(scl, sda, instance, self._ports))
         self._sense(lines)
         return lines
 
-    def _lane_of(self, scl: Pin, sda: Pin) -> Lane:
+    def _instance_of(self, scl: Pin, sda: Pin) -> BusInstance:
         """Bit-banged on a controller's pins, it is that controller's bus."""
         for name, row in self._table["peripherals"].items():
             ours = [{pin for pin, _ in self.places(name, line)} for line in ("SCL", "SDA")]
             if scl in ours[0] and sda in ours[1]:
-                return self.lanes[row["bus"]]
-        return self.lanes[FIRST_SOFT_LANE + len(self._buses)]
+                return self.instances[row["bus"]]
+        return self.instances[FIRST_SOFT_INSTANCE + len(self._buses)]
 
     def _moved(self, port: Port, moved: int) -> None:
         first = 16 * port.number
@@ -133,23 +136,25 @@ class Pins:
             self.drive_links()
 
     def _drive(self, lines: Lines) -> None:
-        lines.lane.enter()
-        targets, (scl, scl_bit, sda, sda_bit) = self._targets, lines.ends
+        lines.instance.enter()
+        targets, (scl, scl_bit, sda, sda_bit) = lines.instance.targets, lines.ends
         lines.wires = wires = lines.wires or Wires(targets, blind=True)
         was_busy = targets.busy
         wires.drive(not scl.low >> scl_bit & 1, not sda.low >> sda_bit & 1)
         self._show(lines, wires.scl, wires.sda)
         if was_busy != targets.busy:
             journal_of(self._board.bus).silence = None
-            self.sample() if was_busy else self._board.note_asker(lines.lane)
+            self.sample() if was_busy else self._board.note_asker(lines.instance)
         if lines.on_move:
             lines.on_move()
 
     def _sense(self, lines: Lines) -> None:
-        if lines.wires and lines.lane.active:
+        if lines.wires and lines.instance.active:
             self._show(lines, *lines.wires.levels())
         else:
-            self._show(lines, lines.lane.stuck != "scl-stuck", lines.lane.stuck != "sda-stuck")
+            self._show(
+                lines, lines.instance.stuck != "scl-stuck", lines.instance.stuck != "sda-stuck"
+            )
 
     def _show(self, lines: Lines, scl_high: bool, sda_high: bool) -> None:
         scl, scl_bit, sda, sda_bit = lines.ends
@@ -163,12 +168,12 @@ class Pins:
 
     def _overheard(self, scl: Pin, sda: Pin, address: int, edges: list[Edge]) -> None:
         """Two pins have sent a START and a byte. If a chip has that address, they are a bus."""
-        lane, clock, journal = (
-            self._lane_of(scl, sda),
+        instance, clock, journal = (
+            self._instance_of(scl, sda),
             self._board.clock,
             journal_of(self._board.bus),
         )
-        if not lane.hears(address):
+        if not instance.hears(address):
             if journal.silence and address not in STEADY_DATA:
                 journal.silence = (
                     UNUSED,
@@ -178,10 +183,10 @@ class Pins:
                     ),
                 )
             return
-        lines, now = self.connect(scl, sda, lane), clock.now
-        lane.enter()
-        lines.wires = Wires(self._targets, blind=True)
-        self._board.note_asker(lane)
+        lines, now = self.connect(scl, sda, instance), clock.now
+        instance.enter()
+        lines.wires = Wires(instance.targets, blind=True)
+        self._board.note_asker(instance)
         for clock.now, *levels in edges:  # The chips hear of it only at the last, which is now.
             lines.wires.drive(*levels)
         clock.now, journal.silence = now, None

@@ -1,4 +1,4 @@
-"""The bench: the chips of one bus, who answers which address, and who is in the transfer."""
+"""The chips of one bus, which of them answers which address, and which are in the transfer."""
 
 from collections.abc import Callable
 from typing import TYPE_CHECKING
@@ -19,8 +19,20 @@ ADDRESS_CONFLICT = Rule(
 TOO_FAST = Rule("bus.too-fast", "error", "The clock is faster than the addressed chip allows.")
 
 
-class Bench(BusContext):
-    """A live bus and a replay each have one."""
+class Selection:
+    """The chips that one controller has addressed, and the speed at which it clocks them."""
+
+    def __init__(self, speed: float = 0.0) -> None:
+        self.speed = speed
+        self.selected: list[Device] = []
+        """The chips in the current message."""
+        self.engaged: list[Device] = []
+        """The chips in the current transfer."""
+        self.on_deselect: Callable[[Device], None] | None = None
+
+
+class BusState(BusContext):
+    """The context of chips that are on a bus. A live bus and a replay each have one."""
 
     clock: Clock
     devices: "list[Device]"
@@ -33,18 +45,13 @@ class Bench(BusContext):
         self.routes: dict[int, list[Device]] = {}
         self.shared: set[int] = set()
         self.unplugged: list[Device] = []
-        self.lane = 0
-        """The controller that acts now, where there are several."""
+        self.instance = 0
+        """The number of the controller that acts now, where there are several."""
         self.places: dict[Device, int] = {}
-        """The lane of each chip that has one."""
-        self.speed = 0.0
+        """The instance of each chip that has one."""
         self.timeout_ns = 0
-
-        self.selected: list[Device] = []
-        """The chips in the current message."""
-        self.engaged: list[Device] = []
-        """The chips in the current transfer."""
-        self.on_deselect: Callable[[Device], None] | None = None
+        self.selection = Selection()
+        """That of the controller that acts now."""
 
     def attach(self, device: "Device") -> None:
         self.roots.append(device)
@@ -60,43 +67,47 @@ class Bench(BusContext):
         self.routes, self.shared = {}, set()
         roots = self.roots
         if self.places:
-            roots = [root for root in roots if self.places.get(root, self.lane) == self.lane]
+            roots = [
+                root for root in roots if self.places.get(root, self.instance) == self.instance
+            ]
         for device in walk(roots, connected=True):
             if device in self.unplugged:
                 continue
             mark = TEN_BIT if device._bus_address and device._bus_address & TEN_BIT else 0
             overheard = set(device.overhears())
             self.shared |= overheard
-            for key in {address | mark for address in device.listens()} | overheard:
-                self.routes.setdefault(key, []).append(device)
+            for address in {address | mark for address in device.listens()} | overheard:
+                self.routes.setdefault(address, []).append(device)
 
     def deselect(self, device: "Device") -> None:
-        if device in self.engaged:
-            self.engaged.remove(device)
-        if device in self.selected:
-            self.selected.remove(device)
-            if self.on_deselect:
-                self.on_deselect(device)
+        selection = self.selection
+        if device in selection.engaged:
+            selection.engaged.remove(device)
+        if device in selection.selected:
+            selection.selected.remove(device)
+            if selection.on_deselect:
+                selection.on_deselect(device)
 
-    def engage(self, key: int, read: bool) -> None:
+    def engage(self, address: int, read: bool) -> None:
         """Enter the chips that acknowledged an address into the transfer, and judge the match."""
-        clash = len(self.selected) > 1 and (read or key not in self.shared)
-        for device in self.selected:
-            if device in self.engaged:
+        selection = self.selection
+        clash = len(selection.selected) > 1 and (read or address not in self.shared)
+        for device in selection.selected:
+            if device in selection.engaged:
                 continue
-            self.engaged.append(device)
+            selection.engaged.append(device)
             if clash:
                 clash = False
-                names = " and ".join(device.name for device in self.selected)
+                names = " and ".join(device.name for device in selection.selected)
                 self.journal.report(
                     ADDRESS_CONFLICT,
-                    f"{names} both answer {format_key(key)}, so reads give the AND of their "
+                    f"{names} both answer {format_key(address)}, so reads give the AND of their "
                     "bytes; give each its own address",
                 )
-            if device.max_speed and self.speed > device.max_speed:
+            if device.max_speed and selection.speed > device.max_speed:
                 self.journal.report(
                     TOO_FAST,
-                    f"the clock runs at {format_quantity(self.speed, 'Hz')}; "
+                    f"the clock runs at {format_quantity(selection.speed, 'Hz')}; "
                     f"slow it to {format_quantity(device.max_speed, 'Hz')}",
                     str(device),
                 )
