@@ -22,10 +22,10 @@ from i2clab.fuzz.reproducers import DEFAULT_TIMEOUT
 from i2clab.fuzz.runs import Chip, Plan, Setup, execute
 from i2clab.fuzz.search.first_run import traffic_findings
 from i2clab.fuzz.search.points import by_novelty
-from i2clab.fuzz.search.trials import Trials
+from i2clab.fuzz.search.runner import Trials
 from i2clab.fuzz.search.workers import Progress, ShownProgress, Task, cores, gather
-from i2clab.fuzz.subjects.function import FunctionSubject
-from i2clab.fuzz.subjects.subject import Subject
+from i2clab.fuzz.targets.function import FunctionSubject
+from i2clab.fuzz.targets.target import Subject
 from i2clab.fuzz.verdicts.oracles import VERDICTS, Baseline
 from i2clab.fuzz.verdicts.unchecked import clean_run_gaps
 from i2clab.protocols.addresses import format_key
@@ -199,11 +199,11 @@ def _subject(scenario: Any, arguments: Mapping[str, Any], raises: Any, timeout: 
             raise InputError(f"raises={raises!r} is no exception class; give one, or a tuple")
         return FunctionSubject(scenario, arguments, kinds, timeout)
     if isinstance(scenario, str | os.PathLike):
-        from i2clab.fuzz.subjects.firmware import FirmwareSubject
+        from i2clab.fuzz.targets.firmware import FirmwareSubject
 
         return FirmwareSubject(os.fspath(scenario), None, 16e6, 1.0, timeout)
     if isinstance(scenario, list | tuple):
-        from i2clab.fuzz.subjects.command import CommandSubject
+        from i2clab.fuzz.targets.command import CommandSubject
 
         return CommandSubject(list(map(os.fspath, scenario)), 1, timeout)
     raise InputError(

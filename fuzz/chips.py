@@ -13,7 +13,7 @@ from i2clab.emulator.chip.register_device import RegisterDevice
 from i2clab.fuzz import traffic
 from i2clab.fuzz.runs import Chip
 from i2clab.fuzz.search import strategies
-from i2clab.fuzz.subjects.lines import driver_line
+from i2clab.fuzz.targets.lines import driver_line
 from i2clab.fuzz.traffic import Step
 from i2clab.protocols.errors import InputError
 

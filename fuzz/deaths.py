@@ -15,7 +15,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from typing import IO, NoReturn
 
-from i2clab.fuzz.subjects.lines import Line, is_drivers_file, where
+from i2clab.fuzz.targets.lines import Line, is_drivers_file, where
 from i2clab.protocols.errors import InputError
 
 _SET_DEATH_SIGNAL = 1

@@ -7,7 +7,7 @@ from typing import Any, Protocol
 
 from i2clab.fuzz.bugs import Bug
 from i2clab.fuzz.runs import Setup
-from i2clab.fuzz.subjects.lines import relative
+from i2clab.fuzz.targets.lines import relative
 from i2clab.protocols.errors import InputError
 
 FORMAT = "i2clab reproducer"

@@ -12,8 +12,8 @@ from i2clab.emulator.chip.device import Device
 from i2clab.fuzz import deaths
 from i2clab.fuzz.faults import KINDS, Fault
 from i2clab.fuzz.inputs import SETTLE_SECONDS, bring_about
-from i2clab.fuzz.subjects.lines import Line, calling_line
-from i2clab.fuzz.subjects.subject import Ending, StartAgain, Subject
+from i2clab.fuzz.targets.lines import Line, calling_line
+from i2clab.fuzz.targets.target import Ending, StartAgain, Subject
 from i2clab.protocols.findings import Finding
 from i2clab.protocols.transfer import Transfer
 from i2clab.protocols.units import SECOND

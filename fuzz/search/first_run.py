@@ -8,7 +8,7 @@ from i2clab.emulator.bus.access import journal_of, targets_of
 from i2clab.emulator.traffic.counter import FindingCounter
 from i2clab.emulator.traffic.monitor import NO_ANSWER, PROBE, SCAN, TrafficMonitor
 from i2clab.fuzz.runs import Plan, Run, Setup
-from i2clab.fuzz.subjects.lines import where
+from i2clab.fuzz.targets.lines import where
 from i2clab.fuzz.verdicts.oracles import Baseline, accesses
 from i2clab.protocols.errors import InputError
 from i2clab.protocols.findings import Finding

@@ -9,9 +9,9 @@ from i2clab.emulator.bus.access import faults_of, journal_of, targets_of
 from i2clab.emulator.bus.bus import Bus
 from i2clab.fuzz.inputs import pinning, settings_in
 from i2clab.fuzz.runs import Plan, Run, Setup, Stage, State, execute
-from i2clab.fuzz.subjects.lines import Line, call_site, driver_line
-from i2clab.fuzz.subjects.subject import Ending
-from i2clab.fuzz.trunk import Trunk
+from i2clab.fuzz.snapshot_runner import Trunk
+from i2clab.fuzz.targets.lines import Line, call_site, driver_line
+from i2clab.fuzz.targets.target import Ending
 from i2clab.fuzz.verdicts import outputs, recovery, states
 from i2clab.fuzz.verdicts.made_up import MadeUp, completed_reads
 from i2clab.fuzz.verdicts.results import differs, names_an_error

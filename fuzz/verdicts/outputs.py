@@ -3,7 +3,7 @@
 import re
 from itertools import zip_longest
 
-from i2clab.fuzz.subjects.subject import Ending
+from i2clab.fuzz.targets.target import Ending
 
 SHOWN_LINES = 4
 _NUMBER = re.compile(r"0[xX][0-9a-fA-F]+|(?<!\w)-?\d[\dA-F]*(?:\.\d+)?|\b[A-F][\dA-F]{1,3}\b")

@@ -12,7 +12,7 @@ from numbers import Real
 from types import MemberDescriptorType, SimpleNamespace
 from typing import Any
 
-from i2clab.fuzz.subjects.lines import is_driver
+from i2clab.fuzz.targets.lines import is_driver
 
 Place = tuple[Any, ...]
 """The indices, keys and attribute names that lead to a part of a result."""

@@ -77,16 +77,16 @@ def run_campaign(given: dict[str, Any]) -> Report:
             settings["invariant"] = _function(given["invariant"], "--invariant")
         scenario: Any
         if given["firmware"]:
-            from i2clab.fuzz.subjects.firmware import FirmwareSubject
+            from i2clab.fuzz.targets.firmware import FirmwareSubject
 
             keys = ("firmware", "mcu", "clock", "for", "timeout", "crystal", "pins", "sends")
             scenario = FirmwareSubject(*(given[key] for key in keys))
         elif kernel:
-            from i2clab.fuzz.subjects.kernel import KernelSubject
+            from i2clab.fuzz.targets.kernel import KernelSubject
 
             scenario = KernelSubject(kernel, given["command"], given["timeout"])
         elif given["command"]:
-            from i2clab.fuzz.subjects.command import CommandSubject
+            from i2clab.fuzz.targets.command import CommandSubject
 
             scenario = CommandSubject(given["command"], given["number"], given["timeout"])
         else:

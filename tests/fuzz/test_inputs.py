@@ -8,7 +8,7 @@ import pytest
 from helpers import ROOT, needs_run
 
 from i2clab import DS3231, fuzz_driver
-from i2clab.fuzz.search.trials import Trials
+from i2clab.fuzz.search.runner import Trials
 
 
 def raw(bus, signed=True):

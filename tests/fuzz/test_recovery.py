@@ -4,7 +4,7 @@ import pytest
 from helpers import needs_run
 
 from i2clab import fuzz_driver
-from i2clab.fuzz.subjects.firmware import FirmwareSubject
+from i2clab.fuzz.targets.firmware import FirmwareSubject
 
 ON_AN_EDGE = """int main(void) {
     uint8_t pointer = 0, data[2];

@@ -4,7 +4,7 @@ import pytest
 from helpers import needs_run
 
 from i2clab import fuzz_driver
-from i2clab.fuzz.subjects.firmware import FirmwareSubject
+from i2clab.fuzz.targets.firmware import FirmwareSubject
 
 pytestmark = needs_run
 SKETCH = """#include <Wire.h>

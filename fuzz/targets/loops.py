@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from functools import lru_cache
 from types import FrameType
 
-from i2clab.fuzz.subjects.lines import Line, driver_line
+from i2clab.fuzz.targets.lines import Line, driver_line
 
 Stack = Sequence[tuple[FrameType, int]]
 """Frames with their line numbers, the innermost first."""

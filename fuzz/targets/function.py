@@ -18,12 +18,12 @@ from i2clab.emulator.ports.python import current, virtual_time
 from i2clab.emulator.ports.python.micropython import MicroPythonI2C
 from i2clab.emulator.ports.python.patching import emulate
 from i2clab.emulator.ports.wiring import host_links
-from i2clab.fuzz.subjects import exits
-from i2clab.fuzz.subjects.handlers import HandlerTrace
-from i2clab.fuzz.subjects.lines import Line, driver_line, relative
-from i2clab.fuzz.subjects.loops import stuck_loop
-from i2clab.fuzz.subjects.subject import Ending, StartAgain, Subject
-from i2clab.fuzz.subjects.watchdog import Hang, Watchdog
+from i2clab.fuzz.targets import exits
+from i2clab.fuzz.targets.handlers import HandlerTrace
+from i2clab.fuzz.targets.lines import Line, driver_line, relative
+from i2clab.fuzz.targets.loops import stuck_loop
+from i2clab.fuzz.targets.target import Ending, StartAgain, Subject
+from i2clab.fuzz.targets.watchdog import Hang, Watchdog
 from i2clab.protocols.errors import InputError, choices
 
 QUICK_STEPS, PATIENT_STEPS = 300, 100_000

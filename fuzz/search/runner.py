@@ -16,7 +16,7 @@ from i2clab.fuzz.runs import Plan, Run, Setup, execute
 from i2clab.fuzz.search.first_run import first_baseline
 from i2clab.fuzz.search.points import Point, points
 from i2clab.fuzz.search.starts import other_starts
-from i2clab.fuzz.subjects.lines import Line, where
+from i2clab.fuzz.targets.lines import Line, where
 from i2clab.fuzz.verdicts import outputs, readings, unchecked
 from i2clab.fuzz.verdicts.made_up import flips
 from i2clab.fuzz.verdicts.oracles import EXITED, Baseline, Verdict, accesses

@@ -8,7 +8,7 @@ import traceback
 from types import FrameType, TracebackType
 from typing import Any
 
-from i2clab.fuzz.subjects.lines import Line, driver_line
+from i2clab.fuzz.targets.lines import Line, driver_line
 
 _EXCEPT = re.compile(r"\s*except\b")
 _HANDLING = ("PUSH_EXC_INFO", "WITH_EXCEPT_START")

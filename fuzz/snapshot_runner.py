@@ -8,7 +8,7 @@ from typing import TypeVar, cast
 
 from i2clab.fuzz.runs import Plan, Run, Setup, Stage
 from i2clab.fuzz.snapshot import Opaque, Snapshot
-from i2clab.fuzz.subjects.subject import Resumable
+from i2clab.fuzz.targets.target import Resumable
 from i2clab.protocols.transfer import Transfer
 from i2clab.protocols.units import MILLISECOND
 

@@ -16,9 +16,9 @@ from i2clab.emulator.ports.kernel.places import Place
 from i2clab.emulator.ports.kernel.system import Failure, System
 from i2clab.emulator.ports.kernel.tree import Node
 from i2clab.emulator.traffic.closing import UNUSED
-from i2clab.fuzz.subjects.kernel_steps import Step, entries_of_note, standard_steps
-from i2clab.fuzz.subjects.lines import Line
-from i2clab.fuzz.subjects.subject import Ending
+from i2clab.fuzz.targets.kernel_steps import Step, entries_of_note, standard_steps
+from i2clab.fuzz.targets.lines import Line
+from i2clab.fuzz.targets.target import Ending
 from i2clab.protocols.errors import InputError
 from i2clab.protocols.units import SECOND
 

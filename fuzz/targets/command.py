@@ -17,9 +17,9 @@ from i2clab.emulator.ports.programs.process import Process, check_command
 from i2clab.emulator.ports.programs.tracebacks import Raised, Sources, exceptions
 from i2clab.emulator.ports.programs.waits import ProgramClock
 from i2clab.emulator.ports.wiring import Link, host_links, host_pin
-from i2clab.fuzz.subjects.function import _CPYTHON_HINT, _TOO_WIDE
-from i2clab.fuzz.subjects.lines import PLUMBING, Line
-from i2clab.fuzz.subjects.subject import Ending, Subject
+from i2clab.fuzz.targets.function import _CPYTHON_HINT, _TOO_WIDE
+from i2clab.fuzz.targets.lines import PLUMBING, Line
+from i2clab.fuzz.targets.target import Ending, Subject
 from i2clab.protocols.errors import InputError
 from i2clab.protocols.units import SECOND
 

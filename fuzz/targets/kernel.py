@@ -11,10 +11,10 @@ from i2clab.emulator.bus.bus import Bus
 from i2clab.emulator.ports.kernel.guest import Limits
 from i2clab.emulator.ports.kernel.store import is_name
 from i2clab.emulator.ports.kernel.system import Settings, System, check_command
-from i2clab.fuzz.subjects.kernel_calls import Call, Use
-from i2clab.fuzz.subjects.kernel_steps import entries_of_note
-from i2clab.fuzz.subjects.lines import Line
-from i2clab.fuzz.subjects.subject import Ending, StartAgain, Subject
+from i2clab.fuzz.targets.kernel_calls import Call, Use
+from i2clab.fuzz.targets.kernel_steps import entries_of_note
+from i2clab.fuzz.targets.lines import Line
+from i2clab.fuzz.targets.target import Ending, StartAgain, Subject
 from i2clab.protocols.errors import InputError
 from i2clab.protocols.units import SECOND, to_ns
 

@@ -14,8 +14,8 @@ from i2clab.emulator.ports.mcu.firmware import CRYSTAL, Firmware
 from i2clab.emulator.ports.mcu.machine import SavedState, StopReason
 from i2clab.emulator.ports.mcu.script import Script
 from i2clab.emulator.ports.mcu.symbols import Place, symbols_of
-from i2clab.fuzz.subjects.lines import Line
-from i2clab.fuzz.subjects.subject import Ending, Subject
+from i2clab.fuzz.targets.lines import Line
+from i2clab.fuzz.targets.target import Ending, Subject
 from i2clab.protocols.units import MILLISECOND, SECOND
 
 STRETCH_LIMIT_NS = 100 * MILLISECOND

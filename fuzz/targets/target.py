@@ -6,7 +6,7 @@ from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import Any, Literal, NamedTuple, Protocol
 
 from i2clab.emulator.bus.bus import Bus
-from i2clab.fuzz.subjects.lines import Line, calling_line
+from i2clab.fuzz.targets.lines import Line, calling_line
 
 PROGRAMMING_ERRORS = (
     *("TypeError", "AttributeError", "NameError", "UnboundLocalError", "IndexError", "KeyError"),
