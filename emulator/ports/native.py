@@ -1,13 +1,28 @@
 """What is compiled on the user's machine, and kept in the user's cache."""
 
+import ctypes
+import glob
 import hashlib
 import os
+import platform
 import shlex
+import shutil
 import subprocess
+import sys
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from importlib import util
+from typing import TypeVar
 
 from i2clab.protocols.errors import InputError
+
+Library = TypeVar("Library", bound=ctypes.CDLL)
+_SUFFIX = ".dll" if sys.platform == "win32" else ".so"
+_GET_COMPILER = {
+    "darwin": "get one with: xcode-select --install, or pip install ziglang",
+    "win32": "get one with: pip install ziglang",
+}.get(sys.platform, "get one with: sudo apt install gcc, or pip install ziglang")
 
 
 def cache_path() -> str:
@@ -25,23 +40,70 @@ def digest(paths: Sequence[str], *words: str) -> str:
     return found.hexdigest()[:16]
 
 
-def bridge_to(engine: str, inputs: Sequence[str], flags: Sequence[str], install: str) -> str:
-    """A shared library, built from the C files among ``inputs`` whenever one of those changes."""
-    library = os.path.join(_writable_cache(), f"{engine.lower()}-{digest(inputs, *flags)}.so")
-    if os.path.exists(library):
-        return library
-    partial = f"{library}.{os.getpid()}"
-    line = [*shlex.split(os.environ.get("CC", "cc")), "-O2", "-shared", "-fPIC"]
-    line += [*(path for path in inputs if path.endswith(".c")), *flags, "-o", partial]
+def bridge_to(
+    engine: str,
+    inputs: Sequence[str],
+    flags: Sequence[str],
+    load: Callable[[str], Library],
+    install: str,
+) -> Library:
+    """A shared library, built from the C files among ``inputs`` whenever one of those changes.
+
+    Loading a damaged library can crash the process, so its name ends in a digest of its content.
+    ``install`` says how to get the engine.
+    """
+    made_from = digest(inputs, sys.platform, platform.machine(), *flags)
+    stem = os.path.join(_writable_cache(), f"{engine.lower()}-{made_from}-")
+    for library in glob.glob(f"{glob.escape(stem)}*{_SUFFIX}"):
+        with suppress(OSError):
+            if library == stem + digest([library]) + _SUFFIX:
+                return load(library)
+        with suppress(OSError):
+            os.unlink(library)
+    sources = [path for path in inputs if path.endswith(".c")]
     try:
-        subprocess.run(line, capture_output=True, text=True, check=True)
-    except OSError:
-        raise InputError(f"a C compiler is needed once, to link to {engine}; {install}") from None
-    except subprocess.CalledProcessError as error:
-        reason = next((row for row in error.stderr.splitlines() if "error" in row), "no reason")
-        raise InputError(f"linking to {engine} failed ({reason}); {install}") from None
-    os.replace(partial, library)
-    return library
+        with tempfile.TemporaryDirectory(dir=os.path.dirname(stem)) as folder:
+            built = os.path.join(folder, f"bridge{_SUFFIX}")
+            _compile(engine, ["-O2", "-shared", "-fPIC", *sources, *flags, "-o", built])
+            library = stem + digest([built]) + _SUFFIX
+            with suppress(PermissionError):  # On Windows, another process has loaded its twin.
+                os.replace(built, library)
+    except OSError as error:
+        raise InputError(
+            f"{os.path.dirname(stem)}: {error.strerror}; make room, or set XDG_CACHE_HOME"
+        ) from None
+    try:
+        return load(library)
+    except OSError as error:
+        raise InputError(f"{engine} does not load ({error}); {install}") from None
+
+
+def _compilers() -> list[list[str]]:
+    """The command lines to try, in order. MSVC will not do, nor will a clang made for it."""
+    if given := os.environ.get("CC"):
+        return [[word.strip('"') for word in shlex.split(given, posix=sys.platform != "win32")]]
+    zig = [[sys.executable, "-m", "ziglang", "cc"]] if util.find_spec("ziglang") else []
+    if sys.platform == "win32":
+        return zig + ([["gcc"]] if shutil.which("gcc") else [])
+    return [[name] for name in ("cc", "gcc", "clang") if shutil.which(name)] + zig
+
+
+def _compile(engine: str, arguments: list[str]) -> None:
+    """A compiler may be there in name only, as on a Mac without Xcode. Then the next is tried."""
+    problem = f"a C compiler is needed once, to link to {engine}"
+    for compiler in _compilers():
+        try:
+            done = subprocess.run(
+                compiler + arguments, capture_output=True, text=True, errors="replace", check=False
+            )
+        except OSError:
+            continue
+        if done.returncode == 0:
+            return
+        reason = next((row for row in done.stderr.splitlines() if "error" in row), "no reason")
+        problem = f"linking to {engine} failed ({reason}), so another C compiler is needed"
+    unset = ", and unset CC" if os.environ.get("CC") else ""
+    raise InputError(f"{problem}; {_GET_COMPILER}{unset}")
 
 
 def _writable_cache() -> str:

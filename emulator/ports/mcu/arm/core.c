@@ -124,7 +124,7 @@ static void on_trap(uc_engine *uc, uint32_t trap, void *core) {
         if (!m->s.outcome) set(m, UC_ARM_REG_PC, (pc + 2) | 1);
     } else {
         int unaligned = trap == TRAP_DATA_ABORT || trap == TRAP_UNALIGNED;
-        fail(m, trap == TRAP_BREAKPOINT ? BREAKPOINT : unaligned ? UNALIGNED : UNDEFINED, pc, pc);
+        fail(m, trap == TRAP_BREAKPOINT ? BREAKPOINT : unaligned ? BAD_ALIGNMENT : UNDEFINED, pc, pc);
     }
     if (m->s.outcome || m->s.asleep) m->stopped = 1, uc_emu_stop(uc);
 }

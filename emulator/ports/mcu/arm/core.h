@@ -13,7 +13,7 @@ typedef unsigned __int128 bits_t; /* One bit for each exception. */
 
 /* engine.py has the same three lists, and the same structures down to `shared_t`. */
 enum { RUNNING, RESET, EXITED, HOOK_FAILED, BAD_READ, BAD_WRITE, BAD_FETCH, UNDEFINED, BREAKPOINT,
-       UNALIGNED, BAD_RETURN, BAD_STACK, BAD_SVC, BAD_VECTOR, ENGINE_FAILED };
+       BAD_ALIGNMENT, BAD_RETURN, BAD_STACK, BAD_SVC, BAD_VECTOR, ENGINE_FAILED };
 enum { CALL_TIMERS = 1, CALL_SEMIHOSTING, CALL_SLEEP, CALL_FLASH }; /* Or a register, plus 1 for a read. */
 enum { ON_WRITE = 1, ON_CHANGE = 2, AFTER_READ = 4, COUNTER = 8 /* times its number, from 1 */ };
 enum { TRACE_WORDS = 384, MAX_LOOPS = 1024, MAX_WATCHED = 16, MAX_COUNTERS = 31 };

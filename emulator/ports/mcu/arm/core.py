@@ -2,6 +2,7 @@
 
 import ctypes
 import mmap
+import sys
 import weakref
 from collections.abc import Callable, Iterable
 from typing import cast
@@ -23,6 +24,8 @@ Handler = Callable[[int], object]
 
 def _private(size: int) -> mmap.mmap:
     """Zeroed memory that takes no room until it is touched, and that a fork copies."""
+    if sys.platform == "win32":
+        return mmap.mmap(-1, size)
     return mmap.mmap(-1, size, flags=mmap.MAP_PRIVATE | mmap.MAP_ANONYMOUS)
 
 

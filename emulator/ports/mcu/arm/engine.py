@@ -14,7 +14,9 @@ from i2clab.emulator.ports.native import bridge_to
 from i2clab.protocols.errors import InputError
 
 INSTALL = "install it with: pip install 'unicorn>=2.1.4,<2.2', which is i2clab's extra [arm]"
-NEEDS_COMPILER = "install one with: sudo apt install gcc"
+_LIBRARY = "unicorn.dll" if sys.platform == "win32" else "libunicorn*.2*"
+_VERSION = ("MAJOR", "MINOR", "PATCH")
+_LONGEST_WINDOWS_PATH = 32768
 Outcome = IntEnum(
     "Outcome",
     "RUNNING RESET EXITED HOOK_FAILED BAD_READ BAD_WRITE BAD_FETCH UNDEFINED BREAKPOINT UNALIGNED "
@@ -74,7 +76,7 @@ def bridge() -> ctypes.PyDLL:
     spec = util.find_spec("unicorn")
     home = os.path.dirname(spec.origin or "") if spec else ""
     header = os.path.join(home, "include", "unicorn", "unicorn.h")
-    libraries = glob.glob(os.path.join(glob.escape(home), "lib", "libunicorn*.2*"))
+    libraries = glob.glob(os.path.join(glob.escape(home), "lib", _LIBRARY))
     if not (home and libraries and os.path.exists(header)):
         raise InputError(f"an STM32 runs on Unicorn, which is missing; {INSTALL}")
     with open(header, encoding="utf-8") as file:
@@ -83,18 +85,13 @@ def bridge() -> ctypes.PyDLL:
     if not [2, 1, 4] <= version < [2, 2]:
         raise InputError(f"Unicorn {'.'.join(map(str, version))} does not suit; {INSTALL}")
     sources = sorted(glob.glob(os.path.join(glob.escape(os.path.dirname(__file__)), "*.[ch]")))
-    flags = [
-        f"-I{home}/include",
-        libraries[0],
-        f"-Wl,-rpath,{home}/lib",
-        "-fno-semantic-interposition",
-        *["-Wl,-undefined,dynamic_lookup"] * (sys.platform == "darwin"),
-    ]
-    library = bridge_to("Unicorn", [*sources, header], flags, NEEDS_COMPILER)
-    try:
-        loaded = ctypes.PyDLL(library)  # It keeps the GIL, which python.c needs.
-    except OSError as error:
-        raise InputError(f"Unicorn does not load ({error}); {INSTALL}") from None
+    flags = [f"-I{os.path.dirname(os.path.dirname(header))}", *_link_flags(libraries[0])]
+
+    def load(path: str) -> ctypes.PyDLL:
+        ctypes.CDLL(libraries[0])  # The bridge then finds it by name, wherever it is installed.
+        return ctypes.PyDLL(path)  # It keeps the GIL, which python.c needs.
+
+    loaded = bridge_to("Unicorn", [*sources, header], flags, load, INSTALL)
     loaded.core_create.restype = c_void_p
     loaded.core_create.argtypes = (c_uint32, c_uint32, c_void_p, c_void_p)
     loaded.core_connect.argtypes = (c_void_p, ctypes.py_object, ctypes.py_object)
@@ -104,4 +101,14 @@ def bridge() -> ctypes.PyDLL:
     return loaded
 
 
-_VERSION = ("MAJOR", "MINOR", "PATCH")
+def _link_flags(unicorn: str) -> list[str]:
+    """For Unicorn's functions and the interpreter's, which a DLL cannot leave open."""
+    if sys.platform == "win32":
+        interpreter = ctypes.create_unicode_buffer(_LONGEST_WINDOWS_PATH)
+        handle = c_void_p(sys.dllhandle)
+        ctypes.windll.kernel32.GetModuleFileNameW(handle, interpreter, len(interpreter))
+        return [unicorn, interpreter.value]
+    search = f"-Wl,-rpath,{os.path.dirname(unicorn)}"
+    if sys.platform == "darwin":
+        return [unicorn, search, "-Wl,-undefined,dynamic_lookup"]
+    return [unicorn, search, "-fno-semantic-interposition"]

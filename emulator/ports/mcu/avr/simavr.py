@@ -2,13 +2,17 @@
 
 import ctypes
 import os
+import sys
 from functools import cache
 
 from i2clab.emulator.ports.native import bridge_to
 from i2clab.protocols.errors import InputError
 
 SOURCE = os.path.join(os.path.dirname(os.path.abspath(__file__)), "avr.c")
-INSTALL = "install it with: sudo apt install libsimavr-dev gcc"
+INSTALL = {
+    "darwin": "install it with: brew install osx-cross/avr/simavr",
+    "win32": "it has no build for Windows that i2clab can use, so run AVR firmware in WSL 2",
+}.get(sys.platform, "install it with: sudo apt install libsimavr-dev gcc")
 _PREFIXES = ("/usr", "/usr/local", "/opt/homebrew")
 
 
@@ -39,11 +43,7 @@ def bridge() -> ctypes.CDLL:
         raise InputError(f"the simulator simavr is missing; {INSTALL}")
     folder = f"{prefix}/include/simavr"
     flags = [f"-I{folder}", f"-L{prefix}/lib", "-lsimavr"]
-    library = bridge_to("simavr", [SOURCE, f"{folder}/sim_avr.h"], flags, INSTALL)
-    try:
-        loaded = ctypes.CDLL(library)
-    except OSError as error:
-        raise InputError(f"simavr does not load ({error}); {INSTALL}") from None
+    loaded = bridge_to("simavr", [SOURCE, f"{folder}/sim_avr.h"], flags, ctypes.CDLL, INSTALL)
     loaded.mcu_create.restype = loaded.mcu_shared.restype = ctypes.c_void_p
     loaded.mcu_run.argtypes = (ctypes.c_void_p, ctypes.c_uint64)
     return loaded
