@@ -2,8 +2,6 @@
 
 import ctypes
 import gc
-import os
-import signal
 import sys
 import threading
 import time
@@ -16,6 +14,7 @@ from typing import Any
 
 from i2clab.emulator.bus.access import clock_of
 from i2clab.emulator.bus.bus import Bus
+from i2clab.fuzz.targets.ticker import Ticker
 from i2clab.protocols.transfer import Transfer
 from i2clab.protocols.units import MILLISECOND
 
@@ -23,12 +22,7 @@ HURRY_AFTER = 5000
 """From this many steps on, each takes a millisecond more, so a wait with a deadline reaches it."""
 _GRACE_SECONDS = 0.5
 """How long threads get to unwind."""
-_TICK_SECONDS = 0.02
 _LONGEST_TICK_SECONDS = 0.05
-_ticking: list[bool] = []
-"""Not empty while the alarm repeats in this process. A forked one does not inherit the alarm."""
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_ticking.clear)
 
 
 class Hang(BaseException):
@@ -40,7 +34,8 @@ class Watchdog:
 
     def __init__(self) -> None:
         self._base: FrameType | None = None
-        self._timed = self._tripped = False
+        self._ticker = Ticker()
+        self._tripped = False
         self._steps = self._limit = self._calm_steps = 0
         self._tracer: Any = None
         self._bus: Bus | None = None
@@ -72,31 +67,12 @@ class Watchdog:
 
         unraisable, sys.unraisablehook, threading.excepthook = sys.unraisablehook, lost, note
         try:
-            with self._alarms():
+            with self._ticker.calling(self._alarm):
                 yield
         finally:
             self._bus = None
             _await_threads(earlier)
             threading.excepthook, sys.unraisablehook = hook, unraisable
-
-    @contextmanager
-    def _alarms(self) -> Iterator[None]:
-        self._timed = (
-            hasattr(signal, "setitimer") and threading.current_thread() is threading.main_thread()
-        )
-        if not self._timed:
-            yield
-            return
-        timer = signal.setitimer(signal.ITIMER_REAL, 0)
-        _ticking.clear()
-        handler = signal.signal(signal.SIGALRM, self._alarm)
-        try:
-            yield
-        finally:
-            signal.setitimer(signal.ITIMER_REAL, 0)
-            _ticking.clear()
-            signal.signal(signal.SIGALRM, handler)
-            signal.setitimer(signal.ITIMER_REAL, *timer)
 
     def arm(self, bus: Bus, steps: int, seconds: float) -> None:
         """Watch whatever the caller calls next."""
@@ -109,9 +85,7 @@ class Watchdog:
         self._ticked = time.monotonic()
         self._due = self._ticked + seconds
         self._base = sys._getframe(1)
-        if self._timed and not _ticking:  # Setting it for each call would cost 4 % of a run.
-            _ticking.append(True)
-            signal.setitimer(signal.ITIMER_REAL, _TICK_SECONDS, _TICK_SECONDS)
+        self._ticker.start()
 
     def disarm(self) -> None:
         hung = self._tripped or self.thread_hang
