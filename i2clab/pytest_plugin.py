@@ -2,6 +2,7 @@
 
 import os
 import re
+import sys
 from collections.abc import Callable, Generator, Iterator, Mapping
 from contextlib import closing
 from typing import TYPE_CHECKING, Any
@@ -59,6 +60,10 @@ def pytest_configure(config: pytest.Config) -> None:
     config.addinivalue_line(
         "markers", "i2clab(*specs, allow=(), strict=False, ...): the chips and settings of i2c_bus"
     )
+    if sys.platform == "win32":  # There a test's `import smbus2` would fail as it is collected.
+        from i2clab.emulator.ports.python.fake_fcntl import import_smbus2
+
+        import_smbus2()
 
 
 @pytest.fixture

@@ -8,7 +8,9 @@ import ctypes
 import errno
 import io
 import os
+import posixpath
 import stat
+import sys
 from collections.abc import Callable
 from itertools import count
 from typing import Any
@@ -18,6 +20,7 @@ from i2clab.emulator.ports.ioctls import I2C_MAJOR, NODE, Ioctls
 from i2clab.emulator.ports.linux import Client, failure
 from i2clab.emulator.ports.python import current
 from i2clab.emulator.ports.python.current import Handle
+from i2clab.emulator.ports.python.fake_fcntl import fcntl
 
 _KEPT = 4096
 """Beyond this many open descriptors, the one longest unused is closed."""
@@ -49,10 +52,10 @@ _IOCTLS = Ioctls(_OwnMemory(), _set_timeout)
 def _is_node(path: Any) -> bool:
     if current.bus is None or not isinstance(path, str | bytes | os.PathLike):
         return False
-    text = os.fsdecode(path)
+    text = os.fsdecode(path).replace(os.sep, "/")
     if "i2c-" not in text and not text.startswith("/dev/"):
         return False
-    if NODE.fullmatch(os.path.abspath(text)):
+    if NODE.fullmatch(posixpath.abspath(text)):
         return True
     try:
         return bool(NODE.fullmatch(os.path.join(os.path.dirname(text), os.readlink(text))))
@@ -72,6 +75,8 @@ def _has_descriptor(file: Any) -> bool:
     number = file.fileno() if hasattr(file, "fileno") else file
     if type(number) is not int or number in _open_files:
         return _is_open(number)
+    if sys.platform != "linux":
+        return False
     status = _real_fstat(number)
     if current.bus and stat.S_ISCHR(status.st_mode) and os.major(status.st_rdev) == I2C_MAJOR:
         raise OSError(errno.EACCES, "this is a real I2C bus; open it inside emulate()")
@@ -210,10 +215,8 @@ def replacements() -> list[tuple[Any, str, Any]]:
     """Each module, name and replacement. Nested blocks share the outer one's."""
     import builtins
 
-    if isinstance(os.open, _Diverted) or os.name != "posix":
+    if isinstance(os.open, _Diverted):
         return []
-    import fcntl
-
     table: list[tuple[Any, str, Callable[[Any], bool], Call]] = [
         (os, "open", _is_node, _open),
         (os, "close", _is_open, _close),
@@ -224,5 +227,9 @@ def replacements() -> list[tuple[Any, str, Any]]:
         *((module, "open", _is_either, _open_file) for module in (io, builtins)),
         (fcntl, "ioctl", _has_descriptor, _ioctl),
     ]
-    diverted = [(m, name, _Diverted(getattr(m, name), *rest)) for m, name, *rest in table]
+    diverted = [
+        (module, name, _Diverted(getattr(module, name), applies, ours))
+        for module, name, applies, ours in table
+        if hasattr(module, name)  # Windows has no pread or pwrite.
+    ]
     return [*diverted, (io, "FileIO", FileIO)]

@@ -7,7 +7,7 @@ import sys
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from importlib import import_module, util
+from importlib import util
 from types import ModuleType
 from typing import Any
 
@@ -16,6 +16,7 @@ from i2clab.emulator.ports.ftdi import ft232h
 from i2clab.emulator.ports.ftdi.usb import plug_in
 from i2clab.emulator.ports.python import (
     current,
+    fake_fcntl,
     modules,
     node,
     ustruct,
@@ -106,8 +107,8 @@ def _installed(name: str) -> bool:
 
 
 def _stand_in_for_modules(undo: ExitStack) -> None:
-    if sys.platform != "win32" and _installed("smbus2"):
-        import_module("smbus2")
+    undo.enter_context(fake_fcntl.importable())
+    fake_fcntl.import_smbus2()
     _provide(undo, "smbus2", SMBus=Smbus2)
     names = ["smbus", "machine", *(f"u{name}" for name in modules.RENAMED)]
     if not _installed("micropython"):
