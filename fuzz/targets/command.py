@@ -2,8 +2,8 @@
 
 import os
 import re
-import resource
 import signal
+import sys
 import tempfile
 import time
 from collections.abc import Callable, Mapping, Sequence
@@ -23,6 +23,9 @@ from i2clab.fuzz.targets.target import Ending, Subject
 from i2clab.protocols.errors import InputError
 from i2clab.protocols.units import SECOND
 
+if sys.platform != "win32":
+    import resource
+
 QUICK_STEPS, QUICK_SECONDS = 200, 0.2
 SKETCH_LOOPS = 3
 MAX_OUTPUT = 1 << 18
@@ -34,7 +37,8 @@ _REAL_SLEEP = SECOND
 """A patient run sleeps this much for real, so a short deadline on its own clock passes as usual."""
 _GRACE_SECONDS = 3.0
 """The first clean run gets this long whatever the budget."""
-CRASHES = (signal.SIGSEGV, signal.SIGABRT, signal.SIGBUS, signal.SIGFPE, signal.SIGILL)
+CRASHES = ("SIGSEGV", "SIGABRT", "SIGBUS", "SIGFPE", "SIGILL")
+_CRASH_NUMBERS = [number for number in signal.Signals if number.name in CRASHES]
 SANITIZERS = {
     "ASAN_OPTIONS": "abort_on_error=1:detect_leaks=0",
     "UBSAN_OPTIONS": "halt_on_error=1:abort_on_error=1",
@@ -159,7 +163,7 @@ class CommandSubject(Subject):
         errors.seek(max(0, errors.seek(0, os.SEEK_END) - (1 << 16)))
         said = errors.read().decode(errors="replace").strip()
         number = -status if status < 0 else status - 128  # A shell passes a signal on as 128 + n.
-        if status < 0 or number in CRASHES:
+        if status < 0 or number in _CRASH_NUMBERS:
             return _death(number, said)
         sources, raised = Sources(self._command), exceptions(said)
         if status == 0:  # A thread's crash is the program's, but its errors reach nobody.

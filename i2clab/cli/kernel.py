@@ -30,9 +30,10 @@ def build(source: str | None, options: tuple[str, ...], checked: bool) -> None:
     The first build takes minutes, and needs no root. It replaces the variant's last kernel, so
     give --source and --config each time.
     """
-    from i2clab.emulator.ports.kernel import building, store
+    from i2clab.emulator.ports.kernel import building, store, tools
     from i2clab.protocols.errors import listing, printable
 
+    tools.require([])
     for number in (signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, signal.default_int_handler)
     progress, earlier = _Progress(), store.built(store.VARIANTS[checked])

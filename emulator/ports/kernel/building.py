@@ -4,11 +4,11 @@ Objects stay in a work folder, so that a build goes on where one was stopped and
 has changed. Runs never use that folder: a finished kernel is copied out and put in place at once.
 """
 
-import fcntl
 import json
 import os
 import re
 import shutil
+import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from glob import escape, glob
@@ -20,6 +20,9 @@ from i2clab.emulator.ports.kernel.sources import Progress
 from i2clab.emulator.ports.kernel.store import Built
 from i2clab.emulator.ports.native import digest
 from i2clab.protocols.errors import InputError, listing
+
+if sys.platform != "win32":
+    import fcntl
 
 TOOLS = ("gcc", "make", "ld", "addr2line", "bc", "flex", "bison")
 USUAL_STEPS = 860

@@ -2,10 +2,10 @@
 
 import os
 import re
-import resource
 import signal
 import socket
 import subprocess
+import sys
 import tempfile
 import time
 from collections.abc import Iterator
@@ -15,6 +15,9 @@ from i2clab.emulator.ports.kernel.modules import adapter, agent
 from i2clab.emulator.ports.kernel.store import Built
 from i2clab.emulator.ports.kernel.tools import Keeper
 from i2clab.protocols.errors import InputError
+
+if sys.platform != "win32":
+    import resource
 
 MEMORY_MB, SAMPLES = 256, 200
 _SHARED_MEMORY = "/dev/shm"

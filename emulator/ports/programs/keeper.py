@@ -6,16 +6,19 @@ takes signals for the program and sends the exit status. When the other end clos
 reason, it kills all that is left.
 """
 
-import fcntl
 import os
 import shutil
 import signal
 import socket
+import sys
 from collections.abc import Callable
 from contextlib import suppress
 from typing import NoReturn
 
 from i2clab.emulator.ports.programs.seccomp import prctl
+
+if sys.platform != "win32":
+    import fcntl
 
 _SET_DEATH_SIGNAL, _SET_CHILD_SUBREAPER = 1, 36
 

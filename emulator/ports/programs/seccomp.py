@@ -2,7 +2,6 @@
 
 import ctypes
 import errno
-import fcntl
 import os
 import platform
 import struct
@@ -14,7 +13,10 @@ from typing import NamedTuple
 
 from i2clab.protocols.errors import InputError
 
-ALTERNATIVES = "use the in-process stand-ins (i2clab.emulate, docs/drivers.md) or a Linux VM"
+if sys.platform != "win32":
+    import fcntl
+
+ALTERNATIVES = "use a Linux VM, or for a Python driver i2clab.emulate (docs/drivers.md)"
 
 
 class Architecture(NamedTuple):

@@ -224,6 +224,8 @@ _COMMANDS: dict[str, tuple[Callable[..., str | None], str]] = {
 def serve_socket(
     bus: Bus, path: str, wires: Wiring, done: Callable[[], bool], ready: Callable[[], None]
 ) -> None:
+    if not hasattr(socket, "AF_UNIX"):
+        raise InputError("--socket needs a Unix socket, which Windows lacks; use Linux, or WSL 2")
     clock, loop = WallClock(bus), Loop()
     server = Server(bus, clock, host_links(bus, wires, host_pin))
     _remove_stale(path)
