@@ -64,6 +64,7 @@ MOVED: dict[str, str] = {
     "emulator.ports.process": "emulator.ports.programs.process",
     "emulator.ports.seccomp": "emulator.ports.programs.seccomp",
     "emulator.ports.server": "emulator.ports.programs.server",
+    "emulator.ports.shims.wrapper": "emulator.ports.shims.generated",
     "emulator.ports.simavr": "emulator.ports.mcu.avr.simavr emulator.ports.mcu.images",
     "emulator.ports.smbus": "emulator.ports.python.smbus",
     "emulator.ports.twi": "emulator.ports.mcu.avr.twi",

@@ -3,7 +3,7 @@
 import os
 from glob import glob
 
-from i2clab.emulator.ports.shims.wrapper import wrapper_folder
+from i2clab.emulator.ports.shims.generated import stm32_header_folder, wrapper_folder
 
 FOLDER = os.path.dirname(os.path.abspath(__file__))
 SHIMS = ("arduino", "stm32", "pico", "esp-idf")
@@ -18,7 +18,9 @@ def compiler_flags(shim: str) -> list[str]:
     if shim == "arduino":
         flags = ["-DARDUINO=10819", "-include", "Arduino.h", *flags]
         flags.append(f"-B{wrapper_folder()}")
-    elif shim == "stm32":  # As the Arm compilers that such code is written for.
+    elif shim == "stm32":
+        flags += ["-idirafter", stm32_header_folder()]
+        # As the Arm compilers that such code is written for.
         flags += ["-fshort-enums", "-funsigned-char", "-fcommon"]
     return flags
 

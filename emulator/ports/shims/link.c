@@ -16,10 +16,12 @@
 #include <ucontext.h>
 #include <unistd.h>
 
+#define MILLISECOND 1000000ull
+#define SECOND (1000 * MILLISECOND)
 enum { READING_NS = 4000, SPIN_STEP_NS = 1000000 };
 static int server = -1;
 static char reply[512];
-static uint64_t epoch, owed, spin_began, last_reading, deadline, patience, grace;
+static uint64_t epoch, sleep_due, spin_began, last_reading, deadline, hang_timeout, grace;
 static int (*volatile background)(void);
 static volatile sig_atomic_t calls, asking, in_transfer, in_background;
 
@@ -67,7 +69,7 @@ const char *i2clab_ask(const char *format, ...) {
     read_line();
     asking = 0;
     if (!strncmp(reply, "error ", 6)) give_up(reply + 6);
-    if (!strncmp(reply, "fault", 5) || !strcmp(reply, "ok nack")) grace = patience;
+    if (!strncmp(reply, "fault", 5) || !strcmp(reply, "ok nack")) grace = hang_timeout;
     return strncmp(reply, "ok", 2) ? reply : reply + 2 + (reply[2] == ' ');
 }
 
@@ -82,15 +84,19 @@ static i2clab_result result_of(const char *answer) {
 
 void i2clab_deadline(uint64_t nanoseconds) { deadline = nanoseconds; }
 
-static int late(void) {
-    return deadline && strtoull(i2clab_ask("time"), NULL, 10) - epoch >= deadline;
+uint64_t i2clab_peek_time(void) { return strtoull(i2clab_ask("time"), NULL, 10); }
+
+static int late(void) { return deadline && i2clab_peek_time() - epoch >= deadline; }
+
+i2clab_result i2clab_begin_part(uint8_t address_byte) {
+    i2clab_polled();
+    i2clab_result result = result_of(i2clab_ask("start"));
+    return result ? result : i2clab_send(&address_byte, 1);
 }
 
 i2clab_result i2clab_begin(uint8_t address_byte) {
-    i2clab_polled();
     in_transfer = 1;
-    i2clab_result result = result_of(i2clab_ask("start"));
-    return result ? result : i2clab_send(&address_byte, 1);
+    return i2clab_begin_part(address_byte);
 }
 
 i2clab_result i2clab_send(const uint8_t *data, size_t size) {
@@ -100,13 +106,21 @@ i2clab_result i2clab_send(const uint8_t *data, size_t size) {
     return result;
 }
 
+i2clab_result i2clab_receive_byte(uint8_t *byte, int ack) {
+    const char *answer = i2clab_ask(ack ? "receive ack" : "receive nack");
+    i2clab_result result = result_of(answer);
+    if (!result) *byte = (uint8_t)strtoul(answer, NULL, 16);
+    return result;
+}
+
 i2clab_result i2clab_receive(uint8_t *data, size_t size, size_t *received) {
     for (*received = 0; *received < size; ++*received) {
-        int over = late();
-        const char *answer = i2clab_ask(*received + 1 < size && !over ? "receive ack" : "receive nack");
-        if (over) return I2CLAB_TIMEOUT;
-        if (result_of(answer)) return result_of(answer);
-        data[*received] = (uint8_t)strtoul(answer, NULL, 16);
+        if (late()) {
+            i2clab_ask("receive nack");
+            return I2CLAB_TIMEOUT;
+        }
+        i2clab_result result = i2clab_receive_byte(data + *received, *received + 1 < size);
+        if (result) return result;
     }
     return I2CLAB_OK;
 }
@@ -132,11 +146,11 @@ static void do_background_work(void) {
 static uint64_t advance(uint64_t nanoseconds) {
     uint64_t now = strtoull(i2clab_ask("advance %llu", (unsigned long long)nanoseconds), NULL, 10);
     /* Under 'i2clab run' the waits are real too, so that a person can watch. */
-    owed += getenv("I2CLAB_PACED") ? nanoseconds : 0;
-    if (owed >= 1000000) {
-        struct timespec length = {(time_t)(owed / 1000000000), (long)(owed % 1000000000)};
+    sleep_due += getenv("I2CLAB_PACED") ? nanoseconds : 0;
+    if (sleep_due >= MILLISECOND) {
+        struct timespec length = {(time_t)(sleep_due / SECOND), (long)(sleep_due % SECOND)};
         nanosleep(&length, NULL);
-        owed = 0;
+        sleep_due = 0;
     }
     const char *limit = getenv("I2CLAB_FOR");
     /* An open transfer gets a second to end, and a fuzzed program time to report a fault. */
@@ -147,7 +161,7 @@ static uint64_t advance(uint64_t nanoseconds) {
 
 void i2clab_wait(uint64_t nanoseconds) {
     do {
-        uint64_t step = background ? 1000000 : getenv("I2CLAB_PACED") ? 20000000 : 60000000000;
+        uint64_t step = background ? MILLISECOND : getenv("I2CLAB_PACED") ? 20 * MILLISECOND : 60 * SECOND;
         step = step < nanoseconds ? step : nanoseconds;
         advance(step);
         nanoseconds -= step;
@@ -164,8 +178,8 @@ uint64_t i2clab_now(void) {
 }
 
 /* A program has halted when it jumps to that same jump, or has done nothing but pass time for
-   many calls and for all of the fuzzer's patience. */
-enum { IDLE_CALLS = 1000, HURRIED_NS = 20000000, GLANCE_US = 4000 };
+   many calls and for all of the fuzzer's time-out. */
+enum { IDLE_CALLS = 1000, HURRIED_NS = 20000000, SPIN_CHECK_US = 4000 };
 static uint64_t idle_calls, idle_since;
 static uintptr_t idle_place;
 
@@ -178,56 +192,58 @@ static void end(const char *how, uintptr_t place) {
 void i2clab_polled(void) { idle_calls = 0; }
 
 void i2clab_idled(const void *place) {
-    if (!patience || background || ++idle_calls < IDLE_CALLS) return;
+    if (!hang_timeout || background || ++idle_calls < IDLE_CALLS) return;
     uint64_t now = advance(HURRIED_NS);
     if (idle_calls == IDLE_CALLS) idle_since = now, idle_place = UINTPTR_MAX;
     if ((uintptr_t)place < idle_place) idle_place = (uintptr_t)place;
-    if (now - idle_since > patience && idle_calls > IDLE_CALLS + 100) end("halted", idle_place);
+    if (now - idle_since > hang_timeout && idle_calls > IDLE_CALLS + 100) end("halted", idle_place);
 }
 
 void i2clab_wait_for_ever(void) {
-    if (patience) end("stuck", (uintptr_t)i2clab_ask);
-    for (;;) i2clab_wait(100000000);
+    if (hang_timeout) end("stuck", (uintptr_t)i2clab_ask);
+    for (;;) i2clab_wait(100 * MILLISECOND);
 }
 
 /* Where a loop with no body begins, if the program counter is in one. */
 static uintptr_t empty_loop(const ucontext_t *context) {
 #if defined(__linux__) && defined(__x86_64__)
     const uint8_t *code = (const uint8_t *)context->uc_mcontext.gregs[REG_RIP];
+    /* 90 is NOP, and EB and E9 are JMP: back to itself, or to a NOP just before it. */
     if (!memcmp(code, "\xEB\xFD", 2) && code[-1] == 0x90) code--;
     int empty = !memcmp(code, "\xEB\xFE", 2) || !memcmp(code, "\x90\xEB\xFD", 3) ||
                 !memcmp(code, "\xE9\xFB\xFF\xFF\xFF", 5);
     return empty ? (uintptr_t)code : 0;
 #elif defined(__linux__) && defined(__aarch64__)
-    const uint32_t *code = (const uint32_t *)context->uc_mcontext.pc, nop = 0xD503201F;
-    if (code[0] == 0x17FFFFFF && code[-1] == nop) code--;
-    return code[0] == 0x14000000 || (code[0] == nop && code[1] == 0x17FFFFFF) ? (uintptr_t)code : 0;
+    const uint32_t *code = (const uint32_t *)context->uc_mcontext.pc;
+    const uint32_t nop = 0xD503201F, branch_here = 0x14000000, branch_back = 0x17FFFFFF;
+    if (code[0] == branch_back && code[-1] == nop) code--;
+    return code[0] == branch_here || (code[0] == nop && code[1] == branch_back) ? (uintptr_t)code : 0;
 #else
     (void)context;
     return 0;
 #endif
 }
 
-static void glance(int number, siginfo_t *details, void *context) {
+static void check_for_spin(int number, siginfo_t *details, void *context) {
     static sig_atomic_t calls_before;
     int spinning = calls == calls_before && !asking && !in_transfer && !in_background;
     (void)number, (void)details;
-    if (spinning && patience && !background) {
+    if (spinning && hang_timeout && !background) {
         uintptr_t place = empty_loop((const ucontext_t *)context);
         if (place) end("halted", place);
     }
-    if (spinning && (background || getenv("I2CLAB_FOR"))) i2clab_wait(10000000);
+    if (spinning && (background || getenv("I2CLAB_FOR"))) i2clab_wait(10 * MILLISECOND);
     calls_before = calls;
 }
 
-static void glance_often(void) {
-    static int glancing;
-    struct itimerval often = {{0, GLANCE_US}, {0, GLANCE_US}};
+static void start_spin_check(void) {
+    static int started;
+    struct itimerval often = {{0, SPIN_CHECK_US}, {0, SPIN_CHECK_US}};
     struct sigaction action;
-    if (glancing) return;
-    glancing = 1;
+    if (started) return;
+    started = 1;
     memset(&action, 0, sizeof action);
-    action.sa_sigaction = glance;
+    action.sa_sigaction = check_for_spin;
     action.sa_flags = SA_SIGINFO | SA_RESTART;
     sigaction(SIGVTALRM, &action, NULL);
     setitimer(ITIMER_VIRTUAL, &often, NULL);
@@ -235,11 +251,11 @@ static void glance_often(void) {
 
 void i2clab_background(int (*work)(void)) {
     background = work;
-    glance_often();
+    start_spin_check();
 }
 
 __attribute__((constructor)) static void watch_for_a_halt(void) {
     const char *given = getenv("I2CLAB_PATIENCE");
-    patience = given ? strtoull(given, NULL, 10) : 0;
-    if (given || getenv("I2CLAB_FOR")) glance_often();
+    hang_timeout = given ? strtoull(given, NULL, 10) : 0;
+    if (given || getenv("I2CLAB_FOR")) start_spin_check();
 }

@@ -21,10 +21,16 @@ typedef enum {
 /* Send one line. Returns the text after "ok", or the whole line of a fault. */
 const char *i2clab_ask(const char *format, ...);
 
-/* A START and an address byte. A fault has ended the transfer; after a NACK it is still open. */
+/* A START and an address byte. A fault has ended the transfer; after a NACK it is still open.
+   Background work is held back until i2clab_stop. */
 i2clab_result i2clab_begin(uint8_t address_byte);
+/* The same for a transfer in parts, between which background work must go on. */
+i2clab_result i2clab_begin_part(uint8_t address_byte);
 i2clab_result i2clab_send(const uint8_t *data, size_t size);
+/* The last byte gets a NACK. */
 i2clab_result i2clab_receive(uint8_t *data, size_t size, size_t *received);
+/* After a fault, `byte` is unchanged. The deadline does not apply. */
+i2clab_result i2clab_receive_byte(uint8_t *byte, int ack);
 void i2clab_stop(void);
 /* From this virtual time on, the next byte is a time-out. 0 is never. */
 void i2clab_deadline(uint64_t nanoseconds);
@@ -32,6 +38,8 @@ void i2clab_deadline(uint64_t nanoseconds);
 /* Virtual time. A reading takes a little, so that a busy wait ends. */
 void i2clab_wait(uint64_t nanoseconds);
 uint64_t i2clab_now(void);
+/* The bus's own clock as it stands. Reading it lets no time pass. */
+uint64_t i2clab_peek_time(void);
 
 /* A finding, such as ("warning", "wire.buffer-overflow", "what happened; what to change"). */
 void i2clab_report(const char *severity, const char *rule, const char *message);

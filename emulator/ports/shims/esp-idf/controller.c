@@ -1,6 +1,4 @@
 /* The I2C hardware. It has a time-out of its own, so no call waits for ever. */
-#include <string.h>
-
 #include "idf_controller.h"
 #include "idf_scheduler.h"
 
@@ -14,13 +12,11 @@ void i2clab_idf_use_driver(i2clab_idf_driver driver) {
     used |= driver;
 }
 
-static uint64_t bus_time(void) { return strtoull(i2clab_ask("time"), NULL, 10); }
-
 void i2clab_idf_renew_deadline(i2clab_idf_run *run) {
-    run->deadline = run->allowed_ns == I2CLAB_NEVER ? I2CLAB_NEVER : bus_time() + run->allowed_ns;
+    run->deadline = run->allowed_ns == I2CLAB_NEVER ? I2CLAB_NEVER : i2clab_peek_time() + run->allowed_ns;
 }
 
-static bool is_late(const i2clab_idf_run *run) { return run->deadline != I2CLAB_NEVER && bus_time() > run->deadline; }
+static bool is_late(const i2clab_idf_run *run) { return run->deadline != I2CLAB_NEVER && i2clab_peek_time() > run->deadline; }
 
 i2clab_idf_run i2clab_idf_begin(uint32_t hz, uint64_t stretch_ns, TickType_t ticks) {
     i2clab_idf_run run = {I2CLAB_OK, stretch_ns, ticks == portMAX_DELAY ? I2CLAB_NEVER : ticks * I2CLAB_TICK_NS, 0, false};
@@ -57,12 +53,11 @@ void i2clab_idf_write(i2clab_idf_run *run, uint8_t byte, bool check_ack) {
 
 void i2clab_idf_read(i2clab_idf_run *run, uint8_t *byte, bool ack) {
     if (!may_clock(run, !run->starting && open_transfer)) return;
-    const char *answer = i2clab_ask(ack ? "receive ack" : "receive nack");
-    if (!strncmp(answer, "fault", 5)) {
-        run->result = strcmp(answer, "fault stuck") ? I2CLAB_BUS_ERROR : I2CLAB_STUCK;
+    i2clab_result result = i2clab_receive_byte(byte, ack);
+    if (result) {
+        run->result = result == I2CLAB_STUCK ? I2CLAB_STUCK : I2CLAB_BUS_ERROR;
         return;
     }
-    *byte = (uint8_t)strtoul(answer, NULL, 16);
     if (!is_late(run)) return;
     if (ack) i2clab_ask("receive nack");
     run->result = I2CLAB_TIMEOUT;

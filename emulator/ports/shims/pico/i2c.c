@@ -2,7 +2,6 @@
 #include "hardware/i2c.h"
 
 #include <stdlib.h>
-#include <string.h>
 
 #include "../link.h"
 #include "hardware/clocks.h"
@@ -69,15 +68,10 @@ static bool reaches_the_bus(i2c_inst_t *i2c) {
     return false;
 }
 
-static uint64_t bus_time(void) { return strtoull(i2clab_ask("time"), NULL, 10); }
-
 static i2clab_result receive(uint8_t *byte, bool ack) {
-    const char *answer = i2clab_ask(ack ? "receive ack" : "receive nack");
-    if (!strcmp(answer, "fault timeout")) return I2CLAB_TIMEOUT;
-    if (!strcmp(answer, "fault stuck")) return I2CLAB_STUCK;
-    if (!strncmp(answer, "fault", 5)) return I2CLAB_BUS_ERROR; /* The SDK does not tell the rest apart. */
-    *byte = (uint8_t)strtoul(answer, NULL, 16);
-    return I2CLAB_OK;
+    i2clab_result result = i2clab_receive_byte(byte, ack);
+    if (!result || result == I2CLAB_TIMEOUT || result == I2CLAB_STUCK) return result;
+    return I2CLAB_BUS_ERROR; /* The SDK does not tell the rest apart. */
 }
 
 /* What a call returns once the bus has failed. */
@@ -87,7 +81,7 @@ static int failure(i2clab_result result, bool reading, uint64_t deadline) {
                  (!reading && result == I2CLAB_ARBITRATION && *i2clab_ask("get SDA") == '0');
     if (stuck && deadline == FOR_EVER) i2clab_wait_for_ever();
     if (deadline == FOR_EVER || !(stuck || result == I2CLAB_TIMEOUT)) return PICO_ERROR_GENERIC;
-    uint64_t now = bus_time();
+    uint64_t now = i2clab_peek_time();
     if (deadline > now) i2clab_wait(deadline - now);
     return PICO_ERROR_TIMEOUT;
 }
@@ -95,7 +89,7 @@ static int failure(i2clab_result result, bool reading, uint64_t deadline) {
 static int exchange(i2c_inst_t *i2c, uint8_t address_byte, uint8_t *data, size_t size, ending then,
                     time_limit limit) {
     bool reading = address_byte & 1, timed = limit.ns <= LONGEST_LIMIT_NS;
-    uint64_t deadline = timed ? bus_time() + limit.ns : FOR_EVER;
+    uint64_t deadline = timed ? i2clab_peek_time() + limit.ns : FOR_EVER;
     i2clab_result result = I2CLAB_OK;
     size_t done = 0;
     i2clab_ask("speed %u", i2c->baudrate);
@@ -105,9 +99,9 @@ static int exchange(i2c_inst_t *i2c, uint8_t address_byte, uint8_t *data, size_t
     bool addressed = !result;
     for (; !result && done < size; done++) {
         bool ack = done + 1 < size || then == THEN_CONTINUE;
-        if (timed && limit.per_byte && done) deadline = bus_time() + limit.ns;
+        if (timed && limit.per_byte && done) deadline = i2clab_peek_time() + limit.ns;
         result = reading ? receive(data + done, ack) : i2clab_send(data + done, 1);
-        if (!result && timed && bus_time() > deadline) {
+        if (!result && timed && i2clab_peek_time() > deadline) {
             if (reading && ack) i2clab_ask("receive nack");
             result = I2CLAB_TIMEOUT;
         }

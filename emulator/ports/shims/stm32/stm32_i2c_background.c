@@ -1,8 +1,5 @@
 /* The _IT and _DMA calls of I2C. A call notes the transfer in its handle; the transfer and its
    callback happen when time next passes. */
-#include <stdlib.h>
-#include <string.h>
-
 #include "hal/private.h"
 
 enum { ADDRESS_PHASE_MS = 35 };
@@ -31,31 +28,16 @@ void i2clab_i2c_cancel(I2C_HandleTypeDef *i2c) {
     if (holder == i2c) release();
 }
 
-/* The link holds interrupts back from i2clab_begin to i2clab_stop, and NACKs the last byte of each
-   read. A transfer in parts can have neither, so it asks for these steps itself. */
-static i2clab_result fault_in(const char *answer) {
-    static const char *const faults[] = {"fault arbitration", "fault bus-error", "fault timeout",
-                                         "fault busy", "fault stuck"};
-    for (size_t n = 0; n < COUNT(faults); n++)
-        if (!strcmp(answer, faults[n])) return (i2clab_result)(I2CLAB_ARBITRATION + n);
-    return I2CLAB_OK;
-}
-
 static i2clab_result begin(I2C_HandleTypeDef *i2c, int read) {
-    uint8_t address = (uint8_t)((i2c->Devaddress & 0xFE) | (uint32_t)read);
     holder = i2c, holder_reads = read;
-    i2clab_polled();
-    i2clab_result result = fault_in(i2clab_ask("start"));
-    return result ? result : i2clab_send(&address, 1);
+    return i2clab_begin_part((uint8_t)((i2c->Devaddress & 0xFE) | (uint32_t)read));
 }
 
 static i2clab_result receive(uint8_t *data, size_t size, int more_follows) {
-    for (size_t n = 0; n < size; n++) {
-        const char *answer = i2clab_ask(more_follows || n + 1 < size ? "receive ack" : "receive nack");
-        if (fault_in(answer)) return fault_in(answer);
-        data[n] = (uint8_t)strtoul(answer, NULL, 16);
-    }
-    return I2CLAB_OK;
+    i2clab_result result = I2CLAB_OK;
+    for (size_t n = 0; n < size && !result; n++)
+        result = i2clab_receive_byte(data + n, more_follows || n + 1 < size);
+    return result;
 }
 
 static void limit_stretching(unsigned milliseconds) {

@@ -53,8 +53,6 @@ void HAL_PWR_EnterSTANDBYMode(void) {
     exit(0);
 }
 
-uint64_t i2clab_peek_time(void) { return strtoull(i2clab_ask("time"), NULL, 10); }
-
 uint64_t i2clab_cycles(uint64_t nanoseconds) {
     const uint64_t second = 1000 * MILLISECOND;
     return nanoseconds / second * SystemCoreClock + nanoseconds % second * SystemCoreClock / second;

@@ -186,3 +186,17 @@ def test_the_hal_brings_in_an_old_projects_pin_names_but_not_our_main_h(tmp_path
     (tmp_path / "main.h").write_text("#define LAMP_Pin GPIO_PIN_5")
     (tmp_path / "b.c").write_text('#include "stm32f1xx_hal.h"\nint pin = LAMP_Pin;')
     compiles([need("gcc")], f"-I{tmp_path}", tmp_path / "b.c")
+
+
+@pytest.mark.parametrize("cache", ["cache", "my cache", "file/cache"])
+def test_sts_header_names_compile_wherever_the_cache_is(tmp_path, monkeypatch, cache):
+    (tmp_path / "file").touch()
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / cache))
+    monkeypatch.setenv("TMPDIR", str(tmp_path))
+    names = ["stm32f407xx.h", "stm32f4xx_hal_i2c_ex.h", "core_cm4.h"]
+    source = "".join(f'#include "{name}"\n' for name in names)
+    (tmp_path / "driver.c").write_text(
+        source + "#ifdef STM32F1\n#error\n#endif\nI2C_HandleTypeDef i2c;"
+    )
+    flags = cli("cflags", "stm32", "--flags").stdout.split()
+    subprocess.check_call([need("gcc"), "-fsyntax-only", tmp_path / "driver.c", *flags])

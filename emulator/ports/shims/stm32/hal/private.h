@@ -17,8 +17,6 @@ int i2clab_serve_timers(void);
 void i2clab_expect_interrupt(void);
 int i2clab_irq_enabled(IRQn_Type irq);
 
-/* Virtual time as it stands. Unlike i2clab_now, this lets none pass. */
-uint64_t i2clab_peek_time(void);
 uint64_t i2clab_cycles(uint64_t nanoseconds);
 /* '0', '1', or 'z' for a pin that no wire names. */
 char i2clab_pin_level(const GPIO_TypeDef *port, int number);

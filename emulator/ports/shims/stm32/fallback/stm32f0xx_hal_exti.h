@@ -1,1 +1,0 @@
-#include "stm32f0xx_hal.h"

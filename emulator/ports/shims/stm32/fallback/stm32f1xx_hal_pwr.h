@@ -1,1 +1,0 @@
-#include "stm32f1xx_hal.h"

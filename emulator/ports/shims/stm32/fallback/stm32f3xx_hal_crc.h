@@ -1,1 +1,0 @@
-#include "stm32f3xx_hal.h"

@@ -1,1 +1,0 @@
-#include "stm32f7xx_hal.h"

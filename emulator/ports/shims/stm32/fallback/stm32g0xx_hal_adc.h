@@ -1,1 +1,0 @@
-#include "stm32g0xx_hal.h"

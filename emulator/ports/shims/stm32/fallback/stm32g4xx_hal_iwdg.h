@@ -1,1 +1,0 @@
-#include "stm32g4xx_hal.h"

@@ -1,1 +1,0 @@
-#include "stm32h7xx_hal.h"

@@ -1,1 +1,0 @@
-#include "stm32l0xx_hal.h"

@@ -1,1 +1,0 @@
-#include "stm32l1xx_hal.h"

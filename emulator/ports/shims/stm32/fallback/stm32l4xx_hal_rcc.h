@@ -1,1 +1,0 @@
-#include "stm32l4xx_hal.h"
