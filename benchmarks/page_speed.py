@@ -34,7 +34,9 @@ def main() -> None:
     options = webdriver.ChromeOptions()
     options.binary_location = shutil.which("chromium") or "chromium"
     flags = ["headless=new", "disable-background-networking", "window-size=1360,960"]
-    for flag in flags + ["no-sandbox"] * (os.geteuid() == 0):
+    if os.geteuid() == 0:
+        flags.append("no-sandbox")
+    for flag in flags:
         options.add_argument("--" + flag)
     service = webdriver.ChromeService(shutil.which("chromedriver") or "chromedriver")
     with tempfile.TemporaryDirectory() as folder, webdriver.Chrome(options, service) as browser:

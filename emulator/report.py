@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import groupby
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from i2clab.emulator.chip.screen import Screen, Span
 from i2clab.protocols.errors import CaptureError, DeclarationError, printable
@@ -17,6 +17,7 @@ SHOWN_PER_RULE = 5
 PAUSE_NS = 50_000_000
 LONGEST_SPAN = 1024
 MOST_POINTERS = 3
+BYTES_PER_ROW = 16
 _INDENT = " " * 15
 
 
@@ -32,16 +33,24 @@ def meaning_rows(meaning: Sequence[Access]) -> Iterator[tuple[str, str, str]]:
     """Device, kind and text. A pointer shows only when unused; memory goes sixteen to a row."""
     following = [access.kind for access in meaning[1:]] + ["select"]
     pairs = zip(meaning, following, strict=False)
-    shown = [access for access, after in pairs if not access.kind == "select" != after]
-    for (device, kind, cells), run in groupby(shown, lambda a: (*a[:2], a.name.startswith("["))):
-        if not cells:
+    shown = [access for access, after in pairs if access.kind != "select" or after == "select"]
+    runs = groupby(shown, lambda access: (access.device, access.kind, access.name.startswith("[")))
+    for (device, kind, is_memory), run in runs:
+        if is_memory:
+            yield from ((device, kind, text) for text in _memory_rows(run))
+        else:
             yield from ((device, kind, str(access)) for access in run)
-            continue
-        numbered = enumerate(run)
-        for _, row in groupby(numbered, lambda n: (n[0] // 16, int(n[1].name[1:-1], 0) - n[0])):
-            accesses = [access for _, access in row]
-            data = bytes(access.value for access in accesses)
-            yield device, kind, f"{accesses[0].name} = {data.hex(' ').upper()}"
+
+
+def _memory_rows(accesses: Iterable[Access]) -> Iterator[str]:
+    def row_of(numbered: tuple[int, Access]) -> tuple[int, int]:
+        """A row also ends where the addresses, named like ``[0x10]``, stop counting up."""
+        index, access = numbered
+        return index // BYTES_PER_ROW, int(access.name[1:-1], 0) - index
+
+    for _, numbered in groupby(enumerate(accesses), row_of):
+        row = [access for _, access in numbered]
+        yield f"{row[0].name} = {bytes(access.value for access in row).hex(' ').upper()}"
 
 
 class Digest:
@@ -72,30 +81,37 @@ class Digest:
             yield printable(f"{time:11.6f} s  {access.device}  {access.kind:6} {access}")
 
 
-def _joined(transfers: Iterable[Transfer]) -> Iterator[tuple[float, Access]]:
+class _Timed(NamedTuple):
+    time: float
+    access: Access
+
+
+def _joined(transfers: Iterable[Transfer]) -> Iterator[_Timed]:
     """Data joins the data before it, and replaces the pointers that lead up to it."""
-    held: list[tuple[float, Access]] = []
+    held: list[_Timed] = []
     last_ns = 0
     try:
         for transfer in transfers:
             for access in transfer.meaning:
-                time, more, last = transfer.time, access.describe, held[-1][1] if held else None
+                time, more = transfer.time, access.describe
+                last = held[-1].access if held else None
                 pointed = last and last.kind == "select" and last.device == access.device
                 if pointed and isinstance(more, Span):
                     held.clear()
                 elif (
                     last
-                    and last[:3] == access[:3]
+                    and (last.device, last.kind, last.name)
+                    == (access.device, access.kind, access.name)
                     and isinstance(span := last.describe, Span)
                     and isinstance(more, Span)
                     and transfer.start_ns - last_ns < PAUSE_NS
                     and len(span.data) < LONGEST_SPAN
                 ):
-                    time, more = held.pop()[0], Span(span.data + more.data, span.show, span.place)
+                    time, more = held.pop().time, Span(span.data + more.data, span.show, span.place)
                 elif not (pointed and access.kind == "select" and len(held) < MOST_POINTERS):
                     yield from held
                     held.clear()
-                held.append((time, access._replace(describe=more)))
+                held.append(_Timed(time, access._replace(describe=more)))
                 last_ns = transfer.end_ns
     except CaptureError:
         yield from held
@@ -138,7 +154,7 @@ def tally(groups: Sequence[tuple[Finding, int]]) -> str:
 
 
 def plural(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
 def shorten(text: str, width: int = 96) -> str:

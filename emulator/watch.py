@@ -26,6 +26,11 @@ COLOURS |= {"amber": (255, 175, 30), "white": (255, 250, 235)}
 PROGRAM_ROWS = 4
 """What is left to the program when the displays need more than half the terminal."""
 _BRAILLE = ((1, 8), (2, 16), (4, 32), (64, 128))
+_BRAILLE_BLANK = 0x2800
+_GAMMA = 2.2
+_SAVE_CURSOR, _RESTORE_CURSOR, _WHOLE_SCREEN_SCROLLS = "\x1b7", "\x1b8", "\x1b[r"
+_NEXT_ROW, _ERASE_BELOW, _ERASE_ROW, _PLAIN = "\x1bD", "\x1b[J", "\x1b[2K", "\x1b[0m"
+_NO_WRAP, _WRAP = "\x1b[?7l", "\x1b[?7h"
 _SHADES = "·░▒▓█"
 _SEVERITY_STYLES = {"error": "31", "warning": "33", "note": "2"}
 
@@ -47,7 +52,7 @@ class Watch:
         self._count = 0
         self._due = 0.0
         self._shown: object = None
-        self._size = (0, 0)
+        self._size = os.terminal_size((0, 0))
         journal_of(bus).explain()
         journal_of(bus).listeners.append(self._note)
 
@@ -56,11 +61,13 @@ class Watch:
 
     def __exit__(self, *exception: object) -> None:
         self.draw(force=True)
-        if self._size[1]:
+        if self._size.lines:
             # Give the rows back, and leave the last picture in the ordinary flow of output.
-            top = self._size[1] - self._rows() + 1
-            self._write(f"\x1b7\x1b[r\x1b[{top};1H\x1b[J\x1b8")
-            last = self._panel(self._size[0], self._height)
+            top = self._size.lines - self._rows() + 1
+            self._write(
+                _SAVE_CURSOR + _WHOLE_SCREEN_SCROLLS + _to_row(top) + _ERASE_BELOW + _RESTORE_CURSOR
+            )
+            last = self._panel(self._size.columns, self._height)
             self._write("".join(line + "\n" for line in last if line))
 
     def draw(self, force: bool = False) -> None:
@@ -80,7 +87,7 @@ class Watch:
             self._shown = lamps
             lines += [f"{self._bus.now:11.6f} s  {row}" for row in lamps]
         for device in self._displays:
-            before = self._drawn.get(device, (None, []))[1]
+            _, before = self._drawn.get(device, (None, []))
             if (box := self._box(device)) != before:
                 lines += [f"{self._bus.now:11.6f} s  {box[0]}", *(" " * 15 + x for x in box[1:])]
         self._write("".join(line + "\n" for line in lines))
@@ -92,19 +99,21 @@ class Watch:
                 self._recent.append(event)
 
     def _rows(self) -> int:
-        lines = self._size[1]
+        lines = self._size.lines
         return min(self._height, max(lines // 2, lines - PROGRAM_ROWS if self._displays else 0))
 
     def _box(self, device: Device) -> list[str]:
         """A display's screen in a frame that names it."""
         screen = device.screen() or Screen.of_text([])
-        if device not in self._drawn or self._drawn[device][0] != screen:
+        drawn, box = self._drawn.get(device, (None, []))
+        if drawn != screen:
             rows = [*map(printable, screen.text)] or _braille(screen)
             name = printable(str(device))
             width = max(len(name), *map(len, rows))
             body = [f"│{row:{width}}│" for row in rows]
-            self._drawn[device] = screen, [f"┌{name:─<{width}}┐", *body, f"└{'─' * width}┘"]
-        return self._drawn[device][1]
+            box = [f"┌{name:─<{width}}┐", *body, f"└{'─' * width}┘"]
+            self._drawn[device] = screen, box
+        return box
 
     def _screen_rows(self, width: int) -> list[str]:
         """The displays, side by side as far as they fit."""
@@ -126,13 +135,18 @@ class Watch:
             pictures = len(self._lit) + len(self._screen_rows(size.columns))
             self._height = 1 + pictures + TRANSFER_ROWS + FINDING_ROWS
             rows = self._rows()  # Scroll up as far as it takes to make room, keeping the column.
-            opening = "\x1b7\x1b[r\x1b8" + "\x1bD" * rows + f"\x1b[{rows}A" * (rows > 0)
+            opening = _SAVE_CURSOR + _WHOLE_SCREEN_SCROLLS + _RESTORE_CURSOR
+            if rows > 0:
+                opening += _NEXT_ROW * rows + f"\x1b[{rows}A"
         lines = self._panel(size.columns, self._rows())
         if lines != self._shown or opening:
             self._shown = lines
             top = size.lines - len(lines)
-            body = "".join(f"\x1b[{top + n};1H\x1b[0m\x1b[2K{t}" for n, t in enumerate(lines, 1))
-            self._write(f"{opening}\x1b7\x1b[1;{top}r\x1b[?7l{body}\x1b[?7h\x1b8")
+            body = "".join(
+                _to_row(top + n) + _PLAIN + _ERASE_ROW + t for n, t in enumerate(lines, 1)
+            )
+            region = f"\x1b[1;{top}r"
+            self._write(opening + _SAVE_CURSOR + region + _NO_WRAP + body + _WRAP + _RESTORE_CURSOR)
 
     def _panel(self, width: int, height: int) -> list[str]:
         """Where rows are short, the transfers give way first."""
@@ -169,7 +183,7 @@ class Watch:
         return f"{printable(str(device)):14} " + " ".join(cells)
 
     def _cell(self, lamp: Lamp, level: float) -> str:
-        seen = min(max(level, 0), 1) ** (1 / 2.2)  # Brightness as the eye takes it.
+        seen = min(max(level, 0), 1) ** (1 / _GAMMA)  # Brightness as the eye takes it.
         if not self._coloured or not level:
             return _SHADES[max(round(4 * seen), level > 0)] * 2
         red, green, blue = (
@@ -178,13 +192,17 @@ class Watch:
         return self._styled(f"38;2;{red};{green};{blue}", "██")
 
     def _styled(self, style: str, text: str) -> str:
-        return f"\x1b[{style}m{text}\x1b[0m" if self._coloured else text
+        return f"\x1b[{style}m{text}{_PLAIN}" if self._coloured else text
 
     def _write(self, text: str) -> None:
         """One write, so that the program's output cannot land in the middle."""
         sys.stderr.flush()
         sys.stderr.buffer.write(text.encode())
         sys.stderr.flush()
+
+
+def _to_row(row: int) -> str:
+    return f"\x1b[{row};1H"
 
 
 def _braille(screen: Screen) -> list[str]:
@@ -196,5 +214,5 @@ def _braille(screen: Screen) -> list[str]:
             for x, dot in enumerate(row):
                 if dot == ON:
                     cells[x // 2] |= bits[x % 2]
-        lines.append("".join(chr(0x2800 + cell) if cell else " " for cell in cells))
+        lines.append("".join(chr(_BRAILLE_BLANK + cell) if cell else " " for cell in cells))
     return lines

@@ -3,11 +3,11 @@
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
-from i2clab.captures.diagnosis.noise import NoiseWatch
-from i2clab.captures.diagnosis.sampling import UNDERSAMPLED, SamplingWatch
-from i2clab.captures.diagnosis.stalls import STUCK_SCL, UNPOWERED, StallWatch
+from i2clab.captures.diagnosis.noise import NoiseMonitor
+from i2clab.captures.diagnosis.phases import PhasedChunk, PhaseFinder
+from i2clab.captures.diagnosis.sampling import UNDERSAMPLED, SamplingMonitor
+from i2clab.captures.diagnosis.stalls import STUCK_SCL, UNPOWERED, StallMonitor
 from i2clab.captures.diagnosis.summary import address_lines
-from i2clab.captures.diagnosis.survey import Survey, Surveyor
 from i2clab.captures.diagnosis.timing import TimingMeter
 from i2clab.captures.signals.edges import Edges
 from i2clab.captures.signals.glitches import Removed
@@ -21,6 +21,8 @@ if TYPE_CHECKING:
     from i2clab.emulator.chip.device import Device
 
 NO_START = Rule("bus.no-start", "warning", "The clock runs with no START or STOP.")
+JUST_TOO_FAST = 1.15
+"""A clock within this factor of a mode's limit was probably meant for that mode."""
 
 
 class Diagnosis:
@@ -28,33 +30,33 @@ class Diagnosis:
         self.counter = FindingCounter()
         self.traffic = TrafficMonitor(self.counter)
         self._devices, self._mode = devices, mode
-        self._stalls: StallWatch | None = None
+        self._stalls: StallMonitor | None = None
         self._meter: TimingMeter | None = None
-        self._sampling: SamplingWatch | None = None
-        self._noise: NoiseWatch | None = None
-        self._surveyor = Surveyor()
+        self._sampling: SamplingMonitor | None = None
+        self._noise: NoiseMonitor | None = None
+        self._phase_finder = PhaseFinder()
         self._tick_ns = self._slack_ns = 0.0
 
     def measure(self, tick_ns: float, timed: bool, resolution_ns: float | None) -> None:
         """Edges will follow. Without their time base and precision, less can be said of them."""
         self._tick_ns, self._slack_ns = tick_ns, resolution_ns or 0.0
-        self._noise = NoiseWatch(self.counter, tick_ns, self.traffic.lost_clock)
+        self._noise = NoiseMonitor(self.counter, tick_ns, self.traffic.lost_clock)
         if timed:
-            self._stalls = StallWatch(self.counter, tick_ns)
+            self._stalls = StallMonitor(self.counter, tick_ns)
         if timed and resolution_ns:
             chips = {
                 key: device for device in self._devices if (key := device._bus_address) is not None
             }
             self._meter = TimingMeter(self.counter, tick_ns, resolution_ns, chips, self._mode)
-            self._sampling = SamplingWatch(tick_ns, resolution_ns)
+            self._sampling = SamplingMonitor(tick_ns, resolution_ns)
 
     def edges(self, edges: Edges) -> None:
-        self._judge(self._surveyor.feed(edges))
+        self._judge(self._phase_finder.feed(edges))
 
-    def _judge(self, survey: Survey) -> None:
-        for watch in (self._noise, self._stalls, self._meter, self._sampling):
-            if watch:
-                watch.feed(survey)
+    def _judge(self, chunk: PhasedChunk) -> None:
+        for monitor in (self._noise, self._stalls, self._meter, self._sampling):
+            if monitor:
+                monitor.feed(chunk)
 
     def removed(self, removed: Removed) -> None:
         """What the filter took out of the edges that come next."""
@@ -66,11 +68,11 @@ class Diagnosis:
         self.counter.add(NO_START, [time_ns], message)
 
     def finish(self, start_ns: int) -> None:
-        if survey := self._surveyor.finish():
-            self._judge(survey)
-        for watch in (self._noise, self._stalls):
-            if watch:
-                watch.finish()
+        if chunk := self._phase_finder.finish():
+            self._judge(chunk)
+        for monitor in (self._noise, self._stalls):
+            if monitor:
+                monitor.finish()
         self.traffic.finish(self._devices, start_ns)
         if self._sampling and (message := self._sampling.verdict()):
             # All else that rests on single edges or on the bytes is an artefact.
@@ -84,7 +86,7 @@ class Diagnosis:
         meter = self._meter
         if meter and meter.fastest_period:
             clock, below = 1e9 / meter.fastest_period, MODES[max(0, meter.mode - 1)]
-            near = meter.mode and clock < 1.15 * below.clock
+            near = meter.mode and clock < JUST_TOO_FAST * below.clock
             phases = (
                 f", shortest {name} {format_ns(meter.shortest[name])}"
                 for name in ("low", "high")

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from i2clab.captures.diagnosis import stretching
-from i2clab.captures.diagnosis.survey import Flags, Survey
+from i2clab.captures.diagnosis.phases import Flags, PhasedChunk
 from i2clab.captures.signals.edges import MAX_TICK
 from i2clab.captures.signals.glitches import Removed
 from i2clab.emulator.traffic.counter import FindingCounter
@@ -24,7 +24,7 @@ POWER_UP_NS = 10 * MILLISECOND
 MAX_PENDING = 64
 
 
-class NoiseWatch:
+class NoiseMonitor:
     def __init__(
         self, counter: FindingCounter, tick_ns: float, lost_clock: Callable[[int], None]
     ) -> None:
@@ -34,27 +34,27 @@ class NoiseWatch:
         self._powered: int | None = None
         """If both lines begin low: until when they may bounce."""
 
-    def feed(self, survey: Survey) -> None:
+    def feed(self, chunk: PhasedChunk) -> None:
         if self._powered is None:
-            self._powered = -MAX_TICK if survey.scl[0] or survey.sda[0] else MAX_TICK
-        if self._powered == MAX_TICK and (up := survey.scl | survey.sda).any():
-            self._powered = int(survey.ticks[up.argmax()] + POWER_UP_NS / self._tick_ns)
-        if survey.moments[-1] > survey.origin and survey.whole.any():
-            self._powered = min(self._powered, int(survey.moments[survey.whole.argmax()]))
-        known = survey.times[-1] if len(self.pending) < MAX_PENDING else MAX_TICK
+            self._powered = -MAX_TICK if chunk.scl[0] or chunk.sda[0] else MAX_TICK
+        if self._powered == MAX_TICK and (up := chunk.scl | chunk.sda).any():
+            self._powered = int(chunk.ticks[up.argmax()] + POWER_UP_NS / self._tick_ns)
+        if chunk.moments[-1] > chunk.origin and chunk.whole.any():
+            self._powered = min(self._powered, int(chunk.moments[chunk.whole.argmax()]))
+        known = chunk.times[-1] if len(self.pending) < MAX_PENDING else MAX_TICK
         waiting, self.pending = self.pending, []
         for removed in waiting:
             if (later := removed.ticks >= known).any():
                 self.pending.append(_part(removed, later))
-            self._judge(_part(removed, ~later), survey)
+            self._judge(_part(removed, ~later), chunk)
 
     def finish(self) -> None:
         while self.pending:
             self._judge(self.pending.pop(0), None)
 
-    def _judge(self, removed: Removed, survey: Survey | None) -> None:
-        if survey and removed.kind == "SCL":
-            runts = stretching.runts(survey, removed.ticks, removed.widths)
+    def _judge(self, removed: Removed, chunk: PhasedChunk | None) -> None:
+        if chunk and removed.kind == "SCL":
+            runts = stretching.runts(chunk, removed.ticks, removed.widths)
             if runts.any():
                 times, lengths = self._in_ns(_part(removed, runts))
                 stretching.report(self._counter, times, lengths, lost=True)
@@ -70,7 +70,9 @@ class NoiseWatch:
             times, lengths = self._in_ns(removed)
             widest = int(removed.widths.argmax())
             worst = lengths[widest], times[widest]
-            self._counter.add(rule, times, text.format(format_ns(worst[0])), kind=kind, worst=worst)
+            self._counter.add(
+                rule, times, text.format(format_ns(lengths[widest])), kind=kind, worst=worst
+            )
 
     def _in_ns(self, removed: Removed) -> tuple[list[int], list[float]]:
         times = np.rint(removed.ticks * self._tick_ns).astype(np.int64)

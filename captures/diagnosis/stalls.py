@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from i2clab.captures.diagnosis.survey import BYTE_EDGES, Indices, Survey
+from i2clab.captures.diagnosis.phases import BYTE_EDGES, Indices, PhasedChunk
 from i2clab.captures.signals.edges import changes
 from i2clab.emulator.traffic.counter import FindingCounter
 from i2clab.emulator.traffic.monitor import MISSING_STOP
@@ -19,19 +19,24 @@ UNPOWERED = Rule("bus.unpowered", "warning", "Both lines stay low outside a tran
 LONG_PERIODS = 50
 """A pause is long from this many clock periods, and never under a millisecond."""
 SMBUS_TIMEOUT_NS = 25 * MILLISECOND
+FEWEST_EDGES, MEASURED_EDGES = 16, 1000
+"""The clock's period is measured on a chunk's first edges, if it has enough."""
+RECENT_ROWS = 256
+"""SDA's last edge is looked for here first, to save searching the whole chunk."""
 HABIT = 3
 """What a controller does this often, it does on purpose."""
 _CLEAR = "clock SCL until the chip lets go, at most nine times, then send a STOP"
 
 
-class StallWatch:
+class StallMonitor:
     def __init__(self, counter: FindingCounter, tick_ns: float) -> None:
         self._counter, self._tick_ns = counter, tick_ns
         self._long: float = MILLISECOND
         self._first: int | None = None
-        self._now = self._levels = 0
-        self._moved = [0, 0]
-        """When SCL and SDA last moved."""
+        self._now = 0
+        self._scl_high = self._sda_high = False
+        self._scl_moved = self._sda_moved = 0
+        """When each line last moved."""
         self._open = False
         self._parks = False
         """Whether the controller rests with SCL low between transfers."""
@@ -40,60 +45,65 @@ class StallWatch:
     def _ns(self, tick: int | np.int64) -> int:
         return round(int(tick) * self._tick_ns)
 
-    def feed(self, survey: Survey) -> None:
+    @property
+    def _last_edge(self) -> int:
+        return max(self._scl_moved, self._sda_moved)
+
+    def _is_still(self, moved: int) -> bool:
+        return self._now - moved >= self._long or moved == self._first
+
+    def feed(self, chunk: PhasedChunk) -> None:
         if self._first is None:
-            self._first = self._ns(survey.origin)
-            self._moved = [self._first] * 2
-        if len(survey.clock) > 16:
-            periods = np.sort(np.diff(survey.times[1 + survey.first(False) : 1000 : 2]))
+            self._first = self._ns(chunk.origin)
+            self._scl_moved = self._sda_moved = self._first
+        if len(chunk.clock) > FEWEST_EDGES:
+            periods = np.sort(np.diff(chunk.times[1 + chunk.first(False) : MEASURED_EDGES : 2]))
             self._long = max(MILLISECOND, LONG_PERIODS * self._ns(periods[len(periods) // 2]))
-        stops = np.flatnonzero(survey.stops[1:-1]) + 1
+        stops = np.flatnonzero(chunk.stops[1:-1]) + 1
         self._stops += len(stops)
-        self._parkings += int(
-            np.count_nonzero(survey.phases[stops + 1] - survey.phases[stops] == 2)
-        )
+        self._parkings += int(np.count_nonzero(chunk.phases[stops + 1] - chunk.phases[stops] == 2))
 
         long = math.ceil(self._long / self._tick_ns)
-        phases = np.flatnonzero(survey.widths >= long)
-        self._held_low(survey, phases[phases % 2 == survey.first(False)])
-        if survey.ticks[-1] - survey.times[-1] >= long:
-            phases = np.append(phases, len(survey.widths))
+        phases = np.flatnonzero(chunk.widths >= long)
+        self._held_low(chunk, phases[phases % 2 == chunk.first(False)])
+        if chunk.ticks[-1] - chunk.times[-1] >= long:
+            phases = np.append(phases, len(chunk.widths))
         if len(phases):
-            self._standing(survey, phases, long)
+            self._standing(chunk, phases, long)
 
-        self._moved[0] = self._ns(survey.times[-1])
-        for first in (max(0, len(survey.sda) - 256), 0):
-            if len(rows := changes(survey.sda[first:])):
-                self._moved[1] = self._ns(survey.ticks[first + rows[-1]])
+        self._scl_moved = self._ns(chunk.times[-1])
+        for first in (max(0, len(chunk.sda) - RECENT_ROWS), 0):
+            if len(rows := changes(chunk.sda[first:])):
+                self._sda_moved = self._ns(chunk.ticks[first + rows[-1]])
                 break
-        self._now, self._open = self._ns(survey.ticks[-1]), not survey.stops[-1]
-        self._levels = int(survey.scl[-1]) | int(survey.sda[-1]) << 1
+        self._now, self._open = self._ns(chunk.ticks[-1]), not chunk.stops[-1]
+        self._scl_high, self._sda_high = bool(chunk.scl[-1]), bool(chunk.sda[-1])
 
-    def _held_low(self, survey: Survey, phases: Indices) -> None:
-        for phase, place in zip(phases.tolist(), survey.before(phases).tolist(), strict=True):
-            began = self._ns(survey.times[phase])
-            if not survey.stops[place]:
-                clocks = (phase - int(survey.phases[place])) // 2
-                length = self._ns(survey.times[phase + 1]) - began
-                self._stretch(began, length, clocks, bool(survey.reads[place]))
+    def _held_low(self, chunk: PhasedChunk, phases: Indices) -> None:
+        for phase, place in zip(phases.tolist(), chunk.before(phases).tolist(), strict=True):
+            began = self._ns(chunk.times[phase])
+            if not chunk.stops[place]:
+                clocks = (phase - int(chunk.phases[place])) // 2
+                length = self._ns(chunk.times[phase + 1]) - began
+                self._stretch(began, length, clocks, bool(chunk.reads[place]))
             elif began != self._first:
                 self._parks = True
 
-    def _standing(self, survey: Survey, phases: Indices, long: int) -> None:
+    def _standing(self, chunk: PhasedChunk, phases: Indices, long: int) -> None:
         """Judge the times in these phases during which neither line moves."""
-        ticks, scl, sda = survey.ticks, survey.scl, survey.sda
-        clock = survey.clock if len(survey.clock) else np.zeros(1, np.intp)
+        ticks, scl, sda = chunk.ticks, chunk.scl, chunk.sda
+        clock = chunk.clock if len(chunk.clock) else np.zeros(1, np.intp)
         firsts = np.where(phases > 0, clock.take(phases - 1, mode="clip"), 0)
-        lasts = np.where(phases < len(survey.clock), clock.take(phases, mode="clip"), len(scl) - 1)
+        lasts = np.where(phases < len(chunk.clock), clock.take(phases, mode="clip"), len(scl) - 1)
         sizes = lasts - firsts
         owners = np.repeat(phases, sizes)
         rows = np.repeat(lasts + 1 - np.cumsum(sizes), sizes) + np.arange(len(owners))
         moves = (scl[rows] != scl[rows - 1]) | (sda[rows] != sda[rows - 1])
         rows, owners = rows[moves], owners[moves]
-        since = np.where(owners > 0, survey.times[owners], round(max(self._moved) / self._tick_ns))
+        since = np.where(owners > 0, chunk.times[owners], round(self._last_edge / self._tick_ns))
         since[1:] = np.where(owners[1:] == owners[:-1], ticks[rows[:-1]], since[1:])
-        places = np.searchsorted(survey.rows, rows) - 1
-        high, free, idle = scl[rows - 1], sda[rows - 1], survey.stops[places]
+        places = np.searchsorted(chunk.rows, rows) - 1
+        high, free, idle = scl[rows - 1], sda[rows - 1], chunk.stops[places]
         lengths = ticks[rows] - since
         timed_out = lengths * self._tick_ns >= SMBUS_TIMEOUT_NS
         unstopped = high & free & scl[rows] & ~idle
@@ -101,7 +111,7 @@ class StallWatch:
         for n in np.flatnonzero((lengths >= long) & (unstopped | held)).tolist():
             began, length = self._ns(since[n]), self._ns(lengths[n])
             if unstopped[n]:
-                self._no_stop(began, length, bool(survey.reads[places[n] + 1]))
+                self._no_stop(began, length, bool(chunk.reads[places[n] + 1]))
             elif high[n]:
                 message = (
                     f"SDA is low for {format_ns(length)} while the clock rests; if a chip "
@@ -136,12 +146,10 @@ class StallWatch:
         """Judge the state that the capture ends in."""
         if self._first is None:
             return
-        pauses, still = self._allow_habits(), self._now - max(self._moved)
-        scl_stuck, sda_stuck = (
-            not self._levels >> n & 1 and (self._now - moved >= self._long or moved == self._first)
-            for n, moved in enumerate(self._moved)
-        )
-        since = self._moved[0 if scl_stuck else 1]
+        pauses, still = self._allow_habits(), self._now - self._last_edge
+        scl_stuck = not self._scl_high and self._is_still(self._scl_moved)
+        sda_stuck = not self._sda_high and self._is_still(self._sda_moved)
+        since = self._scl_moved if scl_stuck else self._sda_moved
         length = self._now - since
         span = "from start to end" if since == self._first else f"for the last {format_ns(length)}"
         if scl_stuck and self._parks and not self._open:
@@ -155,14 +163,16 @@ class StallWatch:
             brief = since != self._first and length < max(SMBUS_TIMEOUT_NS, 10 * self._long)
             rule = STUCK_SCL._replace(severity="warning") if brief else STUCK_SCL
             self._counter.add(rule, [since], message)
-        elif sda_stuck and not self._levels & 2 and self._rests_or_dead(since):
+        elif sda_stuck and self._rests_or_dead(since):
             self._counter.add(STUCK_SDA, [since], f"SDA is low {span}; {_CLEAR}", kind="end")
-        elif self._open and self._levels == 3 and still >= self._long and not pauses:
+        elif (
+            self._open and self._scl_high and self._sda_high and still >= self._long and not pauses
+        ):
             self._no_stop(self._now - still, still, before_read=False)
 
     def _rests_or_dead(self, since: int) -> bool:
         """A capture may end in a long run of zero bytes, but each has had its ACK clocked."""
-        return since == self._first or self._now - self._moved[0] >= self._long / 2
+        return since == self._first or self._now - self._scl_moved >= self._long / 2
 
     def _stretch(self, began: int, length: int, clocks: int, read: bool) -> None:
         """``clocks`` have passed since the START."""

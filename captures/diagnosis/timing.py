@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from i2clab.captures.diagnosis import stretching
-from i2clab.captures.diagnosis.survey import Flags, Indices, Survey
+from i2clab.captures.diagnosis.phases import Flags, Indices, PhasedChunk
 from i2clab.captures.signals.edges import MAX_TICK, Times, changes
 from i2clab.emulator.bus.state import TOO_FAST
 from i2clab.emulator.traffic.counter import FindingCounter
@@ -45,6 +45,7 @@ CLOCK = Rule("timing.clock", "warning", "The clock is too fast for the mode.", _
 CLOCK_TOLERANCE = 1.01
 """For the analyzer's own oscillator."""
 _UNKNOWN = -1
+_FIRST_RESERVED, _SEVEN_BIT_ADDRESSES = 0x78, 128
 Floats = NDArray[np.floating[Any]]
 _PERIODS = np.array([1e9 / mode.clock for mode in MODES])
 _LIMITS = {name: np.array([getattr(mode, name) for mode in MODES]) for name in _MEASURES}
@@ -62,10 +63,12 @@ class TimingMeter:
         mode: str | None,
     ) -> None:
         self._counter, self._tick_ns, self._slack = counter, tick_ns, slack_ns
-        self._chips = {key: chip for key, chip in chips.items() if key < 0x78 and chip.max_speed}
+        self._chips = {
+            key: chip for key, chip in chips.items() if key < _FIRST_RESERVED and chip.max_speed
+        }
         self._forced = next((n for n, known in enumerate(MODES) if known.name == mode), None)
         # By address: the chip's mode. The last entry stands for an unknown address.
-        self._chip_modes = np.full(129, _UNKNOWN)
+        self._chip_modes = np.full(_SEVEN_BIT_ADDRESSES + 1, _UNKNOWN)
         for key, chip in self._chips.items():
             fits = [n for n, known in enumerate(MODES) if known.clock >= (chip.max_speed or 0)]
             self._chip_modes[key] = min(fits, default=len(MODES) - 1)
@@ -75,8 +78,8 @@ class TimingMeter:
         self.fastest_period: float | None = None
         self.mode = _UNKNOWN
 
-    def feed(self, survey: Survey) -> None:
-        modes, addresses = self._messages(survey)
+    def feed(self, chunk: PhasedChunk) -> None:
+        modes, addresses = self._messages(chunk)
         self._open = int(modes[-1]), int(addresses[-1])
         slowest = int(modes.min(where=modes != _UNKNOWN, initial=len(MODES)))
         if slowest == len(MODES):
@@ -88,7 +91,7 @@ class TimingMeter:
                 bound = max(bound, self.shortest.get(name, np.inf) / self._tick_ns - 1e-6)
             if bound <= 0:
                 continue
-            begins, ends, places = spans(survey, math.ceil(min(bound, MAX_TICK)))
+            begins, ends, places = spans(chunk, math.ceil(min(bound, MAX_TICK)))
             if not (due := modes[places] != _UNKNOWN).any():
                 continue
             begins, places = begins[due], places[due]
@@ -96,28 +99,28 @@ class TimingMeter:
             self.shortest[name] = min(self.shortest.get(name, np.inf), float(lengths.min()))
             broken = lengths + self._slack < _LIMITS[name][modes[places]] + 1e-6
             if name == "high" and broken.any():
-                broken[broken] = ~self._after_stretch(survey, begins[broken], lengths[broken])
+                broken[broken] = ~self._after_stretch(chunk, begins[broken], lengths[broken])
             places, began = places[broken], begins[broken] * self._tick_ns
             self._report(name, began, lengths[broken], modes[places], addresses[places])
 
-    def _after_stretch(self, survey: Survey, begins: Times, lengths: Floats) -> Flags:
+    def _after_stretch(self, chunk: PhasedChunk, begins: Times, lengths: Floats) -> Flags:
         """Take out the short pulses that have a cause of their own."""
-        phases = np.searchsorted(survey.times[:-1], begins, "right") - 1
-        if (found := stretching.cut_short(survey, phases)).any():
+        phases = np.searchsorted(chunk.times[:-1], begins, "right") - 1
+        if (found := stretching.cut_short(chunk, phases)).any():
             times = _whole(begins[found] * self._tick_ns)
             stretching.report(self._counter, times, lengths[found].tolist(), lost=False)
         return found
 
-    def _messages(self, survey: Survey) -> tuple[Indices, Indices]:
+    def _messages(self, chunk: PhasedChunk) -> tuple[Indices, Indices]:
         """The mode and address for the rows after each condition."""
-        modes = np.full(len(survey.rows), _UNKNOWN)
+        modes = np.full(len(chunk.rows), _UNKNOWN)
         addresses = modes.copy()
         modes[0], addresses[0] = self._open
-        whole = np.flatnonzero(survey.whole[1:]) + 1
+        whole = np.flatnonzero(chunk.whole[1:]) + 1
         if not len(whole):
             return modes, addresses
-        rises = survey.phases[whole] + _RISES
-        times = survey.times.take(rises)
+        rises = chunk.phases[whole] + _RISES
+        times = chunk.times.take(rises)
         steps = times[1:] - times[:-1]
         least, most = steps.min(axis=0), steps.max(axis=0)
         # Over a regular clock the error of one sample spreads across all its periods.
@@ -132,14 +135,14 @@ class TimingMeter:
         if self._forced is not None:
             mode[:] = self._forced
         if self._chips:
-            bits = survey.sda.take(survey.clock.take(rises[:7] - 1))
+            bits = chunk.sda.take(chunk.clock.take(rises[:7] - 1))
             addresses[whole] = np.packbits(bits, axis=0)[0] >> 1
             chip = self._chip_modes[addresses[whole]]
             own = chip if self._forced is None else np.minimum(chip, self._forced)
             mode = np.where(chip == _UNKNOWN, mode, own)
         modes[whole] = mode
         if self._chips or (longest < _PERIODS[mode]).any():
-            began = survey.moments[whole] * self._tick_ns
+            began = chunk.moments[whole] * self._tick_ns
             self._judge_clock(began, period, longest, mode, addresses[whole])
         return modes, addresses
 
@@ -205,47 +208,47 @@ Spans = tuple[Times, Times, Indices]
 """When each begins and ends, and the condition that opens its message."""
 
 
-def _phases(high: bool, survey: Survey, bound: int) -> Spans:
-    first = survey.first(high)
-    phases = 2 * np.flatnonzero(survey.widths[first::2] < bound) + first
-    places = survey.before(phases)
-    plain = survey.phases[places] != phases
-    return survey.times[phases[plain]], survey.times[phases[plain] + 1], places[plain]
+def _phases(high: bool, chunk: PhasedChunk, bound: int) -> Spans:
+    first = chunk.first(high)
+    phases = 2 * np.flatnonzero(chunk.widths[first::2] < bound) + first
+    places = chunk.before(phases)
+    plain = chunk.phases[places] != phases
+    return chunk.times[phases[plain]], chunk.times[phases[plain] + 1], places[plain]
 
 
-def _start_hold(survey: Survey, bound: int) -> Spans:
-    ends = survey.times.take(survey.phases + 1, mode="clip")
-    places = np.flatnonzero((survey.whole & (ends - survey.moments < bound))[1:]) + 1
-    return survey.moments[places], ends[places], places
+def _start_hold(chunk: PhasedChunk, bound: int) -> Spans:
+    ends = chunk.times.take(chunk.phases + 1, mode="clip")
+    places = np.flatnonzero((chunk.whole & (ends - chunk.moments < bound))[1:]) + 1
+    return chunk.moments[places], ends[places], places
 
 
-def _setup(stop: bool, survey: Survey, bound: int) -> Spans:
+def _setup(stop: bool, chunk: PhasedChunk, bound: int) -> Spans:
     """From a rise of SCL to the first condition after it."""
-    phases, ends = survey.phases[1:], survey.moments[1:]
-    begins = survey.times[phases]
-    first = (phases != survey.phases[:-1]) & (begins != survey.origin)
-    found = np.flatnonzero((ends - begins < bound) & (survey.stops[1:] == stop) & first)
+    phases, ends = chunk.phases[1:], chunk.moments[1:]
+    begins = chunk.times[phases]
+    first = (phases != chunk.phases[:-1]) & (begins != chunk.origin)
+    found = np.flatnonzero((ends - begins < bound) & (chunk.stops[1:] == stop) & first)
     return begins[found], ends[found], found + (not stop)
 
 
-def _bus_free(survey: Survey, bound: int) -> Spans:
-    begins, ends = survey.moments[:-1], survey.moments[1:]
-    idle = survey.stops[:-1] & (survey.phases[1:] == survey.phases[:-1])
+def _bus_free(chunk: PhasedChunk, bound: int) -> Spans:
+    begins, ends = chunk.moments[:-1], chunk.moments[1:]
+    idle = chunk.stops[:-1] & (chunk.phases[1:] == chunk.phases[:-1])
     found = np.flatnonzero(idle & (ends - begins < bound))
     return begins[found], ends[found], found + 1
 
 
-def _data_setup(survey: Survey, bound: int) -> Spans:
-    ticks, scl = survey.ticks, survey.scl
-    rows = changes(survey.sda)
+def _data_setup(chunk: PhasedChunk, bound: int) -> Spans:
+    ticks, scl = chunk.ticks, chunk.scl
+    rows = changes(chunk.sda)
     rows = rows[scl[rows] | (ticks.take(rows + 1, mode="clip") - ticks[rows] < bound)]
-    phases = np.searchsorted(survey.clock, rows)
-    phases += phases % 2 != survey.first(False)
-    last = (np.diff(phases, append=-1) != 0) & (phases < len(survey.clock))
-    return ticks[rows[last]], survey.times[phases[last] + 1], survey.before(phases[last])
+    phases = np.searchsorted(chunk.clock, rows)
+    phases += phases % 2 != chunk.first(False)
+    last = (np.diff(phases, append=-1) != 0) & (phases < len(chunk.clock))
+    return ticks[rows[last]], chunk.times[phases[last] + 1], chunk.before(phases[last])
 
 
-_SPANS: dict[str, Callable[[Survey, int], Spans]] = {
+_SPANS: dict[str, Callable[[PhasedChunk, int], Spans]] = {
     "low": partial(_phases, False),
     "high": partial(_phases, True),
     "start_hold": _start_hold,

@@ -8,6 +8,10 @@ from numpy.typing import NDArray
 from i2clab.captures.signals.edges import changes
 
 Volts = NDArray[np.floating]
+V_IL, V_IH = 0.3, 0.7
+"""I2C's input thresholds, as shares of the supply."""
+CLEAR_SWING_VOLTS, CLEAR_EDGES = 1, 4
+"""A piece with more of both shows the rails for certain."""
 QUIET = (0.6, 1.0)
 """Thresholds for a line that never moves: between the low and high of any supply from 1.2 V."""
 
@@ -21,10 +25,11 @@ class Comparator:
         best = 0.0
         for piece in pieces:
             volts = piece[np.isfinite(piece)].astype(np.float64)
-            if not (rails := _rails(volts)) or (swing := rails[1] - rails[0]) <= best:
+            ground, supply = _rails(volts) or (0.0, 0.0)
+            if (swing := supply - ground) <= best:
                 continue
-            best, self.low, self.high = swing, rails[0] + 0.3 * swing, rails[0] + 0.7 * swing
-            if swing > 1 and len(changes(volts > self.high)) > 4:
+            best, self.low, self.high = swing, ground + V_IL * swing, ground + V_IH * swing
+            if swing > CLEAR_SWING_VOLTS and len(changes(volts > self.high)) > CLEAR_EDGES:
                 break
 
     def levels(self, volts: Volts, before: bool | None) -> NDArray[np.bool_]:
@@ -41,10 +46,12 @@ class Comparator:
         return levels
 
     def remarks(self, name: str) -> list[str]:
+        if not self._runts:
+            return []
         return [
             f"{name} has {self._runts:,} pulses that do not cross both {self.low:.2f} V and "
             f"{self.high:.2f} V and are not counted, so bytes may be wrong; check its levels"
-        ] * bool(self._runts)
+        ]
 
 
 def hold(high: NDArray[np.bool_], known: NDArray[np.bool_], before: bool) -> NDArray[np.bool_]:

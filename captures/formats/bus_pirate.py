@@ -72,7 +72,7 @@ class Sniffer(Listing):
                         break
                     raise CaptureError(
                         f"{self.path}, line {number}: {rest[:12]!r} is not a byte like 0x4D+, so "
-                        "the text is cut or the sniffer lost some; mend it or record it again"
+                        "the text is cut or the sniffer lost some; fix it or record it again"
                     )
                 if token["mark"]:
                     inside = token["mark"] == "["

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from itertools import pairwise
+from itertools import pairwise, zip_longest
 from typing import NamedTuple
 
 from i2clab.captures.formats.sigrok import parse_rate
@@ -21,6 +21,8 @@ _UNITS_NS = {
     "ps|picoseconds?": 1e-3,
 }
 _TIME_TITLE = r"(?i)\W*(time|zeit|temps|(t|x|samples?|index|sequence|\w*seconds?)(?![a-z0-9]))"
+_EXAMINED_ROWS = 2000
+_PACKED_CHANNELS = 32
 
 
 class Column(NamedTuple):
@@ -38,75 +40,113 @@ class Layout(NamedTuple):
     columns: list[Column]
     time: int | None
     """The column of times; None when each row is the next sample."""
-    unit_ns: float | None
+    unit_ns: float | None = None
     """What a step of 1 in time is worth; None for samples at an unknown rate."""
-    offset_ns: float
-    rate: float | None
-    dated: bool
-    guess: str
+    offset_ns: float = 0.0
+    rate: float | None = None
+    dated: bool = False
+    guess: str = ""
     """What the file left open, if anything."""
 
 
+class _Table(NamedTuple):
+    """The first rows of samples and the text above them. Each list has an entry for a column."""
+
+    preamble: str
+    titles: list[str]
+    units: list[str]
+    values: list[list[str]]
+
+
 def find_layout(path: str, head: Sequence[str]) -> Layout | None:
-    starts = [(_first_row(head, separator), separator) for separator in (*SEPARATORS[::-1], " ")]
-    if not (found := [(first, separator) for first, separator in starts if first is not None]):
+    """The layout that a file's first lines show, or None if they hold no samples."""
+    if (start := _find_start(head)) is None:
         return None
-    first, separator = found[0]
-    # A header of channel numbers, like "Time,0,1", passes for samples.
-    first += not _is_value(opening := cells(head[first], separator)[0]) and bool(
-        re.match(_TIME_TITLE, opening)
-    )
-    rows = [row for line in head[first:][:2000] if _is_samples(row := cells(line, separator))]
+    first, separator = start
+    table = _read_table(path, head, first, separator)
+    time, ignored = _time_columns(table)
+    if not (columns := _channel_columns(table, ignored)):
+        return None
+    layout = Layout(first, separator, columns, time, rate=_stated_rate(table.preamble))
+    return _with_time_base(layout, table)
+
+
+def _find_start(head: Sequence[str]) -> tuple[int, str] | None:
+    """The index of the first line of samples, and their separator."""
+    for separator in (*reversed(SEPARATORS), " "):
+        if (first := _first_row(head, separator)) is not None:
+            opening = cells(head[first], separator)[0]
+            # A header of channel numbers, like "Time,0,1", passes for samples.
+            is_header = not _is_value(opening) and re.match(_TIME_TITLE, opening)
+            return first + 1 if is_header else first, separator
+    return None
+
+
+def _read_table(path: str, head: Sequence[str], first: int, separator: str) -> _Table:
+    lines = head[first : first + _EXAMINED_ROWS]
+    rows = [row for line in lines if _is_samples(row := cells(line, separator))]
     width = max(max(n for n, cell in enumerate(row) if cell) for row in rows) + 1
     if width > MAX_COLUMNS:
         raise CaptureError(f"{path} exceeds the limit of {MAX_COLUMNS} columns; export fewer")
     values = [[row[n] if n < len(row) else "" for row in rows] for n in range(width)]
-    above = "\n".join(head[:first])
     titles, units = _titles(head[:first], separator, width)
-    stated = re.search(r"(?i)sample ?rate\W*([\d.]+e\+?\d\d?|\d.*)", above)
-    rate = stated and (number(stated[1]) or parse_rate(stated[1]))
+    return _Table("\n".join(head[:first]), titles, units, values)
 
-    timed = [n for n in range(width) if re.match(_TIME_TITLE, titles[n])]
-    timed += [n for n in range(width) if re.match(_TIME_TITLE, units[n])]
+
+def _stated_rate(preamble: str) -> float | None:
+    stated = re.search(r"(?i)sample ?rate\W*([\d.]+e\+?\d\d?|\d.*)", preamble)
+    return (number(stated[1]) or parse_rate(stated[1]) or None) if stated else None
+
+
+def _time_columns(table: _Table) -> tuple[int | None, set[int]]:
+    """The column that gives the time, if any, and all the columns that are no channel."""
+    titles, places = table.titles, range(len(table.values))
+    timed = [n for n in places if re.match(_TIME_TITLE, titles[n])]
+    timed += [n for n in places if re.match(_TIME_TITLE, table.units[n])]
     timed.sort(key=lambda n: not titles[n].lower().startswith("time"))
-    time = timed[0] if timed else 0 if _rises(values[0]) else None
-    ignored = {time, *timed, *(n for n in range(width) if key(titles[n]).startswith("trigger"))}
-    if timed and not titles[0] and _rises(values[0]):
-        ignored.add(0)  # Row numbers.
-    places = [
-        n
-        for n, column in enumerate(values)
-        if n not in ignored
-        and 2 * sum(map(_is_value, filter(None, column))) > sum(map(bool, column))
-    ]
-    listed = re.search(r"(?i)channels \(\d+/\d+\): *(.*)", above)
-    names = (
-        [name for name in re.split(r" *[,;\t] *", listed[1].strip('" ')) if name] if listed else []
-    )
+    if not (timed and titles[0]) and _rises(table.values[0]):
+        timed.append(0)  # Times with no title, or else row numbers.
+    triggers = [n for n in places if key(titles[n]).startswith("trigger")]
+    return timed[0] if timed else None, {*timed, *triggers}
+
+
+def _channel_columns(table: _Table, ignored: set[int]) -> list[Column]:
+    values = table.values
+    places = [n for n, column in enumerate(values) if n not in ignored and _mostly_values(column)]
+    listed = re.search(r"(?i)channels \(\d+/\d+\): *(.*)", table.preamble)
+    names = list(filter(None, re.split(r" *[,;\t] *", listed[1].strip('" ')))) if listed else []
     if len(names) != len(places):
-        names = [titles[n] or str(count) for count, n in enumerate(places)]
+        names = [table.titles[n] or str(count) for count, n in enumerate(places)]
     columns = [
         Column(n, name, not {cell.lower() for cell in values[n] if _is_value(cell)} <= LEVEL_WORDS)
         for n, name in zip(places, names, strict=True)
     ]
     if len(columns) == 1 and columns[0].analog and all(map(str.isdigit, values[places[0]])):
-        columns = [Column(places[0], str(bit), False, bit) for bit in range(32)]
-    if not columns:
-        return None
+        return [Column(places[0], str(bit), False, bit) for bit in range(_PACKED_CHANNELS)]
+    return columns
 
-    layout = Layout(first, separator, columns, time, None, 0.0, rate or None, False, "")
-    if time is not None and re.match(DATE, values[time][0]):
+
+def _mostly_values(column: list[str]) -> bool:
+    filled = [cell for cell in column if cell]
+    return 2 * sum(map(_is_value, filled)) > len(filled)
+
+
+def _with_time_base(layout: Layout, table: _Table) -> Layout:
+    time = layout.time
+    times = [] if time is None else table.values[time]
+    if times and re.match(DATE, times[0]):
         return layout._replace(unit_ns=1.0, dated=True)
-    if time is not None and {cell.strip("0.,") for cell in values[time]} == {""}:
-        layout, time = layout._replace(time=None), None  # sigrok, when it knows no rate.
-    if time is None:
-        return layout._replace(unit_ns=1e9 / rate if rate else None)
-    if "increment" in (keys := [key(title) for title in titles]) and "start" in keys:
-        start, step = (number(units[keys.index(name)]) for name in ("start", "increment"))
+    # sigrok writes a column of zeros when it knows no rate.
+    if time is None or not any(cell.strip("0.,") for cell in times):
+        return layout._replace(time=None, unit_ns=1e9 / layout.rate if layout.rate else None)
+    keys = [key(title) for title in table.titles]
+    if "increment" in keys and "start" in keys:
+        start, step = (number(table.units[keys.index(name)]) for name in ("start", "increment"))
         if start is not None and step and step > 0:
             return layout._replace(unit_ns=step * 1e9, offset_ns=start * 1e9, rate=1 / step)
-    layout = _with_unit(layout, f"{titles[time]} {units[time]}", values[time], "sigrok" in above)
-    return _untruncated(layout, values[time]) if "sigrok" in above else layout
+    sigrok = "sigrok" in table.preamble
+    layout = _with_unit(layout, f"{table.titles[time]} {table.units[time]}", times, sigrok)
+    return _untruncated(layout, times) if sigrok else layout
 
 
 def _untruncated(layout: Layout, times: list[str]) -> Layout:
@@ -178,8 +218,8 @@ def _titles(lines: Sequence[str], separator: str, width: int) -> tuple[list[str]
         return blank, blank
     units = {key(cell) for cell in rows[-1][1:width]}
     if len(rows) == 2 and units <= {"volt", "volts", "v", "mv", "value", ""}:
-        size = max(len(rows[0]), len(rows[1]))
-        return (rows[0] + [""] * size)[:size], (rows[1] + [""] * size)[:size]
+        pairs = list(zip_longest(*rows, fillvalue=""))
+        return [title for title, _ in pairs], [unit for _, unit in pairs]
     return rows[-1], [""] * len(rows[-1])
 
 

@@ -66,7 +66,7 @@ def looks_like(head: list[str]) -> bool:
     return any(_EVENT.search(line) for line in head)
 
 
-class Trace(Listing):
+class FtraceLog(Listing):
     def __init__(self, text: TextFile, hints: Hints) -> None:
         super().__init__(text, hints)
         sample = list(islice(self._lines(), SAMPLE_ROWS))
@@ -191,4 +191,5 @@ def _smbus(lines: list[_Line]) -> list[_Message]:
     answer = _Message(key, True, reply)
     if call.kind == "read":
         return [_Message(key, False, command), answer]
-    return [_Message(key, False, command + call.data()[skip:])] + [answer] * bool(reply)
+    write = _Message(key, False, command + call.data()[skip:])
+    return [write, answer] if reply else [write]

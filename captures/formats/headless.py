@@ -8,6 +8,8 @@ from i2clab.captures.formats.table import MAX_PREAMBLE, SEPARATORS, Table, cells
 from i2clab.captures.formats.text import TextFile
 
 _Rows = list[list[str]]
+_TYPE, _START_TIME = 1, 2
+"""Columns of Logic 2's data table."""
 _TRUTHS = ("true", "false")
 _SHAPES = {
     "time packetid address data readwrite acknak": (
@@ -65,12 +67,14 @@ def _data_table(rows: _Rows) -> tuple[int, list[str]] | None:
         place: [cell.lower() for cell in row]
         for place, row in enumerate(rows)
         if len(row) > 3
-        and row[1].lower() in ("start", "address", "data", "stop")
-        and number(row[2]) is not None
+        and row[_TYPE].lower() in ("start", "address", "data", "stop")
+        and number(row[_START_TIME]) is not None
     }
     titles: dict[int, str] = {}
     for kind in ("data", "address"):
-        row = next((row for row in found.values() if row[1] == kind and {*row} & {*_TRUTHS}), [])
+        row = next(
+            (row for row in found.values() if row[_TYPE] == kind and {*row} & {*_TRUTHS}), []
+        )
         for column, cell in enumerate(row[4:], 4):
             if cell and column not in titles:
                 truth = "read" if "ack" in titles.values() else "ack"

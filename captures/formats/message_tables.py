@@ -82,8 +82,10 @@ class BusTable(_MessageTable):
             yield START, now, len(opening) > 1, False
             yield from ((BYTE, now, byte, count in refused) for count, byte in enumerate(raw, 1))
             awaited = b"" if read else bytes([raw[0] | 1])
-            gap = JOIN * NOMINAL_BYTE_NS if self._hints.gap is None else self._hints.gap * 1e9
-            due = now + len(raw) * NOMINAL_BYTE_NS * (self._hints.gap is None) + gap
+            if self._hints.gap is None:
+                due = now + (len(raw) + JOIN) * NOMINAL_BYTE_NS
+            else:
+                due = now + self._hints.gap * 1e9
         yield STOP, now, 0, False
         if vague:
             self.notices.append(

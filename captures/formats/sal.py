@@ -72,7 +72,8 @@ class SaleaeCapture(Capture):
                 "use File > Export Raw Data in Logic 2"
             )
         for _ in range(2):  # The first and last sample of a trimmed capture.
-            stream.read(8 * bool(stream.read(1)[0]))
+            if stream.read(1) != b"\0":
+                stream.read(8)
         return _Header(version, rate, stream.unpack("<Q")[0])
 
     def rows(self, chosen: Sequence[Channel]) -> Iterator[Edges]:

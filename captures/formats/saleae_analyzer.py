@@ -62,12 +62,11 @@ class _ByteList(Listing):
         self._byte_ns = {chip: sorted(found)[len(found) // 4] for chip, found in steps.items()}
         self._usual_ns = min(self._byte_ns.values(), default=NOMINAL_BYTE_NS)
         if hints.gap is None:
+            split = f", and a pause of {format_ns(SPLIT * self._usual_ns)} in a write for a STOP"
             self.notices.append(
                 "the file has no START or STOP, so a read within about "
                 f"{format_ns(JOIN * self._usual_ns)} of a write is taken for a repeated START"
-                + f", and a pause of {format_ns(SPLIT * self._usual_ns)} in a write for a STOP"
-                * (not self._numbered)
-                + "; --gap sets the pause"
+                f"{'' if self._numbered else split}; --gap sets the pause"
             )
 
     def _is_within(self, byte_times: float, last: _Row, row: _Row) -> bool:

@@ -41,6 +41,10 @@ class _RowError(Exception):
     """Its arguments are a row of a block, and what is wrong there."""
 
 
+_EXACT_FLOAT_NS = 1e15
+"""A float holds times up to about this to the nanosecond."""
+
+
 class _Block:
     """Lines of comma-separated cells. Empty rows and comments are left out."""
 
@@ -157,23 +161,27 @@ class SampleTable(Capture):
                 try:
                     edges = self._edges(block, columns, last, done)
                 except _RowError as error:
-                    fault = f"line {block.lines[error.args[0]]}: {error.args[1]}"
-                    block.keep(error.args[0])
+                    row, cause = error.args
+                    fault = f"line {block.lines[row]}: {cause}"
+                    block.keep(row)
             if edges:
                 # The last time may go on in the next block, so it waits for that.
                 last, done = Edges(edges.ticks[-1:], edges.levels[-1:]), done + len(block)
                 yield Edges(edges.ticks[:-1], edges.levels[:-1])
             if fault:
                 yield from [last] if last else []
-                raise CaptureError(f"{self.path}, {fault}; mend it or export it again")
+                raise CaptureError(f"{self.path}, {fault}; fix it or export it again")
         yield from [last] if last else []
         self.ragged = self._text.ragged
 
     def remarks(self) -> list[str]:
         analog = [column for column in self._chosen if column.place in self._comparators]
-        return [text for c in analog for text in self._comparators[c.place].remarks(c.name)] + [
-            f"{self._merged:,} pulses are lost, as rows share a time; save it with more digits"
-        ] * bool(self._merged)
+        texts = [text for c in analog for text in self._comparators[c.place].remarks(c.name)]
+        if self._merged:
+            texts.append(
+                f"{self._merged:,} pulses are lost, as rows share a time; save it with more digits"
+            )
+        return texts
 
     def _edges(self, block: _Block, columns: list[Column], last: Edges | None, done: int) -> Edges:
         block.check_width()
@@ -227,7 +235,8 @@ class SampleTable(Capture):
         first = self._exact(block.texts(self._layout.time or 0)[0])
         return (
             first
-            if first.is_finite() and abs(float(first)) * (self._layout.unit_ns or 1) > 1e15
+            if first.is_finite()
+            and abs(float(first)) * (self._layout.unit_ns or 1) > _EXACT_FLOAT_NS
             else None
         )
 
@@ -248,8 +257,8 @@ class SampleTable(Capture):
                             block.check_width()
                             yield block.numbers(place)
                             break
-                        except _RowError as error:
-                            block.keep(error.args[0])
+                        except _RowError:
+                            block.keep(row)
 
         if place not in self._comparators:
             self._comparators[place] = Comparator(pieces())

@@ -71,7 +71,7 @@ def open_stream(text: TextFile, hints: Hints) -> Listing | None:
     if sigrok_text.looks_like(head):
         return sigrok_text.Annotations(text, hints)
     if ftrace.looks_like(head):
-        return ftrace.Trace(text, hints)
+        return ftrace.FtraceLog(text, hints)
     if own.is_wire(head):
         return own.WireText(text, hints)
     if total_phase.looks_like(head):

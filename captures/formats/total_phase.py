@@ -53,7 +53,7 @@ class Monitor(Listing):
                 elif not mark:
                     raise CaptureError(
                         f"{self.path}, line {number}: {token[0][:20]!r} is not a byte like 4d or "
-                        "an address like <50:w>; mend it or copy it again"
+                        "an address like <50:w>; fix it or copy it again"
                     )
 
 

@@ -81,9 +81,10 @@ class ValueChangeDump(Capture):
         for match in re.finditer(rb"(?is)\$(\w+)(\s.*?)??\s\$end(?!\S)", header):
             keyword, words = match[1].lower(), (match[2] or b"").split()
             if keyword == b"var" and len(words) >= 4 and re.fullmatch(rb"\d{1,9}", words[1]):
-                width = 64 if words[0].lower() in (b"real", b"string") else int(words[1])
-                name = re.sub(r" ?\[\d+:\d+\]$| (?=\[)", "", decode(b" ".join(words[3:])))
-                signal = signals.setdefault(words[2], len(signals))
+                kind, size, code, *reference = words
+                width = 64 if kind.lower() in (b"real", b"string") else int(size)
+                name = re.sub(r" ?\[\d+:\d+\]$| (?=\[)", "", decode(b" ".join(reference)))
+                signal = signals.setdefault(code, len(signals))
                 number = len(self.channels)
                 self.channels.append(Channel(".".join([*scopes, name]), number, width, signal))
             elif keyword == b"scope":
@@ -137,7 +138,8 @@ class ValueChangeDump(Capture):
 
     def _body(self) -> Iterator[bytes]:
         inside = False
-        for block in self._split()[1]:
+        _, blocks = self._split()
+        for block in blocks:
             if inside:
                 block = b"$comment " + block
             if b"$comment" in block:

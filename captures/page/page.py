@@ -166,7 +166,7 @@ class Page:
             {
                 "severity": f.severity,
                 "rule": f.rule,
-                "message": printable(f"{f.device}: " * bool(f.device) + f.message),
+                "message": printable(f"{f.device}: {f.message}" if f.device else f.message),
                 "section": f.section,
                 "count": count,
                 "places": [*dict.fromkeys([f.time_ns, *places[f.rule, f.device, f.message]])][

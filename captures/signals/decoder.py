@@ -12,6 +12,7 @@ from i2clab.captures.signals.edges import Edges, Times, changes, line
 from i2clab.protocols.errors import CaptureError
 from i2clab.protocols.transfer import Message, Transfer, message_key
 
+_TEN_BIT_HEADER = 0xF0
 MAX_MESSAGES = 50_000
 """A transfer with more repeated STARTs than this is given in parts, to bound memory."""
 MAX_MESSAGE_BYTES = 1 << 21
@@ -200,10 +201,14 @@ class Decoder:
                     part = self._whole(part)
                 # The last clock before a condition belongs to the condition.
                 cut = _text(chunk.bits[rest : rest + spare - 1]) if spare > 1 else ""
-                data = part[0]
-                key = data[0] >> 1 if data and data[0] < 0xF0 else message_key(data, messages)
-                times = part[2:] if len(data) != 1 else map(tuple, part[2:])  # As in a batch.
-                messages.append(_new(Message, (key, data, part[1], start, *times, cut)))
+                data, refusals, *times = part
+                key = (
+                    data[0] >> 1
+                    if data and data[0] < _TEN_BIT_HEADER
+                    else message_key(data, messages)
+                )
+                stamps = times if len(data) != 1 else map(tuple, times)  # As in a batch.
+                messages.append(_new(Message, (key, data, refusals, start, *stamps, cut)))
                 if stop or len(messages) >= MAX_MESSAGES:
                     yield Transfer(tuple(messages), time, stop)
                     messages.clear()

@@ -15,6 +15,7 @@ I2C_MAJOR = 89
 NODE = re.compile(r"/dev/i2c[-/]\d+")
 RETRIES, TIMEOUT, SLAVE, TENBIT, FUNCS, SLAVE_FORCE, RDWR, PEC = range(0x0701, 0x0709)
 SMBUS = 0x0720
+_INT_MAX, _TIMEOUT_UNIT_NS = 2**31 - 1, 10 * MILLISECOND
 _SMBUS_CALL, _MESSAGE, _MESSAGES = map(struct.Struct, ("BBIP", "HHHP", "PI"))
 
 
@@ -44,12 +45,12 @@ class Ioctls:
             client.pec = bool(argument)
         elif request not in (RETRIES, TIMEOUT):
             return -errno.ENOTTY
-        elif argument >> 31:
+        elif argument > _INT_MAX:
             return -errno.EINVAL
         elif request == RETRIES:
             client.retries = argument
         else:
-            self._set_timeout(argument * 10 * MILLISECOND)
+            self._set_timeout(argument * _TIMEOUT_UNIT_NS)
         return 0
 
     def _smbus(self, client: Client, pid: int, address: int) -> int:

@@ -101,18 +101,19 @@ def host_links(bus: Bus, wires: Wiring, number: Callable[[str], Key]) -> dict[Ke
     links: dict[Key, Link] = {}
     for wire in _each(wires):
         ends = sorted((end.strip() for end in wire.split("=")), key=lambda end: "." in end)
-        if len(ends) != 2 or "." not in ends[1]:
+        if len(ends) != 2 or "." not in ends[-1]:
             raise InputError(f"{wire!r} is no wire; write it like D4=cat3649.ADIM")
-        link = find_pin(bus, ends[1])
-        if "." in ends[0]:
-            source = find_pin(bus, ends[0])
+        other, chip_pin = ends
+        link = find_pin(bus, chip_pin)
+        if "." in other:
+            source = find_pin(bus, other)
             if not source.can_drive or _direction(link) == "out":
                 source, link = link, source
             source.device.connect(source.pin, link.device, link.pin)
         elif link.device.pin(link.pin).analog:
-            raise InputError(f"{ends[1]} is analog; give it volts in its SPEC, like anlg=1.5")
-        elif links.setdefault(number(ends[0]), link) is not link:
-            raise InputError(f"{ends[0]} is wired twice; give it one chip pin")
+            raise InputError(f"{chip_pin} is analog; give it volts in its SPEC, like anlg=1.5")
+        elif links.setdefault(number(other), link) is not link:
+            raise InputError(f"{other} is wired twice; give it one chip pin")
     return links
 
 

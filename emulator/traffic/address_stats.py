@@ -34,12 +34,12 @@ class Repeats:
     def add(self, transfer: Transfer, time_ns: int) -> None:
         self.count += 1
         self.first = self.first or transfer
-        self.places += [time_ns] * (self.count <= MAX_PLACES)
+        if self.count <= MAX_PLACES:
+            self.places.append(time_ns)
 
     def report(self, counter: FindingCounter, rule: Rule, key: int, text: str) -> None:
         if self.count > 1 and not self.disproved:
-            counter.add(rule, self.places, text, kind=key, transfer=self.first)
-            counter.groups[rule.id, "", key].count = self.count
+            counter.add(rule, self.places, text, kind=key, transfer=self.first, count=self.count)
 
 
 class AddressStats:
@@ -72,8 +72,8 @@ class AddressStats:
         self._refusals += len(run)
         self._refused_until = run[-1].start_ns
         self._refused_write = self._refused_write or not (run[0].raw[0] & run[-1].raw[0] & 1)
-        if (room := MAX_PLACES - len(self.places)) > 0:
-            self.places += [message.start_ns for message in run[:room]]
+        if (space := MAX_PLACES - len(self.places)) > 0:
+            self.places += [message.start_ns for message in run[:space]]
         if restarted:
             self._restarts.add(transfer, run[0].start_ns)
             self._restart_read = run[0].read
@@ -105,7 +105,7 @@ class AddressStats:
             self._restarts.disproved = True  # It was only busy.
         length = self._refused_until - self._refused_from
         if self._last and length > self._longest_busy:
-            if self._refusals >= MIN_REFUSALS and length > max(BUSY_NS, self._patience()):
+            if self._refusals >= MIN_REFUSALS and length > max(BUSY_NS, self._allowed_busy_ns()):
                 self._outage = self._refused_from, length, self._refusals, self._refused_in
             self._longest_busy = length
         self._refusals = 0
@@ -119,7 +119,7 @@ class AddressStats:
         elif last and not last.read and len(last.data) <= 2 and last.data.strip(b"\xff"):
             self._blank_reads.add(transfer, message.start_ns)
 
-    def _patience(self) -> int:
+    def _allowed_busy_ns(self) -> int:
         """For how long the present refusals may be those of a busy chip."""
         commanded = self._last and not self._last.read
         usual = MEASURING_NS if not self._refused_write else BUSY_NS if commanded else 0
@@ -130,7 +130,7 @@ class AddressStats:
         """After the last transfer. ``busy``: the chip is known to have been at work."""
         name, length = format_key(self.key), self._refused_until - self._refused_from
         fix = "check its supply, reset pin, wiring and multiplexer, and what was last sent to it"
-        if self._last and self._refusals >= MIN_REFUSALS and length >= self._patience():
+        if self._last and self._refusals >= MIN_REFUSALS and length >= self._allowed_busy_ns():
             if not busy:
                 text = (
                     f"{name} last answers at {self.last_answer_ns / 1e9:.6f} s, and is then "

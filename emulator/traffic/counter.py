@@ -33,8 +33,12 @@ class FindingCounter:
         kind: object = None,
         worst: tuple[float, int] | None = None,
         transfer: Transfer | None = None,
+        count: int | None = None,
     ) -> None:
-        """Count these times. ``worst`` is the badness and time of the one described."""
+        """Count these times, or ``count`` if they are only the first few.
+
+        ``worst`` is the badness and the time of the one that ``message`` describes.
+        """
         badness, time = worst or (0, times[0])
         key = rule.id, device, kind
         group = self.groups.get(key)
@@ -43,7 +47,7 @@ class FindingCounter:
             finding.transfer = transfer
             group = self.groups.setdefault(key, Group(finding, badness))
             group.finding, group.badness = finding, badness
-        group.count += len(times)
+        group.count += len(times) if count is None else count
         group.places += times[: MAX_PLACES - len(group.places)]
 
     def keep(self, wanted: Callable[[Finding], bool]) -> None:

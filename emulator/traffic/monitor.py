@@ -36,8 +36,12 @@ SCAN_SIZE = 8
 PROBE_TRIES = 3
 PROBE_RETRIES = 10
 """As many count as one probe if they come in a row, and a neighbour answers afterwards."""
+NEIGHBOURS = 8
+"""Three address pins give a chip a block of this many addresses."""
 MAX_LOST = 4096
 _WIRE = itemgetter(*map(Message._fields.index, ("key", "raw", "nacks", "cut")))
+Chips = dict[int, "Device"]
+"""By their addresses."""
 
 
 class TrafficMonitor:
@@ -111,32 +115,16 @@ class TrafficMonitor:
         chips = {own: chip for chip in devices if (own := chip._bus_address) is not None}
         called = self.addresses.keys() | self.excused
         idle = {key: chip for key, chip in chips.items() if called.isdisjoint(_heard(chip))}
-        probed = [key for key in silent if self.addresses[key].messages <= self.count // SCAN_SIZE]
-        if len(probed) >= SCAN_SIZE:
-            found = format_addresses(sorted(key & ~TEN_BIT for key in alive)) or "none"
-            message = f"{len(probed)} addresses are tried in vain, as in a scan; {found} answered"
-            self._counter.add(SCAN, [min(self.addresses[key].places[0] for key in probed)], message)
-            silent = [key for key in silent if key not in probed or key in chips]
-        known = [*idle, *chips, *alive]
-        for key in sorted(silent, key=lambda key: shifted_from(key, known) is None):
-            shifted = shifted_from(key, known)
-            if key in chips:
-                fix = f"{chips[key].name} is there, so check its reset, supply and multiplexer"
-            elif shifted is not None:
-                idle.pop(shifted, None)
-                slip = "once too few" if key == shifted >> 1 else "once too often"
-                fix = (
-                    f"it is {format_key(shifted)} shifted {slip}, so the driver mixes up 7-bit "
-                    "and 8-bit addresses"
-                )
-            elif idle:
-                meant = idle.pop(min((abs(other - key), other) for other in idle)[1])
-                fix = f"nothing goes to {meant}, so check the address on both sides"
-            elif self._is_probe(key, bool(chips), (wanted or {}).get(key)):
-                continue
-            else:
-                fix = _guess(key)
-            self._add_silent(NO_ANSWER, key, f"{format_key(key)} never answers; {fix}")
+        silent = self._without_scan(silent, alive, chips)
+        causes = _causes(silent, alive, chips, idle)
+        for key in silent:
+            if (
+                key in causes
+                or idle
+                or not self._is_probe(key, bool(chips), (wanted or {}).get(key))
+            ):
+                fix = causes.get(key) or _guess(key)
+                self._add_silent(NO_ANSWER, key, f"{format_key(key)} never answers; {fix}")
         for key, device in idle.items():
             others = format_addresses(sorted(k & ~TEN_BIT for k in alive if k not in chips))
             fix = f"the traffic has {others}" if others else "check its address"
@@ -145,12 +133,26 @@ class TrafficMonitor:
             message = f"no transfer goes to {format_key(key)}; {fix}"
             self._counter.add(NOT_ADDRESSED, [start_ns], message, device=str(device))
 
+    def _without_scan(self, silent: list[int], alive: list[int], chips: Chips) -> list[int]:
+        """Report a scan, if there was one, and return the addresses that it does not explain."""
+        probed = [key for key in silent if self.addresses[key].messages <= self.count // SCAN_SIZE]
+        if len(probed) < SCAN_SIZE:
+            return silent
+        found = format_addresses(sorted(key & ~TEN_BIT for key in alive)) or "none"
+        message = f"{len(probed)} addresses are tried in vain, as in a scan; {found} answered"
+        self._counter.add(SCAN, [min(self.addresses[key].places[0] for key in probed)], message)
+        return [key for key in silent if key not in probed or key in chips]
+
     def _is_probe(self, key: int, chips_known: bool, wanted: bool | None) -> bool:
         """Few tries, where every expected chip is in use or a neighbour answers afterwards."""
         stats = self.addresses[key]
         if wanted is not None and chips_known:
             return not wanted
-        neighbours = (other for near, other in self.addresses.items() if near >> 3 == key >> 3)
+        neighbours = (
+            other
+            for near, other in self.addresses.items()
+            if near // NEIGHBOURS == key // NEIGHBOURS
+        )
         moved_on = any(other.last_answer_ns >= stats.places[-1] for other in neighbours)
         allowed = PROBE_RETRIES if moved_on and self._turns[key] == 1 else PROBE_TRIES
         if stats.messages > allowed or not (chips_known or moved_on):
@@ -162,8 +164,36 @@ class TrafficMonitor:
 
     def _add_silent(self, rule: Rule, key: int, message: str) -> None:
         stats = self.addresses[key]
-        self._counter.add(rule, stats.places, message, kind=key, transfer=stats.first)
-        self._counter.groups[rule.id, "", key].count = stats.messages
+        self._counter.add(
+            rule, stats.places, message, kind=key, transfer=stats.first, count=stats.messages
+        )
+
+
+def _causes(silent: list[int], alive: list[int], chips: Chips, idle: Chips) -> dict[int, str]:
+    """What the known chips say of why these addresses do not answer.
+
+    A chip that one of them was meant for is taken out of ``idle``, so one mistake is one finding.
+    """
+    causes, known = {}, [*idle, *chips, *alive]
+    for key in silent:
+        if key in chips:
+            causes[key] = f"{chips[key].name} is there, so check its reset, supply and multiplexer"
+        elif (shifted := shifted_from(key, known)) is not None:
+            idle.pop(shifted, None)
+            slip = "once too few" if key == shifted >> 1 else "once too often"
+            causes[key] = (
+                f"it is {format_key(shifted)} shifted {slip}, so the driver mixes up 7-bit "
+                "and 8-bit addresses"
+            )
+    only_pair = len(silent) == len(chips) == 1
+    for key in silent:
+        fitting = [
+            own for own, chip in idle.items() if only_pair or key & ~TEN_BIT in chip.addresses
+        ]
+        if fitting and key not in causes:
+            meant = idle.pop(min(fitting, key=lambda own: (abs(own - key), own)))
+            causes[key] = f"nothing goes to {meant}, so check the address on both sides"
+    return causes
 
 
 def _heard(chip: "Device") -> set[int]:

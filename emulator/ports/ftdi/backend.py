@@ -5,6 +5,7 @@ The program under ``i2clab run`` may use another Python, without i2clab, so this
 
 from __future__ import annotations
 
+import errno
 import os
 import select
 import socket
@@ -17,6 +18,14 @@ FTDI_VENDOR = 0x0403
 PACKET = 512
 STATUS = b"\x32\x60"
 """Starts each packet. pyftdi sends more only while it sees the 0x60, transmitter empty."""
+SIO_RESET, SIO_MODEM_STATUS = 0x00, 0x05
+PURGE_COMMANDS, PURGE_REPLIES = 1, 2
+"""Values of SIO_RESET that empty only one of the two buffers."""
+CONTROL, WRITE, WRITE_NO_REPLY = b"c", b"w", b"s"
+_DEVICE_TO_HOST, _STRING_DESCRIPTOR, _US_ENGLISH = 0x80, 3, "\u0409"
+_LIBUSB_NO_DEVICE = -4
+_SET_LOW = b"\x80"
+_LINGER_POLLS = 200
 HEAD = struct.Struct("<cBI")
 """A request to `i2clab run`: kind, control request, and value or length."""
 REPLY = struct.Struct("<?I")
@@ -119,14 +128,14 @@ class Backend:
     def ctrl_transfer(
         self, handle: int, kind: int, request: int, value: int, index: int, data: Any, timeout: int
     ) -> int:
-        if kind == 0x80:
-            names = ("\u0409", "FTDI", f"{self._model.name} (i2clab)", "I2CLAB")
+        if kind == _DEVICE_TO_HOST:  # A standard request. pyusb makes them only for strings.
+            names = (_US_ENGLISH, "FTDI", f"{self._model.name} (i2clab)", "I2CLAB")
             text = names[value & 3].encode("utf-16-le")
-            reply = bytes([len(text) + 2, 3]) + text
+            reply = bytes([len(text) + 2, _STRING_DESCRIPTOR]) + text
         else:
             reply = self._adapter.control(request, value)
-            if kind & 0x80:
-                reply = reply or (STATUS if request == 0x05 else b"\xff" * len(data))
+            if kind & _DEVICE_TO_HOST:
+                reply = reply or (STATUS if request == SIO_MODEM_STATUS else b"\xff" * len(data))
         return _fill(data, reply)
 
     def bulk_write(
@@ -155,7 +164,7 @@ def _fill(buffer: Any, data: bytes) -> int:
 
 def linger(poll: Any) -> None:
     """Stay awake briefly for an answer: waking a sleeping core takes longer than most do."""
-    for _ in range(200):
+    for _ in range(_LINGER_POLLS):
         if poll(0):
             return
         os.sched_yield()
@@ -173,13 +182,13 @@ class RemoteAdapter:
         self._busy = False
 
     def control(self, request: int, value: int) -> bytes:
-        if request == 0 and value != 1:
+        if request == SIO_RESET and value != PURGE_COMMANDS:
             self._replies.clear()
-        return self._ask(HEAD.pack(b"c", request, value))
+        return self._ask(HEAD.pack(CONTROL, request, value))
 
     def write(self, data: bytes) -> None:
-        only_sets_pins = data and not (self._busy or len(data) % 3 or data[::3].strip(b"\x80"))
-        kind = b"s" if only_sets_pins else b"w"  # That has no reply, so need not wait for one.
+        only_sets_pins = data and not (self._busy or len(data) % 3 or data[::3].strip(_SET_LOW))
+        kind = WRITE_NO_REPLY if only_sets_pins else WRITE
         self._replies += self._ask(HEAD.pack(kind, 0, len(data)) + data)
 
     def read(self, size: int) -> bytes:
@@ -198,7 +207,7 @@ class RemoteAdapter:
                 self._ready.register(self._socket, select.POLLIN)
                 self._owner = os.getpid()
             self._socket.sendall(request)
-            if request[:1] == b"s":
+            if request[:1] == WRITE_NO_REPLY:
                 return b""
             linger(self._ready.poll)
             reply = self._socket.recv(1 << 16)
@@ -210,4 +219,5 @@ class RemoteAdapter:
         except (OSError, struct.error) as error:
             from usb.core import USBError
 
-            raise USBError("No such device (it may have been disconnected)", -4, 19) from error
+            message = "No such device (it may have been disconnected)"
+            raise USBError(message, _LIBUSB_NO_DEVICE, errno.ENODEV) from error

@@ -12,7 +12,7 @@ from itertools import groupby
 
 from i2clab.emulator.ports.ftdi.pace import Pace
 from i2clab.emulator.ports.ftdi.pins import SCL_SENSE
-from i2clab.emulator.ports.ftdi.window import SPEEDS, Sampler, Span
+from i2clab.emulator.ports.ftdi.window import MAX_SPEED, MIN_SPEED, Duration, Sampler
 from i2clab.protocols.units import SECOND
 
 ADDRESS_BITS = 8
@@ -37,13 +37,13 @@ class ControllerClock:
         If the clock is ``uneven``, a long bit may be a delayed one, and is not believed at once.
         """
         self._expected, self._pace, self._sampler = expected, pace, sampler
-        self._fastest = min(pace.fastest(), SPEEDS[1])
+        self._fastest = min(pace.fastest(), MAX_SPEED)
         slow = expected < _SLOW and not surprised
         self._trial = self._window_at(expected * _HEADROOM if slow else self._fastest)
         """The window until a fall has been seen."""
         self._outlasted = 0
         self._second_chances = _SECOND_CHANCES if uneven else 0
-        self._highs: deque[Span] = deque(maxlen=_REMEMBERED_BITS)
+        self._highs: deque[Duration] = deque(maxlen=_REMEMBERED_BITS)
 
     @property
     def known(self) -> bool:
@@ -59,11 +59,11 @@ class ControllerClock:
     def speed(self) -> float:
         """In Hz. A usual one if that fits, and otherwise as if high and low were equally long."""
         if not self._highs:
-            return SPEEDS[0]
+            return MIN_SPEED
         measured = float(f"{SECOND / 2 / self._high().middle:.2g}")
-        return self._usual_speed() or min(max(measured, SPEEDS[0]), self._fastest)
+        return self._usual_speed() or min(max(measured, MIN_SPEED), self._fastest)
 
-    def note(self, high: Span) -> None:
+    def note(self, high: Duration) -> None:
         """A bit was high for this long."""
         self._highs.append(high)
 
@@ -74,7 +74,9 @@ class ControllerClock:
             numbers = list(run)
             first, last = numbers[0], numbers[-1]
             if high and first and last + 1 < len(samples):
-                pulses.append(Span(times[last] - times[first], times[last + 1] - times[first - 1]))
+                pulses.append(
+                    Duration(times[last] - times[first], times[last + 1] - times[first - 1])
+                )
         if pulses:
             self.note(min(pulses, key=lambda span: span.most))
 
@@ -82,7 +84,7 @@ class ControllerClock:
         """An address bit outlasted its window. If all do, the clock is taken for the slowest."""
         self._outlasted += 1
         if self._outlasted == ADDRESS_BITS:
-            self._trial = self._window_at(SPEEDS[0])
+            self._trial = self._window_at(MIN_SPEED)
             return
         pace, times = self._pace, self._sampler.times
         reach = _GROWTH * (times[self._trial - 1] - pace.read) - pace.wait - pace.set
@@ -96,9 +98,9 @@ class ControllerClock:
 
     def _window_at(self, speed: float) -> int:
         half = SECOND / speed / 2
-        return self._sampler.window(Span(half - self._pace.read / 2, half))
+        return self._sampler.window(Duration(half - self._pace.read / 2, half))
 
-    def _high(self) -> Span:
+    def _high(self) -> Duration:
         """The upper quartile: a few delayed bits do not move it, and few bits outlast it."""
         return sorted(self._highs)[3 * (len(self._highs) - 1) // 4]
 

@@ -16,7 +16,7 @@ from i2clab.emulator.ports.ftdi.mpsse import (
 )
 from i2clab.emulator.ports.ftdi.pace import Pace, measure
 from i2clab.emulator.ports.ftdi.pins import OLD_SCL_PULL, REWIRE, SCL_PULL, SCL_SENSE, SDA
-from i2clab.emulator.ports.ftdi.window import SPEEDS
+from i2clab.emulator.ports.ftdi.window import MAX_SPEED
 from i2clab.protocols.timing import MODES
 from i2clab.protocols.units import format_ns, format_quantity
 
@@ -25,7 +25,7 @@ SLOWEST_RISE_NS = 1000
 _SETTLING_SAMPLES = 60
 
 
-class Check(NamedTuple):
+class Result(NamedTuple):
     passed: bool
     text: str
     warns: bool = False
@@ -35,42 +35,42 @@ class Check(NamedTuple):
         return f"{label:7} {self.text}"
 
 
-def adapters() -> Iterator[Check]:
+def adapters() -> Iterator[Result]:
     try:
         import usb.core
         from pyftdi.usbtools import UsbTools
 
         found = list(usb.core.find(True, UsbTools._load_backend(), idVendor=FTDI_VENDOR))
     except (ImportError, OSError, ValueError) as error:
-        yield Check(False, hardware.diagnose(error))
+        yield Result(False, hardware.diagnose(error))
         return
     models = {model.product: key for key, model in MODELS.items()}
     if not any(device.idProduct in models for device in found):
-        yield Check(False, "no FT232H, FT2232H or FT4232H is plugged in; connect one")
+        yield Result(False, "no FT232H, FT2232H or FT4232H is plugged in; connect one")
     for device in found:
         if key := models.get(device.idProduct):
             yield from _adapter(device, key)
 
 
-def _adapter(device: Any, key: str) -> Iterator[Check]:
+def _adapter(device: Any, key: str) -> Iterator[Result]:
     name = MODELS[key].name
     try:
         serial = device.serial_number
     except (OSError, ValueError, NotImplementedError) as error:
-        yield Check(False, f"{name}: {hardware.diagnose(error)}")
+        yield Result(False, f"{name}: {hardware.diagnose(error)}")
         return
     place = serial or f"{device.bus:x}:{device.address:x}"
-    yield Check(True, f"{name} at ftdi://ftdi:{key[2:]}:{place}/1")
+    yield Result(True, f"{name} at ftdi://ftdi:{key.removeprefix('ft')}:{place}/1")
     with suppress(OSError, NotImplementedError):
         if device.is_kernel_driver_active(0):
-            yield Check(
+            yield Result(
                 True,
                 "the serial driver ftdi_sio is bound to it; i2clab unbinds that while it runs, "
                 "so close any program that has its /dev/ttyUSB open",
             )
 
 
-def examine(url: str) -> Iterator[Check]:
+def examine(url: str) -> Iterator[Result]:
     """Pulls each line low for some microseconds, so the bus should be idle."""
     with closing(hardware.open_mpsse(url)) as ftdi, hardware.explained(url):
         pace = measure(ftdi)
@@ -78,9 +78,9 @@ def examine(url: str) -> Iterator[Check]:
         yield from _wiring(ftdi, max(pace.read, 0))
 
 
-def _pace(pace: Pace) -> Iterator[Check]:
+def _pace(pace: Pace) -> Iterator[Result]:
     if pace.read <= 0:
-        yield Check(
+        yield Result(
             False, "its opcodes could not be timed; try again on an idle computer, with no hub"
         )
         return
@@ -89,14 +89,14 @@ def _pace(pace: Pace) -> Iterator[Check]:
         "setting them": pace.set,
         "a wait that is met": pace.wait,
     }
-    yield Check(True, ", ".join(f"{what} takes {format_ns(ns)}" for what, ns in times.items()))
-    fastest = min(pace.fastest(), SPEEDS[1])
-    yield Check(
+    yield Result(True, ", ".join(f"{what} takes {format_ns(ns)}" for what, ns in times.items()))
+    fastest = min(pace.fastest(), MAX_SPEED)
+    yield Result(
         fastest >= MODES[0].clock, f"that allows serving up to {format_quantity(fastest, 'Hz')}"
     )
 
 
-def _wiring(ftdi: Any, step: float) -> Iterator[Check]:
+def _wiring(ftdi: Any, step: float) -> Iterator[Result]:
     def pulse(pin: int) -> tuple[int, bytes]:
         """The pins while one is pulled low, and their samples after it is let go."""
         samples = bytes([GET_LOW]) * _SETTLING_SAMPLES
@@ -108,34 +108,35 @@ def _wiring(ftdi: Any, step: float) -> Iterator[Check]:
         low, after = pulse(pulled)
         return bool(after[-1] & sensed and not low & sensed)
 
-    idle = pulse(0)[0]
+    idle, _ = pulse(0)
     if follows(OLD_SCL_PULL, SCL_SENSE):
         role, lines = "serving: SCL on AD4 and AD5, SDA on AD6", (OLD_SCL_PULL, SDA)
-        yield Check(True, REWIRE, warns=True)
+        yield Result(True, REWIRE, warns=True)
     elif follows(SCL_PULL, SCL_SENSE):
         role, lines = "serving: SCL on AD5 and AD7, SDA on AD6", (SCL_PULL, SDA)
     elif follows(DATA_OUT, DATA_IN):
         role, lines = "controlling: SCL on AD0, SDA on AD1 and AD2", (CLOCK, DATA_OUT)
         if ftdi.has_drivezero is False and follows(CLOCK, SCL_PULL):
-            yield Check(True, DIODE, warns=True)
+            yield Result(True, DIODE, warns=True)
     elif ~idle & (SCL_SENSE | DATA_IN):
-        yield Check(False, "a line is low with nobody pulling; power the bus and fit pull-ups")
+        yield Result(False, "a line is low with nobody pulling; power the bus and fit pull-ups")
         return
     else:
-        yield Check(
+        yield Result(
             False, "it is wired for neither job; join AD5 to AD7 to serve, AD1 to AD2 to control"
         )
         return
-    yield Check(True, f"wired for {role}")
+    yield Result(True, f"wired for {role}")
     if follows(*lines):
-        yield Check(False, "SCL and SDA are joined; separate them")
+        yield Result(False, "SCL and SDA are joined; separate them")
     for name, pin in zip(("SCL", "SDA"), lines, strict=True):
-        rise = next((n for n, sample in enumerate(pulse(pin)[1]) if sample & pin), None)
+        _, released = pulse(pin)
+        rise = next((n for n, sample in enumerate(released) if sample & pin), None)
         if rise is None:
-            yield Check(False, f"{name} stays low; power the bus and fit a pull-up")
+            yield Result(False, f"{name} stays low; power the bus and fit a pull-up")
         elif (rise - 1) * step > SLOWEST_RISE_NS:
-            yield Check(
+            yield Result(
                 False, f"{name} takes {format_ns(rise * step)} to rise; fit a 2.2 to 4.7 kΩ pull-up"
             )
         else:
-            yield Check(True, f"{name} is pulled up")
+            yield Result(True, f"{name} is pulled up")

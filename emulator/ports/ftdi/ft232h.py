@@ -7,6 +7,7 @@ from i2clab.emulator.bus.access import clock_of, journal_of, targets_of
 from i2clab.emulator.bus.bus import Bus
 from i2clab.emulator.bus.clock import NEVER
 from i2clab.emulator.bus.wire import Wires
+from i2clab.emulator.ports.ftdi.backend import PURGE_COMMANDS, PURGE_REPLIES, SIO_RESET
 from i2clab.emulator.ports.ftdi.mpsse import (
     CLOCK,
     DATA_IN,
@@ -21,11 +22,13 @@ from i2clab.protocols.errors import InputError
 from i2clab.protocols.findings import Rule
 from i2clab.protocols.units import SECOND
 
-REQUEST_RESET, REQUEST_LATENCY, REQUEST_BIT_MODE, REQUEST_PINS = 0x00, 0x09, 0x0B, 0x0C
+REQUEST_LATENCY, REQUEST_BIT_MODE, REQUEST_PINS = 0x09, 0x0B, 0x0C
 MODE_BIT_BANG, MODE_MPSSE = 0x01, 0x02
 SYNC_OPCODES = (0xAA, 0xAB)
 """Programs send these on purpose, to find the engine's "bad command" reply."""
-_SDA = DATA_OUT | DATA_IN
+_SCL, _SDA = CLOCK | RETURN_CLOCK, DATA_OUT | DATA_IN
+_I2C_PINS = CLOCK | _SDA
+_PULLED_UP = 0xFFFF & ~(_SCL | _SDA)
 
 BAD_OPCODE = Rule("ftdi.bad-opcode", "error", "The adapter gets an unknown opcode.", "AN_108 3.1")
 STRETCH_IGNORED = Rule("ftdi.stretch-ignored", "error", "The adapter clocks while SCL is held.")
@@ -60,17 +63,17 @@ class ControllerBoard:
         moved = (low ^ self._low) | (high ^ self._high)
         self._low, self._high = low, high
         self._wires.drive(not low & CLOCK, not low & _SDA)
-        if moved >> 3:
+        if moved & ~_I2C_PINS:
             for number, link in self._links.items():
                 if moved >> number & 1:
                     link.drive(bool(high >> number & 1) if (low | high) >> number & 1 else None)
 
     def read(self) -> int:
         wires = self._wires
-        levels = 0xFF78 | wires.scl * (CLOCK | RETURN_CLOCK) | wires.sda * _SDA
+        levels = _PULLED_UP | (_SCL if wires.scl else 0) | (_SDA if wires.sda else 0)
         for number, link in self._links.items():
             levels = levels & ~(1 << number) | link.read() << number
-        return (levels | self._high & ~7) & ~self._low
+        return (levels | self._high & ~_I2C_PINS) & ~self._low
 
     def wait_for(self, pin: int, level: bool, limit: int) -> bool:
         if not pin:
@@ -117,10 +120,10 @@ class Adapter:
 
     def control(self, request: int, value: int) -> bytes:
         engine = self.engine
-        if request == REQUEST_RESET:
-            if value != 2:
+        if request == SIO_RESET:
+            if value != PURGE_REPLIES:
                 engine.commands.clear()
-            if value != 1:
+            if value != PURGE_COMMANDS:
                 engine.replies.clear()
                 engine.flushed = 0
         elif request == REQUEST_LATENCY:

@@ -10,7 +10,10 @@ CLOCK_BITS, CLOCK_BYTES, DRIVE_ZERO = 0x8E, 0x8F, 0x9E
 BAD_COMMAND = 0xFA
 CLOCK, DATA_OUT, DATA_IN, WAIT_PIN, RETURN_CLOCK = 1 << 0, 1 << 1, 1 << 2, 1 << 5, 1 << 7
 
+_CONTROL_OPCODES = 0x40
+"""Opcodes below this shift data, and are made of the flags below."""
 _BIT_MODE, _LSB_FIRST, _WRITES, _READS = 0x02, 0x08, 0x10, 0x20
+_MASTER_CLOCK_MHZ = 60
 _SWITCHES = {
     0x84: ("loopback", True),
     0x85: ("loopback", False),
@@ -102,7 +105,8 @@ class Engine:
                 if opcode in (GET_LOW, GET_HIGH):
                     if len(self.replies) >= self.model.fifo:
                         break
-                    self.replies.append(board.read() >> 8 * (opcode == GET_HIGH) & 0xFF)
+                    pins = board.read()
+                    self.replies.append((pins >> 8 if opcode == GET_HIGH else pins) & 0xFF)
                     board.advance(self.read_ns)
                     at += 1
                 elif opcode == SET_LOW and at + 3 <= end:
@@ -110,8 +114,9 @@ class Engine:
                     while commands.startswith(command, at):  # Repeats only pass time.
                         at += 3
                     board.advance(step)
-                    self.values = self.values & 0xFF00 | command[1]
-                    self.directions = self.directions & 0xFF00 | command[2]
+                    _, values, directions = command
+                    self.values = self.values & 0xFF00 | values
+                    self.directions = self.directions & 0xFF00 | directions
                     self._drive()
                     board.advance(step * ((at - first) // 3 - 1))
                 elif opcode in (WAIT_HIGH, WAIT_LOW):
@@ -125,7 +130,9 @@ class Engine:
                     if until_flush and self.flushed:
                         break
                 else:
-                    size = _size(commands, at) if opcode < 0x40 else _SIZES.get(opcode, 1)
+                    size = (
+                        _size(commands, at) if opcode < _CONTROL_OPCODES else _SIZES.get(opcode, 1)
+                    )
                     if at + size > end or not self._execute(commands[at : at + size], limit):
                         break
                     at += size
@@ -134,16 +141,16 @@ class Engine:
 
     def _execute(self, command: bytearray, limit: int) -> bool:
         opcode = command[0]
-        if opcode < 0x40 and opcode & (_WRITES | _READS):
+        if opcode < _CONTROL_OPCODES and opcode & (_WRITES | _READS):
             return self._shift(command, limit)
         word = int.from_bytes(command[1:], "little")
         if opcode in _SWITCHES:
             setattr(self, *_SWITCHES[opcode])
         elif opcode == SET_HIGH:
             self.board.advance(self.opcode_ns)
-            high_values, high_directions = command[1] << 8, command[2] << 8
+            _, values, directions = command
             self.set_pins(
-                self.values & 0xFF | high_values, self.directions & 0xFF | high_directions
+                self.values & 0xFF | values << 8, self.directions & 0xFF | directions << 8
             )
         elif opcode == SET_DIVISOR:
             self.divisor = word
@@ -153,7 +160,8 @@ class Engine:
                 for _ in range(count):
                     self._clock_bit(None, limit)
             else:
-                return self._pause(self.pause_ns + count * self._timing()[1], limit)
+                _, period = self._timing()
+                return self._pause(self.pause_ns + count * period, limit)
         elif opcode == DRIVE_ZERO and self.model.name == "FT232H":
             self.drive_zero = word
             self._drive()
@@ -172,13 +180,15 @@ class Engine:
 
     def _timing(self) -> tuple[int, int]:
         """Half a clock, and a bit's whole time."""
-        half = round((1 + self.divisor) * (5 if self.divide_by_5 else 1) * 1000 / 60)
+        half = round((1 + self.divisor) * (5 if self.divide_by_5 else 1) * 1000 / _MASTER_CLOCK_MHZ)
         return half, half * (3 if self.three_phase else 2)
 
     def _shift(self, command: bytearray, limit: int) -> bool:
         opcode, board = command[0], self.board
-        bits = (command[1] & 7) + 1 if opcode & _BIT_MODE else 8
-        count = 1 if opcode & _BIT_MODE else command[1] + 256 * command[2] + 1
+        if opcode & _BIT_MODE:
+            count, bits = 1, command[1] % 8 + 1
+        else:
+            count, bits = int.from_bytes(command[1:3], "little") + 1, 8
         half, period = self._timing()
         if self.adaptive and not self.values & CLOCK and not self._clock_can_rise(limit):
             return False

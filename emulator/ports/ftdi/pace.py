@@ -18,7 +18,11 @@ from i2clab.emulator.ports.ftdi.mpsse import (
 from i2clab.protocols.units import MICROSECOND, SECOND
 
 _IDLE_US, _QUEUED, _BYTES_A_ROUND = 4096, 3, 300
-_MOST_ROUNDS = 1000
+_ROUNDS, _MOST_ROUNDS = 64, 1000
+_PAUSES_BELOW_NS = 400
+"""Only an adapter that reads its pins this quickly is ever asked to pause between samples."""
+_IDLE_SAMPLES = 400
+_BUS_PINS = 0xF0
 _LOW_SHARE = 0.44
 """Of a period, the time that SCL can be counted on to stay low."""
 _SPARE_NS = 150
@@ -47,15 +51,19 @@ class Pace(NamedTuple):
 
 def measure(ftdi: Any) -> Pace:
     """It moves no pin. A wait cannot be timed on a busy bus, and then counts as the slowest."""
-    read, _ = _timed(ftdi, bytes([GET_LOW]), 64)
+    read, _ = _timed(ftdi, bytes([GET_LOW]), _ROUNDS)
     if read < _QUICK_NS:
-        read, _ = _timed(ftdi, bytes([GET_LOW]), 128)
-    setting, _ = _timed(ftdi, bytes([SET_LOW, 0, 0]), 64)
-    pause = _timed(ftdi, bytes([CLOCK_BITS, 0]), 64)[0] - MICROSECOND if read < 400 else read
-    levels = {sample & WAIT_PIN for sample in hardware.ask(ftdi, bytes([GET_LOW]) * 400, 400)}
+        read, _ = _timed(ftdi, bytes([GET_LOW]), 2 * _ROUNDS)
+    setting, _ = _timed(ftdi, bytes([SET_LOW, 0, 0]), _ROUNDS)
+    pause = read
+    if read < _PAUSES_BELOW_NS:
+        one_cycle, _ = _timed(ftdi, bytes([CLOCK_BITS, 0]), _ROUNDS)
+        pause = one_cycle - MICROSECOND
+    samples = hardware.ask(ftdi, bytes([GET_LOW]) * _IDLE_SAMPLES, _IDLE_SAMPLES)
+    levels = {sample & WAIT_PIN for sample in samples}
     wait = max(read, setting)
     if len(levels) == 1:
-        taken, seen = _timed(ftdi, bytes([WAIT_HIGH if levels.pop() else WAIT_LOW]), 64)
+        taken, seen = _timed(ftdi, bytes([WAIT_HIGH if levels.pop() else WAIT_LOW]), _ROUNDS)
         wait = taken if len(seen) == 1 else wait
     return Pace(read, max(setting, read / 8), max(wait, read / 8), max(pause, 0))
 
@@ -68,7 +76,7 @@ def _timed(ftdi: Any, opcode: bytes, rounds: int) -> tuple[float, set[int]]:
     engine runs dry: the rounds before and after are then fitted apart, and more are added.
     """
     count = _BYTES_A_ROUND // len(opcode)
-    replies = count * (opcode[0] == GET_LOW) + 1
+    replies = count + 1 if opcode[0] == GET_LOW else 1
     idle = bytes([CLOCK_BYTES]) + (_IDLE_US // 8 - 1).to_bytes(2, "little")
     one_round = idle + opcode * count + bytes([GET_LOW, FLUSH])
     ftdi.write_data(one_round * (_QUEUED - 1))
@@ -78,7 +86,7 @@ def _timed(ftdi: Any, opcode: bytes, rounds: int) -> tuple[float, set[int]]:
         len(arrivals) < _MOST_ROUNDS and sum(len(s) ** 3 for s in _steady(arrivals)) < rounds**3
     ):
         ftdi.write_data(one_round)
-        seen.add(hardware.ask(ftdi, b"", replies)[-1] & 0xF0)
+        seen.add(hardware.ask(ftdi, b"", replies)[-1] & _BUS_PINS)
         arrivals.append(hardware.now_ns())
     hardware.ask(ftdi, b"", replies * (_QUEUED - 1))
     return (_slope(_steady(arrivals)) - _IDLE_US * MICROSECOND) / (count + 2), seen

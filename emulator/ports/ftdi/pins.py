@@ -18,7 +18,8 @@ REWIRE = (
     "SCL is tied to AD4, which the adapter drives high as DTR# whenever it is not serving, "
     "against your MCU; move that wire to AD7"
 )
-_LOOKS = 5
+_LOOKS, _SAMPLES = 5, 160
+_MOSTLY = 0.8
 
 
 def spare_pin(name: str) -> int:
@@ -29,7 +30,8 @@ def spare_pin(name: str) -> int:
 
 
 def uart_warnings(pull: int, spare: Collection[int]) -> list[str]:
-    return [REWIRE] * (pull == OLD_SCL_PULL) + [
+    texts = [REWIRE] if pull == OLD_SCL_PULL else []
+    return texts + [
         f"the adapter drives D{number} high as {UART_OUTPUTS[number]} whenever it is not serving; "
         "use D1 or D3 in its place, or put 1 kΩ in series"
         for number in sorted(spare)
@@ -40,8 +42,8 @@ def uart_warnings(pull: int, spare: Collection[int]) -> list[str]:
 def find_scl_pull(ftdi: Any, spare: Collection[int] = ()) -> int | None:
     """The pin that is joined to SCL. A busy bus shows it; an idle one gets one harmless pulse."""
     pins = [pin for pin in (SCL_PULL, OLD_SCL_PULL) if pin.bit_length() - 1 not in spare]
-    look = bytes([GET_LOW, CLOCK_BITS, 0]) * 160
-    samples = b"".join(hardware.ask(ftdi, look, 160) for _ in range(_LOOKS))
+    look = bytes([GET_LOW, CLOCK_BITS, 0]) * _SAMPLES
+    samples = b"".join(hardware.ask(ftdi, look, _SAMPLES) for _ in range(_LOOKS))
     if low := [sample for sample in samples if not sample & SCL_SENSE]:
         high = [sample for sample in samples if sample & SCL_SENSE]
         joined = [pin for pin in pins if _mostly(low, pin, False) and _mostly(high, pin, True)]
@@ -55,4 +57,4 @@ def find_scl_pull(ftdi: Any, spare: Collection[int] = ()) -> int | None:
 
 def _mostly(samples: list[int], pin: int, level: bool) -> bool:
     """On an edge, two pins of one wire may differ."""
-    return sum(bool(sample & pin) == level for sample in samples) >= 0.8 * len(samples)
+    return sum(bool(sample & pin) == level for sample in samples) >= _MOSTLY * len(samples)

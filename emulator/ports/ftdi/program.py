@@ -29,6 +29,8 @@ PACKET = 510
 """A program fits one USB packet, so that the engine cannot run dry while SCL is free."""
 _PROBE_SAMPLES = 36
 _PROBED_PERIOD_NS = 10 * MICROSECOND
+_LISTENING_PAUSES_US = (0,) * 150 + (1,) * 40 + (3,) * 60
+"""The pause after each sample: close together for a fast clock, then wider for a slow one."""
 _SAMPLE = bytes([GET_LOW])
 
 
@@ -55,7 +57,7 @@ class Programmer:
 
     def listening(self, spare: Spare) -> tuple[Program, list[float]]:
         """Only samples, for longer than any clock stays high, and their times. Then it holds."""
-        pace, pauses = self._pace, (0,) * 150 + (1,) * 40 + (3,) * 60
+        pace, pauses = self._pace, _LISTENING_PAUSES_US
         commands, times = self.pins(spare, False, True), [0.0]
         for cycles in pauses:
             commands += _SAMPLE + (bytes([CLOCK_BITS, cycles - 1]) if cycles else b"")

@@ -22,6 +22,7 @@ WATCHDOG_NS = 500 * MILLISECOND
 PROBED_PROGRAMS = 20
 BROKEN_LIMIT = 5
 LONG_PULSES_LIMIT = 8
+MIN_OPCODE_NS, MAX_OPCODE_NS = 50, 5000
 
 WATCHDOG = Rule("ftdi.watchdog", "warning", "The clock stops while a chip holds SDA low.")
 LOST_SYNC = Rule("ftdi.lost-sync", "error", "A pulse is missed, or message after message is cut.")
@@ -34,8 +35,17 @@ class FtdiTarget:
             target.serve()
 
     Wire SCL to AD5 and AD7, and SDA to AD6. The controller must honour clock stretching. Leaving
-    the block, in any way, lets go of both lines. Each opcode is timed, unless ``opcode_time``
-    gives one time for all. Wiring that can harm a board gets a `UserWarning`.
+    the block, in any way, lets go of both lines. Wiring that can harm a board gets a `UserWarning`.
+
+    Args:
+        url: The adapter, as pyftdi names it.
+        bus: The chips that answer.
+        window: How a long pulse of SCL is read: "hybrid", "wide" or "strict". See ftdi.md.
+        opcode_time: The seconds that each of the adapter's opcodes takes; measured by default.
+        wires: The chips' pins that are wired to the adapter's spare pins, as for ``--wire``.
+
+    Raises:
+        InputError: The adapter cannot be opened, is wired wrongly, or is too slow for the bus.
     """
 
     def __init__(
@@ -83,14 +93,15 @@ class FtdiTarget:
 
     def _check_pace(self, given: float | None) -> Pace:
         pace = Pace(*[to_ns(given, "opcode_time")] * 4) if given else measure(self._ftdi)
-        if not 50 <= pace.read <= max(pace) <= 5000:
+        if not MIN_OPCODE_NS <= pace.read <= max(pace) <= MAX_OPCODE_NS:
             raise InputError(
                 f"{self._url}: an opcode seems to take {format_ns(pace.read)} to "
                 f"{format_ns(max(pace))}, which is implausible; give --opcode-time, like 0.5us"
             )
         if self._bus.speed > pace.fastest():
+            slowest = max(pace.read, pace.set, pace.wait)
             raise InputError(
-                f"{self._url}: an opcode takes {format_ns(max(pace[:3]))}, too long for this "
+                f"{self._url}: an opcode takes {format_ns(slowest)}, too long for this "
                 f"clock; run the bus at {format_quantity(pace.fastest(), 'Hz')} at most, "
                 "and give --speed"
             )
@@ -120,9 +131,12 @@ class FtdiTarget:
     def serve(
         self, seconds: float | None = None, until: Callable[[], object] | None = None
     ) -> None:
-        """Answer the bus for this long, or until ``until()`` is true, or for ever.
+        """Answer the bus for ``seconds``, or until calling ``until`` gives true, or for ever.
 
         Between calls the adapter holds SCL low at the next byte, and the controller waits.
+
+        Raises:
+            InputError: The adapter is closed or gone, or the controller ignores clock stretching.
         """
         if self._ftdi is None:
             raise InputError("this FtdiTarget is closed; make a new one")
@@ -205,9 +219,10 @@ class FtdiTarget:
                 "the controller went on while the adapter held SCL low, so it ignores clock "
                 "stretching; use one that honours it (on a Raspberry Pi, the i2c-gpio overlay)"
             )
+        levels = int.from_bytes(replies[:2], "little")
         for number, link in self._links.items():
             if not (self._driven >> number & 1):
-                link.drive(bool(replies[number > 7] >> number % 8 & 1))
+                link.drive(bool(levels >> number & 1))
         self._program, self._slot = None, 0
         replies.clear()
         if follower.broken:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from i2clab.emulator.ports.ftdi.backend import HEAD, REPLY, Backend
+from i2clab.emulator.ports.ftdi.backend import CONTROL, HEAD, REPLY, WRITE_NO_REPLY, Backend
 from i2clab.emulator.ports.ftdi.ft232h import Adapter
 
 MAX_WRITE = 1 << 20
@@ -46,15 +46,15 @@ class UsbConnection:
         self._received += data
         while len(self._received) >= HEAD.size:
             kind, request, value = HEAD.unpack_from(self._received)
-            end = HEAD.size + (0 if kind == b"c" else value)
+            end = HEAD.size + (0 if kind == CONTROL else value)
             if len(self._received) < end:
                 return bool(data) and end < MAX_WRITE
             payload, self._received = self._received[HEAD.size : end], self._received[end:]
-            if kind == b"c":
+            if kind == CONTROL:
                 reply = self._adapter.control(request, value)
             else:
                 self._adapter.write(payload)
-                if kind == b"s":
+                if kind == WRITE_NO_REPLY:
                     continue
                 reply = self._adapter.read(1 << 15)
             busy = bool(self._adapter.engine.commands or self._adapter.engine.replies)

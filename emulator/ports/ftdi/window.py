@@ -15,11 +15,11 @@ from i2clab.protocols.timing import MODES
 from i2clab.protocols.units import MICROSECOND, SECOND
 
 WINDOWS = ("hybrid", "wide", "strict")
-SPEEDS = (5_000, 400_000)
+MIN_SPEED, MAX_SPEED = 5_000, 400_000
 _STANDARD, _FAST = MODES[:2]
 _SHORTEST_START_NS = _STANDARD.start_setup + _STANDARD.start_hold
 """A repeated START may keep SCL high for only this long, however slow the clock is."""
-_LONGEST_NS = 1.1 * SECOND / SPEEDS[0] / 2
+_LONGEST_NS = 1.1 * SECOND / MIN_SPEED / 2
 _SPACED_BELOW_NS = 350
 """Reads as quick as this get pauses between them late in a window, which must fit one packet."""
 _SKEW_NS = 300
@@ -27,7 +27,7 @@ _SKEW_NS = 300
 _SLOWEST_RISE_NS = 1000
 
 
-class Span(NamedTuple):
+class Duration(NamedTuple):
     """A time that lies between two samples, in nanoseconds."""
 
     least: float
@@ -44,14 +44,14 @@ class Pulse(NamedTuple):
     kind: Literal["bit", "condition", "long", "missed"]
     """A long pulse outlasts its window with SDA steady: a slow condition, or a delayed bit. One is
     missed if it was over before the first sample, or the next began before the last."""
-    high: Span | None = None
+    high: Duration | None = None
     """How long SCL was high for a bit."""
 
 
 def check_settings(speed: float, window: str) -> None:
     if window not in WINDOWS:
         raise InputError(f"window={window!r} is unknown; {choices(str(window), WINDOWS)}")
-    if not SPEEDS[0] <= speed <= SPEEDS[1]:
+    if not MIN_SPEED <= speed <= MAX_SPEED:
         raise InputError(f"a speed of {speed:g} Hz is out of range; give 5k to 400k")
 
 
@@ -74,7 +74,7 @@ class Sampler:
     def commands(self, samples: int) -> bytes:
         return b"".join(self._opcodes[:samples])
 
-    def window(self, high: Span, period: float | None = None) -> int:
+    def window(self, high: Duration, period: float | None = None) -> int:
         """How many samples reach past a bit's fall, and end in time for the next rise.
 
         SCL is taken to be low for as long as it is surely high, unless its ``period`` is known.
@@ -107,4 +107,6 @@ class Sampler:
         settled = samples[: bisect_right(self.times, last - early)]
         if any(bool(pins & SDA) != level for pins in settled):
             return Pulse(level, "condition")
-        return Pulse(level, "bit", Span(last, self.times[highs])) if fell else Pulse(level, "long")
+        return (
+            Pulse(level, "bit", Duration(last, self.times[highs])) if fell else Pulse(level, "long")
+        )

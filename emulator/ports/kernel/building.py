@@ -45,7 +45,7 @@ def build(
             kernel = _publish(variant, work, facts | {"origin": origin and os.path.abspath(origin)})
     except tools.ToolFailed as error:
         raise InputError(
-            f"the kernel does not build: {error}; mend that and run this again"
+            f"the kernel does not build: {error}; fix that and run this again"
         ) from None
     except OSError as error:
         place = error.filename or store.home()

@@ -10,7 +10,7 @@ from functools import partial
 
 from i2clab.emulator.bus.bus import Bus
 from i2clab.emulator.ports.kernel.guest import Guest
-from i2clab.emulator.ports.kernel.kernel import KernelFailed, Session
+from i2clab.emulator.ports.kernel.kernel import Boot, KernelFailed
 from i2clab.emulator.ports.kernel.log import WARNING
 from i2clab.emulator.ports.kernel.system import Settings
 from i2clab.emulator.ports.wiring import Wiring
@@ -31,7 +31,7 @@ def run_in_guest(
     """Returns the command's status, or 1 if the kernel fails. To be watched, it keeps real time."""
     for number in (*_heeded(), signal.SIGALRM):
         signal.signal(number, signal.default_int_handler)
-    with closing(Session(bus, settings, wires)) as session:
+    with closing(Boot(bus, settings, wires)) as session:
         guest, began = session.guest, time.monotonic()
         guest.on_output, guest.on_input = partial(_show, guest), _take
         if draw:

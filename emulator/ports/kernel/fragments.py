@@ -45,7 +45,7 @@ def read_fragment(kernel: Built, path: str) -> Fragment:
         raise InputError("a fragment needs gcc; install it with: sudo apt install gcc") from None
     if done.returncode:
         reason = done.stderr.decode(errors="replace").strip().partition("\n")[0]
-        raise InputError(f"--fragment {path}: {reason}; mend it")
+        raise InputError(f"--fragment {path}: {reason}; fix it")
     text = re.sub(r"/(dts-v1|plugin)/\s*;", "", done.stdout.decode(errors="replace"))
     return Fragment(path, _applied(text))
 

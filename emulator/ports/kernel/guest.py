@@ -8,6 +8,7 @@ import errno
 import socket
 import struct
 from collections.abc import Callable, Mapping, Sequence
+from enum import StrEnum
 from typing import NamedTuple
 
 from i2clab.emulator.bus.access import clock_of
@@ -26,6 +27,8 @@ TRANSFER, RESULT, LOG, OUTPUT, INPUT, DRIVE, LOOK, OVERDUE, ARRIVAL, WATCH = ran
 _QUESTION, _ANSWER, _MESSAGE = map(struct.Struct, ("<IIQ", "<iIQQII", "<HHH"))
 _ORDER, _CALLERS = struct.Struct("<IIQ"), struct.Struct("<32Q")
 BOOT_SECONDS, BLOCKED_NS, MAX_ORDER = 60, 120 * SECOND, 1 << 18
+RELEASED = 2
+"""A line's level when the guest drives it neither way."""
 ALL_HIGH, NO_LIMIT = (1 << 32) - 1, 1 << 62
 
 
@@ -38,6 +41,25 @@ class Limits(NamedTuple):
     """Transfers, lines of the log and pieces of output."""
     silence: float = 0
     """Real seconds with no word from the guest; 0 for any."""
+
+
+class Order(StrEnum):
+    """What the agent can be told to do, by its letter in agent.c."""
+
+    READ = "R"
+    WRITE = "W"
+    LIST = "L"
+    LOAD_MODULE = "M"
+    UNLOAD_MODULE = "U"
+    END_LOG_LINE = "F"
+    EXECUTE = "X"
+    SLEEP = "S"
+
+
+class Reply(NamedTuple):
+    result: int
+    """A number, or minus an errno."""
+    data: bytes
 
 
 class Stopped(Exception):
@@ -112,14 +134,14 @@ class Guest:
 
     def order(
         self, letter: str, path: str = "", data: bytes = b"", number: int = 0, rest_ns: int = 0
-    ) -> tuple[int, bytes]:
+    ) -> Reply:
         order = _ORDER.pack(ord(letter), number, rest_ns) + path.encode(errors="surrogateescape")
         if len(order := order + b"\0" + data) > MAX_ORDER:
             raise InputError("the command and its environment exceed 256 kB; shorten them")
         self._began, self._excused, self._blocked = self._now, rest_ns, 0
         self._answer(len(order), order, min(self.limits.time_ns + rest_ns, self.step_ns))
         result = self._serve()
-        return int.from_bytes(result[4:8], "little", signed=True), result[8:]
+        return Reply(int.from_bytes(result[4:8], "little", signed=True), result[8:])
 
     def _serve(self) -> bytes:
         if self.limits.silence != self._in_force.silence:
@@ -152,7 +174,12 @@ class Guest:
 
     def _question(self) -> tuple[int, int, bytes]:
         data = self._buffer
-        while len(data) < 16 or len(data) < 16 + (head := _QUESTION.unpack_from(data))[1]:
+        while True:
+            if len(data) >= _QUESTION.size:
+                kind, size, now = _QUESTION.unpack_from(data)
+                if len(data) >= (end := _QUESTION.size + size):
+                    self._buffer = data[end:]
+                    return kind, now, data[_QUESTION.size : end]
             try:
                 piece = self._socket.recv(1 << 16)
             except BlockingIOError:
@@ -162,8 +189,6 @@ class Guest:
             if not piece:
                 raise Stopped("ended")
             data += piece
-        self._buffer = data[16 + head[1] :]
-        return head[0], head[2], data[16 : 16 + head[1]]
 
     def sense(self) -> None:
         """Read the chips' pins, after whatever may have moved them."""
@@ -190,7 +215,7 @@ class Guest:
         while at < len(body):
             address, flags, size = _MESSAGE.unpack_from(body, at)
             key = address & 0x3FF | TEN_BIT if flags & M_TEN else address & 0x7F
-            at += 6 if flags & M_READ else 6 + size
+            at += _MESSAGE.size if flags & M_READ else _MESSAGE.size + size
             payload = size if flags & M_READ else body[at - size : at]
             requests.append((key, payload, bool(flags & M_RECV_LEN)))
         try:
@@ -215,9 +240,13 @@ class Guest:
             line, level = body
             self._driven = self._driven & ~(1 << line) | bool(level) << line
             if line in self._links:
-                self._links[line].drive(None if level == 2 else bool(level))
+                self._links[line].drive(None if level == RELEASED else bool(level))
         if kind == WATCH:
-            (self._watched.add if body[1] else self._watched.discard)(body[0])
+            line, watched = body
+            if watched:
+                self._watched.add(line)
+            else:
+                self._watched.discard(line)
         if kind == OVERDUE:
             return self._overdue(body, number)
         self.sense()

@@ -26,7 +26,7 @@ class KernelFailed(ChildProcessError):
     """The kernel has warned, crashed or hung. The guest is gone."""
 
 
-class Session:
+class Boot:
     """One boot."""
 
     def __init__(self, bus: Bus, settings: Settings, wires: Wiring) -> None:
@@ -96,8 +96,19 @@ class Kernel:
         with Kernel(Bus(LM75(temperature=31.5))) as linux:
             assert linux.run("cat /sys/class/hwmon/*/temp1_input").stdout == "31500\\n"
 
-    ``modules`` are C files or folders of your own, and ``fragment`` is device tree source to add.
-    A kernel warning, crash or hang raises `ChildProcessError`. See docs/kernel.md.
+    A chip that is left without its driver gets a `UserWarning`. See docs/kernel.md.
+
+    Args:
+        bus: The chips. The guest has them on ``/dev/i2c-1``.
+        modules: C files or folders with drivers of your own.
+        fragment: A file of device tree source to add.
+        checked: Whether to boot the kernel that has KASAN and lockdep. By default that one is
+            preferred when ``modules`` are given.
+        wires: The chips' pins that are wired to the guest's GPIO lines, as for ``--wire``.
+
+    Raises:
+        InputError: No kernel has been built, or a module does not compile or load.
+        ChildProcessError: The kernel warned, crashed or hung.
     """
 
     def __init__(
@@ -112,7 +123,7 @@ class Kernel:
         paths = [modules] if isinstance(modules, str | os.PathLike) else modules
         extra = None if fragment is None else os.fspath(fragment)
         self.bus = bus
-        self._session = Session(
+        self._session = Boot(
             bus, Settings(tuple(os.fspath(path) for path in paths), extra, checked), wires
         )
         self._session.guest.limits = Limits(silence=60)
@@ -136,23 +147,34 @@ class Kernel:
         check: bool = True,
         timeout: float = 60,
     ) -> "subprocess.CompletedProcess[str]":
-        """Run a line for ``sh``, or a program's words. ``timeout`` is in real seconds."""
+        """Run a command in the guest, and return its status and output.
+
+        Args:
+            command: A line for ``sh``, or a program and its arguments.
+            input: Its standard input.
+            check: Whether a status other than 0 raises.
+            timeout: How many real seconds it may take.
+
+        Raises:
+            subprocess.CalledProcessError: The command failed, and ``check`` is set.
+            subprocess.TimeoutExpired: It took too long.
+            ChildProcessError: The kernel warned, crashed or hung. The guest is then gone.
+        """
         words = ["sh", "-c", command] if isinstance(command, str) else list(map(os.fspath, command))
         check_command(words)
-        guest, streams = self._session.guest, {1: bytearray(), 2: bytearray()}
+        guest, stdout, stderr = self._session.guest, bytearray(), bytearray()
+        streams = {1: stdout, 2: stderr}
         guest.on_output = lambda stream, data: streams[stream].extend(data)
         guest.on_input, guest.limits = io.BytesIO(input.encode()).read, Limits(silence=timeout)
         deadline = time.monotonic() + timeout
 
         def check_time() -> None:
             if time.monotonic() > deadline:
-                raise subprocess.TimeoutExpired(
-                    command, timeout, bytes(streams[1]), bytes(streams[2])
-                )
+                raise subprocess.TimeoutExpired(command, timeout, bytes(stdout), bytes(stderr))
 
         guest.on_time = check_time
         status = self._session.run(words)
-        texts = (streams[stream].decode(errors="replace") for stream in (1, 2))
+        texts = (stream.decode(errors="replace") for stream in (stdout, stderr))
         done = subprocess.CompletedProcess(command, status, *texts)
         if check and status:
             error = subprocess.CalledProcessError(status, command, done.stdout, done.stderr)
@@ -161,6 +183,7 @@ class Kernel:
         return done
 
     def close(self) -> None:
+        """Shut the guest down."""
         self._session.close()
 
     def __enter__(self) -> Self:

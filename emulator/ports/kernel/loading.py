@@ -3,7 +3,7 @@
 import os
 from collections.abc import Iterable, Sequence
 
-from i2clab.emulator.ports.kernel.guest import Guest
+from i2clab.emulator.ports.kernel.guest import Guest, Order
 from i2clab.emulator.ports.kernel.places import Places
 from i2clab.emulator.ports.kernel.store import Module
 from i2clab.protocols.errors import InputError
@@ -29,9 +29,12 @@ class Loader:
         for name in module.depends:
             if result := self.insert(self._places.modules[name]):
                 return result
-        result = self._guest.order("M", module.path, module.parameters.encode())[0]
+        result = self._guest.order(
+            Order.LOAD_MODULE, module.path, module.parameters.encode()
+        ).result
         self._forget(module, wholly=bool(result))
-        self._loaded += [module.name] * (not result)
+        if not result:
+            self._loaded.append(module.name)
         return result
 
     def require(self, module: Module) -> None:
@@ -39,14 +42,14 @@ class Loader:
         if result := self.insert(module):
             said = "".join(f", {entry.text}" for entry in self._guest.log[start:][-1:])
             raise InputError(
-                f"the module {module.name} does not load ({os.strerror(-result)}{said}); mend it"
+                f"the module {module.name} does not load ({os.strerror(-result)}{said}); fix it"
             )
 
     def remove(self, modules: Iterable[Module]) -> bool:
         """The latest first. Returns whether all have gone; one with no exit function stays."""
         given = {module.name: module for module in modules}
         for name in [name for name in reversed(self._loaded) if name in given]:
-            if self._guest.order("U", name)[0]:
+            if self._guest.order(Order.UNLOAD_MODULE, name).result:
                 return False
             self._loaded.remove(name)
             self._forget(given[name], wholly=True)

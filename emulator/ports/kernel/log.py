@@ -38,6 +38,13 @@ class Frame(NamedTuple):
     offset: int
 
 
+class Report(NamedTuple):
+    text: str
+    """What the driver did."""
+    start: int
+    """The index of its first entry."""
+
+
 def parse(record: bytes, offset_ns: int) -> Entry:
     """From the form of /dev/kmsg."""
     head, _, text = record.decode(errors="replace").partition("\n")[0].partition(";")
@@ -50,30 +57,24 @@ def parse(record: bytes, offset_ns: int) -> Entry:
     )
 
 
-def _find_report(entries: Sequence[Entry]) -> tuple[str, int] | None:
-    start = None
+def report_in(entries: Sequence[Entry]) -> Report | None:
+    """The first warning, oops or checker's report."""
+    oops = None
     for index, entry in enumerate(entries):
-        if start is None and entry.text.startswith(_OOPS):
-            start = index
+        if oops is None and entry.text.startswith(_OOPS):
+            oops = index
         for pattern, sentence in _REPORTS if entry.level <= WARNING else ():
             if match := re.match(pattern, entry.text):
-                return sentence.format(*match.groups()).rstrip(
-                    "!"
-                ), index if start is None else start
+                text = sentence.format(*match.groups()).rstrip("!")
+                return Report(text, index if oops is None else oops)
     return None
-
-
-def report_in(entries: Sequence[Entry]) -> tuple[str, list[Frame]] | None:
-    """The first warning, oops or checker's report: what the driver did, and the calls under way."""
-    found = _find_report(entries)
-    return found and (found[0], frames_in(entries[found[1] :]))
 
 
 def telling_part(entries: Sequence[Entry]) -> list[Entry]:
     """From the first report on, or else the end; without registers, stack words and guesses."""
-    found = _find_report(entries)
-    kept = [e for e in entries[found[1] if found else 0 :] if not _NOISE.search(e.text)]
-    return kept[:SHOWN_ENTRIES] if found else kept[-SHOWN_ENTRIES:]
+    report = report_in(entries)
+    kept = [e for e in entries[report.start if report else 0 :] if not _NOISE.search(e.text)]
+    return kept[:SHOWN_ENTRIES] if report else kept[-SHOWN_ENTRIES:]
 
 
 def frames_in(entries: Sequence[Entry]) -> list[Frame]:

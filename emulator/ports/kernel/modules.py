@@ -85,7 +85,9 @@ def compiled(kernel: Built, given: str) -> list[Module]:
         )
     found = glob(f"{escape(home)}/**/*" if whole else f"{escape(home)}/*.h", recursive=True)
     inputs = sorted(name for name in found if _SOURCES.fullmatch(os.path.basename(name)))
-    inputs = [name for name in inputs if os.path.isfile(name)] + [path] * (not whole)
+    inputs = [name for name in inputs if os.path.isfile(name)]
+    if not whole:
+        inputs.append(path)
     stem = f"module-{digest([], path)}-"
     try:
         folder = kernel.path("extra", stem + digest(inputs, *inputs))
@@ -113,15 +115,14 @@ def _compile(kernel: Built, home: str, inputs: list[str], name: str | None, work
             file.write(f"obj-m := {name}.o\n")
     # Messages and debug data are to name the user's own files.
     flags = f"{EXACT_LINES} -ftrack-macro-expansion=0"
-    flags += f" -ffile-prefix-map={work}={home} -iquote {home}" * bool(
-        re.fullmatch(r"[\w/.+-]+", home)
-    )
+    if re.fullmatch(r"[\w/.+-]+", home):
+        flags += f" -ffile-prefix-map={work}={home} -iquote {home}"
     line = ["make", "-C", kernel.source, "ARCH=um", f"O={kernel.path('build')}", f"M={work}"]
     try:
         tools.run([*line, f"CFLAGS_MODULE={flags}", "modules"])
     except tools.ToolFailed as error:
         reason = str(error).replace(work, os.path.relpath(home)).removeprefix("./")
-        fix = "mend it"
+        fix = "fix it"
         if "undefined!" in reason:
             fix = f"add the option that has it, with {kernel.how_to_add}"
         elif _OTHER_VERSION.search(reason):

@@ -84,8 +84,8 @@ class Places:
     @cached_property
     def _symbols(self) -> tuple[list[int], list[str]]:
         with open(self._kernel.path("System.map"), encoding="ascii") as file:
-            rows = [row.split() for row in file if row[17] in "tT"]
-        return [int(row[0], 16) for row in rows], [row[2].partition(".")[0] for row in rows]
+            rows = [(at, name) for at, kind, name in map(str.split, file) if kind in "tT"]
+        return [int(at, 16) for at, _ in rows], [name.partition(".")[0] for _, name in rows]
 
     def why_mute(self, addresses: Sequence[int]) -> str:
         """If whatever called the driver takes no error from it: why."""
@@ -99,7 +99,7 @@ class Places:
 @cache
 def _why_mute(caller: str, release: str) -> str:
     older = [*map(int, re.findall(r"\d+", release)[:2])] < [6, 17]
-    hooks = (*_NO_WAY_TO_REPORT, *[_BEFORE_6_17] * older)
+    hooks = (*_NO_WAY_TO_REPORT, _BEFORE_6_17) if older else _NO_WAY_TO_REPORT
     return next((why for name, why in hooks if re.fullmatch(name, caller)), "")
 
 

@@ -91,10 +91,11 @@ def _texts(data: bytes) -> Iterator[Text]:
     """From an ELF64 file's table of sections; pyelftools would take longer than a boot."""
     table, _, _, _, _, step, count, names = struct.unpack_from("<QIHHHHHH", data, 40)
     rows = [struct.unpack_from("<I4xQ8xQQ8xQ", data, table + n * step) for n in range(count)]
+    _, _, names_at, _, _ = rows[names]
     ends = [0, 0]
     for name_at, flags, _, size, alignment in rows:
         if flags & _CODE == _CODE:
-            start = rows[names][2] + name_at
+            start = names_at + name_at
             name = data[start : data.index(0, start)].decode(errors="replace")
             for_init = name.startswith(".init")
             offset = ends[for_init] + -ends[for_init] % (alignment or 1)
@@ -124,7 +125,8 @@ class Built:
 
     @property
     def how_to_add(self) -> str:
-        return f"'i2clab kernel build{' --checked' * self.checked} --config OPTION'"
+        flag = " --checked" if self.checked else ""
+        return f"'i2clab kernel build{flag} --config OPTION'"
 
     @cached_property
     def modules(self) -> dict[str, Module]:

@@ -12,7 +12,7 @@ from i2clab.emulator.bus.bus import Bus
 from i2clab.emulator.ports.commands import check_program
 from i2clab.emulator.ports.kernel import log, store, tools
 from i2clab.emulator.ports.kernel.fragments import read_fragment
-from i2clab.emulator.ports.kernel.guest import Guest, Stopped
+from i2clab.emulator.ports.kernel.guest import Guest, Order, Stopped
 from i2clab.emulator.ports.kernel.loading import Loader
 from i2clab.emulator.ports.kernel.matching import given_modules
 from i2clab.emulator.ports.kernel.places import Place, Places
@@ -25,6 +25,7 @@ from i2clab.protocols.units import MILLISECOND, SECOND
 DEVICES, DRIVERS = "/sys/bus/i2c/devices", "/sys/bus/i2c/drivers"
 AUTOPROBE = "/sys/bus/i2c/drivers_autoprobe"
 SETTLING_ROUNDS, UPTIME_NS = 200, 60 * SECOND
+CANNOT_EXECUTE, MAX_ATTRIBUTE_SIZE = 126, 4096
 WORK_NS = 5 * MILLISECOND
 _PLATFORM = "/sys/bus/platform/devices"
 _FIXED_DATE = "time-travel-start=1700000000000000000"
@@ -59,7 +60,8 @@ class System:
         tree = Tree(bus, settings.number, self._own, fragment)
         self._blob = tree.compiled(kernel)
         self.nodes, self._has_more = tree.nodes, tree.has_more or settings.fragment
-        self._boot_line, self._number = _FIXED_DATE * repeatable, settings.number
+        self._boot_line = _FIXED_DATE if repeatable else ""
+        self._number = settings.number
         self._running = ExitStack()
         self._guest: Guest | None = None
         self._drivers: dict[str, str] = {}
@@ -81,7 +83,7 @@ class System:
             self._running.callback(self._guest.close)
             self._loader = Loader(self._guest, self.places)
             # Some drivers take a time of 0 for "just now", which on a real board it never is.
-            self._guest.order("S", rest_ns=UPTIME_NS - self._guest.uptime_ns)
+            self._guest.order(Order.SLEEP, rest_ns=UPTIME_NS - self._guest.uptime_ns)
         return self._guest
 
     @property
@@ -114,15 +116,19 @@ class System:
         self._journal = journal_of(bus)
 
     def read(self, path: str) -> str:
-        return self.guest.order("R", path, number=4096)[1].decode(errors="replace").strip()
+        return (
+            self.guest.order(Order.READ, path, number=MAX_ATTRIBUTE_SIZE)
+            .data.decode(errors="replace")
+            .strip()
+        )
 
     def write(self, path: str, text: str) -> int:
         """What this sets going is done, or at least begun, before the next order."""
-        return min(0, self.guest.order("W", path, text.encode(), rest_ns=WORK_NS)[0])
+        return min(0, self.guest.order(Order.WRITE, path, text.encode(), rest_ns=WORK_NS).result)
 
     def listing(self, path: str) -> dict[str, str]:
         """Each entry's kind: ``d``, ``l``, ``c``, or for a file ``r``, ``w`` or ``b`` for both."""
-        entries = self.guest.order("L", path)[1].decode(errors="replace").split("\0")
+        entries = self.guest.order(Order.LIST, path).data.decode(errors="replace").split("\0")
         return {entry[1:]: entry[0] for entry in sorted(entries, key=lambda e: e[1:]) if entry}
 
     def _load_for(self, device: str) -> None:
@@ -142,7 +148,8 @@ class System:
         """0 or minus the probe's errno, or None if no driver is for it."""
         if not node.name:
             result = self._insert()
-            self.bound += [node] * (not result)
+            if not result:
+                self.bound.append(node)
             return result
         self._load_for(f"{DEVICES}/{node.name}")
         known = self._drivers.get(node.name)
@@ -156,7 +163,8 @@ class System:
                 or before != (self._journal.count, len(self.guest.log))
             ):
                 self._drivers[node.name] = driver
-                self.bound += [node] * (not result)
+                if not result:
+                    self.bound.append(node)
                 return result
         return None
 
@@ -188,7 +196,7 @@ class System:
         for name in self.listing(_PLATFORM) if self._has_more else ():
             self._load_for(f"{_PLATFORM}/{name}")
             self.write(f"{_PLATFORM}/../drivers_probe", name)
-        self.guest.order("S", rest_ns=SECOND)
+        self.guest.order(Order.SLEEP, rest_ns=SECOND)
 
     def refusal(self, node: Node, result: int) -> str:
         by = f" by {self._drivers[node.name]}" if node.name else ""
@@ -196,8 +204,9 @@ class System:
 
     def bus_hint(self) -> str:
         """For a failure that may come from a module's asking for another bus."""
-        silent = self._takes_a_bus and not self._journal.count
-        return f"; if it does not ask for bus {self._number}, give its number with --bus" * silent
+        if not self._takes_a_bus or self._journal.count:
+            return ""
+        return f"; if it does not ask for bus {self._number}, give its number with --bus"
 
     def unbind(self) -> bool:
         """Returns whether they can be bound again."""
@@ -217,32 +226,34 @@ class System:
         """Its exit status, or minus the signal that ended it."""
         variables = [f"{name}={value}" for name, value in (os.environ | {"TMPDIR": "/tmp"}).items()]
         words = b"".join(os.fsencode(word) + b"\0" for word in (*command, *variables))
-        status = self.guest.order("X", os.getcwd(), words, len(command))[0]
-        return os.waitstatus_to_exitcode(status) if status >= 0 else 126
+        status = self.guest.order(Order.EXECUTE, os.getcwd(), words, len(command)).result
+        return os.waitstatus_to_exitcode(status) if status >= 0 else CANNOT_EXECUTE
 
     def catch_up(self) -> None:
         """With whatever has been done to the bus and its chips since the last order."""
         self.guest.sense()
         if (lag := self.guest.lag_ns) > 0:
-            self.guest.order("S", rest_ns=lag)
+            self.guest.order(Order.SLEEP, rest_ns=lag)
 
     def settle(self) -> None:
         """Wait for the work that a driver has put off, if a transfer of that is under way."""
         for _ in range(SETTLING_ROUNDS):
             if (lag := self.guest.lag_ns) <= 0:
                 break
-            self.guest.order("S", rest_ns=lag + MILLISECOND)
+            self.guest.order(Order.SLEEP, rest_ns=lag + MILLISECOND)
         self._end_line()
 
     def _end_line(self) -> None:
         """The kernel holds a message with no newline back until the next."""
         if self._own:
-            self.guest.order("F")
+            self.guest.order(Order.END_LOG_LINE)
 
     def failure(self, entries: Sequence[log.Entry], stopped: Stopped | None) -> Failure | None:
         """What these lines of the log, and a stop if there was one, say has gone wrong."""
         if report := log.report_in(entries):
-            return Failure(False, report[0], self.places.of_frames(report[1]))
+            return Failure(
+                False, report.text, self.places.of_frames(log.frames_in(entries[report.start :]))
+            )
         if stopped is None:
             return None
         asker = self.places.of_callers(self.guest.callers)

@@ -73,8 +73,9 @@ class Tree:
             if chip.address is None or (binding := self._bindings.get(chip)) is None:
                 continue
             stem = re.sub(r"\W", "_", chip.name, flags=re.ASCII)
-            label = f"{'chip_' * stem[0].isdigit()}{stem}_{chip.address:x}"
-            label += f"_on_{number}" * (self._aliases[number] != "i2c")
+            label = f"{'chip_' if stem[0].isdigit() else ''}{stem}_{chip.address:x}"
+            if self._aliases[number] != "i2c":
+                label += f"_on_{number}"
             used = sum(node.line is not None for node in self.nodes)
             pin, trigger = binding.interrupt or ("", "")
             line = FIRST_INTERRUPT + used if pin and FIRST_INTERRUPT + used < LINES else None
@@ -93,7 +94,7 @@ class Tree:
                     )
                 yield f"interrupts-extended = <&lines {line} {_TRIGGERS[trigger]}>;\n"
             channels: list[list[Device]] = getattr(chip, "_behind", [])
-            yield f"{_CELLS * bool(channels)} {_filled(binding.properties, chip, label)}\n"
+            yield f"{_CELLS if channels else ''} {_filled(binding.properties, chip, label)}\n"
             self._beside += _filled(binding.beside, chip, label)
             first = max(FIRST_CHANNEL, max(self._aliases) + 1)
             self._aliases |= {first + n: f"{label}_channel{n}" for n in range(len(channels))}
@@ -113,7 +114,7 @@ class Tree:
             if fragment and "<stdin>" not in reason:
                 labels = ", ".join(re.findall(r"(?m)^(\w+):(?! i2c@)", self.text))
                 raise InputError(
-                    f"--fragment {fragment.path}: {reason}; mend it; the labels are {labels}"
+                    f"--fragment {fragment.path}: {reason}; fix it; the labels are {labels}"
                 )
             raise InputError(
                 f"{self._culprit(reason)}; check the chips' addresses and LinuxBinding"

@@ -68,20 +68,21 @@ def _tokens(preprocessed: str) -> Iterator[Token]:
 
 
 def _items(tokens: Iterator[Token]) -> Iterator[Item]:
-    item, depth, before, assigned, called = Item(), 0, ["", ""], False, False
+    item, depth, assigned, called = Item(), 0, False, False
+    previous = before_previous = ""
     for token in tokens:
-        text, member = token.text, before[1] in (".", "->")
+        text, member = token.text, previous in (".", "->")
         if (depth or assigned) and not member:
             item.uses.add(text)
         if not depth:
             words = [earlier.text for earlier in item.tokens[-3:]]
             assigned |= text == "=" and not _within_template(item) and "operator" not in words
-            if before[1] in _TYPE_KEYWORDS and not _within_template(item):
+            if previous in _TYPE_KEYWORDS and not _within_template(item):
                 item.types.add(text)
-            if text == "(" and not (called or assigned) and before[1] not in _NOT_NAMES:
+            if text == "(" and not (called or assigned) and previous not in _NOT_NAMES:
                 called = True
-                plain = before[0] != "::" and "operator" not in words and len(item.tokens) > 1
-                item.name = before[1] if plain and before[1].isidentifier() else ""
+                plain = before_previous != "::" and "operator" not in words and len(item.tokens) > 1
+                item.name = previous if plain and previous.isidentifier() else ""
             if text == "{" and called and not assigned:
                 item.head = item.tokens.copy()
         item.tokens.append(token)
@@ -91,12 +92,12 @@ def _items(tokens: Iterator[Token]) -> Iterator[Item]:
         block = item.head or first == "namespace" or (linkage and item.tokens[2].text == "{")
         if not depth and (text == ";" or (text == "}" and block)):
             if first == "typedef":
-                item.types.add(before[1])
+                item.types.add(previous)
             if linkage and not item.head:
                 item.uses.clear()
             yield item
             item, assigned, called = Item(), False, False
-        before = [before[1], text]
+        before_previous, previous = previous, text
 
 
 def _within_template(item: Item) -> bool:
@@ -129,7 +130,7 @@ def with_prototypes(source: str, preprocessed: str, path: str) -> str | None:
         return None
     added: dict[int, str] = {}
     for line, head in _prototypes(list(_items(_tokens(preprocessed)))):
-        text = "".join(" " * token.spaced + token.text for token in head).strip()
+        text = "".join((" " if token.spaced else "") + token.text for token in head).strip()
         added[line] = f"{added.get(line, '')}#line {head[0].line}\n{text};\n"
     if not added:
         return None

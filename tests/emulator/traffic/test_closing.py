@@ -56,6 +56,24 @@ def test_one_mistake_is_one_finding(lines, expected):
     assert closing(*lines) == expected
 
 
+@pytest.mark.parametrize(
+    ("lines", "named"),
+    [
+        (["S 50W+ P", "S 61W- P"], {"0x61": True}),
+        (["S 50W+ P", "S 3CW- P"], {"0x3C": False}),
+        (["S 50W+ P", "S 3CW- P", "S 61W- P"], {"0x3C": False, "0x61": True}),
+    ],
+)
+def test_a_silent_address_names_only_a_chip_that_can_have_it(lines, named):
+    bus = Bus(CAT9532(0x60), EEPROM())
+    report = ClosingReport(bus)
+    play(bus, *lines)
+    findings = [finding for finding, _ in report.groups()]
+    messages = [f.message for f in findings if f.rule == "bus.no-answer"]
+    assert {text[:4]: "cat9532@0x60" in text for text in messages} == named
+    assert ("bus.not-addressed" in [f.rule for f in findings]) != any(named.values())
+
+
 def test_chips_that_nothing_reaches():
     assert closing(GOOD, chips=[CAT9532(), EEPROM()]) == [("bus.not-addressed", 1)]
     assert closing(GOOD, chips=[CAT9532(), CAT3649()]) == [("bus.not-addressed", 1)]

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
 from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,15 +15,29 @@ from i2clab.protocols.errors import CaptureError
 
 ENOUGH_MESSAGES = 12
 MAX_CHUNKS = 1000
+MAX_FILTERED_CHUNKS = 2
+SHORT_CHUNK, LONG_CHUNK = 1 << 12, 1 << 15
+BYTE_CLOCKS = 9
 MAX_FILTERED = 240
 """Every pair of sixteen channels."""
+MOST = 0.75
+FEWEST_BYTES, LEAST_HIGH_SHARE = 4, 0.25
+"""Bytes with no START count as I2C from this many, if this share of their bits is high."""
 BUSY = 1 << 19
 """A line that moves this often and frames with no other is given up."""
 Pair = tuple[Channel, Channel]
-Ranking = list[tuple[Pair, Framing]]
+"""SCL and SDA."""
 
 
-class Survey:
+class Candidate(NamedTuple):
+    pair: Pair
+    score: Framing
+
+
+Ranking = list[Candidate]
+
+
+class PairScorer:
     def __init__(self, capture: Capture) -> None:
         self._capture = capture
         self._scores: dict[Pair, Framing] = {}
@@ -49,19 +64,23 @@ class Survey:
 
     def _framed(self, pairs: list[Pair], filtered: bool) -> tuple[dict[Pair, Framing], set[object]]:
         """The scores, and the busy lines if they ended the reading."""
+        if not pairs:
+            return {}, set()
         capture, lines = self._capture, distinct([channel for pair in pairs for channel in pair])
         bit = {signal(channel): number for number, channel in enumerate(lines)}
         scores = dict.fromkeys(pairs, Framing())
         moved: Counter[object] = Counter()
         with suppress(CaptureError):  # Damage is reported when decoding reaches it.
-            chunks = capture.edges(lines, 1 << (12 if len(lines) == 2 and not filtered else 15))
-            for chunk in islice(chunks, (2 if filtered else MAX_CHUNKS) * bool(pairs)):
+            chunks = capture.edges(
+                lines, SHORT_CHUNK if len(lines) == 2 and not filtered else LONG_CHUNK
+            )
+            for chunk in islice(chunks, MAX_FILTERED_CHUNKS if filtered else MAX_CHUNKS):
                 levels = [line(chunk.levels, number) for number in range(len(lines))]
                 moves = [changes(level) for level in levels]
                 moved.update(dict(zip(bit, map(len, moves), strict=True)))
                 for pair in pairs:
                     clock, data = (bit[signal(channel)] for channel in pair)
-                    if len(moves[clock]) >= 18 and len(moves[data]):
+                    if len(moves[clock]) >= 2 * BYTE_CLOCKS and len(moves[data]):
                         rows = np.sort(np.concatenate([[0], moves[clock], moves[data]]))
                         scl, sda = levels[clock][rows], levels[data][rows]
                         if filtered:
@@ -82,8 +101,10 @@ class Survey:
 
 
 def _ranking(scores: dict[Pair, Framing]) -> Ranking:
-    plausible = [(pair, score) for pair, score in scores.items() if _plausible(score)]
-    return sorted(plausible, key=lambda p: (p[1].broken - p[1].whole, p[1].empty, -p[1].size))
+    plausible = [Candidate(pair, score) for pair, score in scores.items() if _plausible(score)]
+    return sorted(
+        plausible, key=lambda c: (c.score.broken - c.score.whole, c.score.empty, -c.score.size)
+    )
 
 
 def _plausible(score: Framing) -> bool:
@@ -100,8 +121,9 @@ def doubt(capture: Capture, pair: Pair, score: Framing) -> list[str]:
     if score.broken and _has_spare_clocks(capture, pair):
         return []
     starts = score.whole + score.broken + score.empty + bool(score.unended)
+    clock, data = pair
     return [
-        f"{pair[0].name} and {pair[1].name} hardly frame as I2C, with {score.whole:,} of "
+        f"{clock.name} and {data.name} hardly frame as I2C, with {score.whole:,} of "
         f"{starts:,} messages whole; they may carry something else, so doubt what is decoded"
     ]
 
@@ -113,7 +135,8 @@ def _has_spare_clocks(capture: Capture, pair: Pair) -> bool:
             sda = line(chunk.levels, 1)
             clocks, conditions = symbols(line(chunk.levels, 0), sda)
             counts = np.diff(np.searchsorted(clocks, conditions))[~sda[conditions[:-1]]]
-            return bool(4 * np.count_nonzero((counts >= 9) & (counts % 9 <= 2)) > 3 * len(counts))
+            nearly_whole = (counts >= BYTE_CLOCKS) & (counts % BYTE_CLOCKS <= 2)
+            return bool(np.count_nonzero(nearly_whole) > MOST * len(counts))
     return False
 
 
@@ -122,13 +145,15 @@ def without_start(capture: Capture, pairs: list[Pair]) -> Pair | None:
     lines = distinct([channel for pair in pairs for channel in pair])
     bit = {signal(channel): number for number, channel in enumerate(lines)}
     with suppress(CaptureError):
-        for chunk in islice(capture.edges(lines, 1 << 12), bool(pairs)):
+        for chunk in islice(capture.edges(lines, SHORT_CHUNK), 1 if pairs else 0):
             for pair in pairs:
                 scl, sda = (line(chunk.levels, bit[signal(channel)]) for channel in pair)
                 clocks, conditions = symbols(scl, sda)
-                if len(clocks) >= 36 and len(clocks) % 9 <= 1 and not len(conditions):
+                size, spare_clocks = divmod(len(clocks), BYTE_CLOCKS)
+                if size >= FEWEST_BYTES and spare_clocks <= 1 and not len(conditions):
                     bits = sda[clocks]
-                    if not bits[8::9].any() and bits.mean() > 0.25:
+                    nacks = bits[BYTE_CLOCKS - 1 :: BYTE_CLOCKS]
+                    if not nacks.any() and bits.mean() > LEAST_HIGH_SHARE:
                         return pair
     return None
 

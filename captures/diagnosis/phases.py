@@ -15,7 +15,7 @@ BYTE_EDGES = 18
 MAX_HELD = 4096
 
 
-class Survey(NamedTuple):
+class PhasedChunk(NamedTuple):
     """Times are in ticks. Phase ``n`` of SCL runs from ``times[n]`` to ``times[n + 1]``.
 
     Conditions are STARTs and STOPs. The first is the last one of earlier chunks, or else a
@@ -88,14 +88,14 @@ class _Rows(NamedTuple):
         return len(self.scl) - 1
 
 
-class Surveyor:
+class PhaseFinder:
     """Takes chunks with SCL in bit 0 and SDA in bit 1."""
 
     def __init__(self) -> None:
         self._held: _Rows | None = None
-        self._last: Survey | None = None
+        self._last: PhasedChunk | None = None
 
-    def feed(self, edges: Edges) -> Survey:
+    def feed(self, edges: Edges) -> PhasedChunk:
         """A START whose address is not whole yet waits for the next chunk."""
         scl, sda, (_, conditions) = lines_of(edges)
         lines = _Rows(edges.ticks, scl, sda, conditions)
@@ -103,13 +103,13 @@ class Surveyor:
             lines = self._held.joined(lines)
         end = lines.settled()
         self._held = lines.part(end, len(lines.ticks) - 1)
-        return self._survey(lines.part(0, end))
+        return self._phased(lines.part(0, end))
 
-    def finish(self) -> Survey | None:
+    def finish(self) -> PhasedChunk | None:
         held, self._held = self._held, None
-        return self._survey(held) if held else None
+        return self._phased(held) if held else None
 
-    def _survey(self, lines: _Rows) -> Survey:
+    def _phased(self, lines: _Rows) -> PhasedChunk:
         ticks, scl, sda, conditions = lines
         clock, rows = changes(scl), np.concatenate([[0], conditions])
         times = np.empty(len(clock) + 1, np.int64)
@@ -128,7 +128,7 @@ class Surveyor:
             origin = times[0] = int(ticks[0])
             earlier, phases[0], stops[0], whole[0] = 0, -1, True, False
         clocks = clock, times, times[1:] - times[:-1], earlier
-        self._last = Survey(
+        self._last = PhasedChunk(
             ticks, scl, sda, *clocks, origin, rows, moments, phases, stops, whole, reads
         )
         return self._last
