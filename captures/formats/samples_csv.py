@@ -258,7 +258,7 @@ class SampleTable(Capture):
                             yield block.numbers(place)
                             break
                         except _RowError:
-                            block.keep(row)
+                            block.keep(error.args[0])
 
         if place not in self._comparators:
             self._comparators[place] = Comparator(pieces())
