@@ -1,9 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
-BENCHMARKS ?= bus_calls ports fuzz_speed planted_faults published_faults published_drivers ftdi_soak firmware_speed \
-	stm32_speed kernel_speed decode_speed page_speed
+BENCHMARKS ?= $(sort $(basename $(notdir $(wildcard benchmarks/*.py))))
 
-.PHONY: demo test lint bench clean
+.PHONY: demo test lint reference bench clean
 
 demo: .venv/.base
 	@$(BIN)/i2clab demo
@@ -17,9 +16,12 @@ lint: .venv/.lint
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 
+reference: .venv/.base
+	$(BIN)/python docs/make_reference.py
+
 bench: .venv/.test
 	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[bench]'
-	@status=0; for name in $(BENCHMARKS); do $(BIN)/python benchmarks/$$name.py || status=1; done; exit $$status
+	@status=0; for name in $(BENCHMARKS); do echo "== $$name"; $(BIN)/python benchmarks/$$name.py || status=1; done; exit $$status
 
 clean:
 	rm -rf .venv build dist *.egg-info

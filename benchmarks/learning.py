@@ -5,6 +5,7 @@ counts if every byte and ACK is the real one.
 """
 
 import csv
+import os
 import sys
 from pathlib import Path
 
@@ -38,4 +39,6 @@ def main(folder: Path) -> int:
 
 
 if __name__ == "__main__":
-    sys.exit(main(Path(sys.argv[1])) if sys.argv[1:] else __doc__)
+    if folder := sys.argv[1] if sys.argv[1:] else os.environ.get("CAPTURES"):
+        sys.exit(main(Path(folder)))
+    print("not run: it needs a folder of captures with a MANIFEST.tsv; give CAPTURES=FOLDER")

@@ -4,6 +4,7 @@ The right families are model-labelled, from each capture's name and origin.
 """
 
 import csv
+import os
 import re
 import sys
 from pathlib import Path
@@ -47,4 +48,6 @@ def main(folder: Path) -> int:
 
 
 if __name__ == "__main__":
-    sys.exit(main(Path(sys.argv[1])) if sys.argv[1:] else __doc__)
+    if folder := sys.argv[1] if sys.argv[1:] else os.environ.get("CAPTURES"):
+        sys.exit(main(Path(folder)))
+    print("not run: it needs a folder of captures with a MANIFEST.tsv; give CAPTURES=FOLDER")

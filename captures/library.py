@@ -23,9 +23,22 @@ def read_capture(
     bus: str | None = None,
     ten_bit: bool | None = None,
 ) -> Iterator[Transfer]:
-    """The transfers of a capture, one by one. With chips or SPECs, each has its ``meaning``.
+    """The transfers of a capture, one by one, as ``i2clab decode`` gives them.
 
-    The options are those of ``i2clab decode``, in Hz and seconds.
+    Args:
+        path: The file, or the files of a Saleae binary export.
+        *devices: Chips or SPECs. Their models give each transfer its ``meaning``.
+        scl, sda: The channels' names or numbers. By default they are worked out.
+        glitch_filter: False keeps the glitches.
+        sample_rate: In Hz, for a file that does not give it.
+        address_bits: For a decoded file: 8 if its addresses include the R/W bit, or else 7.
+        gap: For a decoded file with no STOPs: the pause that ends a transfer, in seconds.
+        bus: The bus to read, for a decoded file that holds several.
+        ten_bit: Whether 0x78 to 0x7B open 10-bit addresses. By default the traffic tells.
+
+    Raises:
+        CaptureError: The file is unreadable or holds no I2C. Damage raises when it is reached.
+        InputError: A channel, a SPEC or an option is wrong.
     """
     settings = Settings(
         scl, sda, glitch_filter, sample_rate, address_bits, gap, bus, ten_bit=ten_bit
@@ -49,7 +62,13 @@ def check_capture(
 ) -> list[Finding]:
     """What was wrong in a capture: on the bus, and by the models of these chips or SPECs.
 
-    A fault of the bus that repeats is listed once. The options are those of ``i2clab check``.
+    A fault of the bus that repeats is listed once. ``path``, ``devices``, ``scl``, ``sda``,
+    ``glitch_filter``, ``sample_rate``, ``address_bits``, ``gap``, ``bus``, ``ten_bit`` and the
+    errors are those of `read_capture`.
+
+    Args:
+        from_power_on: Whether the capture begins with the chips just reset.
+        mode: Hold all timing to "standard", "fast" or "fast-plus". By default the clock tells.
     """
     settings = Settings(
         scl, sda, glitch_filter, sample_rate, address_bits, gap, bus, from_power_on, mode, ten_bit

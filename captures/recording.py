@@ -56,7 +56,14 @@ def check_target(path: Path) -> str:
 
 
 def save_capture(bus: Bus, path: Path) -> None:
-    """Save the bus's log as ``.sr`` (PulseView) or ``.vcd``. Only a VCD holds analog pins."""
+    """Save the log of ``bus`` as a capture. Whatever is left out gets a `UserWarning`.
+
+    Args:
+        path: Ends in ``.sr``, for PulseView, or in ``.vcd``. Only a VCD holds analog pins.
+
+    Raises:
+        InputError: The file cannot be written, or the run is too long for a ``.sr``.
+    """
     with closing(Recorder(bus, path)) as recorder:
         recorder.save(path)
     for note in recorder.notes:

@@ -257,7 +257,7 @@ class SampleTable(Capture):
                             block.check_width()
                             yield block.numbers(place)
                             break
-                        except _RowError:
+                        except _RowError as error:
                             block.keep(error.args[0])
 
         if place not in self._comparators:

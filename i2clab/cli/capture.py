@@ -1,14 +1,15 @@
 """What ``decode`` and ``check`` share: their options, the progress bar and the HTML page."""
 
 import sys
-import time
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from i2clab.cli.common import device_option, notify
+from i2clab.emulator.progress import ProgressBar
 from i2clab.protocols.errors import InputError
 
 if TYPE_CHECKING:
@@ -16,7 +17,7 @@ if TYPE_CHECKING:
     from i2clab.captures.session import Session
     from i2clab.protocols.transfer import Transfer
 
-PATIENCE = 1.0
+PROGRESS_DELAY = 1.0
 """Seconds before a progress bar appears."""
 
 
@@ -105,26 +106,13 @@ def reading(
     piped = files == ("-",)
     if getattr(session.source, "live", False) and hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(line_buffering=True)
+    progress = ProgressBar(PROGRESS_DELAY)
+    # Results that scroll by are their own sign of progress.
+    silent = judge or html is not None or not sys.stdout.isatty()
+    if sys.stderr.isatty() and silent and not piped:
+        session.on_progress = partial(progress.show, "reading")
     try:
-        with ExitStack() as stack:
-            # Results that scroll by are their own sign of progress.
-            silent = judge or html is not None or not sys.stdout.isatty()
-            if sys.stderr.isatty() and silent and not piped:
-                session.on_progress = _bar(stack)
-            yield session, events
+        yield session, events
     finally:
+        progress.clear()
         notify(session.notices)
-
-
-def _bar(stack: ExitStack) -> Callable[[float], None]:
-    due = time.monotonic() + PATIENCE
-    bar = click.progressbar(length=1000, label="reading", file=sys.stderr)
-
-    def show(done: float) -> None:
-        if time.monotonic() >= due:
-            if not bar.entered:
-                stack.callback(click.echo, "\r\x1b[K\x1b[?25h", err=True, nl=False)
-                bar.entered = True
-            bar.update(max(0, int(1000 * done) - bar.pos))
-
-    return show

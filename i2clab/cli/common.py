@@ -3,7 +3,7 @@
 import sys
 from collections.abc import Iterable, Sequence
 from itertools import takewhile
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -13,12 +13,24 @@ from i2clab.protocols.errors import printable
 if TYPE_CHECKING:
     from i2clab.protocols.findings import Finding
 
+
+def complete_chip(context: click.Context, option: click.Parameter, begun: str) -> list[Any]:
+    """For the shell's Tab key: the chips' names, or else a file, as for FILE.py:Class."""
+    from click.shell_completion import CompletionItem
+
+    from i2clab.emulator import catalog
+
+    names = [name for name in catalog.names() if name.startswith(begun.lower())]
+    return names or [CompletionItem(begun, type="file")]
+
+
 device_option = click.option(
     "--device",
     "-d",
     "specs",
     metavar="SPEC",
     multiple=True,
+    shell_complete=complete_chip,
     help="A chip, as NAME[@ADDRESS][,option=value]...; repeat for more. See 'i2clab devices'.",
 )
 screenshot_option = click.option(

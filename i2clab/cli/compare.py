@@ -1,13 +1,21 @@
 import click
 
-from i2clab.cli.common import emit, notify
+from i2clab.cli.common import complete_chip, emit, notify
 from i2clab.cli.live import speed_option
 from i2clab.protocols.errors import InputError
 
 
 @click.command()
 @click.option("--ftdi", "url", metavar="URL", required=True, help="Like ftdi://ftdi:232h/1.")
-@click.option("--device", "-d", "spec", metavar="SPEC", required=True, help="The real chip.")
+@click.option(
+    "--device",
+    "-d",
+    "spec",
+    metavar="SPEC",
+    required=True,
+    shell_complete=complete_chip,
+    help="The real chip.",
+)
 @click.option("--seed", type=int, default=0, metavar="N")
 @click.option("--examples", type=click.IntRange(1), default=100, show_default=True, metavar="N")
 @click.option("--overwrite", is_flag=True, help="Allow it on a part that keeps its contents.")

@@ -64,4 +64,4 @@ def decode(
             emit_while_read(formatted(selected, form or "text", devices))
         for _ in events if whole else ():  # Files are written even if the reader has left.
             pass
-    notify([f"wrote {given['html']}"] * paged + [f"wrote {screenshot}"] * bool(screenshot))
+    notify([f"wrote {path}" for path in (given["html"], screenshot) if path])

@@ -1,12 +1,11 @@
 import signal
-import sys
-import time
 
 import click
 
 from i2clab.cli.common import emit, notify
 
-BAR, QUIET_SECONDS = 30, 20.0
+NEARLY_DONE = 0.99
+"""The size of a build is only estimated."""
 
 
 @click.group()
@@ -31,14 +30,20 @@ def build(source: str | None, options: tuple[str, ...], checked: bool) -> None:
     give --source and --config each time.
     """
     from i2clab.emulator.ports.kernel import building, store, tools
+    from i2clab.emulator.progress import ProgressBar
     from i2clab.protocols.errors import listing, printable
 
     tools.require([])
     for number in (signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, signal.default_int_handler)
-    progress, earlier = _Progress(), store.built(store.VARIANTS[checked])
+    progress, earlier = ProgressBar(), store.built(store.VARIANTS[checked])
     try:
-        built, absent = building.build(source, options, checked, progress)
+        built, absent = building.build(
+            source,
+            options,
+            checked,
+            lambda phase, share: progress.show(phase, min(share, NEARLY_DONE)),
+        )
     finally:
         progress.clear()
     if absent:
@@ -46,29 +51,7 @@ def build(source: str | None, options: tuple[str, ...], checked: bool) -> None:
     if earlier and (dropped := sorted(earlier.options.keys() - built.options.keys())):
         notify([f"the last kernel had {listing(dropped, 6)}; give --config again to keep that"])
     state = "up to date" if earlier and earlier.folder == built.folder else "ready"
-    checks = " with KASAN and lockdep" * checked
+    checks = " with KASAN and lockdep" if checked else ""
     emit(
         [printable(f"Linux {built.release}{checks} is {state}, with {len(built.modules)} modules.")]
     )
-
-
-class _Progress:
-    """On stderr: a bar in a terminal, else a line now and then."""
-
-    def __init__(self) -> None:
-        self._shown, self._due = "", 0.0
-
-    def __call__(self, phase: str, share: float) -> None:
-        share = min(share, 0.99)
-        if sys.stderr.isatty():
-            bar = f"\r\x1b[K{phase} [{'#' * int(BAR * share):.<{BAR}}] {share:.0%}"
-            if bar != self._shown:
-                print(bar, end="", file=sys.stderr, flush=True)
-            self._shown = bar
-        elif phase != self._shown or time.monotonic() > self._due:
-            print(f"{phase}: {share:.0%}", file=sys.stderr, flush=True)
-            self._shown, self._due = phase, time.monotonic() + QUIET_SECONDS
-
-    def clear(self) -> None:
-        if self._shown and sys.stderr.isatty():
-            print("\r\x1b[K", end="", file=sys.stderr, flush=True)

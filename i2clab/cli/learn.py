@@ -50,7 +50,7 @@ def learn(
         file.write(lesson.source.encode())
     lines = []
     for chip in lesson.chips:
-        place = "@ADDRESS" * ("addresses" not in vars(type(chip)))
+        place = "" if "addresses" in vars(type(chip)) else "@ADDRESS"
         spec = shlex.quote(f"{out}:{type(chip).__name__}{place}")
         lines.append(f"--device {spec}  {chip.__doc__}")
     if lesson.transfers:

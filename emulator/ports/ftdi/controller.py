@@ -24,8 +24,16 @@ class FtdiBus(Controller):
         with FtdiBus("ftdi://ftdi:232h/1", CAT9532(0x60)) as bus:
             bus.write(0x60, b"\\x06\\x01")
 
-    Wire SCL to AD0, and SDA to AD1 and AD2; with ``stretching``, SCL to AD7 too. Nothing is
-    retried. The models given get the same traffic, so `findings` judges the driver as usual.
+    Wire SCL to AD0, and SDA to AD1 and AD2. Nothing is retried.
+
+    Args:
+        url: The adapter, as pyftdi names it.
+        *models: Models of the real chips. They get the same traffic, and give the `findings`.
+        speed: The clock, in Hz.
+        stretching: Whether to honour clock stretching. It needs SCL on AD7 too.
+
+    Raises:
+        InputError: The adapter cannot be opened.
     """
 
     def __init__(
@@ -50,26 +58,32 @@ class FtdiBus(Controller):
         self.close()
 
     def close(self) -> None:
+        """Let go of the adapter."""
         with suppress(OSError):
             self._i2c.close()
 
     @property
     def now(self) -> float:
+        """The real seconds since the adapter was opened."""
         return (hardware.now_ns() - self._epoch) / SECOND
 
     @property
     def devices(self) -> list[Device]:
+        """The models."""
         return self._shadow.devices
 
     @property
     def transfers(self) -> list[Transfer]:
+        """What was on the real bus, the oldest first."""
         return self._log.trim()
 
     @property
     def findings(self) -> list[Finding]:
+        """What the models say of the traffic."""
         return self._shadow.findings
 
     def advance(self, seconds: float) -> None:
+        """Sleep for this many real ``seconds``."""
         hardware.sleep(to_ns(seconds) / SECOND)
         self._keep_time()
 

@@ -61,7 +61,7 @@ def test_one_mistake_is_one_finding(lines, expected):
     [
         (["S 50W+ P", "S 61W- P"], {"0x61": True}),
         (["S 50W+ P", "S 3CW- P"], {"0x3C": False}),
-        (["S 50W+ P", "S 3CW- P", "S 61W- P"], {"0x3C": False, "0x61": True}),
+        (["S 50W+ P", *["S 3CW- P"] * 5, "S 61W- P"], {"0x3C": False, "0x61": True}),
     ],
 )
 def test_a_silent_address_names_only_a_chip_that_can_have_it(lines, named):

@@ -195,7 +195,7 @@ def test_a_progress_bar_shows_on_a_terminal_only(drawn):
     program = [
         *command()[:2],
         "-c",
-        "import i2clab.cli as c, i2clab.cli.capture as k; k.PATIENCE = 0; c.main()",
+        "import i2clab.cli as c, i2clab.cli.capture as k; k.PROGRESS_DELAY = 0; c.main()",
     ]
     master, terminal = pty.openpty()
     subprocess.run(
