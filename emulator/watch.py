@@ -160,8 +160,8 @@ class Watch:
             meaning = "; ".join(text for _, _, text in meaning_rows(transfer.meaning[:20]))
             said = meaning if self._digest.covers(transfer) else f"{transfer}  {meaning}"
             traffic.append(printable(said)[:width])
-        room = max(0, min(TRANSFER_ROWS, height - len(lines) - FINDING_ROWS))
-        lines += (traffic[max(0, len(traffic) - room) :] + [""] * room)[:room]
+        space = max(0, min(TRANSFER_ROWS, height - len(lines) - FINDING_ROWS))
+        lines += (traffic[max(0, len(traffic) - space) :] + [""] * space)[:space]
         for finding in findings[-FINDING_ROWS:]:
             text = printable(f"{finding.severity} {finding.rule}: {finding.message}")[:width]
             lines.append(self._styled(_SEVERITY_STYLES[finding.severity], text))

@@ -16,7 +16,7 @@ from i2clab.captures.formats.text import TextFile
 from i2clab.protocols.errors import CaptureError
 
 NAME = "standard input"
-PATIENCE = 0.3
+RECOGNITION_SECONDS = 0.3
 """Seconds for which input is gathered before its format is judged."""
 MAX_HEAD = 1 << 20
 """Input that has not shown itself to be a list by this size is read to its end first."""
@@ -64,7 +64,7 @@ class _Inlet:
     def burst(self) -> bytes:
         """Wait for input, and add what follows it at once."""
         data = next(self.rest(), b"")
-        due = time.monotonic() + PATIENCE
+        due = time.monotonic() + RECOGNITION_SECONDS
         while not self.ended and len(data) < MAX_HEAD and (left := due - time.monotonic()) > 0:
             data += self._take(left)
         return data

@@ -19,37 +19,37 @@ MAX_POINTS = 1_000_000
 
 
 class LampHistory:
-    def __init__(self, bench: BusState) -> None:
-        self._bench = bench
-        self.shown = {device: lamps for device in bench.devices if (lamps := device.lamps())}
+    def __init__(self, state: BusState) -> None:
+        self._state = state
+        self.shown = {device: lamps for device in state.devices if (lamps := device.lamps())}
         self.points = {device: [array("d") for _ in lamps] for device, lamps in self.shown.items()}
         """For each lamp, rows of: time, brightness, and a blink's rise, period and lit time."""
         self.count = 0
         self._due: dict[Device, int] = {}
         self._stirred: dict[Device, int] = {}
         if self.shown:
-            bench.journal.listeners.append(self._on_event)
+            state.journal.listeners.append(self._on_event)
 
     def look_at_all(self) -> None:
         for device in self.shown:
-            self._stirred[device] = self._bench.clock.now
+            self._stirred[device] = self._state.clock.now
             self._look(device)
 
     def _on_event(self, event: Transfer | PinChange) -> None:
-        now = self._bench.clock.now
+        now = self._state.clock.now
         for device in self.shown:
             if isinstance(event, PinChange):
                 if event.device is device:
                     self._stirred[device] = now
                     self._look_at(device, now + HOLD_NS)
-            elif any(device in self._bench.routes.get(m.key or 0, ()) for m in event.messages):
+            elif any(device in self._state.routes.get(m.key or 0, ()) for m in event.messages):
                 self._stirred[device] = now
                 self._look(device)
 
     def _look_at(self, device: "Device", time_ns: int) -> None:
         if time_ns < self._due.get(device, time_ns + 1):
             self._due[device] = time_ns
-            self._bench.clock.call_at(time_ns, partial(self._wake, device, time_ns))
+            self._state.clock.call_at(time_ns, partial(self._wake, device, time_ns))
 
     def _wake(self, device: "Device", time_ns: int) -> None:
         if self._due.get(device) == time_ns:
@@ -59,7 +59,7 @@ class LampHistory:
     def _look(self, device: "Device") -> None:
         if self.count >= MAX_POINTS:
             return
-        now, lamps = self._bench.clock.now, device.lamps()
+        now, lamps = self._state.clock.now, device.lamps()
         for lamp, before, points in zip(
             lamps, self.shown[device], self.points[device], strict=False
         ):

@@ -34,14 +34,14 @@ class Frame(NamedTuple):
 class ScreenHistory:
     """When there are too many frames, only the last of each `step_ns` is kept."""
 
-    def __init__(self, bench: BusState) -> None:
-        self._bench = bench
-        self._shown = screens_of(bench.devices)
+    def __init__(self, state: BusState) -> None:
+        self._state = state
+        self._shown = screens_of(state.devices)
         self.frames: dict[Device, list[Frame]] = {device: [] for device in self._shown}
         self.step_ns = 1
         self._size = 0
         if self.frames:
-            bench.journal.listeners.append(self._on_event)
+            state.journal.listeners.append(self._on_event)
 
     def look_at_all(self, time_ns: int) -> None:
         for device in self.frames:
@@ -51,8 +51,8 @@ class ScreenHistory:
         for device in self.frames:
             if isinstance(event, PinChange):
                 if event.device is device:
-                    self._look(device, self._bench.clock.now)
-            elif any(device in self._bench.routes.get(m.key or 0, ()) for m in event.messages):
+                    self._look(device, self._state.clock.now)
+            elif any(device in self._state.routes.get(m.key or 0, ()) for m in event.messages):
                 self._look(device, event.end_ns)
 
     def _look(self, device: "Device", time_ns: int) -> None:

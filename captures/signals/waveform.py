@@ -97,14 +97,14 @@ def _open_end(transfer: Transfer) -> int:
 
 
 def _quantum(message: Message, limit: int, stopped: bool) -> int:
-    """Our controller's quantum, or less where another controller left less room."""
+    """Our controller's quantum, or less where another controller left less time."""
     closing = LOW + (STOP_SETUP if stopped else START_SETUP)
     last = message.ends[-1] if message.raw else message.start_ns
-    rooms = [(limit - last) // (HIGH + BIT * len(message.cut) + closing)]
+    quanta = [(limit - last) // (HIGH + BIT * len(message.cut) + closing)]
     befores = (message.start_ns, *message.ends)
     for before, begin, end in zip(befores, message.begins, message.ends, strict=False):
-        rooms += [(begin - before) // BIT, (end - begin) // (8 * BIT)]
-    return max(1, min(rooms))
+        quanta += [(begin - before) // BIT, (end - begin) // (8 * BIT)]
+    return max(1, min(quanta))
 
 
 def _bits(message: Message, quantum: int) -> Iterable[tuple[int, int]]:

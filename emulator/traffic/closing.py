@@ -47,7 +47,7 @@ class ClosingReport:
             self._missing_stop(self._unstopped)
         self._unstopped = None
         self._traffic.disturbed = bool(self._faults.fired)
-        if self._spoilt(self._journal.count - 1):
+        if self._faulted(self._journal.count - 1):
             self._traffic.excused.update(m.key for m in event.messages if m.key is not None)
             return
         self._traffic.feed(event)
@@ -63,7 +63,7 @@ class ClosingReport:
             if at_work and key in chip.listens():
                 self._traffic.busy.add(key)
 
-    def _spoilt(self, number: int) -> bool:
+    def _faulted(self, number: int) -> bool:
         faults = self._faults
         return faults.armed and (number in faults.disturbed or faults.unplugged)
 
@@ -87,7 +87,7 @@ class ClosingReport:
 
     def _judge(self) -> None:
         targets, chips = targets_of(self._bus), self._bus.devices
-        if (last := targets.unfinished()) and not self._spoilt(self._journal.count):
+        if (last := targets.unfinished()) and not self._faulted(self._journal.count):
             if self._unstopped:
                 self._missing_stop(self._unstopped)
             self._traffic.feed(last)

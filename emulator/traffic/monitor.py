@@ -50,7 +50,7 @@ class TrafficMonitor:
         self.count = 0
         self.addresses: dict[int, AddressStats] = {}
         self.excused: set[int] = set()
-        """Addresses of transfers that were not fed, because a scripted fault spoilt them."""
+        """Addresses of transfers that were not fed, because a scripted fault hit them."""
         self.disturbed = False
         """Set if a scripted fault may have changed how the chips answer from then on."""
         self.busy: set[int] = set()

@@ -15,7 +15,7 @@ from i2clab.emulator.ports.ftdi.mpsse import MODELS, Engine
 from i2clab.emulator.ports.ftdi.usb import plug_in
 
 NEVER = 1 << 62
-BYSTANDER = 0x2A
+OTHER_CHIP = 0x2A
 UART_OUTPUTS = 0b10101
 """TXD, RTS# and DTR#, by pyftdi's table of pins."""
 
@@ -35,7 +35,7 @@ class Board:
         self.level = {"scl": True, "sda": True}
         self.rising = {}
         self.changes = []
-        self.bystander = Bystander(self)
+        self.other_chip = OtherChip(self)
         self.script, self.wake = None, NEVER
         self.outside, self.low, self.ever_high = 0xFFFF, 0, 0
         self._refresh()
@@ -59,7 +59,7 @@ class Board:
         if self.level[line] != level:
             self.level[line] = level
             self.changes.append((self.now, self.level["scl"], self.level["sda"]))
-            self.bystander.notice(line, level)
+            self.other_chip.notice(line, level)
             if line == "scl" and self.skew:
                 self.seen_falling = NEVER if level else self.now + self.skew
             if line == "scl" and level and self.script and self.wake == NEVER:
@@ -123,7 +123,7 @@ class Board:
         return head + "".join(rows)
 
 
-class Bystander:
+class OtherChip:
     """An ordinary chip at 0x2A that reads back the last byte written."""
 
     def __init__(self, board):
@@ -138,12 +138,12 @@ class Bystander:
         elif level:
             self.count, self.shift = self.count + 1, self.shift << 1 | levels["sda"]
         elif self.state:
-            self.board.pull("bystander", "sda", self._after_fall())
+            self.board.pull("other_chip", "sda", self._after_fall())
 
     def _after_fall(self):
         if self.count == 8:
             if self.state == "address":
-                mine = self.shift >> 1 & 0x7F == BYSTANDER
+                mine = self.shift >> 1 & 0x7F == OTHER_CHIP
                 self.state = ("read" if self.shift & 1 else "write") if mine else None
                 return mine
             if self.state == "write":
@@ -164,7 +164,7 @@ class Controller:
         speed=100_000,
         setup=None,
         hold=0,
-        patient=True,
+        honours_stretching=True,
         hiccups=0,
         seed=0,
         fixed_low=False,
@@ -174,7 +174,12 @@ class Controller:
         ``hiccups`` is the share of the bits in which the controller is pre-empted. With
         ``fixed_low``, SCL's rise comes off its high time, and not off its low time.
         """
-        self.board, self.half, self.hold, self.patient = board, 5e8 / speed, hold, patient
+        self.board, self.half, self.hold, self.honours_stretching = (
+            board,
+            5e8 / speed,
+            hold,
+            honours_stretching,
+        )
         self.varying = setup == "varying"
         self.setup = 4700 if self.varying else setup or self.half
         self.high = self.half - board.rise if fixed_low else self.half
@@ -222,7 +227,7 @@ class Controller:
         self.set("sda", sda)
         yield 2 * self.half - self.high - self.hold - self.board.rise
         self.set("scl", True)
-        yield None if self.patient else self.board.rise
+        yield None if self.honours_stretching else self.board.rise
 
     def bit(self, level):
         yield from self.raise_clock(level)
@@ -346,7 +351,7 @@ def bench(model="ft232h", rise=300, scl=0xA0, skew=0, **settings):
 
 
 def mixed_traffic(count, seed):
-    """Transfers for a CAT9532, an NCP5623, the bystander and nobody, with the expected lines."""
+    """Transfers for a CAT9532, an NCP5623, the other chip and nobody, with the expected lines."""
     draw = random.Random(seed)
     registers, latch = [0, 0, 0, 0x80, 0, 0x80, 0, 0, 0, 0], 0x5A
 
@@ -370,6 +375,6 @@ def mixed_traffic(count, seed):
             case 5:
                 line = f"S 2AR+ {latch:02X}- Sr 2AW+ {shown(data)} P"
                 latch = data[-1]
-                yield [(BYSTANDER, 1), (BYSTANDER, data)], line
+                yield [(OTHER_CHIP, 1), (OTHER_CHIP, data)], line
             case _:
                 yield [(0x11, data)], "S 11W- P"

@@ -11,8 +11,8 @@ def _runs(pid):
         return False
 
 
-def survivors(pids, patience=20):
-    deadline = time.monotonic() + patience
+def survivors(pids, timeout=20):
+    deadline = time.monotonic() + timeout
     while (left := [pid for pid in pids if _runs(pid)]) and time.monotonic() < deadline:
         time.sleep(0.01)
     return left

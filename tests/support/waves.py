@@ -47,7 +47,7 @@ def write_sr(path, data, names=("SCL", "SDA"), rate="1 MHz", version=2, unitsize
         if version == 1:
             archive.writestr("logic-1", raw)
         archive.writestr("metadata", metadata)
-        for number, first in enumerate(range(0, len(raw) * (version == 2), member), 1):
+        for number, first in enumerate(range(0, (len(raw) if version == 2 else 0), member), 1):
             archive.writestr(f"logic-1-{number}", raw[first : first + member])
     return path
 

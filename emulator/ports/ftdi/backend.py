@@ -145,9 +145,9 @@ class Backend:
         return len(data)
 
     def bulk_read(self, handle: int, endpoint: int, interface: int, into: Any, timeout: int) -> int:
-        room = PACKET - len(STATUS)
+        space = PACKET - len(STATUS)
         data = self._adapter.read(len(into) - len(STATUS) * -(-len(into) // PACKET))
-        packets = (STATUS + data[at : at + room] for at in range(0, len(data) or 1, room))
+        packets = (STATUS + data[at : at + space] for at in range(0, len(data) or 1, space))
         return _fill(into, b"".join(packets))
 
 

@@ -21,11 +21,22 @@ from i2clab.emulator.bus.bus import Bus
 from i2clab.emulator.ports import linux
 from i2clab.emulator.ports.ioctls import I2C_MAJOR, NODE, Ioctls
 from i2clab.emulator.ports.linux import Client, failure
-from i2clab.emulator.ports.programs.seccomp import READS, WRITES, Call, Listener, Memory
+from i2clab.emulator.ports.programs.seccomp import (
+    READS,
+    VECTORED_READS,
+    VECTORED_WRITES,
+    WRITES,
+    Call,
+    Listener,
+    Memory,
+)
 from i2clab.emulator.traffic.monitor import NOT_ADDRESSED
 
 SYSFS = b"/sys/class/i2c-dev"
-_CWD = -100 & 0xFFFFFFFF
+_INT = 0xFFFFFFFF
+"""The part of an argument that a C int fills."""
+_CWD = -100 & _INT
+_IOV_MAX, _BLOCK_SIZE, _DEVTMPFS_MINOR, _STATX_BASIC_STATS = 1024, 4096, 5, 0x7FF
 Handler = Callable[[Call], int | None]
 
 
@@ -34,6 +45,12 @@ class Status(NamedTuple):
     inode: int
     node: int
     size: int
+
+
+class OpenFile(NamedTuple):
+    client: Client
+    our_end: socket.socket
+    access_mode: int
 
 
 class DeviceNode:
@@ -48,23 +65,23 @@ class DeviceNode:
         self._catch_up = clock
         self.memory = Memory()
         self._ioctls = Ioctls(self.memory, self._set_timeout)
-        self._open: dict[int, tuple[Client, socket.socket, int]] = {}
+        self._open: dict[int, OpenFile] = {}
         self._socket_device = -1
         self.handlers: dict[str, Handler] = {
             "ioctl": self._ioctl,
-            **dict.fromkeys(READS[0], self._read),
-            **dict.fromkeys(WRITES[0], self._write),
-            **dict.fromkeys(READS[1], partial(self._vectored, self._read)),
-            **dict.fromkeys(WRITES[1], partial(self._vectored, self._write)),
+            **dict.fromkeys(READS, self._read),
+            **dict.fromkeys(WRITES, self._write),
+            **dict.fromkeys(VECTORED_READS, partial(self._vectored, self._read)),
+            **dict.fromkeys(VECTORED_WRITES, partial(self._vectored, self._write)),
             "fstat": self._fstat,
             "epoll_ctl": self._epoll_ctl,
-            "open": lambda c: self._open_path(c, _CWD, c.arguments[0], c.arguments[1]),
+            "open": lambda c: self._open_path(c, _CWD, *c.arguments[:2]),
             "openat": lambda c: self._open_path(c, *c.arguments[:3]),
             "openat2": self._openat2,
             "stat": lambda c: self._stat(c, _stat_bytes, _CWD, *c.arguments[:2]),
             "lstat": lambda c: self._stat(c, _stat_bytes, _CWD, *c.arguments[:2]),
             "newfstatat": lambda c: self._stat(c, _stat_bytes, *c.arguments[:3]),
-            "statx": lambda c: self._stat(c, _statx_bytes, c.arguments[0], *c.arguments[1::3]),
+            "statx": self._statx,
             "access": lambda c: self._access(c, _CWD, *c.arguments[:2]),
             "faccessat": lambda c: self._access(c, *c.arguments[:3]),
             "faccessat2": lambda c: self._access(c, *c.arguments[:3]),
@@ -96,7 +113,7 @@ class DeviceNode:
         ):
             return None
         if not path.startswith(b"/"):
-            folder &= 0xFFFFFFFF
+            folder &= _INT
             base = b"cwd" if folder == _CWD else b"fd/%d" % folder
             path = b"/proc/%d/%s/%s" % (call.pid, base, path)
         path = os.path.realpath(path)
@@ -125,12 +142,17 @@ class DeviceNode:
             ours.shutdown(socket.SHUT_WR)  # So that poll finds it ready, as it does the real node.
             status = os.fstat(theirs.fileno())
             self._socket_device = status.st_dev
-            self._open[status.st_ino] = Client(self._bus), ours, flags & os.O_ACCMODE
+            self._open[status.st_ino] = OpenFile(Client(self._bus), ours, flags & os.O_ACCMODE)
             return self._listener.give(call, theirs.fileno(), flags)
 
     def _openat2(self, call: Call) -> int | None:
-        (flags,) = struct.unpack("=Q", self.memory.read(call.pid, call.arguments[2], 8))
-        return self._open_path(call, call.arguments[0], call.arguments[1], flags)
+        folder, path, how = call.arguments[:3]
+        (flags,) = struct.unpack("=Q", self.memory.read(call.pid, how, 8))
+        return self._open_path(call, folder, path, flags)
+
+    def _statx(self, call: Call) -> int | None:
+        folder, path, _, _, out = call.arguments[:5]
+        return self._stat(call, _statx_bytes, folder, path, out)
 
     def _forget_closed(self) -> None:
         for inode, (_, ours, _) in list(self._open.items()):
@@ -148,16 +170,17 @@ class DeviceNode:
             status = self._node
         elif path and path.startswith(SYSFS):
             found = os.stat(self._sysfs + path[len(SYSFS) :])
-            status = Status(found.st_mode & ~0o222, found.st_ino, 0, 4096)
+            status = Status(found.st_mode & ~0o222, found.st_ino, 0, _BLOCK_SIZE)
         else:
             return None
         self.memory.write(call.pid, out, record(status))
         return 0
 
     def _fstat(self, call: Call) -> int | None:
-        if not self._file(call.pid, call.arguments[0]):
+        descriptor, out = call.arguments[:2]
+        if not self._file(call.pid, descriptor):
             return None
-        self.memory.write(call.pid, call.arguments[1], _stat_bytes(self._node))
+        self.memory.write(call.pid, out, _stat_bytes(self._node))
         return 0
 
     def _access(self, call: Call, folder: int, address: int, mode: int) -> int | None:
@@ -175,9 +198,9 @@ class DeviceNode:
 
     # Descriptors.
 
-    def _file(self, pid: int, descriptor: int) -> tuple[Client, socket.socket, int] | None:
+    def _file(self, pid: int, descriptor: int) -> OpenFile | None:
         try:
-            status = os.stat(f"/proc/{pid}/fd/{descriptor & 0xFFFFFFFF}")
+            status = os.stat(f"/proc/{pid}/fd/{descriptor & _INT}")
         except OSError:
             return None
         if stat.S_ISCHR(status.st_mode) and os.major(status.st_rdev) == I2C_MAJOR:
@@ -188,57 +211,66 @@ class DeviceNode:
         file = self._file(call.pid, call.arguments[0])
         if file is None:
             return None
-        if file[2] == refused_mode:
+        if file.access_mode == refused_mode:
             raise failure(errno.EBADF)
         self._catch_up(call.pid)
-        return file[0]
+        return file.client
 
     def _read(self, call: Call) -> int | None:
         if (client := self._client(call, os.O_WRONLY)) is None:
             return None
-        data = client.read(call.arguments[2])
-        self.memory.write(call.pid, call.arguments[1], data)
+        _, buffer, size = call.arguments[:3]
+        data = client.read(size)
+        self.memory.write(call.pid, buffer, data)
         return len(data)
 
     def _write(self, call: Call) -> int | None:
         if (client := self._client(call, os.O_RDONLY)) is None:
             return None
-        size = min(call.arguments[2], linux.MAX_LENGTH)
-        return client.write(self.memory.read(call.pid, call.arguments[1], size))
+        _, buffer, size = call.arguments[:3]
+        return client.write(self.memory.read(call.pid, buffer, min(size, linux.MAX_LENGTH)))
 
     def _vectored(self, single: Handler, call: Call) -> int | None:
         descriptor, address, count = call.arguments[:3]
         if not self._file(call.pid, descriptor):
             return None
-        if count > 1024:
+        if count > _IOV_MAX:
             raise failure(errno.EINVAL)
         parts = struct.iter_unpack("=QQ", self.memory.read(call.pid, address, 16 * count))
-        return sum(single(call._replace(arguments=(descriptor, *p))) or 0 for p in parts if p[1])
+        calls = (call._replace(arguments=(descriptor, at, size)) for at, size in parts if size)
+        return sum(single(each) or 0 for each in calls)
 
     def _epoll_ctl(self, call: Call) -> int | None:
         """The real node cannot be watched. If it could, Go would wait for ever after an EAGAIN."""
-        return -errno.EPERM if self._file(call.pid, call.arguments[2]) else None
+        _, _, watched = call.arguments[:3]
+        return -errno.EPERM if self._file(call.pid, watched) else None
 
     def _ioctl(self, call: Call) -> int:
         if (client := self._client(call)) is None:
             return -errno.ENOTTY if os.path.exists(_link(call)) else -errno.EBADF
-        request, argument = call.arguments[1] & 0xFFFFFFFF, call.arguments[2]
-        return self._ioctls.carry_out(client, call.pid, request, argument)
+        _, request, argument = call.arguments[:3]
+        return self._ioctls.carry_out(client, call.pid, request & _INT, argument)
 
 
 def _link(call: Call) -> str:
-    return f"/proc/{call.pid}/fd/{call.arguments[0] & 0xFFFFFFFF}"
+    return f"/proc/{call.pid}/fd/{call.arguments[0] & _INT}"
 
 
 def _stat_bytes(status: Status) -> bytes:
     mode, inode, node, size = status
     owner = os.getuid(), os.getgid()
     if platform.machine() == "x86_64":
-        return struct.pack("=3Q3I4xQqq80x", 5, inode, 1, mode, *owner, node, size, 4096)
-    return struct.pack("=2Q4IQ8xqi68x", 5, inode, mode, 1, *owner, node, size, 4096)
+        return struct.pack(
+            "=3Q3I4xQqq80x", _DEVTMPFS_MINOR, inode, 1, mode, *owner, node, size, _BLOCK_SIZE
+        )
+    return struct.pack(
+        "=2Q4IQ8xqi68x", _DEVTMPFS_MINOR, inode, mode, 1, *owner, node, size, _BLOCK_SIZE
+    )
 
 
 def _statx_bytes(status: Status) -> bytes:
     mode, inode, node, size = status
-    head = (0x7FF, 4096, 1, os.getuid(), os.getgid(), mode, inode, size)
-    return struct.pack("=II8x3IH2x2Q80x4I112x", *head, os.major(node), os.minor(node), 0, 5)
+    head = (_STATX_BASIC_STATS, _BLOCK_SIZE, 1, os.getuid(), os.getgid(), mode, inode, size)
+    return struct.pack(
+        "=II8x3IH2x2Q80x4I112x", *head, os.major(node), os.minor(node), 0, _DEVTMPFS_MINOR
+    )

@@ -89,11 +89,11 @@ def _serve(line: socket.socket, program: int) -> None:
     running = True
     while True:
         with suppress(ChildProcessError):
-            while (ended := os.waitpid(-1, os.WNOHANG))[0]:
-                if running and ended[0] == program:
+            for pid, status in iter(lambda: os.waitpid(-1, os.WNOHANG), (0, 0)):
+                if running and pid == program:
                     running = False
                     with suppress(ConnectionError):
-                        line.send(b"%d" % os.waitstatus_to_exitcode(ended[1]))
+                        line.send(b"%d" % os.waitstatus_to_exitcode(status))
         try:
             number = line.recv(1)
         except BlockingIOError:

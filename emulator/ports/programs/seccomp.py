@@ -51,26 +51,39 @@ ARCHITECTURES = {
     ),
 }
 I2C_IOCTLS = 0x0700
-READS = ("read", "pread"), ("readv", "preadv", "preadv2")
-WRITES = ("write", "pwrite"), ("writev", "pwritev", "pwritev2")
-"""The plain calls and the vectored ones. The node ignores an offset."""
-ON_DESCRIPTORS = ("fstat", *(name for group in (*READS, *WRITES) for name in group))
+READS, VECTORED_READS = ("read", "pread"), ("readv", "preadv", "preadv2")
+WRITES, VECTORED_WRITES = ("write", "pwrite"), ("writev", "pwritev", "pwritev2")
+"""The node ignores an offset."""
+ON_DESCRIPTORS = ("fstat", *READS, *VECTORED_READS, *WRITES, *VECTORED_WRITES)
 SLEEPS = {"nanosleep": 0, "clock_nanosleep": 2}
 WAITS_IN_MILLISECONDS = {"poll": 2, "epoll_wait": 3, "epoll_pwait": 3}
 WAITS = SLEEPS | WAITS_IN_MILLISECONDS
 WAITS |= {"select": 4, "pselect6": 4, "ppoll": 2, "epoll_pwait2": 3, "futex": 3}
 """Which argument of each is the time-out. Unless it is in milliseconds, it is a pointer."""
-_IOCTL_32_BIT = 54
+_IOCTL_32_BIT, _IOCTL_FAMILY, _FIRST_DESCRIPTOR, _SIGN_BIT = 54, 0xFFFFFF00, 3, 1 << 31
 
 _LOAD, _AND, _EQUAL, _AT_LEAST, _RETURN = 0x20, 0x54, 0x15, 0x35, 0x06
 _ALLOW, _NOTIFY, _ERRNO = 0x7FFF0000, 0x7FC00000, 0x00050000
 _NUMBER, _ARCH, _FIRST, _SECOND = 0, 4, 16, 24
+"""Offsets in ``struct seccomp_data``; the last two are of the call's arguments."""
+_PR_SET_NO_NEW_PRIVS, _SET_MODE_FILTER = 38, 1
 _NEW_LISTENER, _WAIT_KILLABLE = 1 << 3, 1 << 5
+_SYNC_WAKE_UP, _CONTINUE = 1, 1
+_INSTRUCTION = struct.Struct("=HBBI")
 _RECEIVE, _SEND, _ADD_FD, _SET_FLAGS = 0xC0502100, 0xC0182101, 0x40182103, 0x40082104
 _NOTIFICATION = struct.Struct("=QI4xi4x8x6Q")
 _RESPONSE = struct.Struct("=QqiI")
 _BLANK = bytes(_NOTIFICATION.size)
 _PAGE = 4096
+
+
+class _Bpf(NamedTuple):
+    """One instruction of a filter. A comparison skips ``yes`` or ``no`` of those that follow."""
+
+    opcode: int
+    operand: int
+    yes: int = 0
+    no: int = 0
 
 
 @cache
@@ -91,46 +104,47 @@ def program(arch: Architecture, names: Iterable[str]) -> bytes:
     """A filter that hands us these calls: ioctl only for I2C, waits only with a time-out, and none
     on descriptors 0 to 2.
     """
-
-    def i2c_ioctl(action: int) -> list[tuple[int, int, int, int]]:
-        test = [(_LOAD, 0, 0, _SECOND), (_AND, 0, 0, 0xFFFFFF00), (_EQUAL, 0, 1, I2C_IOCTLS)]
-        return [*test, (_RETURN, 0, 0, action), (_RETURN, 0, 0, _ALLOW)]
-
     # A 32-bit program gets no emulated bus, and must not reach a real one either.
-    refusal = i2c_ioctl(_ERRNO | errno.ENOTTY)
-    foreign = [(_LOAD, 0, 0, _NUMBER), (_EQUAL, 0, len(refusal) - 1, _IOCTL_32_BIT), *refusal]
-    steps = [(_LOAD, 0, 0, _ARCH), (_EQUAL, len(foreign), 0, arch.audit), *foreign]
-    steps.append((_LOAD, 0, 0, _NUMBER))
+    refusal = _if_i2c_ioctl(_ERRNO | errno.ENOTTY)
+    foreign = [_Bpf(_LOAD, _NUMBER), _Bpf(_EQUAL, _IOCTL_32_BIT, no=len(refusal) - 1), *refusal]
+    steps = [_Bpf(_LOAD, _ARCH), _Bpf(_EQUAL, arch.audit, yes=len(foreign)), *foreign]
+    steps.append(_Bpf(_LOAD, _NUMBER))
     for name in names:
-        body = [(_RETURN, 0, 0, _NOTIFY)]
+        body = [_Bpf(_RETURN, _NOTIFY)]
         if name == "ioctl":
-            body = i2c_ioctl(_NOTIFY)
+            body = _if_i2c_ioctl(_NOTIFY)
         elif name in WAITS:
             body = _with_timeout(name)
         elif name in ON_DESCRIPTORS:
-            body = [(_LOAD, 0, 0, _FIRST), (_AT_LEAST, 0, 1, 3), *body, (_RETURN, 0, 0, _ALLOW)]
-        steps += [(_EQUAL, 0, len(body), arch.calls[name]), *body]
-    steps.append((_RETURN, 0, 0, _ALLOW))
-    return b"".join(struct.pack("=HBBI", *step) for step in steps)
+            test = [_Bpf(_LOAD, _FIRST), _Bpf(_AT_LEAST, _FIRST_DESCRIPTOR, no=1)]
+            body = [*test, *body, _Bpf(_RETURN, _ALLOW)]
+        steps += [_Bpf(_EQUAL, arch.calls[name], no=len(body)), *body]
+    steps.append(_Bpf(_RETURN, _ALLOW))
+    return b"".join(_INSTRUCTION.pack(s.opcode, s.yes, s.no, s.operand) for s in steps)
 
 
-def _with_timeout(name: str) -> list[tuple[int, int, int, int]]:
+def _if_i2c_ioctl(action: int) -> list[_Bpf]:
+    test = [_Bpf(_LOAD, _SECOND), _Bpf(_AND, _IOCTL_FAMILY), _Bpf(_EQUAL, I2C_IOCTLS, no=1)]
+    return [*test, _Bpf(_RETURN, action), _Bpf(_RETURN, _ALLOW)]
+
+
+def _with_timeout(name: str) -> list[_Bpf]:
     low_half = _FIRST + 8 * WAITS[name]
     if name in WAITS_IN_MILLISECONDS:  # Above zero, as a signed number.
-        test = [(_LOAD, 0, 0, low_half), (_EQUAL, 2, 0, 0), (_AT_LEAST, 1, 0, 1 << 31)]
+        test = [_Bpf(_LOAD, low_half), _Bpf(_EQUAL, 0, yes=2), _Bpf(_AT_LEAST, _SIGN_BIT, yes=1)]
     else:  # Not a null pointer.
-        test = [(_LOAD, 0, 0, low_half), (_EQUAL, 0, 2, 0)]
-        test += [(_LOAD, 0, 0, low_half + 4), (_EQUAL, 1, 0, 0)]
-    return [*test, (_RETURN, 0, 0, _NOTIFY), (_RETURN, 0, 0, _ALLOW)]
+        test = [_Bpf(_LOAD, low_half), _Bpf(_EQUAL, 0, no=2)]
+        test += [_Bpf(_LOAD, low_half + 4), _Bpf(_EQUAL, 0, yes=1)]
+    return [*test, _Bpf(_RETURN, _NOTIFY), _Bpf(_RETURN, _ALLOW)]
 
 
 def install(arch: Architecture, instructions: bytes) -> int:
     """Filter this process and all its descendants. Returns the listener's descriptor."""
     code = ctypes.create_string_buffer(instructions, len(instructions))
-    header = struct.pack("HP", len(instructions) // 8, ctypes.addressof(code))
-    prctl(38, 1)  # PR_SET_NO_NEW_PRIVS, which lets any user install a filter.
+    header = struct.pack("HP", len(instructions) // _INSTRUCTION.size, ctypes.addressof(code))
+    prctl(_PR_SET_NO_NEW_PRIVS, 1)  # This lets any user install a filter.
     for flags in (_NEW_LISTENER | _WAIT_KILLABLE, _NEW_LISTENER):
-        listener: int = libc().syscall(arch.seccomp, 1, flags, header)
+        listener: int = libc().syscall(arch.seccomp, _SET_MODE_FILTER, flags, header)
         if listener >= 0:
             return listener
     raise OSError(ctypes.get_errno(), os.strerror(ctypes.get_errno()))
@@ -151,7 +165,7 @@ class Listener:
     def __init__(self, descriptor: int) -> None:
         self.descriptor = descriptor
         with suppress(OSError):  # From Linux 6.6: wake each other on one core, which is faster.
-            fcntl.ioctl(descriptor, _SET_FLAGS, 1)
+            fcntl.ioctl(descriptor, _SET_FLAGS, _SYNC_WAKE_UP)
 
     def receive(self) -> Call | None:
         """The next call; None if its process has given up on it."""
@@ -159,11 +173,12 @@ class Listener:
             fields = _NOTIFICATION.unpack(fcntl.ioctl(self.descriptor, _RECEIVE, _BLANK))
         except OSError:
             return None
-        return Call(fields[0], fields[1], fields[2], fields[3:])
+        cookie, pid, number = fields[:3]
+        return Call(cookie, pid, number, fields[3:])
 
     def answer(self, call: Call, result: int | None) -> None:
         """A result, minus an errno, or None to let the kernel carry the call out."""
-        fields = (0, 0, 1) if result is None else (max(result, 0), min(result, 0), 0)
+        fields = (0, 0, _CONTINUE) if result is None else (max(result, 0), min(result, 0), 0)
         try:  # noqa: SIM105
             fcntl.ioctl(self.descriptor, _SEND, _RESPONSE.pack(call.id, *fields))
         except OSError:
@@ -175,6 +190,10 @@ class Listener:
         return int(fcntl.ioctl(self.descriptor, _ADD_FD, bytearray(request)))
 
 
+class _IoVector(ctypes.Structure):
+    _fields_ = (("address", ctypes.c_uint64), ("size", ctypes.c_uint64))
+
+
 class Memory:
     """Another process's memory. A bad address raises ``EFAULT``, as the kernel would."""
 
@@ -183,8 +202,9 @@ class Memory:
     def __init__(self) -> None:
         self._buffer = ctypes.create_string_buffer(self.SIZE)
         self._view = memoryview(self._buffer).cast("B")
-        self._local = (ctypes.c_uint64 * 2)(ctypes.addressof(self._buffer), 0)
-        self._remote = (ctypes.c_uint64 * 2)()
+        self._local = _IoVector(ctypes.addressof(self._buffer), 0)
+        self._remote = _IoVector()
+        self._local_pointer, self._remote_pointer = map(ctypes.pointer, (self._local, self._remote))
         self._read, self._write = libc().process_vm_readv, libc().process_vm_writev
         self._one, self._zero = ctypes.c_ulong(1), ctypes.c_ulong(0)
 
@@ -208,7 +228,8 @@ class Memory:
         return text
 
     def _move(self, call: "ctypes._NamedFuncPointer", pid: int, address: int, size: int) -> None:
-        self._local[1] = self._remote[1] = size
-        self._remote[0] = address
-        if size and call(pid, self._local, self._one, self._remote, self._one, self._zero) != size:
+        self._local.size = self._remote.size = size
+        self._remote.address = address
+        local, remote = self._local_pointer, self._remote_pointer
+        if size and call(pid, local, self._one, remote, self._one, self._zero) != size:
             raise OSError(errno.EFAULT, os.strerror(errno.EFAULT))

@@ -65,7 +65,8 @@ class Client:
         if self._skipping and lines:
             self._skipping, lines = False, lines[1:]
         if len(self._received) > MAX_LINE:  # Answer at once, and drop the rest as it comes.
-            lines += [self._received] * (not self._skipping)
+            if not self._skipping:
+                lines.append(self._received)
             self._skipping, self._received = True, b""
         self._peer.sendall("".join(f"{self._answer(line)}\n" for line in lines).encode())
         return bool(data)

@@ -117,19 +117,20 @@ class ProgramClock(WallClock):
         timeout = call.arguments[seccomp.WAITS[name]]
         if name in seccomp.WAITS_IN_MILLISECONDS:
             return (timeout & 0xFFFFFFFF) * MILLISECOND
-        command = call.arguments[1] & _FUTEX_COMMAND
+        clock, flags = call.arguments[:2]  # For a futex, the flags hold its command.
+        command = flags & _FUTEX_COMMAND
         if name == "futex" and command not in (_FUTEX_WAIT, _FUTEX_WAIT_BITSET):
             return 0  # The argument means something else.
         seconds, fraction = struct.unpack("=qq", self._memory.read(call.pid, timeout, 16))
         length: int = seconds * SECOND + fraction * (MICROSECOND if name == "select" else 1)
         if name == "futex" and command == _FUTEX_WAIT_BITSET:
-            real = call.arguments[1] & _FUTEX_CLOCK_REALTIME
+            real = flags & _FUTEX_CLOCK_REALTIME
             return length - (time.time_ns() if real else time.monotonic_ns())
-        if name == "clock_nanosleep" and call.arguments[1] & _TIMER_ABSTIME:
-            return self._asked(length - time.clock_gettime_ns(call.arguments[0] & 0xFF), call.pid)
+        if name == "clock_nanosleep" and flags & _TIMER_ABSTIME:
+            return self._requested_sleep(length - time.clock_gettime_ns(clock & 0xFF), call.pid)
         return length
 
-    def _asked(self, left: int, thread: int) -> int:
+    def _requested_sleep(self, left: int, thread: int) -> int:
         """The probable length of a sleep until a given time, part of which has gone by."""
         queued = _time_queued(thread) + _time_queued(os.getpid())
         held_up = queued - self._queued_by_thread.get(thread, queued)

@@ -24,7 +24,7 @@ def browser():
     options = webdriver.ChromeOptions()
     options.binary_location = need("chromium")
     flags = ["headless=new", "disable-background-networking", "disable-component-update"]
-    flags += ["window-size=1360,960"] + ["no-sandbox"] * (os.geteuid() == 0)
+    flags += ["window-size=1360,960"] + (["no-sandbox"] if os.geteuid() == 0 else [])
     for flag in flags:
         options.add_argument("--" + flag)
     driver = webdriver.Chrome(options, webdriver.ChromeService(need("chromedriver")))

@@ -149,7 +149,9 @@ def test_8_bit_addresses_are_explained(tmp_path):
 def test_skew_from_the_start_bit_on_and_in_long_pulses(tmp_path):
     line = "S 60W+ " + "A5+ 5A+ " * 40 + "P"
     steps = levels(line)
-    data = np.repeat(samples(steps, 1), [125 * (1 + 3 * (n % 36 == 4)) for n in range(len(steps))])
+    data = np.repeat(
+        samples(steps, 1), [125 * (1 + (3 if n % 36 == 4 else 0)) for n in range(len(steps))]
+    )
     for fall in edges(data, SCL, False):
         later = edges(data[fall:], SCL, True)[0] + fall
         data[fall - 3 : later] = data[fall - 3 : later] & SCL | data[later - 1] & SDA

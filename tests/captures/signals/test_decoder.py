@@ -78,7 +78,7 @@ def busy_analyzer(folder, names, scl=5, sda=2):
 def test_channels_are_found_by_name_else_by_behaviour(tmp_path, names, notice):
     session = Session(busy_analyzer(tmp_path, names.split()))
     assert wire(session.transfers()) == TRAFFIC
-    assert [notice in text for text in session.notices] == [True] * bool(notice)
+    assert [notice in text for text in session.notices] == ([True] if notice else [])
 
 
 @pytest.mark.parametrize("given", [{"scl": "F", "sda": "c"}, {"scl": 5, "sda": "D2"}, {"sda": "c"}])

@@ -106,10 +106,10 @@ class Sulky(Device):
     """It forgets its register at a STOP, and has moods."""
 
     name, addresses = "sulky", (0x2A,)
-    deaf = no_restart = picky = selected = False
+    gone = no_restart = picky = selected = False
 
     def on_start(self, address, read):
-        return not (self.deaf or (self.no_restart and self.selected))
+        return not (self.gone or (self.no_restart and self.selected))
 
     def on_write(self, byte):
         self.selected = True
@@ -125,11 +125,11 @@ class Sulky(Device):
 @pytest.mark.parametrize(
     ("mood", "lines", "expected"),
     [
-        ("deaf", ["S 2AW- P"] * 6, [("bus.stops-answering", 1)]),
+        ("gone", ["S 2AW- P"] * 6, [("bus.stops-answering", 1)]),
         ("picky", ["S 2AW+ 01- P"], [("bus.data-refused", 1)]),
         ("no_restart", ["S 2AW+ 01+ Sr 2AR- P"] * 2, [("bus.restart-refused", 2)]),
-        ("calm", ["S 2AW+ 01+ P", "S 2AR+ FF- P"] * 2, [("bus.reads-ff", 2)]),
-        ("calm", ["S 2AW+ 01+ Sr 2AR+ 12- P"] * 2, []),
+        ("working", ["S 2AW+ 01+ P", "S 2AR+ FF- P"] * 2, [("bus.reads-ff", 2)]),
+        ("working", ["S 2AW+ 01+ Sr 2AR+ 12- P"] * 2, []),
     ],
 )
 @pytest.mark.parametrize("fault", [False, True])

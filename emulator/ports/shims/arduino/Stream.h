@@ -38,12 +38,12 @@ class Stream : public Print {
     }
 
   protected: /* Subclasses use these by name. */
-    int timedRead() { return patiently(&Stream::read); }
-    int timedPeek() { return patiently(&Stream::peek); }
+    int timedRead() { return withTimeout(&Stream::read); }
+    int timedPeek() { return withTimeout(&Stream::peek); }
     unsigned long _timeout = 1000, _startMillis = 0;
 
   private:
-    int patiently(int (Stream::*look)());
+    int withTimeout(int (Stream::*look)());
     size_t read_until(int last, char *data, size_t size);
     String string_until(int last);
     String number_text(LookaheadMode skip, char ignored, bool fraction);

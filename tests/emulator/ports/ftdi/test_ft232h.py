@@ -61,7 +61,7 @@ def test_a_stretch_is_honoured_only_with_adaptive_clocking(stretching):
             assert i2c.get_port(0x20).exchange(b"\x01\x55\x66", 2) == b"\x55\x66"
         else:
             i2c.get_port(0x20).write(b"\x01\x55\x66")
-    assert rules(bus) == ["ftdi.stretch-ignored"] * (not stretching)
+    assert rules(bus) == ([] if stretching else ["ftdi.stretch-ignored"])
 
 
 def test_gpio_is_wired_to_chip_pins():

@@ -215,7 +215,7 @@ def test_spare_pins_are_a_chips_pins():
 @pytest.mark.parametrize("address", [0x60, 0x2A, 0x11])
 def test_a_controller_that_ignores_stretching_is_told_so(address):
     with pytest.raises(InputError, match="ignores clock stretching"):
-        played([[(address, b"\x06\x55")]] * 10, controller={"patient": False})
+        played([[(address, b"\x06\x55")]] * 10, controller={"honours_stretching": False})
 
 
 def test_a_clock_that_slows_down_is_reported_and_measured_again():

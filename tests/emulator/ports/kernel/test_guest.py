@@ -121,7 +121,8 @@ def guests_of(marker):
     found = []
     for folder in Path("/proc").glob("[0-9]*"):
         try:
-            found += [folder] * (marker in os.readlink(folder / "cwd"))
+            if marker in os.readlink(folder / "cwd"):
+                found.append(folder)
         except OSError:
             continue
     return found

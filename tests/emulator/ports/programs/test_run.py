@@ -157,7 +157,9 @@ def test_a_program_left_in_the_background_still_works():
 
 def test_no_root_is_needed(tmp_path):
     """As root, the test drops every capability, as an ordinary user has none."""
-    powerless = [need("setpriv"), "--bounding-set=-all", "--inh-caps=-all"] * (os.geteuid() == 0)
+    powerless = []
+    if os.geteuid() == 0:
+        powerless = [need("setpriv"), "--bounding-set=-all", "--inh-caps=-all"]
     line = [*powerless, *command("run", "-dcat9532", "--", need("i2cget"), "-y", "1", "0x60", "3")]
     assert subprocess.check_output(line) == b"0x80\n"
 

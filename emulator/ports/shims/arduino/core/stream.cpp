@@ -1,6 +1,6 @@
 #include "parts.h"
 
-int Stream::patiently(int (Stream::*look)()) {
+int Stream::withTimeout(int (Stream::*look)()) {
     int value = (this->*look)();
     if (value >= 0) return value;
     _startMillis = millis();
