@@ -127,7 +127,7 @@ def self_made(folder, **changes):
 def need_kernel(variant="plain"):
     """Its absence skips on a user's machine and fails in CI."""
     if store.built(variant) is None:
-        line = "i2clab kernel build" + " --checked" if variant == "checked" else ""
+        line = "i2clab kernel build" + (" --checked" if variant == "checked" else "")
         (pytest.fail if os.environ.get("CI") else pytest.skip)(f"no kernel is built; run: {line}")
 
 
