@@ -2,7 +2,8 @@
 
 A docstring has a summary, then any of the sections ``Args:``, ``Returns:`` and ``Raises:``. A
 parameter counts as documented if ``Args:`` has a line for it, or if the text has its name in
-backticks. A member is listed once, under the first public class that has it.
+backticks. A class may document what many of its methods take once, under ``Method args:``.
+A member is listed once, under the first public class that has it.
 """
 
 import inspect
@@ -38,7 +39,7 @@ SECTIONS = {
     "Writing a chip": ("",),
 }
 """A name goes under the first heading that has its module."""
-_LABELS = r"(?m)^(Args|Attributes|Returns|Yields|Raises):"
+_LABELS = r"(?m)^(Args|Method args|Attributes|Returns|Yields|Raises):"
 
 
 class Entry(NamedTuple):
@@ -125,7 +126,10 @@ def gaps() -> Iterator[str]:
                 yield f"{entry.name} has no docstring"
                 continue
             names = [parameter.name for parameter in entry.parameters or ()]
-            if missing := [name for name in names if not _documents(entry.docstring, name)]:
+            owner = getattr(i2clab, entry.name.partition(".")[0])
+            _, _, shared = _docstring(owner).partition("Method args:")
+            text = entry.docstring + shared if entry.is_member else entry.docstring
+            if missing := [name for name in names if not _documents(text, name)]:
                 yield f"{entry.name} does not document {', '.join(missing)}"
 
 
@@ -154,16 +158,18 @@ def _blocks(docstring: str) -> Iterator[str]:
     prose, *labelled = re.split(_LABELS, docstring.replace("``", "`"))
     for paragraph in filter(None, prose.strip().split("\n\n")):
         yield paragraph if paragraph.startswith("    ") else " ".join(paragraph.split())
-    rows = []
+    rows: list[str] = []
     for label, text in zip(labelled[::2], labelled[1::2], strict=True):
         if label in ("Returns", "Yields"):
             rows.append(f"- {label}: {' '.join(text.split())}")
             continue
+        if label == "Method args":
+            rows.append("\nThe methods share these parameters:\n")
         for item in re.split(r"\n    (?=\S)", text.strip()):
             name, _, meaning = " ".join(item.split()).partition(": ")
             rows.append(f"- {'Raises ' if label == 'Raises' else ''}`{name}`: {meaning}")
     if rows:
-        yield "\n".join(rows)
+        yield "\n".join(rows).strip()
 
 
 def _heading(name: str) -> str:

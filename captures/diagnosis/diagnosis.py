@@ -45,7 +45,9 @@ class Diagnosis:
             self._stalls = StallMonitor(self.counter, tick_ns)
         if timed and resolution_ns:
             chips = {
-                key: device for device in self._devices if (key := device._bus_address) is not None
+                address: device
+                for device in self._devices
+                if (address := device._bus_address) is not None
             }
             self._meter = TimingMeter(self.counter, tick_ns, resolution_ns, chips, self._mode)
             self._sampling = SamplingMonitor(tick_ns, resolution_ns)

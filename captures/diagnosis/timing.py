@@ -64,14 +64,16 @@ class TimingMeter:
     ) -> None:
         self._counter, self._tick_ns, self._slack = counter, tick_ns, slack_ns
         self._chips = {
-            key: chip for key, chip in chips.items() if key < _FIRST_RESERVED and chip.max_speed
+            address: chip
+            for address, chip in chips.items()
+            if address < _FIRST_RESERVED and chip.max_speed
         }
         self._forced = next((n for n, known in enumerate(MODES) if known.name == mode), None)
         # By address: the chip's mode. The last entry stands for an unknown address.
         self._chip_modes = np.full(_SEVEN_BIT_ADDRESSES + 1, _UNKNOWN)
-        for key, chip in self._chips.items():
+        for address, chip in self._chips.items():
             fits = [n for n, known in enumerate(MODES) if known.clock >= (chip.max_speed or 0)]
-            self._chip_modes[key] = min(fits, default=len(MODES) - 1)
+            self._chip_modes[address] = min(fits, default=len(MODES) - 1)
         self._open = (_UNKNOWN, _UNKNOWN)
         """The mode and address of the message that the rows so far end in."""
         self.shortest: dict[str, float] = {}
@@ -156,8 +158,8 @@ class TimingMeter:
     ) -> None:
         cases = []
         others = np.ones(len(began), np.bool_)
-        for key, chip in self._chips.items():
-            broken = (addresses == key) & (longest * (chip.max_speed or 0) < 1e9)
+        for address, chip in self._chips.items():
+            broken = (addresses == address) & (longest * (chip.max_speed or 0) < 1e9)
             cases.append((TOO_FAST, str(chip), chip.max_speed or 0, broken))
             others &= ~broken
         for number, mode in enumerate(MODES):

@@ -45,7 +45,7 @@ class _Line(NamedTuple):
             raise ValueError(f"the event lacks {name}")
         return int(match[1], base)
 
-    def key(self) -> int:
+    def address(self) -> int:
         address = self.field("a=") & 0x3FF
         return address | TEN_BIT if self.field("f=") & TEN or address > 0x7F else address
 
@@ -56,7 +56,7 @@ class _Line(NamedTuple):
 
 
 class _Message(NamedTuple):
-    key: int
+    address: int
     read: bool
     data: bytes
     flags: int = 0
@@ -140,18 +140,18 @@ class FtraceLog(Listing):
 def _on_wire(messages: list[_Message], done: int, now: int) -> Iterator[Event]:
     """A call's events up to its last STOP. Only the first ``done`` messages went through."""
     addressed = None
-    for index, (key, read, data, flags) in enumerate(messages):
-        refused, wide = index >= done, bool(key & TEN_BIT)
+    for index, (address, read, data, flags) in enumerate(messages):
+        refused, wide = index >= done, bool(address & TEN_BIT)
         if not flags & NOSTART:
-            if wide and read and key != addressed:  # A 10-bit read opens with a write.
+            if wide and read and address != addressed:  # A 10-bit read opens with a write.
                 yield START, now, wide, False
-                yield from ((BYTE, now, byte, refused) for byte in header(key, False))
+                yield from ((BYTE, now, byte, refused) for byte in header(address, False))
                 if refused:
                     return
             yield START, now, wide, False
             side = read != bool(flags & REV_DIR_ADDR and not wide)
-            yield from ((BYTE, now, byte, refused) for byte in header(key, side))
-            addressed = key
+            yield from ((BYTE, now, byte, refused) for byte in header(address, side))
+            addressed = address
         elif not index or messages[index - 1].flags & FORCED_STOP:
             yield START, now, 0, False  # The first byte of data stands where an address would.
             yield from [(BYTE, now, data[0], True)] if refused and data else []
@@ -168,7 +168,7 @@ def _on_wire(messages: list[_Message], done: int, now: int) -> Iterator[Event]:
 def _i2c(lines: list[_Line]) -> list[_Message]:
     messages = {
         line.field("#", 10): _Message(
-            line.key(),
+            line.address(),
             line.kind != "write",
             b"" if line.kind == "read" else line.data(),
             line.field("f="),
@@ -182,14 +182,14 @@ def _smbus(lines: list[_Line]) -> list[_Message]:
     if not lines or lines[0].kind == "reply":
         return []
     call, words = lines[0], lines[0].rest.split()
-    key, command = call.key(), bytes([call.field("c=") & 0xFF])
+    address, command = call.address(), bytes([call.field("c=") & 0xFF])
     skip = "i2c_block_data" in words  # Its count is not on the wire.
     reply = lines[-1].data()[skip:] if lines[-1].kind == "reply" else b""
     if "quick" in words or "byte" in words:
         read = call.kind == "read"
-        return [_Message(key, read, b"" if "quick" in words else reply if read else command)]
-    answer = _Message(key, True, reply)
+        return [_Message(address, read, b"" if "quick" in words else reply if read else command)]
+    answer = _Message(address, True, reply)
     if call.kind == "read":
-        return [_Message(key, False, command), answer]
-    write = _Message(key, False, command + call.data()[skip:])
+        return [_Message(address, False, command), answer]
+    write = _Message(address, False, command + call.data()[skip:])
     return [write, answer] if reply else [write]

@@ -202,13 +202,13 @@ class Decoder:
                 # The last clock before a condition belongs to the condition.
                 cut = _text(chunk.bits[rest : rest + spare - 1]) if spare > 1 else ""
                 data, refusals, *times = part
-                key = (
+                address = (
                     data[0] >> 1
                     if data and data[0] < _TEN_BIT_HEADER
                     else message_key(data, messages)
                 )
                 stamps = times if len(data) != 1 else map(tuple, times)  # As in a batch.
-                messages.append(_new(Message, (key, data, refusals, start, *stamps, cut)))
+                messages.append(_new(Message, (address, data, refusals, start, *stamps, cut)))
                 if stop or len(messages) >= MAX_MESSAGES:
                     yield Transfer(tuple(messages), time, stop)
                     messages.clear()
@@ -222,8 +222,8 @@ class Decoder:
         if self._start is None:
             return None
         raw, nacks, begins, ends = self._whole((b"", b"", array("q"), array("q")))
-        key = message_key(raw, self._messages)
-        last = Message(key, raw, nacks, self._start, begins, ends, _text(self._bits))
+        address = message_key(raw, self._messages)
+        last = Message(address, raw, nacks, self._start, begins, ends, _text(self._bits))
         self._start = None
         return Transfer((*self._messages, last), self.now_ns, False)
 

@@ -34,8 +34,10 @@ class AddressWidth:
         self._notices, self._traffic = notices, traffic
         self._wide: dict[int, bool] = {}
         """By the first byte of a write."""
-        for key in keys:
-            self._wide[ten_bit_opener(key) if key & TEN_BIT else key << 1] = bool(key & TEN_BIT)
+        for address in keys:
+            self._wide[ten_bit_opener(address) if address & TEN_BIT else address << 1] = bool(
+                address & TEN_BIT
+            )
         if ten_bit is not None:
             self._wide = dict.fromkeys(range(0xF0, 0xF8, 2), ten_bit)
 
@@ -44,7 +46,7 @@ class AddressWidth:
             return transfer
         messages: list[Message] = []
         for message in transfer.messages:
-            key, raw = message.key, message.raw
+            address, raw = message.key, message.raw
             if raw and opens_ten_bit(raw[0]):
                 opener = raw[0] & 0xFE
                 if (
@@ -54,8 +56,8 @@ class AddressWidth:
                 ):
                     self._decide(opener, self._traffic(), transfer)
                 if opener in self._wide:
-                    key = message_key(raw, messages) if self._wide[opener] else raw[0] >> 1
-            messages.append(message._replace(key=key))
+                    address = message_key(raw, messages) if self._wide[opener] else raw[0] >> 1
+            messages.append(message._replace(key=address))
         return transfer._replace(messages=tuple(messages))
 
     def _decide(self, opener: int, traffic: Iterable[Transfer], first: Transfer) -> None:

@@ -79,22 +79,22 @@ class Client:
             raise failure(errno.EINVAL)
         requests = []
         for address, flags, data in messages:
-            key = address & 0x3FF | TEN_BIT if flags & M_TEN else address & 0x7F
+            address = address & 0x3FF | TEN_BIT if flags & M_TEN else address & 0x7F
             if len(data) > MAX_LENGTH:
                 raise failure(errno.EINVAL)
             if not flags & M_RECV_LEN:
-                requests.append(Request(key, len(data) if flags & M_READ else data))
+                requests.append(Request(address, len(data) if flags & M_READ else data))
             elif flags & M_READ and data and 1 <= data[0] <= len(data) - SMBUS_BLOCK_MAX:
-                requests.append(Request(key, data[0], counted=True))
+                requests.append(Request(address, data[0], counted=True))
             else:
                 raise failure(errno.EINVAL)
         return self.exchange(requests)
 
     def smbus(self, read: bool, command: int, kind: int, data: bytes = b"") -> bytes:
         """``I2C_SMBUS``. Data goes in and out as in the kernel's union: a block has its length."""
-        key = self.address | TEN_BIT if self.ten_bit else self.address & 0x7F
+        address = self.address | TEN_BIT if self.ten_bit else self.address & 0x7F
         if kind == _QUICK:
-            self.exchange([(key, 0 if read else b"", False)])
+            self.exchange([(address, 0 if read else b"", False)])
             return b""
         wanted = SCALAR_SIZES.get(kind)  # type: ignore[call-overload]
         sent, uncounted = _COMMANDS[command], kind in _UNCOUNTED
@@ -111,14 +111,14 @@ class Client:
         checked = self.pec and not uncounted
         if not answered:
             if checked:
-                sent += bytes([PEC.of(header(key, False) + sent)])
-            self.exchange([(key, sent, False)])
+                sent += bytes([PEC.of(header(address, False) + sent)])
+            self.exchange([(address, sent, False)])
             return b""
-        asked = key, wanted + checked, kind in _COUNTED
-        reply = self.exchange([asked] if kind == _BYTE else [(key, sent, False), asked])[0]
+        asked = address, wanted + checked, kind in _COUNTED
+        reply = self.exchange([asked] if kind == _BYTE else [(address, sent, False), asked])[0]
         if checked:
-            opening = b"" if kind == _BYTE else header(key, False) + sent
-            if PEC.of(opening + header(key, True) + reply):
+            opening = b"" if kind == _BYTE else header(address, False) + sent
+            if PEC.of(opening + header(address, True) + reply):
                 raise failure(errno.EBADMSG)
             return reply[:-1]
         return _COMMANDS[wanted] + reply if uncounted else reply

@@ -37,16 +37,18 @@ class Repeats:
         if self.count <= MAX_PLACES:
             self.places.append(time_ns)
 
-    def report(self, counter: FindingCounter, rule: Rule, key: int, text: str) -> None:
+    def report(self, counter: FindingCounter, rule: Rule, address: int, text: str) -> None:
         if self.count > 1 and not self.disproved:
-            counter.add(rule, self.places, text, kind=key, transfer=self.first, count=self.count)
+            counter.add(
+                rule, self.places, text, kind=address, transfer=self.first, count=self.count
+            )
 
 
 class AddressStats:
     """What was sent to one address."""
 
-    def __init__(self, key: int, first: Transfer) -> None:
-        self.key, self.first = key, first
+    def __init__(self, address: int, first: Transfer) -> None:
+        self.address, self.first = address, first
         self.messages = self.answered = self.written = self.read = 0
         self.last_answer_ns = -1
         self.places: list[int] = []
@@ -123,12 +125,12 @@ class AddressStats:
         """For how long the present refusals may be those of a busy chip."""
         commanded = self._last and not self._last.read
         usual = MEASURING_NS if not self._refused_write else BUSY_NS if commanded else 0
-        known = LONGEST_BUSY_NS.get(self.key, 0) if commanded else 0
+        known = LONGEST_BUSY_NS.get(self.address, 0) if commanded else 0
         return max(usual, known, 2 * self._longest_busy)
 
     def judge(self, counter: FindingCounter, busy: bool) -> None:
         """After the last transfer. ``busy``: the chip is known to have been at work."""
-        name, length = format_key(self.key), self._refused_until - self._refused_from
+        name, length = format_key(self.address), self._refused_until - self._refused_from
         fix = "check its supply, reset pin, wiring and multiplexer, and what was last sent to it"
         if self._last and self._refusals >= MIN_REFUSALS and length >= self._allowed_busy_ns():
             if not busy:
@@ -137,7 +139,7 @@ class AddressStats:
                     f"refused {self._refusals:,} times in {format_ns(length)}, to the end; {fix}"
                 )
                 times, transfer = [self._refused_from], self._refused_in
-                counter.add(STOPS_ANSWERING, times, text, kind=self.key, transfer=transfer)
+                counter.add(STOPS_ANSWERING, times, text, kind=self.address, transfer=transfer)
         elif self._outage:
             began, length, count, transfer = self._outage
             text = (
@@ -145,7 +147,7 @@ class AddressStats:
                 f"again; unless it is busy or asleep for so long, {fix}"
             )
             rule = STOPS_ANSWERING._replace(severity="note")
-            counter.add(rule, [began], text, kind=self.key, transfer=transfer)
+            counter.add(rule, [began], text, kind=self.address, transfer=transfer)
 
         text = f"each repeated START to {name} is refused, though the address before it was taken; "
         if not self._restart_read:
@@ -155,11 +157,11 @@ class AddressStats:
             )
         text += "the chip may need a STOP and a pause there"
         if not busy:
-            self._restarts.report(counter, RESTART_REFUSED, self.key, text)
+            self._restarts.report(counter, RESTART_REFUSED, self.address, text)
 
-        if self.key not in EEPROMS and self.key not in EXPANDERS:
+        if self.address not in EEPROMS and self.address not in EXPANDERS:
             text = (
                 f"each read from {name} after a STOP gives only FF; the chip may forget the "
                 "register at a STOP, so join the write and the read by a repeated START"
             )
-            self._blank_reads.report(counter, READS_FF, self.key, text)
+            self._blank_reads.report(counter, READS_FF, self.address, text)

@@ -55,13 +55,13 @@ class ClosingReport:
         if (last := event.messages[-1]).nacks[:1] == b"\1" and last.key is not None:
             self._note_refusal(last.key)
 
-    def _note_refusal(self, key: int) -> None:
+    def _note_refusal(self, address: int) -> None:
         """A model knows whether it is at work, which the traffic can only suggest."""
-        self._traffic.busy.discard(key)
+        self._traffic.busy.discard(address)
         for chip in self._bus.devices:
             at_work = getattr(chip, "busy", None) or getattr(chip, "busy_with", None)
-            if at_work and key in chip.listens():
-                self._traffic.busy.add(key)
+            if at_work and address in chip.listens():
+                self._traffic.busy.add(address)
 
     def _faulted(self, number: int) -> bool:
         faults = self._faults

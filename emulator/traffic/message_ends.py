@@ -67,12 +67,12 @@ def judge_refusal(
     counter: FindingCounter, transfer: Transfer, message: Message, restarted: bool
 ) -> None:
     """For a message in which a chip refused a byte. ``restarted``: it took the one before."""
-    key, nacks, header = message.key or 0, message.nacks, message.header_size
-    refused, name = max(nacks.find(1), header - 1), format_key(key)
+    address, nacks, header = message.key or 0, message.nacks, message.header_size
+    refused, name = max(nacks.find(1), header - 1), format_key(address)
     more = len(nacks) - 1 - refused
     if refused < header:
         what = f"the address {name} is"
-        if key in NEVER_ANSWERED:
+        if address in NEVER_ANSWERED:
             return
     elif restarted and more and 0 not in nacks[header:]:
         text = (
@@ -80,7 +80,7 @@ def judge_refusal(
             "chip's answer, send the address with R, and acknowledge all but the last"
         )
         rule, times = DATA_REFUSED._replace(severity="note"), [message.ends[refused]]
-        counter.add(rule, times, text, kind=(key, "read"), transfer=transfer)
+        counter.add(rule, times, text, kind=(address, "read"), transfer=transfer)
         return
     else:
         what, taken = f"a byte for {name} is", refused - header
@@ -92,10 +92,12 @@ def judge_refusal(
             else f", so the data is lost; look for {causes} or a chip that is busy"
         )
         rule = DATA_REFUSED._replace(severity="note") if full else DATA_REFUSED
-        counter.add(rule, [message.ends[refused]], text, kind=(key, full), transfer=transfer)
+        counter.add(rule, [message.ends[refused]], text, kind=(address, full), transfer=transfer)
     if more > 0:
         text = (
             f"{what} refused, and the controller goes on for {plural(more, 'byte')}; "
             "make the driver check each ACK, and send a STOP at the first NACK"
         )
-        counter.add(NACK_IGNORED, [message.begins[refused + 1]], text, kind=key, transfer=transfer)
+        counter.add(
+            NACK_IGNORED, [message.begins[refused + 1]], text, kind=address, transfer=transfer
+        )

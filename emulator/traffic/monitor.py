@@ -69,23 +69,23 @@ class TrafficMonitor:
         self.count += 1
         taken: int | None = None
         # Polls come by the thousand, all alike, and are counted a run at a time.
-        for (key, raw, nacks, cut), alike in groupby(transfer.messages, _WIRE):
+        for (address, raw, nacks, cut), alike in groupby(transfer.messages, _WIRE):
             run, refused, read = tuple(alike), nacks.find(1), raw and raw[0] & 1
-            restarted, taken = key == taken, None
-            if key is not None:
-                stats = self.addresses.get(key)
+            restarted, taken = address == taken, None
+            if address is not None:
+                stats = self.addresses.get(address)
                 if stats is None:
-                    stats = self.addresses[key] = AddressStats(key, transfer)
-                header = 2 if key & TEN_BIT and not read else 1
+                    stats = self.addresses[address] = AddressStats(address, transfer)
+                header = 2 if address & TEN_BIT and not read else 1
                 if 0 <= refused < header:
                     stats.refuse(transfer, run, restarted)
-                    if key != self._latest:
-                        self._turns[key] += 1
+                    if address != self._latest:
+                        self._turns[address] += 1
                 else:
                     for message in run:
                         stats.answer(transfer, message, len(raw) - header, restarted)
-                    taken = key
-                self._latest = key
+                    taken = address
+                self._latest = address
             if cut or (len(raw) > 1 and refused != (len(raw) - 1 if read else -1)):
                 for message in run:
                     self._judge_ending(transfer, message, restarted)
@@ -107,65 +107,71 @@ class TrafficMonitor:
         self, devices: "Sequence[Device]", start_ns: int, wanted: Mapping[int, bool] | None = None
     ) -> None:
         """``wanted`` tells for a refused address whether there was data for it, where known."""
-        alive = [key for key, stats in self.addresses.items() if stats.answered]
+        alive = [address for address, stats in self.addresses.items() if stats.answered]
         if not self.disturbed:
             for stats in self.addresses.values():
-                stats.judge(self._counter, stats.key in self.busy)
+                stats.judge(self._counter, stats.address in self.busy)
         silent = sorted(set(self.addresses) - {*alive, *self.excused, *NEVER_ANSWERED})
         chips = {own: chip for chip in devices if (own := chip._bus_address) is not None}
         called = self.addresses.keys() | self.excused
-        idle = {key: chip for key, chip in chips.items() if called.isdisjoint(_heard(chip))}
+        idle = {address: chip for address, chip in chips.items() if called.isdisjoint(_heard(chip))}
         silent = self._without_scan(silent, alive, chips)
         causes = _causes(silent, alive, chips, idle)
-        for key in silent:
+        for address in silent:
             if (
-                key in causes
+                address in causes
                 or idle
-                or not self._is_probe(key, bool(chips), (wanted or {}).get(key))
+                or not self._is_probe(address, bool(chips), (wanted or {}).get(address))
             ):
-                fix = causes.get(key) or _guess(key)
-                self._add_silent(NO_ANSWER, key, f"{format_key(key)} never answers; {fix}")
-        for key, device in idle.items():
+                fix = causes.get(address) or _guess(address)
+                self._add_silent(NO_ANSWER, address, f"{format_key(address)} never answers; {fix}")
+        for address, device in idle.items():
             others = format_addresses(sorted(k & ~TEN_BIT for k in alive if k not in chips))
             fix = f"the traffic has {others}" if others else "check its address"
-            if key >> 1 in alive:
-                fix = f"if that is an 8-bit address, give the 7-bit {format_key(key >> 1)}"
-            message = f"no transfer goes to {format_key(key)}; {fix}"
+            if address >> 1 in alive:
+                fix = f"if that is an 8-bit address, give the 7-bit {format_key(address >> 1)}"
+            message = f"no transfer goes to {format_key(address)}; {fix}"
             self._counter.add(NOT_ADDRESSED, [start_ns], message, device=str(device))
 
     def _without_scan(self, silent: list[int], alive: list[int], chips: Chips) -> list[int]:
         """Report a scan, if there was one, and return the addresses that it does not explain."""
-        probed = [key for key in silent if self.addresses[key].messages <= self.count // SCAN_SIZE]
+        probed = [
+            address
+            for address in silent
+            if self.addresses[address].messages <= self.count // SCAN_SIZE
+        ]
         if len(probed) < SCAN_SIZE:
             return silent
-        found = format_addresses(sorted(key & ~TEN_BIT for key in alive)) or "none"
+        found = format_addresses(sorted(address & ~TEN_BIT for address in alive)) or "none"
         message = f"{len(probed)} addresses are tried in vain, as in a scan; {found} answered"
-        self._counter.add(SCAN, [min(self.addresses[key].places[0] for key in probed)], message)
-        return [key for key in silent if key not in probed or key in chips]
+        self._counter.add(
+            SCAN, [min(self.addresses[address].places[0] for address in probed)], message
+        )
+        return [address for address in silent if address not in probed or address in chips]
 
-    def _is_probe(self, key: int, chips_known: bool, wanted: bool | None) -> bool:
+    def _is_probe(self, address: int, chips_known: bool, wanted: bool | None) -> bool:
         """Few tries, where every expected chip is in use or a neighbour answers afterwards."""
-        stats = self.addresses[key]
+        stats = self.addresses[address]
         if wanted is not None and chips_known:
             return not wanted
         neighbours = (
             other
             for near, other in self.addresses.items()
-            if near // NEIGHBOURS == key // NEIGHBOURS
+            if near // NEIGHBOURS == address // NEIGHBOURS
         )
         moved_on = any(other.last_answer_ns >= stats.places[-1] for other in neighbours)
-        allowed = PROBE_RETRIES if moved_on and self._turns[key] == 1 else PROBE_TRIES
+        allowed = PROBE_RETRIES if moved_on and self._turns[address] == 1 else PROBE_TRIES
         if stats.messages > allowed or not (chips_known or moved_on):
             return False
         tries = "once" if stats.messages == 1 else f"{stats.messages} times"
-        message = f"{format_key(key)} is tried {tries} and does not answer, as in a probe"
-        self._add_silent(PROBE, key, message)
+        message = f"{format_key(address)} is tried {tries} and does not answer, as in a probe"
+        self._add_silent(PROBE, address, message)
         return True
 
-    def _add_silent(self, rule: Rule, key: int, message: str) -> None:
-        stats = self.addresses[key]
+    def _add_silent(self, rule: Rule, address: int, message: str) -> None:
+        stats = self.addresses[address]
         self._counter.add(
-            rule, stats.places, message, kind=key, transfer=stats.first, count=stats.messages
+            rule, stats.places, message, kind=address, transfer=stats.first, count=stats.messages
         )
 
 
@@ -175,24 +181,26 @@ def _causes(silent: list[int], alive: list[int], chips: Chips, idle: Chips) -> d
     A chip that one of them was meant for is taken out of ``idle``, so one mistake is one finding.
     """
     causes, known = {}, [*idle, *chips, *alive]
-    for key in silent:
-        if key in chips:
-            causes[key] = f"{chips[key].name} is there, so check its reset, supply and multiplexer"
-        elif (shifted := shifted_from(key, known)) is not None:
+    for address in silent:
+        if address in chips:
+            causes[address] = (
+                f"{chips[address].name} is there, so check its reset, supply and multiplexer"
+            )
+        elif (shifted := shifted_from(address, known)) is not None:
             idle.pop(shifted, None)
-            slip = "once too few" if key == shifted >> 1 else "once too often"
-            causes[key] = (
+            slip = "once too few" if address == shifted >> 1 else "once too often"
+            causes[address] = (
                 f"it is {format_key(shifted)} shifted {slip}, so the driver mixes up 7-bit "
                 "and 8-bit addresses"
             )
     only_pair = len(silent) == len(chips) == 1
-    for key in silent:
+    for address in silent:
         fitting = [
-            own for own, chip in idle.items() if only_pair or key & ~TEN_BIT in chip.addresses
+            own for own, chip in idle.items() if only_pair or address & ~TEN_BIT in chip.addresses
         ]
-        if fitting and key not in causes:
-            meant = idle.pop(min(fitting, key=lambda own: (abs(own - key), own)))
-            causes[key] = f"nothing goes to {meant}, so check the address on both sides"
+        if fitting and address not in causes:
+            meant = idle.pop(min(fitting, key=lambda own: (abs(own - address), own)))
+            causes[address] = f"nothing goes to {meant}, so check the address on both sides"
     return causes
 
 
@@ -200,19 +208,23 @@ def _heard(chip: "Device") -> set[int]:
     mark = (chip._bus_address or 0) & TEN_BIT
     heard = {
         chip._bus_address or 0,
-        *(address | mark for address in chip.listens()),
+        *(other | mark for other in chip.listens()),
         *chip.overhears(),
     }
     return heard if chip._works_at_zero else heard - {0}
 
 
-def _guess(key: int) -> str:
+def _guess(address: int) -> str:
     """Why nothing answers, where no chip is given."""
-    usual = None if key in USUAL else shifted_from(key, sorted(USUAL, key=lambda a: a >> 1 != key))
+    usual = (
+        None
+        if address in USUAL
+        else shifted_from(address, sorted(USUAL, key=lambda a: a >> 1 != address))
+    )
     if usual is None:
         return "check the address, its pins and the supply"
     way, fix = "right", f"give the driver the 8-bit 0x{usual << 1:02X}, or remove a shift"
-    if key != usual >> 1:
+    if address != usual >> 1:
         way, fix = "left", f"give the driver the 7-bit {format_key(usual)}"
     return (
         f"it is {format_key(usual)} ({USUAL[usual]}) shifted {way}, so if that chip is meant, "

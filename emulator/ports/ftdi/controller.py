@@ -115,8 +115,8 @@ class FtdiBus(Controller):
 
     def _message(self, request: RequestTuple, last: bool, messages: list[Message]) -> None:
         """A write goes a byte at a time, since pyftdi does not say which one was refused."""
-        key, payload, _ = request
-        opening, began = header(key, isinstance(payload, int)), hardware.now_ns() - self._epoch
+        address, payload, _ = request
+        opening, began = header(address, isinstance(payload, int)), hardware.now_ns() - self._epoch
         raw, refused = opening[:1], False
         try:
             if isinstance(payload, int):
@@ -134,4 +134,4 @@ class FtdiBus(Controller):
         messages.append(Message(message_key(raw, messages), raw, nacks, began, times, times))
         if refused:
             index = len(raw) - len(opening) - 1
-            raise NackError(key, index, raw[-1]) if index >= 0 else NackError(key)
+            raise NackError(address, index, raw[-1]) if index >= 0 else NackError(address)
