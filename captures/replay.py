@@ -1,12 +1,11 @@
 """Replay: run a capture through the models, to explain it and to judge it."""
 
-from collections.abc import Iterable, Sequence
-from functools import reduce
-from operator import and_
+from collections.abc import Callable, Iterable, Sequence
 from typing import TYPE_CHECKING
 
 from i2clab.captures.pins import PinFeed, Reading
 from i2clab.emulator.bus.state import BusState
+from i2clab.protocols.addresses import TEN_BIT
 from i2clab.protocols.findings import Finding, Rule
 from i2clab.protocols.transfer import Message, Transfer
 
@@ -29,6 +28,11 @@ class Replay:
         self._pins = pins
         self._from_power_on = from_power_on
         self._timed = timed
+        self._has_pins = bool(pins and pins.channels)
+        self.run_until: Callable[[int], None] = lambda _: None
+        """Move the clock, and the pins that the capture has, on to a time."""
+        if timed:
+            self.run_until = self._run_with_pins if self._has_pins else self.bench.clock.run_until
         for device in devices:
             self.bench.attach(device)
 
@@ -52,91 +56,106 @@ class Replay:
         """What the pin-driven chips have done since the last call."""
         return self._pins.drain() if self._pins and self._pins.readings else ()
 
-    def run_until(self, time_ns: int) -> None:
-        if self._pins and self._pins.channels:
-            self._pins.run_until(self.bench.clock, time_ns)
-        if self._timed:
-            self.bench.clock.run_until(time_ns)
+    def _run_with_pins(self, time_ns: int) -> None:
+        assert self._pins
+        self._pins.run_until(self.bench.clock, time_ns)
+        self.bench.clock.run_until(time_ns)
 
     def transfer(self, transfer: Transfer) -> Transfer:
         """Replay a transfer, and return it with its meaning."""
-        bench = self.bench
+        bench, selection = self.bench, self.bench.selection
+        messages, end_ns, stopped, _ = transfer
         fresh: list[Finding] = []
         self.journal.fresh = fresh
-        deaf_key, deaf_until = None, 0
-        for message in transfer.messages:
-            key = message[0]
-            if key == deaf_key and message[2] == b"\1" and message[5][0] < deaf_until:
+        busy_address, busy_until = None, 0
+        for message in messages:
+            address = message.key
+            if address == busy_address and message.nacks == b"\1" and message.ends[-1] < busy_until:
                 continue
-            if key in bench.routes:
-                self._message(message, key)
-                chips = bench.routes.get(key, ())
-                deaf_key, deaf_until = key, chips[0]._deaf_until_ns() if len(chips) == 1 else 0
-            last = message is transfer.messages[-1]
-            selected, bench.selection.selected = bench.selection.selected, []
+            if address in bench.routes:
+                self._message(message, address)
+                if message.nacks == b"\1" and len(chips := bench.routes.get(address, ())) == 1:
+                    busy_address, busy_until = address, chips[0].refuses_until_ns()
+                else:
+                    busy_until = 0
+            selected, selection.selected = selection.selected, []
             # Where the capture ends, nobody knows how the transfer did.
-            if (message.cut or not last) and (transfer.stopped or not last):
+            if message is not messages[-1] or (message.cut and stopped):
                 for device in selected:
                     device.on_break()
-        engaged, bench.selection.engaged = bench.selection.engaged, []
-        self.run_until(transfer.end_ns)
-        for device in engaged if transfer.stopped else ():
+        engaged, selection.engaged = selection.engaged, []
+        self.run_until(end_ns)
+        for device in engaged if stopped else ():
             device.on_stop()
         if not self._timed:
             for finding in fresh:
                 finding.time_ns = transfer.start_ns
         bench.stretch_ns = 0
-        return self.journal.publish(*transfer[:3])
+        return self.journal.publish(messages, end_ns, stopped)
 
-    def _message(self, message: Message, key: int) -> None:
-        bench, first = self.bench, message.header_size
-        address, read, acked = message.address or 0, message.read, message.acked
-        self.run_until(message.ends[first - 1])
-        listening = bench.routes.get(key, [])
-        bench.selection.selected = [d for d in listening if d.observe_start(address, read, acked)]
-        if key in bench.shared and not bench.selection.selected:
+    def _message(self, message: Message, address: int) -> None:
+        bench, selection, run_until = self.bench, self.bench.selection, self.run_until
+        _, raw, nacks, _, begins, ends, _ = message
+        read = raw[0] & 1 == 1
+        first = 2 if address & TEN_BIT and not read else 1
+        acked = 1 not in nacks[:first]
+        run_until(ends[first - 1])
+        listening = bench.routes.get(address, [])
+        chips: list[Device] = []
+        selection.selected = chips
+        for device in listening:
+            if device.observe_start(address & ~TEN_BIT, read, acked):
+                chips.append(device)
+        if not chips and address in bench.shared:
             return  # A chip that has no model may have answered.
-        if listening and acked != bool(bench.selection.selected):
+        if listening and acked != bool(chips):
             self._mismatch(listening[0], *_answers(acked, "its address"))
-            bench.selection.selected = []
-        bench.engage(key, read)
-        if len(bench.selection.selected) == 1 and self._at_once(
-            bench.selection.selected[0], message
-        ):
+            chips.clear()
             return
-        for index in range(first, len(message.raw)):
-            self.run_until((message.begins if read else message.ends)[index])
-            if not (devices := tuple(bench.selection.selected)):
+        bench.engage(address, read)
+        if len(chips) == 1 and len(raw) > first and self._at_once(chips[0], message, first):
+            return
+        for index in range(first, len(raw)):
+            run_until(begins[index] if read else ends[index])
+            if not (devices := selection.selected.copy()):
                 return
-            byte, acked = message.raw[index], not message.nacks[index]
+            byte, acked = raw[index], not nacks[index]
             if read:
-                expected = reduce(and_, [device.observe_read(byte) for device in devices])
+                expected = 0xFF
+                for device in devices:
+                    expected &= device.observe_read(byte)
                 if expected != byte:
                     source = self._source(index - first)
                     self._mismatch(devices[0], f"sent 0x{byte:02X} {source}", f"0x{expected:02X}")
                 if not acked:
                     return
-            elif acked != any([d.observe_write(byte, acked) for d in devices]):  # noqa: C419
+                continue
+            taken = False
+            for device in devices:
+                taken = device.observe_write(byte, acked) or taken
+            if acked != bool(taken):
                 self._mismatch(devices[0], *_answers(acked, f"the byte 0x{byte:02X}"))
                 return
 
-    def _at_once(self, device: "Device", message: Message) -> bool:
-        """Whether the chip takes the data whole, which it may if nothing else happens meanwhile."""
-        data, read = message.data, message.read
-        if (self._pins and self._pins.channels) or self.bench.clock.due <= message.ends[-1]:
+    def _at_once(self, device: "Device", message: Message, first: int) -> bool:
+        """Offer the chip all the data, if nothing else happens meanwhile. True if it takes it."""
+        _, raw, nacks, _, begins, ends, _ = message
+        data, read = raw[first:], raw[0] & 1 == 1
+        if self._has_pins or self.bench.clock.due <= ends[-1]:
             return False
-        if not data or 1 in message.nacks[: -1 if read else None]:
+        if 1 in (nacks[:-1] if read else nacks):
             return False
-        if (taken := device._observe_whole(data, read)) is None:
+        if (expected := device.observe_message(data, read)) is None:
             return False
-        cell, expected = taken
         if expected != data:
-            first, *more = [n for n, byte in enumerate(data) if byte != expected[n]]
-            self.run_until(message.begins[message.header_size + first])
-            real = f"sent 0x{data[first]:02X} as byte {first} ([0x{cell + first:04X}])"
-            others = f" ({len(more)} more in this read differ)" * bool(more)
-            self._mismatch(device, real, f"0x{expected[first]:02X}{others}")
-        self.run_until(message.ends[-1])
+            index, *more = [n for n, byte in enumerate(data) if byte != expected[n]]
+            self.run_until(begins[first + index])
+            cell = device._first_cell
+            where = "" if cell is None else f" ([0x{cell + index:04X}])"
+            others = f" ({len(more)} more in this read differ)" if more else ""
+            real = f"sent 0x{data[index]:02X} as byte {index}{where}"
+            self._mismatch(device, real, f"0x{expected[index]:02X}{others}")
+        self.run_until(ends[-1])
         return True
 
     def _source(self, index: int) -> str:

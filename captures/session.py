@@ -29,6 +29,8 @@ if TYPE_CHECKING:
     from i2clab.emulator.chip.device import Device
 
 ASSUMED_TICK_NS = 1000.0
+CLOCKS_WITHOUT_START = 18
+"""More pulses than two bytes have, with no START at all, point to a wrong SDA channel."""
 Paths = Path | Sequence[Path]
 
 
@@ -164,6 +166,7 @@ class Session:
     def for_text(self) -> None:
         """Only text will be made, which needs neither each cell of memory nor each poll's time."""
         self.replay.journal.in_rows = True
+        self.replay.journal.only_findings = self.diagnosis is not None
 
     def findings(self) -> list[tuple[Finding, int]]:
         """So far, each distinct finding with its count, in order of time."""
@@ -212,7 +215,7 @@ class Session:
         except CaptureError as error:
             damage = error
         self.notices += capture.remarks()
-        if decoder.head_clocks > 18 and not decoder.synced:
+        if decoder.head_clocks > CLOCKS_WITHOUT_START and not decoder.synced:
             if self.diagnosis:
                 self.diagnosis.no_start(self.start_ns, decoder.head_clocks)
             else:
@@ -286,12 +289,13 @@ class Session:
                 yield part
 
     def _replayed(self, transfers: Iterator[Transfer]) -> Iterator[Transfer | Reading]:
-        modelled = bool(self.replay.bench.devices)
+        replay, modelled = self.replay, bool(self.replay.bench.devices)
         for transfer in transfers:
             if modelled:
-                self.replay.run_until(transfer.start_ns)
-                yield from self.replay.readings()
-                transfer = self.replay.transfer(transfer)
+                replay.run_until(transfer.messages[0].start_ns)
+                if readings := replay.readings():
+                    yield from readings
+                transfer = replay.transfer(transfer)
             if self.diagnosis:
                 self.diagnosis.traffic.feed(transfer)
             yield transfer

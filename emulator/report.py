@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 from i2clab.emulator.chip.screen import Screen, Span
 from i2clab.protocols.errors import CaptureError, DeclarationError, printable
 from i2clab.protocols.findings import SEVERITIES, Finding
-from i2clab.protocols.transfer import Access, Transfer
+from i2clab.protocols.transfer import MEMORY_ROW, Access, Transfer, describe_memory
 
 if TYPE_CHECKING:
     from i2clab.emulator.chip.device import Device
@@ -17,7 +17,6 @@ SHOWN_PER_RULE = 5
 PAUSE_NS = 50_000_000
 LONGEST_SPAN = 1024
 MOST_POINTERS = 3
-BYTES_PER_ROW = 16
 _INDENT = " " * 15
 
 
@@ -46,11 +45,11 @@ def _memory_rows(accesses: Iterable[Access]) -> Iterator[str]:
     def row_of(numbered: tuple[int, Access]) -> tuple[int, int]:
         """A row also ends where the addresses, named like ``[0x10]``, stop counting up."""
         index, access = numbered
-        return index // BYTES_PER_ROW, int(access.name[1:-1], 0) - index
+        return index // MEMORY_ROW, int(access.name[1:-1], 0) - index
 
     for _, numbered in groupby(enumerate(accesses), row_of):
         row = [access for _, access in numbered]
-        yield f"{row[0].name} = {bytes(access.value for access in row).hex(' ').upper()}"
+        yield describe_memory(bytes(access.value for access in row), int(row[0].name[1:-1], 0))
 
 
 class Digest:

@@ -36,6 +36,7 @@ _HOMES = {
     "Pin": "emulator.chip.pins",
     "Busy": "emulator.chip.playback",
     "RegisterDevice": "emulator.chip.register_device",
+    "RegisterFile": "emulator.chip.register_file",
     "Screen": "emulator.chip.screen",
     "PWM": "emulator.chip.signals",
     "ADS1115": "emulator.devices.ads1115",
@@ -155,6 +156,7 @@ __all__ = [
     "Pin",
     "Register",
     "RegisterDevice",
+    "RegisterFile",
     "Rule",
     "SMBus",
     "Screen",
@@ -199,6 +201,7 @@ if TYPE_CHECKING:
     from i2clab.emulator.chip.pins import Pin
     from i2clab.emulator.chip.playback import Busy
     from i2clab.emulator.chip.register_device import RegisterDevice
+    from i2clab.emulator.chip.register_file import RegisterFile
     from i2clab.emulator.chip.screen import Screen
     from i2clab.emulator.chip.signals import PWM
     from i2clab.emulator.devices.ads1115 import ADS1115

@@ -57,9 +57,17 @@ _H = Struct(
 )
 
 CALIB_TP = Register(
-    "CALIB_TP", 0x88, _TP, reset=_TP.build(_TRIM_TP), access="ro", help="factory calibration"
+    "CALIB_TP",
+    0x88,
+    _TP,
+    reset=_TP.build(_TRIM_TP),
+    access="ro",
+    calibration=True,
+    help="factory calibration",
 )
-CALIB_H1 = Register("CALIB_H1", 0xA1, Struct("dig_H1" / Int8ub), reset=75, access="ro")
+CALIB_H1 = Register(
+    "CALIB_H1", 0xA1, Struct("dig_H1" / Int8ub), reset=75, access="ro", calibration=True
+)
 RESET = Register("RESET", 0xE0, access="sc", volatile=False, help="0xB6 resets the chip")
 CALIB_H = Register(
     "CALIB_H",
@@ -67,6 +75,7 @@ CALIB_H = Register(
     _H,
     reset=bytes.fromhex("6A 01 00 13 29 03 1E"),
     access="ro",
+    calibration=True,
     help="dig_H4 and dig_H5 have 12 bits, and share a byte",
 )
 CTRL_HUM = Register(

@@ -43,9 +43,9 @@ _CLOCK = Enum(
 _INTERRUPTS = BitStruct(*_flags("ff mot zmot fifo_oflow i2c_mst pll_rdy dmp data_rdy"))
 
 ACCEL_OFFSETS = (
-    Register("XA_OFFS", 0x06, _ACCEL_OFFSET),
-    Register("YA_OFFS", 0x08, _ACCEL_OFFSET, reset=1),
-    Register("ZA_OFFS", 0x0A, _ACCEL_OFFSET),
+    Register("XA_OFFS", 0x06, _ACCEL_OFFSET, calibration=True),
+    Register("YA_OFFS", 0x08, _ACCEL_OFFSET, reset=1, calibration=True),
+    Register("ZA_OFFS", 0x0A, _ACCEL_OFFSET, calibration=True),
 )
 GYRO_OFFSETS = _axes("{}G_OFFS_USR", 0x13, _GYRO_OFFSET)
 ACCEL = _axes("ACCEL_{}OUT", 0x3B, Int16sb, access="ro", shadowed=True)
@@ -57,11 +57,15 @@ FIFO_COUNT = Register("FIFO_COUNT", 0x72, Field(Int16ub, unit="bytes"), access="
 FIFO_R_W = Register("FIFO_R_W", 0x74, volatile=True, help="the pointer stays here")
 
 FACTORY_SET = (
-    *_bytes(0x00, "XG_OFFS_TC YG_OFFS_TC ZG_OFFS_TC X_FINE_GAIN Y_FINE_GAIN Z_FINE_GAIN"),
+    *_bytes(
+        0x00,
+        "XG_OFFS_TC YG_OFFS_TC ZG_OFFS_TC X_FINE_GAIN Y_FINE_GAIN Z_FINE_GAIN",
+        calibration=True,
+    ),
     *ACCEL_OFFSETS,
-    Register("PRODUCT_ID", 0x0C),
-    *_bytes(0x0D, "SELF_TEST_X SELF_TEST_Y SELF_TEST_Z", reset=0x90),
-    *_bytes(0x10, "SELF_TEST_A RESERVED_11 RESERVED_12"),
+    Register("PRODUCT_ID", 0x0C, calibration=True),
+    *_bytes(0x0D, "SELF_TEST_X SELF_TEST_Y SELF_TEST_Z", reset=0x90, calibration=True),
+    *_bytes(0x10, "SELF_TEST_A RESERVED_11 RESERVED_12", calibration=True),
 )
 _OTHERS = (
     *GYRO_OFFSETS,

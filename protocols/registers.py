@@ -11,8 +11,12 @@ from i2clab.protocols.fields import ACCESS, BitField, byte_order, has_struct, sc
 class Layout:
     """A named construct schema of fixed size, parsed and built by field name."""
 
+    calibration = False
+
     def __init__(self, name: str, schema: Any, *, reset: int | bytes = 0, help: str = "") -> None:
         self.name = name
+        self.storage_key: int | str = name
+        """Its key in a register file's ``values``."""
         self.schema = schema
         self.help = help
         self.fields = {slot.name: slot for slot in slots(name, schema)}
@@ -30,7 +34,8 @@ class Layout:
         """Where each byte, in the order on the wire, lies in the value."""
         self.bare = not has_struct(schema)
         """Whether it is one number, with no fields around it."""
-        self.reserved = (1 << 8 * self.size) - 1 - sum(s.mask for s in self.fields.values())
+        self.all_bits = (1 << 8 * self.size) - 1
+        self.reserved = self.all_bits - sum(s.mask for s in self.fields.values())
 
     def field(self, name: str | None = None) -> BitField:
         """A field by name; without one, the only field."""
@@ -126,6 +131,7 @@ class Register(Layout):
         help: str = "",
         shadowed: bool = False,
         bank: int | None = None,
+        calibration: bool = False,
     ) -> None:
         if not isinstance(name, str) or not isinstance(address, int) or address < 0:
             raise DeclarationError(
@@ -135,8 +141,8 @@ class Register(Layout):
         super().__init__(name, schema, reset=reset, help=help)
         self.pointer = address
         """What the controller sends to reach it."""
-        self.bank, self.shadowed = bank, shadowed
-        self.address = address if bank is None else banked(bank, address)
+        self.bank, self.shadowed, self.calibration = bank, shadowed, calibration
+        self.address = self.storage_key = address if bank is None else banked(bank, address)
         """Its key in a chip's ``values``."""
         self.access = access
         self.masks = dict.fromkeys(ACCESS, 0)

@@ -95,6 +95,15 @@ class Access(NamedTuple):
         return self.describe(self.value)
 
 
+MEMORY_ROW = 16
+"""The number of memory cells that share a line of text."""
+
+
+def describe_memory(data: bytes, first: int) -> str:
+    """Return a row of memory as text: ``data``, from the cell ``first`` on."""
+    return f"[0x{first:04X}] = {data.hex(' ').upper()}"
+
+
 class Transfer(NamedTuple):
     """Everything from a START to its STOP. ``str(transfer)`` is wire notation."""
 
@@ -124,7 +133,7 @@ class Transfer(NamedTuple):
             else:
                 data = raw[1:].hex(" ").upper().replace(" ", "+ ")
                 parts.append(f"{_ADDRESSES[raw[0]][nacks[0]]} {data}{'+-'[nacks[-1]]}")
-        return "S" * bool(parts) + " Sr".join(parts) + " P" * self.stopped
+        return ("S" if parts else "") + " Sr".join(parts) + (" P" if self.stopped else "")
 
     def __repr__(self) -> str:
         return f"<Transfer {self}>"
@@ -150,7 +159,8 @@ def parse_wire(line: str) -> Transfer:
             if raw and re.fullmatch("[0-9A-F]{2}[-+]", token):
                 raw.append(int(token[:2], 16))
             elif not raw and re.fullmatch("([0-7]|[0-3][0-9A-F])[0-9A-F][WR][-+]", token):
-                raw += header(int(token[:-2], 16) | TEN_BIT * (len(token) == 5), token[-2] == "R")
+                mark = TEN_BIT if len(token) == len("123W+") else 0
+                raw += header(int(token[:-2], 16) | mark, token[-2] == "R")
                 nacks += bytes(len(raw) - 1)
             else:
                 wanted = "a byte like 4D+" if raw else "a 7-bit address like 60W+"

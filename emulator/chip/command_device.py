@@ -6,7 +6,9 @@ from typing import Any, ClassVar
 
 from i2clab.emulator.chip.conversion import Conversion
 from i2clab.emulator.chip.device import Device
-from i2clab.protocols.commands import NO_CHECKSUM, Command, Crc8, Setting
+from i2clab.emulator.chip.register_file import RegisterFile
+from i2clab.protocols.checksums import NO_CHECKSUM, Crc8
+from i2clab.protocols.commands import Command, Setting
 from i2clab.protocols.errors import DeclarationError
 from i2clab.protocols.findings import Rule
 from i2clab.protocols.registers import Layout
@@ -15,37 +17,15 @@ from i2clab.protocols.units import SECOND
 Reply = Mapping[str, Any] | bytes | int | None
 
 
-class CommandDevice(Device):
-    """A chip whose first written bytes name a command.
-
-        class Sensor(CommandDevice):
-            checksum = Crc8(0x31, 0xFF, every=2)
-            commands = (Command("MEASURE", "24 00", reply=Struct("heat" / HEAT), time=0.015),)
-            heat = Option(25.0, "what it measures", unit="°C", low=-40, high=125)
-
-    By default each field of a reply takes the attribute of its name, as a quantity in its unit.
-    Each `Setting` lives in ``self.settings``, as a number under its name.
-    """
+class CommandTable(Device):
+    """What all chips with commands share: their table, and sending a reply."""
 
     commands: ClassVar[Sequence[Command]] = ()
-    checksum: ClassVar[Crc8] = NO_CHECKSUM
-    acknowledges_all: ClassVar[bool] = False
-    """Whether it acknowledges and skips the bytes that belong to no command."""
-    acknowledges_extra: ClassVar[bool] = False
-    """Whether it does so only for bytes after a whole command."""
-
-    UNKNOWN = Rule("unknown-command", "error", "The bytes name no command.")
-    INCOMPLETE = Rule("incomplete-command", "warning", "A write ends inside a command.")
-    EXTRA = Rule("extra-bytes", "warning", "A write goes on after its command.")
-    BAD_CHECKSUM = Rule("bad-checksum", "error", "A command's checksum is wrong.")
-    OVERREAD = Rule("read-past-reply", "warning", "A read goes on after the reply.")
-    RESERVED = Rule("reserved-bits", "warning", "A write changes reserved bits.")
-
     _by_code: ClassVar[dict[bytes, Command]]
     _bare: ClassVar[dict[bytes, Command]]
     """The commands that take no data. One that shares its code runs when the write ends."""
-    _settings: ClassVar[list[Setting]] = []
-    _beginnings: ClassVar[set[bytes]]
+    _out = _sent = b""
+    """The reply of the present read, and the bytes that it has sent so far."""
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
@@ -61,6 +41,46 @@ class CommandDevice(Device):
                         f"{cls.name}: {command.name} and {other.name} share a code; change one"
                     )
         cls._by_code = cls._bare | taking
+
+    def layouts(self) -> Sequence[Layout]:
+        return [command.layout() for command in self.commands]
+
+    def _send_next(self) -> int:
+        index = len(self._sent)
+        self._sent += self._out[index : index + 1] or b"\xff"
+        return self._sent[-1]
+
+
+class CommandDevice(CommandTable):
+    """A chip whose first written bytes name a command.
+
+        class Sensor(CommandDevice):
+            checksum = Crc8(0x31, 0xFF, every=2)
+            commands = (Command("MEASURE", "24 00", reply=Struct("heat" / HEAT), time=0.015),)
+            heat = Option(25.0, "what it measures", unit="°C", low=-40, high=125)
+
+    By default each field of a reply takes the attribute of its name, as a quantity in its unit.
+    Each `Setting` lives in ``self.settings``, as a number under its name.
+    """
+
+    checksum: ClassVar[Crc8] = NO_CHECKSUM
+    acknowledges_all: ClassVar[bool] = False
+    """Whether it acknowledges and skips the bytes that belong to no command."""
+    acknowledges_extra: ClassVar[bool] = False
+    """Whether it does so only for bytes after a whole command."""
+
+    UNKNOWN = Rule("unknown-command", "error", "The bytes name no command.")
+    INCOMPLETE = Rule("incomplete-command", "warning", "A write ends inside a command.")
+    EXTRA = Rule("extra-bytes", "warning", "A write goes on after its command.")
+    BAD_CHECKSUM = Rule("bad-checksum", "error", "A command's checksum is wrong.")
+    OVERREAD = Rule("read-past-reply", "warning", "A read goes on after the reply.")
+    RESERVED = Rule("reserved-bits", "warning", "A write changes reserved bits.")
+
+    _settings: ClassVar[list[Setting]] = []
+    _beginnings: ClassVar[set[bytes]]
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
         parts = dict.fromkeys(part for c in cls.commands for part in (c.takes, c.reply))
         cls._settings = [part for part in parts if isinstance(part, Setting)]
         cls._beginnings = {code[:n] for code in cls._by_code for n in range(1, len(code))}
@@ -69,6 +89,7 @@ class CommandDevice(Device):
             raise DeclarationError(f"{cls.name}: {name}'s code begins another; use takes= for that")
 
     def __init__(self, address: int | None = None, **options: Any) -> None:
+        self.register_file = RegisterFile(self, self._settings, undefined=self._settings)
         self._forget_commands()
         super().__init__(address, **options)
 
@@ -113,20 +134,28 @@ class CommandDevice(Device):
     # State.
 
     @property
+    def settings(self) -> dict[str, int]:
+        """Each `Setting`'s value, by name."""
+        return self.register_file.values
+
+    @settings.setter
+    def settings(self, settings: dict[str, int]) -> None:
+        self.register_file.values = settings
+
+    @property
     def busy_with(self) -> Command | None:
+        """The command whose time is not yet up, if any."""
         return self._pending if self._work and self._work.running else None
 
     def known(self, name: str) -> bool:
         """False for a setting that a replay has not yet shown."""
-        return name in self._shown or not self.in_replay
+        return name not in self.register_file.unknown or not self.in_replay
 
     def snapshot(self) -> dict[str, object]:
         written = (c.takes.name for c in self.commands if isinstance(c.takes, Setting))
         return {name: self.settings[name] for name in written}
 
     def _start_afresh(self) -> None:
-        self.settings = {setting.name: setting.reset for setting in self._settings}
-        self._shown: set[str] = set()
         self._work: Conversion | None = None
         self._pending: Command | None = None
         self._ready: tuple[Command, bytes] | None = None
@@ -142,15 +171,14 @@ class CommandDevice(Device):
         self._done = False
 
     def reset(self) -> None:
+        self.register_file.reset()
         self._forget_commands()
         super().reset()
 
     def soft_reset(self) -> None:
+        self.register_file.reset()
         self._start_afresh()
         super().soft_reset()
-
-    def layouts(self) -> Sequence[Layout]:
-        return [command.layout() for command in self.commands]
 
     def rules(self) -> list[Rule]:
         guarded = any(c.takes and self._guard(c) is not NO_CHECKSUM for c in self.commands)
@@ -189,10 +217,11 @@ class CommandDevice(Device):
     # Bus events.
 
     def on_start(self, address: int, read: bool) -> bool:
-        self._catch_up()
+        self.catch_up_conversions()
         self._got = self._out = self._sent = b""
         self._command, self._done = None, False
-        self._before = self._wire = self._wire * read + bytes([address << 1 & 0xFF | read])
+        earlier = self._wire if read else b""
+        self._before = self._wire = earlier + bytes([address << 1 & 0xFF | read])
         busy = self.busy_with
         if busy and busy.busy != "answer":
             if not read or busy.busy == "nack":
@@ -262,12 +291,10 @@ class CommandDevice(Device):
                 f"{name} gets 0x{value:02X} while it holds 0x{old:02X}; read it first, and keep "
                 f"the bits 0x{setting.reserved:02X}",
             )
-        self.settings[name] = setting.after_write(old, value)
-        if not setting.after_write(-1, 0):
-            self._shown.add(name)
+        self.register_file.store(setting, value, setting.after_write(0, setting.all_bits))
 
     def _carry_out(self, command: Command, data: bytes) -> None:
-        self._catch_up()
+        self.catch_up_conversions()
         if takes := command.takes:
             value, fields = int.from_bytes(data, takes.order), takes.parse(data)
             self.explain("write", takes.name, value, takes.describe)
@@ -288,8 +315,7 @@ class CommandDevice(Device):
         index = len(self._sent)
         if index == len(self._out) and self._command:
             self.report(self.OVERREAD, f"{self._command.name} gives {index} bytes; read no more")
-        self._sent += self._out[index : index + 1] or b"\xff"
-        return self._sent[-1]
+        return self._send_next()
 
     def on_break(self) -> None:
         self._end_message()
@@ -309,8 +335,7 @@ class CommandDevice(Device):
             self.explain("read", layout.name, value, describe)
             self.summarise(partial(self.reply_meaning, command, data))
             if whole and isinstance(layout, Setting) and self.in_replay:
-                self.settings[layout.name] = value
-                self._shown.add(layout.name)
+                self.register_file.assume(layout, value)
             self.on_reply(command, data)
         elif command and not (self._done or self._got or self._out) and command.code in self._bare:
             self._carry_out(self._bare[command.code], b"")
@@ -322,15 +347,16 @@ class CommandDevice(Device):
     # Replay.
 
     def forget(self, from_power_on: bool) -> None:
+        super().forget(from_power_on)
         self._unsure = not from_power_on
 
     def observe_start(self, address: int, read: bool, acked: bool) -> bool:
         """A real chip takes its own time."""
-        self._catch_up()
+        self.catch_up_conversions()
         latest = self._latest
         slow = latest and latest.busy != "answer" and (latest.reply or self.duration(latest))
         if not acked and (slow or self._unsure):
-            self.summarise(lambda: "not ready" * bool(slow))
+            self.summarise(lambda: "not ready" if slow else "")
             return False
         if self._work and (busy := self.busy_with) and busy.busy != "answer":
             self._work.hurry()

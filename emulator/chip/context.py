@@ -51,6 +51,8 @@ class Reports:
         """What the open transfer means so far; None when nobody asks."""
         self.in_rows = False
         """Whether memory may be explained sixteen cells at a time, for a reader of text."""
+        self.only_findings = False
+        """Whether the meaning serves only to name a register in a finding."""
         self.fresh: list[Finding] | None = None
         """The findings of the open transfer; None between transfers."""
         self._kept: list[Finding] = []

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from heapq import heappop, heappush
-from typing import Any, ClassVar, NamedTuple
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 from i2clab.emulator.chip.context import BusContext, Reports, Timekeeper
 from i2clab.emulator.chip.options import Option
@@ -21,8 +21,11 @@ from i2clab.protocols.binding import LinuxBinding
 from i2clab.protocols.errors import DeclarationError, InputError, choices
 from i2clab.protocols.findings import SEVERITIES, Finding, Rule
 from i2clab.protocols.registers import Layout
-from i2clab.protocols.transfer import Access
+from i2clab.protocols.transfer import MEMORY_ROW, Access, describe_memory
 from i2clab.protocols.units import to_ns
+
+if TYPE_CHECKING:
+    from i2clab.emulator.chip.register_file import RegisterFile
 
 _new = tuple.__new__
 
@@ -72,15 +75,23 @@ class Device(PinHost):
     """Whether the real chip keeps what is written through a power cycle."""
     terse: ClassVar[bool] = False
     """Whether ``decode`` prints only what the chip explains, and not its many transfers."""
-    _works_at_zero: ClassVar[bool] = False
+    works_at_address_zero: ClassVar[bool] = False
     """Whether a driver can use it wholly through address 0, which is else the general call."""
     _options: ClassVar[dict[str, Option[Any]]] = {}
+    _byte_hooks: ClassVar[set[str]] = {"on_write", "on_read", "observe_write", "observe_read"}
+    """The hooks that `observe_message` stands in for."""
+    _register_files: "tuple[RegisterFile, ...]" = ()
+    _captured_byte: int | None = None
+    _first_cell: int | None = None
+    """Where the memory that `explain_memory` was last given begins."""
 
     def __init_subclass__(cls) -> None:
         if "name" not in vars(cls):
             cls.name = cls.__name__.lower()
         members = {k: v for base in reversed(cls.__mro__) for k, v in vars(base).items()}
         cls._options = {k: v for k, v in members.items() if isinstance(v, Option)}
+        cls._drop_if_outdated("observe_message", cls._byte_hooks)
+        cls._drop_if_outdated("refuses_until_ns", {"on_start", "observe_start"})
         cls._pin_table = {pin.name.upper().replace("_", "-"): pin for pin in cls.pins}
         if not isinstance(cls.max_speed, int | float | None):
             raise DeclarationError(f"{cls.name}: max_speed must be a number of Hz, like 400_000")
@@ -108,6 +119,16 @@ class Device(PinHost):
             if isinstance(rule, Rule) and rule.severity not in SEVERITIES:
                 fix = choices(rule.severity, SEVERITIES)
                 raise DeclarationError(f"{cls.name}: rule {rule.id} has no valid severity; {fix}")
+
+    @classmethod
+    def _drop_if_outdated(cls, hook: str, replaced: set[str]) -> None:
+        """Drop an inherited ``hook`` that would skip a ``replaced`` one which is overridden."""
+        for base in cls.__mro__:
+            if hook in vars(base):
+                return
+            if not replaced.isdisjoint(vars(base)):
+                setattr(cls, hook, getattr(Device, hook))
+                return
 
     def __init__(self, address: int | None = None, **options: Any) -> None:
         super().__init__()
@@ -146,19 +167,19 @@ class Device(PinHost):
             return None
         if address is None:
             address = self.addresses[0]
-        key = address_key(address, self.ten_bit)
+        marked = address_key(address, self.ten_bit)
         if address in self.addresses or self.addresses is Device.addresses:
-            return key
+            return marked
         if address >> 1 in self.addresses:
             raise InputError(f"{self.name}: {eight_bit_hint(address)}")
         raise InputError(
-            f"{self.name} cannot have the address {format_key(key)}; "
+            f"{self.name} cannot have the address {format_key(marked)}; "
             f"use {format_addresses(self.addresses)}"
         )
 
-    def _set_address(self, key: int | None) -> None:
-        self._bus_address = key
-        self._label = self.name if key is None else f"{self.name}@{format_key(key)}"
+    def _set_address(self, marked: int | None) -> None:
+        self._bus_address = marked
+        self._label = self.name if marked is None else f"{self.name}@{format_key(marked)}"
 
     def _default_inputs(self) -> None:
         if self.address_pins:
@@ -208,7 +229,9 @@ class Device(PinHost):
     # Replay of a capture: what a chip overrides where the model cannot know the answer.
 
     def forget(self, from_power_on: bool) -> None:
-        """A capture begins: what came before it is unknown, unless it begins at power-on."""
+        """A capture begins. What came before is unknown, unless it begins ``from_power_on``."""
+        for register_file in self._register_files:
+            register_file.forget(from_power_on)
 
     def observe_start(self, address: int, read: bool, acked: bool) -> bool:
         """As `on_start`, told what the real chip did. Return that, if the datasheet allows it."""
@@ -219,19 +242,33 @@ class Device(PinHost):
         return self.on_write(byte)
 
     def observe_read(self, byte: int) -> int:
-        """As `on_read`, told what the real chip sent. Take from it what the model cannot know."""
-        return self.on_read()
+        """As `on_read`, told the ``byte`` that the real chip sent. Return the model's."""
+        self._captured_byte = byte
+        try:
+            return self.on_read()
+        finally:
+            self._captured_byte = None
 
-    def _deaf_until_ns(self) -> int:
-        """Until then it refuses its address, and nothing else comes of that."""
-        return 0
+    def observe_message(self, data: bytes, read: bool) -> bytes | None:
+        """Take all the data of a message in one call, which makes a long capture much faster.
 
-    def _observe_whole(self, data: bytes, read: bool) -> tuple[int, bytes] | None:
-        """Take a message's data in one go, if it breaks no rule.
+        A replay offers each message that was acknowledged throughout, unless a timer or a pin
+        change falls inside it. The clock stands at the address byte. A subclass that overrides a
+        hook for single bytes or registers does not inherit this one, so that it sees each of them.
 
-        Returns the first cell of memory that it reached, and the data as the model has it.
+        Args:
+            data: What was written, or what the real chip sent.
+            read: Whether the message is a read.
+
+        Returns:
+            The data as the model has it. Or None, with nothing changed, to get it byte by byte,
+            as a message that breaks a rule should come.
         """
         return None
+
+    def refuses_until_ns(self) -> int:
+        """Return until when it is busy and refuses its address. A replay skips such polls."""
+        return 0
 
     # What a chip calls.
 
@@ -273,6 +310,20 @@ class Device(PinHost):
         """Whether it follows a capture, in which a real chip may be faster than the model."""
         return self._context.replaying
 
+    @property
+    def is_timed(self) -> bool:
+        """False in the replay of a capture that has no times."""
+        return self._context.timed
+
+    @property
+    def is_stalled(self) -> bool:
+        """Whether the fuzzer's ``stall`` fault holds the chip's time still."""
+        return self._stalled_ns is not None
+
+    def volatile_byte(self, byte: int) -> int:
+        """From `on_read`: return ``byte``, or in a replay what the real chip sent in its place."""
+        return byte if self._captured_byte is None else self._captured_byte
+
     def soft_reset(self) -> None:
         """Take the power-on state on a command, and stay in the transfer."""
         self._resets += 1
@@ -283,7 +334,8 @@ class Device(PinHost):
 
     def summarise(self, text: Callable[[], str]) -> None:
         """Say what several bytes mean together. ``text`` is called only when decoding."""
-        if self._context.reports.meaning is not None and (said := text()):
+        reports = self._context.reports
+        if reports.meaning is not None and not reports.only_findings and (said := text()):
             self.explain("means", "", 0, lambda _: said)
 
     def stretch(self, seconds: float) -> None:
@@ -307,8 +359,37 @@ class Device(PinHost):
         if (meaning := self._context.reports.meaning) is not None:
             meaning.append(_new(Access, (self._label, kind, name, value, describe)))
 
+    def explain_memory(self, kind: str, first: int, data: bytes) -> None:
+        """As `explain`, for ``data`` in memory from the cell ``first``, moved as ``kind`` says."""
+        reports, self._first_cell = self._context.reports, first
+        if reports.meaning is None or reports.only_findings:
+            return
+        if reports.in_rows:
+            for start in range(0, len(data), MEMORY_ROW):
+                row = data[start : start + MEMORY_ROW]
+                self.explain(kind, "", first + start, partial(describe_memory, row))
+        else:
+            for cell, byte in enumerate(data, first):
+                self.explain_cell(kind, cell, byte)
+
+    def explain_cell(self, kind: str, cell: int, byte: int) -> None:
+        """As `explain`, for the ``byte`` in one ``cell`` of memory, moved as ``kind`` says."""
+        if self._context.reports.meaning is not None:
+            name = f"[0x{cell:04X}]"
+            self.explain(kind, name, byte, partial("{} = 0x{:02X}".format, name))
+
     def readdress(self) -> None:
+        """Tell the bus that `listens`, `overhears` or `downstream` has changed."""
         self._context.reroute()
+
+    def add_downstream(self, device: "Device", channel: "list[Device]") -> None:
+        """For a multiplexer: append ``device`` to the list ``channel``, and bring it onto this bus.
+
+        Raises:
+            InputError: It is no chip, or is on this bus already.
+        """
+        channel.append(newcomer(device, self._context, self))
+        self._context.adopt(device)
 
     def _rule_id(self, rule: Rule) -> str:
         return rule.id if "." in rule.id else f"{self.name}.{rule.id}"

@@ -1,15 +1,16 @@
 """The bases of the chips that ``i2clab learn`` writes."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from functools import partial
 from typing import Any, ClassVar
 
+from i2clab.emulator.chip.command_device import CommandTable
 from i2clab.emulator.chip.device import Device
 from i2clab.emulator.chip.playback import Busy, Tape
 from i2clab.emulator.chip.register_device import RegisterDevice
 from i2clab.protocols.commands import Command
 from i2clab.protocols.findings import Rule
-from i2clab.protocols.registers import Layout, Register
+from i2clab.protocols.registers import Register
 from i2clab.protocols.units import SECOND
 
 ANY_WRITE, UNASKED = "write", "unasked"
@@ -19,6 +20,8 @@ _SLOWER_POLLS = 5
 
 
 class Learned(Device):
+    """What learned chips share: playing back replies, busy times and refusals."""
+
     played: ClassVar[Mapping[str, str]] = {}
     """In hex, by the name of a register or command, or ``unasked`` for reads before any write."""
     busy: ClassVar[Mapping[str, Busy]] = {}
@@ -36,7 +39,7 @@ class Learned(Device):
         """What the open message will make the chip busy with."""
         self._wait: Busy | None = None
         self._since_ns = self._polled_ns = self._polls_due = self._polls_left = 0
-        self._room = -1
+        self._bytes_left = -1
         """The data bytes that it still acknowledges, if that is limited."""
 
     def _next(self, name: str) -> bytes:
@@ -54,13 +57,13 @@ class Learned(Device):
                 self._polls_left -= self._stalled_ns is None
                 return False
         self._wait, word = None, self._refusals.take()
-        self._room = int(word) if word.isdecimal() else -1
+        self._bytes_left = int(word) if word.isdecimal() else -1
         return word != REFUSES_ADDRESS
 
     def _takes_byte(self) -> bool:
-        if not self._room:
+        if not self._bytes_left:
             return False
-        self._room -= 1
+        self._bytes_left -= 1
         return True
 
     def _become_busy(self) -> None:
@@ -74,7 +77,8 @@ class Learned(Device):
         if not acked and (self.busy or self.refusals != ANSWERS):
             return False
         self._wait = None
-        return self.on_start(address, read) or self.on_start(address, read)
+        self._refusals.skip(REFUSES_ADDRESS)
+        return self.on_start(address, read)
 
 
 class LearnedRegisters(Learned, RegisterDevice):
@@ -131,29 +135,23 @@ class LearnedRegisters(Learned, RegisterDevice):
         )
 
 
-class LearnedCommands(Learned):
+class LearnedCommands(Learned, CommandTable):
     """A chip whose reads play what the real chip gave after the latest command.
 
     It takes any bytes after a code. With no ``commands``, it takes any write.
     """
 
-    commands: ClassVar[Sequence[Command]] = ()
-
     UNSEEN = Rule("unseen-command", "warning", "The capture never showed a command.")
 
     def on_reset(self) -> None:
         self._rewind()
-        self._by_code = {command.code: command for command in self.commands}
         self._code_size = max(map(len, self._by_code), default=0)
         self._command: Command | None = None
-        self._written = self._reply = self._sent = b""
+        self._written = self._out = self._sent = b""
         self._ready_ns = 0
 
-    def layouts(self) -> Sequence[Layout]:
-        return [command.layout() for command in self.commands]
-
     def on_start(self, address: int, read: bool) -> bool:
-        self._written = self._reply = self._sent = b""
+        self._written = self._out = self._sent = b""
         return self._admits()
 
     def on_write(self, byte: int) -> bool:
@@ -166,12 +164,11 @@ class LearnedCommands(Learned):
         command = self._command
         name = command.name if command else UNASKED
         if not self._sent and name in self._tapes:
-            self._reply = self._next(name)
+            self._out = self._next(name)
             if command and command.checksum:
-                self._reply = command.checksum.guard(self._reply)
+                self._out = command.checksum.guard(self._out)
             self.stretch(max(self._ready_ns - self.now_ns, 0) / SECOND)
-        self._sent += self._reply[len(self._sent) :][:1] or b"\xff"
-        return self._sent[-1]
+        return self._send_next()
 
     def observe_read(self, byte: int) -> int:
         self._sent += bytes([byte])

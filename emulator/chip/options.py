@@ -51,7 +51,7 @@ class Option(Generic[T]):
 
     def __set__(self, device: Any, given: T | str) -> None:
         value = self.check(device.name, given)
-        device._catch_up()
+        device.catch_up_conversions()
         vars(device)[self.name] = value
         device.on_option(self.name)
 

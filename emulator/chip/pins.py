@@ -83,7 +83,8 @@ class PinHost:
         """When an output next changes with no help from outside, if ever."""
         return min((c.due_ns for c in self._conversions if c.due_ns is not None), default=None)
 
-    def _thresholds(self, pin: Pin) -> tuple[float, float]:
+    def pin_thresholds(self, pin: Pin) -> tuple[float, float]:
+        """Return the volts at which a digital ``pin`` turns low and high, if they can move."""
         return pin.thresholds
 
     # What a chip calls.
@@ -105,6 +106,11 @@ class PinHost:
         outside = self._inputs[name]
         return outside if own is True or outside is False else own
 
+    def thresholds_changed(self, name: str) -> None:
+        """Compare the volts on the pin ``name`` with `pin_thresholds` again."""
+        if isinstance(volts := self._forced.get(name), float):
+            self._apply(self.pin(name), volts)
+
     def is_wired(self, name: str) -> bool:
         return any(wire.source == name for wire in self._wires)
 
@@ -116,7 +122,7 @@ class PinHost:
             raise InputError(f"the wires from {self.name} form a loop that never settles; cut one")
         self._hops += 1
         try:
-            self._catch_up()
+            self.catch_up_conversions()
             for wire in self._wires:
                 signal = self.pin_level(wire.source)
                 if signal != self._wires[wire]:
@@ -143,7 +149,7 @@ class PinHost:
     def get_pin(self, name: str) -> bool | float:
         """A pin's level now, or its volts."""
         pin = self.pin(name)
-        self._catch_up()
+        self.catch_up_conversions()
         signal = self._inputs[pin.name] if pin.direction == "in" else self.pin_level(pin.name)
         return sample(signal, self._context.clock.now)
 
@@ -200,16 +206,17 @@ class PinHost:
             raise InputError(
                 f"{self.name}.{pin.name} cannot take {given!r}; give {wanted}"
             ) from None
-        level = float(given) if pin.analog else given == 1 or given >= self._thresholds(pin)[1]
+        level = float(given) if pin.analog else given == 1 or given >= self.pin_thresholds(pin)[1]
         self._inputs[pin.name] = self._forced[pin.name] = level
         self._log_pin(pin.name, level)
 
-    def _catch_up(self) -> None:
+    def catch_up_conversions(self) -> None:
+        """Finish each `Conversion` whose time is up."""
         for conversion in self._conversions:
             conversion.catch_up()
 
     def _drive(self, pin: Pin, signal: Signal, forced: bool) -> None:
-        self._catch_up()
+        self.catch_up_conversions()
         before, now = self._forced.get(pin.name), signal if forced else None
         self._forced[pin.name] = now
         self._apply(pin, signal)
@@ -230,7 +237,7 @@ class PinHost:
     def _apply(self, pin: Pin, signal: Signal) -> None:
         name, now = pin.name, self._context.clock.now
         if isinstance(signal, float) and not pin.analog:
-            low, high = self._thresholds(pin)
+            low, high = self.pin_thresholds(pin)
             signal = signal >= high or (signal > low and bool(sample(self._inputs[name], now)))
         if signal == self._waves.get(name, self._inputs[name]):
             return

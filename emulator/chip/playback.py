@@ -7,7 +7,7 @@ from typing import NamedTuple
 from i2clab.protocols.errors import DeclarationError
 
 _LONGEST_PATTERN = 4
-_MOST = 10_000_000
+_MOST_REPEATS = 10_000_000
 
 
 class Busy(NamedTuple):
@@ -33,13 +33,18 @@ class Tape:
         self._place += 1
         return word
 
+    def skip(self, word: str) -> None:
+        """Move on while the next is this ``word``, at most to the last."""
+        while self._place < len(self._words) - 1 and self._words[self._place] == word:
+            self._place += 1
+
 
 @cache
 def expand(text: str) -> Sequence[str]:
     words: list[str] = []
     for group in text.split():
         pattern, star, count = group.partition("*")
-        if star and not (count.isdecimal() and int(count) <= _MOST):
+        if star and not (count.isdecimal() and int(count) <= _MOST_REPEATS):
             raise DeclarationError(f"{group!r} has no count; write a repeat like 08*3")
         words += pattern.split(",") * int(count or 1)
     if not words:
@@ -63,6 +68,6 @@ def shorten(words: Sequence[str]) -> list[str]:
                 repeats += 1
             if repeats > 1 and length * repeats > size * count:
                 size, count = length, repeats
-        groups.append(",".join(words[start : start + size]) + f"*{count}" * (count > 1))
+        groups.append(",".join(words[start : start + size]) + (f"*{count}" if count > 1 else ""))
         start += size * count
     return groups

@@ -1,9 +1,11 @@
 """The base for chips with a register pointer."""
 
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
+from i2clab.emulator.chip.register_file import Burst, RegisterFile
 from i2clab.emulator.chip.register_table import RegisterTable
+from i2clab.protocols.findings import Rule
 from i2clab.protocols.registers import Layout, Register
 from i2clab.protocols.transfer import Access
 from i2clab.protocols.units import to_ns
@@ -11,7 +13,7 @@ from i2clab.protocols.units import to_ns
 _new = tuple.__new__
 
 
-class Part(NamedTuple):
+class PartialAccess(NamedTuple):
     """The bytes so far of a register that spans addresses."""
 
     register: Register
@@ -34,16 +36,42 @@ class RegisterDevice(RegisterTable):
     the chip: with no bus traffic, whatever its access.
     """
 
+    pointer: int | None
+    """Where the next byte goes or comes from. None in a replay, until the capture shows it."""
+    _repeats: int
+    _awaited: int
+    _part: PartialAccess | None
+    _byte_hooks: ClassVar[set[str]] = {
+        *("on_read", "observe_read", "before_byte_read", "on_register_read", "on_register_sent"),
+        *("on_learn", "unpredictable", "next_pointer", "register_at"),
+    }
+
     def __init__(self, address: int | None = None, **options: Any) -> None:
         self._in_write_hook = False
         self._sums_up = type(self).burst_meaning is not RegisterDevice.burst_meaning
-        self._take_reset_values()
+        self.register_file = RegisterFile(self, self.registers, self.undefined_at_reset)
+        self._reset_pointer()
         super().__init__(address, **options)
 
     # What a chip overrides.
 
     def on_register_write(self, register: Register, value: int) -> None:
         """The controller wrote ``value``, and the register has taken what its access allows."""
+
+    def on_register_sent(self, register: Register, value: int) -> None:
+        """A read has taken ``value`` from ``register``. Put effects here that a `peek` lacks."""
+
+    def before_byte_read(self, register: Register | None, index: int) -> None:
+        """Byte ``index`` of a read is about to come from ``register``, live or in a replay."""
+
+    def tolerates(self, rule: Rule, register: Register | None) -> bool:
+        """Return True where the chip does not mind a breach of a rule that its table gives it.
+
+        Args:
+            rule: ``READ_ONLY``, ``RESERVED_BITS`` or ``RESERVED_POINTER``.
+            register: The one that is written; None if ``self.pointer`` names none.
+        """
+        return False
 
     def next_pointer(self, pointer: int) -> int:
         """Where auto-increment goes. By default up, and from the last register to the first."""
@@ -55,26 +83,32 @@ class RegisterDevice(RegisterTable):
 
     def unpredictable(self, register: Register) -> int:
         """The bits that a replay takes from the capture, not from the model."""
-        return register.volatile
+        return register.all_bits if register.calibration else register.volatile
 
     def on_learn(self, register: Register) -> None:
         """A replay has set a register to what the real chip sent."""
 
     # State.
 
-    def _take_reset_values(self) -> None:
-        self.values = self._reset_values.copy()
-        """Each register's value, by address."""
-        self.pointer: int | None = 0
-        """None in a replay, until the capture shows it."""
-        self._unknown: dict[int, int] = {}
+    def move_pointer(self, pointer: int) -> None:
+        """Set the ``pointer`` from inside the chip, as the start of a new burst."""
+        self.pointer, self._repeats = pointer, 0
+
+    def expect_pointer(self) -> None:
+        """End the register that is being written, and take the next byte as a pointer."""
+        if self._part:
+            self._end_part()
+        self._awaited = self._control.size
+
+    def _reset_pointer(self) -> None:
+        self.pointer = 0
         self._polled: dict[int, object] = {}
         self._awaited = self._index = self._buffer = 0
         self._pointed: int | None = None
         self._shadow: dict[int, int] | None = None
-        self._part: Part | None = None
+        self._part = None
         self._burst: tuple[int, bool] | None = None
-        self._repeats = 0
+        self._repeats = self._bytes_read = 0
         if "auto_increment" in self._control.fields:
             self.auto_increment = False
 
@@ -82,12 +116,14 @@ class RegisterDevice(RegisterTable):
         if self._in_write_hook:
             RegisterDevice.soft_reset(self)
         else:
-            self._take_reset_values()
+            self.register_file.reset()
+            self._reset_pointer()
             super().reset()
 
     def soft_reset(self) -> None:
         pointer, pointed = self.pointer, self._pointed
-        self._take_reset_values()
+        self.register_file.reset()
+        self._reset_pointer()
         self.pointer, self._pointed = pointer, pointed
         super().soft_reset()
 
@@ -95,13 +131,15 @@ class RegisterDevice(RegisterTable):
 
     def on_start(self, address: int, read: bool) -> bool:
         self._awaited = 0 if read else self._control.size
-        self._index = self._repeats = 0
+        self._index = self._repeats = self._bytes_read = 0
         if self._conversions:
-            self._catch_up()
+            self.catch_up_conversions()
         if self._shadowed:
             self._shadow = None
-        if self._sums_up and (meaning := self._context.reports.meaning) is not None:
-            self._burst = len(meaning), read
+        if self._sums_up:
+            reports = self._context.reports
+            if reports.meaning is not None and not reports.only_findings:
+                self._burst = len(reports.meaning), read
         return True
 
     def on_write(self, byte: int) -> bool:
@@ -120,7 +158,7 @@ class RegisterDevice(RegisterTable):
         if self._repeats == 1:
             self._repeated(register)
         if register.plain:
-            self.values[register.address] = byte
+            self.register_file.values[register.address] = byte
         elif self.byte_addressed and register.size > 1:
             self._write_part(register, pointer, byte)
             return True
@@ -129,8 +167,8 @@ class RegisterDevice(RegisterTable):
             self._store(register, byte)
         else:
             return True
-        if self._unknown:
-            self._unknown[register.address] &= ~register.stored
+        if self.register_file.unknown:
+            self._mark_known(register, register.stored)
         if (meaning := self._context.reports.meaning) is not None:
             meaning.append(
                 _new(Access, (self._label, "write", register.name, byte, register.describe))
@@ -141,6 +179,9 @@ class RegisterDevice(RegisterTable):
             self._repeats += 1
         self._after_write(register, byte)
         return True
+
+    def _mark_known(self, register: Register, bits: int) -> None:
+        self.register_file.store(register, self.values[register.address], bits)
 
     def _after_write(self, register: Register, value: int) -> None:
         self._in_write_hook = True
@@ -167,9 +208,8 @@ class RegisterDevice(RegisterTable):
     def _write_part(self, register: Register, pointer: int, byte: int) -> None:
         """The bytes take effect together, after the register's last or the message's."""
         index = self._begin_part(register, pointer, "write")
-        self._buffer ^= (self._buffer >> register.shifts[index] & 0xFF ^ byte) << register.shifts[
-            index
-        ]
+        shift = register.shifts[index]
+        self._buffer = self._buffer & ~(0xFF << shift) | byte << shift
         self._step(pointer)
         if index == register.size - 1 or self.pointer != pointer + 1:
             self._end_part()
@@ -178,7 +218,7 @@ class RegisterDevice(RegisterTable):
         """Count one more byte of a register that spans addresses. Returns its index."""
         if self._part is None:
             first = (pointer - register.pointer) % register.size
-            self._part = Part(register, kind, first, 0)
+            self._part = PartialAccess(register, kind, first, 0)
             if kind == "write":
                 self._buffer = (
                     self.values[register.address] & register.stored | register.masks["w0c"]
@@ -195,9 +235,9 @@ class RegisterDevice(RegisterTable):
         self.explain(kind, register.name, self._buffer, describe)
         if kind == "write":
             self._store(register, self._buffer)
-            if self._unknown:
+            if self.register_file.unknown:
                 mask = sum(0xFF << shift for shift in register.shifts[first : first + length])
-                self._unknown[register.address] &= ~(register.stored & mask)
+                self._mark_known(register, register.stored & mask)
             self._after_write(register, self._buffer)
 
     def on_read(self) -> int:
@@ -273,10 +313,11 @@ class RegisterDevice(RegisterTable):
             self._repeats += 1
 
     def _store(self, register: Register, value: int) -> None:
-        address = register.address
+        address, reserved = register.address, (value ^ register.reset) & register.reserved
         if not register.stored | register.clearable:
-            self.report(self.READ_ONLY, f"{register.name} is read-only; leave this write out")
-        elif (value ^ register.reset) & register.reserved:
+            if not self.tolerates(self.READ_ONLY, register):
+                self.report(self.READ_ONLY, f"{register.name} is read-only; leave this write out")
+        elif reserved and not self.tolerates(self.RESERVED_BITS, register):
             self._reserved_bits(register, value)
         self.values[address] = register.after_write(self.values[address], value)
 
@@ -284,6 +325,8 @@ class RegisterDevice(RegisterTable):
         """The next byte of a read. ``seen`` is the real chip's, in a replay."""
         pointer = self.pointer or 0
         register = self._find_register(pointer)
+        self.before_byte_read(register, self._bytes_read)
+        self._bytes_read += 1
         if register is None:
             byte = 0xFF if seen is None else seen
             self._miss("read", byte)
@@ -298,10 +341,13 @@ class RegisterDevice(RegisterTable):
         shift = register.shifts[index]
         byte = int(self._buffer >> shift & 0xFF)
         if seen is not None:
-            free = (self._unknown[address] | self.unpredictable(register)) >> shift & 0xFF
+            free = (
+                self.register_file.unknown.get(address, 0) | self.unpredictable(register)
+            ) >> shift & 0xFF
             free |= ~register.shown >> shift & 0xFF
             self._buffer ^= (byte ^ seen) << shift
-            self._learn(register, 0xFF << shift & register.shown)
+            self.register_file._learn(register, self._buffer, 0xFF << shift & register.shown)
+            self.on_learn(register)
             byte = byte & ~free | seen & free
         if cleared := register.masks["rc"]:
             self.values[address] &= ~(cleared & 0xFF << shift & self._buffer)
@@ -328,13 +374,14 @@ class RegisterDevice(RegisterTable):
                 self.WRITE_ONLY, f"{register.name} is write-only; keep a copy in the driver"
             )
         if self._conversions and not (self._shadow and self._context.replaying):
-            self._catch_up()
+            self.catch_up_conversions()
         if self._stalled_ns is None or self._is_new_poll(register.address):
             self.on_register_read(register)
-        values = self.values
+        values = self.register_file.values
         if register.shadowed:
             values = self._shadow = self._shadow or {a: values[a] for a in self._shadowed}
         self._buffer = values[register.address] & register.shown
+        self.on_register_sent(register, self._buffer)
 
     def _is_new_poll(self, pointer: int) -> bool:
         """A stalled chip that counts polls in place of time must not get on either."""
@@ -342,12 +389,6 @@ class RegisterDevice(RegisterTable):
         new = self._polled.get(pointer) != settings
         self._polled[pointer] = settings
         return new
-
-    def _learn(self, register: Register, mask: int) -> None:
-        address = register.address
-        self.values[address] = self.values[address] & ~mask | self._buffer & mask
-        self._unknown[address] &= ~mask
-        self.on_learn(register)
 
     def _miss(self, kind: str, byte: int) -> None:
         pointer = self.pointer or 0
@@ -361,6 +402,8 @@ class RegisterDevice(RegisterTable):
         self._step(pointer)
 
     def _reserved_pointer(self, pointer: int) -> None:
+        if self.tolerates(self.RESERVED_POINTER, None):
+            return
         wide = [r for r in self.registers if r.size > 1 and 0 < pointer - r.pointer < r.size]
         fix = "point at a documented one"
         if wide and not type(self).__module__.startswith("i2clab."):
@@ -390,17 +433,33 @@ class RegisterDevice(RegisterTable):
     # Replay.
 
     def forget(self, from_power_on: bool) -> None:
-        self._unknown = {r.address: 0 if from_power_on else ~r.masks["ro"] for r in self.registers}
-        if not from_power_on:
-            self.pointer = None
+        super().forget(from_power_on)
+        if self.usual_pointer is not None or not from_power_on:
+            self.pointer = self.usual_pointer
 
     def observe_read(self, byte: int) -> int:
         if self.pointer is None:
             self.explain("read", "", byte, partial(_describe_stray, "unknown register"))
             return byte
-        if not self._unknown:  # A reset has made everything known.
-            self._unknown = dict.fromkeys(self.values, 0)
         return self._send(byte)
+
+    def observe_message(self, data: bytes, read: bool) -> bytes | None:
+        pointer, size = self.pointer, len(data)
+        if not (read and self.auto_increment) or pointer is None or size > len(self.registers):
+            return None
+        if self._conversions or self._wires or self.bank_field:
+            return None
+        if (pointer, size) not in self._bursts:
+            found = [self.register_at(pointer + offset) for offset in range(size)]
+            self._bursts[pointer, size] = Burst.over(found)
+        burst = self._bursts[pointer, size]
+        if burst is None or not self.register_file._learn_burst(burst, data):
+            return None
+        if not self._context.reports.only_findings:
+            for register, byte in zip(burst.registers, data, strict=True):
+                self.explain("read", register.name, byte, register.describe)
+        self.pointer = self.next_pointer(pointer + size - 1)
+        return data
 
 
 def _describe_stray(where: str, byte: int) -> str:

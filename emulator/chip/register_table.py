@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 import construct as cs
 
 from i2clab.emulator.chip.device import Device
+from i2clab.emulator.chip.register_file import Burst, RegisterFile
 from i2clab.protocols.errors import DeclarationError, InputError, choices
 from i2clab.protocols.fields import BitField
 from i2clab.protocols.findings import Rule
@@ -24,6 +25,10 @@ class RegisterTable(Device):
     """Whether each byte of a wide register has an address of its own."""
     bank_field: ClassVar[str] = ""
     """The field that chooses among registers with a ``bank``, such as ``"BANK_SEL.bank"``."""
+    undefined_at_reset: ClassVar[Sequence[Register]] = ()
+    """The registers that a replay must learn from the capture, even after a reset."""
+    usual_pointer: ClassVar[int | None] = None
+    """Where a replay takes the pointer to be until the capture sets it."""
 
     RESERVED_POINTER = Rule("reserved-pointer", "error", "The pointer names no register.")
     RESERVED_BITS = Rule("reserved-bits", "warning", "A write changes reserved bits.")
@@ -34,8 +39,7 @@ class RegisterTable(Device):
         "no-auto-increment", "warning", "A burst goes on while auto-increment is off."
     )
 
-    values: dict[int, int]
-    _unknown: dict[int, int]
+    register_file: RegisterFile
     _pointed: int | None
     _control: ClassVar[Layout]
     _pointer_field: ClassVar[BitField]
@@ -50,7 +54,8 @@ class RegisterTable(Device):
     _by_name: ClassVar[dict[str, Register]]
     _fields_by_name: ClassVar[dict[str, tuple[Register, BitField | None]]]
     """Those that have been asked for."""
-    _reset_values: ClassVar[dict[int, int]]
+    _bursts: ClassVar[dict[tuple[int, int], Burst | None]]
+    """Those that a replay has met, by pointer and length."""
     _lowest: ClassVar[int]
     _highest: ClassVar[int]
 
@@ -64,14 +69,13 @@ class RegisterTable(Device):
         cls._pointer_field = control.fields.get("pointer") or control.field()
         cls._pointer_limit = (1 << cls._pointer_field.width) - 1
         cls._pointers, cls._by_address, cls._by_name, cls._spans = {}, {}, {}, {}
-        cls._fields_by_name = {}
+        cls._fields_by_name, cls._bursts = {}, {}
         if not isinstance(cls.registers, Sequence):
             raise DeclarationError(f"{cls.name}: registers must be a list or tuple of Register")
         for register in cls.registers:
             cls._declare(register)
         masks = ((r.name, r.address, r.stored & ~r.volatile) for r in cls.registers)
         cls._kept_bits = [row for row in masks if row[2]]
-        cls._reset_values = {r.address: r.reset for r in cls.registers}
         cls._shadowed = [r.address for r in cls.registers if r.shadowed]
         pointers = [register.pointer + byte for register, byte in cls._spans.values()]
         cls._lowest, cls._highest = min(pointers, default=0), max(pointers, default=-1)
@@ -109,21 +113,37 @@ class RegisterTable(Device):
         found = found or self._spans.get(pointer)
         return found[0] if found else None
 
+    @property
+    def values(self) -> dict[int, int]:
+        """Each register's value, by address."""
+        return self.register_file.values
+
+    @values.setter
+    def values(self, values: dict[int, int]) -> None:
+        self.register_file.values = values
+
     def __getitem__(self, name: str) -> Any:
         register, slot = self._fields_by_name.get(name) or self._find(name)
-        value = self.values[register.address]
+        value = self.register_file.values[register.address]
         return slot.parse(value) if slot else value
 
     def __setitem__(self, name: str, given: Any) -> None:
         register, slot = self._find(name)
-        old = self.values[register.address]
-        self.values[register.address] = slot.place(old, given) if slot else register._value(given)
+        old = self.register_file.values[register.address]
+        self.register_file.values[register.address] = (
+            slot.place(old, given) if slot else register._value(given)
+        )
 
     def peek(self, name: str) -> Any:
         """As ``chip[name]``, brought up to date as for a read, but without clearing anything."""
-        self._catch_up()
+        self.catch_up_conversions()
         self.on_register_read(self._find(name)[0])
         return self[name]
+
+    def get_quantity(self, name: str) -> Any:
+        """Return the field ``name`` in its unit."""
+        register, slot = self._find(name)
+        return (slot or register.field()).quantity(self.values[register.address])
 
     def set_quantity(self, name: str, quantity: float) -> None:
         """Set a field to what comes closest to a quantity in its unit."""
@@ -139,22 +159,18 @@ class RegisterTable(Device):
     def known(self, name: str) -> bool:
         """False in a replay while the capture has not shown this register or field."""
         register, slot = self._find(name)
-        return not self._unknown.get(register.address, 0) & (slot.mask if slot else register.stored)
+        return self.register_file.known(register, slot.mask if slot else register.stored)
 
     def assume(self, name: str, value: int | None) -> None:
         """Set a register and count it as `known`, or with None count it as unknown."""
-        register, _ = self._find(name)
-        if value is not None:
-            self.values[register.address] = value
-        if self._unknown:
-            self._unknown[register.address] = -(value is None)
+        self.register_file.assume(self._find(name)[0], value)
 
     def snapshot(self) -> dict[str, object]:
-        values = self.values
+        values = self.register_file.values
         return {name: values[address] & mask for name, address, mask in self._kept_bits}
 
     def contents(self) -> Callable[[str], int | None]:
-        return {r.name: self.values[r.address] for r in self.registers}.get
+        return {r.name: self.register_file.values[r.address] for r in self.registers}.get
 
     def is_steady(self, register: Register) -> bool:
         """False for a register that runs with the time, which two chips never share exactly."""

@@ -11,6 +11,7 @@ from i2clab.protocols.registers import Register
 from i2clab.protocols.units import SECOND
 
 WAKE_TIME = 25e-6
+FULL_SCALE = 0x8000
 PULSE_NS = 8000
 RATE_TOLERANCE = 0.1
 _QUEUES = {"one": 1, "two": 2, "four": 4}
@@ -61,7 +62,7 @@ class ADS1115(AlertingDevice):
             self._crossed = self.report(self.CROSSED, "keep HI_THRESH above LO_THRESH")
 
     def _configure(self, start: bool) -> None:
-        self._catch_up()
+        self.catch_up_conversions()
         self._configured = True
         if self["CONFIG.queue"] == "off":
             self._alert, self._beyond = False, 0
@@ -73,7 +74,7 @@ class ADS1115(AlertingDevice):
             # The conversion under way ends as it began, and the new settings follow it.
             self._last_of_run = True
             self._conversion.start((due - self.now_ns) / SECOND)
-            self.call_at(due, self._catch_up)
+            self.call_at(due, self.catch_up_conversions)
 
     def _begin(self) -> None:
         period = self._period()
@@ -86,14 +87,14 @@ class ADS1115(AlertingDevice):
             self._conversion.start(WAKE_TIME + period)
 
     def _period(self) -> float:
-        return 1 / float(CONFIG.quantity(self["CONFIG"], "rate"))
+        return 1 / float(self.get_quantity("CONFIG.rate"))
 
     def _finish(self) -> None:
         config = self["CONFIG"] if self._free_running is None else self._free_running
         plus, *minus = CONFIG.quantity(config, "mux").split("-")
         volts = self._volts(plus) - sum(map(self._volts, minus))
         share = min(max(volts / CONFIG.quantity(config, "full_scale"), -1), 1)
-        self["CONVERSION.code"] = min(round(share * 0x8000), 0x7FFF)
+        self["CONVERSION.code"] = min(round(share * FULL_SCALE), FULL_SCALE - 1)
         self._result_from, self._unread_shot = config & _SOURCE, self._free_running is None
         if self._free_running is not None:
             self._pulse_ends_ns = self.now_ns - (self.now_ns - self._began_ns) % self._period_ns
@@ -127,9 +128,7 @@ class ADS1115(AlertingDevice):
         elif not (beyond or self["CONFIG.latching"]) and (below or self["CONFIG.window"]):
             self._alert = False
 
-    def _latch(self, register: Register) -> None:
-        """A read has effects that a `peek` has not."""
-        super()._latch(register)
+    def on_register_sent(self, register: Register, value: int) -> None:
         if register is CONVERSION:
             if self._configured and not self._unread_shot:
                 self._judge_read()
@@ -138,7 +137,7 @@ class ADS1115(AlertingDevice):
 
     def _judge_read(self) -> None:
         other = self._result_from != self["CONFIG"] & _SOURCE
-        wanted = CONFIG.quantity(self["CONFIG"], "mux")
+        wanted = self.get_quantity("CONFIG.mux")
         if self._conversion.running:
             left = ((self._conversion.due_ns or 0) - self.now_ns) / SECOND
             if self.in_replay and (self._free_running or left < RATE_TOLERANCE * self._period()):
@@ -184,7 +183,7 @@ class ADS1115(AlertingDevice):
         if not (read and "CONVERSION" in names and self.known("CONFIG")):
             return ""
         config = self["CONFIG"] if self._result_from is None else self._result_from
-        volts = self["CONVERSION"] / 0x8000 * CONFIG.quantity(config, "full_scale")
+        volts = self["CONVERSION"] / FULL_SCALE * CONFIG.quantity(config, "full_scale")
         return f"{CONFIG.quantity(config, 'mux')} = {volts:.5g} V"
 
     def on_learn(self, register: Register) -> None:

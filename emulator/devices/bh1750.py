@@ -115,10 +115,10 @@ class BH1750(CommandDevice):
         if len(data) < 2 or not made or not made[1]:
             return ""
         lux = int.from_bytes(data) / made[0].counts_per_lux * schema.DEFAULT_MTREG / made[1]
-        return f"{lux:.1f} lx" + f", if MTreg is {made[1]}" * bool(self._unseen)
+        return f"{lux:.1f} lx" + (f", if MTreg is {made[1]}" if self._unseen else "")
 
     def snapshot(self) -> dict[str, object]:
-        self._catch_up()
+        self.catch_up_conversions()
         running = self._mode and schema.MODES[self._mode].continuous
         return {"MTreg": self.mtreg, "mode": self._mode.name if self._mode and running else "idle"}
 

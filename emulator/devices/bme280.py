@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any, ClassVar
+from typing import ClassVar
 
 from i2clab.emulator.chip.conversion import Conversion
 from i2clab.emulator.chip.options import Option
@@ -16,6 +16,7 @@ from i2clab.protocols.registers import Register
 from i2clab.protocols.units import SECOND
 
 START_UP = 0.002
+_MIDDLE_BYTE = 0x00FF00
 _DATA = (PRESS, TEMP, HUM)
 _CALIBRATION = (schema.CALIB_TP, schema.CALIB_H1, schema.CALIB_H)
 _TRIM = {name: n for block in _CALIBRATION for name, n in block.parse(block.reset).items()}
@@ -53,16 +54,10 @@ class BMP280(RegisterDevice):
 
     _channels: ClassVar[tuple[Register, ...]] = (TEMP, PRESS)
 
-    def __init__(self, address: int | None = None, **options: Any) -> None:
-        self._shown: dict[int, int] = {}
-        """The bytes that a capture has shown, by address."""
-        self._written = self._sent = 0
-        super().__init__(address, **options)
-
     def on_reset(self) -> None:
         self._start_up = Conversion(self, lambda: None, busy="STATUS.im_update")
         self._conversion = Conversion(self, self._finish, busy="STATUS.measuring")
-        self._osrs_h = self._config = 0
+        self._osrs_h = self._config = self._written = 0
         self._taking = self._taken = dict.fromkeys(_DATA, 0)
         """The oversampling of the running measurement, and of the last one that ended."""
         self._filtered: dict[Register, float] = {}
@@ -74,21 +69,18 @@ class BMP280(RegisterDevice):
     # Writing.
 
     def on_start(self, address: int, read: bool) -> bool:
-        self._written = self._sent = 0
+        self._written = 0
         return super().on_start(address, read)
 
     def on_write(self, byte: int) -> bool:
         """Addresses and values alternate."""
-        self._catch_up()
-        self._written += 1
-        if self._written % 2:
-            self._awaited = 1
-            return super().on_write(byte)
-        pointer = self.pointer
+        self.catch_up_conversions()
+        written, pointer = self._written + 1, self.pointer
         super().on_write(byte)
-        if self._part:
-            self._end_part()
-        self.pointer = pointer
+        if written % 2 == 0:
+            self.expect_pointer()
+            self.pointer = pointer
+        self._written = written
         return True
 
     def on_break(self) -> None:
@@ -151,7 +143,7 @@ class BMP280(RegisterDevice):
         mode, self._taking = self["CTRL_MEAS.mode"], self._oversampling()
         self._repeating = mode == NORMAL
         seconds = schema.measurement_seconds(*self._taking.values())
-        standby = self._by_name["CONFIG"].quantity(self["CONFIG"], "t_sb") / 1000
+        standby = self.get_quantity("CONFIG.t_sb") / 1000
         if mode == SLEEP:
             self._conversion.stop()
         else:
@@ -188,27 +180,21 @@ class BMP280(RegisterDevice):
 
     # Reading.
 
-    def on_read(self) -> int:
-        self._judge_read()
-        return super().on_read()
-
-    def _judge_read(self) -> None:
-        self._sent += 1
-        register = self.register_at(self.pointer or 0)
-        if register in _CALIBRATION and self._sent == 1:
+    def before_byte_read(self, register: Register | None, index: int) -> None:
+        first = index == 0
+        if register in _CALIBRATION and first:
             self._check_started("the calibration is read")
         elif register in _DATA and register is not None:
             if self.pointer == register.address:
-                self._judge_channel(register)
-            elif self._sent == 1 and self["CTRL_MEAS.mode"] == NORMAL:
+                self._judge_channel(register, first)
+            elif first and self["CTRL_MEAS.mode"] == NORMAL:
                 self.report(
                     self.SPLIT,
                     f"the bytes of {register.name} may come from two measurements; "
                     "read them in one burst",
                 )
 
-    def _judge_channel(self, channel: Register) -> None:
-        first = self._sent == 1
+    def _judge_channel(self, channel: Register, first: bool) -> None:
         if not self._followed:
             return
         if not self._measured:
@@ -242,7 +228,7 @@ class BMP280(RegisterDevice):
         channels = [c for c in self._channels if c.name in names and self.pointer != c.address + 1]
         if not (read and channels and (trim := self._trim(schema.CALIB_TP))):
             return ""
-        if self.in_replay and TEMP.address + 1 not in self._shown:
+        if not self.register_file.was_read(TEMP, _MIDDLE_BYTE):
             return ""
         if self["TEMP"] == TEMP.reset and not self._taken[TEMP]:
             return "no measurement"
@@ -260,20 +246,12 @@ class BMP280(RegisterDevice):
         """A block of the calibration; empty until a capture has shown all of it."""
         if not self.in_replay:
             return _TRIM
-        span = range(block.address, block.address + block.size)
-        data = bytes(self._shown[address] for address in span if address in self._shown)
-        return block.parse(data) if len(data) == block.size else {}
+        shown = self.register_file.was_read(block)
+        return block.parse(self.values[block.address]) if shown else {}
 
     def forget(self, from_power_on: bool) -> None:
         super().forget(from_power_on)
-        self._shown = {}
         self._followed = from_power_on
-
-    def observe_read(self, byte: int) -> int:
-        if self.pointer is not None:
-            self._judge_read()
-            self._shown[self.pointer] = byte
-        return super().observe_read(byte)
 
     def on_learn(self, register: Register) -> None:
         if register is schema.STATUS:

@@ -20,6 +20,7 @@ RESET_PULSE_NS = 20
 RESET_THRESHOLDS = (0.2, 0.7)
 """As shares of VCC."""
 VISIBLE_BLINK_NS = SECOND / 20
+PIN_MA = 25
 TOTAL_MA = {"onsemi": 400, "nxp": 200}
 
 _GENERATORS = {"blink0": (schema.PSC0, schema.PWM0), "blink1": (schema.PSC1, schema.PWM1)}
@@ -158,11 +159,11 @@ class CAT9532(RegisterDevice):
 
     def on_register_read(self, register: Register) -> None:
         if register.access == "ro":
-            levels, inputs, values = 0, self._inputs, self.values
+            levels, applied, values = 0, self.applied, self.values
             for pin, mask, address, selector in _INPUT_BITS[register]:
                 if (chosen := values[address] & selector) and chosen == selector & _ALL_ON:
                     continue
-                level = self.pin_level(pin) if chosen else inputs[pin]
+                level = self.pin_level(pin) if chosen else applied(pin)
                 if level is True or (level and sample(level, self.now_ns)):
                     levels |= mask
             values[register.address] = levels
@@ -190,16 +191,15 @@ class CAT9532(RegisterDevice):
             self._reset_pin(bool(level))
         elif name == "VCC":
             self._supply(level)
-            if isinstance(volts := self._forced.get("RESET"), float):
-                self._apply(self.pin("RESET"), volts)
+            self.thresholds_changed("RESET")
         self._check_health()
 
-    def _thresholds(self, pin: Pin) -> tuple[float, float]:
+    def pin_thresholds(self, pin: Pin) -> tuple[float, float]:
         low, high = (share * self._volts() for share in RESET_THRESHOLDS)
         return (low, high) if pin.name == "RESET" else pin.thresholds
 
     def _volts(self) -> float:
-        volts = self._inputs["VCC"]
+        volts = self.applied("VCC")
         return 0.0 if isinstance(volts, Wave) else volts
 
     def _check_health(self) -> None:
@@ -234,7 +234,7 @@ class CAT9532(RegisterDevice):
     def _check_load(self) -> None:
         each = self.led_current * 1000
         count, limit = sum(duty > 0 for duty in self.duty), TOTAL_MA[self.variant]
-        overloaded = count * each > limit + 1e-9 or (count > 0 and each > 25)
+        overloaded = count * each > limit + 1e-9 or (count > 0 and each > PIN_MA)
         if overloaded and not self._overloaded:
             self.report(
                 self.OVERCURRENT,

@@ -5,6 +5,7 @@ from i2clab.emulator.chip.pins import Pin
 from i2clab.emulator.chip.signals import Signal
 from i2clab.protocols import ds1307 as schema
 from i2clab.protocols.findings import Finding, Rule
+from i2clab.protocols.registers import Register
 from i2clab.protocols.units import SECOND
 
 
@@ -46,23 +47,15 @@ class DS1307(RealTimeClock):
             self.withdraw(self._halted)
             self._halted = None
 
-    def on_read(self) -> int:
-        self._judge_halt()
-        return super().on_read()
-
-    def observe_read(self, byte: int) -> int:
-        self._judge_halt()
-        return super().observe_read(byte)
-
     def pin_level(self, name: str) -> Signal:
         if not self["CONTROL.sqwe"]:
             return bool(self["CONTROL.out"])
-        return not self.is_running() or self._wave(schema.CONTROL.quantity(self["CONTROL"], "rate"))
+        return not self.is_running() or self._wave(self.get_quantity("CONTROL.rate"))
 
     def snapshot(self) -> dict[str, object]:
         return super().snapshot() | {"halted": not self.is_running()}
 
-    def _judge_halt(self) -> None:
+    def before_byte_read(self, register: Register | None, index: int) -> None:
         """One reading may be the driver's check of CH; a later one expects the time to move."""
         if self.pointer != 1 or self._has_run or self.is_running() or not self.known("SECONDS"):
             return

@@ -19,7 +19,7 @@ CONVERSION_NS = 125 * MILLISECOND
 CONVERSION_PERIOD_NS = 64 * SECOND
 
 
-class _Alarm(NamedTuple):
+class _AlarmFields(NamedTuple):
     enable: str
     flag: str
     registers: tuple[Register, ...]
@@ -27,7 +27,7 @@ class _Alarm(NamedTuple):
 
 
 _ALARMS = {
-    name: _Alarm(
+    name: _AlarmFields(
         f"CONTROL.{name.lower()}ie",
         f"STATUS.{name.lower()}f",
         tuple(register for register in schema.REGISTERS if register.name.startswith(f"{name}_")),
@@ -114,7 +114,7 @@ class DS3231(RealTimeClock):
             return square(self._powered_ns, SECOND / 32768, 0.5) if self["STATUS.en32khz"] else True
         self._tick()
         if not self["CONTROL.intcn"]:
-            return self._wave(self._by_name["CONTROL"].quantity(self["CONTROL"], "rate"))
+            return self._wave(self.get_quantity("CONTROL.rate"))
         return not any(self[alarm.enable] and self[alarm.flag] for alarm in _ALARMS.values())
 
     def next_change_ns(self) -> int | None:
@@ -147,7 +147,9 @@ class DS3231(RealTimeClock):
     def _convert(self) -> None:
         now, forced = self.now_ns, self._forced_until
         cycles, into = divmod(now - self._powered_ns, CONVERSION_PERIOD_NS)
-        finished = now - into + CONVERSION_NS - CONVERSION_PERIOD_NS * (into < CONVERSION_NS)
+        finished = now - into + CONVERSION_NS
+        if into < CONVERSION_NS:
+            finished -= CONVERSION_PERIOD_NS
         if forced is not None and forced <= now:
             self._forced_until, self["CONTROL.conv"] = None, False
             self._store_temperature()

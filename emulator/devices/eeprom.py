@@ -1,7 +1,6 @@
 """24Cxx serial EEPROMs."""
 
 from collections.abc import Callable, Iterable, Sequence
-from functools import partial
 from typing import Any
 
 from i2clab.emulator.chip.device import Device
@@ -12,8 +11,6 @@ from i2clab.protocols.errors import InputError, choices
 from i2clab.protocols.findings import Rule
 from i2clab.protocols.registers import Layout
 from i2clab.protocols.units import to_ns
-
-ROW = 16
 
 
 class EEPROM(Device):
@@ -107,14 +104,14 @@ class EEPROM(Device):
                 f"0x{first:04X}; split it at the page boundary",
             )
         self._pending[pointer] = byte
-        self._explain_cell("write", pointer, byte)
+        self.explain_cell("write", pointer, byte)
         self._pointer = first + (pointer + 1) % self.page
         return True
 
     def on_read(self) -> int:
         pointer = self._pointer or 0
         self._pointer = (pointer + 1) % len(self.memory)
-        self._explain_cell("read", pointer, self.memory[pointer])
+        self.explain_cell("read", pointer, self.memory[pointer])
         return self.memory[pointer]
 
     def on_break(self) -> None:
@@ -156,15 +153,13 @@ class EEPROM(Device):
         self.on_read()
         return expected
 
-    def _deaf_until_ns(self) -> int:
-        return self._busy_until if type(self) is EEPROM else 0
+    def refuses_until_ns(self) -> int:
+        return self._busy_until
 
-    def _observe_whole(self, data: bytes, read: bool) -> tuple[int, bytes] | None:
-        if type(self) is not EEPROM:  # A subclass's hooks must see each byte.
-            return None
+    def observe_message(self, data: bytes, read: bool) -> bytes | None:
         return self._read_whole(data) if read else self._write_whole(data)
 
-    def _read_whole(self, data: bytes) -> tuple[int, bytes] | None:
+    def _read_whole(self, data: bytes) -> bytes | None:
         first, size = self._pointer, len(data)
         if first is None or self._unknown is None or first + size > len(self.memory):
             return None
@@ -174,10 +169,10 @@ class EEPROM(Device):
             expected = bytes([seen if unknown else held for unknown, seen, held in rows])
         self.memory[cells], self._unknown[cells] = data, bytes(size)
         self._pointer = cells.stop % len(self.memory)
-        self._explain_cells("read", first, data)
-        return first, expected
+        self.explain_memory("read", first, data)
+        return expected
 
-    def _write_whole(self, data: bytes) -> tuple[int, bytes] | None:
+    def _write_whole(self, data: bytes) -> bytes | None:
         size = self._awaited
         word, cells = self._word << 8 * size | int.from_bytes(data[:size]), data[size:]
         place = word % self.page
@@ -187,16 +182,8 @@ class EEPROM(Device):
         self._point(word)
         self._pending.update(enumerate(cells, word))
         self._pointer = word - place + (place + len(cells)) % self.page
-        self._explain_cells("write", word, cells)
-        return word, data
-
-    def _explain_cells(self, kind: str, first: int, data: bytes) -> None:
-        if not self._context.reports.in_rows:
-            for pointer, byte in enumerate(data, first):
-                self._explain_cell(kind, pointer, byte)
-            return
-        for start in range(0, len(data), ROW):
-            self.explain(kind, "", first + start, partial(_row, data[start : start + ROW]))
+        self.explain_memory("write", word, cells)
+        return data
 
     def _point(self, word: int) -> None:
         self._pointer = word % len(self.memory)
@@ -214,12 +201,3 @@ class EEPROM(Device):
             if self._unknown:
                 self._pointer = None
         self._awaited = 0
-
-    def _explain_cell(self, kind: str, pointer: int, byte: int) -> None:
-        if self._context.reports.meaning is not None:
-            name = f"[0x{pointer:04X}]"
-            self.explain(kind, name, byte, partial("{} = 0x{:02X}".format, name))
-
-
-def _row(cells: bytes, first: int) -> str:
-    return f"[0x{first:04X}] = {cells.hex(' ').upper()}"

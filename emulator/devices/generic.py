@@ -95,10 +95,7 @@ class Generic(Device):
 
     def on_read(self) -> int:
         data = self[self._place].to_bytes(self._size)[:: 1 if self.order == "big" else -1]
-        return self.observe_read(data[len(self._bytes)])
-
-    def observe_read(self, byte: int) -> int:
-        """Nothing is known of the real chip, so whatever it sent is right."""
+        byte = self.volatile_byte(data[len(self._bytes)])
         self._bytes += bytes([byte])
         if len(self._bytes) == self._size:
             self._moved("read", self._number(self._bytes))

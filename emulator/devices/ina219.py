@@ -13,6 +13,9 @@ SCALE = 0.04096
 """CALIBRATION times the shunt's ohms times the amperes in one count of CURRENT."""
 SMALLEST_RANGE = 4000
 """In steps: 40 mV on the shunt, and 16 V on the bus."""
+CURRENT_DIVISOR, POWER_DIVISOR = 4096, 5000
+POWER_STEPS = 20
+"""Watts in one count of POWER, for each ampere in one count of CURRENT."""
 _SHUNT_ON, _BUS_ON, _CONTINUOUS = 1, 2, 4
 
 
@@ -87,15 +90,13 @@ class INA219(RegisterDevice):
         return round(steps / coarse) * coarse
 
     def _multiply(self) -> None:
-        exact = int(self["SHUNT"] * self["CALIBRATION"] / 4096)
+        exact = int(self["SHUNT"] * self["CALIBRATION"] / CURRENT_DIVISOR)
         self["CURRENT.value"] = current = min(max(exact, -0x8000), 0x7FFF)
-        self["POWER"] = abs(current) * self["BUS.voltage"] // 5000
+        self["POWER"] = abs(current) * self["BUS.voltage"] // POWER_DIVISOR
         self["BUS.overflow"] = overflow = self._clipped or current != exact
         self._overflow_seen &= overflow
 
-    def _latch(self, register: Register) -> None:
-        """A read has effects that a `peek` has not."""
-        super()._latch(register)
+    def on_register_sent(self, register: Register, value: int) -> None:
         if register is POWER:
             self["BUS.ready"] = False
         if register is BUS:
@@ -123,11 +124,14 @@ class INA219(RegisterDevice):
         step = SCALE / (self["CALIBRATION"] * self.shunt)
         said = {
             "CURRENT": f"{self['CURRENT'] * step:.5g} A",
-            "POWER": f"{self['POWER'] * 20 * step:.5g} W",
+            "POWER": f"{self['POWER'] * POWER_STEPS * step:.5g} W",
             "CALIBRATION": f"{step * 1000:.4g} mA a count",
         }
         return next((f"{said[n]} with a {self.shunt:g} Ω shunt" for n in names & said.keys()), "")
 
+    def before_byte_read(self, register: Register | None, index: int) -> None:
+        self._low_byte = index % 2 == 1
+
     def on_learn(self, register: Register) -> None:
-        if register is BUS and self._index and self["BUS.ready"]:
+        if register is BUS and self._low_byte and self["BUS.ready"]:
             self._awaiting = False

@@ -98,14 +98,10 @@ class LCD1602(Device):
         if pins & E and pins & RW:
             if pins & DATA != DATA:
                 self.report(self.MASKED, "a pin that is written as 0 reads as 0; set P4 to P7")
-            pins &= self._output(pins) << 4 * (self._half is not None) | ~DATA
-        self._say("read", "PORT", pins, f"PORT = 0x{pins:02X}" * (not pins & E or not pins & RW))
-        return pins
-
-    def observe_read(self, byte: int) -> int:
-        """A pin that is written as 0 must read as 0. The others are the capture's."""
-        self.on_read()
-        return byte & self.port if self._port_known else byte
+            pins &= self._output(pins) << (0 if self._half is None else 4) | ~DATA
+        self._say("read", "PORT", pins, "" if pins & E and pins & RW else f"PORT = 0x{pins:02X}")
+        # Only a pin that is written as 0 is sure to read as 0.
+        return self.volatile_byte(pins) & (self.port if self._port_known else 0xFF)
 
     def on_break(self) -> None:
         self._end_run()
@@ -159,7 +155,7 @@ class LCD1602(Device):
     @property
     def busy(self) -> bool:
         since, length, _ = self._busy
-        return self._context.timed and self.now_ns + self.slack_ns < since + length
+        return self.is_timed and self.now_ns + self.slack_ns < since + length
 
     def _too_early(self) -> bool:
         if self.busy:
@@ -216,7 +212,8 @@ class LCD1602(Device):
                 self.report(self.INTO_CGRAM, f"text overwrites the user's characters; {fix}")
         else:
             self.ddram[self.counter] = byte
-            self.shift = (self.shift + self._step * self._follows) % CELLS
+            if self._follows:
+                self.shift = (self.shift + self._step) % CELLS
             self._judge_text()
         self._move(self._step)
 
@@ -310,7 +307,7 @@ class LCD1602(Device):
         for line in range(self.lines):
             base, first = line % 2 * SECOND_LINE, line // 2 * self.columns + self.shift
             driven = self.display_on and (self.two_lines or not base)
-            rows.append([base + (first + x) % length for x in range(self.columns * driven)])
+            rows.append([base + (first + x) % length for x in range(self.columns if driven else 0)])
         return rows
 
 

@@ -28,6 +28,7 @@ class LM75(RegisterDevice):
     max_speed = 400_000
     registers = schema.REGISTERS
     auto_increment = False
+    usual_pointer = schema.TEMP.address  # Drivers that never set the pointer read this.
     pins = (
         *(Pin(name, "address") for name in address_pins),
         Pin("OS", "open-drain thermostat output", "out", True),
@@ -77,10 +78,6 @@ class LM75(RegisterDevice):
     def next_change_ns(self) -> int | None:
         self._convert()
         return self._converted_ns + CONVERSION_NS if self._beyond_limit(self._reading()) else None
-
-    def forget(self, from_power_on: bool) -> None:
-        super().forget(from_power_on)
-        self.pointer = schema.TEMP.address  # Drivers that never set the pointer read this.
 
     def _convert(self) -> None:
         """Catch up on the conversions since the last call."""

@@ -10,6 +10,8 @@ from i2clab.protocols.registers import Register
 
 _PLACES = {name: (port, 1 << n) for port in (0, 1) for n, name in enumerate(PINS[port])}
 _LAST = (0x15, 0x1A)
+_IOCON_OR_NOTHING = 0x0B
+"""Drivers write here to reach BANK = 1 from either map."""
 
 
 class MCP23017(RegisterDevice):
@@ -117,15 +119,10 @@ class MCP23017(RegisterDevice):
             return self.values[IODIR[port].address] | self.values[schema.IPOL[port].address]
         return register.volatile
 
-    def _store(self, register: Register, value: int) -> None:
-        """A burst may pass over the read-only registers on its way to others."""
-        if register.stored or self.register_at(self._pointed or 0) is register:
-            super()._store(register, value)
-
-    def _reserved_pointer(self, pointer: int) -> None:
-        """0x0B is IOCON or nothing, so drivers write there to reach BANK = 1 from either map."""
-        if pointer != 0x0B:
-            super()._reserved_pointer(pointer)
+    def tolerates(self, rule: Rule, register: Register | None) -> bool:
+        if rule is self.READ_ONLY:  # A burst may pass over these on its way to others.
+            return self.register_at(self.pointer_fields["value"]) is not register
+        return rule is self.RESERVED_POINTER and self.pointer == _IOCON_OR_NOTHING
 
     def _levels(self, port: int) -> int:
         levels = (bool(sample(self.pin_level(name), self.now_ns)) for name in PINS[port])

@@ -7,8 +7,9 @@ from i2clab.emulator.chip.conversion import Conversion
 from i2clab.emulator.chip.device import Device
 from i2clab.emulator.chip.options import Option
 from i2clab.emulator.chip.pins import Pin
+from i2clab.emulator.chip.register_file import RegisterFile
 from i2clab.protocols import mlx90614 as schema
-from i2clab.protocols.commands import PEC
+from i2clab.protocols.checksums import PEC
 from i2clab.protocols.findings import Rule
 from i2clab.protocols.mlx90614 import ADDRESS, CONFIG, EEPROM, FLAGS, SLEEP, TA, TOBJ1, TOBJ2, WORDS
 from i2clab.protocols.registers import Layout, Register
@@ -32,7 +33,7 @@ class MLX90614(Device):
     linux = schema.LINUX
     addresses = (0x5A, *range(0x08, 0x5A), *range(0x5B, 0x78))
     max_speed = 100_000
-    _works_at_zero = True
+    works_at_address_zero = True
     non_volatile = True
     pins = (Pin("WAKE", "stands for a GPIO on SDA: low for 33 ms ends sleep", idle=True),)
 
@@ -51,9 +52,10 @@ class MLX90614(Device):
     WRITE_BIT = Rule("write-bit", "warning", "A read goes on in a write, which the model lacks.")
 
     def __init__(self, address: int | None = None, **options: Any) -> None:
-        self.eeprom = {command: WORDS[command].reset for command in EEPROM}
+        words = [WORDS[command] for command in EEPROM]
+        self.register_file = RegisterFile(self, words, undefined=words)
+        self.eeprom: dict[int, int] = self.register_file.values
         """Each word, by its command."""
-        self._unknown: set[int] = set()
         self._factory: int | None = CONFIG.reset
         super().__init__(address, **options)
         self._answers_at = self.address or ANY_CHIP
@@ -122,7 +124,8 @@ class MLX90614(Device):
 
     def on_write(self, byte: int) -> bool:
         if self._sending:  # The chip ignores the direction bit, so these bytes are its own.
-            self._sent += bytes([byte]) * self.in_replay
+            if self.in_replay:
+                self._sent += bytes([byte])
             return False
         if self._done:
             return False
@@ -160,9 +163,15 @@ class MLX90614(Device):
         return True
 
     def on_read(self) -> int:
-        byte = self._next_byte()
+        word, index, own = self._sending, len(self._sent), self._next_byte()
+        byte = self.volatile_byte(own)
         self._sent += bytes([byte])
-        return byte
+        if word is None or index > word.size:
+            return byte
+        if index == word.size:  # The PEC, of the bytes that were really sent.
+            return own
+        self._value = self._value & ~(0xFF << 8 * index) | byte << 8 * index
+        return own if word.address in EEPROM and self.register_file.known(word) else byte
 
     def on_break(self) -> None:
         word, sent = self._sending, self._sent
@@ -210,18 +219,16 @@ class MLX90614(Device):
             return
         if self._programming.running:
             self.report(self.BUSY, f"the write to {word.name} is lost; wait 5 ms or more before it")
-            if self.in_replay:
-                self._unknown.add(word.address)
+            self.register_file.assume(word, None)
             return
         old = self.eeprom[word.address]
         if not value:
-            self._unknown.discard(word.address)
-        elif old not in (0, value) and word.address not in self._unknown:
+            self.register_file.assume(word, 0)
+        elif old not in (0, value) and self.register_file.known(word):
             self.report(
                 self.NOT_ERASED, f"{word.name} is spoilt; first write 0x0000 to it and wait 5 ms"
             )
-            if self.in_replay:
-                self._unknown.add(word.address)
+            self.register_file.assume(word, None)
         changed = (value ^ (self._factory or value)) & schema.CALIBRATED
         if word is CONFIG and value and changed:
             self.report(self.CALIBRATION, f"the bits 0x{changed:04X} change; keep them as read")
@@ -231,7 +238,8 @@ class MLX90614(Device):
     # Replay.
 
     def forget(self, from_power_on: bool) -> None:
-        self._unknown, self._factory = set(EEPROM), None
+        super().forget(from_power_on)
+        self._factory = None
 
     def observe_start(self, address: int, read: bool, acked: bool) -> bool:
         """The pulse that wakes the chip, and a power cycle, are no transfers."""
@@ -241,26 +249,13 @@ class MLX90614(Device):
             return False
         return self.on_start(address, read)
 
-    def observe_read(self, byte: int) -> int:
-        word, index = self._sending, len(self._sent)
-        if word is None or index > word.size:
-            self._sent += bytes([byte])
-            return byte
-        free = word.address not in EEPROM or word.address in self._unknown
-        expected = byte if free and index < word.size else self._next_byte()
-        if index < word.size:
-            self._value = self._value & ~(0xFF << 8 * index) | byte << 8 * index
-        self._sent += bytes([byte])
-        return expected
-
     def _learn(self, word: Register, value: int) -> None:
         if not self.in_replay:
             return
         if word is FLAGS and not FLAGS.parse(value)["eeprom_busy"]:
             self._programming.hurry()
         elif word.address in EEPROM:
-            self.eeprom[word.address] = value
-            self._unknown.discard(word.address)
+            self.register_file.assume(word, value)
             if word is CONFIG:
                 self._factory = self._factory or value
 

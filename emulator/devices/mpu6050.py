@@ -12,6 +12,8 @@ from i2clab.protocols.registers import Register
 from i2clab.protocols.units import SECOND
 
 PULSE_NS = 50_000
+DEGREES_AT_ZERO, COUNTS_PER_DEGREE = 36.53, 340
+BANK_BITS = 0x1F
 G_PER_THRESHOLD = 0.002
 # What the codes in the SELF_TEST registers promise.
 SELF_TEST_G = 0.34 * (0.92 / 0.34) ** 0.5
@@ -61,7 +63,8 @@ class MPU6050(RegisterDevice):
         self._woken = self._overflowed = self._starved = False
         self._fifo = bytearray()
         self._memory: dict[int, int] = {}
-        self._pulse_ends_ns = self._sent = 0
+        self._pulse_ends_ns = self._latched = 0
+        self._first_byte = True
         self._last_g: tuple[float, ...] = ()
         self._half: tuple[int, int] | None = None
         """The address and value of a high byte, if the last read ended with it."""
@@ -69,7 +72,7 @@ class MPU6050(RegisterDevice):
     # Writing.
 
     def on_write(self, byte: int) -> bool:
-        self._catch_up()
+        self.catch_up_conversions()
         return super().on_write(byte)
 
     def on_register_write(self, register: Register, value: int) -> None:
@@ -102,7 +105,7 @@ class MPU6050(RegisterDevice):
     def _next_cell(self) -> int:
         offset = self["MEM_START_ADDR"]
         self["MEM_START_ADDR"] = offset + 1 & 0xFF
-        return int((self["BANK_SEL"] & 0x1F) << 8 | offset)
+        return int((self["BANK_SEL"] & BANK_BITS) << 8 | offset)
 
     def next_pointer(self, pointer: int) -> int:
         stays = pointer in (FIFO_R_W.address, MEM_R_W.address)
@@ -144,14 +147,14 @@ class MPU6050(RegisterDevice):
         for n, axis in enumerate("xyz"):
             if not self[f"PWR_MGMT_2.stby_{axis}a"]:
                 bias = self._offset(schema.ACCEL_OFFSETS[n])
-                bias += SELF_TEST_G * self[f"ACCEL_CONFIG.{axis}_st"]
+                bias += SELF_TEST_G if self[f"ACCEL_CONFIG.{axis}_st"] else 0
                 self._put(ACCEL[n], (g[n] + bias) * self._counts_per_g())
             if not self[f"PWR_MGMT_2.stby_{axis}g"]:
                 bias = self._offset(schema.GYRO_OFFSETS[n])
-                bias += SELF_TEST_DPS[n] * self[f"GYRO_CONFIG.{axis}_st"]
+                bias += SELF_TEST_DPS[n] if self[f"GYRO_CONFIG.{axis}_st"] else 0
                 self._put(GYRO[n], (dps[n] + bias) * self._counts_per_dps())
         if not self["PWR_MGMT_1.temp_dis"]:
-            self._put(TEMP, (self.temperature - 36.53) * 340)
+            self._put(TEMP, (self.temperature - DEGREES_AT_ZERO) * COUNTS_PER_DEGREE)
 
     def _offset(self, register: Register) -> float:
         field = None if register.bare else "offset"
@@ -189,7 +192,7 @@ class MPU6050(RegisterDevice):
         return bool(active != self["INT_PIN_CFG.active_low"])
 
     def next_change_ns(self) -> int | None:
-        if self._stalled_ns is not None:
+        if self.is_stalled:
             return None
         if self.now_ns < self._pulse_ends_ns:
             return self._pulse_ends_ns
@@ -198,7 +201,7 @@ class MPU6050(RegisterDevice):
     # Reading.
 
     def on_start(self, address: int, read: bool) -> bool:
-        self._sent, self._starved = 0, False
+        self._first_byte, self._starved = True, False
         return super().on_start(address, read)
 
     def on_register_read(self, register: Register) -> None:
@@ -208,30 +211,32 @@ class MPU6050(RegisterDevice):
     def on_read(self) -> int:
         pointer, half, self._half = self.pointer or 0, self._half, None
         register = self.register_at(pointer)
-        self._judge_read()
         if register is FIFO_R_W:
             self._pop()
         elif register is MEM_R_W:
             self["MEM_R_W"] = self._memory.get(self._next_cell(), 0)
-        if self._sent == 1 and register is not INT_STATUS and self["INT_PIN_CFG.any_read_clears"]:
+        if self._first_byte and register is not INT_STATUS and self["INT_PIN_CFG.any_read_clears"]:
             self["INT_STATUS"] = 0
         byte = super().on_read()
         if register is not None and register.shadowed:
             if pointer == register.address:
                 self._half = pointer, byte
-            elif half and half[0] == register.address and half[1] != self._buffer >> 8:
+            elif half and half[0] == register.address and half[1] != self._latched >> 8:
                 self.report(
                     self.TORN, f"{register.name} changed between its bytes; read both in one burst"
                 )
         return byte
 
-    def _judge_read(self) -> None:
-        self._sent += 1
-        if self._sent == 1 and not self._woken and self.register_at(self.pointer or 0) in _DATA:
+    def on_register_sent(self, register: Register, value: int) -> None:
+        self._latched = value
+
+    def before_byte_read(self, register: Register | None, index: int) -> None:
+        self._first_byte = False
+        if index == 0 and not self._woken and register in _DATA:
             self.report(self.ASLEEP, "the data stay 0 until it wakes; clear PWR_MGMT_1.sleep")
 
     def _pop(self) -> None:
-        self._catch_up()
+        self.catch_up_conversions()
         if self._overflowed:
             self._overflowed = False
             self.report(
@@ -268,10 +273,3 @@ class MPU6050(RegisterDevice):
     def forget(self, from_power_on: bool) -> None:
         super().forget(from_power_on)
         self._woken = not from_power_on
-
-    def observe_read(self, byte: int) -> int:
-        self._judge_read()
-        return super().observe_read(byte)
-
-    def unpredictable(self, register: Register) -> int:
-        return -1 if register in schema.FACTORY_SET else register.volatile

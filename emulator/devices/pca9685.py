@@ -95,7 +95,8 @@ class PCA9685(RegisterDevice):
             self._call.append(byte)
             return self._call == [schema.SOFTWARE_RESET]
         if self._just_enabled:
-            self.pointer, self._repeats, self._just_enabled = MODE1.address + 1, 0, False
+            self.move_pointer(MODE1.address + 1)
+            self._just_enabled = False
         self._before = self.values.get(self.pointer or 0, 0)
         self._mode_known = self.known("MODE1.sleep")
         return super().on_write(byte)

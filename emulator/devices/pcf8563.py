@@ -6,7 +6,7 @@ from i2clab.emulator.chip.pins import Pin
 from i2clab.emulator.chip.signals import Signal
 from i2clab.protocols import pcf8563 as schema
 from i2clab.protocols.findings import Rule
-from i2clab.protocols.registers import Layout, Register
+from i2clab.protocols.registers import Register
 from i2clab.protocols.units import SECOND
 
 FIRST_SECOND_NS = 507_875_000
@@ -14,6 +14,7 @@ FIRST_SECOND_NS = 507_875_000
 PULSES_HZ = ((8192, 4096), (128, 64), (64, 64), (64, 64))
 """The inverse of INT's pulse length for each source: with a count of 1, and with more."""
 _MINUTE = 60 * SECOND
+_IGNORED = schema.ALARM[0].field("ignore").mask
 
 
 class PCF8563(RealTimeClock):
@@ -31,6 +32,7 @@ class PCF8563(RealTimeClock):
     registers = schema.REGISTERS
     pointer_schema = schema.POINTER
     time_registers = tuple(schema.TIME[n] for n in (0, 1, 2, 4, 3, 5, 6))
+    undefined_at_reset = (*schema.TIME, *schema.ALARM)
     sunday = 0
     unset_flag = "SECONDS.vl"
     pins = (
@@ -88,7 +90,7 @@ class PCF8563(RealTimeClock):
     def pin_level(self, name: str) -> Signal:
         self._tick()
         if name == "CLKOUT":
-            hertz = schema.CLKOUT.quantity(self["CLKOUT_CONTROL"], "rate")
+            hertz = self.get_quantity("CLKOUT_CONTROL.rate")
             running = self["CLKOUT_CONTROL.fe"] and (self.is_running() or hertz == 32768)
             return not running or self._wave(hertz)
         pulsed = self["CONTROL_2.ti_tp"]
@@ -112,17 +114,15 @@ class PCF8563(RealTimeClock):
     def is_steady(self, register: Register) -> bool:
         return register is not schema.TIMER and super().is_steady(register)
 
-    def _reserved_bits(self, layout: Layout, value: int) -> None:
-        if layout in schema.CONTROLS or layout is self._control:  # The others' are "don't care".
-            super()._reserved_bits(layout, value)
+    def tolerates(self, rule: Rule, register: Register | None) -> bool:
+        """Outside the control registers, unused bits are "don't care"."""
+        return rule is self.RESERVED_BITS and register not in schema.CONTROLS
 
     # Replay.
 
     def forget(self, from_power_on: bool) -> None:
         super().forget(from_power_on)
         self._starting = True
-        for register in (*schema.TIME, *schema.ALARM):  # A reset leaves these undefined.
-            self.assume(register.name, None)
 
     def observe_start(self, address: int, read: bool, acked: bool) -> bool:
         """The chip is held in reset, and silent, until its oscillator has started."""
@@ -137,6 +137,10 @@ class PCF8563(RealTimeClock):
             self.forget(False)
             return False
         return self.on_write(byte)
+
+    def observe_message(self, data: bytes, read: bool) -> bytes | None:
+        """A read that agrees with the model has left STOP and TEST1 as they were."""
+        return super().observe_message(data, read) if read else None
 
     def unpredictable(self, register: Register) -> int:
         """Unused bits read as anything on a real chip."""
@@ -155,12 +159,12 @@ class PCF8563(RealTimeClock):
         return [None if ignore else value for ignore, value in fields]
 
     def _matches(self, seconds: int) -> bool:
-        if all(self.values[register.address] & 0x80 for register in schema.ALARM):
+        if all(self.values[register.address] & _IGNORED for register in schema.ALARM):
             return False
         _, minute, hour, weekday, date, _, _ = calendar.shifted(self._time(), seconds)
         pairs = zip(schema.ALARM, (minute, hour, date, weekday - 1), strict=True)
         alarm = [(self.values[register.address] & register.stored, now) for register, now in pairs]
-        return all(wanted & 0x80 or wanted == now for wanted, now in alarm)
+        return all(wanted & _IGNORED or wanted == now for wanted, now in alarm)
 
     def _alarm_wait(self) -> int | None:
         """Seconds until the alarm sets its flag, which it does where a match begins."""

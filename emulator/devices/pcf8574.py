@@ -1,9 +1,11 @@
 """The PCF8574 and PCF8574A I/O expanders, from NXP and TI."""
 
 from collections.abc import Sequence
+from typing import Any
 
 from i2clab.emulator.chip.device import Device
 from i2clab.emulator.chip.pins import Pin
+from i2clab.emulator.chip.register_file import RegisterFile
 from i2clab.emulator.chip.signals import Signal, Wave, sample
 from i2clab.protocols.findings import Rule
 from i2clab.protocols.pcf8574 import LINUX, PORT
@@ -35,10 +37,21 @@ class PCF8574(Device):
     CONTENTION = Rule("contention", "warning", "A pin is written low, and driven high outside.")
     LATCHED = Rule("input-latched", "warning", "A low input is read and written back as low.")
 
-    def on_reset(self) -> None:
-        self.latch = PORT.reset
+    def __init__(self, address: int | None = None, **options: Any) -> None:
+        self.register_file = RegisterFile(self, [PORT])
+        super().__init__(address, **options)
+
+    @property
+    def latch(self) -> int:
         """The byte last written."""
-        self._latch_known = True
+        return self.register_file.values[PORT.name]
+
+    @latch.setter
+    def latch(self, byte: int) -> None:
+        self.register_file.store(PORT, byte)
+
+    def on_reset(self) -> None:
+        self.register_file.reset()
         self._seen = self._levels()
         self._held_low = 0
         self._fights: set[str] = set()
@@ -52,7 +65,7 @@ class PCF8574(Device):
                 f"the write repeats the low that was read on {names}, which the chip now holds "
                 "low itself; keep a copy of the outputs, and always write 1 to inputs",
             )
-        self.latch, self._latch_known, self._held_low = byte, True, 0
+        self.latch, self._held_low = byte, 0
         self._seen = self._levels()
         self.explain("write", PORT.name, byte, PORT.describe)
         self._check_contention()
@@ -60,7 +73,12 @@ class PCF8574(Device):
         return True
 
     def on_read(self) -> int:
-        return self._send(self._levels())
+        """The outside can pull any pin low, but none that is written low can be high."""
+        self._seen = levels = self.volatile_byte(self._levels())
+        self._held_low = self.latch & ~levels if self.register_file.known(PORT) else 0
+        self.explain("read", PORT.name, levels, PORT.describe)
+        self.outputs_changed()
+        return levels & self.latch
 
     def on_drive(self, name: str, signal: Signal | None) -> None:
         self._check_contention()
@@ -73,27 +91,11 @@ class PCF8574(Device):
             return self._levels() == self._seen
         return self.open_drain(name, bool(self.latch >> _PINS.index(name) & 1))
 
-    def forget(self, from_power_on: bool) -> None:
-        self._latch_known = from_power_on
-
-    def observe_read(self, byte: int) -> int:
-        """The outside can pull any pin low, but none that is written low can be high."""
-        self._send(byte)
-        if not self._latch_known:
-            self._held_low = 0
-        return byte & self.latch
-
     def layouts(self) -> Sequence[Layout]:
         return (PORT,)
 
     def snapshot(self) -> dict[str, object]:
         return {PORT.name: self.latch}
-
-    def _send(self, levels: int) -> int:
-        self._seen, self._held_low = levels, self.latch & ~levels
-        self.explain("read", PORT.name, levels, PORT.describe)
-        self.outputs_changed()
-        return levels
 
     def _levels(self) -> int:
         outside = (bool(sample(self.applied(name), self.now_ns)) for name in _PINS)

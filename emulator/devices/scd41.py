@@ -135,7 +135,7 @@ class SCD41(CommandDevice):
             wanted = (
                 f"a multiple of {valid.step}" if valid.step > 1 else f"{valid[0]} to {valid[-1]}"
             )
-            unit = " hPa" * (name == schema.PRESSURE.name)
+            unit = " hPa" if name == schema.PRESSURE.name else ""
             self.report(self.RANGE, f"{name} gets {value}; give {wanted}{unit}")
 
     def _recalibrate(self, target: int) -> None:

@@ -1,6 +1,6 @@
 """The SSD1306 OLED controller, on the usual module."""
 
-from functools import cache, partial
+from functools import cache, lru_cache, partial
 from typing import Any
 
 from i2clab.emulator.chip.device import Device
@@ -14,6 +14,10 @@ from i2clab.protocols.ssd1306 import COLUMNS, PAGES, ROWS
 from i2clab.protocols.units import SECOND
 
 OSCILLATOR = 370_000
+STATUS_OFF = 0x40
+FEWEST_ROWS = 16
+OVERRUN_BYTES = 3 * COLUMNS
+"""So much data with no new address is taken for a whole frame."""
 _BITS = [bytes(byte >> bit & 1 for byte in range(256)) for bit in range(8)]
 _INVERSE = bytes([1, 0]).ljust(256)
 _CURSOR = ("COLUMN_LOW", "COLUMN_HIGH", "PAGE")
@@ -54,8 +58,7 @@ class SSD1306(Device):
     SCROLLING = Rule("write-while-scrolling", "warning", "RAM is written during a scroll.")
 
     def on_reset(self) -> None:
-        self.ram = bytearray(COLUMNS * PAGES)
-        """Page by page, and in each from the left of the upright module."""
+        self._ram = bytearray(COLUMNS * PAGES)
         self._reset_logic()
 
     def _reset_logic(self) -> None:
@@ -67,7 +70,8 @@ class SSD1306(Device):
         self._open: dict[Rule, Finding] = {}
         self._command = b""
         self._control: int | None = None
-        self._data, self._data_place = bytearray(), (0, 0)
+        self._data, self._data_place, self._stored = bytearray(), (0, 0), 0
+        """The present run of data, its page and column, and how much of it is in RAM."""
         self._unaddressed = 0
         self._drawn = self._was_on = self._scrolled = False
         self._scroll = (0, 0, 0, 1, 0)
@@ -76,6 +80,7 @@ class SSD1306(Device):
 
     def on_pin(self, name: str, level: bool | float) -> None:
         if name == "RES" and not level:
+            self._store()
             self._reset_logic()
 
     def forget(self, from_power_on: bool) -> None:
@@ -99,7 +104,7 @@ class SSD1306(Device):
 
     def on_start(self, address: int, read: bool) -> bool:
         self._control = None
-        return bool(self.get_pin("RES"))
+        return bool(self.applied("RES"))
 
     def on_write(self, byte: int) -> bool:
         control = self._control
@@ -112,20 +117,24 @@ class SSD1306(Device):
         if control & schema.SINGLE:
             self._control = None
         if control & schema.DATA:
-            self._store(byte)
+            if not self._data:
+                self._run_scroll()
+            self._data.append(byte)
         else:
             self._end_data()
             self._collect(byte)
         return True
 
     def on_read(self) -> int:
-        status = 0 if self._is("DISPLAY") else 0x40
+        status = self.volatile_byte(0 if self._is("DISPLAY") else STATUS_OFF)
         self.explain("read", "STATUS", status, _status)
         return status
 
-    def observe_read(self, byte: int) -> int:
-        self.explain("read", "STATUS", byte, _status)
-        return byte
+    def observe_message(self, data: bytes, read: bool) -> bytes | None:
+        if read or data[0] != schema.DATA or self._is("SCROLL"):
+            return None
+        self._data += data[1:]
+        return data
 
     def on_break(self) -> None:
         self._end_data()
@@ -150,14 +159,14 @@ class SSD1306(Device):
             self._carry_out(layout.name, _fields(data))
 
     def _carry_out(self, name: str, fields: dict[str, Any]) -> None:
-        if name == "MULTIPLEX" and fields["rows"] < 16:
+        if name == "MULTIPLEX" and fields["rows"] < FEWEST_ROWS:
             self.report(self.ARGUMENT, "MULTIPLEX takes 15 to 63; give the height less one")
             return
         if name == "ADDRESSING" and fields["mode"] == "invalid":
             self.report(self.ARGUMENT, "there is no addressing mode 3; give 0, 1 or 2")
             return
         self._run_scroll()
-        self.settings[name] = fields
+        self.settings[name] = fields.copy()
         self._told.add(name)
         if name in _POINTERS:
             self._point(name, fields)
@@ -197,29 +206,44 @@ class SSD1306(Device):
 
     # Data.
 
-    def _store(self, byte: int) -> None:
-        column, page, settings = self.column, self.page, self.settings
-        if not self._data:
-            self._run_scroll()
-            self._data_place = page, column
-        self._data.append(byte)
-        upright = settings["SEGMENT_REMAP"]["remap"] == "on"
-        self.ram[page * COLUMNS + (column if upright else COLUMNS - 1 - column)] = byte
+    @property
+    def ram(self) -> bytearray:
+        """Page by page, and in each from the left of the upright module."""
+        self._store()
+        return self._ram
+
+    def _store(self) -> None:
+        """Put the data that has arrived into RAM, a row at a time."""
+        data, settings = self._data, self.settings
+        if not self._stored:
+            self._data_place = self.page, self.column
         mode, columns, pages = (
             settings["ADDRESSING"]["mode"],
             settings["COLUMNS"],
             settings["PAGES"],
         )
-        row_ends, column_ends = column == columns["last"], page == pages["last"]
-        if mode != "vertical" or column_ends:
-            self.column = columns["first"] if row_ends else (column + 1) % COLUMNS
-        if mode == "vertical" or (mode == "horizontal" and row_ends):
-            self.page = pages["first"] if column_ends else (page + 1) % PAGES
+        while self._stored < len(data):
+            column, page = self.column, self.page
+            end = (columns["last"] + 1 if column <= columns["last"] else COLUMNS) - column
+            row = data[self._stored : self._stored + (1 if mode == "vertical" else end)]
+            self._stored += len(row)
+            if settings["SEGMENT_REMAP"]["remap"] == "on":
+                start = page * COLUMNS + column
+                self._ram[start : start + len(row)] = row
+            else:
+                stop = (page + 1) * COLUMNS - column
+                self._ram[stop - len(row) : stop] = row[::-1]
+            row_ends, column_ends = column + len(row) - 1 == columns["last"], page == pages["last"]
+            if mode != "vertical" or column_ends:
+                self.column = columns["first"] if row_ends else (column + len(row)) % COLUMNS
+            if mode == "vertical" or (mode == "horizontal" and row_ends):
+                self.page = pages["first"] if column_ends else (page + 1) % PAGES
 
     def _end_data(self) -> None:
         if not self._data:
             return
-        data, self._data = bytes(self._data), bytearray()
+        self._store()
+        data, self._data, self._stored = bytes(self._data), bytearray(), 0
         place = "from page {}, column {}".format(*self._data_place)
         self.explain("data", "RAM", len(data), Span(data, _amount, place))
         if self._command:
@@ -229,9 +253,9 @@ class SSD1306(Device):
         if self._is("SCROLL"):
             self.report(self.SCROLLING, "the scroll spoils this data; stop it first, with 0x2E")
         self._unaddressed += len(data)
-        if self._unaddressed >= 3 * COLUMNS and self._from_power_on:
+        if self._unaddressed >= OVERRUN_BYTES and self._from_power_on:
             text = "all of this data lands in one page; set horizontal addressing, with 0x20 0x00"
-            self._judge(self.OVERRUN, text * ("ADDRESSING" not in self._told))
+            self._judge(self.OVERRUN, "" if "ADDRESSING" in self._told else text)
         self._drawn |= any(data)
         self._judge_picture()
 
@@ -313,7 +337,7 @@ class SSD1306(Device):
         wired, alternate = self._alternate, settings["COM_PINS"]["order"] == "alternate"
         found = []
         for line in reversed(range(self.height)):
-            pad = (line // 2 + line % 2 * half if wired else line) ^ half * swap
+            pad = (line // 2 + line % 2 * half if wired else line) ^ (half if swap else 0)
             com = pad % half * 2 + pad // half if alternate else pad
             scan = ((driven - 1 - com if flip else com) + offset) % ROWS
             row = top + (scan - top + self._risen) % area if top <= scan < top + area else scan
@@ -339,6 +363,7 @@ class SSD1306(Device):
             self.ram[start : start + COLUMNS] = page[cut:] + page[:cut]
 
 
+@lru_cache(maxsize=1024)
 def _fields(data: bytes) -> dict[str, Any]:
     value = int.from_bytes(data)
     return {name: slot.quantity(value) for name, slot in schema.BY_CODE[data[0]].fields.items()}
@@ -348,7 +373,10 @@ def _parsed(commands: bytes) -> dict[str, dict[str, Any]]:
     if not commands:
         return {}
     layout = schema.BY_CODE[commands[0]]
-    return {layout.name: _fields(commands[: layout.size]), **_parsed(commands[layout.size :])}
+    return {
+        layout.name: _fields(commands[: layout.size]).copy(),
+        **_parsed(commands[layout.size :]),
+    }
 
 
 @cache
@@ -361,9 +389,10 @@ def _describe(data: bytes, _: int) -> str:
 
 
 def _status(byte: int) -> str:
-    return f"STATUS display={'off' if byte & 0x40 else 'on'}"
+    return f"STATUS display={'off' if byte & STATUS_OFF else 'on'}"
 
 
 def _amount(data: bytes) -> str:
     lit = int.from_bytes(data).bit_count()
-    return f"{len(data):,} byte{'s' * (len(data) > 1)} ({lit:,} pixel{'s' * (lit != 1)} set)"
+    size = "1 byte" if len(data) == 1 else f"{len(data):,} bytes"
+    return f"{size} (1 pixel set)" if lit == 1 else f"{size} ({lit:,} pixels set)"

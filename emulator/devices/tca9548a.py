@@ -3,12 +3,15 @@
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from i2clab.emulator.chip.device import Device, newcomer
+from i2clab.emulator.chip.device import Device
 from i2clab.emulator.chip.pins import Pin
+from i2clab.emulator.chip.register_file import RegisterFile
 from i2clab.protocols.errors import InputError
 from i2clab.protocols.findings import Finding, Rule
 from i2clab.protocols.registers import Layout
 from i2clab.protocols.tca9548a import CONTROL, LINUX
+
+CHANNELS = 8
 
 
 class TCA9548A(Device):
@@ -37,24 +40,24 @@ class TCA9548A(Device):
     )
 
     def __init__(self, address: int | None = None, **options: Any) -> None:
-        self._behind: list[list[Device]] = [[] for _ in range(8)]
+        self._behind: list[list[Device]] = [[] for _ in range(CHANNELS)]
+        self.register_file = RegisterFile(self, [CONTROL])
         super().__init__(address, **options)
 
     @property
     def connected(self) -> list[int]:
         """The channels that are switched through."""
-        return [channel for channel in range(8) if self._active >> channel & 1]
+        return [channel for channel in range(CHANNELS) if self._active >> channel & 1]
 
     def attach(self, channel: int, *devices: Device) -> None:
         """Put chips on the bus behind a channel, 0 to 7."""
-        if not isinstance(channel, int) or not 0 <= channel < 8:
+        if not isinstance(channel, int) or not 0 <= channel < CHANNELS:
             raise InputError(f"{self}: there is no channel {channel!r}; give 0 to 7")
         for device in devices:
-            self._behind[channel].append(newcomer(device, self._context, self))
-            self._context.adopt(device)
+            self.add_downstream(device, self._behind[channel])
 
     def downstream(self, connected: bool) -> Iterable[Device]:
-        channels = self.connected if connected else range(8)
+        channels = self.connected if connected else range(CHANNELS)
         return [device for channel in channels for device in self._behind[channel]]
 
     def layouts(self) -> Sequence[Layout]:
@@ -64,8 +67,8 @@ class TCA9548A(Device):
         return {"CONTROL": self._control}
 
     def on_reset(self) -> None:
-        self._control = self._active = 0
-        self._known = True
+        self.register_file.reset()
+        self._active = 0
         self._early: Finding | None = None
 
     def on_pin(self, name: str, level: bool | float) -> None:
@@ -78,13 +81,16 @@ class TCA9548A(Device):
         return bool(self.get_pin("RESET"))
 
     def on_write(self, byte: int) -> bool:
-        self._control, self._known = byte, True
+        self.register_file.store(CONTROL, byte)
         self.explain("write", "CONTROL", byte, CONTROL.describe)
         return True
 
     def on_read(self) -> int:
+        known, byte = self.register_file.known(CONTROL), self.register_file.read(CONTROL)
+        if not known:
+            self._switch()
         self.explain("read", "CONTROL", self._control, CONTROL.describe)
-        return self._control
+        return byte
 
     def on_break(self) -> None:
         if self._control != self._active:
@@ -93,18 +99,13 @@ class TCA9548A(Device):
 
     def on_stop(self) -> None:
         self._early = None
+        self._switch()
+
+    @property
+    def _control(self) -> int:
+        return self.register_file.values[CONTROL.name]
+
+    def _switch(self) -> None:
         if self._active != self._control:
             self._active = self._control
             self.readdress()
-
-    def forget(self, from_power_on: bool) -> None:
-        self._known = from_power_on
-
-    def observe_read(self, byte: int) -> int:
-        expected = self._control if self._known else byte
-        if not self._known:
-            self._active = byte
-            self.readdress()
-        self._control, self._known = byte, True
-        self.on_read()
-        return expected

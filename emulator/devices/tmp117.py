@@ -13,6 +13,7 @@ from i2clab.protocols.registers import Register
 from i2clab.protocols.tmp117 import CONFIG, TEMP
 
 SAMPLE_TIME, SAMPLE_PERIOD = 0.0155, 1 / 64
+COUNTS_PER_DEGREE = 128
 SAMPLE_LEAD_NS = 2_500_000
 LOAD_TIME, PROGRAM_TIME = 0.0015, 0.007
 _TIMING = sum(CONFIG.field(name).mask for name in ("mode", "cycle", "averaging"))
@@ -31,6 +32,7 @@ class TMP117(AlertingDevice):
     addresses = range(0x48, 0x4C)
     max_speed = 400_000
     registers = schema.REGISTERS
+    undefined_at_reset = schema.IN_EEPROM
     auto_increment = False
     pins = (Pin("ALERT", "open-drain: a limit is passed, or a result is ready", "out", True),)
 
@@ -50,12 +52,9 @@ class TMP117(AlertingDevice):
         self._commanded = True
         super().soft_reset()
         self._commanded = False
-        if self.in_replay:
-            self._forget_eeprom()
 
     def on_reset(self) -> None:
-        for name, value in self.eeprom.items():
-            self.assume(name, value)
+        self.values.update((r.address, self.eeprom[r.name]) for r in schema.IN_EEPROM)
         self._conversion = Conversion(self, self._store_result)
         self._eeprom_work = Conversion(self, self._eeprom_done, busy="CONFIG.eeprom_busy")
         self._before = 0
@@ -63,12 +62,12 @@ class TMP117(AlertingDevice):
         if self._commanded:
             self._occupy_eeprom(LOAD_TIME)
         if self["CONFIG.mode"] == "continuous":
-            self._convert(LOAD_TIME * self._commanded)
+            self._convert(LOAD_TIME if self._commanded else 0.0)
             if not self._commanded:  # As on a board that has had power for a while.
                 self._store_result()
 
     def on_write(self, byte: int) -> bool:
-        self._catch_up()
+        self.catch_up_conversions()
         self._before = self.values.get(self.pointer or 0, 0)
         return super().on_write(byte)
 
@@ -82,8 +81,7 @@ class TMP117(AlertingDevice):
                 f"the write to {register.name} is lost; wait 2 ms after a reset, and after "
                 "programming until EEPROM_UL.busy clears",
             )
-            if self.in_replay:
-                self.assume(register.name, None)
+            self.assume(register.name, None)
         elif register is CONFIG and self["CONFIG.soft_reset"]:
             self.soft_reset()
         else:
@@ -94,9 +92,7 @@ class TMP117(AlertingDevice):
                 self.eeprom[register.name] = value & mask
                 self._occupy_eeprom(PROGRAM_TIME)
 
-    def _latch(self, register: Register) -> None:
-        """Flags clear after the value is taken, and not on a `peek`."""
-        super()._latch(register)
+    def on_register_sent(self, register: Register, value: int) -> None:
         if register is CONFIG and not self["CONFIG.therm"]:
             self["CONFIG.high_alert"] = False
         if register is not TEMP:
@@ -109,7 +105,7 @@ class TMP117(AlertingDevice):
 
     def _nearly_done(self) -> bool:
         """In a replay the real chip may be ahead of the typical time."""
-        lead = CONFIG.quantity(self["CONFIG"], "averaging") * SAMPLE_LEAD_NS * self.in_replay
+        lead = self.get_quantity("CONFIG.averaging") * SAMPLE_LEAD_NS if self.in_replay else 0
         return bool((self._conversion.due_ns or 0) - self.now_ns <= lead)
 
     def _report_no_result(self) -> None:
@@ -139,22 +135,19 @@ class TMP117(AlertingDevice):
     def unpredictable(self, register: Register) -> int:
         return register.volatile | (_ONE_SHOT if register is CONFIG else 0)
 
+    def before_byte_read(self, register: Register | None, index: int) -> None:
+        self._low_byte = index % 2 == 1
+
     def on_learn(self, register: Register) -> None:
         flag = {"CONFIG": "CONFIG.eeprom_busy", "EEPROM_UL": "EEPROM_UL.busy"}.get(register.name)
         if flag and not self[flag]:
             self._eeprom_work.hurry()
-        if register is TEMP and self._index and self.values[TEMP.address] == TEMP.reset:
+        if register is TEMP and self._low_byte and self.values[TEMP.address] == TEMP.reset:
             self._report_no_result()
 
     def forget(self, from_power_on: bool) -> None:
         super().forget(from_power_on)
         self._conversion.stop()
-        self._forget_eeprom()
-
-    def _forget_eeprom(self) -> None:
-        self._unknown = self._unknown or dict.fromkeys(self.values, 0)
-        for register in schema.IN_EEPROM:
-            self.assume(register.name, None)
 
     def _alerting(self) -> bool:
         return (self["CONFIG.high_alert"] or self["CONFIG.low_alert"]) and not self._answered
@@ -170,14 +163,16 @@ class TMP117(AlertingDevice):
             self._convert()
 
     def _convert(self, delay: float = 0.0) -> None:
-        samples = CONFIG.quantity(self["CONFIG"], "averaging")
+        samples = self.get_quantity("CONFIG.averaging")
         shortest = samples * SAMPLE_PERIOD if samples > 1 else SAMPLE_TIME
-        cycle = max(CONFIG.quantity(self["CONFIG"], "cycle"), shortest)
+        cycle = max(self.get_quantity("CONFIG.cycle"), shortest)
         once = self["CONFIG.mode"] == "one_shot"
         self._conversion.start(delay + samples * SAMPLE_TIME, None if once else cycle)
 
     def _store_result(self) -> None:
-        result = min(max(round(self.temperature * 128) + self["OFFSET"], -0x8000), 0x7FFF)
+        result = min(
+            max(round(self.temperature * COUNTS_PER_DEGREE) + self["OFFSET"], -0x8000), 0x7FFF
+        )
         self["TEMP.temperature"] = result
         self["CONFIG.data_ready"] = self._has_result = True
         self._unread_shot = self["CONFIG.mode"] == "one_shot"

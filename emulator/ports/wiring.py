@@ -41,7 +41,7 @@ class Link(NamedTuple):
         """When `read` may next change with no help from the host."""
         if not self.can_drive:
             return None
-        self.device._catch_up()
+        self.device.catch_up_conversions()
         signal, now = self.device.pin_level(self.pin), self.device._context.clock.now
         edge = signal.next_edge(now) if isinstance(signal, Wave) else None
         times = (edge, self.device.next_change_ns(), self.device._next_call_ns())

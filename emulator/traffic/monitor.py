@@ -211,7 +211,7 @@ def _heard(chip: "Device") -> set[int]:
         *(other | mark for other in chip.listens()),
         *chip.overhears(),
     }
-    return heard if chip._works_at_zero else heard - {0}
+    return heard if chip.works_at_address_zero else heard - {0}
 
 
 def _guess(address: int) -> str:

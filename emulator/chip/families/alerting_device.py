@@ -28,7 +28,7 @@ class AlertingDevice(RegisterDevice):
         self._call, self._call_bytes = None if address == self.address else address, 0
         if self._call is None:
             return super().on_start(address, read)
-        self._catch_up()
+        self.catch_up_conversions()
         if address == GENERAL_CALL:
             return not read
         return read and not self.in_replay and self.alert_cause() is not None

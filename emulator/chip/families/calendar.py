@@ -126,4 +126,6 @@ def seconds_until(values: tuple[int, ...], alarm: Alarm) -> int | None:
 
 def _matching(wanted: int | None, first: int, limit: int) -> Sequence[int]:
     span = range(max(first, 0), limit)
-    return span if wanted is None else [wanted] * (wanted in span)
+    if wanted is None:
+        return span
+    return [wanted] if wanted in span else []

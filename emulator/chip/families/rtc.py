@@ -15,7 +15,9 @@ from i2clab.protocols.units import SECOND
 
 REPLAY_SECONDS = (0, -1, 1, -2, 2)
 """How far a real chip's time may lie from the model's: neither clock's phase is known."""
-_WEEKDAY = 3
+_HOURS, _WEEKDAY, _DATE = 2, 3, 4
+"""Places in ``time_registers``."""
+_SECONDS_FLAG, _SECONDS_BITS, _TWELVE_HOUR = 0x80, 0x7F, 0x40
 
 
 class RunningTime(Option[dt.datetime | None]):
@@ -77,9 +79,10 @@ class RealTimeClock(RegisterDevice):
         self._time_written = self._wrapped = self._frozen = False
         self._invalid: Finding | None = None
         self._moved: dict[int, int] = {}
-        self._undefined: Sequence[Register] = ()
+        self._burst_read = (0, b"")
+        """The bytes of this message, as they came one by one or from a pointer at once."""
         self._set_clock()
-        self._shown = self.values.copy()
+        self._shown = self._at_start = self.values.copy()
 
     def on_option(self, name: str) -> None:
         if name == "datetime":
@@ -91,10 +94,11 @@ class RealTimeClock(RegisterDevice):
     def on_start(self, address: int, read: bool) -> bool:
         self._wrapped = self._frozen = False
         self._tick()
-        if self._unknown:
+        if self.register_file.unknown:
             self._doubt()
         self._frozen = True
-        self._shown, self._moved = self.values.copy(), {}
+        self._shown = self._at_start = self.values.copy()
+        self._moved, self._burst_read = {}, (0, b"")
         return super().on_start(address, read)
 
     def next_pointer(self, pointer: int) -> int:
@@ -107,7 +111,7 @@ class RealTimeClock(RegisterDevice):
 
     def on_read(self) -> int:
         pointer = self.pointer or 0
-        buffered = self._by_address.get(pointer) in self.time_registers
+        buffered = self.register_at(pointer) in self.time_registers
         shown = self._shown[pointer] if buffered else None
         byte = super().on_read()
         self._moved[pointer] = byte = byte if shown is None else shown
@@ -123,10 +127,10 @@ class RealTimeClock(RegisterDevice):
         if register is self.time_registers[0]:
             self.on_seconds_written()
             if self._wrapped:
-                self._wrapped = False
+                self._wrapped, last = False, max(self.values)
                 self.report(
                     self.WRAPPED,
-                    f"the burst runs past 0x{self._highest:02X} and sets the time; shorten it",
+                    f"the burst runs past 0x{last:02X} and sets the time; shorten it",
                 )
 
     def on_stop(self) -> None:
@@ -140,7 +144,9 @@ class RealTimeClock(RegisterDevice):
         if len(names) < 3:
             return ""
         moved = [register.name in names for register in self.time_registers]
-        return _told(tuple(self._time(self.values | self._moved)), all(moved[4:]), all(moved[:3]))
+        pointer, data = self._burst_read
+        time = self._time(self.values | self._moved | dict(enumerate(data, pointer)))
+        return _told(tuple(time), all(moved[_DATE:]), all(moved[:_WEEKDAY]))
 
     def snapshot(self) -> dict[str, object]:
         """The time as what it was when virtual time began, which running on does not change."""
@@ -160,7 +166,7 @@ class RealTimeClock(RegisterDevice):
             return register.volatile
         index = self.time_registers.index(register)
         below = (r for r in self.time_registers[: index + 1] if r.address <= register.address)
-        if register in self._undefined or not all(self.known(r.name) for r in below):
+        if self._is_undefined(index) or not all(self.known(r.name) for r in below):
             return 0xFF
         may_carry = index and len({time[index] for time in self._nearby()}) > 1
         return 0xFF if may_carry else register.volatile
@@ -169,42 +175,53 @@ class RealTimeClock(RegisterDevice):
         if self.pointer is not None:
             self._moved[self.pointer] = byte
         if self.pointer == self.time_registers[0].address and self.known("SECONDS"):
-            self._store_time(next((t for t in self._nearby() if t[0] == byte & 0x7F), ()))
+            self._store_time(next((t for t in self._nearby() if t[0] == byte & _SECONDS_BITS), ()))
         return super().observe_read(byte)
+
+    def observe_message(self, data: bytes, read: bool) -> bytes | None:
+        if not read or (pointer := self.pointer) is None:
+            return None
+        if taken := super().observe_message(data, read):
+            self._burst_read = pointer, data
+        return taken
+
+    def _is_undefined(self, index: int) -> bool:
+        """A real chip counts on from an impossible value in a way of its own."""
+        time = self._time(self._at_start)
+        return calendar.second_of_day(time) is None or (
+            index >= _DATE and not calendar.date_of(time)
+        )
 
     def _nearby(self) -> Sequence[Sequence[int]]:
         return _around(tuple(self._time())) if self.is_running() else ()
 
     def _doubt(self) -> None:
-        """A register that the capture has not shown may carry into those above, and a real chip
-        counts on from an impossible value in a way of its own."""
-        registers, time = self.time_registers, self._time()
-        unknown = (n for n, r in enumerate(registers) if n != _WEEKDAY and not self.known(r.name))
-        for register in registers[next(unknown, len(registers)) + 1 :]:
-            self.assume(register.name, None)
-        if calendar.second_of_day(time) is None:
-            self._undefined = registers
-        else:
-            self._undefined = () if calendar.date_of(time) else registers[4:]
+        """A register that the capture has not shown may carry into those above."""
+        registers, known = self.time_registers, self.register_file.known
+        for index, register in enumerate(registers):
+            if index != _WEEKDAY and not known(register, register.stored):
+                for above in registers[index + 1 :]:
+                    self.register_file.assume(above, None)
+                return
 
     # Keeping the time.
 
     def _time(self, values: dict[int, int] | None = None) -> list[int]:
         """The registers as `calendar` takes them: with no flags, and with weekdays from 1."""
         time = [(values or self.values)[r.address] & r.stored for r in self.time_registers]
-        time[0] &= 0x7F
+        time[0] &= _SECONDS_BITS
         time[_WEEKDAY] += 1 - self.sunday
         return time
 
     def _store_time(self, time: Sequence[int]) -> None:
         for index, (register, value) in enumerate(zip(self.time_registers, time, strict=False)):
-            flag = self.values[register.address] & 0x80 if index == 0 else 0
+            flag = self.values[register.address] & _SECONDS_FLAG if index == 0 else 0
             offset = self.sunday - 1 if index == _WEEKDAY else 0
             self.values[register.address] = flag | (value + offset) & register.stored
 
     def _set_clock(self) -> None:
         if given := vars(self)["datetime"]:
-            twelve_hour = bool(self._time()[2] & 0x40)
+            twelve_hour = bool(self._time()[_HOURS] & _TWELVE_HOUR)
             self._store_time(calendar.registers_at(given, twelve_hour))
             self[self.unset_flag] = False
             self._second_ns = self.now_ns
@@ -231,8 +248,8 @@ class RealTimeClock(RegisterDevice):
     def _judge_time(self) -> None:
         """A date written a register at a time may be impossible on the way; only the end counts."""
         known = [self.known(register.name) for register in self.time_registers]
-        bad_time = all(known[:3]) and calendar.second_of_day(self._time()) is None
-        bad_date = all(known[4:]) and calendar.date_of(self._time()) is None
+        bad_time = all(known[:_WEEKDAY]) and calendar.second_of_day(self._time()) is None
+        bad_date = all(known[_DATE:]) and calendar.date_of(self._time()) is None
         if not (bad_time or bad_date):
             self.withdraw(self._invalid)
             self._invalid = None
@@ -267,7 +284,7 @@ class Moment:
         if not isinstance(other, Moment):
             return False
         if self._reading is None or other._reading is None:
-            return self._raw[3:] == other._raw[3:] and self._reading == other._reading
+            return self._raw[_WEEKDAY:] == other._raw[_WEEKDAY:] and self._reading == other._reading
         slack = abs(self._run_seconds - other._run_seconds) + 1
         return abs((self._reading - other._reading).total_seconds()) <= slack
 

@@ -169,4 +169,4 @@ def test_a_published_driver_reads_the_same_on_the_learned_chip(learned, tmp_path
     assert scenario(learned(tmp_path / "run.sr")[0]) == reading
     assert reading[0] == pytest.approx(31, abs=0.01)
     report = fuzz_driver(scenario, str(tmp_path / "chip.py"), faults=["stall@0.0"])
-    assert ("hang" in str(report)) == (driver is not sht31)
+    assert any(bug.verdict == "hang" for bug in report.bugs) == (driver is not sht31)

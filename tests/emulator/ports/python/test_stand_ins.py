@@ -19,11 +19,11 @@ from i2clab import (
     SMBus,
     emulate,
 )
-from i2clab.emulator.ports.linux import pec
+from i2clab.protocols.checksums import PEC
 
 
 def test_pec_is_the_crc_8_of_the_smbus_specification():
-    assert pec(b"123456789") == 0xF4
+    assert PEC.of(b"123456789") == 0xF4
 
 
 def test_pec_as_in_the_mlx90614_datasheet():
