@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 from i2clab.emulator.chip import ramps
 from i2clab.emulator.chip.device import Device
+from i2clab.emulator.devices import CATALOG, EEPROMS, BuiltIn
 from i2clab.protocols.addresses import parse_address
 from i2clab.protocols.eeprom import PARTS
 from i2clab.protocols.errors import InputError, choices
@@ -17,38 +18,7 @@ from i2clab.protocols.errors import InputError, choices
 Factory = Callable[..., Device]
 ENTRY_POINTS = "i2clab.devices"
 
-_CLASSES = {
-    "cat9532": "cat9532:CAT9532",
-    "ncp5623": "ncp5623:NCP5623",
-    "cat3649": "cat3649:CAT3649",
-    "cat4026": "cat4026:CAT4026",
-    "ds3231": "ds3231:DS3231",
-    "lm75": "lm75:LM75",
-    "pca9554": "expander:PCA9554",
-    "pca9685": "pca9685:PCA9685",
-    "tca6408a": "expander:TCA6408A",
-    "tca9548a": "tca9548a:TCA9548A",
-    "bme280": "bme280:BME280",
-    "bmp280": "bme280:BMP280",
-    "sht31": "sht31:SHT31",
-    "sht21": "sht21:SHT21",
-    "aht20": "aht20:AHT20",
-    "scd41": "scd41:SCD41",
-    "tmp117": "tmp117:TMP117",
-    "mlx90614": "mlx90614:MLX90614",
-    "bh1750": "bh1750:BH1750",
-    "mpu6050": "mpu6050:MPU6050",
-    "ads1115": "ads1115:ADS1115",
-    "ina219": "ina219:INA219",
-    "mcp23017": "mcp23017:MCP23017",
-    "pcf8574": "pcf8574:PCF8574",
-    "ds1307": "ds1307:DS1307",
-    "pcf8563": "pcf8563:PCF8563",
-    "ssd1306": "ssd1306:SSD1306",
-    "lcd1602": "lcd:LCD1602",
-    "lcd2004": "lcd:LCD2004",
-    "generic": "generic:Generic",
-}
+_BUILT_IN = {chip.name: chip for chip in CATALOG if chip is not EEPROMS}
 user_files: set[str] = set()
 """The files that users' own code was loaded from."""
 
@@ -67,7 +37,7 @@ class Spec(NamedTuple):
 
 
 def built_in() -> list[str]:
-    return [*_CLASSES, *PARTS]
+    return [*_BUILT_IN, *PARTS]
 
 
 def names() -> list[str]:
@@ -78,9 +48,9 @@ def factory(name: str) -> Factory:
     """What makes the chip of this name, from an address and options."""
     key = name.lower()
     if key in PARTS:
-        return partial(_builtin("eeprom:EEPROM"), key)
-    if key in _CLASSES:
-        return _builtin(_CLASSES[key])
+        return partial(_model(EEPROMS), key)
+    if key in _BUILT_IN:
+        return _model(_BUILT_IN[key])
     if ".py:" in key or key.endswith(".py"):
         return _from_file(name)
     if key in _plugins():
@@ -99,9 +69,8 @@ def factory(name: str) -> Factory:
 
 
 @cache
-def _builtin(place: str) -> Factory:
-    module, _, name = place.partition(":")
-    found: Factory = getattr(import_module(f"i2clab.emulator.devices.{module}"), name)
+def _model(chip: BuiltIn) -> Factory:
+    found: Factory = getattr(import_module(f"i2clab.emulator.devices.{chip.module}"), chip.model)
     return found
 
 

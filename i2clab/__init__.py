@@ -14,6 +14,8 @@ import sys
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from i2clab.emulator.devices import CATALOG as _CATALOG
+
 __version__ = "0.1.0"
 
 _HOMES = {
@@ -39,36 +41,6 @@ _HOMES = {
     "RegisterFile": "emulator.chip.register_file",
     "Screen": "emulator.chip.screen",
     "PWM": "emulator.chip.signals",
-    "ADS1115": "emulator.devices.ads1115",
-    "AHT20": "emulator.devices.aht20",
-    "BH1750": "emulator.devices.bh1750",
-    "BME280": "emulator.devices.bme280",
-    "BMP280": "emulator.devices.bme280",
-    "CAT3649": "emulator.devices.cat3649",
-    "CAT4026": "emulator.devices.cat4026",
-    "CAT9532": "emulator.devices.cat9532",
-    "DS1307": "emulator.devices.ds1307",
-    "DS3231": "emulator.devices.ds3231",
-    "EEPROM": "emulator.devices.eeprom",
-    "PCA9554": "emulator.devices.expander",
-    "TCA6408A": "emulator.devices.expander",
-    "INA219": "emulator.devices.ina219",
-    "LCD1602": "emulator.devices.lcd",
-    "LCD2004": "emulator.devices.lcd",
-    "LM75": "emulator.devices.lm75",
-    "MCP23017": "emulator.devices.mcp23017",
-    "MLX90614": "emulator.devices.mlx90614",
-    "MPU6050": "emulator.devices.mpu6050",
-    "NCP5623": "emulator.devices.ncp5623",
-    "PCA9685": "emulator.devices.pca9685",
-    "PCF8563": "emulator.devices.pcf8563",
-    "PCF8574": "emulator.devices.pcf8574",
-    "SCD41": "emulator.devices.scd41",
-    "SHT21": "emulator.devices.sht21",
-    "SHT31": "emulator.devices.sht31",
-    "SSD1306": "emulator.devices.ssd1306",
-    "TCA9548A": "emulator.devices.tca9548a",
-    "TMP117": "emulator.devices.tmp117",
     "FtdiBus": "emulator.ports.ftdi.controller",
     "FtdiTarget": "emulator.ports.ftdi.target",
     "Firmware": "emulator.ports.mcu.firmware",
@@ -95,38 +67,8 @@ _HOMES = {
     "Transfer": "protocols.transfer",
 }
 __all__ = [
-    "ADS1115",
-    "AHT20",
-    "BH1750",
-    "BME280",
-    "BMP280",
-    "CAT3649",
-    "CAT4026",
-    "CAT9532",
-    "DS1307",
-    "DS3231",
-    "EEPROM",
-    "INA219",
-    "LCD1602",
-    "LCD2004",
-    "LM75",
-    "MCP23017",
-    "MLX90614",
-    "MPU6050",
-    "NCP5623",
-    "PCA9554",
-    "PCA9685",
-    "PCF8563",
-    "PCF8574",
     "PEC",
     "PWM",
-    "SCD41",
-    "SHT21",
-    "SHT31",
-    "SSD1306",
-    "TCA6408A",
-    "TCA9548A",
-    "TMP117",
     "Bus",
     "BusError",
     "BusTimeoutError",
@@ -172,6 +114,9 @@ __all__ = [
     "read_capture",
     "save_capture",
 ]
+_CHIPS = {c.model: f"emulator.devices.{c.module}" for c in _CATALOG if c.name != "generic"}
+_HOMES |= _CHIPS
+__all__ += sorted(_CHIPS)
 
 
 class _FormerPaths:
@@ -204,33 +149,36 @@ if TYPE_CHECKING:
     from i2clab.emulator.chip.register_file import RegisterFile
     from i2clab.emulator.chip.screen import Screen
     from i2clab.emulator.chip.signals import PWM
-    from i2clab.emulator.devices.ads1115 import ADS1115
-    from i2clab.emulator.devices.aht20 import AHT20
-    from i2clab.emulator.devices.bh1750 import BH1750
-    from i2clab.emulator.devices.bme280 import BME280, BMP280
-    from i2clab.emulator.devices.cat3649 import CAT3649
-    from i2clab.emulator.devices.cat4026 import CAT4026
-    from i2clab.emulator.devices.cat9532 import CAT9532
-    from i2clab.emulator.devices.ds1307 import DS1307
-    from i2clab.emulator.devices.ds3231 import DS3231
-    from i2clab.emulator.devices.eeprom import EEPROM
-    from i2clab.emulator.devices.expander import PCA9554, TCA6408A
-    from i2clab.emulator.devices.ina219 import INA219
-    from i2clab.emulator.devices.lcd import LCD1602, LCD2004
-    from i2clab.emulator.devices.lm75 import LM75
-    from i2clab.emulator.devices.mcp23017 import MCP23017
-    from i2clab.emulator.devices.mlx90614 import MLX90614
-    from i2clab.emulator.devices.mpu6050 import MPU6050
-    from i2clab.emulator.devices.ncp5623 import NCP5623
-    from i2clab.emulator.devices.pca9685 import PCA9685
-    from i2clab.emulator.devices.pcf8563 import PCF8563
-    from i2clab.emulator.devices.pcf8574 import PCF8574
-    from i2clab.emulator.devices.scd41 import SCD41
-    from i2clab.emulator.devices.sht21 import SHT21
-    from i2clab.emulator.devices.sht31 import SHT31
-    from i2clab.emulator.devices.ssd1306 import SSD1306
-    from i2clab.emulator.devices.tca9548a import TCA9548A
-    from i2clab.emulator.devices.tmp117 import TMP117
+    from i2clab.emulator.devices.ads1115 import ADS1115 as ADS1115
+    from i2clab.emulator.devices.aht20 import AHT20 as AHT20
+    from i2clab.emulator.devices.bh1750 import BH1750 as BH1750
+    from i2clab.emulator.devices.bme280 import BME280 as BME280
+    from i2clab.emulator.devices.bme280 import BMP280 as BMP280
+    from i2clab.emulator.devices.cat3649 import CAT3649 as CAT3649
+    from i2clab.emulator.devices.cat4026 import CAT4026 as CAT4026
+    from i2clab.emulator.devices.cat9532 import CAT9532 as CAT9532
+    from i2clab.emulator.devices.ds1307 import DS1307 as DS1307
+    from i2clab.emulator.devices.ds3231 import DS3231 as DS3231
+    from i2clab.emulator.devices.eeprom import EEPROM as EEPROM
+    from i2clab.emulator.devices.expander import PCA9554 as PCA9554
+    from i2clab.emulator.devices.expander import TCA6408A as TCA6408A
+    from i2clab.emulator.devices.ina219 import INA219 as INA219
+    from i2clab.emulator.devices.lcd import LCD1602 as LCD1602
+    from i2clab.emulator.devices.lcd import LCD2004 as LCD2004
+    from i2clab.emulator.devices.lm75 import LM75 as LM75
+    from i2clab.emulator.devices.mcp23017 import MCP23017 as MCP23017
+    from i2clab.emulator.devices.mlx90614 import MLX90614 as MLX90614
+    from i2clab.emulator.devices.mpu6050 import MPU6050 as MPU6050
+    from i2clab.emulator.devices.ncp5623 import NCP5623 as NCP5623
+    from i2clab.emulator.devices.pca9685 import PCA9685 as PCA9685
+    from i2clab.emulator.devices.pcf8563 import PCF8563 as PCF8563
+    from i2clab.emulator.devices.pcf8574 import PCF8574 as PCF8574
+    from i2clab.emulator.devices.scd41 import SCD41 as SCD41
+    from i2clab.emulator.devices.sht21 import SHT21 as SHT21
+    from i2clab.emulator.devices.sht31 import SHT31 as SHT31
+    from i2clab.emulator.devices.ssd1306 import SSD1306 as SSD1306
+    from i2clab.emulator.devices.tca9548a import TCA9548A as TCA9548A
+    from i2clab.emulator.devices.tmp117 import TMP117 as TMP117
     from i2clab.emulator.ports.ftdi.controller import FtdiBus
     from i2clab.emulator.ports.ftdi.target import FtdiTarget
     from i2clab.emulator.ports.kernel.kernel import Kernel

@@ -12,6 +12,8 @@ MOVED: dict[str, str] = {
     "captures.decoder": "captures.signals.decoder",
     "captures.diagnosis": "captures.diagnosis.diagnosis",
     "captures.diagnosis.survey": "captures.diagnosis.phases",
+    "captures.diagnosis.signs": "protocols.signatures",
+    "captures.diagnosis.talk": "protocols.signatures",
     "captures.edges": "captures.signals.edges",
     "captures.glitches": "captures.signals.glitches",
     "captures.lamps": "captures.page.lamps",

@@ -1,10 +1,13 @@
 """The ADS1115's registers."""
 
+from collections.abc import Iterator
+
 from construct import BitsInteger, BitStruct, Enum, Flag, Int16sb, Padding
 
 from i2clab.protocols.binding import LinuxBinding
 from i2clab.protocols.fields import Field
 from i2clab.protocols.registers import Register
+from i2clab.protocols.signatures import AddressTraffic, Confidence, Match
 
 INPUTS = ("AIN0-AIN1", "AIN0-AIN3", "AIN1-AIN3", "AIN2-AIN3", "AIN0", "AIN1", "AIN2", "AIN3")
 FULL_SCALES = (6.144, 4.096, 2.048, 1.024, 0.512, 0.256, 0.256, 0.256)
@@ -31,3 +34,14 @@ HI_THRESH = Register("HI_THRESH", 3, _CODE, reset=0x7FFF, help="the comparator's
 REGISTERS = (CONVERSION, CONFIG, LO_THRESH, HI_THRESH)
 
 LINUX = LinuxBinding("ti,ads1115", config="TI_ADS1015")
+
+
+def signature(traffic: AddressTraffic) -> Iterator[Match]:
+    """Yield a match if ``traffic`` looks like this chip's."""
+    in_table = traffic.pointers <= {register.address for register in REGISTERS}
+    configured = any(
+        data[0] == CONFIG.address and len(data[1:]) == CONFIG.size for data in traffic.writes
+    )
+    results = any(request in (b"", bytes([CONVERSION.address])) for request, _ in traffic.reads)
+    if in_table and configured and results:
+        yield Match(Confidence.DISTINCTIVE, "ads1115", "a configuration word, and results")

@@ -1,11 +1,14 @@
 """The AHT20's commands. Only a read carries a CRC."""
 
+from collections.abc import Iterator
+
 from construct import BitsInteger, BitStruct, Flag, Int16ub, Padding
 
 from i2clab.protocols.binding import LinuxBinding
 from i2clab.protocols.commands import Command, Crc8
 from i2clab.protocols.fields import Field
 from i2clab.protocols.registers import Layout
+from i2clab.protocols.signatures import AddressTraffic, Confidence, Match
 
 _RESULT = BitStruct(
     "busy" / Flag,
@@ -50,3 +53,10 @@ COMMANDS = (
 )
 
 LINUX = LinuxBinding("aosong,aht20", config="SENSORS_AHT10")
+_USUAL_ARGUMENTS = b"\x33\x00"
+
+
+def signature(traffic: AddressTraffic) -> Iterator[Match]:
+    """Yield a match if ``traffic`` looks like this chip's."""
+    if MEASURE.code + _USUAL_ARGUMENTS in traffic.writes:
+        yield Match(Confidence.CERTAIN, "aht20", "its measuring command")

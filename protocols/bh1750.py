@@ -1,11 +1,13 @@
 """The BH1750's opcodes."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 from construct import Int16ub
 
 from i2clab.protocols.binding import LinuxBinding
 from i2clab.protocols.commands import Command
+from i2clab.protocols.signatures import AddressTraffic, Confidence, Match
 
 DEFAULT_MTREG = 69
 MTREG_RANGE = range(31, 255)
@@ -37,3 +39,12 @@ RESULT = Command("RESULT", None, reply="count" / Int16ub, help="what any read gi
 COMMANDS = (POWER_DOWN, POWER_ON, RESET, *MODES, MTREG_HIGH, MTREG_LOW, RESULT)
 
 LINUX = LinuxBinding("rohm,bh1750", config="BH1750")
+
+
+def signature(traffic: AddressTraffic) -> Iterator[Match]:
+    """Yield a match if ``traffic`` looks like this chip's."""
+    codes = {code[0] for command in COMMANDS for code in command.codes()}
+    measures = traffic.pointers & {command.code[0] for command in MODES}
+    sizes = {len(data) for _, data in traffic.reads}
+    if measures and traffic.pointers <= codes and not traffic.stored and sizes == {2}:
+        yield Match(Confidence.DISTINCTIVE, "bh1750", "its commands")

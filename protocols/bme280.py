@@ -1,6 +1,6 @@
 """The registers of the BME280 and BMP280, and what their raw readings mean."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 from construct import (
     BitsInteger,
@@ -19,6 +19,7 @@ from construct import (
 from i2clab.protocols.binding import LinuxBinding
 from i2clab.protocols.fields import Field
 from i2clab.protocols.registers import Register
+from i2clab.protocols.signatures import AddressTraffic, Confidence, Match
 
 RESET_WORD = 0xB6
 SLEEP, NORMAL = 0, 3
@@ -164,3 +165,17 @@ def percent(trim: Mapping[str, int], temperature: float, raw: int) -> float:
 BMP280_LINUX = LinuxBinding("bosch,bmp280", config="BMP280")
 
 BME280_LINUX = LinuxBinding("bosch,bme280", config="BMP280")
+
+
+def signature(traffic: AddressTraffic) -> Iterator[Match]:
+    """Yield a match if ``traffic`` looks like this chip's."""
+    for name, table in (("bme280", BME280_REGISTERS), ("bmp280", BMP280_REGISTERS)):
+        identity = next(register for register in table if register.name == "ID")
+        if traffic.gives(identity.address, identity.build()):
+            yield Match(Confidence.CERTAIN, name, "its ID")
+    size = PRESS.size + TEMP.size
+    measures = CTRL_MEAS.address in traffic.stored and TEMP.address in traffic.pointers
+    if not traffic.answers(identity.address) and (measures or traffic.bursts(PRESS.address, size)):
+        humid = traffic.pointers & {CALIB_H.address, CTRL_HUM.address, HUM.address}
+        name = "bme280" if humid or traffic.bursts(PRESS.address, size + HUM.size) else "bmp280"
+        yield Match(Confidence.DISTINCTIVE, name, "its data registers")

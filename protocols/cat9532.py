@@ -6,6 +6,7 @@ b'\\x14K'
 'LS0 = 0x0D (led3=off, led2=off, led1=blink1, led0=on)'
 """
 
+from collections.abc import Iterator
 from typing import Any
 
 from construct import BitsInteger, BitStruct, Enum, Flag, Int8ub, Padding
@@ -13,6 +14,7 @@ from construct import BitsInteger, BitStruct, Enum, Flag, Int8ub, Padding
 from i2clab.protocols.binding import LinuxBinding
 from i2clab.protocols.fields import Field
 from i2clab.protocols.registers import Layout, Register
+from i2clab.protocols.signatures import AddressTraffic, Confidence, Match
 
 SELECTOR = Enum(BitsInteger(2), off=0, on=1, blink0=2, blink1=3)
 _PRESCALER = "prescaler" / Field(Int8ub, unit="Hz", value=lambda n: 152 / (n + 1), digits=2)
@@ -49,3 +51,16 @@ LINUX = LinuxBinding(
     " ".join(f'led{n} {{ label = "$label:led{n}"; type = <1>; }};' for n in range(16)),
     config="LEDS_PCA9532 LEDS_PCA9532_GPIO",
 )
+
+
+def signature(traffic: AddressTraffic) -> Iterator[Match]:
+    """Yield a match if ``traffic`` looks like this chip's."""
+
+    def reaches_a_selector(data: bytes) -> bool:
+        first = data[0] & CONTROL.field("pointer").mask
+        count = len(data) - 1 if CONTROL.field("auto_increment").parse(data[0]) else 1
+        return len(data) > 1 and first <= LS3.address and first + count > LS0.address
+
+    controlled = not any(byte & CONTROL.reserved for byte in traffic.pointers)
+    if controlled and any(map(reaches_a_selector, traffic.writes)):
+        yield Match(Confidence.POSSIBLE, "cat9532", "its LED selectors")

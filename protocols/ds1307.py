@@ -1,11 +1,15 @@
 """The DS1307's registers."""
 
+from collections.abc import Iterator
+
 from construct import BitsInteger, BitStruct, Bytes, Flag, Padding
 
+from i2clab.protocols import ds3231, rtc
 from i2clab.protocols.binding import LinuxBinding
 from i2clab.protocols.fields import Field
 from i2clab.protocols.registers import Register
 from i2clab.protocols.rtc import HOUR_FIELDS, Hours, bcd
+from i2clab.protocols.signatures import AddressTraffic, Confidence, Match
 
 _CONTROL = BitStruct(
     "out" / Flag,
@@ -29,3 +33,11 @@ RAM = Register("RAM", 0x08, "data" / Bytes(56), help="kept by the battery")
 REGISTERS = (*TIME, CONTROL, RAM)
 
 LINUX = LinuxBinding("dallas,ds1307", config="RTC_DRV_DS1307")
+
+
+def signature(traffic: AddressTraffic) -> Iterator[Match]:
+    """Yield a match if ``traffic`` looks like this chip's."""
+    if traffic.has_time(TIME[0].address, rtc.MAXIM_TIME_LIMITS) and not any(
+        ds3231.signature(traffic)
+    ):
+        yield Match(Confidence.DISTINCTIVE, "ds1307", "a valid time", family="a DS1307 or DS3231")

@@ -1,11 +1,15 @@
 """The DS3231's registers."""
 
+from collections.abc import Iterator
+
 from construct import BitsInteger, BitStruct, Flag, Int8sb, Padding
 
+from i2clab.protocols import rtc
 from i2clab.protocols.binding import LinuxBinding
 from i2clab.protocols.fields import Field
 from i2clab.protocols.registers import Register
 from i2clab.protocols.rtc import HOUR_FIELDS, Hours, bcd
+from i2clab.protocols.signatures import AddressTraffic, Confidence, Match
 
 _MASK = "ignore" / Flag
 _ALARM_MINUTES = BitStruct(_MASK, "minutes" / bcd(7))
@@ -56,3 +60,15 @@ REGISTERS = (
 )
 
 LINUX = LinuxBinding("maxim,ds3231", interrupt=("INT", "falling"), config="RTC_DRV_DS1307")
+
+
+def signature(traffic: AddressTraffic) -> Iterator[Match]:
+    """Yield a match if ``traffic`` looks like this chip's."""
+    own = {r.address for r in REGISTERS if r.name in ("CONTROL", "STATUS", "TEMP_MSB")}
+    in_table = traffic.pointers <= {register.address for register in REGISTERS}
+    if (
+        traffic.has_time(TIME[0].address, rtc.MAXIM_TIME_LIMITS)
+        and traffic.pointers & own
+        and in_table
+    ):
+        yield Match(Confidence.LIKELY, "ds3231", "a valid time, and its control or status register")

@@ -6,6 +6,7 @@ b'\\x0c'
 'FUNCTION bits=4, lines=2, font=5x8'
 """
 
+from collections.abc import Iterator
 from typing import Any
 
 from construct import BitsInteger as Bits
@@ -14,6 +15,7 @@ from construct import BitStruct, Const, Enum, Flag, Padding
 from i2clab.protocols.binding import GPIO_CONTROLLER, LinuxBinding
 from i2clab.protocols.fields import Field
 from i2clab.protocols.registers import Layout
+from i2clab.protocols.signatures import AddressTraffic, Confidence, Match
 
 PORT = Layout(
     "PORT",
@@ -93,3 +95,14 @@ LINUX = LinuxBinding(
     "rs-gpios = <&$label 0 0>; rw-gpios = <&$label 1 0>; enable-gpios = <&$label 2 0>; "
     "backlight-gpios = <&$label 3 0>; };",
 )
+
+
+def signature(traffic: AddressTraffic) -> Iterator[Match]:
+    """Yield a match if ``traffic`` looks like this chip's."""
+    if traffic.is_strobed(E):
+        yield Match(
+            Confidence.DISTINCTIVE,
+            "lcd1602",
+            "its enable pulses",
+            family="an HD44780 behind a PCF8574",
+        )

@@ -1,10 +1,13 @@
 """The INA219's registers."""
 
+from collections.abc import Iterator
+
 from construct import BitsInteger, BitStruct, Enum, Flag, Int16sb, Int16ub, Padding
 
 from i2clab.protocols.binding import LinuxBinding
 from i2clab.protocols.fields import Field
 from i2clab.protocols.registers import Register
+from i2clab.protocols.signatures import AddressTraffic, Confidence, Match
 
 _SINGLE = ((9, 1, 84e-6), (10, 1, 148e-6), (11, 1, 276e-6), (12, 1, 532e-6))
 ADC_SETTINGS = (*_SINGLE, *_SINGLE, *((12, 1 << n, 532e-6 * (1 << n)) for n in range(8)))
@@ -50,3 +53,12 @@ CALIBRATION = Register(
 REGISTERS = (CONFIG, SHUNT, BUS, POWER, CURRENT, CALIBRATION)
 
 LINUX = LinuxBinding("ti,ina219", "shunt-resistor = <$micro_shunt>;", config="SENSORS_INA2XX")
+
+
+def signature(traffic: AddressTraffic) -> Iterator[Match]:
+    """Yield a match if ``traffic`` looks like this chip's."""
+    words = all(len(data) in (1, 3) for data in traffic.writes)
+    in_table = traffic.pointers <= {register.address for register in REGISTERS}
+    results = traffic.pointers & {BUS.address, CURRENT.address}
+    if words and in_table and results and CALIBRATION.address in traffic.stored:
+        yield Match(Confidence.DISTINCTIVE, "ina219", "a calibration, and its results")

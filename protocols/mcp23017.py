@@ -1,11 +1,13 @@
 """The MCP23017's registers, at their addresses with IOCON.BANK = 0."""
 
+from collections.abc import Iterator
 from typing import Any
 
 from construct import BitStruct, Flag, Padding
 
 from i2clab.protocols.binding import INTERRUPTING_GPIO, LinuxBinding
 from i2clab.protocols.registers import Register
+from i2clab.protocols.signatures import LCD_ENABLE, AddressTraffic, Confidence, Match
 
 PINS = tuple(tuple(f"GP{port}{n}" for n in range(8)) for port in "AB")
 _BITS = BitStruct(*(f"p{n}" / Flag for n in range(7, -1, -1)))
@@ -60,3 +62,11 @@ LINUX = LinuxBinding(
     interrupt=("INTA", "low"),
     config="PINCTRL_MCP23S08",
 )
+
+
+def signature(traffic: AddressTraffic) -> Iterator[Match]:
+    """Yield a match if ``traffic`` looks like this chip's."""
+    directed = traffic.stored & {register.address for register in IODIR}
+    ports = {register.address for register in (*GPIO, *OLAT)}
+    if directed and max(traffic.pointers) in ports and not traffic.is_strobed(LCD_ENABLE):
+        yield Match(Confidence.DISTINCTIVE, "mcp23017", "its direction and port registers")

@@ -1,10 +1,14 @@
 """The MLX90614's words, by the SMBus command that reaches each. All go low byte first."""
 
+from collections.abc import Iterator
+from itertools import pairwise
+
 from construct import BitsInteger, BitStruct, ByteSwapped, Enum, Flag, Int16ul, Padding
 
 from i2clab.protocols.binding import LinuxBinding
 from i2clab.protocols.fields import Field
 from i2clab.protocols.registers import Register
+from i2clab.protocols.signatures import AddressTraffic, Confidence, Match
 
 RAM, EEPROM = range(0x20), range(0x20, 0x40)
 SLEEP = 0xFF
@@ -96,3 +100,15 @@ WORDS = {
 """Every word that can be read, also those with no published meaning."""
 
 LINUX = LinuxBinding("melexis,mlx90614", config="MLX90614")
+_PLAUSIBLE_HIGH_BYTES = range(0x28, 0x80)
+"""From -68 °C to 382 °C."""
+
+
+def signature(traffic: AddressTraffic) -> Iterator[Match]:
+    """Yield a match if ``traffic`` looks like this chip's."""
+    replies = [*traffic.answers(TA.address), *traffic.answers(TOBJ1.address)]
+    # Some controllers leave the R/W bit at 0 for the reply, and the chip sends all the same.
+    commands = bytes([TA.address]), bytes([TOBJ1.address])
+    replies += [b for a, b in pairwise(traffic.writes) if a in commands and len(b) == TA.size + 1]
+    if any(len(data) > 1 and data[1] in _PLAUSIBLE_HIGH_BYTES for data in replies):
+        yield Match(Confidence.DISTINCTIVE, "mlx90614", "temperatures at its commands")

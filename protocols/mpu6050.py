@@ -1,5 +1,6 @@
 """The MPU-6050's registers, with the undocumented ones that drivers use."""
 
+from collections.abc import Iterator
 from typing import Any
 
 from construct import BitsInteger, BitStruct, Bytes, Enum, Flag, Int16sb, Int16ub, Padding
@@ -7,6 +8,7 @@ from construct import BitsInteger, BitStruct, Bytes, Enum, Flag, Int16sb, Int16u
 from i2clab.protocols.binding import LinuxBinding
 from i2clab.protocols.fields import Field
 from i2clab.protocols.registers import Register
+from i2clab.protocols.signatures import AddressTraffic, Confidence, Match
 
 COUNTS_PER_G = (16384, 8192, 4096, 2048)
 COUNTS_PER_DPS = (131, 65.5, 32.8, 16.4)
@@ -163,3 +165,15 @@ _OTHERS = (
 REGISTERS = (*FACTORY_SET, *_OTHERS)
 
 LINUX = LinuxBinding("invensense,mpu6050", interrupt=("INT", "rising"), config="INV_MPU6050_I2C")
+
+
+def signature(traffic: AddressTraffic) -> Iterator[Match]:
+    """Yield a match if ``traffic`` looks like this chip's."""
+    table = {register.name: register for register in REGISTERS}
+    identity, power = table["WHO_AM_I"], table["PWR_MGMT_1"]
+    ranges = {table[name].address for name in ("SMPLRT_DIV", "GYRO_CONFIG", "ACCEL_CONFIG")}
+    set_up = power.address in traffic.stored and traffic.pointers & ranges
+    if traffic.gives(identity.address, identity.build()):
+        yield Match(Confidence.CERTAIN, "mpu6050", "its ID")
+    elif set_up or traffic.bursts(ACCEL[0].address, sum(axis.size for axis in ACCEL)):
+        yield Match(Confidence.DISTINCTIVE, "mpu6050", "its set-up or its data")

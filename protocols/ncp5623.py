@@ -6,6 +6,7 @@ b'\\xaf\\xe3'
 'RED = 31 (100.0 %)'
 """
 
+from collections.abc import Iterator
 from functools import cache
 from typing import Any
 
@@ -15,6 +16,7 @@ from i2clab.protocols.binding import LinuxBinding
 from i2clab.protocols.errors import InputError, choices
 from i2clab.protocols.fields import Field
 from i2clab.protocols.registers import Layout
+from i2clab.protocols.signatures import LCD_ENABLE, AddressTraffic, Confidence, Match
 
 TYPICAL_RBIAS = 48_000.0
 
@@ -85,3 +87,15 @@ LINUX = LinuxBinding(
     + " };",
     config="LEDS_NCP5623",
 )
+_FILLERS = {0x70, 0xE0}
+"""What drivers send between two commands of one frame."""
+_FEW_PULSES = 4
+
+
+def signature(traffic: AddressTraffic) -> Iterator[Match]:
+    """Yield a match if ``traffic`` looks like this chip's."""
+    used = {split(byte)[0] for data in traffic.writes for byte in data[::2]}
+    short = all(len(data) < 3 or set(data[1::2]) <= _FILLERS for data in traffic.writes)
+    lights = len(used & {"current", "red", "green", "blue", "time"}) > 2
+    if short and lights and not traffic.reads and traffic.pulses(LCD_ENABLE) < _FEW_PULSES:
+        yield Match(Confidence.POSSIBLE, "ncp5623", "its current and colour commands")

@@ -1,10 +1,13 @@
 """The PCA9685's registers."""
 
+from collections.abc import Iterator
+
 from construct import BitsInteger, BitStruct, Enum, Flag, Int8ub, Padding
 
 from i2clab.protocols.binding import LinuxBinding
 from i2clab.protocols.fields import Field
 from i2clab.protocols.registers import Register
+from i2clab.protocols.signatures import AddressTraffic, Confidence, Match
 
 OSCILLATOR_HZ = 25_000_000
 COUNTS = 4096
@@ -59,3 +62,17 @@ REGISTERS = (
 )
 
 LINUX = LinuxBinding("nxp,pca9685-pwm", "#pwm-cells = <2>;", config="PWM_PCA9685")
+_USUAL = range(0x40, 0x50)
+
+
+def signature(traffic: AddressTraffic) -> Iterator[Match]:
+    """Yield a match if ``traffic`` looks like this chip's."""
+    starts = {channel[0].address for channel in CHANNELS}
+    whole = [data for data in traffic.writes if data[0] in starts and len(data[1:]) == len(ALL_LED)]
+    # The high bytes hold four bits of a count, and the flag for fully on or off.
+    counts = [data for data in whole if (data[2] | data[4]) << 8 < 2 * COUNTS]
+    unused = range(CHANNELS[-1][-1].address + 1, ALL_LED[0].address)
+    if {MODE1.address, PRE_SCALE.address} <= traffic.stored and traffic.pointers.isdisjoint(unused):
+        yield Match(Confidence.LIKELY, "pca9685", "its prescaler set-up")
+    elif len(counts) > 3 and 2 * len(counts) > len(traffic.writes) and traffic.address in _USUAL:
+        yield Match(Confidence.POSSIBLE, "pca9685", "ON and OFF counts")

@@ -1,11 +1,15 @@
 """The PCF8563's registers, which Epson's RTC-8564 shares."""
 
+from collections.abc import Iterator
+
 from construct import BitsInteger, BitStruct, Flag, Int8ub, Padding
 
+from i2clab.protocols import rtc
 from i2clab.protocols.binding import LinuxBinding
 from i2clab.protocols.fields import Field
 from i2clab.protocols.registers import Register
 from i2clab.protocols.rtc import bcd
+from i2clab.protocols.signatures import AddressTraffic, Confidence, Match
 
 POINTER = BitStruct(Padding(4), "pointer" / BitsInteger(4))
 TICKS_A_MINUTE = (4096 * 60, 64 * 60, 60, 1)
@@ -60,3 +64,17 @@ TIMER = Register("TIMER", 0x0F, "count" / Int8ub, volatile=True, help="counts do
 REGISTERS = (*CONTROLS, *TIME, *ALARM, CLKOUT, TIMER_CONTROL, TIMER)
 
 LINUX = LinuxBinding("nxp,pcf8563", interrupt=("INT", "low"), config="RTC_DRV_PCF8563")
+_SHARE_IN_TABLE = 0.9
+
+
+def signature(traffic: AddressTraffic) -> Iterator[Match]:
+    """Yield a match if ``traffic`` looks like this chip's."""
+    limits = (*rtc.CLOCK_LIMITS, rtc.DATE_LIMITS, rtc.WEEKDAY_LIMITS, *rtc.MONTH_AND_YEAR_LIMITS)
+    addresses, time = {r.address for r in REGISTERS}, [r.address for r in TIME]
+    like_an_eeprom = any(len(word) == 2 and len(data) > len(TIME) for word, data in traffic.reads)
+    if traffic.has_time(time[0], limits) and not like_an_eeprom:
+        in_table = sum(data[0] in addresses for data in traffic.writes)
+        if in_table >= _SHARE_IN_TABLE * len(traffic.writes) or time[0] in traffic.stored:
+            yield Match(Confidence.CERTAIN, "pcf8563", "a valid time")
+    elif traffic.reads and traffic.pointers <= addresses and len({*time} - traffic.pointers) <= 1:
+        yield Match(Confidence.LIKELY, "pcf8563", "its time registers")

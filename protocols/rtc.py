@@ -39,3 +39,10 @@ class Hours(Register):
             text = f"hours={hour}"
         mask = f"ignore={fields['ignore']:d}, " if "ignore" in fields else ""
         return f"{self.name} = 0x{self._value(data):02X} ({mask}{text})"
+
+
+CLOCK_LIMITS = ((0x7F, 0, 0x59), (0x7F, 0, 0x59), (0x1F, 0, 0x23))
+"""For signatures: the mask, least value and greatest of the seconds, minutes and hours."""
+WEEKDAY_LIMITS, DATE_LIMITS = (0x07, 0, 7), (0x3F, 1, 0x31)
+MONTH_AND_YEAR_LIMITS = ((0x1F, 1, 0x12), (0xFF, 0, 0x99))
+MAXIM_TIME_LIMITS = (*CLOCK_LIMITS, WEEKDAY_LIMITS, DATE_LIMITS, *MONTH_AND_YEAR_LIMITS)

@@ -1,10 +1,13 @@
 """The SCD4x's commands, after section 3.5 of its datasheet, version 1.7."""
 
+from collections.abc import Iterator
+
 from construct import BitsInteger, BitStruct, BytesInteger, Int16ub, Struct
 
 from i2clab.protocols.binding import LinuxBinding
 from i2clab.protocols.commands import Command, Crc8, Setting
 from i2clab.protocols.fields import Field
+from i2clab.protocols.signatures import AddressTraffic, Confidence, Match
 
 CRC = Crc8(0x31, 0xFF, every=2)
 
@@ -91,3 +94,11 @@ COMMANDS = (
 )
 
 LINUX = LinuxBinding("sensirion,scd41", config="SCD4X")
+
+
+def signature(traffic: AddressTraffic) -> Iterator[Match]:
+    """Yield a match if ``traffic`` looks like this chip's."""
+    names = ("START_PERIODIC", "GET_SERIAL")
+    usual = (READ, DATA_READY, SINGLE_SHOT, *(c for c in COMMANDS if c.name in names))
+    if traffic.words & {command.code for command in usual} and traffic.has_checksums(CRC):
+        yield Match(Confidence.CERTAIN, "scd41", "its commands, and valid checksums")

@@ -1,10 +1,13 @@
 """The SHT2x's commands."""
 
+from collections.abc import Iterator
+
 from construct import BitsInteger, BitStruct, Flag, Int32ub, Padding
 
 from i2clab.protocols.binding import LinuxBinding
 from i2clab.protocols.commands import NO_CHECKSUM, Command, Crc8, Setting
 from i2clab.protocols.fields import Field
+from i2clab.protocols.signatures import AddressTraffic, Confidence, Match
 
 CRC = Crc8(0x31, 0x00, every=2)
 
@@ -59,3 +62,14 @@ COMMANDS = (
 )
 
 LINUX = LinuxBinding("sensirion,sht21", config="SENSORS_SHT21")
+
+
+def signature(traffic: AddressTraffic) -> Iterator[Match]:
+    """Yield a match if ``traffic`` looks like this chip's."""
+    measuring = {command.code[0] for command in MEASUREMENTS}
+    if traffic.pointers & measuring and traffic.pointers <= {c.code[0] for c in COMMANDS}:
+        yield Match(
+            Confidence.CERTAIN if traffic.has_checksums(CRC) else Confidence.DISTINCTIVE,
+            "sht21",
+            "its commands",
+        )

@@ -1,10 +1,13 @@
 """The SHT3x's commands. Each word of data is followed by its CRC."""
 
+from collections.abc import Iterator
+
 from construct import BitsInteger, BitStruct, Flag, Int16ub, Int32ub, Padding, Struct
 
 from i2clab.protocols.binding import LinuxBinding
 from i2clab.protocols.commands import Command, Crc8, Setting
 from i2clab.protocols.fields import Field
+from i2clab.protocols.signatures import AddressTraffic, Confidence, Match
 
 CRC = Crc8(0x31, 0xFF, every=2)
 
@@ -96,3 +99,11 @@ COMMANDS = (
 )
 
 LINUX = LinuxBinding("sensirion,sht3x", config="SENSORS_SHT3x")
+
+
+def signature(traffic: AddressTraffic) -> Iterator[Match]:
+    """Yield a match if ``traffic`` looks like this chip's."""
+    usual = (*SINGLE_SHOTS, *PERIODIC, FETCH, READ_STATUS)
+    reading = {command.code[0] for command in usual if command.name != "ART"}
+    if traffic.pointers & reading and traffic.has_checksums(CRC):
+        yield Match(Confidence.CERTAIN, "sht31", "its commands, and valid checksums")

@@ -6,6 +6,7 @@ b'\\x81\\x8f\\xaf'
 'ADDRESSING mode=horizontal'
 """
 
+from collections.abc import Iterator
 from typing import Any
 
 from construct import BitsInteger as Bits
@@ -15,6 +16,7 @@ from i2clab.protocols.binding import LinuxBinding
 from i2clab.protocols.errors import InputError, choices
 from i2clab.protocols.fields import Field
 from i2clab.protocols.registers import Layout
+from i2clab.protocols.signatures import AddressTraffic, Confidence, Match
 
 COLUMNS, ROWS, PAGES = 128, 64, 8
 CONTROL = Layout("CONTROL", BitStruct("single" / Flag, "data" / Flag, Padding(6)))
@@ -111,3 +113,11 @@ LINUX = LinuxBinding(
     "solomon,com-invdir; $_com_sequence",
     config="FB_SSD1307 BACKLIGHT_CLASS_DEVICE",
 )
+
+
+def signature(traffic: AddressTraffic) -> Iterator[Match]:
+    """Yield a match if ``traffic`` looks like this chip's."""
+    switched_off = b"\x00" + command("DISPLAY", power="off") in traffic.words
+    controlled = not any(byte & CONTROL.reserved for byte in traffic.pointers)
+    if controlled and (DATA in traffic.stored or switched_off):
+        yield Match(Confidence.LIKELY, "ssd1306", "its control bytes")

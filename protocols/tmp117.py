@@ -1,10 +1,13 @@
 """The TMP117's registers."""
 
+from collections.abc import Iterator
+
 from construct import BitsInteger, BitStruct, Enum, Flag, Int16sb, Int16ub, Padding
 
 from i2clab.protocols.binding import LinuxBinding
 from i2clab.protocols.fields import Field
 from i2clab.protocols.registers import Register
+from i2clab.protocols.signatures import AddressTraffic, Confidence, Match
 
 CYCLES = (0.0155, 0.125, 0.25, 0.5, 1, 4, 8, 16)
 """Seconds from one result to the next, unless the averaging takes longer."""
@@ -46,3 +49,12 @@ REGISTERS = (TEMP, CONFIG, THIGH, TLOW, EEPROM_UL, EEPROM1, EEPROM2, OFFSET, EEP
 IN_EEPROM = (CONFIG, THIGH, TLOW, EEPROM1, EEPROM2, OFFSET, EEPROM3)
 
 LINUX = LinuxBinding("ti,tmp117", config="TMP117")
+_ID_BITS = 0x0FFF
+"""The rest of DEVICE_ID is the revision."""
+
+
+def signature(traffic: AddressTraffic) -> Iterator[Match]:
+    """Yield a match if ``traffic`` looks like this chip's."""
+    words = [data for data in traffic.answers(DEVICE_ID.address) if len(data) == DEVICE_ID.size]
+    if any((int.from_bytes(word) ^ DEVICE_ID.reset) & _ID_BITS == 0 for word in words):
+        yield Match(Confidence.CERTAIN, "tmp117", "its ID")

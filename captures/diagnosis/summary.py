@@ -1,14 +1,15 @@
 """Who was on the bus in a capture, and which chips they may be."""
 
 from collections.abc import Iterator, Sequence
+from importlib import import_module
 from typing import TYPE_CHECKING
 
-from i2clab.captures.diagnosis.signs import CERTAIN, Sign, signs
-from i2clab.captures.diagnosis.talk import Talk
 from i2clab.captures.replay import MISMATCH, Replay
+from i2clab.emulator.devices import CATALOG
 from i2clab.emulator.report import plural
 from i2clab.emulator.traffic.monitor import TrafficMonitor
 from i2clab.protocols.addresses import format_key
+from i2clab.protocols.signatures import AddressTraffic, Confidence, Match
 from i2clab.protocols.transfer import Transfer
 
 if TYPE_CHECKING:
@@ -20,51 +21,48 @@ def address_lines(
 ) -> Iterator[str]:
     """A line for each address that answers, with the chip given for it or a likely one."""
     chips = {device._bus_address: device.name for device in devices}
-    for key, stats in sorted(traffic.addresses.items()):
+    for address, stats in sorted(traffic.addresses.items()):
         if stats.answered:
             refused = stats.messages - stats.answered
-            chip = chips.get(key) or _suggestion(key, stats.sample, timed, refused > 0)
+            chip = chips.get(address) or _suggestion(address, stats.sample, timed, refused > 0)
             yield (
-                f"{format_key(key)}: {plural(stats.messages, 'message')}"
-                + f" ({refused:,} refused)" * bool(refused)
+                f"{format_key(address)}: {plural(stats.messages, 'message')}"
+                + (f" ({refused:,} refused)" if refused else "")
                 + f", {plural(stats.written, 'byte')} written, {stats.read:,} read"
-                + f"; {chip}" * bool(chip)
+                + (f"; {chip}" if chip else "")
             )
 
 
-def _suggestion(key: int, sample: Sequence[Transfer], timed: bool, refused: bool) -> str:
-    if (sign := _likely(key, sample, timed, refused)) is None:
-        return ""
-    family = f"{sign.family}, " * bool(sign.family)
-    return f"try --device {_spec(sign, key)} ({family}by {sign.reason})"
-
-
-def _spec(sign: Sign, key: int) -> str:
-    return sign.name + f"@{format_key(key)}" * bool(key) + sign.options
-
-
-def _likely(key: int, sample: Sequence[Transfer], timed: bool, refused: bool) -> Sign | None:
-    """The chip with the best sign. Unless that is certain, its model must also agree.
+def _suggestion(address: int, sample: Sequence[Transfer], timed: bool, refused: bool) -> str:
+    """The chip with the best match. Unless that is certain, its model must also agree.
 
     A breach of its rules does not count against it, since that may be why the capture was made.
     """
-    for sign in signs(Talk(key, sample, refused)):
-        if (
-            sign.weight == CERTAIN
-            or sign.name.startswith("24c")
-            or _agrees(sign, key, sample, timed)
-        ):
-            return sign
-    return None
+    for match in matches(AddressTraffic(address, sample, refused)):
+        spec = match.name + (f"@{format_key(address)}" if address else "") + match.options
+        sure = match.confidence is Confidence.CERTAIN or not match.needs_replay
+        if sure or _agrees(spec, sample, timed):
+            family = f"{match.family}, " if match.family else ""
+            return f"try --device {spec} ({family}by {match.reason})"
+    return ""
 
 
-def _agrees(sign: Sign, key: int, sample: Sequence[Transfer], timed: bool) -> bool:
+def matches(traffic: AddressTraffic) -> list[Match]:
+    """Return the built-in chips that ``traffic`` looks like: the best first, then as catalogued."""
+    chips = (chip for chip in CATALOG if traffic.address in chip.signature_at)
+    found: list[Match] = []
+    for schemas in dict.fromkeys(chip.schemas or chip.module for chip in chips):
+        found += import_module(f"i2clab.protocols.{schemas}").signature(traffic)
+    return sorted(found, key=lambda match: -match.confidence)
+
+
+def _agrees(spec: str, sample: Sequence[Transfer], timed: bool) -> bool:
     from i2clab.emulator import catalog
 
-    return _errors(catalog.device(_spec(sign, key)), sample, timed) is not None
+    return _errors(catalog.device(spec), sample, timed) is not None
 
 
-def fitting_chips(key: int, sample: Sequence[Transfer], timed: bool) -> dict[str, int]:
+def fitting_chips(address: int, sample: Sequence[Transfer], timed: bool) -> dict[str, int]:
     """Every chip that can have this address and whose model agrees, however unlikely it is.
 
     Each comes with the number of its error-level rules that the transfers break.
@@ -75,8 +73,8 @@ def fitting_chips(key: int, sample: Sequence[Transfer], timed: bool) -> dict[str
     for name in (name for name in catalog.built_in() if name != "generic"):
         make = catalog.factory(name)
         # A large EEPROM answers at several addresses from its own on.
-        own = max((address for address in make().addresses if address <= key), default=None)
-        fits = own is not None and key in (chip := make(own)).listens()
+        own = max((own for own in make().addresses if own <= address), default=None)
+        fits = own is not None and address in (chip := make(own)).listens()
         if fits and (errors := _errors(chip, sample, timed)) is not None:
             faults[name] = errors
     return faults

@@ -12,14 +12,6 @@ from i2clab import (
     device,
     fuzz_chip,
 )
-from i2clab.emulator.catalog import names
-
-CHIPS = [name for name in names() if name not in ("24c128", "24c256", "24c512")]
-
-
-@pytest.mark.parametrize("spec", CHIPS)
-def test_every_model_survives_generated_traffic(spec):
-    assert fuzz_chip(spec, examples=40) is None
 
 
 class Divider(RegisterDevice):

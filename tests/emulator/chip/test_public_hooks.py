@@ -46,8 +46,8 @@ def test_a_model_reaches_into_no_other_object(path):
     nodes = ast.walk(ast.parse(path.read_text()))
     private = (n for n in nodes if isinstance(n, ast.Attribute) and re.match("_[a-z]", n.attr))
     owners = {ast.unparse(n.value) for n in private if n.attr != "_replace"}
-    # These two name instances of a class in the same file.
-    assert owners <= {"self", "super()", "twin", "device"}
+    # The last three name instances of a class in the same file.
+    assert owners <= {"self", "super()", "twin", "other", "device"}
 
 
 class Plain(RegisterDevice):

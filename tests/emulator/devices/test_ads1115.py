@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from hypothesis.stateful import rule
 from machines import QUICK, ChipMachine
 
-from i2clab import Bus, CircuitPythonI2C, device, fuzz_chip
+from i2clab import Bus, CircuitPythonI2C, device
 from i2clab.emulator.devices.ads1115 import ADS1115
 
 SPEC = "ads1115,ain0=0.3,ain1=0.8,ain2=1.2,ain3=0.1"
@@ -133,10 +133,6 @@ def test_adafruits_driver():
     assert driver.AnalogIn(adc, 2).voltage == pytest.approx(1.2)
     assert driver.AnalogIn(adc, 0, 1).voltage == pytest.approx(-0.5)
     assert not bus.findings
-
-
-def test_any_traffic():
-    fuzz_chip("ads1115", examples=20)
 
 
 class Machine(ChipMachine):

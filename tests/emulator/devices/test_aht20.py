@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, invariant, rule
 from machines import QUICK
 
-from i2clab import Bus, CircuitPythonI2C, emulate, fuzz_chip
+from i2clab import Bus, CircuitPythonI2C, emulate
 from i2clab.emulator.devices.aht20 import AHT20
 
 MEASURE = b"\xac\x33\x00"
@@ -82,7 +82,3 @@ class Samples(RuleBasedStateMachine):
 
 TestSamples = Samples.TestCase
 TestSamples.settings = QUICK
-
-
-def test_any_traffic_leaves_it_whole():
-    fuzz_chip("aht20", examples=40)

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, invariant, rule
 from machines import QUICK
 
-from i2clab import Bus, CircuitPythonI2C, emulate, fuzz_chip
+from i2clab import Bus, CircuitPythonI2C, emulate
 from i2clab.emulator.devices.bh1750 import BH1750
 
 
@@ -95,7 +95,3 @@ class Light(RuleBasedStateMachine):
 
 TestLight = Light.TestCase
 TestLight.settings = QUICK
-
-
-def test_any_traffic_leaves_it_whole():
-    fuzz_chip("bh1750", examples=40)

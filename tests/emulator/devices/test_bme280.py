@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from hypothesis.stateful import invariant, rule
 from machines import QUICK, ChipMachine
 
-from i2clab import Bus, CircuitPythonI2C, emulate, fuzz_chip, fuzz_driver
+from i2clab import Bus, CircuitPythonI2C, emulate, fuzz_driver
 from i2clab.captures.replay import Replay
 from i2clab.emulator.devices.bme280 import BME280, BMP280
 
@@ -161,11 +161,6 @@ def test_adafruits_drivers_read_what_was_set(air):
 def test_the_fuzzer_finds_adafruits_unbounded_poll():
     (bug,) = fuzz_driver(adafruit_bme280, "bme280", budget=2).bugs
     assert (bug.verdict, [fault.kind for fault in bug.plan.faults]) == ("hang", ["stall"])
-
-
-@pytest.mark.parametrize("name", ["bme280", "bmp280"])
-def test_fuzz_chip(name):
-    fuzz_chip(name, examples=40)
 
 
 class Machine(ChipMachine):

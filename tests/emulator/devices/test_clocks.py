@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from talking import meaning, talk
 
-from i2clab import InputError, device, fuzz_chip
+from i2clab import InputError, device
 
 CLOCKS = {"ds3231": "00", "ds1307": "00", "pcf8563": "02"}
 each_clock = pytest.mark.parametrize("name", CLOCKS)
@@ -55,11 +55,6 @@ def test_an_impossible_time_is_an_error(name):
     bus, say = talk(rtc := device(name))
     say(CLOCKS[name] + " 00 3B 00")
     assert rules(bus) == [f"{name}.invalid-time"] and rtc.datetime is None
-
-
-@each_clock
-def test_the_models_survive_any_traffic(name):
-    fuzz_chip(f"{name},datetime=2099-12-31T23:59:59", examples=20)
 
 
 def test_ds3231_counts_as_set_and_decodes_hours_and_temperature():

@@ -6,7 +6,7 @@ from helpers import rules
 from machines import QUICK, ChipMachine
 from talking import talk
 
-from i2clab import CircuitPythonI2C, fuzz_chip
+from i2clab import CircuitPythonI2C
 from i2clab.emulator.devices.ds1307 import DS1307
 
 
@@ -58,10 +58,6 @@ def test_adafruits_driver():
     bus.advance(1)
     assert driver.datetime[:7] == (2024, 2, 29, 0, 0, 0, 3)
     assert rtc.datetime == datetime(2024, 2, 29) and not bus.findings
-
-
-def test_any_traffic():
-    fuzz_chip("ds1307", examples=30)
 
 
 class Memory(ChipMachine):

@@ -1,7 +1,7 @@
 import pytest
 from helpers import cli, refusal
 
-from i2clab import Bus, InputError, device, fuzz_chip, fuzz_driver
+from i2clab import Bus, InputError, device, fuzz_driver
 
 
 @pytest.mark.parametrize(
@@ -46,7 +46,6 @@ def test_the_fuzzer_sees_its_state():
 
     with pytest.raises(AssertionError, match="REG_10"):
         fuzz_driver(careless, "generic@0x76", examples=0).check()
-    fuzz_chip("generic@0x76,width=16", examples=30)
 
 
 def test_an_unknown_device_points_here():

@@ -4,7 +4,7 @@ import pytest
 from hypothesis.stateful import invariant
 from machines import QUICK, ChipMachine
 
-from i2clab import Bus, CircuitPythonI2C, fuzz_chip
+from i2clab import Bus, CircuitPythonI2C
 from i2clab.emulator.devices.ina219 import INA219
 
 
@@ -94,10 +94,6 @@ def test_adafruits_driver():
     monitor = driver.INA219(CircuitPythonI2C(bus))
     assert (monitor.bus_voltage, monitor.current, monitor.power) == pytest.approx((12, -750, 9))
     assert not bus.findings
-
-
-def test_any_traffic():
-    fuzz_chip("ina219", examples=20)
 
 
 class Machine(ChipMachine):

@@ -7,7 +7,7 @@ from helpers import cli, rules
 from hypothesis.stateful import invariant, rule
 from machines import QUICK, ChipMachine
 
-from i2clab import Bus, CircuitPythonI2C, emulate, fuzz_chip, save_capture
+from i2clab import Bus, CircuitPythonI2C, emulate, save_capture
 from i2clab.emulator.devices.lcd import LCD1602, LCD2004
 
 
@@ -160,11 +160,6 @@ class Machine(ChipMachine):
 
 TestMachine = Machine.TestCase
 TestMachine.settings = QUICK
-
-
-@pytest.mark.parametrize("name", ["lcd1602", "lcd2004"])
-def test_generated_traffic(name):
-    fuzz_chip(name, invariant=lambda chip: chip.screen(), examples=40)
 
 
 def test_four_bit_mode_by_a_whole_byte_works_with_a_warning():

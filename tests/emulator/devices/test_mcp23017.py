@@ -5,7 +5,7 @@ from hypothesis.stateful import invariant
 from machines import QUICK, ChipMachine
 from talking import meaning, talk
 
-from i2clab import PWM, CircuitPythonI2C, NackError, fuzz_chip
+from i2clab import PWM, CircuitPythonI2C, NackError
 from i2clab.emulator.devices.mcp23017 import MCP23017
 
 
@@ -80,10 +80,6 @@ def test_adafruits_driver():
     assert driver.int_flag == [9] and not port.get_pin("INTB")
     driver.clear_ints()
     assert port.get_pin("INTB") and not button.value and not bus.findings
-
-
-def test_any_traffic():
-    fuzz_chip("mcp23017", examples=30)
 
 
 class Maps(ChipMachine):

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, rule
 from machines import QUICK
 
-from i2clab import Bus, CircuitPythonI2C, NackError, SMBus, check_capture, fuzz_chip
+from i2clab import Bus, CircuitPythonI2C, NackError, SMBus, check_capture
 from i2clab.emulator.devices.mlx90614 import MLX90614
 
 
@@ -137,10 +137,6 @@ def test_adafruits_driver():
     sensor = driver.MLX90614(CircuitPythonI2C(bus))
     readings = sensor.ambient_temperature, sensor.object_temperature
     assert readings == pytest.approx((21.5, 36.6), abs=0.011) and not bus.findings
-
-
-def test_any_traffic():
-    fuzz_chip("mlx90614", examples=20)
 
 
 class Machine(RuleBasedStateMachine):

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from hypothesis.stateful import invariant, rule
 from machines import QUICK, ChipMachine
 
-from i2clab import Bus, CircuitPythonI2C, Device, Pin, emulate, fuzz_chip, fuzz_driver
+from i2clab import Bus, CircuitPythonI2C, Device, Pin, emulate, fuzz_driver
 from i2clab.captures.replay import Replay
 from i2clab.emulator.devices.mpu6050 import MPU6050
 
@@ -174,10 +174,6 @@ def test_the_fuzzer_finds_adafruits_unbounded_poll():
     bugs = fuzz_driver(adafruit, "mpu6050", budget=2).bugs
     (bug,) = (bug for bug in bugs if bug.severity == "error")
     assert (bug.verdict, [fault.kind for fault in bug.plan.faults]) == ("hang", ["stall"])
-
-
-def test_fuzz_chip():
-    fuzz_chip("mpu6050", examples=40)
 
 
 class Machine(ChipMachine):

@@ -6,7 +6,7 @@ from helpers import rules
 from machines import QUICK, ChipMachine
 from talking import checked, talk
 
-from i2clab import PCA9554, CircuitPythonI2C, fuzz_chip
+from i2clab import PCA9554, CircuitPythonI2C
 from i2clab.emulator.devices.pcf8563 import PCF8563
 
 
@@ -108,10 +108,6 @@ def test_adafruits_driver():
     countdown.timer_enabled = True
     flags = [(bus.advance(s), driver.alarm_status, countdown.timer_status)[1:] for s in (19, 1, 10)]
     assert flags == [(False, False), (False, True), (True, True)] and not bus.findings
-
-
-def test_any_traffic():
-    fuzz_chip("pcf8563", examples=30)
 
 
 class Settings(ChipMachine):

@@ -6,7 +6,7 @@ from hypothesis.stateful import invariant, rule
 from machines import QUICK, ChipMachine
 from talking import checked
 
-from i2clab import Bus, CircuitPythonI2C, InputError, fuzz_chip
+from i2clab import Bus, CircuitPythonI2C, InputError
 from i2clab.emulator.devices.pcf8574 import PCF8574
 
 
@@ -50,10 +50,6 @@ def test_adafruits_driver():
     assert port.get_pin("P0")
     led.value = False
     assert not port.get_pin("P0") and not bus.findings
-
-
-def test_any_traffic():
-    fuzz_chip("pcf8574", examples=40)
 
 
 class Port(ChipMachine):

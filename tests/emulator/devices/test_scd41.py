@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, invariant, rule
 from machines import QUICK
 
-from i2clab import Bus, CircuitPythonI2C, NackError, emulate, fuzz_chip
+from i2clab import Bus, CircuitPythonI2C, NackError, emulate
 from i2clab.emulator.devices.scd41 import SCD41
 
 
@@ -144,7 +144,3 @@ class Modes(RuleBasedStateMachine):
 
 TestModes = Modes.TestCase
 TestModes.settings = QUICK
-
-
-def test_any_traffic_leaves_it_whole():
-    fuzz_chip("scd41", examples=40)

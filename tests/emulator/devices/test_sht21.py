@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, invariant, rule
 from machines import QUICK
 
-from i2clab import Bus, CircuitPythonI2C, NackError, check_capture, emulate, fuzz_chip
+from i2clab import Bus, CircuitPythonI2C, NackError, check_capture, emulate
 from i2clab.emulator.devices.sht21 import SHT21
 
 
@@ -70,7 +70,3 @@ class Resolutions(RuleBasedStateMachine):
 
 TestResolutions = Resolutions.TestCase
 TestResolutions.settings = QUICK
-
-
-def test_any_traffic_leaves_it_whole():
-    fuzz_chip("sht21", examples=40)

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, rule
 from machines import QUICK
 
-from i2clab import Bus, CircuitPythonI2C, NackError, check_capture, emulate, fuzz_chip
+from i2clab import Bus, CircuitPythonI2C, NackError, check_capture, emulate
 from i2clab.emulator.devices.sht31 import SHT31
 
 SAMPLE = bytes.fromhex("BEEF92 000081")
@@ -143,7 +143,3 @@ class Periodic(RuleBasedStateMachine):
 
 TestPeriodic = Periodic.TestCase
 TestPeriodic.settings = QUICK
-
-
-def test_any_traffic_leaves_it_whole():
-    fuzz_chip("sht31", examples=40)

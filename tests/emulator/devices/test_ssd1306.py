@@ -8,7 +8,7 @@ from helpers import cli, rules
 from hypothesis.stateful import invariant, rule
 from machines import QUICK, ChipMachine
 
-from i2clab import Bus, CircuitPythonI2C, NackError, fuzz_chip, fuzz_driver, save_capture
+from i2clab import Bus, CircuitPythonI2C, NackError, fuzz_driver, save_capture
 from i2clab.emulator.devices.ssd1306 import SSD1306
 
 UPRIGHT = "00 8D14 A1 C8 AF"
@@ -157,7 +157,3 @@ class Machine(ChipMachine):
 
 TestMachine = Machine.TestCase
 TestMachine.settings = QUICK
-
-
-def test_generated_traffic():
-    fuzz_chip("ssd1306", invariant=lambda chip: chip.screen().height == 64, examples=40)

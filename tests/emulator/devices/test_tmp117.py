@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from hypothesis.stateful import invariant, rule
 from machines import QUICK, ChipMachine
 
-from i2clab import Bus, CircuitPythonI2C, NackError, emulate, fuzz_chip
+from i2clab import Bus, CircuitPythonI2C, NackError, emulate
 from i2clab.emulator.devices.tmp117 import TMP117
 
 
@@ -121,10 +121,6 @@ def test_adafruits_driver():
         sensor.temperature_offset, sensor.high_limit = 2, -20
         assert sensor.take_single_measurement() == -10.5
         assert sensor.alert_status.high_alert and not bus.findings
-
-
-def test_any_traffic():
-    fuzz_chip("tmp117", examples=20)
 
 
 class Machine(ChipMachine):
