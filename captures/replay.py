@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from i2clab.emulator.chip.device import Device
 
 MISMATCH = Rule("model.mismatch", "error", "The real chip answered otherwise than its model.")
+_ONLY_A_NACK = b"\1"
 
 
 class Replay:
@@ -67,14 +68,15 @@ class Replay:
         messages, end_ns, stopped, _ = transfer
         fresh: list[Finding] = []
         self.journal.fresh = fresh
-        busy_address, busy_until = None, 0
+        busy_address: int | None = None
+        busy_until = 0
         for message in messages:
-            address = message.key
-            if address == busy_address and message.nacks == b"\1" and message.ends[-1] < busy_until:
+            address, refused = message.key, message.nacks == _ONLY_A_NACK
+            if refused and address == busy_address and message.ends[0] < busy_until:
                 continue
             if address in bench.routes:
                 self._message(message, address)
-                if message.nacks == b"\1" and len(chips := bench.routes.get(address, ())) == 1:
+                if refused and len(chips := bench.routes.get(address, [])) == 1:
                     busy_address, busy_until = address, chips[0].refuses_until_ns()
                 else:
                     busy_until = 0
@@ -113,7 +115,7 @@ class Replay:
             chips.clear()
             return
         bench.engage(address, read)
-        if len(chips) == 1 and len(raw) > first and self._at_once(chips[0], message, first):
+        if len(chips) == 1 and self._at_once(chips[0], message, first, read):
             return
         for index in range(first, len(raw)):
             run_until(begins[index] if read else ends[index])
@@ -137,11 +139,11 @@ class Replay:
                 self._mismatch(devices[0], *_answers(acked, f"the byte 0x{byte:02X}"))
                 return
 
-    def _at_once(self, device: "Device", message: Message, first: int) -> bool:
+    def _at_once(self, device: "Device", message: Message, first: int, read: bool) -> bool:
         """Offer the chip all the data, if nothing else happens meanwhile. True if it takes it."""
         _, raw, nacks, _, begins, ends, _ = message
-        data, read = raw[first:], raw[0] & 1 == 1
-        if self._has_pins or self.bench.clock.due <= ends[-1]:
+        data = raw[first:]
+        if not data or self._has_pins or self.bench.clock.due <= ends[-1]:
             return False
         if 1 in (nacks[:-1] if read else nacks):
             return False

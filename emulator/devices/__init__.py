@@ -1,6 +1,5 @@
 """One module for each chip, and the catalog that lists them. Importing it loads no chip."""
 
-from collections.abc import Container
 from typing import NamedTuple
 
 
@@ -13,7 +12,7 @@ class BuiltIn(NamedTuple):
     """The module of its model in this package, and by default that of its schemas."""
     model: str
     """The model's class, which `i2clab` exports."""
-    signature_at: Container[int] = ()
+    signature_at: range | tuple[int, ...] = ()
     """The addresses at which ``check`` loads the chip's schemas and tries their ``signature``."""
     schemas: str = ""
 

@@ -14,6 +14,8 @@ FIRST_SECOND_NS = 507_875_000
 PULSES_HZ = ((8192, 4096), (128, 64), (64, 64), (64, 64))
 """The inverse of INT's pulse length for each source: with a count of 1, and with more."""
 _MINUTE = 60 * SECOND
+_TIMER = schema.TIMER.address
+_TIMER_ENABLED, _SOURCE = (schema.TIMER_CONTROL.field(name).mask for name in ("te", "source"))
 _IGNORED = schema.ALARM[0].field("ignore").mask
 
 
@@ -104,8 +106,9 @@ class PCF8563(RealTimeClock):
         if self["CONTROL_2.aie"] and self.is_running() and (wait := self._alarm_wait()):
             times.append(self._second_ns + wait * SECOND)
         shows = self["CONTROL_2.ti_tp"] or not self["CONTROL_2.tf"]
-        if self["CONTROL_2.tie"] and shows and self._is_counting():
-            times.append(self._edge_ns(self._edges(self.now_ns) + self["TIMER"]))
+        if self["CONTROL_2.tie"] and shows and (rate := self._timer_rate()):
+            edge = (self.now_ns - self._divided_ns) * rate // _MINUTE
+            times.append(self._edge_ns(edge + self["TIMER"], rate))
         return min((time for time in times if time > self.now_ns), default=None)
 
     def snapshot(self) -> dict[str, object]:
@@ -178,27 +181,26 @@ class PCF8563(RealTimeClock):
         match = calendar.Alarm(0, minute, hour, None if weekday is None else weekday + 1, date)
         return calendar.seconds_until(tuple(self._time()), match)
 
-    def _is_counting(self) -> bool:
-        return bool(self._reload and self["TIMER_CONTROL.te"] and self.is_running())
+    def _timer_rate(self) -> int:
+        """The edges of the timer's source in a minute; 0 while it does not count."""
+        control = self.register_file.values[schema.TIMER_CONTROL.address]
+        counts = control & _TIMER_ENABLED and self._reload and self.is_running()
+        return schema.TICKS_A_MINUTE[control & _SOURCE] if counts else 0
 
-    def _edges(self, time_ns: int) -> int:
-        """The number of the latest edge of the timer's source."""
-        rate: int = schema.TICKS_A_MINUTE[self["TIMER_CONTROL.source"]]
-        return (time_ns - self._divided_ns) * rate // _MINUTE
-
-    def _edge_ns(self, number: int) -> int:
-        rate: int = schema.TICKS_A_MINUTE[self["TIMER_CONTROL.source"]]
+    def _edge_ns(self, number: int, rate: int) -> int:
         return self._divided_ns - -number * _MINUTE // rate
 
     def _count(self) -> None:
-        since, self._counted_ns = self._counted_ns, self.now_ns
-        if not self._is_counting():
+        """Count the timer down by the edges of its source since the last call."""
+        since, now = self._counted_ns, self.now_ns
+        self._counted_ns = now
+        if not (rate := self._timer_rate()):
             return
-        edge = self._edges(self.now_ns)
-        left = self["TIMER"] - (edge - self._edges(since))
+        values, edge = self.register_file.values, (now - self._divided_ns) * rate // _MINUTE
+        left = values[_TIMER] - edge + (since - self._divided_ns) * rate // _MINUTE
         if left <= 0:
             past = -left % self._reload
             left, self["CONTROL_2.tf"] = self._reload - past, True
             pulse_hz = PULSES_HZ[self["TIMER_CONTROL.source"]][self._reload > 1]
-            self._pulse_ends_ns = self._edge_ns(edge - past) + SECOND // pulse_hz
-        self.values[schema.TIMER.address] = left
+            self._pulse_ends_ns = self._edge_ns(edge - past, rate) + SECOND // pulse_hz
+        values[_TIMER] = left

@@ -82,7 +82,7 @@ class RealTimeClock(RegisterDevice):
         self._burst_read = (0, b"")
         """The bytes of this message, as they came one by one or from a pointer at once."""
         self._set_clock()
-        self._shown = self._at_start = self.values.copy()
+        self._shown = self._at_start = self.register_file.values.copy()
 
     def on_option(self, name: str) -> None:
         if name == "datetime":
@@ -97,7 +97,7 @@ class RealTimeClock(RegisterDevice):
         if self.register_file.unknown:
             self._doubt()
         self._frozen = True
-        self._shown = self._at_start = self.values.copy()
+        self._shown = self._at_start = self.register_file.values.copy()
         self._moved, self._burst_read = {}, (0, b"")
         return super().on_start(address, read)
 
@@ -106,7 +106,7 @@ class RealTimeClock(RegisterDevice):
         if following == 0:  # The time is copied to a read buffer here, and at a START.
             self._wrapped = True
             self._tick()
-            self._shown = self.values.copy()
+            self._shown = self.register_file.values.copy()
         return following
 
     def on_read(self) -> int:
