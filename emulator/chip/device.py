@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from heapq import heappop, heappush
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 from i2clab.emulator.chip.context import BusContext, Reports, Timekeeper
 from i2clab.emulator.chip.options import Option
@@ -23,9 +23,6 @@ from i2clab.protocols.findings import SEVERITIES, Finding, Rule
 from i2clab.protocols.registers import Layout
 from i2clab.protocols.transfer import MEMORY_ROW, Access, describe_memory
 from i2clab.protocols.units import to_ns
-
-if TYPE_CHECKING:
-    from i2clab.emulator.chip.register_file import RegisterFile
 
 _new = tuple.__new__
 
@@ -80,7 +77,7 @@ class Device(PinHost):
     _options: ClassVar[dict[str, Option[Any]]] = {}
     _byte_hooks: ClassVar[set[str]] = {"on_write", "on_read", "observe_write", "observe_read"}
     """The hooks that `observe_message` stands in for."""
-    _register_files: "tuple[RegisterFile, ...]" = ()
+    _register_files: tuple[Any, ...] = ()
     _captured_byte: int | None = None
     _first_cell: int | None = None
     """Where the memory that `explain_memory` was last given begins."""
