@@ -36,3 +36,27 @@ class Clock(Timekeeper):
             action()
         if time > self.now:
             self.now = time
+
+
+class Alarm:
+    """A timer that can be moved often, and cheaply."""
+
+    def __init__(self, clock: Clock, action: Callable[[], None]) -> None:
+        self._clock, self._action = clock, action
+        self.time = self._ringing = NEVER
+
+    def set(self, time: int) -> None:
+        self.time = time
+        if time < self._ringing:
+            self._ringing = time
+            self._clock.call_at(time, self._ring)
+
+    def _ring(self) -> None:
+        now = self._clock.now
+        if now >= self._ringing:
+            self._ringing = NEVER
+            if now >= self.time:
+                self.time = NEVER
+                self._action()
+            else:
+                self.set(self.time)

@@ -10,10 +10,11 @@ from typing import Any, cast
 
 from i2clab.emulator.bus.access import faults_of, journal_of, targets_of
 from i2clab.emulator.bus.bus import Bus
-from i2clab.emulator.ports.mcu.firmware import CRYSTAL, Firmware
+from i2clab.emulator.ports.mcu.firmware import Firmware
 from i2clab.emulator.ports.mcu.machine import SavedState, StopReason
 from i2clab.emulator.ports.mcu.script import Script
 from i2clab.emulator.ports.mcu.symbols import Place, symbols_of
+from i2clab.emulator.ports.mcu.vendors import CRYSTAL
 from i2clab.fuzz.targets.lines import Line
 from i2clab.fuzz.targets.target import Ending, Subject
 from i2clab.protocols.units import MILLISECOND, SECOND

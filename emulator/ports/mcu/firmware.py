@@ -6,16 +6,13 @@ from collections.abc import Callable, Mapping
 from i2clab.emulator.bus.access import journal_of
 from i2clab.emulator.bus.bus import Bus
 from i2clab.emulator.chip.device import Device
+from i2clab.emulator.ports.mcu.foreign import refuse_foreign
 from i2clab.emulator.ports.mcu.images import Image, read_image
-from i2clab.emulator.ports.mcu.machine import Machine
-from i2clab.emulator.ports.mcu.stm32.foreign import refuse_foreign
+from i2clab.emulator.ports.mcu.vendors import Match, McuOptions, Vendor, vendors
 from i2clab.emulator.ports.wiring import Wiring
 from i2clab.protocols.errors import InputError
 from i2clab.protocols.findings import Finding
 from i2clab.protocols.units import MILLISECOND, to_ns
-
-AVR_CLOCK, CRYSTAL = 16_000_000, 8_000_000
-_FLASH_OF_STM32 = 0x0800_0000
 
 
 class Firmware:
@@ -25,9 +22,20 @@ class Firmware:
         mcu.run(0.5)
         assert b"ready" in mcu.serial
 
-    Most ELF files name their own ``mcu``. ``clock`` is an AVR's. An STM32 makes its clocks from
-    ``crystal``, and a chip sits on the first of its controllers that addresses it, or on the one
-    that ``buses`` gives: ``{oled: 2}``. ``skip_idle`` changes nothing but the speed.
+    Args:
+        path: the file that you would flash.
+        bus: the bus that has the chips.
+        mcu: the part, such as ``"stm32f411"``. Most ELF files name their own.
+        clock: an AVR's clock, in Hz.
+        wires: which of the MCU's pins is tied to which chip's pin.
+        crystal: the crystal from which an STM32 makes its clocks, in Hz.
+        buses: the I2C controller of a chip, such as ``{oled: 2}``. Any other chip sits on the
+            first controller that addresses it.
+        skip_idle: whether loops that only wait are skipped. It changes nothing but the speed.
+
+    Raises:
+        InputError: if the file is damaged or for another MCU, an argument does not suit the part,
+            or the simulator or a C compiler is missing.
     """
 
     def __init__(
@@ -45,29 +53,11 @@ class Firmware:
         image = read_image(os.fspath(path))
         if mcu is not None and not isinstance(mcu, str):
             raise InputError(f"mcu={mcu!r} is no name; write it like atmega328p or stm32f103")
-        refuse_foreign(image, mcu)
-        if image.raw and not image.machine:
-            raise InputError(
-                f"{image.path} is neither ELF nor Intel HEX, nor a BIN that starts with a vector "
-                "table; give what the linker or objcopy wrote"
-            )
-        given = dict(buses or {})
-        placed = {chip: chip._bus_number for chip in bus.devices if chip._bus_number} | given
-        self._machine: Machine
-        if _is_arm(image, mcu):
-            from i2clab.emulator.ports.mcu.stm32.machine import Stm32
-
-            if clock != AVR_CLOCK:
-                raise InputError("an STM32's firmware sets its own clock; give --crystal instead")
-            self._machine = Stm32(image, bus, mcu, crystal, wires, placed, skip_idle)
-        else:
-            from i2clab.emulator.ports.mcu.avr.machine import Avr
-
-            if crystal != CRYSTAL:
-                raise InputError("an AVR runs at its crystal's frequency; give --clock instead")
-            if placed:
-                raise InputError("an AVR has one I2C controller; leave out bus=")
-            self._machine = Avr(image, bus, mcu, clock, wires)
+        named = next(filter(None, (vendor.part_in(image) for vendor in vendors())), None)
+        image = image._replace(mcu=image.mcu or named)
+        placed = {chip: chip._bus_number for chip in bus.devices if chip._bus_number}
+        options = McuOptions(mcu, clock, crystal, wires, placed | dict(buses or {}), skip_idle)
+        self._machine = _vendor_for(image, mcu).machine(image, bus, options)
         self._bus = bus
         self.mcu = self._machine.name
         self.serial = self._machine.serial
@@ -80,18 +70,41 @@ class Firmware:
         return self._machine.state
 
     def run(self, seconds: float, until: Callable[[], object] | None = None) -> None:
-        """Run for this much virtual time, or to the millisecond in which ``until()`` is true."""
+        """Run the firmware. A crash raises nothing; see `state` and `diagnose`.
+
+        Args:
+            seconds: how much virtual time to run for.
+            until: asked after each millisecond; the run ends as soon as it is true.
+
+        Raises:
+            InputError: if ``seconds`` is negative, or no number.
+        """
         self._machine.serial = self.serial
         end = self._bus.now_ns + to_ns(seconds)
         while self._bus.now_ns < end and not (until and until()):
             self._machine.run_to(min(end, self._bus.now_ns + MILLISECOND) if until else end)
 
     def set_pin(self, name: str, level: bool | None) -> None:
-        """Hold one of the MCU's inputs high or low, as a button does. None lets it go."""
+        """Hold one of the MCU's inputs high or low, as a button does.
+
+        Args:
+            name: the pin, such as ``"PC13"``.
+            level: True for high, False for low, or None to let it go.
+
+        Raises:
+            InputError: if the part has no such pin.
+        """
         self._machine.set_pin(name, None if level is None else bool(level))
 
     def send(self, data: bytes) -> None:
-        """Type into its UART. The bytes wait their turn, and arrive as the firmware runs."""
+        """Type into its UART. The bytes wait their turn, and arrive as the firmware runs.
+
+        Args:
+            data: the bytes.
+
+        Raises:
+            InputError: if ``data`` is not bytes.
+        """
         if not isinstance(data, bytes | bytearray):
             raise InputError(f"data={data!r} is not bytes; write it like b'help\\r'")
         self._machine.send(bytes(data))
@@ -111,11 +124,19 @@ class Firmware:
         return None
 
 
-def _is_arm(image: Image, mcu: str | None) -> bool:
-    in_arm_flash = any(address >> 24 == _FLASH_OF_STM32 >> 24 for address, _ in image.segments)
-    built = image.machine == "ARM" or (image.machine is None and in_arm_flash)
+def _vendor_for(image: Image, mcu: str | None) -> Vendor:
     name = (mcu or "").lower()
-    if name.startswith("at" if built else "stm32"):
-        other = "an ARM core" if built else "an AVR" if image.machine else "no STM32's flash"
+    named = next((vendor for vendor in vendors() if name.startswith(vendor.prefix)), None)
+    best = max(vendors(), key=lambda vendor: (vendor.match(image), vendor is named))
+    match = best.match(image)
+    if match < Match.CERTAIN:
+        refuse_foreign(image, mcu)
+    if match < Match.LIKELY and image.raw:
+        raise InputError(
+            f"{image.path} is neither ELF nor Intel HEX, nor a BIN that starts with a vector "
+            "table; give what the linker or objcopy wrote"
+        )
+    if named and named is not best:
+        other = best.core if match >= Match.LIKELY else f"no {named.name}'s flash"
         raise InputError(f"{image.path} is built for {other}, not for an {name}; name its MCU")
-    return built
+    return best

@@ -2,7 +2,6 @@
 
 import re
 import struct
-from collections import Counter
 from functools import lru_cache
 from io import BytesIO, StringIO
 from typing import Any, NamedTuple
@@ -11,6 +10,8 @@ from i2clab.protocols.encoding import whole_text
 from i2clab.protocols.errors import InputError
 
 MAX_FILE = 64 << 20
+ARMV7E_M = 13
+"""The ``Tag_CPU_arch`` of a Cortex-M4, and the last before ARMv8."""
 _KINDS = "an ELF, Intel HEX, UF2 or BIN file"
 _WITH_NAMES = (".strtab", ".debug_line", ".debug_line_str")
 _MACHINES = {"EM_AVR": "AVR", "EM_ARM": "ARM"}
@@ -66,7 +67,7 @@ class Image(NamedTuple):
     machine: str | None = None
     """AVR, ARM or ELF's name for another, where the file says."""
     mcu: str | None = None
-    """The part, or its family, where the file says."""
+    """The part, or its family, where the file says so or a vendor finds it named there."""
     architecture: int = 0
     """An ARM file's ``Tag_CPU_arch``."""
     names: str = ""
@@ -134,22 +135,10 @@ def _from_elf(path: str, data: bytes) -> Image:
     if machine != "AVR":
         tables = filter(None, map(elf.get_section_by_name, _WITH_NAMES))
         names = b"".join(table.data() for table in tables).lower().decode("latin-1")
-        return Image(path, segments, False, machine, _named_stm32(names), _architecture(elf), names)
+        return Image(path, segments, False, machine, None, _architecture(elf), names)
     note = elf.get_section_by_name(".note.gnu.avr.deviceinfo")
     name = note and re.search(rb"at\w+", note.data()[16:])
     return Image(path, segments, False, machine, name[0].decode() if name else None)
-
-
-def _named_stm32(names: str) -> str | None:
-    """The part of the start-up file or the board or, failing that, the family of most names."""
-    families = Counter(re.findall(r"stm32(wb|wl|[a-z]\d)", names))
-    if not families:
-        board = re.search(r"(?:variant_[a-z]+|pill|nucleo|disco)_([a-z]\d\d\d)[a-z]", names)
-        return board and f"stm32{board[1]}"
-    family = families.most_common(1)[0][0]
-    part = re.search(rf"startup_stm32({family}[\da-z]\d)", names)
-    part = part or re.search(rf"stm32({family}[\da-z]\d)x[\da-z]\.h", names)
-    return f"stm32{part[1] if part else family}"
 
 
 def _architecture(elf: Any) -> int:
@@ -168,8 +157,7 @@ def _from_uf2(path: str, data: bytes) -> Image:
             family = _UF2_FAMILIES.get(family_id, f"UF2 family 0x{family_id:08X}")
         if not flags & _UF2_NOT_FOR_FLASH:
             blocks[address] = payload[:size]
-    mcu = family.lower() if family and family.startswith("STM32") else None
-    return Image(path, list(blocks.items()), mcu=mcu, uf2_family=family)
+    return Image(path, list(blocks.items()), uf2_family=family)
 
 
 def _from_hex(path: str, text: str) -> Image:

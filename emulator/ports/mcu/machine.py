@@ -6,11 +6,14 @@ from typing import NamedTuple
 
 from i2clab.emulator.ports.mcu.symbols import Place
 from i2clab.protocols.findings import Rule
+from i2clab.protocols.units import MILLISECOND
 
 CRASH = Rule("mcu.crash", "error", "The firmware has crashed.")
 STALL = Rule("mcu.stall", "error", "The firmware is stuck, or has halted on an error.")
 FAILED_EXIT = Rule("mcu.exit", "error", "The firmware has exited with a status other than 0.")
 WRONG_PART = Rule("mcu.wrong-part", "error", "The image is for an MCU that is not supported.")
+SLICE_NS = 50 * MILLISECOND
+"""The longest that the CPU runs without coming back to Python, where Ctrl-C is noticed."""
 
 
 class StopReason(NamedTuple):
@@ -72,7 +75,7 @@ class LoopWatch(ABC):
         return None
 
     def on_fault(self, main_loop: Hashable) -> Place | None:
-        """A fault strikes. Returns the firmware's own line that began the transfer, if known."""
+        """Called at a fault. Returns the firmware's own line that began the transfer, if known."""
         return None
 
 
@@ -93,7 +96,8 @@ class Machine(ABC):
         self.resets = 0
 
     @abstractmethod
-    def run_to(self, end_ns: int) -> None: ...
+    def run_to(self, end_ns: int) -> None:
+        """Run until the bus's clock shows this time, and bring `state` up to date."""
 
     @abstractmethod
     def set_pin(self, name: str, level: bool | None) -> None: ...
@@ -102,15 +106,16 @@ class Machine(ABC):
     def send(self, data: bytes) -> None: ...
 
     @abstractmethod
-    def stop_reason(self) -> StopReason | None: ...
+    def stop_reason(self) -> StopReason | None:
+        """None while the firmware goes on."""
 
     @abstractmethod
     def watch_loops(self) -> LoopWatch: ...
 
     @property
-    @abstractmethod
     def watchdog_ns(self) -> int:
         """The longest that its watchdog waits before a reset; 0 if that is off."""
+        return 0
 
     def explain_silence(self) -> None:  # noqa: B027
         """Should it have made no transfer: let the finding on that say where it is."""

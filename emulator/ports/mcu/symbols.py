@@ -9,6 +9,9 @@ from functools import cached_property, lru_cache
 from io import BytesIO
 from typing import Any, NamedTuple
 
+_TYPE, _OBJECT, _FUNC, _GLOBAL, _WEAK = 0x0F, 0x01, 0x02, 0x10, 0x20
+"""In an ELF symbol's ``st_info``."""
+
 
 class Place(NamedTuple):
     function: str
@@ -17,7 +20,7 @@ class Place(NamedTuple):
     line: int = 0
 
     def __str__(self) -> str:
-        name = re.split(r"[\\/]", self.file)[-1] + f":{self.line}" * bool(self.line)
+        name = re.split(r"[\\/]", self.file)[-1] + (f":{self.line}" if self.line else "")
         return f"{self.function} ({name})" if self.file else self.function
 
 
@@ -62,11 +65,15 @@ class Symbols:
             for at, value, size, kind, _, _ in iter_unpack("<IIIBBH", table.data()):
                 name = names[at : names.index(0, at)].decode(errors="replace")
                 start = value & ~1  # Thumb code has its lowest bit set.
-                if kind & 15 == 1:
+                if kind & _TYPE == _OBJECT:
                     variables[name] = value
-                elif kind & 15 == 2 and size and (start not in functions or kind >> 4 != 2):
+                elif (
+                    kind & _TYPE == _FUNC
+                    and size
+                    and (start not in functions or kind & ~_TYPE != _WEAK)
+                ):
                     functions[start] = Function(start, start + size, _demangled(name))
-                elif kind == 0x10 and size:  # Default_Handler has no type, but its aliases do.
+                elif kind == _GLOBAL and size:  # Default_Handler has no type, but its aliases do.
                     labels[start] = name
         named = (f._replace(name=labels.get(f.start, f.name)) for f in functions.values())
         return sorted(named), variables
@@ -101,8 +108,8 @@ class Symbols:
 
 
 def _ranges(program: Any, home: bytes | None) -> Iterator[tuple[int, int, str, int]]:
-    first = int(program.header.version < 5)  # Earlier versions count from 1.
-    folders = [b""] * first + list(program["include_directory"])
+    first = 1 if program.header.version < 5 else 0  # Earlier versions count from 1.
+    folders = ([b""] if first else []) + list(program["include_directory"])
     paths = (os.path.join(folders[f.dir_index], f.name) for f in program["file_entry"])
     files = [os.fsdecode(path).replace("\\/", "\\") for path in paths]  # As from Windows.
     if home and os.path.isdir(home):  # It was built on this machine.

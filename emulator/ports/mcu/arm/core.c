@@ -3,7 +3,8 @@
 #include "core.h"
 
 enum { TRAP_SVC = 2, TRAP_BREAKPOINT = 7, TRAP_RETURN = 8, TRAP_DATA_ABORT = 4, TRAP_UNALIGNED = 22 };
-enum { IT_BITS = 0x0600FC00, THUMB = 1 << 24, SLEEP_DEEP = 4, CODE_BUFFER = 32 << 20 };
+enum { IT_BITS = 0x0600FC00, SLEEP_DEEP = 4, CODE_BUFFER = 32 << 20 };
+enum { FIRST_WIDE = 0xE800, BKPT_SEMIHOSTING = 0xBEAB, OP_YIELD = 0xBF10, OP_WFE = 0xBF20, WIDE_HINT = 0xF3AF };
 
 static uint64_t cycle_at(core_t *m, uint64_t ns) {
     if (ns >= NEVER) return NEVER;
@@ -17,7 +18,7 @@ void plan(core_t *m) {
         for (uint64_t counts = m->s.raised[word], number = 8 * word; counts; counts >>= 8, number++)
             if (counts & 0xFF) m->pending |= (bits_t)1 << number & ~m->active;
     m->next = m->limit < m->due ? m->limit : m->due;
-    if (m->tick.zero < m->next && m->s.asleep < 2) m->next = m->tick.zero;
+    if (m->tick.zero < m->next && m->s.asleep != DEEP_SLEEP) m->next = m->tick.zero;
     m->attention = m->s.outcome || m->pending & m->enabled ? 0 : m->next;
 }
 
@@ -68,13 +69,13 @@ static uint32_t branch_target(uint32_t at, uint32_t first, uint32_t second) {
 static void measure(core_t *m, block_t *block, uint32_t address, uint32_t size) {
     uint32_t count = 0, last = address;
     for (uint32_t at = address; at < address + size; count++)
-        last = at, at += halfword(m, at) >= 0xE800 ? 4 : 2;
+        last = at, at += halfword(m, at) >= FIRST_WIDE ? 4 : 2;
     uint32_t target = branch_target(last, halfword(m, last), halfword(m, last + 2));
     *block = (block_t){address, target <= last ? target : NO_JUMP, size, (3 * count + 1) / 2};
 }
 
 static void fire_timers(core_t *m) {
-    if (m->s.asleep < 2) run_systick(m);
+    if (m->s.asleep != DEEP_SLEEP) run_systick(m);
     while (m->s.cycles >= m->due && !m->s.outcome) call(m, CALL_TIMERS, 0);
     plan(m);
 }
@@ -119,7 +120,7 @@ static void on_trap(uc_engine *uc, uint32_t trap, void *core) {
     } else if (trap == TRAP_SVC) {
         if (next_exception(m, (bits_t)1 << SVCALL, 1)) enter_exception(m, SVCALL, pc);
         else fail(m, BAD_SVC, 0, pc - 2);
-    } else if (trap == TRAP_BREAKPOINT && halfword(m, pc) == 0xBEAB) {
+    } else if (trap == TRAP_BREAKPOINT && halfword(m, pc) == BKPT_SEMIHOSTING) {
         call(m, CALL_SEMIHOSTING, 0);
         if (!m->s.outcome) set(m, UC_ARM_REG_PC, (pc + 2) | 1);
     } else {
@@ -134,28 +135,27 @@ static bool on_unknown(uc_engine *uc, void *core) {
     core_t *m = core;
     uint32_t pc = get(m, UC_ARM_REG_PC), last = halfword(m, pc - 2);
     if (!(get(m, UC_ARM_REG_XPSR) & THUMB)) fail(m, BAD_FETCH, pc, (m->pc == pc ? m->previous_end : m->end) - 2);
-    else if (pc == m->end && (last == 0xBF10 || last == 0xBF20 || halfword(m, pc - 4) == 0xF3AF)) return true;
+    else if (pc == m->end && (last == OP_YIELD || last == OP_WFE || halfword(m, pc - 4) == WIDE_HINT)) return true;
     fail(m, UNDEFINED, pc, pc);
     return false;
 }
 
-/* `asleep` is 1, or 2 for a deep sleep, in which SysTick stands still and only `wakers` wake. */
 static void doze(core_t *m) {
-    if (m->s.asleep == 1 && m->scr & SLEEP_DEEP) {
-        m->s.asleep = 2;
+    if (m->s.asleep == SLEEPING && m->scr & SLEEP_DEEP) {
+        m->s.asleep = DEEP_SLEEP;
         call(m, CALL_SLEEP, 1);
     }
-    bits_t wakers = m->s.asleep == 2 ? (bits_t)m->s.wakers[1] << 64 | m->s.wakers[0] : ~(bits_t)0;
+    bits_t wakers = m->s.asleep == DEEP_SLEEP ? (bits_t)m->s.wakers[1] << 64 | m->s.wakers[0] : ~(bits_t)0;
     while (!m->s.outcome && m->s.cycles < m->limit) {
         if (next_exception(m, m->pending & m->enabled & wakers, 0)) {
-            int deep = m->s.asleep == 2;
-            m->s.asleep = 0;
+            int deep = m->s.asleep == DEEP_SLEEP;
+            m->s.asleep = AWAKE;
             if (deep) call(m, CALL_SLEEP, 0);
             return;
         }
         uint64_t step = m->next > m->s.cycles ? m->next - m->s.cycles : 0;
         m->s.cycles += step;
-        if (m->s.asleep == 2 && m->tick.zero != NEVER) m->tick.zero += step;
+        if (m->s.asleep == DEEP_SLEEP && m->tick.zero != NEVER) m->tick.zero += step;
         if (m->s.cycles < m->limit) fire_timers(m);
     }
 }
@@ -175,7 +175,7 @@ void core_run(core_t *m, uint64_t limit_ns, uint64_t due_ns) {
         uint32_t pc = get(m, UC_ARM_REG_PC);
         uc_err error = uc_emu_start(m->uc, pc | !!(get(m, UC_ARM_REG_XPSR) & THUMB), 0, 0, 0);
         if (error) fail(m, ENGINE_FAILED, error, m->pc);
-        if (!m->stopped) m->s.asleep = 1; /* WFI */
+        if (!m->stopped) m->s.asleep = SLEEPING; /* WFI */
         m->s.cycles += m->cost;
         m->cost = 0;
     }
@@ -188,7 +188,7 @@ void core_reset(core_t *m, uint32_t vectors) {
     uc_context_restore(m->uc, m->fresh);
     nvic_reset(m);
     m->s.vtor = vectors;
-    m->s.outcome = m->s.sealed = m->s.asleep = m->cost = 0, m->back = NO_JUMP;
+    m->s.outcome = m->s.deadlocked = m->s.asleep = m->cost = 0, m->back = NO_JUMP;
     m->s.poll.until_ns = m->s.wait.until_ns = 0;
     uint32_t *table = (uint32_t *)host(m, vectors, 8, 0);
     set(m, UC_ARM_REG_SP, table[0] & ~3u);
@@ -216,19 +216,18 @@ int core_enables(core_t *m, int number) { return m->enabled >> number & 1; }
 
 /* `cpuid` names the core. `words` and `hooks` are the peripherals' registers; see memory.c. */
 core_t *core_create(uint32_t cpuid, int priority_bits, uint32_t *words, uint8_t *hooks) {
-    int part = cpuid >> 4 & 0xFF; /* 0x20 and 0x60 are the M0 and M0+, 0x23 the M3, 0x24 the M4. */
+    int part = cpuid >> 4 & 0xFF;
     core_t *m = calloc(1, sizeof *m);
     if (!m || uc_open(UC_ARCH_ARM, UC_MODE_THUMB, &m->uc)) return free(m), NULL;
-    uc_ctl_set_cpu_model(m->uc, part == 0x24   ? UC_CPU_ARM_CORTEX_M4
-                                : part == 0x23 ? UC_CPU_ARM_CORTEX_M3
-                                               : UC_CPU_ARM_CORTEX_M0);
+    uc_ctl_set_cpu_model(m->uc, part == CORTEX_M4 ? UC_CPU_ARM_CORTEX_M4 : part == CORTEX_M3 ? UC_CPU_ARM_CORTEX_M3 : UC_CPU_ARM_CORTEX_M0);
     uc_ctl_set_tcg_buffer_size(m->uc, CODE_BUFFER);
     uc_ctl_exits_enable(m->uc);
-    m->cpuid = cpuid, m->has_fpu = part == 0x24, m->priority_mask = 0xFF00 >> priority_bits & 0xFF;
+    m->cpuid = cpuid, m->has_fpu = part == CORTEX_M4, m->priority_mask = 0xFF00 >> priority_bits & 0xFF;
     m->words = words, m->hooks = hooks;
+    memset(m->s.wakers, 0xFF, sizeof m->s.wakers);
     m->blocks = calloc(BLOCKS, sizeof *m->blocks);
     m->copy = malloc(MAX_PAGES * PAGE);
-    map_peripherals(m, part == 0x23 || part == 0x24);
+    hook_memory(m, part == CORTEX_M3 || part == CORTEX_M4);
     uc_hook handle;
     uc_hook_add(m->uc, &handle, UC_HOOK_BLOCK, on_block, m, 1, 0);
     uc_hook_add(m->uc, &handle, UC_HOOK_INTR, on_trap, m, 1, 0);

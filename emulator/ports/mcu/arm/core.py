@@ -9,21 +9,18 @@ from typing import cast
 
 from i2clab.emulator.bus.clock import NEVER, Clock
 from i2clab.emulator.ports.mcu.arm import engine
-from i2clab.emulator.ports.mcu.arm.engine import Outcome, Trace
+from i2clab.emulator.ports.mcu.arm.engine import CpuTrace
+from i2clab.emulator.ports.mcu.arm.part import SYSTEM, Part, Region, RegionKind
 from i2clab.protocols.errors import InputError
 from i2clab.protocols.units import SECOND
 
 CPUIDS = {"M0": 0x410CC200, "M0+": 0x410CC601, "M3": 0x411FC231, "M4": 0x410FC241}
-_WINDOWS = (0x4000_0000, 0x4800_0000, 0x5000_0000, 0xA000_0000, 0xE000_0000)
-_WINDOW = 1 << 20
-"""The peripherals are in these five stretches; memory.c has the same list."""
-_IN_USE = (0x42000, 0x4000, 0x62000, 0x2000, 0x43000)
 FIRST_IRQ = 16
 Handler = Callable[[int], object]
 
 
 def _private(size: int) -> mmap.mmap:
-    """Zeroed memory that takes no room until it is touched, and that a fork copies."""
+    """Zeroed memory that takes no space until it is touched, and that a fork copies."""
     if sys.platform == "win32":
         return mmap.mmap(-1, size)
     return mmap.mmap(-1, size, flags=mmap.MAP_PRIVATE | mmap.MAP_ANONYMOUS)
@@ -34,32 +31,73 @@ def _pointer(memory: mmap.mmap) -> int:
 
 
 class Core:
-    """``handlers`` are keyed by a register's address, plus 1 for a read, or by a ``CALL_`` number.
+    """Before one of its ``handlers`` is called, the bus's clock is brought up to the CPU's time.
 
-    When one is called, the bus's clock has been brought up to the CPU's time.
+    Writes to flash and ROM are dropped, unless ``CALL_FLASH`` is given another handler.
     """
 
-    def __init__(self, name: str, priority_bits: int, clock: Clock, hz: int) -> None:
+    def __init__(self, part: Part, clock: Clock, hz: int) -> None:
         self._c = c = engine.bridge()
         self._clock = clock
-        self.name = name
-        self.handlers: dict[int, Handler] = {}
-        self._regions: list[tuple[int, memoryview, bool]] = []
-        self._store = _private(len(_WINDOWS) * _WINDOW), _private(len(_WINDOWS) * _WINDOW // 4)
-        self._words, self._hooks = memoryview(self._store[0]).cast("I"), memoryview(self._store[1])
-        handle = c.core_create(CPUIDS[name], priority_bits, *map(_pointer, self._store))
-        if not handle:
+        self.handlers: dict[int, Handler] = {
+            engine.CALL_FLASH: lambda value: None,
+            engine.CALL_SLEEP: lambda entering: None,
+        }
+        self._memories: list[tuple[Region, memoryview]] = []
+        self._first_slots: dict[Region, int] = {}
+        """Where each region of registers starts in `_words`."""
+        regions, slots = (SYSTEM, *part.memory), 0
+        for region in regions:
+            if region.kind is RegionKind.REGISTERS:
+                self._first_slots[region] = slots
+                slots += region.size // 4
+        words, hooks = _private(4 * slots), _private(slots)
+        self._words, self._hooks = memoryview(words).cast("I"), memoryview(hooks)
+        self._core = c.core_create(
+            CPUIDS[part.core], part.priority_bits, _pointer(words), _pointer(hooks)
+        )
+        if not self._core:
             raise InputError(f"Unicorn does not start; {engine.INSTALL}")
-        self._core = ctypes.c_void_p(handle)
         weakref.finalize(self, c.core_destroy, self._core)
-        self.shared = engine.Shared.from_address(handle)
+        self.shared = engine.HEADER.structures["shared_t"].from_address(self._core)
         self.shared.hz, self.shared.base_ns = hz, clock.now
         self._raised = memoryview(self.shared.raised).cast("B")
         c.core_connect(self._core, clock, self.handlers)
+        for region in regions:
+            if error := self._map(region):
+                raise InputError(
+                    f"Unicorn cannot map {region.name} at 0x{region.base:08X} (its error {error}); "
+                    "free some memory"
+                )
 
-    def run(self, end_ns: int) -> Outcome:
+    def _map(self, region: Region) -> int:
+        if region.kind is RegionKind.REGISTERS:
+            slot = self._first_slots[region]
+            return int(self._c.core_map_registers(self._core, region.base, region.size, slot))
+        content, controller = _private(region.size), region.controller or range(0)
+        if region.kind is not RegionKind.RAM:
+            content[:] = b"\xff" * region.size
+        self._memories.append((region, memoryview(content)))
+        memory = engine.HEADER.structures["memory_t"](
+            kind=engine.HEADER.constants[f"MEMORY_{region.kind.name}"],
+            base=region.base,
+            size=region.size,
+            alias=region.base if region.alias is None else region.alias,
+            controller=controller.start,
+            controller_size=len(controller),
+        )
+        return int(self._c.core_map_memory(self._core, ctypes.byref(memory), _pointer(content)))
+
+    def _slot(self, address: int) -> int:
+        for region, first in self._first_slots.items():
+            if region.holds(address):
+                return first + (address - region.base) // 4
+        raise ValueError(f"0x{address:08X} is in no region of registers")
+
+    def run(self, end_ns: int) -> int:
+        """Returns an `Outcome`."""
         self._c.core_run(self._core, end_ns, self._clock.due)
-        return Outcome(self.shared.outcome)
+        return int(self.shared.outcome)
 
     def reset(self, vectors: int) -> None:
         self._c.core_reset(self._core, vectors)
@@ -68,8 +106,9 @@ class Core:
         """Returns what puts the CPU, the registers and all but external memory back as they are."""
         state = ctypes.create_string_buffer(self._c.core_snapshot_size(self._core))
         self._c.core_save(self._core, state)
-        views = [view for base, view, _ in self._regions if base < _WINDOWS[0]]
-        for base, size in zip(_WINDOWS, _IN_USE, strict=True):
+        views = [content for region, content in self._memories if not region.controller]
+        for region in self._first_slots:
+            base, size = region.base, region.in_use or region.size
             views += [self.registers(base, size).cast("B"), self.hooks(base, size)]
         contents = [view.tobytes() for view in views]
 
@@ -83,9 +122,10 @@ class Core:
     @property
     def can_save(self) -> bool:
         """Not once the controller of external memory is set up."""
-        return not any(self.registers(_WINDOWS[3], 0x180))
+        controllers = filter(None, (region.controller for region, _ in self._memories))
+        return not any(any(self.registers(one.start, len(one))) for one in controllers)
 
-    def telling_bits(self, address: int, width: int, span_ns: int) -> list[int]:
+    def significant_bits(self, address: int, width: int, span_ns: int) -> list[int]:
         """Those bits of a register that lead to other code when flipped. It leaves no trace."""
         if not self.can_save:
             return []
@@ -103,28 +143,21 @@ class Core:
         usual = int.from_bytes(reached(0))
         return [bit for bit in range(width) if int.from_bytes(reached(1 << bit)) & ~usual]
 
-    def clear_registers(self, keep: Iterable[int]) -> None:
+    def clear_registers(self, keep: Iterable[int] = ()) -> None:
         """All read 0, but for the peripherals at these addresses."""
         kept = [(view, view.tobytes()) for view in map(self.registers, keep)]
-        self._store[0][:] = bytes(len(self._store[0]))
+        self._words.cast("B")[:] = bytes(self._words.nbytes)
         for view, content in kept:
             view.cast("B")[:] = content
 
-    def map(self, base: int, size: int, writable: bool) -> memoryview:
-        """The first to be mapped is flash."""
-        memory = _private(size)
-        if self._c.core_map(self._core, base, size, writable, _pointer(memory)):
-            raise InputError(f"Unicorn cannot map {size} bytes at 0x{base:08X}; free some memory")
-        self._regions.append((base, view := memoryview(memory), writable))
-        return view
-
     def memory(self, address: int, writing: bool = False) -> memoryview:
         """From here to the end of its region; empty where there is none."""
-        flash, content, _ = self._regions[0]
-        address += flash * (address < len(content))
-        for base, view, writable in self._regions:
-            if 0 <= address - base < len(view) and (writable or not writing):
-                return view[address - base :]
+        for region, content in self._memories:
+            if region.alias is not None and 0 <= address - region.alias < region.size:
+                address += region.base - region.alias
+            offset = address - region.base
+            if 0 <= offset < region.size and (not writing or region.kind is RegionKind.RAM):
+                return content[offset:]
         return memoryview(b"")
 
     def word(self, address: int) -> int:
@@ -132,25 +165,29 @@ class Core:
 
     def registers(self, base: int, size: int = 0x400) -> memoryview:
         """A peripheral's registers, as the words that the firmware reads."""
-        return self._words[(slot := _slot(base)) : slot + size // 4]
+        return self._words[(slot := self._slot(base)) : slot + size // 4]
 
     def hooks(self, base: int, size: int = 0x400) -> memoryview:
         """For each of those words, which accesses call its handler."""
-        return self._hooks[(slot := _slot(base)) : slot + size // 4]
+        return self._hooks[(slot := self._slot(base)) : slot + size // 4]
 
     def on_write(self, address: int, handler: Handler, changes_only: bool = False) -> None:
         """The handler stores what the register is to read."""
         self.handlers[address] = handler
-        self._hooks[_slot(address)] |= engine.ON_CHANGE if changes_only else engine.ON_WRITE
+        self._hooks[self._slot(address)] |= engine.ON_CHANGE if changes_only else engine.ON_WRITE
+
+    def on_read(self, address: int, handler: Handler) -> None:
+        """It is called while the register's hooks have ``AFTER_READ``."""
+        self.handlers[address + engine.CALL_READ] = handler
 
     def get(self, register: int) -> int:
         return int(self._c.core_get(self._core, register))
 
     def set(self, register: int, value: int) -> None:
-        self._c.core_set(self._core, register, ctypes.c_uint32(value))
+        self._c.core_set(self._core, register, value)
 
-    def trace(self) -> Trace:
-        self._c.core_trace(self._core, ctypes.byref(found := Trace()))
+    def trace(self) -> CpuTrace:
+        self._c.core_trace(self._core, ctypes.byref(found := CpuTrace()))
         return found
 
     def enables(self, irq: int) -> bool:
@@ -162,19 +199,12 @@ class Core:
 
     def set_clock(self, hz: int) -> None:
         shared = self.shared
-        shared.base_ns, shared.base_cycles, shared.hz = (
-            self.time_at(shared.cycles),
-            shared.cycles,
-            hz,
-        )
+        shared.base_ns = self.time_at(shared.cycles)
+        shared.base_cycles, shared.hz = shared.cycles, hz
 
     def time_at(self, cycle: int) -> int:
         shared = self.shared
         return cast(int, shared.base_ns + (cycle - shared.base_cycles) * SECOND // shared.hz)
-
-
-def _slot(address: int) -> int:
-    return (_WINDOWS.index(address & -_WINDOW) * _WINDOW + address % _WINDOW) // 4
 
 
 class Interrupt:

@@ -47,12 +47,12 @@ static void note_wait(core_t *m) {
         core_trace(m, &m->s.wait.trace);
     }
     bits_t ticking = m->tick.zero != NEVER && m->tick.control & 2 ? 1 << SYSTICK : 0;
-    m->s.sealed = m->reads == m->probe.reads && !next_exception(m, m->enabled >> 16 << 16 | ticking, 1);
+    m->s.deadlocked = m->reads == m->probe.reads && !next_exception(m, m->enabled >> 16 << 16 | ticking, 1);
 }
 
 static void extend_poll(core_t *m, streak_t *streak) {
     if (streak->last - streak->since < m->s.hz / POLLS_PER_SECOND || streak->since < m->s.base_cycles) return;
-    spell_t *poll = &m->s.poll;
+    interval_t *poll = &m->s.poll;
     uint64_t since = time_at(m, streak->since);
     if (poll->since_ns != since && poll->since_ns < since && poll->until_ns > since + SECOND / POLLS_PER_SECOND / 2)
         return; /* One loop polls several; the first stands for them all. */
@@ -112,9 +112,9 @@ void note_loop(core_t *m, uint32_t to) {
     uint32_t sp = get(m, UC_ARM_REG_SP), place = (m->end >> 1) * 31 + (sp >> 2);
     for (int n = 0; n < 16; n++) {
         loop_t *loop = &m->s.loops[(place + n) % MAX_LOOPS];
-        if (!loop->count) *loop = (loop_t){m->end - 2, to, sp, m->exception};
-        if (loop->from != m->end - 2 || loop->sp != sp) continue;
-        loop->count++;
+        if (!loop->turns) *loop = (loop_t){m->end - 2, to, sp, m->exception};
+        if (loop->source != m->end - 2 || loop->sp != sp) continue;
+        loop->turns++;
         return;
     }
 }

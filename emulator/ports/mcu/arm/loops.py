@@ -1,24 +1,22 @@
 """The loops of Cortex-M code. Under an RTOS each task has a main loop, known by its stack."""
 
 import re
-import struct
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from itertools import takewhile
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+from i2clab.emulator.bus.instances import BusInstances
 from i2clab.emulator.ports.mcu.arm.core import Core
-from i2clab.emulator.ports.mcu.arm.engine import MAX_WATCHED, Trace
-from i2clab.emulator.ports.mcu.arm.stack import Stack, is_library
-from i2clab.emulator.ports.mcu.arm.thumb import Code
+from i2clab.emulator.ports.mcu.arm.engine import MAX_WATCHED, CpuTrace
+from i2clab.emulator.ports.mcu.arm.stack import Stack
 from i2clab.emulator.ports.mcu.machine import LoopWatch
-from i2clab.emulator.ports.mcu.symbols import Place, Symbols
+from i2clab.emulator.ports.mcu.symbols import Place
 
-_ENTRY = struct.Struct("<4IQ")
 _FOR_ANOTHER = re.compile(r"(?i)sem|queue|mutex|notify|event|flags|mail|mbox|streambuffer")
 _ON_PURPOSE = re.compile(r"(?i)delay|sleep|suspend|delete|exit")
 
 
-class Loop(NamedTuple):
+class BackwardJump(NamedTuple):
     source: int
     to: int
     sp: int
@@ -26,7 +24,12 @@ class Loop(NamedTuple):
     turns: int
 
 
-class Main(NamedTuple):
+def _taken(table: Iterable[Any]) -> list[BackwardJump]:
+    """The entries of ``loops`` in the shared structure that are in use."""
+    return [BackwardJump(e.source, e.to, e.sp, e.exception, e.turns) for e in table if e.turns]
+
+
+class MainLoop(NamedTuple):
     sp: int
     head: int
     lively: bool = False
@@ -34,22 +37,21 @@ class Main(NamedTuple):
 
 
 class ArmLoops(LoopWatch):
-    """``askers`` has the thread that last asked for a transfer on each bus; ``bus`` is in use."""
+    """``requesters`` has the thread that last asked for a transfer on each bus."""
 
     def __init__(
         self,
         core: Core,
-        code: Code,
-        symbols: Symbols,
-        askers: Mapping[int, Trace],
-        bus: Callable[[], int],
+        stack: Stack,
+        requesters: Mapping[int, CpuTrace],
+        instances: BusInstances,
         waiting: Callable[[], int | None],
         polled: Callable[[], str | None],
     ) -> None:
-        self._core, self._shared, self._code, self._symbols = core, core.shared, code, symbols
-        self._stack, self._waiting = Stack(code, symbols), waiting
-        self._askers, self._bus, self._struck_bus = askers, bus, 0
-        self._struck: Trace | None = None
+        self._core, self._shared, self._waiting = core, core.shared, waiting
+        self._stack, self._code, self._symbols = stack, stack.code, stack.symbols
+        self._requesters, self._instances, self._faulted_bus = requesters, instances, 0
+        self._faulted_task: CpuTrace | None = None
         """The task whose transfer has met the latest fault."""
         self._first_turns: dict[tuple[int, int], int] | None = None
         self._lively = False
@@ -57,20 +59,19 @@ class ArmLoops(LoopWatch):
         self._goals: list[int] = []
         self._floor, self._ceiling = 0, 1 << 32
         """The stack of the task that is being watched."""
-        self._before = b""
+        self._before: Iterable[Any] = ()
         self._thread_blocks = 0
 
-    def _loops(self) -> list[Loop]:
-        rows = _ENTRY.iter_unpack(memoryview(self._shared.loops).cast("B"))
-        return [Loop._make(row) for row in rows if row[4]]
+    def _loops(self) -> list[BackwardJump]:
+        return _taken(self._shared.loops)
 
     def begin(self) -> None:
-        self._before = bytes(self._shared.loops)
+        self._before = type(self._shared.loops).from_buffer_copy(self._shared.loops)
         self._thread_blocks = self._shared.thread_blocks
 
-    def _turning(self) -> list[Loop]:
+    def _turning(self) -> list[BackwardJump]:
         """The loops that have come round since `begin`."""
-        before = {(row[0], row[2]): row[4] for row in _ENTRY.iter_unpack(self._before) if row[4]}
+        before = {(loop.source, loop.sp): loop.turns for loop in _taken(self._before)}
         return [lp for lp in self._loops() if lp.turns > before.get((lp.source, lp.sp), 0) + 1]
 
     def outermost(self) -> int | None:
@@ -88,11 +89,11 @@ class ArmLoops(LoopWatch):
             return self._core.word(self._shared.vtor + 4 * last.exception) & ~1
         return None
 
-    def _rank(self, loop: Loop) -> tuple[int, bool, int]:
+    def _rank(self, loop: BackwardJump) -> tuple[int, bool, int]:
         """The outermost is the greatest. A function that calls none may share its caller's SP."""
         return loop.sp, self._code.reach(loop.to).calls, loop.source - loop.to
 
-    def _is_cycle(self, loop: Loop) -> bool:
+    def _is_cycle(self, loop: BackwardJump) -> bool:
         """A jump back may also be a call at a function's end, or lead to a shared exit."""
         return not self._code.reach(loop.to).addresses.isdisjoint((loop.source, loop.source - 2))
 
@@ -117,12 +118,12 @@ class ArmLoops(LoopWatch):
         lively = {loop.sp for loop in final if loop.turns > first.get((loop.source, loop.sp), 0)}
         by_stack = {loop.sp: loop.to for loop in sorted(final, key=self._rank)}
         if by_stack:
-            mains = tuple(Main(sp, head, sp in lively) for sp, head in by_stack.items())
+            mains = tuple(MainLoop(sp, head, sp in lively) for sp, head in by_stack.items())
             return mains, any(map(self._is_final, by_stack.values()))
         cycles = (
             loop for loop in sorted(loops, key=self._rank, reverse=True) if self._is_cycle(loop)
         )
-        return tuple(Main(loop.sp, loop.to) for loop in [next(cycles, None)] if loop), not loops
+        return tuple(MainLoop(loop.sp, loop.to) for loop in [next(cycles, None)] if loop), not loops
 
     def _is_final(self, head: int) -> bool:
         """Whether all that can follow this loop's head leads back to it, halts aside."""
@@ -138,20 +139,22 @@ class ArmLoops(LoopWatch):
         return True
 
     def on_fault(self, main_loop: Hashable) -> Place | None:
-        self._struck_bus = self._bus()
-        self._struck = self._askers.get(self._struck_bus) if self._shared.has_tasks else None
-        if self._struck:
+        self._faulted_bus = self._instances.current
+        self._faulted_task = (
+            self._requesters.get(self._faulted_bus) if self._shared.has_tasks else None
+        )
+        if self._faulted_task:
             self.count_visits(main_loop)
         return self._caller()
 
     def count_visits(self, main_loop: Hashable) -> None:
-        mains: list[Main] = sorted(main_loop) if isinstance(main_loop, tuple) else []
-        asker = self._struck or self._askers.get(self._struck_bus)
-        above = [main for main in mains if asker and main.sp >= asker.sp]
+        mains: list[MainLoop] = sorted(main_loop) if isinstance(main_loop, tuple) else []
+        requester = self._faulted_task or self._requesters.get(self._faulted_bus)
+        above = [main for main in mains if requester and main.sp >= requester.sp]
         if above:
             self._ceiling, self._lively = above[0].sp, above[0].lively
             self._floor = max((main.sp for main in mains if main.sp < self._ceiling), default=0)
-        if above and self._struck:
+        if above and self._faulted_task:
             self._shared.floor, self._shared.ceiling = self._floor, self._ceiling
         self._goals = [self._code.top(main.head) for main in above[:1] or mains][:MAX_WATCHED]
         self._shared.watched[: len(self._goals)] = self._goals
@@ -174,7 +177,7 @@ class ArmLoops(LoopWatch):
         if loop is None:
             return self._caller() or self._stack.own(self._shared.last)
         place = self._symbols.locate(loop)
-        return self._stack.own(self._shared.last) if is_library(place) else place
+        return self._stack.own(self._shared.last) if self._stack.is_library(place) else place
 
     def polls_anew(self) -> bool:
         loops = (loop for loop in self._turning() if not loop.exception and self._is_cycle(loop))
@@ -195,5 +198,5 @@ class ArmLoops(LoopWatch):
         return names[-1], own
 
     def _caller(self) -> Place | None:
-        trace = self._askers.get(self._struck_bus)
+        trace = self._requesters.get(self._faulted_bus)
         return self._stack.driver(trace) if trace and self._symbols.function(trace.pc) else None

@@ -1,7 +1,7 @@
 /* Exceptions, which Unicorn leaves to us: the NVIC, stacking, SysTick and the cycle counter. */
 #include "core.h"
 
-enum { THUMB = 1 << 24, REALIGNED = 1 << 9, FLAGS = 0xF8000000 };
+enum { REALIGNED = 1 << 9, FLAGS = 0xF8000000 };
 enum { UNPRIVILEGED = 1, PROCESS_STACK = 2, FP_ACTIVE = 4, SLEEP_ON_EXIT = 2 };
 enum { ENTRY_CYCLES = 12, RETURN_CYCLES = 10, FRAME = 8, FP_FRAME = 26 };
 enum { TICK_ON = 1, TICK_INTERRUPT = 2, TICK_AT_CORE_SPEED = 4 };
@@ -74,7 +74,7 @@ void enter_exception(core_t *m, int number, uint32_t pc) {
     change_mode(m, (xpsr & FLAGS) | THUMB | number);
     set(m, UC_ARM_REG_PC, *vector);
     m->pending &= ~BIT(number), m->active |= BIT(number);
-    m->s.cycles += ENTRY_CYCLES, m->s.sealed = 0;
+    m->s.cycles += ENTRY_CYCLES, m->s.deadlocked = 0;
     disturb(m);
     plan(m);
 }
@@ -170,7 +170,7 @@ int read_system(core_t *m, uint32_t address, uint32_t *value) {
 }
 
 int write_system(core_t *m, uint32_t address, uint32_t value) {
-    uint32_t offset = address - SYSTEM, *word = &m->words[(4u << 20 | (address & 0xFFFFF)) / 4];
+    uint32_t offset = address - SYSTEM, *word = &m->words[(address - SYSTEM_BASE) / 4];
     if (address == DWT_CTRL || address == DWT_CYCCNT) {
         m->cyccnt.value = address == DWT_CYCCNT ? value : cycle_count(m), m->cyccnt.base = m->s.cycles;
         if (address == DWT_CTRL) m->cyccnt.running = (*word = value) & 1;
@@ -205,7 +205,7 @@ int write_system(core_t *m, uint32_t address, uint32_t value) {
         m->pending &= ~(bits_t)((value >> 27 & 1) << PENDSV | (value >> 25 & 1) << SYSTICK);
         return 1;
     case VTOR: /* The M0 has none. */
-        if ((m->cpuid >> 4 & 0xFF) != 0x20) m->s.vtor = value & ~0x7Fu;
+        if ((m->cpuid >> 4 & 0xFF) != CORTEX_M0) m->s.vtor = value & ~0x7Fu;
         return 1;
     case AIRCR:
         if (value >> 16 != 0x05FA) return 1;

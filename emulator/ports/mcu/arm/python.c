@@ -2,24 +2,24 @@
  * a ctypes callback takes twice as long. ctypes raises a handler's exception when `core_run` ends. */
 #include "core.h"
 
-object_t *PyLong_FromUnsignedLongLong(unsigned long long), *PyUnicode_InternFromString(const char *);
-object_t *PyObject_GetAttr(object_t *, object_t *), *PyObject_GetItem(object_t *, object_t *), *PyErr_Occurred(void);
-object_t *PyObject_CallFunctionObjArgs(object_t *, ...), *PyObject_CallMethodObjArgs(object_t *, object_t *, ...);
-unsigned long long PyLong_AsUnsignedLongLong(object_t *);
-int PyObject_SetAttr(object_t *, object_t *, object_t *);
-void Py_DecRef(object_t *);
+PyObject *PyLong_FromUnsignedLongLong(unsigned long long), *PyUnicode_InternFromString(const char *);
+PyObject *PyObject_GetAttr(PyObject *, PyObject *), *PyObject_GetItem(PyObject *, PyObject *), *PyErr_Occurred(void);
+PyObject *PyObject_CallFunctionObjArgs(PyObject *, ...), *PyObject_CallMethodObjArgs(PyObject *, PyObject *, ...);
+unsigned long long PyLong_AsUnsignedLongLong(PyObject *);
+int PyObject_SetAttr(PyObject *, PyObject *, PyObject *);
+void Py_DecRef(PyObject *);
 
-static object_t *NOW, *DUE, *RUN_UNTIL;
+static PyObject *NOW, *DUE, *RUN_UNTIL;
 
-static uint64_t clock_says(core_t *m, object_t *name) {
-    object_t *found = PyObject_GetAttr(m->clock, name);
+static uint64_t clock_says(core_t *m, PyObject *name) {
+    PyObject *found = PyObject_GetAttr(m->clock, name);
     uint64_t ns = found ? PyLong_AsUnsignedLongLong(found) : NEVER;
     Py_DecRef(found);
     return ns;
 }
 
 /* Python's part is to keep both alive. */
-void core_connect(core_t *m, object_t *clock, object_t *handlers) {
+void core_connect(core_t *m, PyObject *clock, PyObject *handlers) {
     m->clock = clock, m->handlers = handlers;
     if (NOW) return;
     NOW = PyUnicode_InternFromString("now"), DUE = PyUnicode_InternFromString("due");
@@ -27,15 +27,15 @@ void core_connect(core_t *m, object_t *clock, object_t *handlers) {
 }
 
 static void move_clock(core_t *m, uint64_t ns) {
-    object_t *time = PyLong_FromUnsignedLongLong(ns);
+    PyObject *time = PyLong_FromUnsignedLongLong(ns);
     if (time && m->due_ns <= ns) Py_DecRef(PyObject_CallMethodObjArgs(m->clock, RUN_UNTIL, time, NULL));
     else if (time && clock_says(m, NOW) < ns) PyObject_SetAttr(m->clock, NOW, time);
     Py_DecRef(time);
 }
 
 static void handle(core_t *m, uint32_t what, uint32_t value) {
-    object_t *key = PyLong_FromUnsignedLongLong(what), *argument = PyLong_FromUnsignedLongLong(value);
-    object_t *handler = key && argument ? PyObject_GetItem(m->handlers, key) : NULL;
+    PyObject *key = PyLong_FromUnsignedLongLong(what), *argument = PyLong_FromUnsignedLongLong(value);
+    PyObject *handler = key && argument ? PyObject_GetItem(m->handlers, key) : NULL;
     if (handler) Py_DecRef(PyObject_CallFunctionObjArgs(handler, argument, NULL));
     Py_DecRef(handler), Py_DecRef(argument), Py_DecRef(key);
 }

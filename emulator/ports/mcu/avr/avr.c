@@ -15,16 +15,11 @@
 #include "avr_uart.h"
 #include "avr_watchdog.h"
 
-enum { EVENT_TWI, EVENT_PORT, EVENT_SERIAL, EVENT_RESET, EVENT_PWM, EVENT_LINES };
-enum { TWINT = 0x80, TWSTO = 0x10, TWWC = 0x08, TWEN = 0x04, TWIE = 0x01 };
-enum { MAX_EVENTS = 512, MAX_PORTS = 12, MAX_PWMS = 20, IDLE_STATUS = 0xF8 };
-enum { BATCH_CYCLES = 1000 };
+#include "bridge.h"
 
-typedef struct {
-    uint64_t cycle;
-    uint32_t kind, value;
-    uint32_t period, high; /* Of a PWM output, in cycles; a period of 0 ends it. */
-} event_t;
+enum { TWINT = 0x80, TWSTO = 0x10, TWWC = 0x08, TWEN = 0x04, TWIE = 0x01 };
+enum { MAX_PORTS = 12, MAX_PWMS = 20, IDLE_STATUS = 0xF8 };
+enum { BATCH_CYCLES = 1000 };
 
 typedef struct {
     avr_ioport_t *io;
@@ -44,13 +39,11 @@ typedef struct {
     uint8_t mask;
 } line_t;
 
-typedef struct {
+struct mcu {
     avr_io_t io; /* First, so that simavr's reset callback can find the rest. */
-    uint64_t cycle, lost_cycles;
-    uint32_t count, pause, feedback;
-    /* The outermost backward jump seen while `learning`, and the visits to a watched address. */
-    uint32_t learning, loop_pc, loop_sp, loop_span, watched_pc, visits;
-    event_t events[MAX_EVENTS];
+    shared_t s;
+    uint64_t lost_cycles;
+    uint32_t pause, feedback;
     avr_t *avr;
     avr_twi_t *twi;
     port_t ports[MAX_PORTS];
@@ -62,12 +55,13 @@ typedef struct {
     avr_watchdog_t *watchdog;
     void *adc;
     avr_timer_t *timer2;
-} mcu_t;
+};
 
-static void emit(mcu_t *m, uint32_t kind, uint32_t value) {
-    m->events[m->count++] = (event_t){m->avr->cycle + m->lost_cycles, kind, value};
+static void emit(mcu_t *m, event_t event) {
+    event.cycle = m->avr->cycle + m->lost_cycles;
+    m->s.events[m->s.count++] = event;
     m->avr->run_cycle_count = m->avr->run_cycle_limit = 1;
-    m->pause |= m->count > MAX_EVENTS - 2 * (MAX_PORTS + MAX_PWMS);
+    m->pause |= m->s.count > MAX_EVENTS - 2 * (MAX_PORTS + MAX_PWMS);
 }
 
 static void write_twcr(avr_t *avr, avr_io_addr_t address, uint8_t value, void *param) {
@@ -81,9 +75,8 @@ static void write_twcr(avr_t *avr, avr_io_addr_t address, uint8_t value, void *p
         avr_raise_interrupt(avr, &m->twi->twi);
     }
     if (value & TWINT || (old & ~value & TWEN)) {
-        uint32_t prescaler = avr->data[m->twi->r_twsr] & 3, rate = avr->data[m->twi->r_twbr];
-        prescaler |= m->rate_set << 2;
-        emit(m, EVENT_TWI, value | avr->data[m->twi->r_twdr] << 8 | rate << 16 | prescaler << 24);
+        emit(m, (event_t){.kind = EVENT_TWI, .value = value, .data = avr->data[m->twi->r_twdr], .rate = avr->data[m->twi->r_twbr],
+                          .rate_set = m->rate_set, .prescaler = avr->data[m->twi->r_twsr] & 3});
         m->pause = 1;
     }
 }
@@ -111,12 +104,12 @@ static void take_over(mcu_t *m, avr_io_addr_t address, avr_io_write_t write) {
 }
 
 static void on_serial(avr_irq_t *irq, uint32_t value, void *param) {
-    emit(param, EVENT_SERIAL, value & 0xFF);
+    emit(param, (event_t){.kind = EVENT_SERIAL, .value = value & 0xFF});
 }
 
 static void on_reset(avr_io_t *io) {
     mcu_t *m = (mcu_t *)io;
-    emit(m, EVENT_RESET, 0);
+    emit(m, (event_t){.kind = EVENT_RESET});
     m->pause = m->fresh = 1;
     m->rate_set = 0;
 }
@@ -142,7 +135,7 @@ static void sleep_deeply(mcu_t *m, uint64_t until) {
     avr_t *avr = m->avr;
     avr_cycle_timer_slot_t running[MAX_CYCLE_TIMERS];
     int count = 0, mode = sleep_mode(m);
-    uint64_t step = until - m->cycle;
+    uint64_t step = until - m->s.cycle;
     for (avr_cycle_timer_slot_t *slot = avr->cycle_timers.timer; slot; slot = slot->next) {
         void *owner = slot->param;
         if (owner != m->watchdog && !(mode & 1 && owner == m->timer2) && !(mode == 1 && owner == m->adc))
@@ -170,9 +163,9 @@ static void on_watchdog(avr_irq_t *irq, uint32_t pending, void *param) {
 /* Keeps a sleep or a batch from running past the end. It repeats, or a sleep would go on. */
 static avr_cycle_count_t wake(avr_t *avr, avr_cycle_count_t when, void *param) { return when + 2; }
 
-/* simavr goes on with a wild access after noticing it, so leave room for any address. */
-static uint8_t *roomy(uint8_t *old, size_t used, size_t room) {
-    uint8_t *larger = calloc(room, 1);
+/* simavr goes on with a wild access after noticing it, so leave space for any address. */
+static uint8_t *enlarged(uint8_t *old, size_t used, size_t size) {
+    uint8_t *larger = calloc(size, 1);
     memcpy(larger, old, used);
     free(old);
     return larger;
@@ -184,15 +177,15 @@ mcu_t *mcu_create(const char *name, uint32_t frequency) {
     if (!avr) return NULL;
     mcu_t *m = calloc(1, sizeof *m);
     avr_init(avr);
-    avr->data = roomy(avr->data, avr->ramend + 1, 0x10100);
-    avr->flash = roomy(avr->flash, avr->flashend + 1, 0x1000100);
+    avr->data = enlarged(avr->data, avr->ramend + 1, 0x10100);
+    avr->flash = enlarged(avr->flash, avr->flashend + 1, 0x1000100);
     avr->frequency = frequency;
     avr->vcc = avr->avcc = avr->aref = 5000;
     avr->sleep = on_sleep;
     avr->custom.data = m;
     m->fresh = 1;
     m->avr = avr;
-    m->watched_pc = UINT32_MAX;
+    m->s.watched_pc = UINT32_MAX;
     for (avr_io_t *io = avr->io_port; io; io = io->next) {
         if (!strcmp(io->kind, "twi")) m->twi = (avr_twi_t *)io;
         if (!strcmp(io->kind, "watchdog")) m->watchdog = (avr_watchdog_t *)io;
@@ -304,7 +297,8 @@ static void check_lines(mcu_t *m) {
     for (int n = 0; n < 2 && !(m->lines_are_twi && data[m->twi->r_twcr] & TWEN); n++)
         pulled |= !!(data[m->lines[n].io->r_ddr] & ~data[m->lines[n].io->r_port] & m->lines[n].mask) << n;
     if (pulled == m->lines_pulled) return;
-    emit(m, EVENT_LINES, m->lines_pulled = pulled);
+    m->lines_pulled = pulled;
+    emit(m, (event_t){.kind = EVENT_LINES, .value = pulled});
     m->pause = 1;
 }
 
@@ -334,9 +328,8 @@ static void check_pwm(mcu_t *m, pwm_t *pwm) {
         }
     }
     if (period == pwm->period && high == pwm->high) return;
-    emit(m, EVENT_PWM, pwm->output->com_pin.bit | pwm->port->io->name << 16);
-    m->events[m->count - 1].period = pwm->period = period;
-    m->events[m->count - 1].high = pwm->high = high;
+    pwm->period = period, pwm->high = high;
+    emit(m, (event_t){.kind = EVENT_PWM, .port = pwm->port->io->name, .value = pwm->output->com_pin.bit, .period = period, .high = high});
     m->pause |= m->feedback;
 }
 
@@ -370,23 +363,23 @@ static void note_jump(mcu_t *m, uint32_t from) {
     int rjmp = (opcode & 0xF000) == 0xC000, branch = (opcode & 0xF800) == 0xF000;
     if (avr->interrupts.running_ptr || !(rjmp || branch || (opcode & 0xFE0E) == 0x940C)) return;
     uint32_t sp = avr->data[R_SPL] | avr->data[R_SPH] << 8, span = from - avr->pc;
-    if (sp > m->loop_sp || (sp == m->loop_sp && span > m->loop_span))
-        m->loop_sp = sp, m->loop_span = span, m->loop_pc = avr->pc;
+    if (sp > m->s.loop_sp || (sp == m->s.loop_sp && span > m->s.loop_span))
+        m->s.loop_sp = sp, m->s.loop_span = span, m->s.loop_pc = avr->pc;
 }
 
-/* Run to a cycle, or until the chips must act. Returns 0, or 1 if it has halted, 2 if crashed. */
+/* Run to a cycle, or until the chips must act. Returns its state. */
 int mcu_run(mcu_t *m, uint64_t until) {
     avr_t *avr = m->avr;
-    int stepping = m->learning || m->watched_pc != UINT32_MAX;
+    int stepping = m->s.learning || m->s.watched_pc != UINT32_MAX;
     for (int n = 0; n < m->port_count; n++) stepping |= m->ports[n].watched;
-    m->count = m->pause = 0;
+    m->s.count = m->pause = 0;
     if (m->fresh && m->watchdog) {
         m->watchdog->watchdog.irq->hook = NULL;
         avr_irq_register_notify(m->watchdog->watchdog.irq, on_watchdog, m->watchdog);
     }
     m->fresh = 0;
-    if (m->cycle < until) avr_cycle_timer_register(avr, until - m->cycle, wake, m);
-    while (m->cycle < until && !m->pause && avr->state != cpu_Done && avr->state != cpu_Crashed) {
+    if (m->s.cycle < until) avr_cycle_timer_register(avr, until - m->s.cycle, wake, m);
+    while (m->s.cycle < until && !m->pause && avr->state != cpu_Done && avr->state != cpu_Crashed) {
         uint32_t from = avr->pc;
         uint16_t opcode = avr->flash[from] | avr->flash[from + 1] << 8;
         avr->run_cycle_limit = stepping ? 1 : BATCH_CYCLES; /* With nothing to watch, go faster. */
@@ -394,10 +387,10 @@ int mcu_run(mcu_t *m, uint64_t until) {
             sleep_deeply(m, until);
         avr->run(avr);
         check_lines(m);
-        if (avr->cycle + m->lost_cycles < m->cycle) m->lost_cycles = m->cycle - avr->cycle;
-        m->cycle = avr->cycle + m->lost_cycles;
-        m->visits += avr->pc == m->watched_pc;
-        if (m->learning && avr->pc <= from) note_jump(m, from);
+        if (avr->cycle + m->lost_cycles < m->s.cycle) m->lost_cycles = m->s.cycle - avr->cycle;
+        m->s.cycle = avr->cycle + m->lost_cycles;
+        m->s.visits += avr->pc == m->s.watched_pc;
+        if (m->s.learning && avr->pc <= from) note_jump(m, from);
         /* Only a store (ST, STD, STS, OUT, SBI or CBI) changes a timer's settings. */
         int stores = (opcode & 0xC200) == 0x8200 || (opcode & 0xF800) == 0xB800 ||
                      (opcode & 0xFD00) == 0x9800;
@@ -408,16 +401,15 @@ int mcu_run(mcu_t *m, uint64_t until) {
                            (avr->data[port->io->r_ddr] & port->watched) << 8;
             if (now == port->seen) continue;
             port->seen = now;
-            emit(m, EVENT_PORT, now | port->io->name << 16);
+            emit(m, (event_t){.kind = EVENT_PORT, .port = port->io->name, .value = now & 0xFF, .outputs = now >> 8});
             m->pause |= m->feedback;
         }
     }
     avr_cycle_timer_cancel(avr, wake, m);
-    return avr->state == cpu_Crashed ? 2 : avr->state == cpu_Done;
+    return avr->state == cpu_Crashed ? STATE_CRASHED : avr->state == cpu_Done ? STATE_HALTED : STATE_RUNNING;
 }
 
-/* Where the fields that simavr.py reads begin. */
-void *mcu_shared(mcu_t *m) { return &m->cycle; }
+shared_t *mcu_shared(mcu_t *m) { return &m->s; }
 
 /* Byte addresses in flash: the program counter, or the return address on top of the stack. */
 uint32_t mcu_place(mcu_t *m, int caller) {

@@ -1,8 +1,8 @@
 """The loops of AVR code."""
 
+import ctypes
 from collections.abc import Callable, Hashable, Iterator
 
-from i2clab.emulator.ports.mcu.avr.simavr import Shared
 from i2clab.emulator.ports.mcu.avr.twi import Twi
 from i2clab.emulator.ports.mcu.machine import LoopWatch
 from i2clab.emulator.ports.mcu.symbols import Place, symbols_of
@@ -14,7 +14,7 @@ _RETURNS = (0x9508, 0x9518, 0x9409, 0x9419)
 class AvrLoops(LoopWatch):
     def __init__(
         self,
-        shared: Shared,
+        shared: ctypes.Structure,
         segments: list[tuple[int, bytes]],
         path: str,
         twi: Twi,

@@ -14,13 +14,19 @@ from i2clab.emulator.ports.mcu.avr import simavr
 from i2clab.emulator.ports.mcu.avr.loops import AvrLoops
 from i2clab.emulator.ports.mcu.avr.twi import Twi
 from i2clab.emulator.ports.mcu.images import Image
-from i2clab.emulator.ports.mcu.machine import CRASH, LoopWatch, Machine, StopReason
+from i2clab.emulator.ports.mcu.machine import CRASH, SLICE_NS, LoopWatch, Machine, StopReason
 from i2clab.emulator.ports.mcu.symbols import symbols_of
 from i2clab.emulator.ports.wiring import Wiring, bus_lines, host_links
 from i2clab.protocols.errors import InputError, choices
 from i2clab.protocols.units import MILLISECOND, SECOND
 
-_TWI, _PORT, _SERIAL, _RESET, _PWM, _LINES = range(6)
+_TWI, _PORT, _SERIAL, _RESET, _LINES = (
+    simavr.HEADER.constants[f"EVENT_{kind}"] for kind in ("TWI", "PORT", "SERIAL", "RESET", "LINES")
+)
+_STATES = {
+    value: name.removeprefix("STATE_").lower()
+    for name, value in simavr.HEADER.enums["state"].items()
+}
 _UNO_FAMILY = ("8", "48", "48p", "88", "88p", "168", "168p", "328", "328p")
 BUS_PINS = {
     **{f"atmega{n}": (("C", 5), ("C", 4)) for n in _UNO_FAMILY},
@@ -67,10 +73,11 @@ class Avr(Machine):
         if not self._mcu or not c.mcu_has_twi(self._mcu):
             raise InputError(f"this simavr has no {self.name} with a TWI; choose another MCU")
         weakref.finalize(self, c.mcu_destroy, self._mcu)
-        self._shared = simavr.Shared.from_address(c.mcu_shared(self._mcu))
+        self._shared = simavr.HEADER.structures["shared_t"].from_address(c.mcu_shared(self._mcu))
         for address, data in self.segments:
             eeprom = address >= EEPROM_BASE
-            if not c.mcu_load(self._mcu, eeprom, address - EEPROM_BASE * eeprom, data, len(data)):
+            offset = address - EEPROM_BASE if eeprom else address
+            if not c.mcu_load(self._mcu, eeprom, offset, data, len(data)):
                 raise InputError(
                     f"{path} does not fit an {self.name}; name the MCU it was built for"
                 )
@@ -93,7 +100,8 @@ class Avr(Machine):
                 "P{}{} is on the bus, so it is no free pin; use another".format(*min(taken))
             )
         self._inputs = {pin: link for pin, link in self._links.items() if link.can_drive}
-        self._ports: dict[str, int] = {}
+        self._ports: dict[str, tuple[int, int]] = {}
+        """PORTx and DDRx."""
         self._pwms: dict[PortPin, bool | Wave] = {}
         self._levels: dict[PortPin, bool] = {}
         for (port, bit), link in self._links.items():
@@ -127,9 +135,9 @@ class Avr(Machine):
             f"crashed: it left its code or its memory, at 0x{counter:04X}, with the return address "
             f"0x{caller:04X} on top of the stack"
         )
-        return StopReason(
-            text + f", which is in {place}" * (place.function[:2] != "0x"), rule=CRASH
-        )
+        if not place.function.startswith("0x"):
+            text += f", which is in {place}"
+        return StopReason(text, rule=CRASH)
 
     @property
     def _lines_are_twi(self) -> bool:
@@ -142,7 +150,7 @@ class Avr(Machine):
         clock, shared, twi = clock_of(self._bus), self._shared, self._twi
         run, hz, epoch, faults = self._c.mcu_run, self._hz, self._epoch, faults_of(self._bus)
         while clock.now < end_ns:
-            limit = min(end_ns, twi.due, clock.now + SECOND // 20)
+            limit = min(end_ns, twi.due, clock.now + SLICE_NS)
             if self._inputs or faults.armed or self._gpio or not self._levels:
                 limit = min(limit, self._update_inputs())
             if self._typed:
@@ -153,7 +161,7 @@ class Avr(Machine):
                     clock.run_until(epoch + event.cycle * SECOND // hz)
                     self._handle(event)
             if outcome:
-                self.state = "halted" if outcome == 1 else "crashed"
+                self.state = _STATES[outcome]
             clock.run_until(limit if outcome else min(limit, epoch - shared.cycle * SECOND // -hz))
 
     def _type(self) -> int:
@@ -164,11 +172,11 @@ class Avr(Machine):
                 self._typed.popleft()
         return self._typing_ns
 
-    def _handle(self, event: simavr.Event) -> None:
+    def _handle(self, event: ctypes.Structure) -> None:
         kind, value = event.kind, event.value
         if kind == _TWI:
-            rate = value >> 16 & 0xFF if value >> 26 else None
-            self._twi.control(value & 0xFF, value >> 8 & 0xFF, rate, value >> 24 & 3)
+            rate = event.rate if event.rate_set else None
+            self._twi.control(value, event.data, rate, event.prescaler)
         elif kind == _LINES:
             self._gpio = self._gpio or Wires(targets_of(self._bus), blind=True)
             self._gpio.drive(not value & 1, not value & 2)
@@ -180,20 +188,20 @@ class Avr(Machine):
             self._twi.disable()
             self._levels.clear()
         else:
-            port = chr(value >> 16)
+            port = chr(event.port)
             if kind == _PORT:
-                self._ports[port] = value
+                self._ports[port] = value, event.outputs
             elif event.period:
                 period = event.period * SECOND / self._hz
-                self._pwms[port, value & 7] = square(self._epoch, period, event.high / event.period)
+                self._pwms[port, value] = square(self._epoch, period, event.high / event.period)
             else:
-                del self._pwms[port, value & 7]
+                del self._pwms[port, value]
             self._drive_port(port)
 
     def _drive_port(self, name: str) -> None:
-        value = self._ports.get(name, 0)
+        levels, outputs = self._ports.get(name, (0, 0))
         for (port, bit), link in self._links.items():
-            high, output = value >> bit & 1, value >> 8 + bit & 1
+            high, output = levels >> bit & 1, outputs >> bit & 1
             if (port, bit) in self._pwms:
                 link.drive(self._pwms[port, bit])
             elif port == name:  # The pull-up beats a chip's pull-down, but not its output.

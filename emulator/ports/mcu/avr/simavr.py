@@ -5,6 +5,7 @@ import os
 import sys
 from functools import cache
 
+from i2clab.emulator.ports.mcu.header import Header
 from i2clab.emulator.ports.native import bridge_to
 from i2clab.protocols.errors import InputError
 
@@ -14,25 +15,7 @@ INSTALL = {
     "win32": "it has no build for Windows that i2clab can use, so run AVR firmware in WSL 2",
 }.get(sys.platform, "install it with: sudo apt install libsimavr-dev gcc")
 _PREFIXES = ("/usr", "/usr/local", "/opt/homebrew")
-
-
-class Event(ctypes.Structure):
-    _fields_ = (
-        ("cycle", ctypes.c_uint64),
-        *((name, ctypes.c_uint32) for name in ("kind", "value", "period", "high")),
-    )
-
-
-class Shared(ctypes.Structure):
-    """The fields of ``mcu_t`` in avr.c from ``cycle`` to ``events``."""
-
-    _fields_ = (
-        *((name, ctypes.c_uint64) for name in ("cycle", "lost_cycles")),
-        *((name, ctypes.c_uint32) for name in ("count", "pause", "feedback", "learning")),
-        *((name, ctypes.c_uint32) for name in ("loop_pc", "loop_sp", "loop_span")),
-        *((name, ctypes.c_uint32) for name in ("watched_pc", "visits")),
-        ("events", Event * 512),
-    )
+HEADER = Header(os.path.join(os.path.dirname(SOURCE), "bridge.h"))
 
 
 @cache
@@ -43,7 +26,8 @@ def bridge() -> ctypes.CDLL:
         raise InputError(f"the simulator simavr is missing; {INSTALL}")
     folder = f"{prefix}/include/simavr"
     flags = [f"-I{folder}", f"-L{prefix}/lib", "-lsimavr"]
-    loaded = bridge_to("simavr", [SOURCE, f"{folder}/sim_avr.h"], flags, ctypes.CDLL, INSTALL)
-    loaded.mcu_create.restype = loaded.mcu_shared.restype = ctypes.c_void_p
-    loaded.mcu_run.argtypes = (ctypes.c_void_p, ctypes.c_uint64)
+    loaded = bridge_to(
+        "simavr", [SOURCE, HEADER.path, f"{folder}/sim_avr.h"], flags, ctypes.CDLL, INSTALL
+    )
+    HEADER.declare(loaded)
     return loaded

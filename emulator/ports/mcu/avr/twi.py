@@ -94,13 +94,13 @@ class Twi(Sequencer):
 
     def _sent(self, acked: bool) -> None:
         addressed = READ_ADDRESSED if self._byte & 1 else WRITE_ADDRESSED
-        self._done((addressed if self._addressing else WRITTEN) + NACKED * (not acked))
+        self._done((addressed if self._addressing else WRITTEN) + (0 if acked else NACKED))
 
     def _acknowledges(self) -> bool:
         return self._ack
 
     def _received(self, byte: int, acked: bool) -> None:
-        self._done(READ + NACKED * (not acked), byte)
+        self._done(READ + (0 if acked else NACKED), byte)
 
     def _lost(self, line_fault: LineFault) -> None:
         self._done(BUS_ERROR if line_fault == "cut" else ARBITRATION_LOST)

@@ -16,30 +16,51 @@
 import os
 import re
 import tomllib
+from dataclasses import dataclass
 from functools import cache
-from typing import Any, NamedTuple
+from typing import Any
 
-from i2clab.emulator.ports.mcu.images import Image
+from i2clab.emulator.ports.mcu.arm.part import Part, Region, RegionKind
+from i2clab.emulator.ports.mcu.images import ARMV7E_M, Image
 from i2clab.protocols.errors import InputError, choices, listing
 
 FLASH, RAM, SECOND_RAM = 0x0800_0000, 0x2000_0000, 0x1000_0000
+_FSMC = range(0xA000_0000, 0xA000_0180)
 _FOLDER = os.path.join(os.path.dirname(__file__), "families")
 _FLASH_KB = dict(
     zip("468bzcdefghi", (16, 32, 64, 128, 192, 256, 384, 512, 768, 1024, 1536, 2048), strict=True)
 )
-_ARCHITECTURES = {10: "M3", 11: "M0", 12: "M0", 13: "M4"}
+_ARCHITECTURES = {10: "M3", 11: "M0", 12: "M0", ARMV7E_M: "M4"}
 _POWER = {"M0": 0, "M0+": 0, "M3": 1, "M4": 2}
 Table = dict[str, Any]
 
 
-class Part(NamedTuple):
-    name: str
+@dataclass(frozen=True, kw_only=True)
+class Stm32Part(Part):
     table: Table
     flash: int
     """In bytes, of the line's largest part: many have more than their names admit."""
     ram: int
     second_ram: int
     named_flash_kb: int
+    library_files: str = r"stm32\w+_(hal|ll|i2c|rcc|gpio|usart|tim|dma)(?!_msp|_timebase)\w*\.[ch]$"
+    library_functions: str = r"HAL_(?!.*(Callback|Msp))|LL_|(I2C|UART)_Wait"
+
+
+def _memory_map(table: Table, flash: int, ram: int, second_ram: int) -> tuple[Region, ...]:
+    regions = [
+        Region("flash", RegionKind.FLASH, FLASH, flash, alias=0),
+        Region("SRAM", RegionKind.RAM, RAM, ram),
+        Region("CCM or SRAM2", RegionKind.RAM, SECOND_RAM, second_ram),
+        Region("system memory", RegionKind.ROM, 0x1FFF_0000, 64 << 10),
+        Region("APB and AHB1", RegionKind.REGISTERS, 0x4000_0000, 1 << 20, in_use=0x42000),
+        Region("GPIO on AHB2", RegionKind.REGISTERS, 0x4800_0000, 1 << 20, in_use=0x4000),
+        Region("AHB2 or IOPORT", RegionKind.REGISTERS, 0x5000_0000, 1 << 20, in_use=0x62000),
+        Region("FSMC", RegionKind.REGISTERS, _FSMC.start, 1 << 20, in_use=0x2000),
+    ]
+    for base in table["external"]:
+        regions.append(Region("external memory", RegionKind.RAM, base, 256 << 20, controller=_FSMC))
+    return tuple(region for region in regions if region.size)
 
 
 def families() -> list[str]:
@@ -52,7 +73,7 @@ def family_table(family: str) -> Table:
         return tomllib.load(file)
 
 
-def part_named(name: str) -> Part:
+def part_named(name: str) -> Stm32Part:
     """``stm32f103``, with or without its further letters, or a whole family: ``stm32f1``."""
     match = re.fullmatch(
         r"(?:stm32)?([a-z][a-z\d])(?:x*|([a-z\d]\d)(?:[a-z]([a-z\d]))?[\w-]*)", name.lower()
@@ -76,10 +97,20 @@ def part_named(name: str) -> Part:
             table = table | {key: table[key] | value for key, value in changes.items()}
     named = _FLASH_KB.get(match[3] or "")
     full = f"stm32{line}" + (name.lower().partition(line)[2][:2] if named else "")
-    return Part(full, table, flash << 10, ram << 10, second << 10, named or flash)
+    return Stm32Part(
+        name=full,
+        core=table["core"],
+        priority_bits=table["priority_bits"],
+        memory=_memory_map(table, flash << 10, ram << 10, second << 10),
+        table=table,
+        flash=flash << 10,
+        ram=ram << 10,
+        second_ram=second << 10,
+        named_flash_kb=named or flash,
+    )
 
 
-def part_for(image: Image, given: str | None) -> Part:
+def part_for(image: Image, given: str | None) -> Stm32Part:
     """The part that is named, if the image can be meant for it."""
     path, built_for = image.path, image.mcu
     if not (given or built_for):
@@ -90,9 +121,9 @@ def part_for(image: Image, given: str | None) -> Part:
         raise error if given else InputError(f"{path}: {error}") from None
     if built_for and built_for[:7] != part.name[:7]:
         raise InputError(f"{path} is built for an {built_for}, not an {part.name}; name that MCU")
-    core, needed = part.table["core"], _ARCHITECTURES.get(image.architecture, "M0")
-    if _POWER[needed] > _POWER[core] or image.architecture > 13:
-        theirs = f"a Cortex-{needed}" if image.architecture <= 13 else "a later core"
+    core, needed = part.core, _ARCHITECTURES.get(image.architecture, "M0")
+    if _POWER[needed] > _POWER[core] or image.architecture > ARMV7E_M:
+        theirs = f"a Cortex-{needed}" if image.architecture <= ARMV7E_M else "a later core"
         raise InputError(
             f"{path} is built for {theirs}, and an {part.name} has a Cortex-{core}; "
             "name the MCU it was built for"
@@ -100,14 +131,16 @@ def part_for(image: Image, given: str | None) -> Part:
     return part
 
 
-def flash_content(image: Image, part: Part) -> list[tuple[int, bytes]]:
+def _unaliased(address: int) -> int:
+    return address + FLASH if address < FLASH else address
+
+
+def flash_content(image: Image, part: Stm32Part) -> list[tuple[int, bytes]]:
     """What goes into flash, by address. The first piece starts with the vector table."""
     path = image.path
-    pieces = [(a + FLASH * image.raw, data) for a, data in image.segments]
-    if all(
-        address < FLASH for address, _ in pieces if address < SECOND_RAM
-    ):  # Linked at the alias.
-        pieces = [(address + FLASH * (address < FLASH), data) for address, data in pieces]
+    pieces = [(FLASH, data) if image.raw else (at, data) for at, data in image.segments]
+    if not any(FLASH <= address < SECOND_RAM for address, _ in pieces):
+        pieces = [(_unaliased(address), data) for address, data in pieces]
     pieces = [(address, data) for address, data in pieces if FLASH <= address < SECOND_RAM]
     if not pieces:
         raise InputError(f"{path} has nothing at 0x{FLASH:08X}; link it for an STM32's flash")
@@ -117,8 +150,8 @@ def flash_content(image: Image, part: Part) -> list[tuple[int, bytes]]:
             "name the MCU it was built for"
         )
     stack, start = (int.from_bytes(pieces[0][1][n : n + 4], "little") for n in (0, 4))
-    start += FLASH * (start < FLASH)
-    if stack >> 24 not in (0x10, 0x20) or not start & 1:
+    start = _unaliased(start)
+    if stack >> 24 not in (RAM >> 24, SECOND_RAM >> 24) or not start & 1:
         raise InputError(f"{path} does not start with a vector table; link it as a whole program")
     if not any(0 <= start - address < len(data) for address, data in pieces):
         raise InputError(

@@ -3,15 +3,16 @@
 from typing import ClassVar, NamedTuple
 
 from i2clab.emulator.ports.mcu.arm.core import Interrupt
+from i2clab.emulator.ports.mcu.cortex_m.board import FIRMWARE, MODEL, WaitCause
 from i2clab.emulator.ports.mcu.stm32.parts import Table
-from i2clab.emulator.ports.mcu.stm32.peripherals.peripheral import Board, Peripheral
+from i2clab.emulator.ports.mcu.stm32.peripherals.peripheral import Stm32Board, Stm32Peripheral
 
 EN = 1
 CR, COUNT, REGISTER, MEMORY = range(4)
 DONE, HALF, ERROR = range(3)
 
 
-class Layout(NamedTuple):
+class DmaLayout(NamedTuple):
     first: int
     stride: int
     """In words, where each channel's registers are."""
@@ -31,13 +32,15 @@ class Layout(NamedTuple):
     """Whether EN clears at the end, and clearing it early counts as done."""
 
 
-_CHANNELS = Layout(2, 5, (3, 5, 9), 0xE, 0, 1 << 4, 1 << 14, 1 << 5, 1 << 6, 1 << 7, (8, 10), False)
-_STREAMS = Layout(
+_CHANNELS = DmaLayout(
+    2, 5, (3, 5, 9), 0xE, 0, 1 << 4, 1 << 14, 1 << 5, 1 << 6, 1 << 7, (8, 10), False
+)
+_STREAMS = DmaLayout(
     4, 6, (32, 16, 8), 0x1C, 1, 1 << 6, 1 << 7, 1 << 8, 1 << 9, 1 << 10, (11, 13), True
 )
 
 
-class Channel:
+class Stm32Channel:
     def __init__(self, dma: "Dma", number: int, interrupt: Interrupt) -> None:
         self._dma, self._layout, self._interrupt = dma, dma.layout, interrupt
         self._requests, self._core = dma.board.dma, dma.board.core
@@ -149,13 +152,13 @@ class Channel:
         self._interrupt.set(flags & self._regs[CR] & self._layout.enables)
 
 
-class Dma(Peripheral):
+class Dma(Stm32Peripheral):
     LAYOUT = "ISR IFCR" + "".join(f" CCR{n} CNDTR{n} CPAR{n} CMAR{n} -" for n in range(1, 8))
-    layout: ClassVar[Layout] = _CHANNELS
+    layout: ClassVar[DmaLayout] = _CHANNELS
 
-    def __init__(self, board: Board, name: str, row: Table) -> None:
+    def __init__(self, board: Stm32Board, name: str, row: Table) -> None:
         super().__init__(board, name, row)
-        self._channels = [Channel(self, n, line) for n, line in enumerate(self.interrupts)]
+        self._channels = [Stm32Channel(self, n, line) for n, line in enumerate(self.interrupts)]
 
     def flags_of(self, number: int) -> tuple[int, int]:
         return 0, 4 * number
@@ -184,11 +187,11 @@ class Dma(Peripheral):
         left = self.regs[0] & ~(value | (value & 0x1111_1111) * 15) & 0xEEEE_EEEE
         self._clear(0, ~(left | (left >> 1 | left >> 2 | left >> 3) & 0x1111_1111))
 
-    def why_waiting(self) -> tuple[str, bool] | None:
+    def why_waiting(self) -> WaitCause | None:
         served = self.board.dma.on_start
         if idle := [r for r in (*self.board.dma.sources, *self.board.dma.sinks) if r not in served]:
-            return f"no DMA to 0x{idle[0]:08X} is modelled, so our model is the likely cause", True
-        return "no peripheral asks for the data, so the firmware is the likely cause", True
+            return WaitCause(f"no DMA to 0x{idle[0]:08X} is modelled, so {MODEL}")
+        return WaitCause(f"no peripheral asks for the data, so {FIRMWARE}")
 
 
 class DmaStreams(Dma):

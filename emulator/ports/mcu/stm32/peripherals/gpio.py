@@ -4,37 +4,36 @@ from collections.abc import Callable
 from functools import partial
 from typing import ClassVar
 
+from i2clab.emulator.ports.mcu.cortex_m.board import WaitCause
+from i2clab.emulator.ports.mcu.cortex_m.pins import GpioPort
 from i2clab.emulator.ports.mcu.stm32.parts import Table
-from i2clab.emulator.ports.mcu.stm32.peripherals.peripheral import Board, Peripheral
+from i2clab.emulator.ports.mcu.stm32.peripherals.peripheral import Stm32Board, Stm32Peripheral
 from i2clab.protocols.units import MILLISECOND
 
-ALL, TRIAL_NS = 0xFFFF, 150 * MILLISECOND
+PINS, ALL, TRIAL_NS = 16, 0xFFFF, 150 * MILLISECOND
 
 
 def _pins_with(register: int, width: int, wanted: tuple[int, ...]) -> int:
     mask = (1 << width) - 1
-    return sum(1 << n for n in range(16) if register >> width * n & mask in wanted)
+    return sum(1 << n for n in range(PINS) if register >> width * n & mask in wanted)
 
 
-class Port(Peripheral):
-    """Its masks have a bit for each pin. An input that nothing drives or pulls reads high."""
+class Stm32Port(Stm32Peripheral, GpioPort):
+    """An input that nothing drives or pulls reads high."""
 
     LAYOUT = "MODER OTYPER OSPEEDR PUPDR IDR ODR BSRR LCKR AFRL AFRH BRR"
     _IDR, _ODR = 4, 5
     _MODES: ClassVar[tuple[int, ...]] = (0, 1, 3, 8, 9)
 
-    def __init__(self, board: Board, name: str, row: Table) -> None:
+    def __init__(self, board: Stm32Board, name: str, row: Table) -> None:
         super().__init__(board, name, row)
         self.number = ord(name[-1]) - ord("A")
-        self.outputs = self.alternate = self.open_drain = self.pulled_up = self.pulled_down = 0
-        self.low = self.high = self._analog = 0
-        """The pins that it drives low, and high."""
+        self.outputs = self.alternate = self.open_drain = self.pulled_down = self._analog = 0
         self._driven = self._levels = 0
         """What is done to its pins from outside."""
         self.lost_settings = False
         """Whether it was set up while its clock was off, which has no effect."""
-        self.on_output: Callable[[Port, int], None] = lambda port, moved: None
-        self.on_settings: Callable[[Port], None] = lambda port: None
+        self.on_settings: Callable[[Stm32Port], None] = lambda port: None
         self.on_outside: Callable[[str, bool], None] = lambda pin, level: None
         self.on_input: Callable[[int, int, int], None] = lambda number, rose, fell: None
         for index in self._MODES:
@@ -87,7 +86,6 @@ class Port(Peripheral):
         self._write_odr(self.regs[self._ODR] & ~value)
 
     def apply(self, pin: int, level: bool | None) -> None:
-        """Drive a pin from outside, or let it go."""
         bit = 1 << pin
         driven = self._driven & ~bit if level is None else self._driven | bit
         levels = self._levels | bit if level else self._levels & ~bit
@@ -113,19 +111,20 @@ class Port(Peripheral):
             self.regs[self._IDR] = new
             self.on_input(self.number, new & ~old, old & ~new)
 
-    def awaited(self) -> str:
-        """The pins whose other level would make the firmware do something else, if any."""
-        pins = self._core.telling_bits(self.base + 4 * self._IDR, 16, TRIAL_NS)
+    def awaited_input(self) -> str:
+        pins = self._core.significant_bits(self.base + 4 * self._IDR, PINS, TRIAL_NS)
         if not (names := [f"P{self.name[-1]}{pin}" for pin in pins]):
             return ""
         setting = f"{names[0]}={~self.regs[self._IDR] >> pins[0] & 1}"
         return f"it looks at {' and '.join(names)}, so try --pin {setting}@1s, or a --wire"
 
-    def why_waiting(self) -> tuple[str, bool] | None:
-        return self.awaited() or "if it waits for a button, press that with --pin", False
+    def why_waiting(self) -> WaitCause | None:
+        return WaitCause(
+            self.awaited_input() or "if it waits for a button, press that with --pin", fatal=False
+        )
 
 
-class PortF1(Port):
+class Stm32PortF1(Stm32Port):
     LAYOUT = "CRL CRH IDR ODR BSRR BRR LCKR"
     _IDR, _ODR = 2, 3
     _MODES = (0, 1)
@@ -146,7 +145,7 @@ class PortF1(Port):
         super()._refresh()
 
 
-class Exti(Peripheral):
+class Exti(Stm32Peripheral):
     LAYOUT = "IMR EMR RTSR FTSR SWIER PR"
     _MASK, _RISING, _FALLING, _ROSE, _FELL = 0, 2, 3, 5, 5
 
@@ -157,7 +156,7 @@ class Exti(Peripheral):
         regs = self.regs
         rose, fell = rose & regs[self._RISING], fell & regs[self._FALLING]
         if lines := (rose | fell) & regs[self._MASK]:
-            ours = sum(1 << n for n in range(16) if lines >> n & 1 and self._port_of(n) == port)
+            ours = sum(1 << n for n in range(PINS) if lines >> n & 1 and self._port_of(n) == port)
             regs[self._ROSE] |= rose & ours
             regs[self._FELL] |= fell & ours
             self._signal()
@@ -179,8 +178,10 @@ class Exti(Peripheral):
         self.regs[self._ROSE] &= ~value
         self._signal()
 
-    def why_waiting(self) -> tuple[str, bool] | None:
-        return "if it waits for a pin, move that with --pin, or tie it with --wire", False
+    def why_waiting(self) -> WaitCause | None:
+        return WaitCause(
+            "if it waits for a pin, move that with --pin, or tie it with --wire", fatal=False
+        )
 
 
 class ExtiG0(Exti):

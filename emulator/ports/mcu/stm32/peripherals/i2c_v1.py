@@ -4,9 +4,9 @@ from i2clab.emulator.bus.clock import NEVER
 from i2clab.emulator.bus.injector import LineFault
 from i2clab.emulator.ports.mcu.arm.engine import AFTER_READ, ON_WRITE
 from i2clab.emulator.ports.mcu.stm32.parts import Table
-from i2clab.emulator.ports.mcu.stm32.peripherals.i2c import Controller
-from i2clab.emulator.ports.mcu.stm32.peripherals.peripheral import Board
-from i2clab.emulator.ports.mcu.stm32.peripherals.pins import Pins
+from i2clab.emulator.ports.mcu.stm32.peripherals.i2c import Stm32I2c
+from i2clab.emulator.ports.mcu.stm32.peripherals.peripheral import Stm32Board
+from i2clab.emulator.ports.mcu.stm32.peripherals.pins import Stm32Pins
 from i2clab.protocols.addresses import opens_ten_bit
 
 CR1, CR2, DR, SR1, SR2, CCR = 0, 1, 4, 5, 6, 7
@@ -23,13 +23,13 @@ IDLE, STARTING, STARTED, ADDRESSING, ADDRESSED, SENDING, RECEIVING, STOPPING, HE
 _MOVING, _REQUESTS, _BUFFERS = (SENDING, RECEIVING), START | STOP, TXE | RXNE
 
 
-class I2cV1(Controller):
+class I2cV1(Stm32I2c):
     LAYOUT = "CR1 CR2 OAR1 OAR2 DR SR1 SR2 CCR TRISE FLTR"
     SETTINGS = ("CR1", "CR2")
     FLAGS = "SB ADDR BTF ADD10 STOPF - RXNE TXE BERR ARLO AF"
     ERRORS = {"AF": "a byte got a NACK", "ARLO": "arbitration was lost", "BERR": "a STOP cut in"}  # noqa: RUF012
 
-    def __init__(self, board: Board, name: str, row: Table, pins: Pins) -> None:
+    def __init__(self, board: Stm32Board, name: str, row: Table, pins: Stm32Pins) -> None:
         super().__init__(board, name, row, pins)
         self._data = self.base + 4 * DR
         self._hooks[DR] |= AFTER_READ

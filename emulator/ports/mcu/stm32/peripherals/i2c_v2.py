@@ -1,12 +1,12 @@
 """The I2C peripheral of the F0, G0 and L4, as a controller (RM0091 26, RM0351)."""
 
-from i2clab.emulator.bus.clock import NEVER
+from i2clab.emulator.bus.clock import NEVER, Alarm
 from i2clab.emulator.bus.injector import LineFault
 from i2clab.emulator.ports.mcu.arm.engine import AFTER_READ
 from i2clab.emulator.ports.mcu.stm32.parts import Table
-from i2clab.emulator.ports.mcu.stm32.peripherals.i2c import Controller
-from i2clab.emulator.ports.mcu.stm32.peripherals.peripheral import Alarm, Board
-from i2clab.emulator.ports.mcu.stm32.peripherals.pins import Pins
+from i2clab.emulator.ports.mcu.stm32.peripherals.i2c import Stm32I2c
+from i2clab.emulator.ports.mcu.stm32.peripherals.peripheral import Stm32Board
+from i2clab.emulator.ports.mcu.stm32.peripherals.pins import Stm32Pins
 from i2clab.protocols.units import SECOND
 
 CR1, CR2, TIMINGR, TIMEOUTR, ISR, RXDR, TXDR = 0, 1, 4, 5, 6, 9, 10
@@ -26,13 +26,13 @@ SLOW_HZ = 2_000_000
 """On so slow a clock, a TIMINGR of 0 is a proper setting."""
 
 
-class I2cV2(Controller):
+class I2cV2(Stm32I2c):
     LAYOUT = "CR1 CR2 OAR1 OAR2 TIMINGR TIMEOUTR ISR ICR PECR RXDR TXDR"
     SETTINGS = ("CR1",)
     FLAGS = "TXE TXIS RXNE ADDR NACKF STOPF TC TCR BERR ARLO OVR PECERR TIMEOUT"
     ERRORS = {"NACKF": "a byte got a NACK", "ARLO": "arbitration was lost", "BERR": "a STOP cut in"}  # noqa: RUF012
 
-    def __init__(self, board: Board, name: str, row: Table, pins: Pins) -> None:
+    def __init__(self, board: Stm32Board, name: str, row: Table, pins: Stm32Pins) -> None:
         super().__init__(board, name, row, pins)
         self._inbox, self._outbox = self.base + 4 * RXDR, self.base + 4 * TXDR
         self._hooks[RXDR] |= AFTER_READ

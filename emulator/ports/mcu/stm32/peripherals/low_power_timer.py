@@ -1,9 +1,10 @@
 """LPTIM, on which tickless systems keep their time. It has no input and no output here."""
 
-from i2clab.emulator.bus.clock import NEVER
-from i2clab.emulator.ports.mcu.arm.engine import COUNTER, ON_WRITE
+from i2clab.emulator.bus.clock import NEVER, Alarm
+from i2clab.emulator.ports.mcu.arm.engine import COUNT_OWN_CLOCK, COUNTER, ON_WRITE
+from i2clab.emulator.ports.mcu.cortex_m.board import FIRMWARE, MODEL, WaitCause
 from i2clab.emulator.ports.mcu.stm32.parts import Table
-from i2clab.emulator.ports.mcu.stm32.peripherals.peripheral import Alarm, Board, Peripheral
+from i2clab.emulator.ports.mcu.stm32.peripherals.peripheral import Stm32Board, Stm32Peripheral
 from i2clab.protocols.units import SECOND
 
 ISR, IER, CFGR, CR, CMP, ARR, CNT = 0, 2, 3, 4, 5, 6, 7
@@ -11,15 +12,14 @@ CMPM, ARRM, CMPOK, ARROK = 1, 2, 8, 16
 ENABLE, SNGSTRT, CNTSTRT, COUNTRST = 1, 2, 4, 8
 FROM_OUTSIDE = 1 | 3 << 17 | 3 << 23
 """The bits of CFGR by which a pin would start it, or make it count."""
-OWN_CLOCK = 3
 
 
-class LowPowerTimer(Peripheral):
+class LowPowerTimer(Stm32Peripheral):
     """It counts by the time and not by the core's cycles. A write takes effect at once."""
 
     LAYOUT = "ISR ICR IER CFGR CR CMP ARR CNT"
 
-    def __init__(self, board: Board, name: str, row: Table, number: int) -> None:
+    def __init__(self, board: Stm32Board, name: str, row: Table, number: int) -> None:
         super().__init__(board, name, row)
         self._number, self._counter = number, board.core.shared.counters[number]
         self._alarm = Alarm(board.clock, self._settle)
@@ -48,7 +48,7 @@ class LowPowerTimer(Peripheral):
 
     def _count_from(self, count: int) -> None:
         counter, self._seen = self._counter, count
-        counter.way, counter.top, counter.span = OWN_CLOCK, round(self.hz), self.regs[ARR] + 1
+        counter.way, counter.top, counter.span = COUNT_OWN_CLOCK, round(self.hz), self.regs[ARR] + 1
         counter.divider, counter.base = 1 << (self.regs[CFGR] >> 9 & 7), 0
         self._running = bool(counter.top) and not self.regs[CFGR] & FROM_OUTSIDE
         counter.base = self.board.clock.now - self._time_of(count) if self._running else 0
@@ -105,9 +105,9 @@ class LowPowerTimer(Peripheral):
             self._count_from(min(self._seen % self._counter.span, top))
         self._settle()
 
-    def why_waiting(self) -> tuple[str, bool] | None:
+    def why_waiting(self) -> WaitCause | None:
         if self.regs[CFGR] & FROM_OUTSIDE:
-            return "a timer's inputs are not modelled, so our model is the likely cause", False
+            return WaitCause(f"a timer's inputs are not modelled, so {MODEL}", fatal=False)
         if self._running:
             return None
-        return f"{self.name} is not counting, so the firmware is the likely cause", True
+        return WaitCause(f"{self.name} is not counting, so {FIRMWARE}")

@@ -1,74 +1,62 @@
-"""What an STM32's peripherals are built from, and what they share."""
+"""What an STM32's peripherals share: the family's table, and the RCC that clocks them."""
 
-from collections.abc import Callable
-from typing import ClassVar
-
-from i2clab.emulator.bus.access import clock_of, journal_of
 from i2clab.emulator.bus.bus import Bus
-from i2clab.emulator.bus.clock import NEVER, Clock
-from i2clab.emulator.bus.instances import BusInstance
-from i2clab.emulator.ports.mcu.arm.core import Core, Interrupt
-from i2clab.emulator.ports.mcu.arm.engine import Outcome, Trace
-from i2clab.emulator.ports.mcu.stm32.parts import Part, Table
+from i2clab.emulator.ports.mcu.cortex_m.board import FIRMWARE, Board, Peripheral, WaitCause
+from i2clab.emulator.ports.mcu.images import Image
+from i2clab.emulator.ports.mcu.stm32.parts import Stm32Part, Table, families, family_table
 from i2clab.emulator.ports.mcu.stm32.peripherals.rcc import Rcc
-from i2clab.emulator.ports.mcu.stm32.peripherals.requests import Requests
+from i2clab.emulator.ports.mcu.vendors import McuOptions
 from i2clab.protocols.findings import Rule
 
 CLOCK_OFF = Rule("mcu.clock-off", "error", "A peripheral is used while its clock is off.")
+_LARGEST_BLOCK = 0x1000
 
 
-class Board:
-    def __init__(self, part: Part, bus: Bus, crystal: int, show: Callable[[bytes], None]) -> None:
-        self.part, self.bus, self.clock, self.show = part, bus, clock_of(bus), show
-        self.core = Core(part.table["core"], part.table["priority_bits"], self.clock, crystal)
-        self.rcc = Rcc(self.core, part.table, crystal)
-        self.dma = Requests()
-        self.askers: dict[int, Trace] = {}
-        """For each bus, the thread that last asked for a START."""
-        self.reset_cause = "software"
+class Stm32Board(Board):
+    part: Stm32Part
+
+    def __init__(self, part: Stm32Part, image: Image, bus: Bus, options: McuOptions) -> None:
+        super().__init__(part, image, bus, options, round(options.crystal))
+        self.table = part.table
+        self.rcc = Rcc(self.core, part.table, round(options.crystal))
         self.in_standby = False
-        self._told: set[tuple[str, str]] = set()
 
-    def report(self, rule: Rule, about: str, message: str) -> None:
-        """Once for each rule and subject."""
-        if (rule.id, about) not in self._told:
-            self._told.add((rule.id, about))
-            journal_of(self.bus).report(rule, message)
+    def describe_register(self, address: int) -> tuple[str, WaitCause | None]:
+        name, cause = super().describe_register(address)
+        if self.owner(address):
+            return name, self._other_family(address) or cause
+        if 0 <= address - self.rcc.base < Peripheral.SIZE:
+            name = self.rcc.register_name(address)
+            if not name.startswith("RCC."):
+                return name, WaitCause(
+                    f"an {self.part.name} has no ready bit there, so check --mcu"
+                )
+            ready = "each clock that is switched on, and has a source, is ready at once"
+            return name, WaitCause(f"{ready}, so {FIRMWARE}")
+        below = [(base, block) for block, base in self.table["others"].items() if base <= address]
+        base, block = max(below, default=(0, ""))
+        if address - base < _LARGEST_BLOCK:
+            name = f"{block}+0x{address - base:02X}"
+        return name, self._other_family(address) or cause
 
-    def note_asker(self, instance: BusInstance) -> None:
-        if not (trace := self.core.trace()).exception:
-            self.askers[instance.number] = trace
+    def _other_family(self, address: int) -> WaitCause | None:
+        """Firmware that never touched our RCC, and polls where another family has its own."""
+        base = address & ~0xFF
+        others = [family for family in families() if family_table(family)["rcc"]["base"] == base]
+        if not others or base == self.rcc.base or self.rcc.touched:
+            return None
+        return WaitCause(f"that is the RCC of an stm32{' or stm32'.join(others)}, so check --mcu")
 
-    def restart(self, cause: str) -> None:
-        self.reset_cause, self.core.shared.outcome = cause, Outcome.RESET
 
+class Stm32Peripheral(Peripheral):
+    """Its row may name its ``clock``, and its ``enable`` and ``reset`` bits in the RCC."""
 
-class Peripheral:
-    """A write of the register ``CR1`` calls ``_write_cr1``, if there is one, which stores it."""
+    board: Stm32Board
 
-    LAYOUT: ClassVar[str] = ""
-    """The registers' names, a word each, with ``-`` for a gap."""
-    SETTINGS: ClassVar[tuple[str, ...]] = ()
-    """Those in which writing the same value again does nothing."""
-    SIZE: ClassVar[int] = 0x400
-
-    def __init__(self, board: Board, name: str, row: Table) -> None:
-        self.board, self.name, self.row, self.base = board, name, row, int(row["base"])
-        self._core = core = board.core
-        self.regs, self._hooks = core.registers(self.base, self.SIZE), core.hooks(self.base)
-        self.interrupts = [Interrupt(core, irq) for irq in row.get("irq", ())]
-        for index, register in enumerate(self.LAYOUT.lower().split()):
-            if write := getattr(self, f"_write_{register}", None):
-                core.on_write(self.base + 4 * index, write, register.upper() in self.SETTINGS)
-            if read := getattr(self, f"_read_{register}", None):
-                core.handlers[self.base + 4 * index + 1] = read
+    def __init__(self, board: Stm32Board, name: str, row: Table) -> None:
+        super().__init__(board, name, row)
         if "reset" in row:
             board.rcc.on_reset(row["reset"], self.reset)
-
-    def reset(self) -> None:
-        self.regs.cast("B")[:] = bytes(self.SIZE)
-        for interrupt in self.interrupts:
-            interrupt.set(False)
 
     @property
     def clocked(self) -> bool:
@@ -83,36 +71,3 @@ class Peripheral:
     def hz(self) -> float:
         rcc = self.board.rcc
         return rcc.hz(self.name if self.name in rcc.nodes else self.row.get("clock", "pclk1"))
-
-    def register_name(self, address: int) -> str:
-        names, index = self.LAYOUT.split(), (address - self.base) // 4
-        known = index < len(names) and names[index] != "-"
-        return f"{self.name}.{names[index]}" if known else f"{self.name}+0x{4 * index:02X}"
-
-    def why_waiting(self) -> tuple[str, bool] | None:
-        """If firmware polls it for long: the likely cause, and whether that is a fault."""
-        return f"{self.name} is only partly modelled, so our model is the likely cause", True
-
-
-class Alarm:
-    """A timer of the bus's clock that can be moved often, and cheaply."""
-
-    def __init__(self, clock: Clock, action: Callable[[], None]) -> None:
-        self._clock, self._action = clock, action
-        self.time = self._ringing = NEVER
-
-    def set(self, time: int) -> None:
-        self.time = time
-        if time < self._ringing:
-            self._ringing = time
-            self._clock.call_at(time, self._ring)
-
-    def _ring(self) -> None:
-        now = self._clock.now
-        if now >= self._ringing:
-            self._ringing = NEVER
-            if now >= self.time:
-                self.time = NEVER
-                self._action()
-            else:
-                self.set(self.time)

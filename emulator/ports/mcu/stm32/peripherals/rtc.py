@@ -2,19 +2,20 @@
 
 from datetime import datetime, timedelta
 
-from i2clab.emulator.bus.clock import NEVER
+from i2clab.emulator.bus.clock import NEVER, Alarm
+from i2clab.emulator.ports.mcu.cortex_m.board import WaitCause
 from i2clab.emulator.ports.mcu.stm32.parts import Table
-from i2clab.emulator.ports.mcu.stm32.peripherals.peripheral import Alarm, Board, Peripheral
+from i2clab.emulator.ports.mcu.stm32.peripherals.peripheral import Stm32Board, Stm32Peripheral
 from i2clab.protocols.units import SECOND
 
 PULSE_NS = 2000
 """Its interrupts come through EXTI, as edges."""
 
 
-class Clock(Peripheral):
+class Rtc(Stm32Peripheral):
     """``irq`` has the line for periodic events, and that for alarms."""
 
-    def __init__(self, board: Board, name: str, row: Table) -> None:
+    def __init__(self, board: Stm32Board, name: str, row: Table) -> None:
         super().__init__(board, name, row)
         self._seconds = Alarm(board.clock, self._tick)
         self._pulse = Alarm(board.clock, self.reset)
@@ -41,17 +42,17 @@ class Clock(Peripheral):
         self.interrupts[line].set(True)
         return self._pulse.set(self.board.clock.now + PULSE_NS)
 
-    def why_waiting(self) -> tuple[str, bool] | None:
+    def why_waiting(self) -> WaitCause | None:
         return None if self._seconds.time < NEVER else super().why_waiting()
 
 
-class Counter(Clock):
+class RtcF1(Rtc):
     """The F1's."""
 
     LAYOUT = "CRH CRL PRLH PRLL DIVH DIVL CNTH CNTL ALRH ALRL"
     _READY = 0x28
 
-    def __init__(self, board: Board, name: str, row: Table) -> None:
+    def __init__(self, board: Stm32Board, name: str, row: Table) -> None:
         super().__init__(board, name, row)
         regs = self.regs
         regs[1], regs[3], regs[8], regs[9] = self._READY, 0x8000, 0xFFFF, 0xFFFF
@@ -76,12 +77,12 @@ class Counter(Clock):
             self._ring(1)
 
 
-class Calendar(Clock):
+class CalendarRtc(Rtc):
     LAYOUT = "TR DR CR ISR PRER WUTR - ALRMAR ALRMBR WPR SSR"
     _CR, _FLAGS, _FLAG_SHIFT, _ALARMS, _SSR = 2, 3, 8, (7, 8), 10
     _INIT, _WRITABLE, _TWELVE_HOURS = 1 << 7, 0x27, 1 << 6
 
-    def __init__(self, board: Board, name: str, row: Table) -> None:
+    def __init__(self, board: Stm32Board, name: str, row: Table) -> None:
         super().__init__(board, name, row)
         regs = self.regs
         regs[1], regs[3], regs[4], regs[5] = 0x2101, self._WRITABLE, 0x7F00FF, 0xFFFF
@@ -148,7 +149,7 @@ class Calendar(Clock):
                 self._raise(n, -1)
 
 
-class CalendarG0(Calendar):
+class CalendarRtcG0(CalendarRtc):
     LAYOUT = "TR DR SSR ISR PRER WUTR CR" + " -" * 9 + " ALRMAR - ALRMBR - SR MISR - SCR"
     _CR, _FLAGS, _FLAG_SHIFT, _ALARMS, _SSR = 6, 20, 0, (16, 18), 2
 

@@ -1,35 +1,33 @@
 """The watchdog, the low-power modes, writing to flash, and the fixed bits of other peripherals."""
 
-from collections.abc import Callable
 from functools import partial
 
-from i2clab.emulator.bus.clock import NEVER
+from i2clab.emulator.bus.clock import NEVER, Alarm
 from i2clab.emulator.ports.mcu.arm.core import Core
 from i2clab.emulator.ports.mcu.arm.engine import CALL_FLASH, CALL_SLEEP, ON_WRITE
 from i2clab.emulator.ports.mcu.stm32.parts import FLASH, RAM, Table
-from i2clab.emulator.ports.mcu.stm32.peripherals.peripheral import Alarm, Board, Peripheral
+from i2clab.emulator.ports.mcu.stm32.peripherals.peripheral import Stm32Board, Stm32Peripheral
 from i2clab.protocols.findings import Rule
 from i2clab.protocols.units import SECOND
 
 FLASH_WRITE = Rule(
     "mcu.flash-write", "warning", "Firmware writes to flash that is not open for it."
 )
-BITTEN = Rule("mcu.watchdog", "warning", "The watchdog resets the MCU.")
+WATCHDOG_RESET = Rule("mcu.watchdog", "warning", "The watchdog resets the MCU.")
 
 
-class Watchdog(Peripheral):
+class Iwdg(Stm32Peripheral):
     """After a reload it ignores others for a 64th of its time, so that a loop of them is idle."""
 
     LAYOUT = "KR PR RLR SR WINR"
     _START, _RELOAD, _PARTS = 0xCCCC, 0xAAAA, 64
 
-    def __init__(self, board: Board, name: str, row: Table) -> None:
+    def __init__(self, board: Stm32Board, name: str, row: Table) -> None:
         super().__init__(board, name, row)
         self._alarm = Alarm(board.clock, self._ring)
-        self.where: Callable[[], str] = str
 
     @property
-    def patience_ns(self) -> int:
+    def timeout_ns(self) -> int:
         return self._time_ns() * (self._PARTS + 1) // self._PARTS if self.running else 0
 
     def reset(self) -> None:
@@ -50,15 +48,17 @@ class Watchdog(Peripheral):
     def _ring(self) -> None:
         if self._hooks[0]:
             if not self.board.in_standby:
-                message = f"the watchdog resets the MCU, which is in {self.where()}"
-                self.board.report(BITTEN, "", f"{message}; mend that wait, or reload it there")
+                message = f"the watchdog resets the MCU, which is in {self.board.where()}"
+                self.board.report(
+                    WATCHDOG_RESET, "", f"{message}; fix that wait, or reload it there"
+                )
             self.board.restart("watchdog")
         else:
             self._hooks[0] = ON_WRITE
             self._alarm.set(self.board.clock.now + self._time_ns())
 
 
-class Power(Peripheral):
+class Power(Stm32Peripheral):
     """The RTC ends Stop and Standby, a wake-up pin Standby, and any pin or an LPTIM Stop.
 
     ``standby`` is the mask and the least value that choose that mode. ``woken`` is the word and the
@@ -66,7 +66,7 @@ class Power(Peripheral):
     and first bit. If each has a polarity and a flag, ``lows`` is the word of the polarities.
     """
 
-    def __init__(self, board: Board, name: str, row: Table) -> None:
+    def __init__(self, board: Stm32Board, name: str, row: Table) -> None:
         super().__init__(board, name, row)
         self._core.handlers[CALL_SLEEP] = self._sleep
         self.since_ns = self._waker = 0
@@ -89,13 +89,13 @@ class Power(Peripheral):
         if not entering:
             return self.board.rcc.after_stop()
         mask, least = self.row["standby"]
-        rows = self.board.part.table["peripherals"]
+        rows = self.board.table["peripherals"]
         self.since_ns, self.board.in_standby = self.board.clock.now, self.regs[0] & mask >= least
         names = () if self.board.in_standby else rows.keys() & {"EXTI", "RTC", "LPTIM1", "LPTIM2"}
         return self._core.wake_only_by(irq for name in names for irq in rows[name]["irq"])
 
 
-class Remap(Peripheral):
+class Remap(Stm32Peripheral):
     """The F0 has no VTOR. Its SYSCFG can put RAM at 0, where the vectors are read."""
 
     LAYOUT = "CFGR1"
@@ -106,17 +106,15 @@ class Remap(Peripheral):
             self._core.shared.vtor = RAM
 
 
-class Flash(Peripheral):
+class Flash(Stm32Peripheral):
     """The G0's and L4's. Erasing and writing take no time, and last until the run ends."""
 
     LAYOUT = "ACR - KEYR OPTKEYR SR CR"
     _CR, _LOCK, _STRT, _LAST_KEY = 5, 1 << 31, 1 << 16, 0xCDEF_89AB
 
-    def __init__(self, board: Board, name: str, row: Table) -> None:
+    def __init__(self, board: Stm32Board, name: str, row: Table) -> None:
         super().__init__(board, name, row)
         self._core.handlers[CALL_FLASH] = self._program
-        self.where: Callable[[], str] = lambda: ""
-        """Gives the firmware's place, for a finding."""
 
     def reset(self) -> None:
         super().reset()
@@ -156,8 +154,8 @@ class Flash(Peripheral):
         else:
             cause = "a null pointer" if address - FLASH < 0x400 else "a constant that is written"
             message = (
-                f"the firmware writes to flash at offset 0x{address - FLASH:X} in {self.where()}, "
-                f"which has no effect or faults; look for {cause}"
+                f"the firmware writes to flash at offset 0x{address - FLASH:X} in "
+                f"{self.board.where()}, which has no effect or faults; look for {cause}"
             )
             self.board.report(FLASH_WRITE, "", message)
 

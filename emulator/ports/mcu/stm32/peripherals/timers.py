@@ -3,12 +3,13 @@
 from collections.abc import Callable
 from functools import partial
 
-from i2clab.emulator.bus.clock import NEVER
+from i2clab.emulator.bus.clock import NEVER, Alarm
 from i2clab.emulator.chip.signals import Wave, invert, square
-from i2clab.emulator.ports.mcu.arm.engine import COUNTER, ON_WRITE
+from i2clab.emulator.ports.mcu.arm.engine import COUNT_BOTH, COUNT_DOWN, COUNT_UP, COUNTER, ON_WRITE
+from i2clab.emulator.ports.mcu.cortex_m.board import FIRMWARE, MODEL, WaitCause
 from i2clab.emulator.ports.mcu.stm32.parts import Table
-from i2clab.emulator.ports.mcu.stm32.peripherals.peripheral import Alarm, Board, Peripheral
-from i2clab.emulator.ports.mcu.stm32.peripherals.pins import Pins
+from i2clab.emulator.ports.mcu.stm32.peripherals.peripheral import Stm32Board, Stm32Peripheral
+from i2clab.emulator.ports.mcu.stm32.peripherals.pins import Stm32Pins
 from i2clab.protocols.units import SECOND
 
 CR1, SMCR, DIER, SR, CCMR1, CCER, CNT, PSC, ARR, RCR, CCR1, BDTR = (
@@ -27,18 +28,19 @@ CR1, SMCR, DIER, SR, CCMR1, CCER, CNT, PSC, ARR, RCR, CCR1, BDTR = (
 )
 CEN, UDIS, URS, OPM, DIR, CMS, UIF, MOE = 1, 2, 4, 8, 0x10, 0x60, 1, 1 << 15
 DMAR, _DMA_ENABLES = 19, 0x1F00
-UP, DOWN, BOTH = range(3)
 TOGGLE, FORCED_LOW, FORCED_HIGH, PWM1, PWM2 = range(3, 8)
 _OUTSIDE_CLOCKS = (1, 2, 3, 7)
 """The modes of SMCR in which an encoder or a pin would make it count."""
 
 
-class Timer(Peripheral):
+class Timer(Stm32Peripheral):
     """While it runs, the count is worked out in C from the cycles. Only PSC waits for an update."""
 
     LAYOUT = "CR1 CR2 SMCR DIER SR EGR CCMR1 CCMR2 CCER CNT PSC ARR RCR CCR1 CCR2 CCR3 CCR4 BDTR"
 
-    def __init__(self, board: Board, name: str, row: Table, pins: Pins, number: int) -> None:
+    def __init__(
+        self, board: Stm32Board, name: str, row: Table, pins: Stm32Pins, number: int
+    ) -> None:
         super().__init__(board, name, row)
         self._pins, self._shared, self._number = pins, board.core.shared, number
         self._counter = self._shared.counters[number]
@@ -50,7 +52,7 @@ class Timer(Peripheral):
         """`_seen` is the step up to which the flags have been set."""
         self._marks: list[tuple[int, int, int]] = []
         """Each flag, with the first step that sets it and the steps until the next."""
-        signals = board.part.table["pins"].get(name, ())
+        signals = board.table["pins"].get(name, ())
         self._wired = any(pin in pins.wired for s in signals for pin, _ in pins.places(name, s))
         if self._wired:
             pins.waves[name] = self._output
@@ -112,9 +114,9 @@ class Timer(Peripheral):
         phase = self._steps() % counter.span
         return int(
             counter.top - phase
-            if counter.way == DOWN
+            if counter.way == COUNT_DOWN
             else min(phase, counter.span - phase)
-            if counter.way == BOTH
+            if counter.way == COUNT_BOTH
             else phase
         )
 
@@ -134,14 +136,14 @@ class Timer(Peripheral):
         regs[CNT] = count
         self._hooks[CNT] = ON_WRITE | COUNTER * (self._number + 1) * self._running
         if self._running:
-            way = BOTH if control & CMS else DOWN if control & DIR else UP
+            way = COUNT_BOTH if control & CMS else COUNT_DOWN if control & DIR else COUNT_UP
             divider = (self._prescaler + 1) * round(self.board.rcc.hz("hclk") / self.hz)
             same = was and (counter.way, counter.top, counter.divider) == (way, top, divider)
             if not (same and count == self._count()):
                 partly = (self._shared.cycles - counter.base) % counter.divider if was else 0
                 counter.way, counter.top, counter.divider = way, top, divider
-                counter.span = 2 * top if way == BOTH else top + 1
-                self._seen = top - min(count, top) if way == DOWN else min(count, top)
+                counter.span = 2 * top if way == COUNT_BOTH else top + 1
+                self._seen = top - min(count, top) if way == COUNT_DOWN else min(count, top)
                 counter.base = self._shared.cycles - self._seen * divider - partly % divider
             self._marks = self._find_marks()
         self._signal()
@@ -152,10 +154,12 @@ class Timer(Peripheral):
     def _find_marks(self) -> list[tuple[int, int, int]]:
         regs, way, top, span = self.regs, self._counter.way, self._counter.top, self._counter.span
         repeats = (regs[RCR] & 0xFF) + 1 if self.row.get("breaks") else 1
-        marks = [] if regs[CR1] & UDIS else [(UIF, 0, (top if way == BOTH else span) * repeats)]
+        marks = (
+            [] if regs[CR1] & UDIS else [(UIF, 0, (top if way == COUNT_BOTH else span) * repeats)]
+        )
         for n in self._channels:
             if (match := regs[CCR1 + n]) <= top and not regs[CCMR1 + n // 2] >> 8 * (n % 2) & 3:
-                marks.append((2 << n, top - match if way == DOWN else match, span))
+                marks.append((2 << n, top - match if way == COUNT_DOWN else match, span))
         return marks
 
     def _write_dier(self, value: int) -> None:
@@ -222,17 +226,21 @@ class Timer(Peripheral):
         start, span = self._core.time_at(counter.base), counter.span
         if mode == TOGGLE:
             return match <= counter.top and square(start + match * step, 2 * span * step, 0.5)
-        high = min(span, match * 2 if counter.way == BOTH else match + (counter.way == DOWN))
-        rise = -match if counter.way == BOTH else span - high if counter.way == DOWN else 0
+        high = min(
+            span, match * 2 if counter.way == COUNT_BOTH else match + (counter.way == COUNT_DOWN)
+        )
+        rise = (
+            -match if counter.way == COUNT_BOTH else span - high if counter.way == COUNT_DOWN else 0
+        )
         wave = square(start + rise * step, span * step, high / span)
         return wave if mode == PWM1 else invert(wave)
 
-    def why_waiting(self) -> tuple[str, bool] | None:
+    def why_waiting(self) -> WaitCause | None:
         if self.regs[SMCR] & 7 or any(self.regs[CCMR1 + n] & 0x303 for n in (0, 1)):
-            return "a timer's inputs are not modelled, so our model is the likely cause", False
+            return WaitCause(f"a timer's inputs are not modelled, so {MODEL}", fatal=False)
         if self._running:
             return None
-        return f"{self.name} is not counting, so the firmware is the likely cause", True
+        return WaitCause(f"{self.name} is not counting, so {FIRMWARE}")
 
 
 class _Feeder:

@@ -3,10 +3,11 @@
 from collections import deque
 from typing import ClassVar
 
-from i2clab.emulator.bus.clock import NEVER
+from i2clab.emulator.bus.clock import NEVER, Alarm
 from i2clab.emulator.ports.mcu.arm.engine import AFTER_READ
+from i2clab.emulator.ports.mcu.cortex_m.board import FIRMWARE, WaitCause
 from i2clab.emulator.ports.mcu.stm32.parts import Table
-from i2clab.emulator.ports.mcu.stm32.peripherals.peripheral import Alarm, Board, Peripheral
+from i2clab.emulator.ports.mcu.stm32.peripherals.peripheral import Stm32Board, Stm32Peripheral
 from i2clab.protocols.units import MILLISECOND, SECOND
 
 RE, TE, IDLE, RXNE, TC, TXE, OVER8 = (1 << n for n in (2, 3, 4, 5, 6, 7, 15))
@@ -19,8 +20,8 @@ SETTLING_NS = 100 * MILLISECOND
 class Console:
     """Typed bytes go to the receiver that listens best, and only once it has read the last."""
 
-    def __init__(self, board: Board) -> None:
-        self.uarts: list[Uart] = []
+    def __init__(self, board: Stm32Board) -> None:
+        self._uarts = board.all(Uart)
         self._typed: deque[int] = deque()
         self._clock, self._alarm = board.clock, Alarm(board.clock, self._deliver)
         self._last: Uart | None = None
@@ -31,7 +32,7 @@ class Console:
             self._alarm.set(self._clock.now + 1)
 
     def _deliver(self) -> None:
-        uart = max(self.uarts, key=Uart.eagerness)
+        uart = max(self._uarts, key=Uart.eagerness)
         if not self._typed:
             if self._last:
                 self._last.fall_idle()
@@ -42,12 +43,12 @@ class Console:
         self._alarm.set(self._clock.now + (uart.frame_ns() if uart.eagerness()[0] else MILLISECOND))
 
 
-class Uart(Peripheral):
+class Uart(Stm32Peripheral):
     LAYOUT = "SR DR BRR CR1 CR2 CR3 GTPR"
     _STATUS, _IN, _OUT, _BRR, _CR1, _CR3 = 0, 1, 1, 2, 3, 5
     _UE: ClassVar[int] = 1 << 13
 
-    def __init__(self, board: Board, name: str, row: Table) -> None:
+    def __init__(self, board: Stm32Board, name: str, row: Table) -> None:
         super().__init__(board, name, row)
         self._inbox, self._outbox = self.base + 4 * self._IN, self.base + 4 * self._OUT
         self._hooks[self._IN] |= AFTER_READ
@@ -134,10 +135,10 @@ class Uart(Peripheral):
     def _show(self) -> None:
         self.regs[self._STATUS] = self._flags
 
-    def why_waiting(self) -> tuple[str, bool] | None:
+    def why_waiting(self) -> WaitCause | None:
         if not self._flags & TXE and not self._is_on(TE):
-            return f"{self.name}'s transmitter is off, so the firmware is the likely cause", True
-        return "if it waits for input, type that or give --send 'TEXT'", False
+            return WaitCause(f"{self.name}'s transmitter is off, so {FIRMWARE}")
+        return WaitCause("if it waits for input, type that or give --send 'TEXT'", fatal=False)
 
 
 class UartV2(Uart):

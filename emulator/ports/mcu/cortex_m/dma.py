@@ -10,7 +10,7 @@ from typing import Protocol
 from i2clab.emulator.ports.mcu.arm.core import Interrupt
 
 
-class Channel(Protocol):
+class DmaChannel(Protocol):
     left: int
 
     def take(self) -> int:
@@ -26,11 +26,11 @@ class Channel(Protocol):
     def give(self, value: int) -> None: ...
 
 
-class Requests:
+class DmaRequests:
     def __init__(self) -> None:
-        self.sources: dict[int, Channel] = {}
+        self.sources: dict[int, DmaChannel] = {}
         """The running channels that feed a register, by its address."""
-        self.sinks: dict[int, Channel] = {}
+        self.sinks: dict[int, DmaChannel] = {}
         self.on_start: dict[int, Callable[[], None]] = {}
         """What to call when a channel for this register starts."""
         self.interrupts: dict[int, Interrupt] = {}

@@ -1,21 +1,21 @@
 """SPI and ADC with nothing attached: just enough that firmware which uses them goes on."""
 
-from i2clab.emulator.bus.clock import NEVER
+from i2clab.emulator.bus.clock import NEVER, Alarm
 from i2clab.emulator.ports.mcu.arm.engine import AFTER_READ
 from i2clab.emulator.ports.mcu.stm32.parts import Table
-from i2clab.emulator.ports.mcu.stm32.peripherals.peripheral import Alarm, Board, Peripheral
+from i2clab.emulator.ports.mcu.stm32.peripherals.peripheral import Stm32Board, Stm32Peripheral
 from i2clab.protocols.units import SECOND
 
 HALF_SCALE, CONVERSION_NS, REPEAT_NS = 0x800, 20_000, 500_000
 
 
-class Spi(Peripheral):
+class Spi(Stm32Peripheral):
     """It reads zeros. A byte takes no time, and a block by DMA its true time."""
 
     LAYOUT = "CR1 CR2 SR DR"
     _RXNE, _TXE = 1, 2
 
-    def __init__(self, board: Board, name: str, row: Table) -> None:
+    def __init__(self, board: Stm32Board, name: str, row: Table) -> None:
         super().__init__(board, name, row)
         self._data = self.base + 12
         self._block = Alarm(board.clock, self._move_block)
@@ -60,14 +60,14 @@ class Spi(Peripheral):
         self._settle()
 
 
-class Adc(Peripheral):
+class Adc(Stm32Peripheral):
     """The F0's, G0's and L4's. Every channel reads half scale, and only software starts it."""
 
     LAYOUT = "ISR IER CR CFGR" + " -" * 12 + " DR"
     SIZE = 0x100
     _DR = 16
 
-    def __init__(self, board: Board, name: str, row: Table) -> None:
+    def __init__(self, board: Stm32Board, name: str, row: Table) -> None:
         super().__init__(board, name, row)
         self._alarm = Alarm(board.clock, self._convert)
         self._hooks[self._DR] |= AFTER_READ

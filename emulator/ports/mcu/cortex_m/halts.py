@@ -6,11 +6,9 @@ No name counts here: ``Error_Handler`` is judged as it would be under any other 
 from itertools import pairwise
 from typing import NamedTuple
 
-from i2clab.emulator.ports.mcu.arm.engine import Trace
-from i2clab.emulator.ports.mcu.arm.stack import Stack
-from i2clab.emulator.ports.mcu.arm.thumb import Code
-from i2clab.emulator.ports.mcu.stm32.peripherals.peripheral import Board
-from i2clab.emulator.ports.mcu.symbols import Function, Symbols
+from i2clab.emulator.ports.mcu.arm.engine import CpuTrace
+from i2clab.emulator.ports.mcu.cortex_m.board import Board
+from i2clab.emulator.ports.mcu.symbols import Function
 
 CPSID_I = 0xB672
 FAULT_VECTORS = range(2, 7)
@@ -26,13 +24,14 @@ class DeadEnd(NamedTuple):
 
 
 class Halts:
-    def __init__(self, board: Board, code: Code, symbols: Symbols, stack: Stack) -> None:
-        self._board, self._code, self._symbols, self._stack = board, code, symbols, stack
+    def __init__(self, board: Board) -> None:
+        self._board, self._code = board, board.code
+        self._symbols, self._stack = board.symbols, board.stack
 
-    def dead_ends(self, trace: Trace) -> list[DeadEnd]:
+    def dead_ends(self, trace: CpuTrace) -> list[DeadEnd]:
         """The calls that have led to this loop and to nothing else, the innermost first."""
-        askers = self._board.askers.values()
-        working = {self._symbols.function(at) for t in askers for at in self._stack.frames(t)}
+        requesters = self._board.requesters.values()
+        working = {self._symbols.function(at) for t in requesters for at in self._stack.frames(t)}
         found = []
         for inner, outer in pairwise(self._stack.frames(trace)):
             callee, caller = self._symbols.function(inner), self._symbols.function(outer)
@@ -44,13 +43,13 @@ class Halts:
             found.append(DeadEnd(callee, caller, site))
         return found
 
-    def in_fault_handler(self, trace: Trace) -> bool:
+    def in_fault_handler(self, trace: CpuTrace) -> bool:
         """Also true of one that the firmware has called itself."""
         core, function = self._board.core, self._symbols.function(trace.pc)
         handlers = {core.word(core.shared.vtor + 4 * number) & ~1 for number in FAULT_VECTORS}
         return (function.start if function else trace.pc) in handlers
 
-    def masks_interrupts(self, trace: Trace) -> bool:
+    def masks_interrupts(self, trace: CpuTrace) -> bool:
         before = [trace.pc - 2, trace.pc - 4]  # Code that is not optimised has a NOP between.
         for call in self.dead_ends(trace):
             before += self._code.reach(call.callee.start).addresses

@@ -4,9 +4,10 @@ from collections.abc import Callable
 
 Edge = tuple[int, bool, bool]
 """A time, with SCL and SDA from then on."""
+_MOST_EDGES = 64
 
 
-class Listener:
+class StartListener:
     """``heard(scl, sda, address, edges)`` is called as the eighth clock ends."""
 
     def __init__(self, heard: Callable[[int, int, int, list[Edge]], None]) -> None:
@@ -30,7 +31,8 @@ class Listener:
     def _follow(self, pair: tuple[int, int], pin: int, level: bool, now: int) -> None:
         edges = self._pairs[pair]
         _, scl, sda = edges[-1]
-        if (pin == pair[1] and scl) or len(edges) > 64:  # Data never moves while the clock is high.
+        # Data never moves while the clock is high.
+        if (pin == pair[1] and scl) or len(edges) > _MOST_EDGES:
             del self._pairs[pair]
             return
         edges.append((now, level, sda) if pin == pair[0] else (now, scl, level))

@@ -1,13 +1,13 @@
 """Naming an image that is for none of our MCUs: another vendor's, or another STM32 family's.
 
-What could be an AVR's or one of our STM32s' is never refused here.
+What could be one of ours is never refused here, and a vendor that is certain is not overruled.
 """
 
 import re
 from typing import NamedTuple
 
-from i2clab.emulator.ports.mcu.images import Image
-from i2clab.emulator.ports.mcu.stm32.parts import FLASH, SECOND_RAM, families, family_table
+from i2clab.emulator.ports.mcu.images import ARMV7E_M, Image
+from i2clab.emulator.ports.mcu.vendors import vendors
 from i2clab.protocols.errors import InputError
 
 _RP_FLASH, _RP_BOOT_SIZE = 0x1000_0000, 256
@@ -19,7 +19,7 @@ _PIC32_FLASH = (0x1D00_0000, 0x1FC0_0000)
 _MRET_OR_WRITE_TO_MTVEC = re.compile(rb"\x73\x00\x20\x30|\x73[\x10\x90][\x50-\x5f]\x30")
 _RISCV_OPENINGS = (0x6F, 0x17, 0x37, 0x13, 0x73)
 """JAL, AUIPC, LUI, ADDI and the CSR instructions."""
-_RCC_SIZE, _LAST_V7_ARCHITECTURE, _H7_RAM = 0x100, 13, 0x2400_0000
+_STM32_FLASH, _H7_RAM = range(0x0800_0000, 0x1000_0000), 0x2400_0000
 _ELF_MACHINES = {
     "EM_RISCV": "a RISC-V MCU",
     "EM_MSP430": "an MSP430",
@@ -29,7 +29,7 @@ _ELF_MACHINES = {
 }
 
 
-class Signature(NamedTuple):
+class McuSignature(NamedTuple):
     mcu: str
     addresses: tuple[int, ...]
     """Registers that its start-up code uses, and that our STM32s do not have."""
@@ -38,25 +38,25 @@ class Signature(NamedTuple):
 
 
 _OTHER_FAMILIES = (
-    Signature("an STM32H7", (0x5802_4400, 0x5802_4000, 0x5802_4800, 0x5200_2000)),
-    Signature("an STM32WB or STM32WL", (0x5800_4000, 0x5800_0400)),
-    Signature("an STM32U5 or STM32WBA", (0x4602_0C00, 0x4602_0800, 0x5602_0C00)),
-    Signature("an STM32H5", (0x4402_0C00, 0x4402_0800, 0x5402_0C00)),
+    McuSignature("an STM32H7", (0x5802_4400, 0x5802_4000, 0x5802_4800, 0x5200_2000)),
+    McuSignature("an STM32WB or STM32WL", (0x5800_4000, 0x5800_0400)),
+    McuSignature("an STM32U5 or STM32WBA", (0x4602_0C00, 0x4602_0800, 0x5602_0C00)),
+    McuSignature("an STM32H5", (0x4402_0C00, 0x4402_0800, 0x5402_0C00)),
 )
 _OTHER_VENDORS = (
-    Signature(
+    McuSignature(
         "an nRF51 or nRF52",
         (0x4001_E000, 0x4001_E400, 0x4001_E504, 0xF000_0FE0, 0x4000_0104, 0x1000_0130),
         r"nrf5[12]|nrfx_",
     ),
-    Signature("an nRF53 or nRF91", (0x5003_9000, 0x00FF_0130), r"nrf53|nrf91"),
-    Signature(
+    McuSignature("an nRF53 or nRF91", (0x5003_9000, 0x00FF_0130), r"nrf53|nrf91"),
+    McuSignature(
         "a SAMD or SAML",
         (0x4100_4000, 0x4100_4400, 0x4100_8000, 0x0080_6020, 0x0080_6024, 0x0080_0080),
         r"sam[cdel][1257]\d|sercom\d_",
     ),
-    Signature("a SAM3 or SAM4", (0x400E_0600, 0x400E_0400, 0x400E_0A00), r"sam[34][xsne]"),
-    Signature(
+    McuSignature("a SAM3 or SAM4", (0x400E_0600, 0x400E_0400, 0x400E_0A00), r"sam[34][xsne]"),
+    McuSignature(
         "a Kinetis, as on a Teensy 3 or LC",
         (0x4004_7000, 0x4004_8038, 0x4006_4000, 0x4005_2000, 0x4005_200E),
         r"mk\d\d[df]|mkl\d\dz",
@@ -72,10 +72,10 @@ def refuse_foreign(image: Image, given: str | None) -> None:
 
 def not_ours(mcu: str) -> str:
     """What to say after the image's name."""
-    ours = ", ".join(family.upper() for family in families())
+    ours = [f"{one.name} {', '.join(one.families()).upper()}".strip() for one in vendors()]
     return (
-        f"is built for {mcu}, which is not supported; i2clab runs ATmega and STM32 {ours} images, "
-        "so build the driver for the host with 'i2clab cflags'"
+        f"is built for {mcu}, which is not supported; i2clab runs {' and '.join(ours)} "
+        "images, so build the driver for the host with 'i2clab cflags'"
     )
 
 
@@ -90,8 +90,6 @@ def suspected(image: Image, crash_address: int | None) -> str | None:
 
 
 def _identified(image: Image, given: str | None) -> str | None:
-    if image.machine == "AVR":
-        return None
     if image.machine not in (None, "ARM"):
         return _by_elf_machine(image)
     if image.uf2_family and not (image.mcu and _is_ours(image.mcu)):
@@ -112,7 +110,9 @@ def _identified(image: Image, given: str | None) -> str | None:
 
 
 def _is_ours(name: str) -> bool:
-    return name.removeprefix("stm32")[:2] in families()
+    return any(
+        name.startswith(one.prefix + family) for one in vendors() for family in one.families()
+    )
 
 
 def _unless_ours(name: str) -> str | None:
@@ -177,9 +177,8 @@ def _by_instructions(image: Image) -> str | None:
     places = {address for address, _ in image.segments}
     if first == 0 and _starts_as_avr(data) and not image.raw:
         return None
-    if any(address & ~0xF_FFFF in _PIC32_FLASH for address in places) and not _in_stm32_flash(
-        image
-    ):
+    in_pic32_flash = any(address & ~0xF_FFFF in _PIC32_FLASH for address in places)
+    if in_pic32_flash and not _in_stm32_flash(image):
         return "a PIC32"
     if _is_riscv(image):
         return "a RISC-V MCU"
@@ -214,8 +213,10 @@ def _starts_as_avr(data: bytes) -> bool:
 
 def _in_stm32_flash(image: Image) -> bool:
     if image.raw:
-        return image.segments[0][1][7:8] == FLASH.to_bytes(4)[:1]  # The reset vector's top byte.
-    return any(FLASH <= address < SECOND_RAM for address, _ in image.segments)
+        return (
+            image.segments[0][1][7:8] == _STM32_FLASH.start.to_bytes(4)[:1]
+        )  # The reset vector's top byte.
+    return any(address in _STM32_FLASH for address, _ in image.segments)
 
 
 def _words(image: Image) -> set[int]:
@@ -227,32 +228,29 @@ def _words(image: Image) -> set[int]:
     return words
 
 
-def _uses_our_rcc(words: set[int]) -> bool:
-    bases = {family_table(family)["rcc"]["base"] for family in families()}
-    pages = {base & ~0xFFF for base in bases}  # A compiler may load one, and add the rest.
-    return not words.isdisjoint(pages.union(*(range(base, base + _RCC_SIZE) for base in bases)))
+def _uses_our_clocks(words: set[int]) -> bool:
+    return any(words & vendor.clock_registers() for vendor in vendors())
 
 
 def _by_signature(image: Image) -> str | None:
     words, at_stm32_address = _words(image), _in_stm32_flash(image)
-    if at_stm32_address and _uses_our_rcc(words):
+    if at_stm32_address and _uses_our_clocks(words):
         return None
-    if not at_stm32_address and any(
-        address >> 12 == _NRF_UICR >> 12 for address, _ in image.segments
-    ):
+    has_uicr = any(address >> 12 == _NRF_UICR >> 12 for address, _ in image.segments)
+    if has_uicr and not at_stm32_address:
         return _OTHER_VENDORS[0].mcu
 
-    def evidence(signature: Signature) -> int:
+    def evidence(signature: McuSignature) -> int:
         named = signature.names and re.search(signature.names, image.names)
         return len(words.intersection(signature.addresses)) + (2 if named else 0)
 
     best = max(_OTHER_FAMILIES if at_stm32_address else _OTHER_VENDORS, key=evidence)
     # Other vendors have peripherals of their own at the addresses of our RCCs.
-    return best.mcu if evidence(best) >= (2 if _uses_our_rcc(words) else 1) else None
+    return best.mcu if evidence(best) >= (2 if _uses_our_clocks(words) else 1) else None
 
 
 def _by_core(image: Image) -> str | None:
-    if image.architecture > _LAST_V7_ARCHITECTURE:
+    if image.architecture > ARMV7E_M:
         return "a Cortex-M23, M33 or later core"
     if image.has_vectors and image.segments[0][1][3] == _H7_RAM >> 24 and _in_stm32_flash(image):
         return "an STM32H7"  # Its stack is there.
@@ -265,7 +263,7 @@ def _by_flash_at_zero(image: Image) -> str | None:
         return None
     return (
         "another Cortex-M, such as an nRF5x or a SAMD (this is not an STM32's image, or it would "
-        f"be linked at 0x{FLASH:08X})"
+        f"be linked at 0x{_STM32_FLASH.start:08X})"
     )
 
 
