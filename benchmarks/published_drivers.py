@@ -24,6 +24,13 @@ def name_of(driver):
     return driver.requirement.partition("==")[0]
 
 
+def rule_or_place(bug) -> str:
+    if bug.verdict == "rule":
+        _, rule, *_ = bug.signature
+        return rule
+    return bug.where.split("/")[-1]
+
+
 def campaign(name: str) -> None:
     """In a process of its own, with the driver on its path."""
     from i2clab import fuzz_driver
@@ -32,12 +39,7 @@ def campaign(name: str) -> None:
     began = time.perf_counter()
     with redirect_stdout(sys.stderr):
         report = fuzz_driver(driver.scenario, *driver.chips)
-    keys = [
-        " ".join(
-            [bug.verdict, bug.signature[1] * (bug.verdict == "rule") or bug.where.split("/")[-1]]
-        )
-        for bug in report.bugs
-    ]
+    keys = [f"{bug.verdict} {rule_or_place(bug)}" for bug in report.bugs]
     result = {"seconds": time.perf_counter() - began, "complete": report.complete}
     print(json.dumps(result | {"reports": [key.strip() for key in keys], "text": str(report)}))
 
