@@ -1,36 +1,55 @@
 """Bugs, and the count of what was tried to find them."""
 
+from collections import Counter
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from i2clab.fuzz.runs import Plan
+from i2clab.fuzz.runs import TestCase
+from i2clab.fuzz.targets.lines import Line
 from i2clab.protocols.findings import Severity
+
+FAULT_POINT, INPUT_SWEEP, RANDOM_EXAMPLE = "fault point", "input sweep", "random example"
+"""Units of a search's work, as a report names them."""
+
+
+class Signature(NamedTuple):
+    """Runs with the same one show the same bug."""
+
+    verdict: str
+    detail: str
+    line: Line | None
 
 
 @dataclass
 class Bug:
-    """One distinct way in which the scenario went wrong, with the simplest plan that shows it."""
+    """One distinct way in which the scenario went wrong, with the least test case that shows it."""
 
-    verdict: str
-    severity: Severity
-    message: str
-    plan: Plan
-    where: str
-    source: str
+    case: TestCase
     clean: list[str]
     traffic: list[str]
-    signature: tuple[Any, ...] = field(repr=False)
-    first_transfer: int = 0
-    """The number of the transfer with which ``clean`` and ``traffic`` begin."""
-    clean_output: list[str] = field(default_factory=list)
-    output: list[str] = field(default_factory=list)
+    """In wire notation, as is ``clean``. Both begin with transfer ``first_transfer``."""
+    first_transfer: int
+    clean_output: list[str]
+    output: list[str]
     """A few lines of what was printed, from where it differs."""
+    verdict: str = ""
+    severity: Severity = "error"
+    message: str = ""
+    where: str = ""
+    source: str = ""
+    signature: Signature = field(default=Signature("", "", None), repr=False)
     failed_call: str = ""
     """If ``where`` is a handler: the place and source of the call whose error it dropped."""
 
     @property
     def faults(self) -> list[str]:
-        return list(map(str, self.plan.faults))
+        """The faults as ``--fault`` takes them."""
+        return list(map(str, self.case.faults))
+
+    @property
+    def plan(self) -> TestCase:
+        """The earlier name of ``case``."""
+        return self.case
 
 
 class Check(NamedTuple):
@@ -42,15 +61,15 @@ class Check(NamedTuple):
 
 
 @dataclass
-class Tally:
-    runs: int = 0
-    singles: int = 0
-    examples: int = 0
-    quantities: int = 0
+class SearchResults:
+    """Of one task, or of all that have been merged."""
+
+    done: Counter[str] = field(default_factory=Counter)
+    """By unit of work."""
     unjudged: int = 0
     cut_short: bool = False
     touched: set[tuple[str, str]] = field(default_factory=set)
-    bugs: dict[tuple[Any, ...], Bug] = field(default_factory=dict)
+    bugs: dict[Signature, Bug] = field(default_factory=dict)
     checks: dict[Check, bool] = field(default_factory=dict)
     """For each that was tried, whether it could have shown a bug in any run."""
 
@@ -59,14 +78,11 @@ class Tally:
             self.checks[check] = effective or self.checks.get(check, False)
 
     def add(self, bug: Bug | None) -> None:
-        if bug and bug.plan.size() < self.bugs.setdefault(bug.signature, bug).plan.size():
+        if bug and bug.case.size() < self.bugs.setdefault(bug.signature, bug).case.size():
             self.bugs[bug.signature] = bug
 
-    def merge(self, other: "Tally") -> None:
-        self.runs += other.runs
-        self.singles += other.singles
-        self.examples += other.examples
-        self.quantities += other.quantities
+    def merge(self, other: "SearchResults") -> None:
+        self.done += other.done
         self.unjudged += other.unjudged
         self.cut_short |= other.cut_short
         self.touched |= other.touched

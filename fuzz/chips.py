@@ -11,10 +11,10 @@ from i2clab.emulator.bus.wire import WireBus
 from i2clab.emulator.chip.device import Device
 from i2clab.emulator.chip.register_device import RegisterDevice
 from i2clab.fuzz import traffic
-from i2clab.fuzz.runs import Chip
 from i2clab.fuzz.search import strategies
+from i2clab.fuzz.settings import Chip
 from i2clab.fuzz.targets.lines import driver_line
-from i2clab.fuzz.traffic import Step
+from i2clab.fuzz.traffic import BusCall
 from i2clab.protocols.errors import InputError
 
 
@@ -37,8 +37,16 @@ def fuzz_chip(
 
         fuzz_chip(MyChip, invariant=lambda chip: chip["LEVEL"] <= 100)
 
-    Raises `AssertionError` with the shortest program that makes the model raise, answer
-    otherwise at wire level, change what cannot change, or break the ``invariant``.
+    Args:
+        chip: A SPEC, or a class or function that makes a new chip.
+        invariant: Gets the chip after each step, and asserts or returns False.
+        seed: The same seed gives the same result.
+        examples: How many programs to try.
+
+    Raises:
+        AssertionError: With the shortest program that makes the model raise, answer otherwise at
+            wire level, change what cannot change, or break the invariant.
+        InputError: The chip or the count is wrong.
     """
     make = maker(chip)
     if not isinstance(examples, int) or examples < 1:
@@ -54,7 +62,9 @@ def fuzz_chip(
 
 
 def _fault(
-    make: Callable[[], Device], script: Sequence[Step], invariant: Callable[[Device], object] | None
+    make: Callable[[], Device],
+    script: Sequence[BusCall],
+    invariant: Callable[[Device], object] | None,
 ) -> str:
     chip, twin = make(), make()
     speed = min(100_000, chip.max_speed or 100_000)

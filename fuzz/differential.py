@@ -13,16 +13,16 @@ from i2clab.emulator.devices.eeprom import EEPROM
 from i2clab.fuzz import traffic
 from i2clab.fuzz.chips import maker
 from i2clab.fuzz.inputs import pointer_bytes
-from i2clab.fuzz.runs import Chip
 from i2clab.fuzz.search import strategies
-from i2clab.fuzz.traffic import Step
+from i2clab.fuzz.settings import Chip
+from i2clab.fuzz.traffic import BusCall
 from i2clab.protocols.errors import InputError
 
 
 class Difference(NamedTuple):
     """Traffic whose last step gives ``target`` on the target and ``model`` on the model."""
 
-    steps: list[Step]
+    steps: list[BusCall]
     target: Any
     model: Any
 
@@ -41,7 +41,19 @@ def compare(
     """Hold whatever answers on ``target``, a real or emulated bus, against a chip's model.
 
     It writes to the target, an EEPROM's cells included. Bits that a chip changes by itself are
-    not compared. Returns the shortest difference, or None.
+    not compared.
+
+    Args:
+        target: A `Bus` or an `FtdiBus`.
+        chip: A SPEC, or a class or function that makes the model.
+        seed: The same seed gives the same traffic.
+        examples: How many programs to try.
+
+    Returns:
+        The shortest difference, or None.
+
+    Raises:
+        InputError: ``target`` is no bus, or nothing answers at the chip's address.
     """
     if not isinstance(target, Controller):
         raise InputError(f"target={target!r} is not a bus; give a Bus or an FtdiBus")
@@ -49,7 +61,7 @@ def compare(
     scripts = st.lists(traffic.transfers(pair.chip), min_size=1, max_size=8)
     found: list[Difference] = []
 
-    def differs(script: list[Step]) -> bool:
+    def differs(script: list[BusCall]) -> bool:
         if difference := pair.run(script):
             found[:] = [difference]
         return bool(difference)
@@ -67,12 +79,12 @@ class _Pair:
         self.target, self.chip, self.address = target, chip, chip.address
         self.model = Bus(chip, explain=True, log_limit=1)
         self._in_step = False
-        if Step("write", (self.address, b"")).perform(target):
+        if BusCall("write", (self.address, b"")).perform(target):
             raise InputError(
                 f"nothing answers at 0x{self.address:02X}; check the address and wiring"
             )
 
-    def run(self, script: Sequence[Step]) -> Difference | None:
+    def run(self, script: Sequence[BusCall]) -> Difference | None:
         self._align()
         script = list(self._with_read_backs(script))
         for count, step in enumerate(script, 1):
@@ -87,7 +99,7 @@ class _Pair:
                 return Difference(list(script[:count]), theirs, ours)
         return None
 
-    def _with_read_backs(self, script: Sequence[Step]) -> Iterator[Step]:
+    def _with_read_backs(self, script: Sequence[BusCall]) -> Iterator[BusCall]:
         """A memory that took a write otherwise must show it now, and not in some later script."""
         for step in script:
             yield step
@@ -95,9 +107,9 @@ class _Pair:
                 (address, data), size = step.arguments, self.chip.layouts()[0].size
                 if len(data) > size:
                     start = data[: size - 1] + b"\0"
-                    yield Step("write_read", (address, start, min(256, len(self.chip.memory))))
+                    yield BusCall("write_read", (address, start, min(256, len(self.chip.memory))))
 
-    def _both(self, step: Step) -> tuple[Any, Any]:
+    def _both(self, step: BusCall) -> tuple[Any, Any]:
         results = step.perform(self.target), step.perform(self.model)
         if isinstance(self.chip, EEPROM) and self.chip.busy:
             self.target.advance(self.chip.write_time)
@@ -110,7 +122,9 @@ class _Pair:
             # Twice, since one register may unlock another.
             for register in [r for r in chip.registers if r.stored] * 2:
                 reset = register.reset.to_bytes(register.size, register.order)
-                self._both(Step("write", (address, pointer_bytes(chip, register.address) + reset)))
+                self._both(
+                    BusCall("write", (address, pointer_bytes(chip, register.address) + reset))
+                )
         elif isinstance(chip, EEPROM):
             zero = bytes(chip.layouts()[0].size)
             if not self._in_step:
@@ -118,9 +132,9 @@ class _Pair:
                     self.target.read(address, min(256, len(chip.memory) - at))
                     for at in range(1, len(chip.memory), 256)
                 )
-            self._both(Step("write", (address, zero)))
+            self._both(BusCall("write", (address, zero)))
         elif layouts := chip.layouts():
-            self._both(Step("write", (address, layouts[0].build())))
+            self._both(BusCall("write", (address, layouts[0].build())))
         self._in_step = True
 
     def _steady_bits(self) -> Iterator[int]:
@@ -131,8 +145,7 @@ class _Pair:
         for access in self.model.transfers[-1].meaning:
             if access.kind == "read" and (register := chip._by_name.get(access.name)):
                 steady = ~chip.unpredictable(register) & (1 << 8 * register.size) - 1
-                yield from (steady * chip.is_steady(register)).to_bytes(
-                    register.size, register.order
-                )
+                bits = steady if chip.is_steady(register) else 0
+                yield from bits.to_bytes(register.size, register.order)
             elif access.kind == "read":
                 yield 0xFF

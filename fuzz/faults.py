@@ -1,6 +1,7 @@
-"""What can go wrong on a bus."""
+"""What can go wrong on a bus, and what a chip can be made to send."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 from i2clab.emulator.bus.injector import Injector
@@ -27,6 +28,7 @@ KINDS = (
     | HIDDEN
 )
 WITH_VALUE = ("flip", "read")
+_CLOCKS_TO_FREE = 9
 
 
 @dataclass(frozen=True)
@@ -35,8 +37,16 @@ class Fault:
 
         bus.inject(Fault("nack", transfer=2, byte=1))      # written nack@2.1
 
-    ``unplug``, ``stall``, ``sda-stuck`` and ``scl-stuck`` last until `Bus.heal`. ``flip`` takes a
-    mask in ``value``, and ``read`` the byte to be read.
+    ``unplug``, ``stall``, ``sda-stuck`` and ``scl-stuck`` last until `Bus.heal`.
+
+    Args:
+        kind: One of the kinds in docs/fuzzing.md, such as ``"nack"``.
+        transfer: The transfer that it hits.
+        byte: The byte in that transfer.
+        value: For ``flip`` the bits to flip, and for ``read`` the byte to be read.
+
+    Raises:
+        InputError: The kind is unknown, or a place or value is out of range.
     """
 
     kind: str
@@ -57,7 +67,7 @@ class Fault:
 
     @classmethod
     def parse(cls, text: "str | Fault") -> "Fault":
-        """From ``KIND@TRANSFER[.BYTE][=VALUE]``."""
+        """The fault in a ``text`` like ``KIND@TRANSFER[.BYTE][=VALUE]``; `InputError` if none."""
         if isinstance(text, Fault):
             return text
         pattern = r"([a-z-]+)@(\d{1,9})(?:\.(\d{1,9}))?(?:=(0x[0-9a-f]{1,9}|0|[1-9]\d{0,8}))?"
@@ -72,12 +82,14 @@ class Fault:
         return self.kind in VISIBLE or self.kind == HELD
 
     def describe(self) -> str:
+        """It in words, as in a report."""
         place = f"byte {self.byte}" if self.byte else "the address"
         if self.kind == STALL:
             return f"the chips still answer, but finish nothing from transfer {self.transfer} on"
         return f"{KINDS[self.kind].format(self.value)} at {place} of transfer {self.transfer}"
 
     def strike(self, injector: Injector) -> None:
+        """Take effect. The bus's ``injector`` calls this as the byte begins."""
         match self.kind:
             case "nack" | "unplug":
                 injector.refuse, injector.unplug = True, injector.unplug or self.kind == "unplug"
@@ -88,7 +100,7 @@ class Fault:
             case "timeout":
                 injector.stretch_past_timeout()
             case "sda-held" if not any(self is earlier for earlier in injector.fired):
-                injector.stuck, injector.clocks_to_free = "sda-stuck", 9
+                injector.stuck, injector.clocks_to_free = "sda-stuck", _CLOCKS_TO_FREE
             case "stall":
                 injector.stall_chips()
             case "flip":
@@ -101,3 +113,35 @@ class Fault:
     def __str__(self) -> str:
         value = "" if self.value is None else f"=0x{self.value:02X}"
         return f"{self.kind}@{self.transfer}.{self.byte}{value}"
+
+
+@dataclass(frozen=True)
+class Reply:
+    """Data that a chip sends in place of its own, from one byte of one transfer on."""
+
+    transfer: int
+    byte: int
+    data: bytes
+
+    @classmethod
+    def parse(cls, text: "str | Reply") -> "Reply":
+        if not (match := re.fullmatch(r"(\d{1,9})\.(\d{1,9})=((?:[0-9A-Fa-f]{2})+)", str(text))):
+            raise InputError(f"{text!r} is not a reply; write TRANSFER.BYTE=HEX, like 2.3=00FF")
+        return cls(int(match[1]), int(match[2]), bytes.fromhex(match[3]))
+
+    def faults(self) -> tuple[Fault, ...]:
+        places = enumerate(self.data, self.byte)
+        return tuple(Fault("read", self.transfer, byte, value) for byte, value in places)
+
+    def shorter(self) -> Iterator[tuple["Reply", ...]]:
+        """For each of its bytes, what is left without that one."""
+        for at in range(len(self.data)):
+            before = Reply(self.transfer, self.byte, self.data[:at])
+            after = Reply(self.transfer, self.byte + at + 1, self.data[at + 1 :])
+            yield tuple(part for part in (before, after) if part.data)
+
+    def describe(self) -> str:
+        return f"{self.data.hex(' ').upper()} from byte {self.byte} of transfer {self.transfer}"
+
+    def __str__(self) -> str:
+        return f"{self.transfer}.{self.byte}={self.data.hex().upper()}"

@@ -6,15 +6,20 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-_FILE_KEYS = ("scenario", "invariant", "firmware", "fragment", "devices", "modules")
+from i2clab.fuzz.targets import target_class
+
 _SEPARATORS = re.compile(r"([,=@]|:(?![\\/]))")
 """What stands around a path in a SPEC, FILE.py:NAME or --option=FILE. A drive's colon does not."""
+
+
+def _file_keys(data: dict[str, Any]) -> tuple[str, ...]:
+    return "invariant", "devices", *target_class(data).path_keys
 
 
 def _with_paths(data: dict[str, Any], change: Callable[[str], str]) -> dict[str, Any]:
     """Apply ``change`` to each text that may hold a path."""
     changed = dict(data)
-    for key in data.keys() & {*_FILE_KEYS, "command"}:
+    for key in data.keys() & {*_file_keys(data), "command"}:
         value = data[key]
         changed[key] = change(value) if isinstance(value, str) else list(map(change, value))
     return changed
@@ -43,7 +48,7 @@ def working_folder(data: dict[str, Any], path: str) -> Path:
     The file may have been moved by itself, and those of early releases name no folder.
     """
     here, beside = Path.cwd(), Path(path).resolve().parent
-    texts = _texts(data, *_FILE_KEYS, "command")
+    texts = _texts(data, *_file_keys(data), "command")
     names = {name for text in texts for name in (text, *_SEPARATORS.split(text), *text.split())}
 
     def files_in(folder: Path) -> int:
@@ -60,7 +65,7 @@ def working_folder(data: dict[str, Any], path: str) -> Path:
 def relocated(data: dict[str, Any], path: str) -> dict[str, Any]:
     """Look around the reproducer at ``path`` for the files whose absolute paths lead nowhere."""
     folders = Path(path).resolve().parents
-    needed = {*_texts(data, *_FILE_KEYS), *data.get("command", [])[:1]}
+    needed = {*_texts(data, *_file_keys(data)), *data.get("command", [])[:1]}
 
     def moved(name: str) -> str:
         if not os.path.isabs(name) or os.path.exists(name):

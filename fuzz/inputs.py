@@ -10,6 +10,7 @@ from i2clab.emulator.chip.options import Option
 from i2clab.emulator.chip.pins import Pin
 from i2clab.emulator.chip.register_device import RegisterDevice
 from i2clab.emulator.ports.wiring import find_chip
+from i2clab.protocols.addresses import format_key
 from i2clab.protocols.errors import InputError
 from i2clab.protocols.transfer import parse_wire
 
@@ -39,6 +40,11 @@ def settings_in(start: Sequence[str]) -> list[str]:
     return [step for step in start if "=" in step]
 
 
+def write_step(address: int, data: bytes) -> str:
+    """The step that makes this write."""
+    return f"S {format_key(address)[2:]}W+ " + "".join(f"{byte:02X}+ " for byte in data) + "P"
+
+
 def split(bus: Bus, setting: str) -> tuple[Device, str, str]:
     place, _, value = setting.partition("=")
     chip, _, name = place.rpartition(".")
@@ -54,7 +60,7 @@ def pinning(bus: Bus, setting: str) -> str:
     return f"{chip},{name.lower()}={'high' if chip.pin(name).idle else 'low'}"
 
 
-def bring_about(bus: Bus, start: Sequence[str]) -> None:
+def apply_start(bus: Bus, start: Sequence[str]) -> None:
     """Options come first, and hold as if from power-on."""
     settings = [split(bus, step) for step in settings_in(start)]
     for chip, name, value in settings:

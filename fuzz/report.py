@@ -1,42 +1,34 @@
 """What a campaign found and covered, as text and as data."""
 
 import warnings
+from collections import Counter
 from collections.abc import Iterator
 from itertools import zip_longest
 from typing import Any
 
 from i2clab.emulator.report import plural, shorten
 from i2clab.fuzz import reproducers
-from i2clab.fuzz.bugs import Bug, Tally
-from i2clab.fuzz.runs import Setup
+from i2clab.fuzz.bugs import FAULT_POINT, RANDOM_EXAMPLE, Bug, SearchResults
+from i2clab.fuzz.settings import FuzzSettings
 from i2clab.fuzz.verdicts import unchecked
-from i2clab.fuzz.verdicts.oracles import VERDICTS
+from i2clab.fuzz.verdicts.oracles import verdict_names
 from i2clab.protocols.errors import printable
 
 REPORT_VERSION = 1
-ROWS_BEFORE, ROWS_AFTER, COLUMN = 2, 7, 44
+ROWS_BEFORE, ROWS_AFTER, COLUMN, NAMES_LENGTH = 2, 7, 44, 70
 
 
 class Report:
     """``bugs`` lists what was found, and ``str(report)`` tells it."""
 
-    def __init__(
-        self,
-        setup: Setup,
-        raises: Any,
-        timeout: float,
-        ignore: tuple[str, ...] = (),
-        budget: float | None = None,
-    ) -> None:
-        self.setup, self.raises, self.timeout = setup, raises, timeout
-        self._ignore, self._budget = ignore, budget
-        self.tally = Tally()
-        self.transfers = self.singles = 0
-        self.interrupted = False
-        self._unfired: list[str] = []
-        self._notes: list[str] = []
-        self._examples = self._quantities = 0
-        self._not_begun = False
+    def __init__(self, settings: FuzzSettings) -> None:
+        self.settings, self.results = settings, SearchResults()
+        self.planned: Counter[str] = Counter()
+        """The search's work, by unit."""
+        self.transfers = 0
+        self.interrupted = self.not_begun = False
+        self.unfired: list[str] = []
+        self.notes: list[str] = []
 
     @property
     def complete(self) -> bool:
@@ -44,34 +36,29 @@ class Report:
         return not self._left()
 
     def _left(self) -> list[str]:
-        tally, left = self.tally, []
-        if self._not_begun:
+        if self.not_begun:
             return ["everything that follows the clean run"]
-        for planned, done, noun in (
-            (self.singles, tally.singles, "fault point"),
-            (self._quantities, tally.quantities, "input sweep"),
-            (self._examples, tally.examples, "random example"),
-        ):
-            left += [plural(planned - done, noun)] * (tally.cut_short and planned > done)
-        left += [self.setup.subject.left_out] * bool(self.setup.subject.left_out)
-        left += [f"the fault {fault}" for fault in self._unfired]
-        return left or ["shrinking what was found"] * tally.cut_short
+        cut_short, left_out = self.results.cut_short, self.settings.target.left_out
+        undone = self.planned - self.results.done
+        left = [plural(count, unit) for unit, count in undone.items() if cut_short]
+        left += filter(None, [left_out, *(f"the fault {fault}" for fault in self.unfired)])
+        return ["shrinking what was found"] if cut_short and not left else left
 
     def _incomplete(self) -> str:
-        if self._not_begun or self._unfired:
-            fix = (
-                "mend the clean run first" if self._not_begun else "choose a fault that it reaches"
-            )
+        if self.not_begun or self.unfired:
+            fix = "fix the clean run first" if self.not_begun else "choose a fault that it reaches"
         else:
             fix = "it was interrupted" if self.interrupted else "the budget ran out, so raise it"
         return f"The search is incomplete; {fix}. Left: {', '.join(self._left())}."
 
     @property
     def bugs(self) -> list[Bug]:
-        bugs = self.tally.bugs.values()
-        return sorted(bugs, key=lambda bug: (bug.severity != "error", VERDICTS.index(bug.verdict)))
+        """Errors before warnings, and of those the most serious verdict first."""
+        bugs, order = self.results.bugs.values(), verdict_names()
+        return sorted(bugs, key=lambda bug: (bug.severity != "error", order.index(bug.verdict)))
 
     def failed(self, strict: bool = False) -> bool:
+        """Whether there is an error or, with ``strict``, a warning."""
         return any(strict or bug.severity == "error" for bug in self.bugs)
 
     def check(self, strict: bool = False, *, require_complete: bool = False) -> None:
@@ -86,10 +73,11 @@ class Report:
             warnings.warn(self._incomplete(), stacklevel=2)
 
     def coverage(self) -> dict[str, Any]:
-        chips = self.setup.bus().devices
+        """The fault points, examples, registers and rules that were tried, and what is left."""
+        chips = self.settings.new_bus().devices
         registers = {}
         for chip in chips:
-            touched = {name for device, name in self.tally.touched if device == str(chip)}
+            touched = {name for device, name in self.results.touched if device == str(chip)}
             names = [layout.name for layout in getattr(chip, "registers", chip.layouts())]
             if hasattr(chip, "memory"):
                 registers[str(chip)] = {"used": len(touched), "of": len(chip.memory), "unused": []}
@@ -99,32 +87,33 @@ class Report:
                 registers[str(chip)] = {"used": used, "of": len(names), "unused": unused}
         return {
             "transfers": self.transfers,
-            "fault_points": self.singles,
-            "fault_points_tried": self.tally.singles,
-            "faults_not_fired": self._unfired,
-            "examples": self.tally.examples,
-            "starts_not_judged": self.tally.unjudged,
+            "fault_points": self.planned[FAULT_POINT],
+            "fault_points_tried": self.results.done[FAULT_POINT],
+            "faults_not_fired": self.unfired,
+            "examples": self.results.done[RANDOM_EXAMPLE],
+            "starts_not_judged": self.results.unjudged,
             "complete": self.complete,
             "left": self._left(),
             "registers": registers,
             "rules": sorted({rule.id for chip in chips for rule in chip.rules()}),
-            "rules_broken": [bug.signature[1] for bug in self.bugs if bug.verdict == "rule"],
+            "rules_broken": [bug.signature.detail for bug in self.bugs if bug.verdict == "rule"],
         }
 
     def as_dict(self) -> dict[str, Any]:
+        """What ``--format json`` prints."""
         bugs = [
             {name: getattr(bug, name) for name in ("verdict", "severity", "message", "faults")}
             | {name: getattr(bug, name) for name in ("where", "clean", "traffic", "first_transfer")}
             | {name: getattr(bug, name) for name in ("clean_output", "output", "failed_call")}
-            | {"reproducer": reproducers.record(self, bug)}
+            | {"reproducer": reproducers.record(self.settings, bug)}
             for bug in self.bugs
         ]
         return {
             "version": REPORT_VERSION,
             "complete": self.complete,
             "bugs": bugs,
-            "notes": self._notes,
-            "not_checked": list(unchecked.entries(self.tally.checks)),
+            "notes": self.notes,
+            "not_checked": list(unchecked.entries(self.results.checks)),
             "coverage": self.coverage(),
         }
 
@@ -133,13 +122,15 @@ class Report:
         return "\n".join(map(printable, [*lines, *self._summary()]))
 
     def _entry(self, number: int, bug: Bug) -> Iterator[str]:
-        warning = " (warning)" * (bug.severity == "warning")
+        warning = " (warning)" if bug.severity == "warning" else ""
         yield f"{number}. {bug.verdict}{warning}: {bug.message}"
-        yield "   Faults: " + ("; ".join(f.describe() for f in bug.plan.faults) or "none")
-        if bug.plan.arguments:
-            yield "   Arguments: " + ", ".join(f"{k}={v!r}" for k, v in bug.plan.arguments)
-        if bug.plan.start:
-            yield "   Starting state: " + "; ".join(bug.plan.start)
+        yield "   Faults: " + ("; ".join(f.describe() for f in bug.case.faults) or "none")
+        if bug.case.replies:
+            yield "   Replies: " + "; ".join(reply.describe() for reply in bug.case.replies)
+        if bug.case.arguments:
+            yield "   Arguments: " + ", ".join(f"{k}={v!r}" for k, v in bug.case.arguments)
+        if bug.case.start:
+            yield "   Starting state: " + "; ".join(bug.case.start)
         if bug.where:
             lead = "At" if ":" in bug.where.replace("::", "") else "In"
             yield f"   {lead} {bug.where}" + (f": {bug.source}" if bug.source else "")
@@ -148,26 +139,27 @@ class Report:
         yield ""
         yield from _side_by_side(bug)
         yield ""
-        yield from (f"     {line}".rstrip() for line in reproducers.source(self, bug))
+        yield from (f"     {line}".rstrip() for line in reproducers.source(self.settings, bug))
         yield ""
 
     def _summary(self) -> Iterator[str]:
-        covered = self.coverage()
-        if self.singles or covered["examples"]:
-            tried = f"{self.tally.singles:,} of {plural(self.singles, 'fault point')}"
-            random = plural(self.tally.examples, "random example")
+        covered, points = self.coverage(), self.planned[FAULT_POINT]
+        if points or covered["examples"]:
+            tried = f"{covered['fault_points_tried']:,} of {plural(points, FAULT_POINT)}"
+            random = plural(covered["examples"], RANDOM_EXAMPLE)
             yield f"Covered {tried} in {plural(self.transfers, 'transfer')}, and {random}."
         for chip, usage in covered["registers"].items():
-            unused = f"; not {shorten(', '.join(usage['unused']), 70)}" if usage["unused"] else ""
+            names = shorten(", ".join(usage["unused"]), NAMES_LENGTH)
+            unused = f"; not {names}" if names else ""
             yield f"Registers of {chip}: {usage['used']} of {usage['of']} used{unused}."
         yield f"Rules: {len(covered['rules'])} checked, {len(covered['rules_broken'])} broken."
-        yield from (f"In the clean run, {note}." for note in self._notes)
-        for entry in unchecked.entries(self.tally.checks):
+        yield from (f"In the clean run, {note}." for note in self.notes)
+        for entry in unchecked.entries(self.results.checks):
             yield f"Not checked: {entry['message']}."
-        if self.tally.unjudged:
-            starts = plural(self.tally.unjudged, "random starting state")
+        if self.results.unjudged:
+            starts = plural(self.results.unjudged, "random starting state")
             yield f"Not judged: {starts} of the registers, in which the scenario's own checks fail."
-        for fault in self._unfired:
+        for fault in self.unfired:
             yield (
                 f"The fault {fault} never fired: the run did not reach that byte. Transfers and "
                 f"bytes count from 0, and the clean run has {plural(self.transfers, 'transfer')}."
@@ -183,15 +175,15 @@ class Report:
 
 
 def _side_by_side(bug: Bug) -> Iterator[str]:
-    struck = {fault.transfer - bug.first_transfer for fault in bug.plan.faults}
-    both = bool(struck) or bug.verdict == "wrong-reading"
+    faulty_rows = {fault.transfer - bug.first_transfer for fault in bug.case.injected}
+    both = bool(faulty_rows) or bug.verdict == "wrong-reading"
     rows = list(zip_longest(bug.clean, bug.traffic if both else (), fillvalue=""))
-    first = max(0, min(min(struck, default=0), len(rows)) - ROWS_BEFORE)
-    last = max(struck, default=0) + ROWS_AFTER
-    title = "with faults" if struck else "with that input" if both else ""
+    first = max(0, min(min(faulty_rows, default=0), len(rows)) - ROWS_BEFORE)
+    last = max(faulty_rows, default=0) + ROWS_AFTER
+    title = "with faults" if faulty_rows else "with that input" if both else ""
     yield f"        {'clean':{COLUMN}}   {title}".rstrip()
     for number, (clean, faulty) in list(enumerate(rows))[first:last]:
-        mark = ">" if number in struck else "|" if both else ""
+        mark = ">" if number in faulty_rows else "|" if both else ""
         yield _row(str(number + bug.first_transfer), clean, mark, faulty)
     if len(rows) > last:
         yield "        ..."

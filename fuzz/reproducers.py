@@ -2,131 +2,73 @@
 
 import ast
 import json
-import shlex
-from typing import Any, Protocol
+from typing import Any
 
 from i2clab.fuzz.bugs import Bug
-from i2clab.fuzz.runs import Setup
+from i2clab.fuzz.settings import STORED, FuzzSettings
+from i2clab.fuzz.targets import target_class
 from i2clab.fuzz.targets.lines import relative
+from i2clab.fuzz.targets.target import Reproducer, duration, repeated
 from i2clab.protocols.errors import InputError
 
-FORMAT = "i2clab reproducer"
-VERSION = 1
-MAX_SIZE = 1 << 20
-DEFAULT_TIMEOUT = 3.0
-_LISTS = (
-    *("devices", "faults", "start", "wires", "raises", "command"),
-    *("pins", "sends", "modules", "ignore"),
-)
+FORMAT, VERSION, MAX_SIZE = "i2clab reproducer", 1, 1 << 20
+_EVEN_IF_EMPTY = ("wires", "start", "faults")
 
 
-class Campaign(Protocol):
-    """What a reproducer repeats of the campaign that found its bug."""
-
-    setup: Setup
-    raises: Any
-    timeout: float
-    _ignore: tuple[str, ...]
-    _budget: float | None
-
-
-def _name(thing: Any) -> str:
-    return str(getattr(thing, "__name__", thing))
-
-
-def _declared(campaign: Campaign) -> list[type]:
-    return list(campaign.raises) if isinstance(campaign.raises, tuple | list) else [campaign.raises]
-
-
-def record(campaign: Campaign, bug: Bug) -> dict[str, Any]:
-    setup = campaign.setup
-    found = {
-        "format": FORMAT,
-        "version": VERSION,
-        "verdict": bug.verdict,
-        "message": bug.message,
-        **setup.subject.describe(),
-        "devices": [chip if isinstance(chip, str) else str(chip()) for chip in setup.chips],
-        "speed": setup.speed,
-        "timeout": campaign.timeout,
-        "wires": list(setup.wires),
-        "faults": bug.faults,
-        "start": list(bug.plan.start),
-        "arguments": {name: repr(value) for name, value in bug.plan.arguments},
-        "raises": [kind.__name__ for kind in _declared(campaign)],
+def _values(settings: FuzzSettings, bug: Bug) -> dict[str, Any]:
+    """The stored settings that make this bug's run, as JSON has them."""
+    code = getattr(settings.invariant, "__code__", None)
+    values = {name: getattr(settings, name) for name in STORED} | {
+        "devices": [chip if isinstance(chip, str) else chip() for chip in settings.devices],
+        **{name: getattr(bug.case, name) for name in ("start", "faults", "replies")},
+        "invariant": code and f"{relative(code.co_filename)}:{code.co_name}",
+        # The budget decides how long the clean run of such a target may be.
+        "budget": settings.budget if settings.target.runs_for_ever else None,
     }
-    if campaign._ignore:
-        found["ignore"] = list(campaign._ignore)
-    if campaign._budget and "firmware" in found:  # It decides how long the clean run may be.
-        found["budget"] = campaign._budget
-    if code := getattr(setup.invariant, "__code__", None):
-        found["invariant"] = f"{relative(code.co_filename)}:{code.co_name}"
-    return found
+    return {
+        name: list(map(str, value)) if isinstance(value, list | tuple) else value
+        for name, value in values.items()
+        if value or name in _EVEN_IF_EMPTY
+    }
 
 
-def source(campaign: Campaign, bug: Bug) -> list[str]:
-    """For a function, a pytest test to put beside it; otherwise a command line."""
-    data, setup = record(campaign, bug), campaign.setup
-    if "scenario" not in data:
-        return [shlex.join(_command_line(data, strict=bug.severity != "error"))]
-    chips = [repr(chip) if isinstance(chip, str) else _name(chip) for chip in setup.chips]
-    settings = [f"faults={bug.faults!r}"]
-    for name in ("start", "wires", "ignore"):
-        if data.get(name):
-            settings.append(f"{name}={data[name]!r}")
-    if campaign.timeout != DEFAULT_TIMEOUT:
-        settings.append(f"timeout={campaign.timeout!r}")
-    settings += [f"arguments={dict(bug.plan.arguments)!r}"] * bool(bug.plan.arguments)
-    settings += [f"invariant={_name(setup.invariant)}"] * bool(setup.invariant)
-    settings += [f"raises=({', '.join(data['raises'])},)"] * bool(data["raises"])
-    settings += [f"speed={setup.speed:.0f}"] * (setup.speed != 100_000)
-    call = ", ".join([data["scenario"].rpartition(":")[2], *chips, *settings])
-    strict = "strict=True" * (bug.severity != "error")
-    return [
-        f"def test_{bug.verdict.replace('-', '_')}():",
-        "    from i2clab import fuzz_driver",
-        f"    fuzz_driver({call}).check({strict})",
-    ]
+def record(settings: FuzzSettings, bug: Bug) -> dict[str, Any]:
+    """The content of the JSON file."""
+    head = {"format": FORMAT, "version": VERSION, "verdict": bug.verdict, "message": bug.message}
+    arguments = {name: repr(value) for name, value in bug.case.arguments}
+    calling = {"arguments": arguments, "raises": []}
+    return head | _values(settings, bug) | calling | settings.target.describe()
 
 
-def _duration(seconds: float) -> str:
-    return f"{seconds:.9f}".rstrip("0").rstrip(".") + "s"
+def source(settings: FuzzSettings, bug: Bug) -> list[str]:
+    """The lines to paste, in the form that the fuzz target chooses."""
+    flags, arguments = [], [_source(chip) for chip in settings.devices]
+    for name, value in _values(settings, bug).items():
+        if name != "faults" and value in ([], STORED[name].default):
+            continue
+        if isinstance(value, list):
+            flags += repeated(STORED[name].metadata["flag"], value or ["none"])
+        else:
+            text = duration(value) if name in ("timeout", "budget") else str(value)
+            flags += [STORED[name].metadata["flag"], text]
+        if name not in ("devices", "invariant"):
+            arguments.append(f"{name}={value!r}")
+    if bug.case.arguments:
+        arguments.append(f"arguments={dict(bug.case.arguments)!r}")
+    if settings.invariant:
+        arguments.append(f"invariant={_source(settings.invariant)}")
+    strict = bug.severity != "error"
+    return settings.target.reproducer(Reproducer(bug.verdict, strict, flags, arguments))
 
 
-def _command_line(data: dict[str, Any], strict: bool) -> list[str]:
-    words = ["i2clab", "fuzz"]
-    for option, key in (("device", "devices"), ("wire", "wires"), ("start", "start")):
-        words += [word for value in data[key] for word in (f"--{option}", value)]
-    words += [word for fault in data["faults"] or ["none"] for word in ("--fault", fault)]
-    for key, usual in (("bus", 1), ("speed", 100_000), ("invariant", None)):
-        words += [f"--{key}", str(data[key])] if data.get(key, usual) != usual else []
-    words += [word for name in data.get("ignore", ()) for word in ("--ignore", name)]
-    if data["timeout"] != DEFAULT_TIMEOUT:
-        words += ["--timeout", _duration(data["timeout"])]
-    if "budget" in data:
-        words += ["--budget", _duration(data["budget"])]
-    if strict:
-        words.append("--strict")
-    if "firmware" in data:
-        words += [
-            "--firmware",
-            data["firmware"],
-            "--mcu",
-            data["mcu"],
-            "--for",
-            _duration(data["for"]),
-        ]
-        for option in ("pin", "send"):
-            words += [
-                word for value in data.get(f"{option}s", ()) for word in (f"--{option}", value)
-            ]
-        if data["mcu"].startswith("at"):
-            return [*words, "--clock", f"{data['clock']:.0f}"]
-        return words + (["--crystal", f"{data['crystal']:.0f}"] if "crystal" in data else [])
-    words += [f"--{flag}" for flag in ("kernel", "checked") if data.get(flag)]
-    words += [word for path in data.get("modules", ()) for word in ("--module", path)]
-    words += ["--fragment", data["fragment"]] if "fragment" in data else []
-    return [*words, "--", *data["command"]] if data["command"] else words
+def _source(thing: Any) -> str:
+    return getattr(thing, "__name__", None) or repr(thing)
+
+
+def stored_keys(data: dict[str, Any]) -> dict[str, Any]:
+    """The type of each setting that this reproducer may hold."""
+    common = {name: setting.metadata["kind"] for name, setting in STORED.items()}
+    return common | {"arguments": dict, "raises": list} | target_class(data).stored
 
 
 def load(path: str) -> dict[str, Any]:
@@ -140,15 +82,9 @@ def load(path: str) -> dict[str, Any]:
         raise InputError(f"{path} is not JSON ({error}); give a file that --out wrote") from None
     if not isinstance(data, dict) or data.get("format") != FORMAT:
         raise InputError(f"{path} is not a reproducer; give a bug-N.json that --out wrote")
-    if data.get("version") != VERSION:
-        raise InputError(
-            f"{path} has version {data.get('version')!r}, not {VERSION}; upgrade i2clab"
-        )
-    kinds: dict[str, Any] = dict.fromkeys(_LISTS, list) | {"arguments": dict, "bus": int}
-    kinds |= dict.fromkeys(("scenario", "invariant", "firmware", "mcu", "fragment", "folder"), str)
-    kinds |= dict.fromkeys(("kernel", "checked"), bool)
-    kinds |= dict.fromkeys(("speed", "timeout", "for", "clock", "crystal", "budget"), int | float)
-    for key, kind in kinds.items():
+    if (version := data.get("version")) != VERSION:
+        raise InputError(f"{path} has version {version!r}, not {VERSION}; upgrade i2clab")
+    for key, kind in (stored_keys(data) | {"folder": str}).items():
         value = data.get(key)
         texts = not isinstance(value, list) or all(isinstance(item, str) for item in value)
         if key in data and not (isinstance(value, kind) and texts):
@@ -156,7 +92,6 @@ def load(path: str) -> dict[str, Any]:
     try:
         data["arguments"] = {k: ast.literal_eval(v) for k, v in data.get("arguments", {}).items()}
     except (ValueError, SyntaxError, TypeError):
-        raise InputError(
-            f"{path}: an argument is no literal; use the report's pytest test"
-        ) from None
+        fix = "use the report's pytest test"
+        raise InputError(f"{path}: an argument is no literal; {fix}") from None
     return data

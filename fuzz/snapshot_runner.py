@@ -6,9 +6,9 @@ import signal
 from collections.abc import Callable, Sequence
 from typing import TypeVar, cast
 
-from i2clab.fuzz.runs import Plan, Run, Setup, Stage
+from i2clab.fuzz.runs import Harness, Run, TestCase
+from i2clab.fuzz.settings import FuzzSettings
 from i2clab.fuzz.snapshot import Opaque, Snapshot
-from i2clab.fuzz.targets.target import Resumable
 from i2clab.protocols.transfer import Transfer
 from i2clab.protocols.units import MILLISECOND
 
@@ -17,31 +17,32 @@ TAIL_NS, TAIL_TRANSFERS = 250 * MILLISECOND, 8
 """A branch goes on for this long after its last fault, and past this many clean transfers."""
 
 
-class Trunk:
+class SnapshotRunner:
     """It moves forward, so asking for faults in order of time is cheapest.
 
-    After a branch it goes back to a snapshot. If none can be taken, each branch is a fork.
+    After a branch it goes back to a snapshot in memory, which is fastest and works on Windows.
+    If none can be taken, as of an AVR, each branch is a fork.
     """
 
-    def __init__(self, setup: Setup, clean: Sequence[Transfer]) -> None:
-        self._setup, self._clean = setup, clean
-        self._stage: Stage | None = None
+    def __init__(self, settings: FuzzSettings, clean: Sequence[Transfer]) -> None:
+        self._settings, self._clean = settings, clean
+        self._harness: Harness | None = None
         self._time = 0
-        """How far the stage has been run."""
+        """How far the harness has been run."""
         self._back_to_start: Callable[[], None] | None = None
         self._back: Callable[[], None] | None = None
 
-    def branch(self, plan: Plan, work: Callable[[Run], T]) -> T:
+    def branch(self, case: TestCase, work: Callable[[Harness, Run], T]) -> T:
         """The run is gone after ``work``, whose result must be picklable and hold no part of it."""
-        numbers = [fault.transfer for fault in plan.faults]
+        numbers = [fault.transfer for fault in case.injected]
         begin = self._clean[min(numbers) - 1].end_ns if 0 < min(numbers) <= len(self._clean) else 0
-        stage = self._move_to(begin, plan)
+        harness = self._move_to(begin, case)
 
         def run() -> T:
             if max(numbers) + TAIL_TRANSFERS < len(self._clean):
                 tail = self._clean[max(numbers) : max(numbers) + TAIL_TRANSFERS]
-                cast(Resumable, stage.call).stop_at(max(tail[0].end_ns + TAIL_NS, tail[-1].end_ns))
-            return work(stage.perform(plan))
+                harness.call.stop_at(max(tail[0].end_ns + TAIL_NS, tail[-1].end_ns))
+            return work(harness, harness.run(case))
 
         if not self._back and hasattr(os, "fork"):
             return _in_a_copy(run)
@@ -51,26 +52,26 @@ class Trunk:
             if self._back:
                 self._back()
             else:
-                self._stage = None
+                self._harness = None
 
-    def _move_to(self, time: int, plan: Plan) -> Stage:
-        if self._stage is None or (time < self._time and not self._back_to_start):
-            self._stage, self._time = Stage(self._setup, plan, patient=True), 0
-            self._back = self._back_to_start = self._save(self._stage)
+    def _move_to(self, time: int, case: TestCase) -> Harness:
+        if self._harness is None or (time < self._time and not self._back_to_start):
+            self._harness, self._time = Harness(self._settings, case, full_timeout=True), 0
+            self._back = self._back_to_start = self._save(self._harness)
         elif time < self._time and self._back_to_start:
             self._back, self._time = self._back_to_start, 0
             self._back()
         if time > self._time:
-            cast(Resumable, self._stage.call).run_to(time)
-            self._back, self._time = self._save(self._stage), time
-        return self._stage
+            self._harness.call.run_to(time)
+            self._back, self._time = self._save(self._harness), time
+        return self._harness
 
-    def _save(self, stage: Stage) -> Callable[[], None] | None:
-        if (saved := cast(Resumable, stage.call).save()) is None:
+    def _save(self, harness: Harness) -> Callable[[], None] | None:
+        if (saved := harness.call.save()) is None:
             return None
         outside, unchanging = saved
         try:
-            snapshot = Snapshot(stage, [self._setup.subject, *unchanging])
+            snapshot = Snapshot(harness, [self._settings, self._settings.target, *unchanging])
         except Opaque:
             return None
 

@@ -16,7 +16,7 @@ from i2clab.protocols.registers import Layout, Register
 WAITS = (1e-6, 100e-6, 0.003, 0.015, 0.2, 5.0)
 
 
-class Step(NamedTuple):
+class BusCall(NamedTuple):
     """One call on a bus. ``str`` gives it as Python."""
 
     action: str
@@ -80,7 +80,7 @@ def valid_writes(chip: Device) -> st.SearchStrategy[bytes]:
     return layouts
 
 
-def transfers(chip: Device) -> st.SearchStrategy[Step]:
+def transfers(chip: Device) -> st.SearchStrategy[BusCall]:
     """Valid and invalid transfers that any controller can make."""
     if chip.address is None:
         return st.nothing()
@@ -95,27 +95,27 @@ def transfers(chip: Device) -> st.SearchStrategy[Step]:
         data |= st.builds(bytes.__add__, pointers, st.binary(max_size=12))
     count = st.integers(1, 12)
     return st.one_of(
-        st.tuples(address, data).map(lambda arguments: Step("write", arguments)),
-        st.tuples(address, pointers, count).map(lambda arguments: Step("write_read", arguments)),
-        st.tuples(address, count).map(lambda arguments: Step("read", arguments)),
+        st.tuples(address, data).map(lambda arguments: BusCall("write", arguments)),
+        st.tuples(address, pointers, count).map(lambda arguments: BusCall("write_read", arguments)),
+        st.tuples(address, count).map(lambda arguments: BusCall("read", arguments)),
     )
 
 
-def anything(chip: Device) -> st.SearchStrategy[Step]:
+def anything(chip: Device) -> st.SearchStrategy[BusCall]:
     """Also aborted transfers, time steps, resets and pin changes."""
     steps = [transfers(chip)] * 3
-    steps.append(st.sampled_from(WAITS).map(lambda seconds: Step("advance", (seconds,))))
+    steps.append(st.sampled_from(WAITS).map(lambda seconds: BusCall("advance", (seconds,))))
     if chip._bus_address is not None:
         sent = (valid_writes(chip) | st.binary(max_size=3)).map(
             header(chip._bus_address, False).__add__
         )
         bits = st.text("01", min_size=1, max_size=7)
-        steps.append(st.tuples(sent, bits).map(lambda arguments: Step("abort", arguments)))
+        steps.append(st.tuples(sent, bits).map(lambda arguments: BusCall("abort", arguments)))
     for pin in chip.pins:
         if pin.direction != "out" and pin.name not in chip.address_pins:
             levels = (
                 st.sampled_from([pin.idle, 0.0, 1.9, 2.8, 5.0]) if pin.analog else st.booleans()
             )
-            steps.append(st.tuples(st.just(pin.name), levels).map(lambda a: Step("set_pin", a)))
+            steps.append(st.tuples(st.just(pin.name), levels).map(lambda a: BusCall("set_pin", a)))
     pins = st.one_of(steps[4:])
-    return st.one_of(*steps[:4], pins, st.just(Step("reset")))
+    return st.one_of(*steps[:4], pins, st.just(BusCall("reset")))

@@ -7,13 +7,18 @@ from contextlib import suppress
 from i2clab.emulator.bus.access import journal_of, targets_of
 from i2clab.emulator.traffic.counter import FindingCounter
 from i2clab.emulator.traffic.monitor import NO_ANSWER, PROBE, SCAN, TrafficMonitor
-from i2clab.fuzz.runs import Plan, Run, Setup
+from i2clab.fuzz.runs import Run, TestCase
+from i2clab.fuzz.search.clean_run import CleanRun
+from i2clab.fuzz.settings import FuzzSettings
 from i2clab.fuzz.targets.lines import where
-from i2clab.fuzz.verdicts.oracles import Baseline, accesses
+from i2clab.fuzz.targets.outcome import Status, Trait
+from i2clab.fuzz.targets.target import FuzzTarget
+from i2clab.fuzz.verdicts.baseline import accesses
 from i2clab.protocols.errors import InputError
 from i2clab.protocols.findings import Finding
 from i2clab.protocols.transfer import Transfer
 
+_SHOWN_LENGTH = 60
 _LONGEST_POLL = 4
 """Transfers in one round of a polling loop."""
 _MAX_DRIFT = 20
@@ -22,24 +27,28 @@ _SLOW_SECONDS = 6.0
 """A clean run that took this long is made again only if the budget has room for it."""
 
 
-def first_baseline(setup: Setup, plan: Plan, replaying: bool) -> Baseline:
+def first_clean_run(settings: FuzzSettings, case: TestCase, replaying: bool) -> CleanRun:
     """When ``replaying`` a bug that needs no fault, a failure of this run is that bug."""
-    subject = setup.subject
-    first, seconds = _patient_baseline(setup, plan)
-    if first.run.ending.kind != "hang" and not _reaches_its_end(first) and subject.simplify():
+    target = settings.target
+    first, seconds = _timed_run(settings, case)
+    if (
+        first.run.outcome.status is not Status.HANG
+        and not _reaches_its_end(first)
+        and target.simplify()
+    ):
         with suppress(InputError):  # If this fails too, the first failure says more.
-            plain, seconds = _patient_baseline(setup, plan)
-            first = plain if plain.usable else first
-    while first.usable:
-        _check_reach(first.run, subject.noun)
-        no_time = seconds > max(_SLOW_SECONDS, subject.deadline - time.monotonic())
-        if subject.resumable or no_time:
+            plain, seconds = _timed_run(settings, case)
+            first = plain if plain.run.succeeded else first
+    while first.run.succeeded:
+        _check_reach(first, target.noun)
+        no_time = seconds > max(_SLOW_SECONDS, target.deadline - time.monotonic())
+        if target.runs_for_ever or no_time:
             return first
-        again = Baseline(setup, plan, patient=False)
+        again = CleanRun(settings, case, full_timeout=False)
         difference = _unrepeatable(first.run, again.run)
         drifts = abs(len(first.run.transfers) - len(again.run.transfers)) > _MAX_DRIFT
-        if (difference or drifts) and subject.simplify():
-            first, seconds = _patient_baseline(setup, plan)
+        if (difference or drifts) and target.simplify():
+            first, seconds = _timed_run(settings, case)
         elif difference:
             raise InputError(
                 f"the scenario is not repeatable: in two clean runs, {difference}; "
@@ -48,56 +57,56 @@ def first_baseline(setup: Setup, plan: Plan, replaying: bool) -> Baseline:
         else:
             return again
     judged = any(v.name != "rule" or v.severity == "error" for v in first.verdicts)
-    if not judged or (not replaying and _cannot_run(first.run, setup)):
-        raise InputError(_failure(first.run, subject.noun, subject.in_process))
+    if not judged or (not replaying and _cannot_run(first.run, target)):
+        raise InputError(_failure(first, target))
     return first
 
 
-def _patient_baseline(setup: Setup, plan: Plan) -> tuple[Baseline, float]:
+def _timed_run(settings: FuzzSettings, case: TestCase) -> tuple[CleanRun, float]:
     """With the seconds that it took, for its call and a repeat."""
     began = time.monotonic()
-    found = Baseline(setup, plan, patient=True)
+    found = CleanRun(settings, case, full_timeout=True)
     seconds = time.monotonic() - began
-    setup.subject.calibrate(len(found.run.transfers + found.closing), seconds / 2)
+    settings.target.calibrate(len(found.transfers), seconds / 2)
     return found, seconds
 
 
-def _reaches_its_end(baseline: Baseline) -> bool:
-    return baseline.usable and bool(baseline.run.transfers)
+def _reaches_its_end(clean: CleanRun) -> bool:
+    return clean.run.succeeded and bool(clean.run.transfers)
 
 
-def traffic_findings(run: Run) -> list[Finding]:
+def traffic_findings(clean: CleanRun) -> list[Finding]:
     """What the closing report of a live run would say."""
-    tally = FindingCounter()
-    watch, journal = TrafficMonitor(tally), journal_of(run.bus)
-    for transfer in run.bus.transfers[: run.earlier + len(run.transfers)]:
-        watch.feed(transfer)
-    watch.finish([chip for chip in run.bus.devices if chip.addresses], 0, journal.wanted)
-    return [g.finding for g in tally.groups.values() if g.finding.rule not in (SCAN.id, PROBE.id)]
+    run, counter = clean.run, FindingCounter()
+    monitor, journal = TrafficMonitor(counter), journal_of(run.bus)
+    for transfer in run.bus.transfers[: clean.first_transfer + len(run.transfers)]:
+        monitor.feed(transfer)
+    monitor.finish([chip for chip in run.bus.devices if chip.addresses], 0, journal.wanted)
+    return [g.finding for g in counter.groups.values() if g.finding.rule not in (SCAN.id, PROBE.id)]
 
 
-def _cannot_run(run: Run, setup: Setup) -> bool:
+def _cannot_run(run: Run, target: FuzzTarget) -> bool:
     """An exception, unless arguments of our choice may have led to it."""
-    if run.ending.kind != "crash" or run.ending.foreign or not run.ending.text.startswith("raised"):
+    if run.outcome.status is not Status.CRASH or Trait.EXCUSED in run.outcome.traits:
         return False
-    misspelt = isinstance(run.ending.result, NameError | ImportError | SyntaxError)
-    return misspelt or not setup.subject.strategies
+    misspelt = isinstance(run.outcome.result, NameError | ImportError | SyntaxError)
+    return run.outcome.text.startswith("raised") and (misspelt or not target.strategies)
 
 
-def _failure(run: Run, noun: str, in_process: bool) -> str:
-    ending = run.ending
-    reason = f": {ending.result}" if ending.result and ending.text.count(":") == 0 else ""
-    text = f"the {noun} {ending.text}{reason} with no fault at all"
-    if line := ending.line:
+def _failure(clean: CleanRun, target: FuzzTarget) -> str:
+    run, outcome = clean.run, clean.run.outcome
+    reason = f": {outcome.result}" if outcome.result and outcome.text.count(":") == 0 else ""
+    text = f"the {target.noun} {outcome.text}{reason} with no fault at all"
+    if line := outcome.line:
         source = linecache.getline(line.file, line.number).strip()
-        text += f", at {where(line)}" + f": {source}" * bool(source)
+        text += f", at {where(line)}: {source}" if source else f", at {where(line)}"
     last = [message for transfer in run.transfers[-1:] for message in transfer.messages]
-    silent = [f.message for f in traffic_findings(run) if f.rule == NO_ANSWER.id]
+    silent = [f.message for f in traffic_findings(clean) if f.rule == NO_ANSWER.id]
     if silent and not any(targets_of(run.bus).listening(message.key) for message in last):
-        return f"{text}; {silent[0]}; mend the addresses first"
-    if ending.kind == "crash" and not ending.deliberate:
+        return f"{text}; {silent[0]}; fix the addresses first"
+    if outcome.status is Status.CRASH and Trait.ON_PURPOSE not in outcome.traits:
         return f"{text}; make it pass first"
-    if in_process and last and all(targets_of(run.bus).listening(m.key) for m in last):
+    if target.in_process and last and all(targets_of(run.bus).listening(m.key) for m in last):
         return (
             f"{text}; make it pass first; if the chip was still busy, waits by datetime or on a "
             "queue do not advance the bus's time, so use time.sleep or run it as a command"
@@ -105,13 +114,13 @@ def _failure(run: Run, noun: str, in_process: bool) -> str:
     return f"{text}; make it pass first, and check the chips' addresses"
 
 
-def _check_reach(run: Run, noun: str) -> None:
-    journal = journal_of(run.bus)
+def _check_reach(clean: CleanRun, noun: str) -> None:
+    run, journal = clean.run, journal_of(clean.run.bus)
     answered = any(message.acked for t in run.transfers for message in t.messages)
     driven = any(c.time_ns or not c.device.addresses for c in journal.pin_changes.entries)
     if answered or (driven and not run.transfers):
         return
-    if run.transfers and (findings := traffic_findings(run)):
+    if run.transfers and (findings := traffic_findings(clean)):
         if not driven or all(chip.addresses for chip in run.bus.devices):
             raise InputError(
                 f"the {noun} reaches no chip: {findings[0].rule}: {findings[0].message}"
@@ -124,12 +133,12 @@ def _check_reach(run: Run, noun: str) -> None:
 
 
 def _unrepeatable(one: Run, other: Run) -> str:
-    if one.ending.kind != other.ending.kind:
-        return f"it first {one.ending.text} and then {other.ending.text}"
+    if one.outcome.status is not other.outcome.status:
+        return f"it first {one.outcome.text} and then {other.outcome.text}"
     outlines = ([*_outline(run.transfers), None] for run in (one, other))
     for ours, theirs in zip(*outlines, strict=False):
         if _request(ours) != _request(theirs):
-            sent = [str(transfer or "nothing")[:60] for transfer in (ours, theirs)]
+            sent = [str(transfer or "nothing")[:_SHOWN_LENGTH] for transfer in (ours, theirs)]
             return f"one sent {sent[0]} where the other sent {sent[1]}"
     return "" if one.state == other.state else "the chips ended differently"
 

@@ -1,4 +1,4 @@
-"""Every place in a run where a fault can strike, in the order in which to try them."""
+"""Every place in a run where a fault can trigger, in the order in which to try them."""
 
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterator, Sequence
@@ -19,7 +19,7 @@ class Point(NamedTuple):
     transfer: int
     byte: int
     kinds: Kinds
-    """The faults that can strike here, with their values, the mildest first."""
+    """The faults that can trigger here, with their values, the mildest first."""
 
     def faults(self) -> list[Fault]:
         return [Fault(kind, self.transfer, self.byte, value) for kind, value in self.kinds]
@@ -32,9 +32,9 @@ def _kinds(opens: bool, sent: bool, acked: bool, stall: bool, hidden: bool) -> K
         for kind in VISIBLE
         if (sent or kind not in _ONLY_WHEN_SENDING) and (acked or kind not in ("nack", "unplug"))
     ]
-    kinds += [(STALL, None)] * (opens and stall)
+    kinds += [(STALL, None)] if opens and stall else []
     if hidden:
-        kinds += [("reset", None)] * opens
+        kinds += [("reset", None)] if opens else []
         kinds += [("flip", 1 << bit) for bit in range(8)]
         kinds += [("read", value) for value in (0x00, 0xFF, 0x80) if not sent]
     return tuple(kinds)

@@ -5,9 +5,9 @@ from collections.abc import Iterator, Sequence
 from i2clab.emulator.bus.access import targets_of
 from i2clab.emulator.chip.device import Device
 from i2clab.emulator.chip.register_device import RegisterDevice
-from i2clab.fuzz.inputs import pointer_bytes
-from i2clab.fuzz.runs import Run, Setup
-from i2clab.protocols.addresses import format_key
+from i2clab.fuzz.inputs import pointer_bytes, write_step
+from i2clab.fuzz.runs import Run
+from i2clab.fuzz.settings import FuzzSettings
 from i2clab.protocols.transfer import Transfer
 
 _MASKS = (0xFF, 0x55, 0xAA, 0x0F, 0x02)
@@ -15,17 +15,17 @@ _MASKS = (0xFF, 0x55, 0xAA, 0x0F, 0x02)
 _MAX_STEPS = 16
 
 
-def other_starts(setup: Setup, clean: Run) -> Iterator[tuple[str, ...]]:
+def other_starts(settings: FuzzSettings, clean: Run) -> Iterator[tuple[str, ...]]:
     """Starting states that change what the run reads ahead of a write, and break no rule."""
-    places, base = _read_before_writing(clean.transfers), clean.plan.start
+    places, base = _read_before_writing(clean.transfers), clean.case.start
     if not places:
         return
-    chips = targets_of(setup.bus(base)).roots
+    chips = targets_of(settings.new_bus(base)).roots
     for mask in _MASKS:
         start = base
         steps = [step for chip in chips for step in _inverting(chip, places, clean, mask)]
         for step in list(dict.fromkeys(steps))[:_MAX_STEPS]:
-            if not setup.bus((*start, step)).findings:
+            if not settings.new_bus((*start, step)).findings:
                 start = (*start, step)
         if start != base:
             yield start
@@ -54,7 +54,7 @@ def _inverting(chip: Device, places: set[tuple[str, str]], clean: Run, mask: int
             if bits and (str(chip), register.name) in places:
                 value = chip.values[register.address] ^ bits
                 data = value.to_bytes(register.size, register.order)
-                yield _write(chip._bus_address, pointer_bytes(chip, register.pointer) + data)
+                yield write_step(chip._bus_address, pointer_bytes(chip, register.pointer) + data)
         return
     # With no register table, the run's own writes show how to reach a place.
     held = chip.contents()
@@ -64,8 +64,4 @@ def _inverting(chip: Device, places: set[tuple[str, str]], clean: Run, mask: int
         message = transfer.messages[0]
         if len(olds) == len(names) and any((str(chip), name) in places for name in names):
             data = message.raw[1 : -len(olds)] + bytes((old ^ mask) & 0xFF for old in olds)
-            yield _write(message.raw[0] >> 1, data)
-
-
-def _write(key: int, data: bytes) -> str:
-    return f"S {format_key(key)[2:]}W+ " + "".join(f"{byte:02X}+ " for byte in data) + "P"
+            yield write_step(message.raw[0] >> 1, data)

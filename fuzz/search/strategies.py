@@ -16,14 +16,13 @@ from hypothesis.errors import Flaky, NoSuchExample, Unsatisfiable
 
 from i2clab.emulator.chip.device import Device
 from i2clab.fuzz.faults import HIDDEN, STALL, VISIBLE, WITH_VALUE, Fault
-from i2clab.fuzz.inputs import free_pins, quantities
+from i2clab.fuzz.inputs import free_pins, quantities, write_step
 from i2clab.fuzz.search.points import points
 from i2clab.fuzz.traffic import valid_writes
-from i2clab.protocols.addresses import format_key
 from i2clab.protocols.transfer import Transfer
 
 T = TypeVar("T")
-MAX_FAULTS = 4
+MAX_FAULTS, MAX_START_STEPS, _STEPS_IN_A_RANGE = 4, 4, 500
 
 
 class Burst(NamedTuple):
@@ -41,9 +40,8 @@ class Burst(NamedTuple):
             return []
         transfer, byte, _ = places[self.point % len(places)]
         value = self.value if self.kind in WITH_VALUE else None
-        first = Fault(
-            self.kind, transfer + self.later, byte * (self.kind not in ("reset", STALL)), value
-        )
+        byte = 0 if self.kind in ("reset", STALL) else byte
+        first = Fault(self.kind, transfer + self.later, byte, value)
         return [replace(first, transfer=first.transfer + n) for n in range(self.repeats)]
 
 
@@ -67,7 +65,7 @@ def examples(
     settings = st.one_of([setting for chip in chips for setting in _settings(chip, chips)])
     start: st.SearchStrategy[list[str]] = st.just([])
     if not settings.is_empty:
-        start |= st.lists(settings, max_size=4)
+        start |= st.lists(settings, max_size=MAX_START_STEPS)
     bursts = st.lists(burst, max_size=MAX_FAULTS, min_size=0 if arguments else 1)
     return st.builds(Example, bursts, st.fixed_dictionaries(dict(arguments)), start)
 
@@ -75,12 +73,11 @@ def examples(
 def _settings(chip: Device, chips: Sequence[Device]) -> Iterator[st.SearchStrategy[str]]:
     if chip._bus_address is None or sum(str(other) == str(chip) for other in chips) > 1:
         return
-    opening = f"S {format_key(chip._bus_address)[2:]}W+ "
-    yield valid_writes(chip).map(lambda data: opening + "".join(f"{b:02X}+ " for b in data) + "P")
+    yield valid_writes(chip).map(partial(write_step, chip._bus_address))
     if inputs := free_pins(chip, chips):
         yield st.sampled_from([f"{chip}.{p.name}={'low' if p.idle else 'high'}" for p in inputs])
     for option in quantities(chip):
-        grain = 2.0 ** math.floor(math.log2((option.high - option.low) / 500))
+        grain = 2.0 ** math.floor(math.log2((option.high - option.low) / _STEPS_IN_A_RANGE))
         steps = st.integers(math.ceil(option.low / grain), math.floor(option.high / grain))
         yield steps.map(partial(_setting, f"{chip}.{option.name}", grain))
 

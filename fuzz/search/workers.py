@@ -11,12 +11,12 @@ from functools import partial
 from typing import IO
 
 from i2clab.fuzz import deaths
-from i2clab.fuzz.bugs import Tally
+from i2clab.fuzz.bugs import SearchResults
 
-PATIENCE, QUIET_SECONDS = 2.0, 10.0
+FIRST_SHOWN_SECONDS, QUIET_SECONDS = 2.0, 10.0
 Progress = Callable[[str, int, int, int], None]
 """Takes the phase, the tasks done and in all, and the number of bugs."""
-Task = Callable[[], Tally]
+Task = Callable[[], SearchResults]
 _tasks: list[Task] = []
 
 
@@ -24,7 +24,7 @@ class ShownProgress:
     """On stderr: a bar in a terminal, else a line now and then. A short campaign shows nothing."""
 
     def __init__(self) -> None:
-        self._due = time.monotonic() + PATIENCE
+        self._due = time.monotonic() + FIRST_SHOWN_SECONDS
         self._drawn = False
 
     def __call__(self, phase: str, done: int, total: int, bugs: int) -> None:
@@ -48,17 +48,17 @@ def cores() -> int:
 
 
 def gather(
-    phase: str, tasks: Sequence[Task], jobs: int, tally: Tally, progress: Progress | None
+    phase: str, tasks: Sequence[Task], jobs: int, results: SearchResults, progress: Progress | None
 ) -> None:
     if progress and tasks:
-        progress(phase, 0, len(tasks), len(tally.bugs))
+        progress(phase, 0, len(tasks), len(results.bugs))
     for done, part in enumerate(_results(tasks, jobs), 1):
-        tally.merge(part)
+        results.merge(part)
         if progress:
-            progress(phase, done, len(tasks), len(tally.bugs))
+            progress(phase, done, len(tasks), len(results.bugs))
 
 
-def _results(tasks: Sequence[Task], jobs: int) -> Iterator[Tally]:
+def _results(tasks: Sequence[Task], jobs: int) -> Iterator[SearchResults]:
     """In order. Workers are forked, so a scenario need not be picklable."""
     if jobs == 1 or len(tasks) < 2:
         yield from (task() for task in tasks)
@@ -98,5 +98,5 @@ def _start_worker(parent: int, claim_record: Callable[[], IO[bytes]]) -> None:
     deaths.keep_record(claim_record())
 
 
-def _run_task(index: int) -> Tally:
+def _run_task(index: int) -> SearchResults:
     return _tasks[index]()

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager
 from functools import partial
 from types import FrameType
-from typing import Any
+from typing import Any, ClassVar, Self
 
 from i2clab.emulator.bus.access import journal_of
 from i2clab.emulator.bus.bus import Bus
@@ -20,13 +20,17 @@ from i2clab.emulator.ports.python.patching import emulate
 from i2clab.emulator.ports.wiring import host_links
 from i2clab.fuzz.targets import exits
 from i2clab.fuzz.targets.handlers import HandlerTrace
-from i2clab.fuzz.targets.lines import Line, driver_line, relative
+from i2clab.fuzz.targets.lines import Line, calling_line, driver_line, lines_run, relative
 from i2clab.fuzz.targets.loops import stuck_loop
-from i2clab.fuzz.targets.target import Ending, StartAgain, Subject
-from i2clab.fuzz.targets.watchdog import Hang, Watchdog
+from i2clab.fuzz.targets.outcome import Outcome, Status, Trait
+from i2clab.fuzz.targets.target import Call, FuzzTarget, Reproducer
+from i2clab.fuzz.targets.watchdog import Hang, HangGuard
 from i2clab.protocols.errors import InputError, choices
 
-QUICK_STEPS, PATIENT_STEPS = 300, 100_000
+QUICK_STEPS, FULL_STEPS, QUICK_SECONDS = 300, 100_000, 0.2
+_STEP_MARGIN, _TIME_MARGIN = 10, 5
+"""A run also gets this many times what the clean run took."""
+_SHOWN_LENGTH, _MAX_CAUSES = 200, 20
 _DATE, _UPTIME = 2_065_521_600, 10**8
 """2035-06-15 12:00 UTC, and three years: later than what a module may have read on import."""
 _OTHER_DATE = _DATE + 400 * 86_400 + 3 * 3600 + 25 * 60 + 17.321
@@ -41,24 +45,50 @@ _DATETIME_HINT = (
 )
 
 
-class FunctionSubject(Subject):
+class FunctionTarget(FuzzTarget):
+    stored: ClassVar = {"scenario": str}
+    path_keys = ("scenario",)
     in_process = True
 
     def __init__(
         self,
         scenario: Callable[..., Any],
         arguments: Mapping[str, Any],
-        raises: tuple[type[BaseException], ...],
+        raises: Any,
         timeout: float,
     ) -> None:
+        kinds = tuple(raises) if isinstance(raises, tuple | list) else (raises,)
+        if not all(isinstance(kind, type) and issubclass(kind, BaseException) for kind in kinds):
+            raise InputError(f"raises={raises!r} is no exception class; give one, or a tuple")
         self._scenario = scenario
-        self._raises = raises
+        self._raises: tuple[type[BaseException], ...] = kinds
         self._timeout = timeout
-        self._watchdog = Watchdog()
+        self._guard = HangGuard()
         self._steps, self._seconds = 0, 0.0
         self._two_stage: bool | None = None
         self._handlers: HandlerTrace | None = None
         self._read_signature(arguments)
+
+    @classmethod
+    def from_options(cls, options: Mapping[str, Any]) -> Self:
+        """The command has loaded the function and the exceptions."""
+        arguments = options.get("arguments", {})
+        return cls(options["scenario"], arguments, options["raises"], options["timeout"])
+
+    def describe(self) -> dict[str, Any]:
+        file = getattr(getattr(self._scenario, "__code__", None), "co_filename", "")
+        raises = [kind.__name__ for kind in self._raises]
+        return {"scenario": f"{file and relative(file)}:{self._name}", "raises": raises}
+
+    def reproducer(self, bug: Reproducer) -> list[str]:
+        """A pytest test, to put beside the function."""
+        names = ", ".join(kind.__name__ for kind in self._raises)
+        call = ", ".join([self._name, *bug.arguments, *([f"raises=({names},)"] if names else [])])
+        return [
+            f"def test_{bug.verdict.replace('-', '_')}():",
+            "    from i2clab import fuzz_driver",
+            f"    fuzz_driver({call}).check({'strict=True' if bug.strict else ''})",
+        ]
 
     def _read_signature(self, given: Mapping[str, Any]) -> None:
         name = self._name = getattr(self._scenario, "__name__", "the scenario")
@@ -89,10 +119,10 @@ class FunctionSubject(Subject):
 
     @contextmanager
     def session(self) -> Iterator[None]:
-        before, current.on_wait = current.on_wait, self._watchdog.step
+        before, current.on_wait = current.on_wait, self._guard.step
         try:
             clocks = virtual_time._starting_at(time=_DATE, monotonic=_UPTIME, perf_counter=_UPTIME)
-            with emulate(Bus()), clocks, self._watchdog.installed(), exits.intercepted():
+            with emulate(Bus()), clocks, self._guard.installed(), exits.intercepted():
                 yield
         finally:
             current.on_wait = before
@@ -104,36 +134,37 @@ class FunctionSubject(Subject):
         return virtual_time._starting_at(time=_OTHER_DATE)
 
     def calibrate(self, transfers: int, seconds: float) -> None:
-        self._steps = max(self._steps, 10 * transfers)
-        self._seconds = max(self._seconds, 5 * seconds)
+        self._steps = max(self._steps, _STEP_MARGIN * transfers)
+        self._seconds = max(self._seconds, _TIME_MARGIN * seconds)
 
     def prepare(
-        self, bus: Bus, wires: tuple[str, ...], arguments: Mapping[str, Any], patient: bool
-    ) -> Callable[[], Ending]:
-        current.bus = bus
+        self,
+        new_bus: Callable[[], Bus],
+        wires: tuple[str, ...],
+        arguments: Mapping[str, Any],
+        full_timeout: bool,
+    ) -> Call:
+        current.bus = bus = new_bus()
         current.links = host_links(bus, wires, ft232h.pin_number) if wires else {}
-        journal_of(bus).listeners.append(partial(self._watchdog.on_transfer, bus))
-        call = partial(self._scenario, *[bus][: self._takes_bus], **arguments)
-        if self._two_stage is False:
-            return partial(self._guarded, call, bus, patient)
-        # A scenario that returns a function has only set the stage for that.
-        first = self._guarded(call, bus, patient)
-        if first.kind == "success" and self._two_stage is None:
-            self._two_stage = inspect.isroutine(first.result) or isinstance(first.result, partial)
-            if not self._two_stage:
-                raise StartAgain
-        if first.kind != "success":
+        journal_of(bus).listeners.append(partial(self._guard.on_transfer, bus))
+        call = partial(self._scenario, *([bus] if self._takes_bus else []), **arguments)
+        if self._two_stage is not False:  # A scenario that returns a function only sets that up.
+            first = self._guarded(call, bus, full_timeout)
             if self._two_stage is None:
-                self._two_stage = False
-                raise StartAgain
-            return lambda: first
-        return partial(self._guarded, first.result, bus, patient)
+                is_function = inspect.isroutine(first.result) or isinstance(first.result, partial)
+                self._two_stage = first.status is Status.SUCCESS and is_function
+            if not self._two_stage:
+                return self.prepare(new_bus, wires, arguments, full_timeout)
+            if first.status is not Status.SUCCESS:
+                return Call(bus, lambda: first)
+            call = first.result
+        guarded = self._covered if self.measures_coverage else self._guarded
+        return Call(bus, partial(guarded, call, bus, full_timeout), self._on_fault)
 
-    def calling_line(self, call: Callable[[], Ending]) -> Line | None:
-        line = super().calling_line(call)
+    def _on_fault(self) -> Line | None:
         if self._handlers:
             self._handlers.start()
-        return line
+        return calling_line()
 
     def handler_in(self, run: Callable[[], object]) -> Line | None:
         self._handlers = handlers = HandlerTrace()
@@ -144,77 +175,91 @@ class FunctionSubject(Subject):
             self._handlers = None
         return handlers.line
 
-    def describe(self) -> dict[str, Any]:
-        file = getattr(getattr(self._scenario, "__code__", None), "co_filename", "")
-        return {"scenario": f"{file and relative(file)}:{self._name}"}
+    def _covered(self, call: Callable[[], Any], bus: Bus, full_timeout: bool) -> Outcome:
+        with lines_run() as lines:
+            outcome = self._guarded(call, bus, full_timeout)
+        return outcome._replace(coverage=frozenset(lines))
 
-    def _guarded(self, call: Callable[[], Any], bus: Bus, patient: bool) -> Ending:
+    def _guarded(self, call: Callable[[], Any], bus: Bus, full_timeout: bool) -> Outcome:
         """A thread that hangs or crashes does so for the whole call; its errors reach nobody."""
         exits.begin_call()
         try:
-            ending = self._watched(call, bus, patient)
+            outcome = self._watched(call, bus, full_timeout)
         finally:
             hard_exit = exits.end_call()
         if hard_exit:
             return self._classify(hard_exit)
-        if self._watchdog.thread_hang:
-            return self._classify(self._watchdog.thread_hang)
-        others = map(self._classify, self._watchdog.thread_errors)
-        crashes = (other for other in others if other.kind == "crash" and not other.deliberate)
-        return next(crashes, ending) if ending.kind == "success" else ending
+        if self._guard.thread_hang:
+            return self._classify(self._guard.thread_hang)
+        others = map(self._classify, self._guard.thread_errors)
+        crashes = (other for other in others if other.is_accident)
+        return next(crashes, outcome) if outcome.status is Status.SUCCESS else outcome
 
-    def _watched(self, call: Callable[[], Any], bus: Bus, patient: bool) -> Ending:
-        steps = self._steps + (PATIENT_STEPS if patient else QUICK_STEPS)
-        seconds = self._seconds + (self._timeout if patient else min(self._timeout, 0.2))
+    def _watched(self, call: Callable[[], Any], bus: Bus, full_timeout: bool) -> Outcome:
+        steps = self._steps + (FULL_STEPS if full_timeout else QUICK_STEPS)
+        seconds = self._seconds + (
+            self._timeout if full_timeout else min(self._timeout, QUICK_SECONDS)
+        )
         try:
             try:
-                self._watchdog.arm(bus, steps, seconds)
+                self._guard.arm(bus, steps, seconds)
                 # A generator has its own exception state, which stopping a hang may leave in use.
-                return Ending("success", "returned", next(call() for _ in "."))
+                return Outcome(Status.SUCCESS, "returned", next(call() for _ in "."))
             finally:
-                self._watchdog.disarm()
+                self._guard.disarm()
         except KeyboardInterrupt:
             raise
         except BaseException as error:
             return self._classify(error)
 
-    def _classify(self, error: BaseException) -> Ending:
+    def _classify(self, error: BaseException) -> Outcome:
         name = type(error).__name__
         if isinstance(error, SystemExit | exits.Abort):
             return _exit(error)
         if isinstance(error, (OSError, *self._raises)):
-            return Ending("error", f"raised {name}", error)
+            return Outcome(Status.ERROR, f"raised {name}", error)
         frames = list(traceback.walk_tb(error.__traceback__))
         line = driver_line(reversed(frames))
         if isinstance(error, Hang):
-            samples = [] if error is self._watchdog.thread_hang else self._watchdog.samples
+            samples = [] if error is self._guard.thread_hang else self._guard.samples
             line = stuck_loop([*samples, frames[::-1]]) or line
             inside = f", in {line.function}()" if line else ""
             text = f"did not stop within its budget of {error}{inside}"
-            hint = _DATETIME_HINT * any(_uses_datetime(frame) for frame, _ in frames)
-            return Ending("hang", text, line=line, hint=hint)
-        text = f"raised {name}: {str(error).partition(chr(10))[0][:200]}".rstrip(": ")
+            hint = _DATETIME_HINT if any(_uses_datetime(frame) for frame, _ in frames) else ""
+            return Outcome(Status.HANG, text, line=line, hint=hint)
+        first_line = str(error).partition("\n")[0]
+        text = f"raised {name}: {first_line[:_SHOWN_LENGTH]}".rstrip(": ")
         own = getattr(self._scenario, "__code__", None)
         if isinstance(error, AssertionError) and own and _within(frames[-1][0].f_code, own):
-            return Ending("invariant", text, line=line)
+            return Outcome(Status.FAILED_CHECK, text, line=line)
         assertion = isinstance(error, AssertionError)
         beside = bool(own and line and line.file == own.co_filename)  # A check of the scenario's.
         deliberate = _raised_on_purpose(error) and not (assertion and beside)
         if deliberate and _caused_by_the_bus(error):
-            return Ending("error", text, error)
-        foreign = any(words in text for words in _TOO_WIDE) and _is_micropython(frames)
-        hint = _CPYTHON_HINT * foreign
-        return Ending(
-            "crash", text, error, line, deliberate, hint=hint, assertion=assertion, foreign=foreign
-        )
+            return Outcome(Status.ERROR, text, error)
+        crash = crash_by(text, line, deliberate, assertion, partial(_is_micropython, frames))
+        return crash._replace(result=error)
 
 
-def _exit(error: SystemExit | exits.Abort) -> Ending:
+def crash_by(
+    text: str, line: Line | None, on_purpose: bool, assertion: bool, micropython: Callable[[], bool]
+) -> Outcome:
+    """The crash that an exception is, whether it leaves a function or a Python command."""
+    traits = Trait.ON_PURPOSE if on_purpose else Trait.NONE
+    traits |= Trait.ASSERTION if assertion else Trait.NONE
+    crash = Outcome(Status.CRASH, text, line=line, traits=traits)
+    if any(words in text for words in _TOO_WIDE) and micropython():
+        return crash._replace(hint=_CPYTHON_HINT, traits=traits | Trait.EXCUSED)
+    return crash
+
+
+def _exit(error: SystemExit | exits.Abort) -> Outcome:
     line = driver_line(reversed(list(traceback.walk_tb(error.__traceback__))))
     if isinstance(error, exits.Abort):
-        return Ending("crash", "called os.abort()", line=line)
+        return Outcome(Status.CRASH, "called os.abort()", line=line)
     text = f"exited with {error.code or 0}"
-    return Ending("error" if error.code else "success", text, line=line, exited=True)
+    status = Status.ERROR if error.code else Status.SUCCESS
+    return Outcome(status, text, line=line, traits=Trait.EXITED)
 
 
 def _is_micropython(frames: list[tuple[FrameType, int]]) -> bool:
@@ -253,7 +298,7 @@ def _raised_on_purpose(error: BaseException) -> bool:
 
 
 def _caused_by_the_bus(error: BaseException | None) -> bool:
-    for _ in range(20):
+    for _ in range(_MAX_CAUSES):
         error = error and (error.__cause__ or error.__context__)
         if isinstance(error, OSError):
             return True

@@ -18,7 +18,7 @@ _HANDLING = ("PUSH_EXC_INFO", "WITH_EXCEPT_START")
 class HandlerTrace:
     """Follows an error outward, through handlers that raise it again, wrap it or retry.
 
-    Tracing is slow, so this is for a second run of a plan that has shown a bug.
+    Tracing is slow, so this is for a second run of a test case that has shown a bug.
     """
 
     def __init__(self) -> None:
@@ -37,7 +37,7 @@ class HandlerTrace:
         self._handling: FrameType | None = None
 
     def start(self) -> None:
-        """Call this as a fault strikes. The last fault of a run is the one that is followed."""
+        """Call this as a fault triggers. The last fault of a run is the one that is followed."""
         self._forget()
         self._callers = {frame for frame, _ in traceback.walk_stack(sys._getframe())}
         for frame in self._callers:

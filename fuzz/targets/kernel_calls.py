@@ -16,31 +16,36 @@ from i2clab.emulator.ports.kernel.places import Place
 from i2clab.emulator.ports.kernel.system import Failure, System
 from i2clab.emulator.ports.kernel.tree import Node
 from i2clab.emulator.traffic.closing import UNUSED
-from i2clab.fuzz.targets.kernel_steps import Step, entries_of_note, standard_steps
+from i2clab.fuzz.targets.kernel_steps import GuestStep, entries_of_note, standard_steps
 from i2clab.fuzz.targets.lines import Line
-from i2clab.fuzz.targets.target import Ending
+from i2clab.fuzz.targets.outcome import Outcome, Output, Status, Trait
+from i2clab.fuzz.targets.target import LATER_DEADLINE, Call
 from i2clab.protocols.errors import InputError
 from i2clab.protocols.units import SECOND
 
 REST_NS = 10 * SECOND
 """After an unbind, so that what the kernel remembers of a device's last use has run out."""
 MAX_OUTPUT, MAX_ERRORS, MAX_NOTES = 1 << 18, 200, 3
+_STDERR = 2
 _SILENT = "it offers nothing that we know how to use, so give a command after -- that does"
 _UNUSED = "the drivers were only bound and unbound; give a command after -- that uses them"
 _NOT_OFFERED = ("EINVAL", "EINTR", "ENOTTY", "ENOTSUP")
 
 
 @dataclass
-class Use:
+class DriverUse:
     """What each run does with the bound drivers, and what the clean runs have shown of that."""
 
     command: list[str]
-    steps: list[Step] | None
+    own_modules: bool
+    steps: list[GuestStep] | None
     """None until they have been looked for."""
     usual: set[str] = field(default_factory=set)
     """The forms of what is logged with no fault."""
     longest_ns = 0
     """Of the orders of clean runs."""
+    reusable: bool | None = None
+    """Whether a guest can serve another run. None until that has been tried."""
 
 
 class _Done(NamedTuple):
@@ -52,26 +57,27 @@ class _Done(NamedTuple):
     disturbed: bool
 
 
-class Call:
-    def __init__(self, use: Use, system: System, bus: Bus, limits: Limits) -> None:
+class KernelCall(Call):
+    def __init__(self, use: DriverUse, system: System, bus: Bus, limits: Limits) -> None:
         self._use, self._system, self._guest = use, system, system.guest
-        self._bus = bus
+        super().__init__(bus, self._call, self._on_fault)
+        self.finished = self._unloaded = False
         self._faults, self._journal, self._limits = faults_of(bus), journal_of(bus), limits
         self._output, self._errors = bytearray(), b""
         self._done: list[_Done] = []
         self._excuses: list[str] = []
-        self._failed: Ending | None = None
+        self._failed: Outcome | None = None
         self._journal.silence = None if use.command else (UNUSED, _SILENT)
         self._guest.log.clear()
         self._guest.on_output = self._print
 
     def _print(self, stream: int, data: bytes) -> None:
-        if stream == 2:
+        if stream == _STDERR:
             self._errors = (self._errors + data)[-MAX_ERRORS:]
         elif len(self._output) < MAX_OUTPUT:
             self._output += data
 
-    def strike(self) -> Line | None:
+    def _on_fault(self) -> Line | None:
         callers, places = self._guest.callers, self._system.places
         self._excuses.append(places.why_mute(callers))
         place = places.of_callers(callers)
@@ -88,14 +94,14 @@ class Call:
     def bind(self) -> bool:
         return not (self._guarded(self._bind) or self._system.unbound)
 
-    def try_twice(self) -> str:
+    def why_not_reusable(self) -> str:
         """If the drivers can be bound, but not a second time or not in the same way: why."""
         if not self.bind():
             return ""
-        entries, gone = entries_of_note(self._system), list[bool]()
-        if self._guarded(lambda: gone.append(self._system.unbind())):
-            return ""
-        if not gone[0]:
+        entries = entries_of_note(self._system)
+        if self._guarded(self._unbind):
+            return ""  # The clean run will report that.
+        if not self._unloaded:
             return "the module could not be unloaded"
         if not self.bind():
             how = self._failed.text if self._failed else f"failed with {self._done[-1].error}"
@@ -103,13 +109,13 @@ class Call:
         others = entries_of_note(self._system).keys() - entries.keys()
         return f"the driver made {min(others)} when it was bound a second time" if others else ""
 
-    def explore(self, steps: list[Step], earlier: dict[str, str] | None) -> list[str]:
+    def explore(self, steps: list[GuestStep], earlier: dict[str, str] | None) -> list[str]:
         """Find the steps that the drivers offer and accept. Returns notes on what is left out."""
         used, notes = False, list[str]()
 
         def look() -> None:
             nonlocal used
-            display = any(chip.screen() for chip in self._bus.devices)
+            display = any(chip.screen() for chip in self.bus.devices)
             for step in standard_steps(self._system, earlier, display):
                 steps.append(step)  # It stays if it crashes.
                 count = self._journal.count
@@ -125,30 +131,31 @@ class Call:
 
         if self.bind():
             self._guarded(look)
-        return notes[:MAX_NOTES] or [_UNUSED] * (not used)
+        return notes[:MAX_NOTES] if notes or used else [_UNUSED]
 
-    def __call__(self) -> Ending:
+    def _call(self) -> Outcome:
         self._output.clear()
         self._done.clear()
         if failure := self._guarded(self._perform):
             return failure
-        output = self._output.decode(errors="replace")
+        output = Output(self._output.decode(errors="replace"))
         said = [done for done in self._done if done.error or done.logged]
-        struck = [done for done in self._done if done.disturbed]
-        if said and (not struck or any(done.disturbed for done in said)):
+        disturbed = [done for done in self._done if done.disturbed]
+        if said and (not disturbed or any(done.disturbed for done in said)):
             done = next((done for done in said if done.error), said[0])
             how = f"failed with {done.error}" if done.error else "succeeded"
-            logged = f', and logged "{done.logged}"' * bool(done.logged)
+            logged = f', and logged "{done.logged}"' if done.logged else ""
             text = f"{how} in {done.what}{logged}{self._system.bus_hint()}"
-            return Ending("error", text, output=output)
-        first = next((done for done in said if done.error), None)
-        return Ending(
-            "success",
-            f"logged nothing and succeeded in {struck[0].what}" if struck else "succeeded",
-            output=output,
-            fallout=f"{first.what} then failed with {first.error}" if first else "",
-            excuse=self._excuses[0] if self._excuses and all(self._excuses) else "",
-        )
+            return Outcome(Status.ERROR, text, output=output)
+        text = f"logged nothing and succeeded in {disturbed[0].what}" if disturbed else "succeeded"
+        outcome = Outcome(Status.SUCCESS, text, output=output)
+        if failed := next((done for done in said if done.error), None):
+            detail = f"{failed.what} then failed with {failed.error}"
+            outcome = outcome._replace(detail=detail, traits=Trait.FAILED_LATER)
+        if self._excuses and all(self._excuses):
+            hint = f"The kernel gives it no way to report that: {self._excuses[0]}."
+            outcome = outcome._replace(hint=hint, traits=outcome.traits | Trait.EXCUSED)
+        return outcome
 
     def _perform(self) -> None:
         self._system.catch_up()
@@ -163,7 +170,7 @@ class Call:
     def _bind(self) -> bool:
         """It stops at the first that fails, so that each device always gets the same number."""
         for node in (left := self._system.unbound):
-            if not self._do(node.event, partial(self._probe, node)):
+            if not self._do(node.event, partial(self._probe, node), line_ended=True):
                 return False
         if left:
             self._system.bind_the_rest()
@@ -174,7 +181,7 @@ class Call:
             raise InputError(self._system.no_driver(node))
         return _errno(result)
 
-    def _step(self, step: Step) -> str:
+    def _step(self, step: GuestStep) -> str:
         result, data = self._guest.order(*step[:5])
         if result >= 0 and step.reads:
             self._output += step.shown(data).encode() + b"\n"
@@ -185,13 +192,13 @@ class Call:
         if not (status := self._system.execute(command)):
             return ""
         said = self._errors.decode(errors="replace").strip().rpartition("\n")[2]
-        return f"status {status if status > 0 else 128 - status}" + f" ({said})" * bool(said)
+        return f"status {status if status > 0 else 128 - status}" + (f" ({said})" if said else "")
 
-    def _do(self, what: str, action: Callable[[], str]) -> bool:
+    def _do(self, what: str, action: Callable[[], str], line_ended: bool = False) -> bool:
         guest, fired, use = self._guest, self._faults.fired, self._use
         start, began, before = len(guest.log), guest.uptime_ns, (len(fired), guest.failures)
         error = action()
-        self._system.settle()
+        self._system.settle(line_ended)
         logged = [e.text for e in guest.log[start:] if e.level <= WARNING]
         if not fired:
             use.usual.update(map(_form, logged))
@@ -202,17 +209,28 @@ class Call:
         self._done.append(_Done(what, error, said, disturbed))
         return not error
 
-    def unbind(self) -> Ending | None:
-        """The next run starts on a whole second, so that its timers fall as this one's did."""
+    def _unbind(self) -> None:
+        self._unloaded = self._system.unbind()
+
+    def finish(self) -> Outcome | None:
+        """Unbind. The next run starts on a whole second, so that its timers fall as these did."""
 
         def leave() -> None:
             self._journal.meaning = None
-            self._system.unbind()
+            self._unbind()
             self._guest.order("S", rest_ns=REST_NS - self._guest.uptime_ns % SECOND)
 
-        return None if self._failed else self._guarded(leave)
+        if self.finished:
+            return None
+        self.finished = True
+        # A probe that has failed may have left something behind, which would spoil later runs.
+        doubtful = self._use.own_modules and self._system.unbound
+        failure = None if self._failed else self._guarded(leave)
+        if doubtful or self._use.reusable is False:
+            self._system.shut_down()
+        return failure
 
-    def _guarded(self, work: Callable[[], object]) -> Ending | None:
+    def _guarded(self, work: Callable[[], object]) -> Outcome | None:
         if self._failed:
             return self._failed
         start, stopped, self._guest.limits = len(self._guest.log), None, self._limits
@@ -221,18 +239,21 @@ class Call:
         except Stopped as stop:
             stopped = stop
         if failure := self._system.failure(self._guest.log[start:], stopped):
-            self._failed = self._ending(failure)
+            self._failed = self._outcome(failure)
             self._system.shut_down()
         return self._failed
 
-    def _ending(self, failure: Failure) -> Ending:
-        line, output = self._line(failure.place), self._output.decode(errors="replace")
+    def _outcome(self, failure: Failure) -> Outcome:
+        line, output = self._line(failure.place), Output(self._output.decode(errors="replace"))
         if not failure.hang:
-            return Ending("crash", failure.text + self._system.bus_hint(), line=line, output=output)
-        hint = "If it gives up at a later deadline, raise --timeout."
+            return Outcome(
+                Status.CRASH, failure.text + self._system.bus_hint(), line=line, output=output
+            )
         detail = line.function if line else ""
         text = f"{failure.text}, and did not return"
-        return Ending("hang", text, line=line, hint=hint, output=output, detail=detail)
+        return Outcome(
+            Status.HANG, text, line=line, hint=LATER_DEADLINE, output=output, detail=detail
+        )
 
 
 def _errno(result: int) -> str:

@@ -16,22 +16,16 @@ from i2clab.protocols.units import MILLISECOND
 RTC_RD_TIME, RTC_SET_TIME, RTC_WKALM_SET = 0x8024_7009, 0x4024_700A, 0x4028_700F
 _NOON = struct.pack("9i", 0, 34, 12, 15, 5, 124, 6, 0, 0)
 _EVENING = struct.pack("i9i", 1, 0, 30, 19, 15, 5, 124, 6, 0, 0)
-MOST_READINGS = 12
+MOST_READINGS, _SLOW_UPDATE_MS, _PAGE_SIZE = 12, 1000, 4096
 _NOT_THE_DRIVERS = (
-    "uevent",
-    "modalias",
-    "name",
-    "waiting_for_supplier",
-    "delete_device",
-    "new_device",
-    "power",
-    "dev",
+    *("uevent", "modalias", "name", "waiting_for_supplier"),
+    *("delete_device", "new_device", "power", "dev"),
 )
 _OWN_PLACES = ("/dev", "/proc", "/sys", "/sys/kernel", "/sys/class", "/sys/class/misc")
 _OF_A_CLASS = re.compile(r"(rtc|gpiochip|iio:device|fb|i2c-|)\d+|input|irq")
 
 
-class Step(NamedTuple):
+class GuestStep(NamedTuple):
     """One order for the guest's agent."""
 
     letter: str
@@ -55,7 +49,7 @@ class Step(NamedTuple):
             return names.get(self.number, "RTC_WKALM_SET")
         return f"a {'write to' if self.letter == 'W' else 'read of'} {self.name}"
 
-    def as_a_trial(self) -> "Step":
+    def as_a_trial(self) -> "GuestStep":
         """A read of a device gives up, as that may rightly wait for an event."""
         return (
             self._replace(letter="A") if self.letter == "R" and self.path[:5] == "/dev/" else self
@@ -76,15 +70,15 @@ class Step(NamedTuple):
         return self.letter in "RB" or self.number == RTC_RD_TIME
 
 
-def _read(path: str) -> Step:
-    return Step("R", path, number=4096)
+def _read(path: str) -> GuestStep:
+    return GuestStep("R", path, number=_PAGE_SIZE)
 
 
-def _write(path: str, value: object, rest_ns: int = 0, harmless: int = 0) -> Step:
-    return Step("W", path, str(value).encode(), rest_ns=rest_ns, harmless=harmless)
+def _write(path: str, value: object, rest_ns: int = 0, harmless: int = 0) -> GuestStep:
+    return GuestStep("W", path, str(value).encode(), rest_ns=rest_ns, harmless=harmless)
 
 
-def _leds(system: System, folder: str) -> Iterator[Step]:
+def _leds(system: System, folder: str) -> Iterator[GuestStep]:
     for number, name in enumerate(list(system.listing(folder))[:3]):
         led, top = f"{folder}/{name}", int(system.read(f"{folder}/{name}/max_brightness") or 1)
         if colours := system.read(f"{led}/multi_intensity").split():
@@ -93,7 +87,7 @@ def _leds(system: System, folder: str) -> Iterator[Step]:
         yield _write(f"{led}/brightness", top if number < 2 else (top + 1) // 2, WORK_NS)
 
 
-def _gpio(system: System, folder: str) -> Iterator[Step]:
+def _gpio(system: System, folder: str) -> Iterator[GuestStep]:
     for name in (name for name in system.listing(folder) if name.startswith("gpiochip")):
         first = int(system.read(f"{folder}/{name}/base"))
         for line in range(first, first + min(3, int(system.read(f"{folder}/{name}/ngpio")))):
@@ -104,13 +98,14 @@ def _gpio(system: System, folder: str) -> Iterator[Step]:
         yield _read(f"{sensed}/value")
 
 
-def _hwmon(system: System, folder: str) -> Iterator[Step]:
+def _hwmon(system: System, folder: str) -> Iterator[GuestStep]:
     for name in system.listing(folder):
         files = system.listing(place := f"{folder}/{name}")
-        if (interval := system.read(f"{place}/update_interval")).isdecimal() and int(
-            interval
-        ) > 999:
-            yield Step("S", place, rest_ns=int(interval) * MILLISECOND)  # Or it gives the probe's.
+        interval = system.read(f"{place}/update_interval")
+        if interval.isdecimal() and int(interval) >= _SLOW_UPDATE_MS:
+            yield GuestStep(
+                "S", place, rest_ns=int(interval) * MILLISECOND
+            )  # Or it gives the probe's.
         for file in [file for file in files if file.endswith("_input")][:MOST_READINGS]:
             yield _read(f"{place}/{file}")
         limits = (file for file, kind in files.items() if kind == "b" and file.endswith("_max"))
@@ -122,24 +117,26 @@ def _hwmon(system: System, folder: str) -> Iterator[Step]:
                 )
 
 
-def _iio(system: System, folder: str) -> Iterator[Step]:
+def _iio(system: System, folder: str) -> Iterator[GuestStep]:
     readings = [file for file in system.listing(folder) if re.fullmatch(r"in_.*_(raw|input)", file)]
     return (_read(f"{folder}/{file}") for file in readings[:MOST_READINGS])
 
 
-def _rtc(system: System, folder: str) -> Iterator[Step]:
+def _rtc(system: System, folder: str) -> Iterator[GuestStep]:
     for name in system.listing(folder):
-        yield Step("I", f"/dev/{name}", _NOON, RTC_SET_TIME)
-        yield Step("I", f"/dev/{name}", bytes(len(_NOON)), RTC_RD_TIME)
-        yield Step("I", f"/dev/{name}", _EVENING, RTC_WKALM_SET)
+        yield GuestStep("I", f"/dev/{name}", _NOON, RTC_SET_TIME)
+        yield GuestStep("I", f"/dev/{name}", bytes(len(_NOON)), RTC_RD_TIME)
+        yield GuestStep("I", f"/dev/{name}", _EVENING, RTC_WKALM_SET)
 
 
-def _eeprom(system: System, file: str) -> Iterator[Step]:
-    yield Step("W", file, b"\x01\x02\x03\x04\x05\x06", number=5)  # Past the end of a small page.
-    yield Step("R", file, number=12)
+def _eeprom(system: System, file: str) -> Iterator[GuestStep]:
+    yield GuestStep(
+        "W", file, b"\x01\x02\x03\x04\x05\x06", number=5
+    )  # Past the end of a small page.
+    yield GuestStep("R", file, number=12)
 
 
-def _pwm(system: System, folder: str) -> Iterator[Step]:
+def _pwm(system: System, folder: str) -> Iterator[GuestStep]:
     for name in system.listing(folder):
         yield _write(f"{folder}/{name}/export", 0, harmless=errno.EBUSY)
         for file, value in (
@@ -151,20 +148,21 @@ def _pwm(system: System, folder: str) -> Iterator[Step]:
             yield _write(f"{folder}/{name}/pwm0/{file}", value)
 
 
-def _display(system: System, folder: str) -> Iterator[Step]:
+def _display(system: System, folder: str) -> Iterator[GuestStep]:
     return (
-        Step("W", f"/dev/{name}", b"\x55\xaa", rest_ns=WORK_NS) for name in system.listing(folder)
+        GuestStep("W", f"/dev/{name}", b"\x55\xaa", rest_ns=WORK_NS)
+        for name in system.listing(folder)
     )
 
 
-def _channel(system: System, link: str) -> Iterator[Step]:
+def _channel(system: System, link: str) -> Iterator[GuestStep]:
     """The multiplexer's own register, through one of its channels."""
     address = int(link.split("/")[-2].partition("-")[2], 16)
     for name in system.listing(f"{link}/i2c-dev"):
-        yield Step("B", f"/dev/{name}", number=address)
+        yield GuestStep("B", f"/dev/{name}", number=address)
 
 
-_CLASSES: dict[str, Callable[[System, str], Iterator[Step]]] = {
+_CLASSES: dict[str, Callable[[System, str], Iterator[GuestStep]]] = {
     "leds": _leds,
     "gpio": _gpio,
     "hwmon": _hwmon,
@@ -187,7 +185,9 @@ def entries_of_note(system: System) -> dict[str, str]:
     }
 
 
-def standard_steps(system: System, earlier: dict[str, str] | None, display: bool) -> Iterator[Step]:
+def standard_steps(
+    system: System, earlier: dict[str, str] | None, display: bool
+) -> Iterator[GuestStep]:
     """By each driver's class; then through whatever has been added to the ``earlier`` entries."""
     for name in [node.name for node in system.nodes if node.name] + system.made_devices():
         yield from _device_steps(system, f"{DEVICES}/{name}")
@@ -198,7 +198,7 @@ def standard_steps(system: System, earlier: dict[str, str] | None, display: bool
 
 def _own_steps(
     system: System, entries: dict[str, str], display: bool, depth: int
-) -> Iterator[Step]:
+) -> Iterator[GuestStep]:
     for path, kind in entries.items():
         folder, _, name = path.rpartition("/")
         if name in _NOT_THE_DRIVERS:
@@ -212,7 +212,7 @@ def _own_steps(
             yield from _own_steps(system, inside, display, depth - 1)
 
 
-def _device_steps(system: System, device: str) -> list[Step]:
+def _device_steps(system: System, device: str) -> list[GuestStep]:
     """For a driver of no known class, a read of each of its own attributes."""
     entries = system.listing(device)
     if "pwm" in entries:

@@ -1,132 +1,145 @@
-"""What a campaign needs of the thing under test: a Python function, a command or firmware."""
+"""What a campaign needs of the thing under test."""
 
+import shlex
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Container, Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager, contextmanager, nullcontext
-from typing import Any, Literal, NamedTuple, Protocol
+from collections.abc import Callable, Container, Mapping, Sequence
+from contextlib import AbstractContextManager, nullcontext
+from typing import Any, ClassVar, NamedTuple, Self
 
 from i2clab.emulator.bus.bus import Bus
-from i2clab.fuzz.targets.lines import Line, calling_line
+from i2clab.fuzz.targets.lines import Line
+from i2clab.fuzz.targets.outcome import Outcome
 
-PROGRAMMING_ERRORS = (
-    *("TypeError", "AttributeError", "NameError", "UnboundLocalError", "IndexError", "KeyError"),
-    *("ZeroDivisionError", "OverflowError", "RecursionError", "AssertionError", "struct.error"),
-)
+LATER_DEADLINE = "If it gives up at a later deadline, raise --timeout."
 
 
-class Ending(NamedTuple):
-    """How one call ended."""
+class Call:
+    """One use of the driver on its own bus. ``run`` makes it, and makes it again to repeat it.
 
-    kind: Literal["success", "error", "crash", "hang", "invariant"]
-    text: str = ""
-    """What it did, to follow "The driver": "returned", "exited with 1"."""
-    result: Any = None
-    line: Line | None = None
-    deliberate: bool = False
-    """For a crash: an exception that the driver raised on purpose, which may report an error."""
-    horizon_ns: int | None = None
-    """Traffic after this was only waited for, and has no counterpart in a clean run."""
-    hint: str = ""
-    """For a hang: a sentence on how a correct driver could look like this."""
-    output: str = ""
-    """What a command or firmware printed."""
-    detail: str = ""
-    """For a hang: what tells it from others, if its line does not. For a halt: where it was."""
-    assertion: bool = False
-    """For a crash: it was an ``assert`` that failed."""
-    speaks: bool = False
-    """Whether printing is its way to report an error, as it is for a sketch."""
-    foreign: bool = False
-    """For a crash: it may come from running MicroPython code on CPython."""
-    fallout: str = ""
-    """For a success: a later step that failed, with no fault of its own."""
-    excuse: str = ""
-    """For a success: why its interface gave it no way to report the fault."""
-    exited: bool = False
-    """For a function: it did not return, but asked for the process to end."""
+    As a fault triggers, ``on_fault`` gives the driver's line that made the transfer, if known.
+    """
 
+    def __init__(
+        self,
+        bus: Bus,
+        run: Callable[[], Outcome],
+        on_fault: Callable[[], Line | None] | None = None,
+    ) -> None:
+        self.bus, self.run, self.on_fault = bus, run, on_fault or (lambda: None)
 
-class Resumable(Protocol):
-    """A call that can be made in stretches."""
+    def finish(self) -> Outcome | None:
+        """Clean up after the last repeat. Returns the crash or hang that this led to, if any."""
+        return None
 
-    def run_to(self, time_ns: int) -> None: ...
+    # Only for a target with `FuzzTarget.runs_for_ever`.
+
+    def look_further(self) -> None:
+        """Go on after a clean run, since a run with faults may get further."""
+
+    def stays_away(self, address: int, period_ns: int, detail: str) -> bool:
+        """Whether it runs on, yet leaves alone an address that it would use every ``period_ns``."""
+        return False
+
+    def run_to(self, time_ns: int) -> None:
+        """Make the first part of the call."""
 
     def stop_at(self, time_ns: int) -> None:
         """The call need not go further than this."""
 
     def save(self) -> tuple[Callable[[], None], tuple[object, ...]] | None:
         """What restores its state outside Python, and objects that have none; None if it cannot."""
+        return None
 
 
-class StartAgain(Exception):
-    """From `Subject.prepare`: it has used up this bus to learn about the scenario."""
+class Reproducer(NamedTuple):
+    """A bug's settings and test case, as options of the command and arguments of `fuzz_driver`."""
+
+    verdict: str
+    strict: bool
+    flags: list[str]
+    arguments: list[str]
 
 
-class Subject(ABC):
+class FuzzTarget(ABC):
+    """A kind of driver, and how to run it. docs/architecture.md says how to add one."""
+
+    stored: ClassVar[dict[str, Any]] = {}
+    """The type of each key that `describe` may give."""
+    path_keys: ClassVar[tuple[str, ...]] = ()
+    """Those that may name files."""
     noun = "driver"
     examples_per_second = 25.0
     """How many random examples a second of budget stands for."""
-    reports = True
-    """Whether it has a way to report success. Without one, only what it does can be judged."""
     in_process = False
     """Whether its lines are on our own stack."""
-    resumable = False
-    """Whether its calls are `Resumable`. They are then exactly repeatable, and always patient."""
+    runs_for_ever = False
+    """Whether it is like firmware: it reports nothing, repeats exactly and can be run in parts."""
     several_buses = False
     """Whether a SPEC may say ``bus=``."""
-    deadline = float("inf")
-    """When the campaign's time is up, by ``time.monotonic``."""
-    left_out = ""
-    """A phrase for any part of the scenario that the time did not allow for."""
-    notes: Sequence[str] = ()
-    """What the report is to say of the clean run."""
-    known_hangs: Container[str] = ()
-    """The details of hangs that have been waited out once."""
     strategies: Mapping[str, Any] = {}
     """Hypothesis strategies for its arguments."""
     defaults: Mapping[str, Any] = {}
 
-    @contextmanager
-    def session(self) -> Iterator[None]:
-        """Set-up that lasts for a whole campaign."""
-        yield
+    # The search sets these.
+    deadline = float("inf")
+    """When the campaign's time is up, by ``time.monotonic``."""
+    known_hangs: Container[str] = ()
+    """The details of hangs that have been waited out once, so that a wait may be cut short."""
+    measures_coverage = False
+
+    # The report reads these.
+    left_out = ""
+    """A phrase for any part of the scenario that the time did not allow for."""
+    notes: Sequence[str] = ()
+
+    @classmethod
+    @abstractmethod
+    def from_options(cls, options: Mapping[str, Any]) -> Self:
+        """From the command's options, over which a reproducer's keys have been laid."""
+
+    @abstractmethod
+    def describe(self) -> dict[str, Any]:
+        """Its keys in a reproducer's JSON."""
+
+    def flags(self) -> list[str]:
+        """Its words at the end of a reproducer's command line."""
+        return []
+
+    def reproducer(self, bug: Reproducer) -> list[str]:
+        """The lines to paste."""
+        strict = ["--strict"] if bug.strict else []
+        return [shlex.join(["i2clab", "fuzz", *bug.flags, *strict, *self.flags()])]
 
     @abstractmethod
     def prepare(
-        self, bus: Bus, wires: tuple[str, ...], arguments: Mapping[str, Any], patient: bool
-    ) -> Callable[[], Ending]:
-        """Return the call to be made under faults. It may be repeated.
+        self,
+        new_bus: Callable[[], Bus],
+        wires: tuple[str, ...],
+        arguments: Mapping[str, Any],
+        full_timeout: bool,
+    ) -> Call:
+        """The call that is to meet the faults, on a bus from ``new_bus``.
 
-        Unless ``patient``, a call may be given up early as a suspected hang.
+        Without ``full_timeout``, the call may be given up early as a suspected hang.
         """
 
-    def calling_line(self, call: Callable[[], Ending]) -> Line | None:
-        """As a fault strikes: the driver's line that made the transfer, if that can be told."""
-        return calling_line() if self.in_process else None
-
-    def handler_in(self, run: Callable[[], object]) -> Line | None:
-        """Make this run, if it can tell which of the driver's handlers drops the fault's error."""
-        return None
-
-    def finish(self, call: Callable[[], Ending]) -> Ending | None:
-        """What follows the last repeat of a call, and can only crash or hang."""
-        return None
+    def session(self) -> AbstractContextManager[None]:
+        """Set-up that lasts for a whole campaign."""
+        return nullcontext()
 
     def before_forking(self) -> None:  # noqa: B027
         """Let go of what workers must not share."""
 
-    def look_further(self, call: Callable[[], Ending]) -> None:  # noqa: B027
-        """After a clean call that has no end of its own: go on, as a faulty run may get further."""
-
-    def stays_away(self, call: Callable[[], Ending], key: int, period_ns: int, detail: str) -> bool:
-        """After a call with no end of its own: whether it runs on, yet leaves this address alone.
-
-        It would use that every ``period_ns``. A ``detail`` among `known_hangs` shortens the wait.
-        """
-        return False
-
     def calibrate(self, transfers: int, seconds: float) -> None:  # noqa: B027
         """A clean run took this much."""
+
+    def simplify(self) -> bool:
+        """Drop a shortcut that may have made two clean runs differ. False if none is left."""
+        return False
+
+    def handler_in(self, run: Callable[[], object]) -> Line | None:
+        """Make this run, if it can tell which of the driver's handlers drops the fault's error."""
+        return None
 
     def date_readings(self) -> int:
         """A count that grows when it asks for the time of day, if that is ours to set."""
@@ -136,10 +149,11 @@ class Subject(ABC):
         """Runs inside this start at another date and time."""
         return nullcontext()
 
-    def simplify(self) -> bool:
-        """Drop a shortcut that may have made two clean runs differ. False if none is left."""
-        return False
 
-    @abstractmethod
-    def describe(self) -> dict[str, Any]:
-        """How a reproducer names it."""
+def repeated(flag: str, values: Sequence[str]) -> list[str]:
+    """The words that give an option once for each value."""
+    return [word for value in values for word in (flag, value)]
+
+
+def duration(seconds: float) -> str:
+    return f"{seconds:.9f}".rstrip("0").rstrip(".") + "s"

@@ -29,14 +29,14 @@ class Hang(BaseException):
     """Raised inside the driver when its budget is spent."""
 
 
-class Watchdog:
+class HangGuard:
     """A budget of steps (transfers, sleeps, clock readings, tries of a lock) and of real time."""
 
     def __init__(self) -> None:
         self._base: FrameType | None = None
         self._ticker = Ticker()
         self._tripped = False
-        self._steps = self._limit = self._calm_steps = 0
+        self._steps = self._limit = self._unwatched_steps = 0
         self._tracer: Any = None
         self._bus: Bus | None = None
         self._owner = threading.current_thread()
@@ -77,7 +77,7 @@ class Watchdog:
     def arm(self, bus: Bus, steps: int, seconds: float) -> None:
         """Watch whatever the caller calls next."""
         self._bus, self._steps, self._limit = bus, 0, steps
-        self._calm_steps = min(steps // 2, HURRY_AFTER)
+        self._unwatched_steps = min(steps // 2, HURRY_AFTER)
         self.samples = []
         self.thread_hang, self.thread_errors = None, []
         alone = threading.active_count() == 1
@@ -102,14 +102,14 @@ class Watchdog:
         if bus is not self._bus and threading.current_thread() is not self._owner:
             _trace_thread("time")
             raise Hang("time")
-        if self._steps < self._calm_steps:
+        if self._steps < self._unwatched_steps:
             self._steps += 1
         else:
             self.step(transfer)
 
     def step(self, event: object = None) -> None:
         self._steps += 1
-        if self._base and self._steps > self._calm_steps:
+        if self._base and self._steps > self._unwatched_steps:
             sampled = self._steps > self._limit // 2 and not self._steps % (self._limit // 400 | 1)
             if sampled and threading.current_thread() is self._owner:
                 self.samples.append(list(traceback.walk_stack(sys._getframe())))

@@ -1,87 +1,59 @@
-"""A reading that a function returns although the read of it failed."""
+"""Oracles for a reading that a driver gives although the read of it failed.
+
+Probe runs give that read other data. The numbers that then change are the readings.
+"""
 
 import math
-from collections import Counter
-from collections.abc import Iterator
-from contextlib import suppress
-from itertools import islice
+from functools import partial
 from typing import Any
 
 from i2clab.emulator.report import shorten
 from i2clab.fuzz.faults import Fault
-from i2clab.fuzz.runs import Run, Setup, execute
+from i2clab.fuzz.runs import Run
+from i2clab.fuzz.targets.outcome import Outcome, Status
 from i2clab.fuzz.verdicts import outputs
-from i2clab.fuzz.verdicts.results import Place, leaves
+from i2clab.fuzz.verdicts.baseline import accesses, completed_reads
+from i2clab.fuzz.verdicts.oracle import Oracle, ProbeRuns, Suspicion, Verdict
+from i2clab.fuzz.verdicts.results import Place, Values, values_in
 from i2clab.protocols.transfer import Transfer
 
-Values = dict[Place, Any]
-MAX_VALUES, MAX_PROBED_READS, SHOWN_LENGTH = 4096, 8, 60
+MAX_PROBED_READS, SHOWN_LENGTH = 8, 60
 _MASKS = (0x11, 0xEE)
 """Between them, they flip every bit."""
-_LARGEST_CODE = 0xFFFF
-_FAR_BELOW_ANY_READING = -99
+_LARGEST_CODE, _FAR_BELOW_ANY_READING = 0xFFFF, -99
 
 
-def completed_reads(run: Run) -> Counter[str]:
-    """The transfers that read something and met no fault."""
-    return Counter(
-        str(transfer)
-        for number, transfer in enumerate(run.transfers)
-        if number not in run.disturbed and any(m.read and m.acked for m in transfer.messages)
-    )
+class ReturnedReadingOracle(Oracle):
+    """A read is missing, with no other in its place, and only numbers in the result differ."""
 
+    name = "silent-failure"
+    outranks_warnings = True
 
-def flips(number: int, transfer: Transfer, mask: int) -> tuple[Fault, ...]:
-    """The faults that make this transfer read other data."""
-    is_data = (m.read and n > 0 for m in transfer.messages for n in range(len(m.raw)))
-    return tuple(Fault("flip", number, byte, mask) for byte, data in enumerate(is_data) if data)
-
-
-class MadeUp:
-    """Learns which numbers in the clean result are readings, from runs that read other data."""
-
-    def __init__(self, setup: Setup, clean: Run) -> None:
-        self._setup, self._clean = setup, clean
-        self._usual = _values_of(clean)
-        self._probes: dict[tuple[Fault, ...], Values] = {}
-
-    def suspect(self, run: Run) -> tuple[Values, list[int]] | None:
-        """If a read is missing, with no other in its place, and only numbers in the result differ:
-        those numbers, and the clean run's transfers that are missing."""
-        values, usual = _values_of(run), self._usual
+    def judge(self, run: Run) -> Verdict | Suspicion | None:
+        if not self.baseline.claims_success(run):
+            return None
+        values, usual = values_in(run.outcome.result), self.baseline.values
         if values.keys() != usual.keys():
             return None
         changed = {place: v for place, v in values.items() if _differs(v, usual[place])}
-        if not changed or not all(
-            _is_number(v) and _is_number(usual[p]) for p, v in changed.items()
-        ):
+        if not changed or not all(_is_number(changed[p]) and _is_number(usual[p]) for p in changed):
             return None
-        ours, clean = completed_reads(run).keys(), completed_reads(self._clean).keys()
+        ours, clean = completed_reads(run).keys(), completed_reads(self.clean).keys()
         if not ours < clean or _has_error_value(list(changed.values())):
             return None
-        missing = clean - ours
-        last = {str(transfer): n for n, transfer in enumerate(self._clean.transfers)}
-        return changed, sorted(last[read] for read in missing)[-MAX_PROBED_READS:]
+        if () in changed:  # A bare number.
+            return self._verdict(run, (), changed[()])
+        transfers = self.clean.transfers
+        last = {str(transfer): number for number, transfer in enumerate(transfers)}
+        missing = sorted(last[read] for read in clean - ours)[-MAX_PROBED_READS:]
+        faults = [(), *(_flips(n, transfers[n], mask) for n in missing for mask in _MASKS)]
+        return Suspicion(ProbeRuns(faults, _returned), partial(self._confirm, run, changed))
 
-    def confirm(self, changed: Values, missing: list[int]) -> str:
-        """A sentence, if one of the numbers is a reading and none is a status. This makes runs."""
-        readings = list(changed) if () in changed else self._readings(changed, missing)
-        if not readings:
-            return ""
-        place = readings[0]
-        path = shorten("".join(f"[{key!r}]" for key in place), SHOWN_LENGTH)
-        inside = f", as {path} of its result" if place else ""
-        return (
-            f"The driver missed a reading, yet returned {changed[place]} "
-            f"in place of {self._usual[place]}{inside}."
-        )
-
-    def _readings(self, changed: Values, missing: list[int]) -> list[Place]:
-        transfers, again = self._clean.transfers, self._probe(())
-        probes = [self._probe(flips(n, transfers[n], mask)) for n in missing for mask in _MASKS]
-        readings = []
+    def _confirm(self, run: Run, changed: Values, results: list[Values]) -> Verdict | None:
+        """One of the changed numbers must be a reading, and none a status."""
+        (again, *probes), readings = results, []
         for place, value in changed.items():
-            usual = self._usual[place]
+            usual = self.baseline.values[place]
             if again.get(place) != usual:  # It differs in each run, as the real time does.
                 continue
             others = {probe.get(place) for probe in probes} - {usual}
@@ -89,41 +61,81 @@ class MadeUp:
             may_be_a_code = type(value) is type(usual) is int and abs(usual) <= _LARGEST_CODE
             # A driver that checks a CRC gives one other status for any wrong data.
             if may_be_a_code and not follows_the_data and (not others or usual in (0, 1)):
-                return []
+                return None
             if others:
                 readings.append(place)
-        return readings
+        return self._verdict(run, readings[0], changed[readings[0]]) if readings else None
 
-    def _probe(self, faults: tuple[Fault, ...]) -> Values:
-        if faults not in self._probes:
-            run = execute(self._setup, self._clean.plan._replace(faults=faults), patient=False)
-            values = _values_of(run) if run.ending.kind == "success" else {}
-            self._probes[faults] = {p: v for p, v in values.items() if _is_number(v)}
-        return self._probes[faults]
-
-
-def _values_of(run: Run) -> Values:
-    """Take these at once, as a later call may fill the same buffer."""
-    return dict(islice(_values(run.ending.result), MAX_VALUES))
+    def _verdict(self, run: Run, place: Place, value: float) -> Verdict:
+        path = shorten("".join(f"[{key!r}]" for key in place), SHOWN_LENGTH)
+        inside = f", as {path} of its result" if place else ""
+        sentence = (
+            f"The driver missed a reading, yet returned {value} "
+            f"in place of {self.baseline.values[place]}{inside}."
+        )
+        return Verdict(self.name, sentence, run.line)
 
 
-def _values(result: Any) -> Iterator[tuple[Place, Any]]:
-    """Bytes count one by one, and a text as its words and each number among them."""
-    for place, value in leaves(result, attributes=True):
-        if isinstance(value, bytes | bytearray):
-            yield from (((*place, index), byte) for index, byte in enumerate(value))
-        elif type(value) is str:
-            yield place, outputs.form(value)
-            for index, text in enumerate(outputs.numbers(value)):
-                yield (*place, index), _number_or_word(text)
-        else:
-            yield place, value
+class PrintedReadingOracle(Oracle):
+    """The output differs only in its numbers, and no read that worked gave new data."""
+
+    name = "silent-failure"
+
+    def judge(self, run: Run) -> Suspicion | None:
+        baseline, ours, clean = self.baseline, run.outcome.output, self.clean.outcome.output
+        if not (ours.text and run.succeeded) or baseline.reports_error(run):
+            return None
+        changed = outputs.changed_numbers(ours, clean)
+        if not changed or outputs.says_something_new(ours, clean) or self._read_new_data(run):
+            return None
+        first = run.fired[0].transfer
+        nearby = enumerate(self.clean.transfers[first : first + 2], first)
+        if not (flips := next(filter(None, (_flips(n, t, _MASKS[0]) for n, t in nearby)), None)):
+            return None
+        draft = Verdict(self.name, f"The {baseline.target.noun}", run.line, "printed", "warning")
+        return Suspicion(ProbeRuns([flips], _printed), partial(_confirm_printed, draft, changed))
+
+    def _read_new_data(self, run: Run) -> bool:
+        usual = {(device, name) for device, name, _ in self.baseline.read}
+        ours, transfers = accesses(run.transfers), run.transfers
+        disturbed = {id(a) for n in run.disturbed for a in accesses(transfers[n : n + 1])}
+        news = (ours[index] for index in self.baseline.new_readings(ours))
+        return any((a.device, a.name) in usual and id(a) not in disturbed for a in news)
 
 
-def _number_or_word(text: str) -> float | str:
-    with suppress(ValueError):
-        return float(text) if "." in text else int(text, 16 if "x" in text.lower() else 10)
-    return text
+def _confirm_printed(
+    draft: Verdict, changed: dict[int, tuple[str, str]], printed: list[list[str]]
+) -> Verdict | None:
+    """A changed number is a reading if it also moves with the data.
+
+    A number beside it that leaves 0, and is no reading, is a status that reports the error.
+    """
+    (probe,) = printed
+    for row, (ours, clean) in changed.items():
+        if row < len(probe) and outputs.form(probe[row]) == outputs.form(clean):
+            triples = zip(*map(outputs.numbers, (ours, clean, probe[row])), strict=True)
+            moved = [(usual, usual != other) for one, usual, other in triples if one != usual]
+            if any(reading for _, reading in moved) and ("0", False) not in moved:
+                return draft._replace(
+                    sentence=f"{draft.sentence} printed {ours!r} from a failed read, with no word "
+                    f"of an error, where the clean run prints {clean!r}."
+                )
+    return None
+
+
+def _flips(number: int, transfer: Transfer, mask: int) -> tuple[Fault, ...]:
+    """The faults that make this transfer read other data."""
+    is_data = (m.read and n > 0 for m in transfer.messages for n in range(len(m.raw)))
+    return tuple(Fault("flip", number, byte, mask) for byte, data in enumerate(is_data) if data)
+
+
+def _returned(outcome: Outcome) -> Values:
+    values = values_in(outcome.result) if outcome.status is Status.SUCCESS else {}
+    return {place: value for place, value in values.items() if _is_number(value)}
+
+
+def _printed(outcome: Outcome) -> list[str]:
+    return outputs.lines(outcome.output)
 
 
 def _is_number(value: Any) -> bool:

@@ -6,19 +6,23 @@ import re
 from array import array
 from collections import deque
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from decimal import Decimal
 from enum import Enum
+from itertools import islice
 from numbers import Real
 from types import MemberDescriptorType, SimpleNamespace
 from typing import Any
 
 from i2clab.fuzz.targets.lines import is_driver
+from i2clab.fuzz.verdicts import outputs
 
 Place = tuple[Any, ...]
 """The indices, keys and attribute names that lead to a part of a result."""
+Values = dict[Place, Any]
 _GOOD = re.compile(r"OK|OKAY|SUCCESS|DONE|NO_?ERR(OR)?", re.IGNORECASE)
 _BAD = re.compile(r"ERR|FAIL|NACK|TIME_?OUT", re.IGNORECASE)
-_DEPTH, _LEAF_DEPTH = 4, 8
+_DEPTH, _LEAF_DEPTH, _MAX_VALUES = 4, 8, 4096
 
 
 def names_an_error(result: Any, clean: Any, depth: int = _DEPTH) -> bool:
@@ -71,6 +75,30 @@ def leaves(result: Any, attributes: bool) -> Iterator[tuple[Place, Any]]:
             yield from walk(part, (*place, key), (*within, id(value)))
 
     return walk(result, (), ())
+
+
+def values_in(result: Any) -> Values:
+    """Take these at once, as a later call may fill the same buffer."""
+    return dict(islice(_values(result), _MAX_VALUES))
+
+
+def _values(result: Any) -> Iterator[tuple[Place, Any]]:
+    """Bytes count one by one, and a text as its words and each number among them."""
+    for place, value in leaves(result, attributes=True):
+        if isinstance(value, bytes | bytearray):
+            yield from (((*place, index), byte) for index, byte in enumerate(value))
+        elif type(value) is str:
+            yield place, outputs.form(value)
+            for index, text in enumerate(outputs.numbers(value)):
+                yield (*place, index), _number_or_word(text)
+        else:
+            yield place, value
+
+
+def _number_or_word(text: str) -> float | str:
+    with suppress(ValueError):
+        return float(text) if "." in text else int(text, 16 if "x" in text.lower() else 10)
+    return text
 
 
 def _plain(value: Any) -> Any:

@@ -1,83 +1,50 @@
-"""Comparing what the chips were left with, and were given, to a clean run."""
+"""Oracles for what the driver did to the chips."""
 
-from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
-from itertools import groupby
-
-from i2clab.emulator.bus.bus import Bus
-from i2clab.emulator.chip.device import Device
-from i2clab.fuzz.runs import State
-from i2clab.protocols.transfer import Access, Transfer
+from i2clab.fuzz.runs import Run
+from i2clab.fuzz.targets.outcome import Trait
+from i2clab.fuzz.verdicts.baseline import accesses
+from i2clab.fuzz.verdicts.oracle import Oracle, Verdict
 
 
-class Permitted:
-    """The values that a driver may write: field by field, those held or given in the clean run."""
+class CollateralWriteOracle(Oracle):
+    """After the fault, a register's field is given a value that the clean run does not explain."""
 
-    def __init__(self, chips: Sequence[Device]) -> None:
-        self._chips = chips
-        self._held: list[tuple[str, Callable[[str], int | None]]]
-        self._held = [(str(chip), chip.contents()) for chip in chips]
-        self._given: dict[tuple[str, str], set[int]] = defaultdict(set)
+    name = "collateral-write"
 
-    def add(self, writes: Iterable[Access]) -> None:
-        for access in writes:
-            self._given[access.device, access.name].add(access.value)
-
-    def was_given(self, access: Access) -> bool:
-        return access.value in self._given.get((access.device, access.name), ())
-
-    def held(self, access: Access) -> list[int | None]:
-        return [contents(access.name) for name, contents in self._held if name == access.device]
-
-    def allows(self, access: Access) -> bool:
-        if self.was_given(access) or access.value in (held := self.held(access)):
-            return True
-        values = [*self._given.get((access.device, access.name), ()), *held]
-        for chip in (chip for chip in self._chips if str(chip) == access.device):
-            for layout in (layout for layout in chip.layouts() if layout.name == access.name):
-                masks = [layout.reserved, *(slot.mask for slot in layout.fields.values())]
-                return all(
-                    any(isinstance(v, int) and not (v ^ access.value) & mask for v in values)
-                    for mask in masks
+    def judge(self, run: Run) -> Verdict | None:
+        baseline = self.baseline
+        for access in accesses(run.transfers[min(run.disturbed, default=0) :]):
+            if access.kind == "read":
+                if (access.device, access.name, access.value) not in baseline.read:
+                    return None  # What it writes from here on may rightly follow from that.
+            elif access.kind == "write":
+                if baseline.permitted.allows(access) or baseline.is_later_date(access):
+                    continue
+                sentence = (
+                    f"The {baseline.target.noun} wrote {access} to {access.device}, "
+                    "a value that it neither held nor was given in the clean run."
                 )
-        return False
+                return Verdict(self.name, sentence, run.line, "" if run.line else access.device)
+        return None
 
 
-def bytes_taken(chip: Device, transfers: Iterable[Transfer]) -> list[bytes]:
-    """The data that a chip acknowledged, message by message, with repeats folded."""
-    heard = set(chip.listens())
-    messages = (m for transfer in transfers for m in transfer.messages if m.address in heard)
-    taken = (m.data[: (m.nacks[m.header_size :] + b"\1").index(1)] for m in messages if not m.read)
-    return [data for data, _ in groupby(filter(None, taken))]
+class LostWriteOracle(Oracle):
+    """The driver reports success, yet the chips end otherwise than in the clean run."""
 
+    name = "silent-failure"
 
-def missed(chip: Device, clean: list[bytes], transfers: Iterable[Transfer]) -> str:
-    """For a model that shows no state: the first clean write that it did not get in its turn."""
-    got = iter(bytes_taken(chip, transfers))
-    for data in clean:
-        if data not in got:
-            return (
-                f"{chip} never got the bytes {data.hex(' ').upper()}, as in the clean run it does"
-            )
-    return ""
-
-
-def difference(bus: Bus, state: State, clean: State) -> str:
-    wrong = defaultdict(list)
-    for device, ours, theirs in zip(bus.devices, state, clean, strict=True):
-        for name in ours | theirs:
-            if name not in ours or name not in theirs or ours[name] != theirs[name]:
-                wrong[str(device)].append(_compared(name, ours.get(name), theirs.get(name)))
-    device_name, parts = next(iter(wrong.items()))
-    more = sum(map(len, wrong.values())) - 1
-    return f"{device_name} has {parts[0]}" + (f" (and {more} more differ)" if more else "")
-
-
-def _compared(name: str, value: object, clean: object) -> str:
-    if isinstance(value, bytes) and isinstance(clean, bytes):
-        at = next(n for n, (a, b) in enumerate(zip(value, clean, strict=True)) if a != b)
-        name, value, clean = f"{name}[0x{at:04X}]", value[at], clean[at]
-    shown = [f"0x{v:02X}" if type(v) is int else repr(v) for v in (value, clean)]
-    if value is None:
-        return f"{name} unset where the clean run leaves {shown[1]}"
-    return f"{name} = {shown[0]} where the clean run leaves {shown[1]}"
+    def judge(self, run: Run) -> Verdict | None:
+        baseline, outcome = self.baseline, run.outcome
+        if not baseline.claims_success(run):
+            return None
+        if Trait.FAILED_LATER in outcome.traits:
+            difference = outcome.detail
+        else:
+            difference = baseline.state_difference(run)
+            if not difference or baseline.acted_on_news(run.transfers):
+                return None
+        sentence = f"{baseline.says(outcome)}, but {difference}."
+        chip = "" if run.line else difference.split()[0]  # It tells bugs apart if no line does.
+        if Trait.EXCUSED in outcome.traits:
+            return Verdict(self.name, f"{sentence} {outcome.hint}", run.line, chip, "warning")
+        return Verdict(self.name, sentence, run.line, chip)

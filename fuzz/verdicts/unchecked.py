@@ -4,10 +4,10 @@ from collections import defaultdict
 from collections.abc import Iterator
 from itertools import groupby
 
+from i2clab.emulator.bus.access import faults_of
 from i2clab.fuzz.bugs import Check
 from i2clab.fuzz.faults import STALL
 from i2clab.fuzz.runs import Run
-from i2clab.fuzz.verdicts.oracles import Baseline
 from i2clab.protocols.transfer import Transfer
 
 # By a check's name: the verdict that it could have given, and what the report says.
@@ -24,21 +24,9 @@ _GAPS = {
 }
 
 
-def clean_run_gaps(baseline: Baseline) -> dict[Check, bool]:
-    """The checks of recovery for which this clean run gives no measure."""
-    if baseline.setup.subject.reports:
-        return {Check("repeat"): baseline.repeats}
-    used = {m.key for transfer in baseline.run.transfers for m in transfer.messages if m.acked}
-    return {
-        Check("routine", str(chip)): not baseline.routines.keys().isdisjoint(chip.listens())
-        for chip in baseline.run.bus.devices
-        if not used.isdisjoint(chip.listens())
-    }
-
-
 def fault_effects(run: Run, clean: Run) -> dict[Check, bool]:
     """What a run with faults says of the checks."""
-    if run.concealed:
+    if faults_of(run.bus).concealed:
         return {Check("concealed"): False}
     if [fault.kind for fault in run.fired] == [STALL]:
         return _stall_effects(run, clean, run.fired[0].transfer)
@@ -47,8 +35,8 @@ def fault_effects(run: Run, clean: Run) -> dict[Check, bool]:
 
 def _stall_effects(run: Run, clean: Run, first: int) -> dict[Check, bool]:
     """For each chip that is read from transfer ``first`` on: whether a stall there showed."""
-    horizon = run.ending.horizon_ns
-    usual = [t for t in clean.transfers[first:] if horizon is None or t.end_ns <= horizon]
+    cut_off = run.outcome.output.cut_off_ns
+    usual = [t for t in clean.transfers[first:] if cut_off is None or t.end_ns <= cut_off]
     read = {m.address for transfer in usual for m in transfer.messages if m.read and m.acked}
     effects = {}
     for chip in (chip for chip in clean.bus.devices if chip.address in read):
@@ -57,7 +45,7 @@ def _stall_effects(run: Run, clean: Run, first: int) -> dict[Check, bool]:
             for transfers in (run.transfers[first:], usual)
         )
         # Firmware is exactly repeatable, so there the number of transfers counts too.
-        other_count = horizon is not None and len(ours) != len(theirs)
+        other_count = cut_off is not None and len(ours) != len(theirs)
         effects[Check("stall", str(chip))] = other_count or _folded(ours) != _folded(theirs)
     return effects
 

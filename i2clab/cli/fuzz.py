@@ -41,6 +41,7 @@ from i2clab.cli.live import (
 )
 @click.option("--hidden", is_flag=True, help="Also faults that the host cannot see.")
 @click.option("--fault", "faults", multiple=True, metavar="FAULT", help="Only this, like nack@2.1.")
+@click.option("--reply", "replies", multiple=True, metavar="DATA", help="Only this, like 2.3=00FF.")
 @click.option("--start", multiple=True, metavar="STATE", help="A starting state, as in a report.")
 @click.option("--invariant", metavar="FILE.py:NAME", help="A check on the bus after a success.")
 @click.option("--raises", multiple=True, metavar="NAME", help="An exception that reports errors.")
@@ -71,6 +72,7 @@ def fuzz(**given: Any) -> int:
 
     typed, out, form = typed_options(), given["out"], given["form"]
     given["faults"] = [f for f in given["faults"] if f != "none"] if given["faults"] else None
+    given |= {"devices": given["specs"], "bus": given["number"]}  # As a reproducer names them.
     if given["chip"]:
         notify(list(unused_options(typed, given)))
         return fuzzing.fuzz_models(given)
@@ -85,7 +87,7 @@ def fuzz(**given: Any) -> int:
         notify(list(unused_options(typed, given, stored)))
         if given["scenario"]:
             stack.enter_context(supervised())
-        report = fuzzing.run_campaign(given)
+        report = fuzzing.campaign(given)
         text = json.dumps(report.as_dict(), indent=2) if form == "json" else str(report)
         try:
             if out:

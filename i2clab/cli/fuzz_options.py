@@ -14,6 +14,7 @@ _ONLY_FOR = {
     "number": ("a command", "--kernel"),
     "speed": ("--scenario", "a command", "--kernel"),
 }
+_IN_A_FILE = {"specs": "devices", "number": "bus"}
 _FOR_THE_SEARCH = ("seed", "examples", "jobs", "hidden")
 
 
@@ -33,7 +34,7 @@ def unused_options(
 ) -> Iterator[str]:
     """A warning for each. ``from_file`` names the settings that a reproducer has replaced."""
     for name, flag in typed.items():
-        if name in from_file:
+        if _IN_A_FILE.get(name, name) in from_file:
             yield f"{flag} has no effect with --replay, as the file sets it; edit the file"
         elif reason := _with_a_chip(name, given) if given["chip"] else _with_a_driver(name, given):
             yield f"{flag} has no effect {reason}"
@@ -54,11 +55,12 @@ def _with_a_driver(name: str, given: Mapping[str, Any]) -> str:
     target = next(kinds, "a command")
     if name in _ONLY_FOR and target not in _ONLY_FOR[name]:
         return f"with {target}; it is for {' or '.join(_ONLY_FOR[name])}"
-    if given["faults"] is not None:
+    if given["faults"] is not None or given["replies"]:
         # The budget still limits the clean run of firmware, and the sweep of a starting state.
         timed = given["firmware"] or (given["start"] and not given["faults"])
         if name in _FOR_THE_SEARCH or (name == "budget" and not timed):
-            return f"with {'--replay' if given['replay'] else '--fault'}, which makes no search"
+            flag = "--replay" if given["replay"] else "--reply" if given["replies"] else "--fault"
+            return f"with {flag}, which makes no search"
     if name == "seed" and given["examples"] == 0:
         return "with --examples 0"
     if name == "jobs" and not hasattr(os, "fork"):

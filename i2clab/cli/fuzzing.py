@@ -16,22 +16,15 @@ from i2clab.emulator import catalog
 from i2clab.emulator.bus.bus import Bus
 from i2clab.emulator.ports.python.patching import emulate
 from i2clab.fuzz import folders, reproducers
-from i2clab.fuzz.campaign import fuzz_driver, rerun
+from i2clab.fuzz.campaign import rerun, run_campaign
 from i2clab.fuzz.report import REPORT_VERSION, Report
 from i2clab.fuzz.search.workers import ShownProgress, cores
+from i2clab.fuzz.settings import SETTING_NAMES, FuzzSettings
+from i2clab.fuzz.targets import TARGETS, target_class
 from i2clab.protocols.errors import InputError, choices, printable
 
 DEFAULT_JOBS = 8
 REPORT_FILE = "report.json"
-_PASSED_ON = (
-    *("seed", "budget", "examples", "timeout", "jobs", "hidden"),
-    *("faults", "start", "ignore", "wires", "speed"),
-)
-_STORED = (
-    *("scenario", "command", "invariant", "raises", "arguments", "start", "wires", "speed"),
-    *("firmware", "mcu", "clock", "crystal", "for", "pins", "sends", "timeout", "budget"),
-    *("kernel", "modules", "fragment", "checked"),
-)
 _OVERRIDING = ("timeout", "budget")
 """With ``--replay``, these options count for more than the file."""
 
@@ -43,13 +36,12 @@ def from_file(given: dict[str, Any], typed: Collection[str]) -> Iterator[dict[st
     if given["specs"] or given["command"] or given["scenario"]:
         raise InputError("--replay names its own chips and scenario; leave those out")
     data = folders.relocated(reproducers.load(path), path)
-    stored = {name: data[name] for name in _STORED if name in data}
-    stored |= {"specs": data.get("devices", []), "faults": data.get("faults", [])}
-    stored["number"] = data.get("bus", 1)
+    stored: dict[str, Any] = {"devices": [], "faults": [], "replies": [], "bus": 1}
+    stored |= {name: data[name] for name in reproducers.stored_keys(data) if name in data}
     for name in _OVERRIDING:
         if name in typed:
             stored.pop(name, None)
-    given["ignore"] = [*given["ignore"], *data.get("ignore", ())]
+    given["ignore"] = [*given["ignore"], *stored.pop("ignore", ())]
     folder = folders.working_folder(data, path)
     if folder != Path.cwd():
         notify([f"replaying in {folder}"])
@@ -61,41 +53,29 @@ def from_file(given: dict[str, Any], typed: Collection[str]) -> Iterator[dict[st
 
 def check_target(given: dict[str, Any]) -> None:
     kernel = kernel_settings(given)
-    if sum(map(bool, (given["command"] or kernel, given["scenario"], given["firmware"]))) != 1:
+    chosen = {key for key in TARGETS if given[key]} - ({"command"} if kernel else set())
+    if len(chosen) != 1:
         raise InputError(
             "give one scenario: a command after --, --scenario, --firmware or --kernel"
         )
 
 
-def run_campaign(given: dict[str, Any]) -> Report:
-    kernel = kernel_settings(given)
-    settings = {name: given[name] for name in _PASSED_ON}
+def campaign(given: dict[str, Any]) -> Report:
+    options = dict(given)
     if given["jobs"] is None:  # Guests and MCUs share no files, so they can run side by side.
-        settings["jobs"] = min(cores(), DEFAULT_JOBS) if kernel or given["firmware"] else 1
+        options["jobs"] = min(cores(), DEFAULT_JOBS) if given["kernel"] or given["firmware"] else 1
     with open(os.devnull, "w") as nothing, redirect_stdout(nothing):
-        if given["invariant"]:
-            settings["invariant"] = _function(given["invariant"], "--invariant")
-        scenario: Any
-        if given["firmware"]:
-            from i2clab.fuzz.targets.firmware import FirmwareSubject
-
-            keys = ("firmware", "mcu", "clock", "for", "timeout", "crystal", "pins", "sends")
-            scenario = FirmwareSubject(*(given[key] for key in keys))
-        elif kernel:
-            from i2clab.fuzz.targets.kernel import KernelSubject
-
-            scenario = KernelSubject(kernel, given["command"], given["timeout"])
-        elif given["command"]:
-            from i2clab.fuzz.targets.command import CommandSubject
-
-            scenario = CommandSubject(given["command"], given["number"], given["timeout"])
-        else:
-            scenario = _function(given["scenario"], "--scenario")
-            settings["raises"] = tuple(_exception(name, scenario) for name in given["raises"])
-            settings["arguments"] = given.get("arguments")
+        for name in ("invariant", "scenario"):
+            options[name] = given[name] and _function(given[name], f"--{name}")
+        if scenario := options["scenario"]:
+            options["raises"] = tuple(_exception(name, scenario) for name in given["raises"])
+        options["target"] = target_class(options).from_options(options)
+        settings = FuzzSettings(
+            **{name: options[name] for name in SETTING_NAMES if name in options}
+        )
         progress = ShownProgress()
         try:
-            return fuzz_driver(scenario, *given["specs"], progress=progress, **settings)
+            return run_campaign(settings, progress)
         finally:
             progress.clear()
 
@@ -154,7 +134,7 @@ def save_results(folder: str, report: Report, given: dict[str, Any]) -> None:
         _save_json(folder, f"bug-{number}.json", reproducer)
     with open(os.devnull, "w") as nothing, redirect_stdout(nothing):
         for number, bug in enumerate(report.bugs, 1):
-            save(rerun(report, bug.plan), os.path.join(folder, f"bug-{number}.vcd"))
+            save(rerun(report, bug.case), os.path.join(folder, f"bug-{number}.vcd"))
 
 
 def fuzz_models(given: dict[str, Any]) -> int:

@@ -182,7 +182,7 @@ int main(void) {
 
 def test_an_unchecked_read_is_found_with_no_random_search(tmp_path):
     (bug,) = fuzz_driver([compiled(tmp_path, UNCHECKED_READ)], "cat9532", examples=0).bugs
-    assert (bug.verdict, bug.plan.start) == ("collateral-write", ("S 60W+ 06+ FF+ P",))
+    assert (bug.verdict, bug.case.start) == ("collateral-write", ("S 60W+ 06+ FF+ P",))
 
 
 def test_sleeping_between_tries_earns_patience_and_a_hang_names_the_timeout():

@@ -8,7 +8,7 @@ import pytest
 from helpers import ROOT, needs_run
 
 from i2clab import DS3231, fuzz_driver
-from i2clab.fuzz.search.runner import Trials
+from i2clab.fuzz.search.runner import CaseRunner
 
 
 def raw(bus, signed=True):
@@ -32,7 +32,7 @@ def test_an_assert_that_fails_on_our_input_is_a_warning_that_says_how_to_pin_it(
         "assert raw(bus) > 0",
     )
     assert "lm75@0x48.temperature=-" in bug.message and "lm75@0x48,temperature=25" in bug.message
-    assert verdicts(assumes_warmth, faults=[], start=bug.plan.start) == [("invariant", "warning")]
+    assert verdicts(assumes_warmth, faults=[], start=bug.case.start) == [("invariant", "warning")]
     assert verdicts(assumes_warmth, "lm75@0x48,temperature=25") == []
 
 
@@ -42,7 +42,7 @@ def test_a_pin_given_in_the_spec_is_never_varied():
 
     def chosen(spec):
         bugs = fuzz_driver(scenario, spec, examples=300).bugs
-        return [step[-4:] for bug in bugs for step in bug.plan.start]
+        return [step[-4:] for bug in bugs for step in bug.case.start]
 
     pinned = "pca9554" + "".join(f",io{n}=high" for n in range(8))
     assert (chosen("pca9554"), chosen(pinned)) == (["=low"], [])
@@ -88,8 +88,8 @@ def test_a_right_reading(scenario):
 def test_a_wrong_reading_and_its_reproducer(scenario, severity, beyond):
     (bug,) = fuzz_driver(scenario, "lm75", examples=4).bugs
     assert (bug.verdict, bug.severity) == ("wrong-reading", severity)
-    assert beyond(float(bug.plan.start[0].partition("=")[2]))
-    assert verdicts(scenario, faults=[], start=bug.plan.start) == [("wrong-reading", severity)]
+    assert beyond(float(bug.case.start[0].partition("=")[2]))
+    assert verdicts(scenario, faults=[], start=bug.case.start) == [("wrong-reading", severity)]
 
 
 def test_a_quantity_of_a_users_own_chip_is_swept():
@@ -121,11 +121,11 @@ def test_a_sweep_that_the_budget_cuts_short_reports_nothing(monkeypatch):
         bus.write(0x68, b"\x6b\x00")
         bus.advance(0.1)
         if bus.devices[0].accel_x < -2:
-            monkeypatch.setattr(Trials, "out_of_time", lambda self, tally: over(tally))
+            monkeypatch.setattr(CaseRunner, "out_of_time", lambda self, results: over(results))
         return int.from_bytes(bus.write_read(0x68, b"\x3b", 2), signed=True) / 16384
 
-    def over(tally):
-        tally.cut_short = True
+    def over(results):
+        results.cut_short = True
         return True
 
     report = fuzz_driver(scenario, "mpu6050", examples=1)

@@ -4,7 +4,7 @@ import pytest
 from helpers import needs_run
 
 from i2clab import fuzz_driver
-from i2clab.fuzz.targets.firmware import FirmwareSubject
+from i2clab.fuzz.targets.firmware import FirmwareTarget
 
 ON_AN_EDGE = """int main(void) {
     uint8_t pointer = 0, data[2];
@@ -26,8 +26,8 @@ POLLING = """int main(void) {
 
 
 def judged(elf, chip, seconds, **settings):
-    subject = FirmwareSubject(str(elf), None, 16e6, seconds, 0.3)
-    report = fuzz_driver(subject, chip, examples=0, **settings)
+    target = FirmwareTarget(str(elf), None, 16e6, seconds, 0.3)
+    report = fuzz_driver(target, chip, examples=0, **settings)
     return [(bug.verdict, bug.severity) for bug in report.bugs], str(report)
 
 

@@ -38,7 +38,7 @@ def test_arguments_are_searched_and_shrunk_against_an_invariant():
 
     arguments = {"percent": st.integers(0, 150)}
     (bug,) = fuzz_driver(scenario, "cat9532", arguments=arguments, invariant=invariant).bugs
-    assert (bug.verdict, bug.faults, bug.plan.arguments) == ("invariant", [], (("percent", 100),))
+    assert (bug.verdict, bug.faults, bug.case.arguments) == ("invariant", [], (("percent", 100),))
 
 
 def test_the_chips_inputs_are_searched():
@@ -46,7 +46,7 @@ def test_the_chips_inputs_are_searched():
         return ["cold", "warm"][bus.write_read(0x48, b"\x00", 1)[0] // 64]
 
     (bug,) = fuzz_driver(scenario, "lm75").bugs
-    assert bug.verdict == "crash" and bug.plan.start[0].startswith("lm75@0x48.temperature=-")
+    assert bug.verdict == "crash" and bug.case.start[0].startswith("lm75@0x48.temperature=-")
 
 
 def test_chips_with_no_starting_state_to_draw_are_still_searched():

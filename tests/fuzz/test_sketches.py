@@ -4,7 +4,7 @@ import pytest
 from helpers import needs_run
 
 from i2clab import fuzz_driver
-from i2clab.fuzz.targets.firmware import FirmwareSubject
+from i2clab.fuzz.targets.firmware import FirmwareTarget
 
 pytestmark = needs_run
 SKETCH = """#include <Wire.h>
@@ -42,8 +42,8 @@ READ = "absent(); Wire.requestFrom(0x68, 1);"
 )
 def test_verdicts(build, target, setup, loop, fault, expected):
     text = SKETCH % (setup, loop)
-    subject = FirmwareSubject(build(text), None, 16e6, 0.4, 0.3) if target == "avr" else None
-    report = fuzz_driver(subject or [build.for_pc(text)], "ds3231", faults=[fault], timeout=0.5)
+    target = FirmwareTarget(build(text), None, 16e6, 0.4, 0.3) if target == "avr" else None
+    report = fuzz_driver(target or [build.for_pc(text)], "ds3231", faults=[fault], timeout=0.5)
     assert [bug.verdict for bug in report.bugs] == expected and report.complete
     if expected == ["silent-failure"]:
         assert (report.bugs[0].clean_output, report.bugs[0].output) == (["0"], ["255"])
@@ -61,8 +61,8 @@ def test_stock_wire_hangs_within_the_first_faults_of_a_long_run(build):
         if done == 2:
             raise KeyboardInterrupt
 
-    subject = FirmwareSubject(build(LONG), None, 16e6, 0.5, 0.2)
-    report = fuzz_driver(subject, "cat9532", progress=stop_early)
+    target = FirmwareTarget(build(LONG), None, 16e6, 0.5, 0.2)
+    report = fuzz_driver(target, "cat9532", progress=stop_early)
     assert [(bug.verdict, bug.where) for bug in report.bugs] == [("hang", "twi_writeTo")]
     assert report.coverage()["fault_points"] > 20_000 > 30 > report.coverage()["fault_points_tried"]
 
@@ -73,8 +73,8 @@ def test_a_branch_from_late_in_the_run_is_the_run_from_reset(build):
     elf, bus = build(LONG), Bus(CAT9532())
     bus.inject(Fault("scl-stuck", 700, 2))
     Firmware(elf, bus).run(0.4)
-    subject = FirmwareSubject(elf, None, 16e6, 0.4, 0.2)
-    (bug,) = fuzz_driver(subject, "cat9532", faults=["scl-stuck@700.2"]).bugs
+    target = FirmwareTarget(elf, None, 16e6, 0.4, 0.2)
+    (bug,) = fuzz_driver(target, "cat9532", faults=["scl-stuck@700.2"]).bugs
     assert bug.traffic[:-1] == [str(t) for t in bus.transfers[bug.first_transfer :]]
     assert bug.traffic[-1] == "S 60W+ 03+"
 
@@ -82,6 +82,6 @@ def test_a_branch_from_late_in_the_run_is_the_run_from_reset(build):
 @pytest.mark.parametrize(("setup", "verdicts"), [("wdt_enable(WDTO_2S);", []), ("", ["hang"])])
 def test_an_avrs_watchdog_is_waited_for(build, setup, verdicts):
     text = "#include <avr/wdt.h>\n" + SKETCH % (setup, "wdt_reset(); while (absent()) {}")
-    subject = FirmwareSubject(build(text), None, 16e6, 0.4, 0.3)
-    bugs = fuzz_driver(subject, "ds3231", faults=["unplug@1"]).bugs
+    target = FirmwareTarget(build(text), None, 16e6, 0.4, 0.3)
+    bugs = fuzz_driver(target, "ds3231", faults=["unplug@1"]).bugs
     assert [bug.verdict for bug in bugs] == verdicts

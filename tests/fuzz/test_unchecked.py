@@ -3,7 +3,7 @@
 import time
 
 from i2clab import Fault, MicroPythonI2C, fuzz_driver
-from i2clab.fuzz.runs import Plan, execute
+from i2clab.fuzz import runs
 from i2clab.fuzz.verdicts.unchecked import fault_effects
 
 
@@ -58,9 +58,11 @@ def test_faults_that_the_platform_hides():
 
 def test_a_stall_that_ends_in_a_half_built_transfer():
     """The alarm that stops a hang can land anywhere in the bus's own code."""
-    setup = fuzz_driver(measure, "bh1750", faults=[]).setup
-    with setup.subject.session():
-        clean, run = (execute(setup, Plan(faults), False) for faults in ((), (Fault("stall"),)))
+    settings = fuzz_driver(measure, "bh1750", faults=[]).settings
+    with settings.target.session():
+        clean, run = (
+            runs.execute(settings, runs.TestCase(faults)) for faults in ((), (Fault("stall"),))
+        )
     last = run.transfers[-1]
     run.transfers.append(last._replace(messages=(last.messages[0]._replace(raw=b""),)))
     assert fault_effects(run, clean) == {("stall", "bh1750@0x23", ""): True}

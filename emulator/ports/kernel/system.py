@@ -235,13 +235,18 @@ class System:
         if (lag := self.guest.lag_ns) > 0:
             self.guest.order(Order.SLEEP, rest_ns=lag)
 
-    def settle(self) -> None:
-        """Wait for the work that a driver has put off, if a transfer of that is under way."""
+    def settle(self, line_ended: bool = False) -> None:
+        """Wait for the work that a driver has put off, if a transfer of that is under way.
+
+        `bind` has ended the log's line itself, which ``line_ended`` says.
+        """
         for _ in range(SETTLING_ROUNDS):
             if (lag := self.guest.lag_ns) <= 0:
                 break
             self.guest.order(Order.SLEEP, rest_ns=lag + MILLISECOND)
-        self._end_line()
+            line_ended = False
+        if not line_ended:
+            self._end_line()
 
     def _end_line(self) -> None:
         """The kernel holds a message with no newline back until the next."""

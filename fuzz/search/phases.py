@@ -1,0 +1,227 @@
+"""The phases of a search, in order. Each plans tasks, which workers may carry out side by side."""
+
+import io
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from contextlib import redirect_stdout
+from functools import partial
+from importlib import import_module
+from typing import Any, NamedTuple
+
+from i2clab.emulator.chip.options import Option
+from i2clab.fuzz.bugs import FAULT_POINT, INPUT_SWEEP, RANDOM_EXAMPLE, Bug, Check, SearchResults
+from i2clab.fuzz.inputs import quantities, settings_in
+from i2clab.fuzz.runs import TestCase
+from i2clab.fuzz.search.clean_run import CleanRun
+from i2clab.fuzz.search.points import Point, points
+from i2clab.fuzz.search.runner import CaseRunner
+from i2clab.fuzz.search.workers import Task
+from i2clab.fuzz.verdicts import readings
+from i2clab.fuzz.verdicts.failures import CHOSEN_INPUT, CHOSEN_REGISTERS
+
+TASKS_PER_ROUND, POINTS_PER_TASK_IN_PROCESS = 200, 8
+RANDOM_PARTS, EXAMPLES_PER_PART = 4, 500
+"""The random search is split this way whatever the number of jobs, so a seed gives one result."""
+
+
+class Search(NamedTuple):
+    """What the phases plan from."""
+
+    runner: CaseRunner
+    rounds: list[tuple[TestCase, dict[int, list[Point]]]]
+    """For each starting state, its fault points by novelty."""
+    examples: int
+    results: SearchResults
+    """Of the phases that have ended."""
+
+
+class Phase(ABC):
+    title: str
+    """For the progress bar. Neighbours with the same title share their workers."""
+    unit: str
+    """What its tasks count in `SearchResults.done`."""
+    planned = 0
+    """How many of those it has to do."""
+
+    def __init__(self, search: Search) -> None:
+        self.search, self.runner, self.settings = search, search.runner, search.runner.settings
+        self.base = search.runner.first.run.case
+
+    @abstractmethod
+    def tasks(self) -> list[Task]:
+        """Called when the phases with earlier titles have ended."""
+
+    def share(self, work: Any, earlier: int = 0) -> Any:
+        """This shard's part of the work, which follows so many ``earlier`` items."""
+        index, count = self.settings.shard
+        return work[(index - earlier) % count :: count]
+
+
+class SingleFaults(Phase):
+    """Each kind of fault at each new place or, with ``repeats``, at all the others."""
+
+    title, unit = "single faults", FAULT_POINT
+
+    def __init__(self, search: Search, repeats: bool) -> None:
+        super().__init__(search)
+        least = POINTS_PER_TASK_IN_PROCESS if self.runner.target.in_process else 1
+        self._tasks: list[Task] = []
+        counted = 0
+        for number in sorted({number for _, rounds in search.rounds for number in rounds}):
+            for case, rounds in search.rounds:
+                ours = []
+                for place in rounds.get(number, ()):
+                    if repeats == (number > 0):
+                        ours.append(place._replace(kinds=self.share(place.kinds, counted)))
+                    counted += len(place.kinds)
+                self.planned += sum(len(place.kinds) for place in ours)
+                size = max(least, len(ours) // TASKS_PER_ROUND)
+                parts = (ours[n : n + size] for n in range(0, len(ours), size))
+                self._tasks += [partial(self._try, case, part) for part in parts]
+
+    def tasks(self) -> list[Task]:
+        return self._tasks
+
+    def _try(self, case: TestCase, places: list[Point]) -> SearchResults:
+        results = SearchResults()
+        for fault in (fault for place in places for fault in place.faults()):
+            if self.runner.out_of_time(results):
+                break
+            results.add(self.runner.attempt(case._replace(faults=(fault,)), results))
+            results.done[self.unit] += 1
+        return results
+
+
+class QuantitySweeps(Phase):
+    """Each free quantity of a chip that is read from, across its range, with no fault."""
+
+    title, unit = "single faults", INPUT_SWEEP
+
+    def __init__(self, search: Search) -> None:
+        super().__init__(search)
+        run = self.runner.first.run
+        read = {m.address for t in run.transfers for m in t.messages if m.read and m.acked}
+        given = {step.partition("=")[0].rpartition(".")[2] for step in settings_in(self.base.start)}
+        names = list(map(str, run.bus.devices))
+        chips = (c for c in run.bus.devices if c.address in read and names.count(str(c)) == 1)
+        measured = [(str(c), o) for c in chips for o in quantities(c) if o.name not in given]
+        self._measured = self.share(measured)
+        if not search.examples:
+            search.results.note({Check("sweep", c, o.name): False for c, o in self._measured})
+            self._measured = []
+        self.planned = len(self._measured)
+
+    def tasks(self) -> list[Task]:
+        return [partial(sweep_quantity, self.runner, self.base, *pair) for pair in self._measured]
+
+
+def sweep_quantity(
+    runner: CaseRunner, case: TestCase, chip: str, option: Option[Any]
+) -> SearchResults:
+    results, clean = SearchResults(), runner.clean_run(case)
+
+    def probe(value: float) -> tuple[CleanRun, str]:
+        varied = case._replace(start=(*case.start, f"{chip}.{option.name}={value:.10g}"))
+        with redirect_stdout(io.StringIO()) as printed:
+            found = runner.new_clean_run(varied, probe=True)
+        return found, printed.getvalue() + found.run.outcome.output.text
+
+    def take(value: float) -> readings.Sample | None:
+        if runner.out_of_time(results):
+            return None
+        found, printed = probe(value)
+        for bug in runner.clean_bugs(found, results):
+            results.add(bug)
+        return readings.sample(found.run, printed) if found.run.succeeded else None
+
+    followed, wrong = readings.sweep(option, take, thorough=runner.target.in_process)
+    if not results.cut_short:  # Too few samples cannot show the chip's own limit.
+        results.note({Check("follow", chip, option.name): followed})
+        results.done[INPUT_SWEEP] += 1
+        if wrong:
+            verdict = wrong.verdict(runner.target.noun, chip, option)
+            results.add(runner.bug(verdict, probe(wrong.value)[0].run, clean))
+    return results
+
+
+class RandomExamples(Phase):
+    """Several faults, arguments and starting states from Hypothesis. Each new bug is shrunk."""
+
+    title, unit = "random search", RANDOM_EXAMPLE
+
+    def __init__(self, search: Search) -> None:
+        super().__init__(search)
+        examples = search.examples
+        parts = max(RANDOM_PARTS, examples // EXAMPLES_PER_PART)
+        counts = [(n, len(range(n, examples, parts))) for n in range(min(parts, examples))]
+        self._counts = self.share(counts)
+        self.planned = sum(count for _, count in self._counts)
+
+    def tasks(self) -> list[Task]:
+        if self._counts:  # Hypothesis is slow to load, so not once in each worker.
+            import_module("i2clab.fuzz.search.strategies")
+        known, seed = frozenset(self.search.results.bugs), self.settings.seed
+        return [partial(self._explore, known, count, f"{seed}/{n}") for n, count in self._counts]
+
+    def _explore(self, earlier: frozenset[Any], count: int, seed: str) -> SearchResults:
+        from i2clab.fuzz.search import strategies
+
+        results, runner, known = SearchResults(), self.runner, set(earlier)
+        clean = runner.first.run
+        places = len(list(points(clean.transfers)))
+        strategy = strategies.examples(
+            runner.target.strategies, clean.bus.devices, places, self.settings.hidden
+        )
+        tried: dict[str, list[Bug]] = {}
+        hunted: list[Bug] = []
+
+        def wanted(example: strategies.Example) -> bool:
+            if repr(example) not in tried:
+                if runner.out_of_time(results):
+                    raise strategies.Enough
+                tried[repr(example)] = self._try(example, results)
+                results.done[self.unit] += 0 if hunted else 1
+            for bug in tried[repr(example)]:
+                if bug.signature == hunted[0].signature if hunted else bug.signature not in known:
+                    hunted[:] = [bug]
+                    return True
+            return False
+
+        while (left := count - results.done[self.unit]) > 0 and not results.cut_short:
+            strategies.find(strategy, wanted, left, f"{seed}/{len(known)}")
+            if not hunted:
+                break
+            known.add(hunted[0].signature)
+            results.add(hunted.pop())
+        return results
+
+    def _try(self, example: Any, results: SearchResults) -> list[Bug]:
+        runner, base = self.runner, self.base
+        arguments = tuple((dict(base.arguments) | example.arguments).items())
+        case = TestCase((), arguments, (*base.start, *example.start))
+        if example.start and self.settings.new_bus(case.start).findings:
+            return []  # No chip is in a state that only a mistake leads to.
+        clean = runner.clean_run(case)
+        bugs = runner.clean_bugs(clean, results)
+        doubted = any(bug.signature.detail == CHOSEN_INPUT for bug in bugs)
+        for start in ((), settings_in(example.start)) if doubted else ():  # Are they the cause?
+            simpler = runner.clean_run(case._replace(start=(*base.start, *start)))
+            found = runner.clean_bugs(simpler, SearchResults())
+            if bugs := [bug for bug in found if bug.verdict == "invariant"]:
+                break
+        if (doubted and not bugs) or any(v.detail == CHOSEN_REGISTERS for v in clean.verdicts):
+            results.unjudged += 1
+        faults = {fault for burst in example.bursts for fault in burst.faults(clean.run.transfers)}
+        if faults and clean.run.succeeded:
+            in_order = sorted(faults, key=lambda fault: (fault.transfer, fault.byte, str(fault)))
+            if bug := runner.attempt(case._replace(faults=tuple(in_order)), results):
+                bugs.append(runner.shrink(bug, results))
+        return bugs
+
+
+PHASES: list[Callable[[Search], Phase]] = [
+    partial(SingleFaults, repeats=False),
+    QuantitySweeps,
+    partial(SingleFaults, repeats=True),
+    RandomExamples,
+]
