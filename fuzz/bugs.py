@@ -12,7 +12,7 @@ FAULT_POINT, INPUT_SWEEP, RANDOM_EXAMPLE = "fault point", "input sweep", "random
 """Units of a search's work, as a report names them."""
 
 
-class Signature(NamedTuple):
+class BugSignature(NamedTuple):
     """Runs with the same one show the same bug."""
 
     verdict: str
@@ -37,7 +37,7 @@ class Bug:
     message: str = ""
     where: str = ""
     source: str = ""
-    signature: Signature = field(default=Signature("", "", None), repr=False)
+    signature: BugSignature = field(default=BugSignature("", "", None), repr=False)
     failed_call: str = ""
     """If ``where`` is a handler: the place and source of the call whose error it dropped."""
 
@@ -69,7 +69,7 @@ class SearchResults:
     unjudged: int = 0
     cut_short: bool = False
     touched: set[tuple[str, str]] = field(default_factory=set)
-    bugs: dict[Signature, Bug] = field(default_factory=dict)
+    bugs: dict[BugSignature, Bug] = field(default_factory=dict)
     checks: dict[Check, bool] = field(default_factory=dict)
     """For each that was tried, whether it could have shown a bug in any run."""
 

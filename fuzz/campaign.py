@@ -10,7 +10,7 @@ from typing import Any
 
 from i2clab.emulator.bus.bus import Bus
 from i2clab.fuzz import deaths
-from i2clab.fuzz.faults import Fault, Reply
+from i2clab.fuzz.faults import ChipReply, Fault
 from i2clab.fuzz.inputs import settings_in, split
 from i2clab.fuzz.report import Report
 from i2clab.fuzz.runs import TestCase, execute
@@ -95,7 +95,7 @@ def run_campaign(settings: FuzzSettings, progress: Progress | None = None) -> Re
     _check_ignored(settings)
     target, report = settings.target, Report(settings)
     faults = tuple(map(Fault.parse, settings.faults or ()))
-    replies = tuple(map(Reply.parse, settings.replies))
+    replies = tuple(map(ChipReply.parse, settings.replies))
     one_run = settings.faults is not None or bool(replies)
     budget_ns = to_ns(settings.budget or DEFAULT_BUDGET_SECONDS, "budget")
     target.deadline = time.monotonic() + budget_ns / SECOND

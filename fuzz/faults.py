@@ -116,7 +116,7 @@ class Fault:
 
 
 @dataclass(frozen=True)
-class Reply:
+class ChipReply:
     """Data that a chip sends in place of its own, from one byte of one transfer on."""
 
     transfer: int
@@ -124,7 +124,7 @@ class Reply:
     data: bytes
 
     @classmethod
-    def parse(cls, text: "str | Reply") -> "Reply":
+    def parse(cls, text: "str | ChipReply") -> "ChipReply":
         if not (match := re.fullmatch(r"(\d{1,9})\.(\d{1,9})=((?:[0-9A-Fa-f]{2})+)", str(text))):
             raise InputError(f"{text!r} is not a reply; write TRANSFER.BYTE=HEX, like 2.3=00FF")
         return cls(int(match[1]), int(match[2]), bytes.fromhex(match[3]))
@@ -133,11 +133,11 @@ class Reply:
         places = enumerate(self.data, self.byte)
         return tuple(Fault("read", self.transfer, byte, value) for byte, value in places)
 
-    def shorter(self) -> Iterator[tuple["Reply", ...]]:
+    def shorter(self) -> Iterator[tuple["ChipReply", ...]]:
         """For each of its bytes, what is left without that one."""
         for at in range(len(self.data)):
-            before = Reply(self.transfer, self.byte, self.data[:at])
-            after = Reply(self.transfer, self.byte + at + 1, self.data[at + 1 :])
+            before = ChipReply(self.transfer, self.byte, self.data[:at])
+            after = ChipReply(self.transfer, self.byte + at + 1, self.data[at + 1 :])
             yield tuple(part for part in (before, after) if part.data)
 
     def describe(self) -> str:

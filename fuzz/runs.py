@@ -7,11 +7,12 @@ from typing import Any, NamedTuple
 from i2clab.emulator.bus.access import clock_of, faults_of, journal_of, targets_of
 from i2clab.emulator.bus.bus import Bus
 from i2clab.fuzz import deaths
-from i2clab.fuzz.faults import KINDS, Fault, Reply
+from i2clab.fuzz.faults import KINDS, ChipReply, Fault
 from i2clab.fuzz.inputs import SETTLE_SECONDS
 from i2clab.fuzz.settings import FuzzSettings
 from i2clab.fuzz.targets.lines import Line, calling_line, driver_line
-from i2clab.fuzz.targets.outcome import Outcome, Status
+from i2clab.fuzz.targets.outcome import Outcome, RunStatus
+from i2clab.fuzz.targets.target import CallSetup
 from i2clab.protocols.errors import InputError
 from i2clab.protocols.findings import Finding
 from i2clab.protocols.transfer import Transfer
@@ -28,7 +29,7 @@ class TestCase(NamedTuple):
     arguments: tuple[tuple[str, Any], ...] = ()
     start: tuple[str, ...] = ()
     """The starting state: writes in wire notation, and settings like ``lm75.temperature=-3``."""
-    replies: tuple[Reply, ...] = ()
+    replies: tuple[ChipReply, ...] = ()
 
     @property
     def injected(self) -> tuple[Fault, ...]:
@@ -64,7 +65,7 @@ class Run(NamedTuple):
 
     @property
     def succeeded(self) -> bool:
-        return self.outcome.status is Status.SUCCESS
+        return self.outcome.status is RunStatus.SUCCESS
 
 
 class Harness:
@@ -77,8 +78,8 @@ class Harness:
             return bus
 
         deaths.note_run(case.injected)
-        wires, arguments = tuple(settings.wires), dict(case.arguments)
-        self.call = settings.target.prepare(new_bus, wires, arguments, full_timeout)
+        setup = CallSetup(new_bus, tuple(settings.wires), dict(case.arguments), full_timeout)
+        self.call = settings.target.prepare(setup)
         self.bus, self._settings = self.call.bus, settings
         self.first = journal_of(self.bus).count
         """The number of the call's first transfer. Earlier ones were for set-up."""
@@ -132,12 +133,12 @@ class Harness:
         invariant = self._settings.invariant
         try:
             if invariant and invariant(self.bus, **dict(case.arguments)) is False:
-                return Outcome(Status.FAILED_CHECK, "returned False")
+                return Outcome(RunStatus.FAILED_CHECK, "returned False")
         except AssertionError as error:
             line = driver_line(reversed(list(traceback.walk_tb(error.__traceback__))))
             reason = str(error).partition("\n")[0]
             text = f"failed: {reason}" if reason else "failed"
-            return Outcome(Status.FAILED_CHECK, text, line=line)
+            return Outcome(RunStatus.FAILED_CHECK, text, line=line)
         except SystemExit:
             raise InputError("the invariant calls sys.exit; assert, or return False") from None
         return None

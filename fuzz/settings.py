@@ -8,7 +8,7 @@ from i2clab.emulator import catalog
 from i2clab.emulator.bus.access import targets_of
 from i2clab.emulator.bus.bus import Bus
 from i2clab.emulator.chip.device import Device
-from i2clab.fuzz.faults import Fault, Reply
+from i2clab.fuzz.faults import ChipReply, Fault
 from i2clab.fuzz.inputs import apply_start
 from i2clab.fuzz.targets.target import FuzzTarget
 from i2clab.protocols.addresses import format_key
@@ -33,7 +33,7 @@ class FuzzSettings:
     wires: Iterable[str] = _stored("--wire", list)
     start: Iterable[str] = _stored("--start", list)
     faults: Iterable[Fault | str] | None = _stored("--fault", list, None)
-    replies: Iterable[Reply | str] = _stored("--reply", list)
+    replies: Iterable[ChipReply | str] = _stored("--reply", list)
     speed: float = _stored("--speed", int | float, DEFAULT_SPEED)
     invariant: Callable[..., object] | None = _stored("--invariant", str, None)  # noqa: RUF009
     ignore: Iterable[str] = _stored("--ignore", list)

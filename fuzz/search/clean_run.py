@@ -8,7 +8,7 @@ from i2clab.fuzz.search.points import Point, by_novelty
 from i2clab.fuzz.settings import FuzzSettings
 from i2clab.fuzz.snapshot_runner import SnapshotRunner
 from i2clab.fuzz.targets.lines import call_site
-from i2clab.fuzz.targets.outcome import Status
+from i2clab.fuzz.targets.outcome import RunStatus
 from i2clab.fuzz.verdicts.baseline import Baseline
 from i2clab.fuzz.verdicts.contents import Permitted
 from i2clab.fuzz.verdicts.oracle import Oracle, Suspicion, Verdict
@@ -67,7 +67,7 @@ class CleanRun:
     def opinions(self, run: Run) -> list[tuple[Oracle, Verdict | Suspicion]]:
         """What the oracles make of a run with faults, in order and up to the first error."""
         found: list[tuple[Oracle, Verdict | Suspicion]] = []
-        if not run.fired and run.outcome.status is not Status.HANG:
+        if not run.fired and run.outcome.status is not RunStatus.HANG:
             return found
         hidden = faults_of(run.bus).concealed or not all(fault.visible for fault in run.fired)
         for oracle in self.oracles:

@@ -11,7 +11,7 @@ from i2clab.fuzz.runs import Run, TestCase
 from i2clab.fuzz.search.clean_run import CleanRun
 from i2clab.fuzz.settings import FuzzSettings
 from i2clab.fuzz.targets.lines import where
-from i2clab.fuzz.targets.outcome import Status, Trait
+from i2clab.fuzz.targets.outcome import RunStatus, Trait
 from i2clab.fuzz.targets.target import FuzzTarget
 from i2clab.fuzz.verdicts.baseline import accesses
 from i2clab.protocols.errors import InputError
@@ -24,7 +24,7 @@ _LONGEST_POLL = 4
 _MAX_DRIFT = 20
 """Runs that differ by more transfers than this may be waiting for a deadline in real time."""
 _SLOW_SECONDS = 6.0
-"""A clean run that took this long is made again only if the budget has room for it."""
+"""A clean run that took this long is made again only if the budget allows."""
 
 
 def first_clean_run(settings: FuzzSettings, case: TestCase, replaying: bool) -> CleanRun:
@@ -32,7 +32,7 @@ def first_clean_run(settings: FuzzSettings, case: TestCase, replaying: bool) -> 
     target = settings.target
     first, seconds = _timed_run(settings, case)
     if (
-        first.run.outcome.status is not Status.HANG
+        first.run.outcome.status is not RunStatus.HANG
         and not _reaches_its_end(first)
         and target.simplify()
     ):
@@ -87,7 +87,7 @@ def traffic_findings(clean: CleanRun) -> list[Finding]:
 
 def _cannot_run(run: Run, target: FuzzTarget) -> bool:
     """An exception, unless arguments of our choice may have led to it."""
-    if run.outcome.status is not Status.CRASH or Trait.EXCUSED in run.outcome.traits:
+    if run.outcome.status is not RunStatus.CRASH or Trait.EXCUSED in run.outcome.traits:
         return False
     misspelt = isinstance(run.outcome.result, NameError | ImportError | SyntaxError)
     return run.outcome.text.startswith("raised") and (misspelt or not target.strategies)
@@ -104,7 +104,7 @@ def _failure(clean: CleanRun, target: FuzzTarget) -> str:
     silent = [f.message for f in traffic_findings(clean) if f.rule == NO_ANSWER.id]
     if silent and not any(targets_of(run.bus).listening(message.key) for message in last):
         return f"{text}; {silent[0]}; fix the addresses first"
-    if outcome.status is Status.CRASH and Trait.ON_PURPOSE not in outcome.traits:
+    if outcome.status is RunStatus.CRASH and Trait.ON_PURPOSE not in outcome.traits:
         return f"{text}; make it pass first"
     if target.in_process and last and all(targets_of(run.bus).listening(m.key) for m in last):
         return (

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-from i2clab.fuzz.bugs import Signature
+from i2clab.fuzz.bugs import BugSignature
 from i2clab.fuzz.runs import TestCase
 from i2clab.fuzz.targets.target import FuzzTarget
 
@@ -19,12 +19,15 @@ class HangPolicy:
 
     def __init__(self, target: FuzzTarget) -> None:
         self._target = target
-        self._confirmed: set[Signature] = set()
+        self._confirmed: set[BugSignature] = set()
         self._least_case: dict[str, tuple[Any, ...]] = {}
         """By a hang's detail, the size of the least test case that has shown it in full."""
 
     def run(
-        self, case: TestCase, attempt: Callable[[bool], T], hang_in: Callable[[T], Signature | None]
+        self,
+        case: TestCase,
+        attempt: Callable[[bool], T],
+        hang_in: Callable[[T], BugSignature | None],
     ) -> T:
         """``attempt`` takes whether to allow the full time-out. Returns its last result."""
         # The least case is the one reported, so it never gets the benefit of an earlier one.

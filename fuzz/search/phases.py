@@ -35,7 +35,7 @@ class Search(NamedTuple):
     """Of the phases that have ended."""
 
 
-class Phase(ABC):
+class SearchPhase(ABC):
     title: str
     """For the progress bar. Neighbours with the same title share their workers."""
     unit: str
@@ -57,7 +57,7 @@ class Phase(ABC):
         return work[(index - earlier) % count :: count]
 
 
-class SingleFaults(Phase):
+class SingleFaults(SearchPhase):
     """Each kind of fault at each new place or, with ``repeats``, at all the others."""
 
     title, unit = "single faults", FAULT_POINT
@@ -92,7 +92,7 @@ class SingleFaults(Phase):
         return results
 
 
-class QuantitySweeps(Phase):
+class QuantitySweeps(SearchPhase):
     """Each free quantity of a chip that is read from, across its range, with no fault."""
 
     title, unit = "single faults", INPUT_SWEEP
@@ -144,7 +144,7 @@ def sweep_quantity(
     return results
 
 
-class RandomExamples(Phase):
+class RandomExamples(SearchPhase):
     """Several faults, arguments and starting states from Hypothesis. Each new bug is shrunk."""
 
     title, unit = "random search", RANDOM_EXAMPLE
@@ -219,7 +219,7 @@ class RandomExamples(Phase):
         return bugs
 
 
-PHASES: list[Callable[[Search], Phase]] = [
+PHASES: list[Callable[[Search], SearchPhase]] = [
     partial(SingleFaults, repeats=False),
     QuantitySweeps,
     partial(SingleFaults, repeats=True),

@@ -7,14 +7,14 @@ from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
-from i2clab.fuzz.bugs import Bug, Check, SearchResults, Signature
+from i2clab.fuzz.bugs import Bug, BugSignature, Check, SearchResults
 from i2clab.fuzz.faults import Fault
 from i2clab.fuzz.runs import Harness, Run, TestCase, execute
 from i2clab.fuzz.search.clean_run import CleanRun
 from i2clab.fuzz.search.hangs import HangPolicy
 from i2clab.fuzz.settings import FuzzSettings
 from i2clab.fuzz.targets.lines import Line, where
-from i2clab.fuzz.targets.outcome import Outcome, Status
+from i2clab.fuzz.targets.outcome import Outcome, RunStatus
 from i2clab.fuzz.verdicts import outputs, unchecked
 from i2clab.fuzz.verdicts.baseline import accesses
 from i2clab.fuzz.verdicts.failures import EXITED
@@ -24,7 +24,7 @@ from i2clab.protocols.transfer import Transfer
 T = TypeVar("T")
 KEPT_CLEAN_RUNS, SHOWN_TRANSFERS, SHOWN_OF_A_REPEAT = 200, 400, 100
 AFTER_A_DROPPED_ERROR = ("silent-failure", "collateral-write", "no-recovery")
-_CLEAN_HANG = Signature("hang", "in a clean run", None)
+_CLEAN_HANG = BugSignature("hang", "in a clean run", None)
 
 
 class Judgement(NamedTuple):
@@ -60,8 +60,8 @@ class CaseRunner:
         return self._clean_runs[key]
 
     def new_clean_run(self, case: TestCase, probe: bool = False) -> CleanRun:
-        def hang_in(clean: CleanRun) -> Signature | None:
-            return _CLEAN_HANG if clean.run.outcome.status is Status.HANG else None
+        def hang_in(clean: CleanRun) -> BugSignature | None:
+            return _CLEAN_HANG if clean.run.outcome.status is RunStatus.HANG else None
 
         return self._hangs.run(case, partial(CleanRun, self.settings, case, probe=probe), hang_in)
 
@@ -86,7 +86,7 @@ class CaseRunner:
             results.note(judgement.checks)
             return judgement
 
-        def hang_in(judgement: Judgement) -> Signature | None:
+        def hang_in(judgement: Judgement) -> BugSignature | None:
             verdict = judgement.verdict
             return verdict.signature if verdict and verdict.waited else None
 

@@ -4,43 +4,30 @@ import os
 import signal
 import sys
 import tempfile
-import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, closing
 from functools import partial
 from typing import IO
 
+from i2clab.emulator.progress import ProgressBar
 from i2clab.fuzz import deaths
 from i2clab.fuzz.bugs import SearchResults
 
-FIRST_SHOWN_SECONDS, QUIET_SECONDS = 2.0, 10.0
+FIRST_SHOWN_SECONDS = 2.0
 Progress = Callable[[str, int, int, int], None]
 """Takes the phase, the tasks done and in all, and the number of bugs."""
 Task = Callable[[], SearchResults]
 _tasks: list[Task] = []
 
 
-class ShownProgress:
-    """On stderr: a bar in a terminal, else a line now and then. A short campaign shows nothing."""
+class ShownProgress(ProgressBar):
+    """A short campaign shows nothing."""
 
     def __init__(self) -> None:
-        self._due = time.monotonic() + FIRST_SHOWN_SECONDS
-        self._drawn = False
+        super().__init__(delay=FIRST_SHOWN_SECONDS)
 
     def __call__(self, phase: str, done: int, total: int, bugs: int) -> None:
-        if time.monotonic() < self._due:
-            return
-        if sys.stderr.isatty():
-            bar = ("#" * (24 * done // total)).ljust(24, ".")
-            print(f"\r\x1b[K{phase} [{bar}] {bugs} found", end="", file=sys.stderr, flush=True)
-            self._drawn = True
-        else:
-            print(f"{phase}: {100 * done // total} % done, {bugs} found", file=sys.stderr)
-            self._due = time.monotonic() + QUIET_SECONDS
-
-    def clear(self) -> None:
-        if self._drawn:
-            print("\r\x1b[K", end="", file=sys.stderr, flush=True)
+        self.show(phase, done / total, f"{bugs} found")
 
 
 def cores() -> int:

@@ -6,7 +6,7 @@ import signal
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any, BinaryIO, ClassVar, Self
 
@@ -19,8 +19,8 @@ from i2clab.emulator.ports.programs.waits import ProgramClock
 from i2clab.emulator.ports.wiring import Link, host_links, host_pin
 from i2clab.fuzz.targets.function import crash_by
 from i2clab.fuzz.targets.lines import PLUMBING, Line
-from i2clab.fuzz.targets.outcome import Outcome, Output, Status, Trait
-from i2clab.fuzz.targets.target import LATER_DEADLINE, Call, FuzzTarget
+from i2clab.fuzz.targets.outcome import Outcome, Output, RunStatus, Trait
+from i2clab.fuzz.targets.target import LATER_DEADLINE, CallSetup, DriverCall, FuzzTarget
 from i2clab.protocols.errors import InputError
 from i2clab.protocols.units import SECOND
 
@@ -86,15 +86,9 @@ class CommandTarget(FuzzTarget):
     def describe(self) -> dict[str, Any]:
         return {"command": self._command, "bus": self._number}
 
-    def prepare(
-        self,
-        new_bus: Callable[[], Bus],
-        wires: tuple[str, ...],
-        arguments: Mapping[str, Any],
-        full_timeout: bool,
-    ) -> Call:
-        bus = new_bus()
-        return Call(bus, partial(self._call, bus, host_links(bus, wires, host_pin), full_timeout))
+    def prepare(self, setup: CallSetup) -> DriverCall:
+        links = host_links(bus := setup.new_bus(), setup.wires, host_pin)
+        return DriverCall(bus, partial(self._call, bus, links, setup.full_timeout))
 
     def _call(self, bus: Bus, links: dict[str, Link], full_timeout: bool) -> Outcome:
         began = time.monotonic()
@@ -129,14 +123,14 @@ class CommandTarget(FuzzTarget):
             printed = Output(output.read(MAX_OUTPUT).decode(errors="replace"))
             how, place = process.server.ending
             if how == "stuck":
-                return Outcome(Status.HANG, "waited on a stuck bus", output=printed, detail=how)
+                return Outcome(RunStatus.HANG, "waited on a stuck bus", output=printed, detail=how)
             if process.status is None:
                 return self._hang(clock)._replace(output=printed)
             if not self._calibrated:
                 self._steps = max(self._steps, clock.sleeps)
             outcome = self._outcome(process.status, errors)
             if how == "halted":
-                outcome = Outcome(Status.SUCCESS, "halted", detail=place, traits=Trait.HALTED)
+                outcome = Outcome(RunStatus.SUCCESS, "halted", detail=place, traits=Trait.HALTED)
             return outcome._replace(output=Output(printed.text, None, process.server.time_was_kept))
 
     def _wait_briefly(
@@ -175,7 +169,7 @@ class CommandTarget(FuzzTarget):
         if clock.sleeps:
             hint = f"It slept, and skipping sleeps does not advance its own clock. {hint}"
         seconds = round(self._timeout + self._allowance(clock), 3)
-        return Outcome(Status.HANG, f"did not stop within {seconds:g} s", hint=hint)
+        return Outcome(RunStatus.HANG, f"did not stop within {seconds:g} s", hint=hint)
 
     def _outcome(self, status: int, errors: BinaryIO) -> Outcome:
         errors.seek(max(0, errors.seek(0, os.SEEK_END) - MAX_ERRORS))
@@ -187,13 +181,13 @@ class CommandTarget(FuzzTarget):
         if status == 0:  # A thread's crash is the program's, but its errors reach nobody.
             outcomes = (self._exception(each, sources) for each in raised if each.in_thread)
             crashes = (each for each in outcomes if each.is_accident)
-            return next(crashes, Outcome(Status.SUCCESS, "exited with 0"))
+            return next(crashes, Outcome(RunStatus.SUCCESS, "exited with 0"))
         if fatal := [each for each in raised if sources.ended_the_program(each)]:
             outcome = self._exception(fatal[-1], sources)
-            if outcome.status is Status.CRASH:
+            if outcome.status is RunStatus.CRASH:
                 return outcome
         last = said.rpartition("\n")[2][:SHOWN_LENGTH]
-        return Outcome(Status.ERROR, f"exited with {status}" + (f" ({last})" if last else ""))
+        return Outcome(RunStatus.ERROR, f"exited with {status}" + (f" ({last})" if last else ""))
 
     def _exception(self, raised: Raised, sources: Sources) -> Outcome:
         """The same verdict as for an exception that leaves a function."""
@@ -204,7 +198,7 @@ class CommandTarget(FuzzTarget):
         own_check = assertion and line is not None and line.file == drivers[0].file
         deliberate = sources.on_purpose(raised) and not own_check
         if raised.is_a((OSError,)) or (deliberate and _caused_by_the_bus(raised)):
-            return Outcome(Status.ERROR, text)
+            return Outcome(RunStatus.ERROR, text)
         on_a_board = (_BOARD_IMPORT.search(sources.text(frame.file)) for frame in drivers)
         return crash_by(text, line, deliberate, assertion, lambda: any(on_a_board))
 
@@ -238,4 +232,6 @@ def _death(number: int, said: str) -> Outcome:
     if failed := re.search(r"(\S+):(\d+): (.+?): Assertion .* failed", said):
         line, found = Line(failed[1], int(failed[2]), failed[3]), re.search("Assertion .*d", said)
     text = f"died of {name}" + (f" ({found[0]})" if found else "")
-    return Outcome(Status.CRASH, text, line=line, traits=Trait.ASSERTION if failed else Trait.NONE)
+    return Outcome(
+        RunStatus.CRASH, text, line=line, traits=Trait.ASSERTION if failed else Trait.NONE
+    )

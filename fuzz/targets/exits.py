@@ -13,25 +13,25 @@ class Abort(BaseException):
     """Stands for ``os.abort()``."""
 
 
-class _Call:
+class _CurrentCall:
     process = 0
     """The one in which a scenario is running. A child that it forks exits as usual."""
     exit: BaseException | None = None
 
 
 def begin_call() -> None:
-    _Call.process, _Call.exit = os.getpid(), None
+    _CurrentCall.process, _CurrentCall.exit = os.getpid(), None
 
 
 def end_call() -> BaseException | None:
     """What would have ended the process, even if it was caught or raised in another thread."""
-    _Call.process = 0
-    return _Call.exit
+    _CurrentCall.process = 0
+    return _CurrentCall.exit
 
 
 def _raise_in_a_call(error: BaseException) -> None:
-    if _Call.process == os.getpid():
-        _Call.exit = _Call.exit or error
+    if _CurrentCall.process == os.getpid():
+        _CurrentCall.exit = _CurrentCall.exit or error
         raise error
 
 

@@ -5,7 +5,7 @@ sits in a loop that has a way out: it waits for something. A loop with none is a
 """
 
 import time
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple, Self, cast
 
@@ -17,8 +17,8 @@ from i2clab.emulator.ports.mcu.script import Script
 from i2clab.emulator.ports.mcu.symbols import Place, symbols_of
 from i2clab.emulator.ports.mcu.vendors import CRYSTAL
 from i2clab.fuzz.targets.lines import Line
-from i2clab.fuzz.targets.outcome import Outcome, Output, Status
-from i2clab.fuzz.targets.target import Call, FuzzTarget, duration, repeated
+from i2clab.fuzz.targets.outcome import Outcome, Output, RunStatus
+from i2clab.fuzz.targets.target import CallSetup, DriverCall, FuzzTarget, duration, repeated
 from i2clab.protocols.errors import InputError
 from i2clab.protocols.transfer import Transfer
 from i2clab.protocols.units import MILLISECOND, SECOND
@@ -91,14 +91,8 @@ class FirmwareTarget(FuzzTarget):
             return [*words, "--clock", f"{self.clock:.0f}"]
         return words if self.crystal == CRYSTAL else [*words, "--crystal", f"{self.crystal:.0f}"]
 
-    def prepare(
-        self,
-        new_bus: Callable[[], Bus],
-        wires: tuple[str, ...],
-        arguments: Mapping[str, Any],
-        full_timeout: bool,
-    ) -> Call:
-        bus = new_bus()
+    def prepare(self, setup: CallSetup) -> DriverCall:
+        bus, wires = setup.new_bus(), setup.wires
         firmware = Firmware(
             self.path, bus, mcu=self.mcu, clock=self.clock, wires=wires, crystal=self.crystal
         )
@@ -111,7 +105,7 @@ class FirmwareTarget(FuzzTarget):
         len(symbols_of(self.path).lines)
 
 
-class _Wait(NamedTuple):
+class _LongWait(NamedTuple):
     """What firmware did outside its main loop for a whole window."""
 
     doing: str
@@ -120,7 +114,7 @@ class _Wait(NamedTuple):
     """For how many time-outs it may do that."""
 
 
-class _FirmwareCall(Call):
+class _FirmwareCall(DriverCall):
     def __init__(self, target: FirmwareTarget, script: Script, bus: Bus) -> None:
         super().__init__(bus, self._perform, self._on_fault)
         firmware, self._run = script.firmware, script.run
@@ -155,8 +149,8 @@ class _FirmwareCall(Call):
         if firmware.state == "crashed":
             reason = cast(StopReason, firmware._machine.stop_reason())
             line = _line(reason.place)
-            return Outcome(Status.CRASH, reason.text, line=line, output=Output(printed))
-        return Outcome(Status.SUCCESS, "ran on", output=Output(printed, end_ns))
+            return Outcome(RunStatus.CRASH, reason.text, line=line, output=Output(printed))
+        return Outcome(RunStatus.SUCCESS, "ran on", output=Output(printed, end_ns))
 
     def _first_run(self) -> None:
         """In doubling stretches, so that the last shows the main loop wherever the run must end."""
@@ -250,13 +244,13 @@ class _FirmwareCall(Call):
             new_polls += loops.polls_anew()
             moves_on = len(waits - {None}) > _WAITS_IN_A_ROW or new_polls > _POLLS_IN_A_ROW
             if moves_on and not (transfers or blocked):
-                wait = _Wait("met one time-out after another", wait.detail, SLOWNESS_ALLOWANCE)
+                wait = _LongWait("met one time-out after another", wait.detail, SLOWNESS_ALLOWANCE)
             spans = target.length_ns or 0, 2 * target.round_ns, machine.watchdog_ns
             limit = max(wait.timeouts * target.timeout, max(spans) / SECOND)
             if waited >= limit or wait.detail in target.known_hangs:
                 text = f"{wait.doing} for {round(limit, 3):g} s, outside its main loop"
                 place = blocked[1] if blocked else loops.locate(loop)
-                return Outcome(Status.HANG, text, line=_line(place), detail=wait.detail)
+                return Outcome(RunStatus.HANG, text, line=_line(place), detail=wait.detail)
             window = min(2 * window, max(limit - waited, window))
 
     def _wait_in(
@@ -265,20 +259,20 @@ class _FirmwareCall(Call):
         transfers: list[Transfer],
         stuck: bool,
         blocked: tuple[str, Place] | None,
-    ) -> _Wait:
+    ) -> _LongWait:
         on_the_bus = self.loops.waiting_since
         timeouts = 1 if transfers or on_the_bus else DELAY_ALLOWANCE
         if blocked:
             function, place = blocked
-            return _Wait(f"was blocked in {function}", str(place), timeouts)
+            return _LongWait(f"was blocked in {function}", str(place), timeouts)
         if stuck or (on_the_bus and not transfers):
-            return _Wait("waited on a stuck bus", "stuck", timeouts)
+            return _LongWait("waited on a stuck bus", "stuck", timeouts)
         if any(not message.acked for transfer in transfers for message in transfer.messages):
-            return _Wait("kept trying a transfer that fails", str(loop), timeouts)
+            return _LongWait("kept trying a transfer that fails", str(loop), timeouts)
         if transfers:
-            return _Wait("kept polling", str(loop), timeouts)
+            return _LongWait("kept polling", str(loop), timeouts)
         register = self.loops.polled()
-        return _Wait(
+        return _LongWait(
             f"polled {register}" if register else "waited in one loop", str(loop), timeouts
         )
 

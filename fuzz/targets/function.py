@@ -22,8 +22,8 @@ from i2clab.fuzz.targets import exits
 from i2clab.fuzz.targets.handlers import HandlerTrace
 from i2clab.fuzz.targets.lines import Line, calling_line, driver_line, lines_run, relative
 from i2clab.fuzz.targets.loops import stuck_loop
-from i2clab.fuzz.targets.outcome import Outcome, Status, Trait
-from i2clab.fuzz.targets.target import Call, FuzzTarget, Reproducer
+from i2clab.fuzz.targets.outcome import Outcome, RunStatus, Trait
+from i2clab.fuzz.targets.target import CallSetup, DriverCall, FuzzTarget, Reproducer
 from i2clab.fuzz.targets.watchdog import Hang, HangGuard
 from i2clab.protocols.errors import InputError, choices
 
@@ -137,13 +137,8 @@ class FunctionTarget(FuzzTarget):
         self._steps = max(self._steps, _STEP_MARGIN * transfers)
         self._seconds = max(self._seconds, _TIME_MARGIN * seconds)
 
-    def prepare(
-        self,
-        new_bus: Callable[[], Bus],
-        wires: tuple[str, ...],
-        arguments: Mapping[str, Any],
-        full_timeout: bool,
-    ) -> Call:
+    def prepare(self, setup: CallSetup) -> DriverCall:
+        new_bus, wires, arguments, full_timeout = setup
         current.bus = bus = new_bus()
         current.links = host_links(bus, wires, ft232h.pin_number) if wires else {}
         journal_of(bus).listeners.append(partial(self._guard.on_transfer, bus))
@@ -152,14 +147,14 @@ class FunctionTarget(FuzzTarget):
             first = self._guarded(call, bus, full_timeout)
             if self._two_stage is None:
                 is_function = inspect.isroutine(first.result) or isinstance(first.result, partial)
-                self._two_stage = first.status is Status.SUCCESS and is_function
+                self._two_stage = first.status is RunStatus.SUCCESS and is_function
             if not self._two_stage:
-                return self.prepare(new_bus, wires, arguments, full_timeout)
-            if first.status is not Status.SUCCESS:
-                return Call(bus, lambda: first)
+                return self.prepare(setup)
+            if first.status is not RunStatus.SUCCESS:
+                return DriverCall(bus, lambda: first)
             call = first.result
         guarded = self._covered if self.measures_coverage else self._guarded
-        return Call(bus, partial(guarded, call, bus, full_timeout), self._on_fault)
+        return DriverCall(bus, partial(guarded, call, bus, full_timeout), self._on_fault)
 
     def _on_fault(self) -> Line | None:
         if self._handlers:
@@ -193,7 +188,7 @@ class FunctionTarget(FuzzTarget):
             return self._classify(self._guard.thread_hang)
         others = map(self._classify, self._guard.thread_errors)
         crashes = (other for other in others if other.is_accident)
-        return next(crashes, outcome) if outcome.status is Status.SUCCESS else outcome
+        return next(crashes, outcome) if outcome.status is RunStatus.SUCCESS else outcome
 
     def _watched(self, call: Callable[[], Any], bus: Bus, full_timeout: bool) -> Outcome:
         steps = self._steps + (FULL_STEPS if full_timeout else QUICK_STEPS)
@@ -204,7 +199,7 @@ class FunctionTarget(FuzzTarget):
             try:
                 self._guard.arm(bus, steps, seconds)
                 # A generator has its own exception state, which stopping a hang may leave in use.
-                return Outcome(Status.SUCCESS, "returned", next(call() for _ in "."))
+                return Outcome(RunStatus.SUCCESS, "returned", next(call() for _ in "."))
             finally:
                 self._guard.disarm()
         except KeyboardInterrupt:
@@ -217,7 +212,7 @@ class FunctionTarget(FuzzTarget):
         if isinstance(error, SystemExit | exits.Abort):
             return _exit(error)
         if isinstance(error, (OSError, *self._raises)):
-            return Outcome(Status.ERROR, f"raised {name}", error)
+            return Outcome(RunStatus.ERROR, f"raised {name}", error)
         frames = list(traceback.walk_tb(error.__traceback__))
         line = driver_line(reversed(frames))
         if isinstance(error, Hang):
@@ -226,17 +221,17 @@ class FunctionTarget(FuzzTarget):
             inside = f", in {line.function}()" if line else ""
             text = f"did not stop within its budget of {error}{inside}"
             hint = _DATETIME_HINT if any(_uses_datetime(frame) for frame, _ in frames) else ""
-            return Outcome(Status.HANG, text, line=line, hint=hint)
+            return Outcome(RunStatus.HANG, text, line=line, hint=hint)
         first_line = str(error).partition("\n")[0]
         text = f"raised {name}: {first_line[:_SHOWN_LENGTH]}".rstrip(": ")
         own = getattr(self._scenario, "__code__", None)
         if isinstance(error, AssertionError) and own and _within(frames[-1][0].f_code, own):
-            return Outcome(Status.FAILED_CHECK, text, line=line)
+            return Outcome(RunStatus.FAILED_CHECK, text, line=line)
         assertion = isinstance(error, AssertionError)
         beside = bool(own and line and line.file == own.co_filename)  # A check of the scenario's.
         deliberate = _raised_on_purpose(error) and not (assertion and beside)
         if deliberate and _caused_by_the_bus(error):
-            return Outcome(Status.ERROR, text, error)
+            return Outcome(RunStatus.ERROR, text, error)
         crash = crash_by(text, line, deliberate, assertion, partial(_is_micropython, frames))
         return crash._replace(result=error)
 
@@ -247,7 +242,7 @@ def crash_by(
     """The crash that an exception is, whether it leaves a function or a Python command."""
     traits = Trait.ON_PURPOSE if on_purpose else Trait.NONE
     traits |= Trait.ASSERTION if assertion else Trait.NONE
-    crash = Outcome(Status.CRASH, text, line=line, traits=traits)
+    crash = Outcome(RunStatus.CRASH, text, line=line, traits=traits)
     if any(words in text for words in _TOO_WIDE) and micropython():
         return crash._replace(hint=_CPYTHON_HINT, traits=traits | Trait.EXCUSED)
     return crash
@@ -256,9 +251,9 @@ def crash_by(
 def _exit(error: SystemExit | exits.Abort) -> Outcome:
     line = driver_line(reversed(list(traceback.walk_tb(error.__traceback__))))
     if isinstance(error, exits.Abort):
-        return Outcome(Status.CRASH, "called os.abort()", line=line)
+        return Outcome(RunStatus.CRASH, "called os.abort()", line=line)
     text = f"exited with {error.code or 0}"
-    status = Status.ERROR if error.code else Status.SUCCESS
+    status = RunStatus.ERROR if error.code else RunStatus.SUCCESS
     return Outcome(status, text, line=line, traits=Trait.EXITED)
 
 

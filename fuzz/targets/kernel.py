@@ -3,7 +3,7 @@
 One guest serves run after run. It boots again after any report, as some come only once in a boot.
 """
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any, ClassVar, Self
 
@@ -13,7 +13,7 @@ from i2clab.emulator.ports.kernel.store import is_name
 from i2clab.emulator.ports.kernel.system import Settings, System, check_command
 from i2clab.fuzz.targets.kernel_calls import DriverUse, KernelCall
 from i2clab.fuzz.targets.kernel_steps import entries_of_note
-from i2clab.fuzz.targets.target import Call, FuzzTarget, repeated
+from i2clab.fuzz.targets.target import CallSetup, DriverCall, FuzzTarget, repeated
 from i2clab.protocols.errors import InputError
 from i2clab.protocols.units import SECOND, to_ns
 
@@ -90,20 +90,14 @@ class KernelTarget(FuzzTarget):
             time_ns, _MESSAGE_MARGIN * transfers + QUICK_MESSAGES, QUICK_SECONDS + 2 * seconds
         )
 
-    def prepare(
-        self,
-        new_bus: Callable[[], Bus],
-        wires: tuple[str, ...],
-        arguments: Mapping[str, Any],
-        full_timeout: bool,
-    ) -> Call:
-        system = self._system = self._system or self._new_system(new_bus())
+    def prepare(self, setup: CallSetup) -> DriverCall:
+        system = self._system = self._system or self._new_system(setup.new_bus())
 
         def new_call() -> KernelCall:
             if self._open:
                 self._open.finish()
-            system.attach(bus := new_bus(), wires)
-            self._open = KernelCall(self._use, system, bus, self.limits(full_timeout))
+            system.attach(bus := setup.new_bus(), setup.wires)
+            self._open = KernelCall(self._use, system, bus, self.limits(setup.full_timeout))
             return self._open
 
         if self._open:

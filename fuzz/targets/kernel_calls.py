@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from i2clab.emulator.bus.access import faults_of, journal_of
 from i2clab.emulator.bus.bus import Bus
-from i2clab.emulator.ports.kernel.guest import Limits, Stopped
+from i2clab.emulator.ports.kernel.guest import Limits, Order, Stopped
 from i2clab.emulator.ports.kernel.log import WARNING, report_in
 from i2clab.emulator.ports.kernel.places import Place
 from i2clab.emulator.ports.kernel.system import Failure, System
@@ -18,8 +18,8 @@ from i2clab.emulator.ports.kernel.tree import Node
 from i2clab.emulator.traffic.closing import UNUSED
 from i2clab.fuzz.targets.kernel_steps import GuestStep, entries_of_note, standard_steps
 from i2clab.fuzz.targets.lines import Line
-from i2clab.fuzz.targets.outcome import Outcome, Output, Status, Trait
-from i2clab.fuzz.targets.target import LATER_DEADLINE, Call
+from i2clab.fuzz.targets.outcome import Outcome, Output, RunStatus, Trait
+from i2clab.fuzz.targets.target import LATER_DEADLINE, DriverCall
 from i2clab.protocols.errors import InputError
 from i2clab.protocols.units import SECOND
 
@@ -57,7 +57,7 @@ class _Done(NamedTuple):
     disturbed: bool
 
 
-class KernelCall(Call):
+class KernelCall(DriverCall):
     def __init__(self, use: DriverUse, system: System, bus: Bus, limits: Limits) -> None:
         self._use, self._system, self._guest = use, system, system.guest
         super().__init__(bus, self._call, self._on_fault)
@@ -119,7 +119,7 @@ class KernelCall(Call):
             for step in standard_steps(self._system, earlier, display):
                 steps.append(step)  # It stays if it crashes.
                 count = self._journal.count
-                accepted = self._do(str(step), partial(self._step, step.as_a_trial()))
+                accepted = self._do(str(step), partial(self._step, step.without_blocking()))
                 if report_in(self._guest.log):
                     return
                 if accepted:
@@ -146,9 +146,9 @@ class KernelCall(Call):
             how = f"failed with {done.error}" if done.error else "succeeded"
             logged = f', and logged "{done.logged}"' if done.logged else ""
             text = f"{how} in {done.what}{logged}{self._system.bus_hint()}"
-            return Outcome(Status.ERROR, text, output=output)
+            return Outcome(RunStatus.ERROR, text, output=output)
         text = f"logged nothing and succeeded in {disturbed[0].what}" if disturbed else "succeeded"
-        outcome = Outcome(Status.SUCCESS, text, output=output)
+        outcome = Outcome(RunStatus.SUCCESS, text, output=output)
         if failed := next((done for done in said if done.error), None):
             detail = f"{failed.what} then failed with {failed.error}"
             outcome = outcome._replace(detail=detail, traits=Trait.FAILED_LATER)
@@ -182,7 +182,9 @@ class KernelCall(Call):
         return _errno(result)
 
     def _step(self, step: GuestStep) -> str:
-        result, data = self._guest.order(*step[:5])
+        result, data = self._guest.order(
+            step.order, step.path, step.data, step.number, step.rest_ns
+        )
         if result >= 0 and step.reads:
             self._output += step.shown(data).encode() + b"\n"
         return _errno(result) if result != -step.harmless else ""
@@ -218,7 +220,7 @@ class KernelCall(Call):
         def leave() -> None:
             self._journal.meaning = None
             self._unbind()
-            self._guest.order("S", rest_ns=REST_NS - self._guest.uptime_ns % SECOND)
+            self._guest.order(Order.SLEEP, rest_ns=REST_NS - self._guest.uptime_ns % SECOND)
 
         if self.finished:
             return None
@@ -247,12 +249,12 @@ class KernelCall(Call):
         line, output = self._line(failure.place), Output(self._output.decode(errors="replace"))
         if not failure.hang:
             return Outcome(
-                Status.CRASH, failure.text + self._system.bus_hint(), line=line, output=output
+                RunStatus.CRASH, failure.text + self._system.bus_hint(), line=line, output=output
             )
         detail = line.function if line else ""
         text = f"{failure.text}, and did not return"
         return Outcome(
-            Status.HANG, text, line=line, hint=LATER_DEADLINE, output=output, detail=detail
+            RunStatus.HANG, text, line=line, hint=LATER_DEADLINE, output=output, detail=detail
         )
 
 

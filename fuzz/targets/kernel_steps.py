@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterator
 from itertools import islice
 from typing import NamedTuple
 
+from i2clab.emulator.ports.kernel.guest import Order
 from i2clab.emulator.ports.kernel.system import DEVICES, WORK_NS, System
 from i2clab.protocols.units import MILLISECOND
 
@@ -28,7 +29,7 @@ _OF_A_CLASS = re.compile(r"(rtc|gpiochip|iio:device|fb|i2c-|)\d+|input|irq")
 class GuestStep(NamedTuple):
     """One order for the guest's agent."""
 
-    letter: str
+    order: Order
     path: str
     data: bytes = b""
     number: int = 0
@@ -42,40 +43,42 @@ class GuestStep(NamedTuple):
         return "/".join(self.path.split("/")[-2:])
 
     def __str__(self) -> str:
-        if self.letter == "S":
+        if self.order == Order.SLEEP:
             return "a pause"
-        if self.letter == "I":
+        if self.order == Order.IOCTL:
             names = {RTC_RD_TIME: "RTC_RD_TIME", RTC_SET_TIME: "RTC_SET_TIME"}
             return names.get(self.number, "RTC_WKALM_SET")
-        return f"a {'write to' if self.letter == 'W' else 'read of'} {self.name}"
+        return f"a {'write to' if self.order == Order.WRITE else 'read of'} {self.name}"
 
-    def as_a_trial(self) -> "GuestStep":
+    def without_blocking(self) -> "GuestStep":
         """A read of a device gives up, as that may rightly wait for an event."""
         return (
-            self._replace(letter="A") if self.letter == "R" and self.path[:5] == "/dev/" else self
+            self._replace(order=Order.READ_BRIEFLY)
+            if self.order == Order.READ and self.path[:5] == "/dev/"
+            else self
         )
 
     def shown(self, data: bytes) -> str:
         """What it has read, as a line of output."""
-        if self.letter == "I":
+        if self.order == Order.IOCTL:
             _, minute, hour, day, month, year = struct.unpack_from("6i", data)
             return f"{self.name}: {1900 + year} {month + 1} {day} {hour} {minute}"
         text = data.decode("latin-1")
         text = (text.rstrip("\0") if "\n\0" in text else text).strip()
-        plain = self.letter == "R" and text.isascii() and text.isprintable()
+        plain = self.order == Order.READ and text.isascii() and text.isprintable()
         return f"{self.name}: {text if plain else data.hex(' ').upper()}"
 
     @property
     def reads(self) -> bool:
-        return self.letter in "RB" or self.number == RTC_RD_TIME
+        return self.order in (Order.READ, Order.READ_I2C_BYTE) or self.number == RTC_RD_TIME
 
 
 def _read(path: str) -> GuestStep:
-    return GuestStep("R", path, number=_PAGE_SIZE)
+    return GuestStep(Order.READ, path, number=_PAGE_SIZE)
 
 
 def _write(path: str, value: object, rest_ns: int = 0, harmless: int = 0) -> GuestStep:
-    return GuestStep("W", path, str(value).encode(), rest_ns=rest_ns, harmless=harmless)
+    return GuestStep(Order.WRITE, path, str(value).encode(), rest_ns=rest_ns, harmless=harmless)
 
 
 def _leds(system: System, folder: str) -> Iterator[GuestStep]:
@@ -103,9 +106,8 @@ def _hwmon(system: System, folder: str) -> Iterator[GuestStep]:
         files = system.listing(place := f"{folder}/{name}")
         interval = system.read(f"{place}/update_interval")
         if interval.isdecimal() and int(interval) >= _SLOW_UPDATE_MS:
-            yield GuestStep(
-                "S", place, rest_ns=int(interval) * MILLISECOND
-            )  # Or it gives the probe's.
+            # Any sooner, it gives the reading that the probe took.
+            yield GuestStep(Order.SLEEP, place, rest_ns=int(interval) * MILLISECOND)
         for file in [file for file in files if file.endswith("_input")][:MOST_READINGS]:
             yield _read(f"{place}/{file}")
         limits = (file for file, kind in files.items() if kind == "b" and file.endswith("_max"))
@@ -124,16 +126,15 @@ def _iio(system: System, folder: str) -> Iterator[GuestStep]:
 
 def _rtc(system: System, folder: str) -> Iterator[GuestStep]:
     for name in system.listing(folder):
-        yield GuestStep("I", f"/dev/{name}", _NOON, RTC_SET_TIME)
-        yield GuestStep("I", f"/dev/{name}", bytes(len(_NOON)), RTC_RD_TIME)
-        yield GuestStep("I", f"/dev/{name}", _EVENING, RTC_WKALM_SET)
+        yield GuestStep(Order.IOCTL, f"/dev/{name}", _NOON, RTC_SET_TIME)
+        yield GuestStep(Order.IOCTL, f"/dev/{name}", bytes(len(_NOON)), RTC_RD_TIME)
+        yield GuestStep(Order.IOCTL, f"/dev/{name}", _EVENING, RTC_WKALM_SET)
 
 
 def _eeprom(system: System, file: str) -> Iterator[GuestStep]:
-    yield GuestStep(
-        "W", file, b"\x01\x02\x03\x04\x05\x06", number=5
-    )  # Past the end of a small page.
-    yield GuestStep("R", file, number=12)
+    """The write goes past the end of a small page."""
+    yield GuestStep(Order.WRITE, file, b"\x01\x02\x03\x04\x05\x06", number=5)
+    yield GuestStep(Order.READ, file, number=12)
 
 
 def _pwm(system: System, folder: str) -> Iterator[GuestStep]:
@@ -150,7 +151,7 @@ def _pwm(system: System, folder: str) -> Iterator[GuestStep]:
 
 def _display(system: System, folder: str) -> Iterator[GuestStep]:
     return (
-        GuestStep("W", f"/dev/{name}", b"\x55\xaa", rest_ns=WORK_NS)
+        GuestStep(Order.WRITE, f"/dev/{name}", b"\x55\xaa", rest_ns=WORK_NS)
         for name in system.listing(folder)
     )
 
@@ -159,7 +160,7 @@ def _channel(system: System, link: str) -> Iterator[GuestStep]:
     """The multiplexer's own register, through one of its channels."""
     address = int(link.split("/")[-2].partition("-")[2], 16)
     for name in system.listing(f"{link}/i2c-dev"):
-        yield GuestStep("B", f"/dev/{name}", number=address)
+        yield GuestStep(Order.READ_I2C_BYTE, f"/dev/{name}", number=address)
 
 
 _CLASSES: dict[str, Callable[[System, str], Iterator[GuestStep]]] = {

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from i2clab.fuzz.targets.lines import Line
 
 
-class Status(Enum):
+class RunStatus(Enum):
     SUCCESS = auto()
     ERROR = auto()  # It reported an error, which is right after a fault.
     CRASH = auto()
@@ -36,7 +36,7 @@ class Output(NamedTuple):
 
 
 class Outcome(NamedTuple):
-    status: Status
+    status: RunStatus
     text: str = ""
     """What it did, to follow "The driver": "returned", "exited with 1"."""
     result: Any = None
@@ -53,4 +53,4 @@ class Outcome(NamedTuple):
     @property
     def is_accident(self) -> bool:
         """A crash that cannot be the driver's way to report an error."""
-        return self.status is Status.CRASH and Trait.ON_PURPOSE not in self.traits
+        return self.status is RunStatus.CRASH and Trait.ON_PURPOSE not in self.traits

@@ -13,7 +13,16 @@ from i2clab.fuzz.targets.outcome import Outcome
 LATER_DEADLINE = "If it gives up at a later deadline, raise --timeout."
 
 
-class Call:
+class CallSetup(NamedTuple):
+    new_bus: Callable[[], Bus]
+    """Makes a bus with new chips, in the test case's starting state."""
+    wires: tuple[str, ...]
+    arguments: Mapping[str, Any]
+    full_timeout: bool
+    """Without it, the call may be given up early as a suspected hang."""
+
+
+class DriverCall:
     """One use of the driver on its own bus. ``run`` makes it, and makes it again to repeat it.
 
     As a fault triggers, ``on_fault`` gives the driver's line that made the transfer, if known.
@@ -111,17 +120,8 @@ class FuzzTarget(ABC):
         return [shlex.join(["i2clab", "fuzz", *bug.flags, *strict, *self.flags()])]
 
     @abstractmethod
-    def prepare(
-        self,
-        new_bus: Callable[[], Bus],
-        wires: tuple[str, ...],
-        arguments: Mapping[str, Any],
-        full_timeout: bool,
-    ) -> Call:
-        """The call that is to meet the faults, on a bus from ``new_bus``.
-
-        Without ``full_timeout``, the call may be given up early as a suspected hang.
-        """
+    def prepare(self, setup: CallSetup) -> DriverCall:
+        """The call that is to meet the faults, on a new bus."""
 
     def session(self) -> AbstractContextManager[None]:
         """Set-up that lasts for a whole campaign."""

@@ -6,7 +6,7 @@ from i2clab.emulator.bus.access import targets_of
 from i2clab.fuzz.inputs import pinning, settings_in
 from i2clab.fuzz.runs import Run
 from i2clab.fuzz.targets.lines import Line
-from i2clab.fuzz.targets.outcome import Outcome, Status, Trait
+from i2clab.fuzz.targets.outcome import Outcome, RunStatus, Trait
 from i2clab.fuzz.verdicts.oracle import CheckInvariant, Oracle, Suspicion, Verdict
 from i2clab.protocols.findings import Finding, Severity
 
@@ -24,7 +24,7 @@ class HangOracle(Oracle):
                 yield verdict
 
     def judge(self, run: Run) -> Verdict | None:
-        if (outcome := run.outcome).status is not Status.HANG:
+        if (outcome := run.outcome).status is not RunStatus.HANG:
             return None
         sentence = f"{self.baseline.says(outcome)}. {outcome.hint}".strip()
         return Verdict(self.name, sentence, outcome.line or run.line, outcome.detail, waited=True)
@@ -39,9 +39,9 @@ class CrashOracle(Oracle):
     def judge_clean(self) -> Iterator[Verdict]:
         outcome, closing = self.clean.outcome, self.baseline.closing_failure
         excused = self.clean.case.start and outcome.traits & (Trait.ON_PURPOSE | Trait.ASSERTION)
-        if outcome.status is Status.CRASH and not excused:
+        if outcome.status is RunStatus.CRASH and not excused:
             yield self._verdict(outcome, None)
-        if closing and closing.status is Status.CRASH:
+        if closing and closing.status is RunStatus.CRASH:
             yield self._verdict(closing, None)
 
     def judge(self, run: Run) -> Verdict | None:
@@ -82,11 +82,11 @@ class AssertOracle(Oracle):
     def judge_clean(self) -> Iterator[Verdict]:
         outcome = self.clean.outcome
         by_our_start = self.clean.case.start and Trait.ASSERTION in outcome.traits
-        if outcome.status is Status.FAILED_CHECK or by_our_start:
+        if outcome.status is RunStatus.FAILED_CHECK or by_our_start:
             yield _in_a_clean_run(self._verdict(outcome), self.clean)
 
     def judge(self, run: Run) -> Verdict | None:
-        return self._verdict(run.outcome) if run.outcome.status is Status.FAILED_CHECK else None
+        return self._verdict(run.outcome) if run.outcome.status is RunStatus.FAILED_CHECK else None
 
     def _verdict(self, outcome: Outcome) -> Verdict:
         return Verdict(self.name, f"{self.baseline.says(outcome)}.", outcome.line)

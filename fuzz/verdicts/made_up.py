@@ -10,7 +10,7 @@ from typing import Any
 from i2clab.emulator.report import shorten
 from i2clab.fuzz.faults import Fault
 from i2clab.fuzz.runs import Run
-from i2clab.fuzz.targets.outcome import Outcome, Status
+from i2clab.fuzz.targets.outcome import Outcome, RunStatus
 from i2clab.fuzz.verdicts import outputs
 from i2clab.fuzz.verdicts.baseline import accesses, completed_reads
 from i2clab.fuzz.verdicts.oracle import Oracle, ProbeRuns, Suspicion, Verdict
@@ -130,7 +130,7 @@ def _flips(number: int, transfer: Transfer, mask: int) -> tuple[Fault, ...]:
 
 
 def _returned(outcome: Outcome) -> Values:
-    values = values_in(outcome.result) if outcome.status is Status.SUCCESS else {}
+    values = values_in(outcome.result) if outcome.status is RunStatus.SUCCESS else {}
     return {place: value for place, value in values.items() if _is_number(value)}
 
 

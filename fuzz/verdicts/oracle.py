@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
-from i2clab.fuzz.bugs import Check, Signature
+from i2clab.fuzz.bugs import BugSignature, Check
 from i2clab.fuzz.faults import Fault
 from i2clab.fuzz.runs import Run
 from i2clab.fuzz.targets.lines import Line
@@ -23,10 +23,10 @@ class Verdict(NamedTuple):
     """It rests on having waited long enough, so it is confirmed as a hang is."""
 
     @property
-    def signature(self) -> Signature:
+    def signature(self) -> BugSignature:
         """Runs show the same bug if they fail alike at one line or, lacking lines, just alike."""
         by_detail = self.detail and (self.waited or self.name == "rule")
-        return Signature(self.name, self.detail, None if by_detail else self.line)
+        return BugSignature(self.name, self.detail, None if by_detail else self.line)
 
 
 class RepeatCall(NamedTuple):
@@ -34,11 +34,11 @@ class RepeatCall(NamedTuple):
 
 
 class CheckInvariant(NamedTuple):
-    """Call the user's invariant. Gives the `Outcome` of its failure, or None."""
+    """DriverCall the user's invariant. Gives the `Outcome` of its failure, or None."""
 
 
 class WatchAddress(NamedTuple):
-    """Run on with the faults gone. Gives the answer of `Call.stays_away`."""
+    """Run on with the faults gone. Gives the answer of `DriverCall.stays_away`."""
 
     address: int
     period_ns: int

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from i2clab.emulator.bus.access import faults_of
 from i2clab.fuzz.bugs import Check
 from i2clab.fuzz.runs import Run
-from i2clab.fuzz.targets.outcome import Status
+from i2clab.fuzz.targets.outcome import RunStatus
 from i2clab.fuzz.verdicts import outputs
 from i2clab.fuzz.verdicts.baseline import Baseline
 from i2clab.fuzz.verdicts.oracle import Oracle, RepeatCall, Suspicion, Verdict, WatchAddress
@@ -46,12 +46,12 @@ class RepeatOracle(Oracle):
             if not difference or baseline.acted_on_news(both.transfers):
                 return None
             ending = f"ended so that {difference}"
-        elif baseline.idempotent or outcome.status in (Status.HANG, Status.CRASH):
+        elif baseline.idempotent or outcome.status in (RunStatus.HANG, RunStatus.CRASH):
             ending = f"returned {outcome.result!r}" if repeat.succeeded else outcome.text
         else:
             return None
         sentence = f"With the fault gone, the repeated call {ending}."
-        return Verdict(self.name, sentence, run.line, waited=outcome.status is Status.HANG)
+        return Verdict(self.name, sentence, run.line, waited=outcome.status is RunStatus.HANG)
 
 
 class Routine(NamedTuple):

@@ -54,6 +54,9 @@ class Order(StrEnum):
     END_LOG_LINE = "F"
     EXECUTE = "X"
     SLEEP = "S"
+    READ_BRIEFLY = "A"
+    IOCTL = "I"
+    READ_I2C_BYTE = "B"
 
 
 class Reply(NamedTuple):

@@ -38,7 +38,7 @@ class Frame(NamedTuple):
     offset: int
 
 
-class Report(NamedTuple):
+class KernelReport(NamedTuple):
     text: str
     """What the driver did."""
     start: int
@@ -57,7 +57,7 @@ def parse(record: bytes, offset_ns: int) -> Entry:
     )
 
 
-def report_in(entries: Sequence[Entry]) -> Report | None:
+def report_in(entries: Sequence[Entry]) -> KernelReport | None:
     """The first warning, oops or checker's report."""
     oops = None
     for index, entry in enumerate(entries):
@@ -66,7 +66,7 @@ def report_in(entries: Sequence[Entry]) -> Report | None:
         for pattern, sentence in _REPORTS if entry.level <= WARNING else ():
             if match := re.match(pattern, entry.text):
                 text = sentence.format(*match.groups()).rstrip("!")
-                return Report(text, index if oops is None else oops)
+                return KernelReport(text, index if oops is None else oops)
     return None
 
 

@@ -127,6 +127,7 @@ def test_a_stranger_that_fails_on_an_stm32_is_not_blamed(tmp_path, statement, gi
     path = linked_at_zero(tmp_path, statement)
     said = refusal("firmware", path, "-dlm75", "--for=0.3s", *given)
     assert "not an STM32's image" in said and "--mcu" not in said and "likely cause" not in said
+    assert "not an STM32's image" in refusal("fuzz", "--firmware", path, "-dlm75", *given)
 
 
 def test_an_image_at_zero_that_uses_the_rcc_is_an_stm32s(tmp_path):

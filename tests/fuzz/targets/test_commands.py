@@ -15,7 +15,7 @@ from i2clab import fuzz_driver, read_capture
 
 pytestmark = needs_run
 PLANTED = ROOT / "benchmarks" / "planted" / "planted.c"
-STORED = Path(__file__).with_name("reproducer-v1.json")
+STORED = Path(__file__).parents[1] / "reproducer-v1.json"
 
 
 @pytest.fixture
@@ -105,6 +105,14 @@ def test_a_scenario_file_and_its_reproducer(tmp_path):
     done = cli("fuzz", "-dcat9532", "--scenario=mine.py:scenario", "--out=.", cwd=tmp_path)
     assert "led=16" in done.stdout and "noise" not in done.stdout
     assert "reserved-pointer" in cli("fuzz", "--replay=bug-1.json", cwd=tmp_path).stdout
+
+
+def test_the_flawed_example_is_a_program_too():
+    script = ROOT / "examples" / "flawed_driver.py"
+    done = cli(
+        "fuzz", "-dcat9532", "--start=S 60W+ 06+ FF+ P", "--fault=nack@0", sys.executable, script
+    )
+    assert "1. collateral-write: The program wrote LS0 = 0x01" in done.stdout
 
 
 def test_run_takes_scripted_faults():
