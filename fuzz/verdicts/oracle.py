@@ -34,7 +34,7 @@ class RepeatCall(NamedTuple):
 
 
 class CheckInvariant(NamedTuple):
-    """DriverCall the user's invariant. Gives the `Outcome` of its failure, or None."""
+    """Call the user's invariant. Gives the `Outcome` of its failure, or None."""
 
 
 class WatchAddress(NamedTuple):
