@@ -1,4 +1,4 @@
-"""The pytest plugin. Until a test asks for a fixture, it imports nothing else of i2clab."""
+"""The pytest plugin. Until a test asks for a fixture, it imports next to nothing of i2clab."""
 
 import os
 import re
