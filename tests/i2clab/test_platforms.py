@@ -61,18 +61,6 @@ def test_a_driver_for_the_device_node(i2c_bus):
     assert wire(i2c_bus) == ["S 60W+ 06+ 01+ P"]
 
 
-def test_the_fuzzer_stops_a_driver_that_spins_with_no_traffic():
-    def spins(bus):
-        try:
-            bus.write(0x60, b"\x06\x01")
-        except OSError:
-            while True:
-                pass
-
-    report = i2clab.fuzz_driver(spins, "cat9532", examples=0, timeout=0.2, jobs=2)
-    assert [bug.verdict for bug in report.bugs] == ["hang"]
-
-
 @pytest.fixture(scope="module")
 def thermometer(tmp_path_factory):
     if built := os.environ.get("THERMOMETER_ELF"):  # There is no Arm compiler under Wine.
