@@ -57,35 +57,13 @@ def matches(traffic: AddressTraffic) -> list[Match]:
 
 
 def _agrees(spec: str, sample: Sequence[Transfer], timed: bool) -> bool:
+    """Whether the real chip answers as this model does."""
     from i2clab.emulator import catalog
 
-    return _errors(catalog.device(spec), sample, timed) is not None
-
-
-def fitting_chips(address: int, sample: Sequence[Transfer], timed: bool) -> dict[str, int]:
-    """Every chip that can have this address and whose model agrees, however unlikely it is.
-
-    Each comes with the number of its error-level rules that the transfers break.
-    """
-    from i2clab.emulator import catalog
-
-    faults = {}
-    for name in (name for name in catalog.built_in() if name != "generic"):
-        make = catalog.factory(name)
-        # A large EEPROM answers at several addresses from its own on.
-        own = max((own for own in make().addresses if own <= address), default=None)
-        fits = own is not None and address in (chip := make(own)).listens()
-        if fits and (errors := _errors(chip, sample, timed)) is not None:
-            faults[name] = errors
-    return faults
-
-
-def _errors(chip: "Device", sample: Sequence[Transfer], timed: bool) -> int | None:
-    """None if the real chip answers otherwise than this model."""
-    replay = Replay([chip], None, False, timed)
+    replay = Replay([catalog.device(spec)], None, False, timed)
     replay.begin(sample[0].start_ns)
     for transfer in sample:
         replay.run_until(transfer.start_ns)
         replay.transfer(transfer)
-    rules = {f.rule for f in replay.journal.findings.entries if f.severity == "error"}
-    return None if MISMATCH.id in rules else len(rules)
+    findings = replay.journal.findings.entries
+    return not any(f.rule == MISMATCH.id and f.severity == "error" for f in findings)
