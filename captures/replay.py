@@ -17,14 +17,21 @@ _ONLY_A_NACK = b"\1"
 
 
 class Replay:
-    """The models follow the real chips: after a mismatch they go on from what really happened."""
+    """Runs transfers through models, which after a mismatch go on from what really happened.
+
+    Args:
+        devices: The models.
+        pins: The capture's channels that go to their pins, if any.
+        from_power_on: Whether the capture begins with the chips just reset.
+        timed: Whether the capture has times.
+    """
 
     def __init__(
         self, devices: "Sequence[Device]", pins: PinFeed | None, from_power_on: bool, timed: bool
     ) -> None:
-        self.bench = BusState(log_limit=0)
-        self.bench.replaying, self.bench.timed = True, timed
-        self.journal = self.bench.journal
+        self.state = BusState(log_limit=0)
+        self.state.replaying, self.state.timed = True, timed
+        self.journal = self.state.journal
         self.journal.explain()
         self._pins = pins
         self._from_power_on = from_power_on
@@ -33,25 +40,26 @@ class Replay:
         self.run_until: Callable[[int], None] = lambda _: None
         """Move the clock, and the pins that the capture has, on to a time."""
         if timed:
-            self.run_until = self._run_with_pins if self._has_pins else self.bench.clock.run_until
+            self.run_until = self._run_with_pins if self._has_pins else self.state.clock.run_until
         for device in devices:
-            self.bench.attach(device)
+            self.state.attach(device)
 
     def begin(self, time_ns: int) -> None:
         """The capture starts."""
-        self.bench.clock.now = time_ns
-        for device in self.bench.devices:
+        self.state.clock.now = time_ns
+        for device in self.state.devices:
             device.reset()
             device.forget(self._from_power_on)
-        self.bench.reroute()
+        self.state.reroute()
         if self._pins:
             self._pins.begin(time_ns)
 
     def lose_track(self) -> None:
-        for device in self.bench.devices:
+        """Some transfers are missing, so the models forget what the chips hold."""
+        for device in self.state.devices:
             device.reset()
             device.forget(False)
-        self.bench.reroute()
+        self.state.reroute()
 
     def readings(self) -> Iterable[Reading]:
         """What the pin-driven chips have done since the last call."""
@@ -59,12 +67,12 @@ class Replay:
 
     def _run_with_pins(self, time_ns: int) -> None:
         assert self._pins
-        self._pins.run_until(self.bench.clock, time_ns)
-        self.bench.clock.run_until(time_ns)
+        self._pins.run_until(self.state.clock, time_ns)
+        self.state.clock.run_until(time_ns)
 
     def transfer(self, transfer: Transfer) -> Transfer:
         """Replay a transfer, and return it with its meaning."""
-        bench, selection = self.bench, self.bench.selection
+        state, selection = self.state, self.state.selection
         messages, end_ns, stopped, _ = transfer
         fresh: list[Finding] = []
         self.journal.fresh = fresh
@@ -74,9 +82,9 @@ class Replay:
             address, refused = message.key, message.nacks == _ONLY_A_NACK
             if refused and address == busy_address and message.ends[0] < busy_until:
                 continue
-            if address in bench.routes:
+            if address in state.routes:
                 self._message(message, address)
-                if refused and len(chips := bench.routes.get(address, [])) == 1:
+                if refused and len(chips := state.routes.get(address, [])) == 1:
                     busy_address, busy_until = address, chips[0].refuses_until_ns()
                 else:
                     busy_until = 0
@@ -92,29 +100,29 @@ class Replay:
         if not self._timed:
             for finding in fresh:
                 finding.time_ns = transfer.start_ns
-        bench.stretch_ns = 0
+        state.stretch_ns = 0
         return self.journal.publish(messages, end_ns, stopped)
 
     def _message(self, message: Message, address: int) -> None:
-        bench, selection, run_until = self.bench, self.bench.selection, self.run_until
+        state, selection, run_until = self.state, self.state.selection, self.run_until
         _, raw, nacks, _, begins, ends, _ = message
         read = raw[0] & 1 == 1
         first = 2 if address & TEN_BIT and not read else 1
         acked = 1 not in nacks[:first]
         run_until(ends[first - 1])
-        listening = bench.routes.get(address, [])
+        listening = state.routes.get(address, [])
         chips: list[Device] = []
         selection.selected = chips
         for device in listening:
             if device.observe_start(address & ~TEN_BIT, read, acked):
                 chips.append(device)
-        if not chips and address in bench.shared:
+        if not chips and address in state.shared:
             return  # A chip that has no model may have answered.
         if listening and acked != bool(chips):
             self._mismatch(listening[0], *_answers(acked, "its address"))
             chips.clear()
             return
-        bench.engage(address, read)
+        state.engage(address, read)
         if len(chips) == 1 and self._at_once(chips[0], message, first, read):
             return
         for index in range(first, len(raw)):
@@ -143,7 +151,7 @@ class Replay:
         """Offer the chip all the data, if nothing else happens meanwhile. True if it takes it."""
         _, raw, nacks, _, begins, ends, _ = message
         data = raw[first:]
-        if not data or self._has_pins or self.bench.clock.due <= ends[-1]:
+        if not data or self._has_pins or self.state.clock.due <= ends[-1]:
             return False
         if 1 in (nacks[:-1] if read else nacks):
             return False

@@ -35,6 +35,8 @@ Paths = Path | Sequence[Path]
 
 
 class Settings(NamedTuple):
+    """How to read a capture. The fields are the options of ``decode`` and ``check``."""
+
     scl: str | int | None = None
     sda: str | int | None = None
     glitch_filter: bool = True
@@ -47,6 +49,11 @@ class Settings(NamedTuple):
     ten_bit: bool | None = None
 
     def hints(self) -> Hints:
+        """Return what a reader of decoded files needs.
+
+        Raises:
+            InputError: A setting is out of range.
+        """
         for name, low, high in (("sample_rate", 1, 1e12), ("gap", 0, 1e6), ("address_bits", 7, 8)):
             value = getattr(self, name)
             if value is not None and not (isinstance(value, int | float) and low <= value <= high):
@@ -62,6 +69,18 @@ DEFAULTS = Settings()
 
 
 class Session:
+    """An open capture, and what has been found in it so far.
+
+    Args:
+        paths: Its file or files.
+        devices: The chips to replay it through, as models or SPECs.
+        settings: How to read it.
+        judge: Whether to look for findings that need no model.
+
+    Raises:
+        InputError: The file, a chip or a setting cannot be used.
+    """
+
     def __init__(
         self,
         paths: Paths,
@@ -101,7 +120,7 @@ class Session:
         )
         self.diagnosis: Diagnosis | None = None
         if judge:
-            self.diagnosis = _diagnosis(self.replay.bench.devices, settings.mode)
+            self.diagnosis = _diagnosis(self.replay.state.devices, settings.mode)
         self.on_edges: Callable[[Edges], None] | None = None
         """Gets SCL and SDA as captured, before the filter."""
         self.on_begin: Callable[[], None] = lambda: None
@@ -136,6 +155,7 @@ class Session:
 
     @property
     def tick_ns(self) -> float:
+        """The length of the capture's unit of time, assumed if the file does not give it."""
         return (self.source.tick_ns or ASSUMED_TICK_NS) if isinstance(self.source, Capture) else 1.0
 
     def events(self) -> Iterator[Transfer | Reading]:
@@ -156,6 +176,7 @@ class Session:
             raise damage
 
     def transfers(self) -> Iterator[Transfer]:
+        """As `events`, but only the transfers."""
         return (event for event in self.events() if isinstance(event, Transfer))
 
     def wire(self) -> Iterator[str]:
@@ -196,7 +217,7 @@ class Session:
 
     def _raw(self, capture: Capture) -> Iterator[Transfer | Reading | Batch]:
         decoder, damage = Decoder(self.tick_ns), None
-        self.replay.bench.slack_ns = capture.resolution_ns or 0
+        self.replay.state.slack_ns = capture.resolution_ns or 0
         if self.diagnosis and self.lines:
             self.diagnosis.measure(self.tick_ns, self.timed, capture.resolution_ns)
         chunks = self._bus_chunks(capture)
@@ -282,14 +303,14 @@ class Session:
         for part in parts:
             if not isinstance(part, Batch):
                 yield from self._replayed(iter([self._width.settle(part)]))
-            elif self.diagnosis or self.replay.bench.devices:
-                exact = bool(self.replay.bench.devices) or not self.replay.journal.in_rows
+            elif self.diagnosis or self.replay.state.devices:
+                exact = bool(self.replay.state.devices) or not self.replay.journal.in_rows
                 yield from self._replayed(iter(part.transfers(exact)))
             else:
                 yield part
 
     def _replayed(self, transfers: Iterator[Transfer]) -> Iterator[Transfer | Reading]:
-        replay, modelled = self.replay, bool(self.replay.bench.devices)
+        replay, modelled = self.replay, bool(self.replay.state.devices)
         for transfer in transfers:
             if modelled:
                 replay.run_until(transfer.messages[0].start_ns)

@@ -24,11 +24,18 @@ user_files: set[str] = set()
 
 
 class Spec(NamedTuple):
+    """A SPEC, taken apart."""
+
     name: str
     address: int | None
     options: Mapping[str, str]
 
     def make(self) -> Device:
+        """Return a new chip.
+
+        Raises:
+            InputError: The name, the address or an option cannot be used.
+        """
         if not self.options:
             return factory(self.name)(self.address)
         chip = factory(self.name)(self.address, **ramps.starts(self.options))
@@ -37,30 +44,32 @@ class Spec(NamedTuple):
 
 
 def built_in() -> list[str]:
+    """Return the names of the built-in chips."""
     return [*_BUILT_IN, *PARTS]
 
 
 def names() -> list[str]:
+    """Return the names of the built-in chips, and of those that plug-ins add."""
     return list(dict.fromkeys([*built_in(), *_plugins()]))
 
 
 def factory(name: str) -> Factory:
     """What makes the chip of this name, from an address and options."""
-    key = name.lower()
-    if key in PARTS:
-        return partial(_model(EEPROMS), key)
-    if key in _BUILT_IN:
-        return _model(_BUILT_IN[key])
-    if ".py:" in key or key.endswith(".py"):
+    lowered = name.lower()
+    if lowered in PARTS:
+        return partial(_model(EEPROMS), lowered)
+    if lowered in _BUILT_IN:
+        return _model(_BUILT_IN[lowered])
+    if ".py:" in lowered or lowered.endswith(".py"):
         return _from_file(name)
-    if key in _plugins():
+    if lowered in _plugins():
         try:
-            return _chip_class(_plugins()[key].load(), name)
+            return _chip_class(_plugins()[lowered].load(), name)
         except Exception as error:
             raise InputError(f"the plug-in {name} does not load: {error}; repair it") from error
     import difflib
 
-    nearest = difflib.get_close_matches(key, names(), 1, 0.7)
+    nearest = difflib.get_close_matches(lowered, names(), 1, 0.7)
     raise InputError(
         f"unknown device {name!r}; {f'did you mean {nearest[0]}? Else ' if nearest else ''}"
         "see 'i2clab devices', or use generic@ADDRESS for blank registers, 'i2clab learn' to make "
@@ -138,6 +147,11 @@ def blame(error: BaseException) -> str | None:
 
 @lru_cache(maxsize=64)
 def parse_spec(text: str) -> Spec:
+    """Take the SPEC ``text`` apart.
+
+    Raises:
+        InputError: Its address or an option is malformed.
+    """
     head, *settings = (part.strip() for part in text.split(","))
     name, at, address = head.rpartition("@")
     if not at or ".py" in address:
@@ -153,7 +167,11 @@ def parse_spec(text: str) -> Spec:
 
 
 def device(spec: str) -> Device:
-    """Make a chip from a SPEC, such as ``"24c02@0x50,page=16"``."""
+    """Make a chip from a ``spec``, such as ``"24c02@0x50,page=16"``.
+
+    Raises:
+        InputError: The name, the address or an option cannot be used.
+    """
     parsed = parse_spec(spec)
     if "behind" in parsed.options:
         raise InputError(

@@ -14,15 +14,18 @@ from i2clab.protocols.units import format_quantity
 
 
 def overview() -> Iterator[str]:
+    """Yield a line for each chip: its name, addresses and summary."""
     chips = {name: catalog.factory(name)() for name in catalog.names()}
     yield from table([(name, _addresses(chip), summary(chip)) for name, chip in chips.items()], "")
 
 
 def summary(device: Device) -> str:
+    """Return the first line of the docstring of ``device``."""
     return inspect.cleandoc(device.__doc__ or "").partition("\n")[0]
 
 
 def page(device: Device) -> Iterator[str]:
+    """Yield the lines that give the map, pins, options and rules of ``device``."""
     yield f"{device.name}: {summary(device)}".rstrip(": ")
     speed = f", up to {format_quantity(device.max_speed, 'Hz')}" if device.max_speed else ""
     yield f"Address: {_addresses(device)}{speed}"
@@ -44,6 +47,7 @@ def page(device: Device) -> Iterator[str]:
 
 
 def table(rows: Sequence[Sequence[str]], indent: str = "  ") -> Iterator[str]:
+    """Yield ``rows`` in aligned columns, each after ``indent``."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     for row in rows:
         yield (indent + "  ".join(map(str.ljust, row, widths))).rstrip()
@@ -68,33 +72,33 @@ def _layout_rows(layout: Layout) -> Iterator[tuple[str, ...]]:
     reset = f"0x{layout.reset:0{2 * layout.size}X}"
     if isinstance(layout, Register):
         kinds = "/".join(kind for kind, mask in layout.masks.items() if mask)
-        place = f"0x{layout.pointer:02X}" + f" bank {layout.bank}" * (layout.bank is not None)
+        place = f"0x{layout.pointer:02X}" + ("" if layout.bank is None else f" bank {layout.bank}")
         size = f"reset {reset}" if layout.size <= 4 else plural(layout.size, "byte")
         yield place, layout.name, kinds, size, layout.help
     else:
         yield reset if layout.reset or not layout.fields else "", layout.name, "", "", layout.help
-    slots = list(layout.fields.values())
+    fields = list(layout.fields.values())
     if (
-        len(slots) > 2
-        and len({(s.width, _values(s), s.name.rstrip("0123456789")) for s in slots}) == 1
+        len(fields) > 2
+        and len({(s.width, _values(s), s.name.rstrip("0123456789")) for s in fields}) == 1
     ):
-        each = f"{plural(slots[0].width, 'bit')} each"
-        yield "", f"  {slots[0].name} to {slots[-1].name}", "", each, _values(slots[0])
+        each = f"{plural(fields[0].width, 'bit')} each"
+        yield "", f"  {fields[0].name} to {fields[-1].name}", "", each, _values(fields[0])
         return
-    for slot in slots:
-        top = slot.shift + slot.width - 1
-        bits = f"bit {top}" if slot.width == 1 else f"bits {top}:{slot.shift}"
-        if slot.name != "value" or _values(slot):
-            yield "", f"  {slot.name}", "", bits, _values(slot)
+    for field in fields:
+        top = field.shift + field.width - 1
+        bits = f"bit {top}" if field.width == 1 else f"bits {top}:{field.shift}"
+        if field.name != "value" or _values(field):
+            yield "", f"  {field.name}", "", bits, _values(field)
 
 
-def _values(slot: BitField) -> str:
-    notes = [ACCESS[slot.meaning.access]] if slot.meaning.access else []
-    if slot.labels:
-        notes.append(", ".join(slot.labels))
-    elif slot.meaning.value or slot.meaning.unit:
-        signed = slot.width > 1 and slot.parse(slot.mask) == -1
-        sign = 1 << slot.shift + slot.width - 1
-        ends = (sign, slot.mask ^ sign) if signed else (0, slot.mask)
-        notes.append(" to ".join(map(slot.text, ends)))
+def _values(field: BitField) -> str:
+    notes = [ACCESS[field.meaning.access]] if field.meaning.access else []
+    if field.labels:
+        notes.append(", ".join(field.labels))
+    elif field.meaning.value or field.meaning.unit:
+        signed = field.width > 1 and field.parse(field.mask) == -1
+        sign = 1 << field.shift + field.width - 1
+        ends = (sign, field.mask ^ sign) if signed else (0, field.mask)
+        notes.append(" to ".join(map(field.text, ends)))
     return "; ".join(notes)

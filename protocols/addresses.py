@@ -8,11 +8,11 @@ from itertools import groupby
 from i2clab.protocols.errors import InputError
 
 TEN_BIT = 0x8000
-"""Set in an address *key* to tell the 10-bit address 0x050 from the 7-bit address 0x50."""
+"""Set in an address to tell the 10-bit address 0x050 from the 7-bit address 0x50."""
 
 
 def address_key(address: int, ten_bit: bool = False) -> int:
-    """Check a user's address and return its key. From 0x100 on it can only be 10-bit."""
+    """Check a user's address and return it with its 10-bit mark. From 0x100 on it can only be 10-bit."""
     if type(address) is int and 0 <= address <= 0x7F and not ten_bit:
         return address
     try:
@@ -29,6 +29,11 @@ def address_key(address: int, ten_bit: bool = False) -> int:
 
 
 def parse_address(text: str) -> int:
+    """Return the number that ``text`` gives.
+
+    Raises:
+        InputError: It is no number.
+    """
     try:
         return int(text, 0)
     except ValueError:
@@ -36,6 +41,7 @@ def parse_address(text: str) -> int:
 
 
 def eight_bit_hint(address: int) -> str:
+    """Return the advice for an ``address`` that has the R/W bit in it."""
     return (
         f"0x{address:02X} is an 8-bit address, with the R/W bit included; "
         f"use the 7-bit address 0x{address >> 1:02X}"
@@ -44,10 +50,12 @@ def eight_bit_hint(address: int) -> str:
 
 @cache
 def format_key(key: int) -> str:
+    """Return the address ``key`` in hex, with three digits if it has the 10-bit mark."""
     return f"0x{key ^ TEN_BIT:03X}" if key & TEN_BIT else f"0x{key:02X}"
 
 
 def format_addresses(addresses: Sequence[int]) -> str:
+    """Return ``addresses`` as text, with each run as a range."""
     parts = []
     for _, run in groupby(enumerate(sorted(addresses)), lambda pair: pair[1] - pair[0]):
         texts = [f"0x{address:02X}" for _, address in run]
@@ -61,6 +69,7 @@ def opens_ten_bit(byte: int) -> bool:
 
 
 def ten_bit_key(first: int, second: int) -> int:
+    """Return the marked address that the ``first`` and ``second`` address bytes name."""
     return TEN_BIT | (first & 6) << 7 | second
 
 

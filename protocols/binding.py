@@ -10,17 +10,20 @@ class LinuxBinding(NamedTuple):
 
     In the texts ``$page`` is that attribute of the chip, ``$micro_shunt`` a million times its
     ``shunt``, and ``$label`` the node's label.
+
+    Args:
+        compatible: The string that the driver matches, such as ``"nxp,pca9532"``.
+        properties: Further properties and child nodes, as device tree source.
+        interrupt: The chip's pin that goes to the host, and what on it interrupts.
+        config: The kernel options that build its driver.
+        beside: Nodes for the root of the tree.
     """
 
     compatible: str
     properties: str = ""
-    """Further properties and child nodes, as device tree source."""
     interrupt: tuple[str, Literal["low", "high", "falling", "rising"]] | None = None
-    """The chip's pin that goes to the host, and what on it interrupts."""
     config: str = ""
-    """The kernel options that build its driver."""
     beside: str = ""
-    """Nodes for the root of the tree."""
 
 
 GPIO_CONTROLLER = "gpio-controller; #gpio-cells = <2>;"

@@ -138,11 +138,13 @@ def measurement_seconds(osrs_t: int, osrs_p: int, osrs_h: int) -> float:
 
 
 def celsius(trim: Mapping[str, int], raw: int) -> float:
+    """Return the temperature that a ``raw`` reading means with the calibration ``trim``."""
     x = raw / 2**14 - trim["dig_T1"] / 2**10
     return (trim["dig_T2"] * x + trim["dig_T3"] * x * x / 64) / 5120
 
 
 def pascals(trim: Mapping[str, int], temperature: float, raw: int) -> float:
+    """Return the pressure that a ``raw`` reading means with ``trim``, at a ``temperature``."""
     p1, p2, p3, p4, p5, p6, p7, p8, p9 = (trim[f"dig_P{n}"] for n in range(1, 10))
     t = (temperature - 25) * 2560
     offset = p4 * 16 + p5 * t / 2**13 + p6 * t * t / 2**29

@@ -17,9 +17,16 @@ class Setting(Layout):
         ALTITUDE = Setting("ALTITUDE", Int16ub, reset=0)
 
     A write leaves ``Padding`` and fields with ``access="ro"`` as they are.
+
+    Args:
+        name: Its name in the chip's ``settings``.
+        schema: Any construct of fixed size, without checksums.
+        reset: Its value after a reset.
+        help: A note for ``i2clab devices``.
     """
 
     def after_write(self, old: int, written: int) -> int:
+        """Return what it holds once ``written`` has gone over ``old``."""
         kept = self.reserved | sum(s.mask for s in self.fields.values() if s.meaning.access == "ro")
         return old & kept | written & ~kept
 
@@ -29,13 +36,22 @@ class Command:
 
         Command("MEASURE", "24 00", reply=Struct("temperature" / Int16ub), time=0.0125)
 
-    ``code`` is a byte, bytes, or hex; None stands for a read that follows no command. The code's
-    last ``low_bits`` carry the field ``value``. ``takes`` and ``reply`` are schemas without their
-    checksums, or a `Setting`. Two commands may share a code if only one of them takes data.
+    Args:
+        name: The datasheet's name for it.
+        code: A byte, bytes, or hex. None stands for a read that follows no command. Two commands
+            may share a code if only one of them takes data.
+        takes: The data that follows the code: a schema without its checksums, or a `Setting`.
+        reply: What a read then gives, likewise.
+        low_bits: So many of the code's last bits carry the field ``value``.
+        time: For how many seconds it keeps the chip busy.
+        busy: Meanwhile the chip does not acknowledge (``nack``), holds SCL when read (``stretch``),
+            or goes on answering (``answer``).
+        checksum: Replaces the chip's own.
+        volatile: If False, a replay checks the reply against the model's.
+        help: A note for ``i2clab devices``.
 
-    For ``time`` seconds the chip is busy: it does not acknowledge (``nack``), holds SCL when read
-    (``stretch``), or goes on answering (``answer``). ``checksum`` replaces the chip's own. Unless
-    ``volatile``, a replay checks the reply against the model's.
+    Raises:
+        DeclarationError: The code, ``busy`` or ``low_bits`` is invalid.
     """
 
     def __init__(
@@ -85,10 +101,10 @@ class Command:
         """Its code, for tables and generated traffic."""
         if self.reply and not self.code:
             return Layout(self.name, self.reply.schema, help=self.help)
-        notes = [self.help] * bool(self.help)
+        notes = [self.help] if self.help else []
         for verb, part in (("takes", self.takes), ("gives", self.reply)):
             notes += [f"{verb} {_contents(part)}"] if part else []
-        notes += [f"{self.time * 1000:g} ms"] * bool(self.time)
+        notes += [f"{self.time * 1000:g} ms"] if self.time else []
         carried = ["value" / cs.BitsInteger(self.low_bits)] if self.low_bits else []
         schema = cs.BitStruct(cs.Padding(8 * len(self.code) - self.low_bits), *carried)
         return Layout(self.name, schema, reset=self.code, help="; ".join(notes))

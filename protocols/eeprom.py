@@ -15,6 +15,8 @@ LONG_ADDRESS = Layout("ADDRESS", Int16ub, help="word address, high byte first")
 
 
 class Part(NamedTuple):
+    """One size of EEPROM: its bytes, its page and its word address."""
+
     size: int
     page: int
     """The smallest page in common use for this size; some makers' are larger."""

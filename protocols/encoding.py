@@ -21,6 +21,7 @@ def wide_encoding(start: bytes) -> str | None:
 
 
 def decode(data: bytes) -> str:
+    """Return ``data`` as UTF-8, or else as Windows's Western code page."""
     try:
         return data.decode()
     except UnicodeDecodeError as error:

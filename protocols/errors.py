@@ -16,6 +16,7 @@ class DeclarationError(InputError):
 
 
 def listing(names: Sequence[str], limit: int) -> str:
+    """Return the first ``limit`` of ``names``, with commas."""
     return ", ".join(names[:limit]) + (", ..." if len(names) > limit else "")
 
 

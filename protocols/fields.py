@@ -26,9 +26,15 @@ class Field(cs.Subconstruct):  # type: ignore[misc]
         "prescaler" / Field(Int8ub, unit="Hz", value=lambda n: 152 / (n + 1), digits=2)
         "alarm" / Field(Flag, access="w1c")
 
-    It parses and builds as the field it wraps. ``volatile`` says whether the chip changes the
-    field by itself, so that a replay takes it from the capture; by default all but ``rw`` and
-    ``wo`` fields are. An ``sc`` field clears itself ``clears_after`` seconds after it is set.
+    Args:
+        subcon: The field that it wraps, and parses and builds as.
+        unit: The unit of its quantity.
+        value: Turns the field's number into that quantity.
+        digits: How many decimals ``decode`` shows.
+        access: As for a `Register`, whose access it has by default.
+        volatile: Whether the chip changes it by itself, so that a replay takes it from the capture.
+            By default all but ``rw`` and ``wo`` fields are.
+        clears_after: The seconds until an ``sc`` field clears itself.
     """
 
     def __init__(
@@ -134,6 +140,7 @@ class BitField:
         return nearest_code(self.meaning.value or int, quantity, low, low + (1 << self.width) - 1)
 
     def text(self, value: int) -> str:
+        """Return this field of a whole register ``value`` as text, with its unit."""
         quantity, meaning = self.quantity(value), self.meaning
         if isinstance(quantity, bytes):
             return quantity.hex(" ").upper()
@@ -166,10 +173,16 @@ def byte_order(schema: Any) -> str:
 
 
 def has_struct(schema: Any) -> bool:
+    """Return whether ``schema`` has named fields."""
     return any(isinstance(layer, cs.Struct) for layer in _layers(schema))
 
 
 def schema_size(path: str, schema: Any) -> int:
+    """Return the bytes that ``schema`` takes. ``path`` names it in an error.
+
+    Raises:
+        DeclarationError: It is no construct, or has no fixed size.
+    """
     if not isinstance(schema, cs.Construct):
         raise DeclarationError(f"{path}: {schema!r} is no construct; use Int8ub or a BitStruct")
     try:
@@ -186,9 +199,9 @@ def slots(owner: str, schema: Any) -> list[BitField]:
         width = 8 * schema_size(owner, schema)
         if any(isinstance(layer, cs.BitsInteger) for layer in layers):
             raise DeclarationError(f"{owner}: BitsInteger counts bits; put it inside a BitStruct")
-        slot = BitField(owner, schema.name or "value", schema, 0, width, bitwise=False)
-        slot._swapped = byte_order(schema) == "little"
-        return [slot]
+        field = BitField(owner, schema.name or "value", schema, 0, width, bitwise=False)
+        field._swapped = byte_order(schema) == "little"
+        return [field]
     bitwise = any(getattr(layer, "decodefunc", None) is bytes2bits for layer in layers)
     names = [part.name or "(padding)" for part in struct.subcons]
     widths = [

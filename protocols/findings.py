@@ -9,21 +9,34 @@ SEVERITIES: tuple[Severity, ...] = ("error", "warning", "note")
 
 
 class Rule(NamedTuple):
-    """Something a controller should not do. A chip's rule ids get the chip's name in front."""
+    """Something that a controller should not do.
+
+    Args:
+        id: Its stable name. A chip's rules get the chip's name in front.
+        severity: ``error``, ``warning`` or ``note``.
+        summary: One sentence that says what the breach is.
+        section: Where the datasheet or the I2C specification says so.
+    """
 
     id: str
     severity: Severity
     summary: str
     section: str = ""
-    """Where the datasheet or the I2C specification says so."""
 
     def at(self, section: str) -> "Rule":
-        """The same rule, citing another section."""
+        """Return the same rule, citing another ``section``."""
         return self._replace(section=section)
 
 
 class Finding:
-    """One breach of a rule: when, in which transfer, and what to change."""
+    """One breach of a rule: when, in which transfer, and what to change.
+
+    Args:
+        rule: The rule. The attribute ``rule`` holds its id.
+        time_ns: When it was broken.
+        message: What happened, and what to change.
+        device: The chip, such as ``cat9532@0x60``; empty for a rule of the bus.
+    """
 
     __slots__ = ("device", "message", "rule", "section", "severity", "time_ns", "transfer")
 
@@ -38,7 +51,7 @@ class Finding:
 
     @property
     def time(self) -> float:
-        """Seconds."""
+        """When the rule was broken, in seconds."""
         return self.time_ns / 1e9
 
     def __str__(self) -> str:

@@ -22,7 +22,7 @@ PORT = Layout(
     BitStruct("data" / Bits(4), "backlight" / Flag, "e" / Flag, "rw" / Flag, "rs" / Flag),
     help="the PCF8574's pins, P7 to P0",
 )
-DATA, BACKLIGHT, E, RW, RS = (slot.mask for slot in PORT.fields.values())
+DATA, BACKLIGHT, E, RW, RS = (field.mask for field in PORT.fields.values())
 
 OSCILLATOR, FASTEST = 270e3, 350e3
 SHORT, LONG = 37e-6, 1.52e-3
@@ -70,13 +70,15 @@ CHARACTERS = (
 
 
 def instruction(byte: int) -> Layout | None:
+    """Return the instruction that ``byte`` is, if any."""
     return INSTRUCTIONS[byte.bit_length() - 1] if byte else None
 
 
 def describe(byte: int) -> str:
+    """Return the meaning of the instruction ``byte``."""
     if (layout := instruction(byte)) is None:
         return "no instruction"
-    fields = ", ".join(f"{name}={slot.text(byte)}" for name, slot in layout.fields.items())
+    fields = ", ".join(f"{name}={field.text(byte)}" for name, field in layout.fields.items())
     return f"{layout.name} {fields}".strip()
 
 

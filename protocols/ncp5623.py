@@ -77,6 +77,7 @@ def split(byte: int) -> tuple[str, int]:
 
 
 def describe(byte: int, rbias: float = TYPICAL_RBIAS) -> str:
+    """Return the meaning of the command ``byte``, with currents for this ``rbias``."""
     return functions(rbias)[split(byte)[0]].describe(byte)
 
 

@@ -9,7 +9,17 @@ from i2clab.protocols.fields import ACCESS, BitField, byte_order, has_struct, sc
 
 
 class Layout:
-    """A named construct schema of fixed size, parsed and built by field name."""
+    """A named construct schema of fixed size, parsed and built by field name.
+
+    Args:
+        name: What ``decode`` calls it.
+        schema: Any construct of fixed size.
+        reset: Its value after a reset, as a number or as bytes.
+        help: A note for ``i2clab devices``.
+
+    Raises:
+        DeclarationError: The schema has no fixed size, or the reset value does not fit.
+    """
 
     calibration = False
 
@@ -19,7 +29,7 @@ class Layout:
         """Its key in a register file's ``values``."""
         self.schema = schema
         self.help = help
-        self.fields = {slot.name: slot for slot in slots(name, schema)}
+        self.fields = {bit_field.name: bit_field for bit_field in slots(name, schema)}
         self.size = schema_size(name, schema)
         self.order: Literal["little", "big"] = "big" if byte_order(schema) == "big" else "little"
         if isinstance(reset, bytes) and len(reset) == self.size:
@@ -38,7 +48,11 @@ class Layout:
         self.reserved = self.all_bits - sum(s.mask for s in self.fields.values())
 
     def field(self, name: str | None = None) -> BitField:
-        """A field by name; without one, the only field."""
+        """Return the field ``name``; without a name, the only field.
+
+        Raises:
+            InputError: There is no such field.
+        """
         if name is None and len(self.fields) == 1:
             return next(iter(self.fields.values()))
         if name is None:
@@ -50,50 +64,72 @@ class Layout:
         return self.fields[name]
 
     def build(self, only: Any = None, /, **fields: Any) -> bytes:
-        """The bytes for these fields. Fields left out take their reset value."""
+        """Return the bytes for these ``fields``, or for the value of the ``only`` one.
+
+        Fields that are left out take their reset value.
+
+        Raises:
+            InputError: A field is unknown, or cannot hold its value.
+        """
         value = self.reset if only is None else self.field().place(self.reset, only)
         for name, given in fields.items():
             value = self.field(name).place(value, given)
         return value.to_bytes(self.size, self.order)
 
     def parse(self, data: bytes | int) -> dict[str, Any]:
-        """The fields of these bytes."""
+        """Return the fields of ``data``, which is bytes or a number.
+
+        Raises:
+            InputError: The data does not fit the layout.
+        """
         value = self._value(data)
-        return {name: slot.parse(value) for name, slot in self.fields.items()}
+        return {name: bit_field.parse(value) for name, bit_field in self.fields.items()}
 
     def quantity(self, data: bytes | int, field: str | None = None) -> Any:
-        """A field of these bytes in its unit: Hz, %, mA or ms."""
+        """Return a ``field`` of ``data`` in its unit, such as Hz or mA.
+
+        Raises:
+            InputError: The field is unknown, or the data does not fit.
+        """
         return self.field(field).quantity(self._value(data))
 
     def nearest(self, quantity: float, field: str | None = None) -> Any:
-        """The setting of a field that comes closest to a quantity in its unit."""
-        slot = self.field(field)
-        values = (raw << slot.shift for raw in range(1 << min(slot.width, 16)))
-        known = {v: q for v in values if isinstance(q := slot.quantity(v), int | float)}
+        """Return the setting of a ``field`` that comes closest to a ``quantity`` in its unit.
+
+        Raises:
+            InputError: The field is unknown, or is no quantity.
+        """
+        bit_field = self.field(field)
+        values = (raw << bit_field.shift for raw in range(1 << min(bit_field.width, 16)))
+        known = {v: q for v in values if isinstance(q := bit_field.quantity(v), int | float)}
         if not known:
-            raise InputError(f"{slot.path} is no quantity; choose from {', '.join(slot.labels)}")
-        return slot.parse(min(known, key=lambda value: abs(known[value] - quantity)))
+            raise InputError(
+                f"{bit_field.path} is no quantity; choose from {', '.join(bit_field.labels)}"
+            )
+        return bit_field.parse(min(known, key=lambda value: abs(known[value] - quantity)))
 
     def describe(self, data: bytes | int) -> str:
-        """The meaning of these bytes, such as ``PSC1 = 75 (2.00 Hz)``."""
+        """Return the meaning of ``data``, such as ``PSC1 = 75 (2.00 Hz)``."""
         value = self._value(data)
         number = f"0x{value:0{2 * self.size}X}"
         if len(self.fields) == 1:
-            slot = self.field()
-            if slot.meaning.value or slot.meaning.unit:
-                return f"{self.name} = {slot.parse(value)} ({slot.text(value)})"
-            if slot.name == "value" and not slot.labels:
+            bit_field = self.field()
+            if bit_field.meaning.value or bit_field.meaning.unit:
+                return f"{self.name} = {bit_field.parse(value)} ({bit_field.text(value)})"
+            if bit_field.name == "value" and not bit_field.labels:
                 return f"{self.name} = {number}"
-        parts = ", ".join(f"{name}={slot.text(value)}" for name, slot in self.fields.items())
+        parts = ", ".join(
+            f"{name}={bit_field.text(value)}" for name, bit_field in self.fields.items()
+        )
         return f"{self.name} = {number} ({parts})" if parts else self.name
 
     def describe_bytes(self, first: int, count: int, value: int) -> str:
-        """The meaning of some of the bytes: the fields that lie within them, or else the bytes."""
+        """Return the meaning of ``count`` bytes of ``value``, from byte ``first`` on."""
         shifts = self.shifts[first : first + count]
         mask = sum(0xFF << shift for shift in shifts)
-        whole = [slot for slot in self.fields.values() if not slot.mask & ~mask]
+        whole = [bit_field for bit_field in self.fields.values() if not bit_field.mask & ~mask]
         data = " ".join(f"{value >> shift & 0xFF:02X}" for shift in shifts)
-        parts = ", ".join(f"{slot.name}={slot.text(value)}" for slot in whole)
+        parts = ", ".join(f"{bit_field.name}={bit_field.text(value)}" for bit_field in whole)
         where = f"byte {first}" if count == 1 else f"bytes {first} to {first + count - 1}"
         return f"{self.name}, {where} = {data}" + (f" ({parts})" if parts else "")
 
@@ -113,10 +149,22 @@ class Register(Layout):
 
         Register("PWM0", 0x03, Int8ub, reset=0x80)
 
-    ``access`` is ``rw``, ``ro``, ``wo``, ``w1c``, ``w0c``, ``rc`` or ``sc``; it and ``volatile``
-    are the defaults for the register's fields (see `Field`). Bits in ``Padding`` are reserved: they
-    read as their reset value. All ``shadowed`` registers are copied when a burst reads the first.
-    With a ``bank``, the register is there only while the chip's ``bank_field`` holds that number.
+    Args:
+        name: The datasheet's name for it.
+        address: The pointer that reaches it.
+        schema: Any construct of fixed size. Bits in ``Padding`` are reserved, and read as their
+            reset value.
+        reset: Its value after a reset, as a number or as bytes.
+        access: ``rw``, ``ro``, ``wo``, ``w1c``, ``w0c``, ``rc`` or ``sc``; the default for its
+            fields.
+        volatile: Whether the chip changes it by itself; the default for its fields (see `Field`).
+        help: A note for ``i2clab devices``.
+        shadowed: All such registers are copied when a burst reads the first.
+        bank: It is there only while the chip's ``bank_field`` holds this number.
+        calibration: The factory sets it for each chip, so a replay takes it from the capture.
+
+    Raises:
+        DeclarationError: An argument is invalid, or does not fit the schema.
     """
 
     def __init__(
@@ -147,15 +195,15 @@ class Register(Layout):
         self.access = access
         self.masks = dict.fromkeys(ACCESS, 0)
         self.volatile = 0
-        for slot in self.fields.values():
-            kind = slot.meaning.access or access
+        for bit_field in self.fields.values():
+            kind = bit_field.meaning.access or access
             if kind not in ACCESS:
-                where = slot.path if slot.meaning.access else name
+                where = bit_field.path if bit_field.meaning.access else name
                 raise DeclarationError(f"{where}: unknown access {kind!r}; {choices(kind, ACCESS)}")
-            self.masks[kind] |= slot.mask
-            said = (slot.meaning.volatile, volatile, kind not in ("rw", "wo"))
+            self.masks[kind] |= bit_field.mask
+            said = (bit_field.meaning.volatile, volatile, kind not in ("rw", "wo"))
             if next(flag for flag in said if flag is not None):
-                self.volatile |= slot.mask
+                self.volatile |= bit_field.mask
         self.stored = self.masks["rw"] | self.masks["wo"]
         self.clearable = self.masks["w1c"] | self.masks["w0c"] | self.masks["sc"]
         self.readable = any(mask for kind, mask in self.masks.items() if kind != "wo")
@@ -164,9 +212,11 @@ class Register(Layout):
         """A byte that holds whatever is written: the case worth a shortcut."""
 
     def after_write(self, old: int, written: int) -> int:
+        """Return what it holds once ``written`` has gone over ``old``, by its access."""
         cleared = written & self.masks["w1c"] | ~written & self.masks["w0c"]
         return old & ~self.stored & ~cleared | written & (self.stored | self.masks["sc"])
 
 
 def banked(bank: int, pointer: int) -> int:
+    """Return the number under which a ``pointer`` in a ``bank`` is stored."""
     return bank + 1 << 32 | pointer

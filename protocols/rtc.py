@@ -8,6 +8,7 @@ from i2clab.protocols.registers import Register
 
 
 def bcd(bits: int) -> Any:
+    """Return a field of so many ``bits`` that holds a number in BCD."""
     return ExprAdapter(
         BitsInteger(bits), lambda n, _: n - 6 * (n >> 4), lambda n, _: n + 6 * (n // 10)
     )

@@ -96,14 +96,20 @@ POWER_ON += bytes.fromhex("D580 D600 D922 DA12 DB20")
 
 
 def command(name: str, **fields: Any) -> bytes:
+    """Return the bytes of the command ``name`` with these ``fields``.
+
+    Raises:
+        InputError: The command or a field is unknown.
+    """
     if name not in BY_NAME:
         raise InputError(f"the SSD1306 has no command {name!r}; {choices(name, BY_NAME)}")
     return BY_NAME[name].build(**fields)
 
 
 def describe(data: bytes) -> str:
+    """Return the meaning of the whole command in ``data``."""
     layout, value = BY_CODE[data[0]], int.from_bytes(data)
-    fields = ", ".join(f"{name}={slot.text(value)}" for name, slot in layout.fields.items())
+    fields = ", ".join(f"{name}={field.text(value)}" for name, field in layout.fields.items())
     return f"{layout.name} {fields}".strip()
 
 

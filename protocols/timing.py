@@ -40,6 +40,11 @@ STOP_SETUP = 2
 
 
 def quantum_ns(speed: float) -> int:
+    """Return a fifth of the clock period at ``speed`` Hz.
+
+    Raises:
+        InputError: The speed is out of range.
+    """
     if not isinstance(speed, (int, float)) or not 1 <= speed <= 5_000_000:
         raise InputError(f"speed={speed!r} is out of range; give 1 to 5_000_000 Hz, like 400_000")
     return int(-(-SECOND // (BIT * speed)))

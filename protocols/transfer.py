@@ -30,18 +30,22 @@ class Message(NamedTuple):
 
     @property
     def address(self) -> int | None:
+        """The address, without a 10-bit mark; None when no whole byte was sent."""
         return None if self.key is None else self.key & ~TEN_BIT
 
     @property
     def ten_bit(self) -> bool:
+        """Whether the address has 10 bits."""
         return bool(self.key and self.key & TEN_BIT)
 
     @property
     def read(self) -> bool:
+        """Whether the controller reads."""
         return bool(self.raw and self.raw[0] & 1)
 
     @property
     def header_size(self) -> int:
+        """The number of address bytes."""
         return 2 if self.ten_bit and not self.read else 1
 
     @property
@@ -51,9 +55,11 @@ class Message(NamedTuple):
 
     @property
     def data(self) -> bytes:
+        """The bytes after the address."""
         return self.raw[self.header_size :]
 
     def tokens(self) -> list[str]:
+        """Return the message's words in wire notation."""
         key, raw, nacks = self[:3]
         tokens = [_BYTES[byte][nack] for byte, nack in zip(raw, nacks, strict=True)]
         if key is not None and key & TEN_BIT:
@@ -105,16 +111,23 @@ def describe_memory(data: bytes, first: int) -> str:
 
 
 class Transfer(NamedTuple):
-    """Everything from a START to its STOP. ``str(transfer)`` is wire notation."""
+    """Everything from a START to its STOP. ``str(transfer)`` is wire notation.
+
+    Args:
+        messages: One for each START or repeated START.
+        end_ns: When it ended.
+        stopped: False if it has no STOP, as where a capture cuts it off.
+        meaning: What the chips made of it, if the bus or the replay explains its traffic.
+    """
 
     messages: tuple[Message, ...]
     end_ns: int
     stopped: bool = True
     meaning: tuple[Access, ...] = ()
-    """Filled when the bus or the replay explains its traffic."""
 
     @property
     def start_ns(self) -> int:
+        """Nanoseconds at the START."""
         return self.messages[0].start_ns
 
     @property
@@ -140,7 +153,11 @@ class Transfer(NamedTuple):
 
 
 def parse_wire(line: str) -> Transfer:
-    """Read one line of wire notation. It has no time, so every time is 0."""
+    """Read one ``line`` of wire notation. It has no time, so every time is 0.
+
+    Raises:
+        InputError: It is not wire notation.
+    """
     tokens = line.upper().split()
     stopped = tokens[-1:] == ["P"]
     if tokens[:1] != ["S"]:

@@ -39,7 +39,7 @@ def parse_quantity(text: str, unit: str = "") -> float:
 def format_quantity(value: float, unit: str) -> str:
     """Write a value with the SI prefix that suits it."""
     if value and unit in ("s", "Hz", "Ω", "F", "A"):
-        for prefix in "GMk" * (unit != "s") + " mµnp":
+        for prefix in " mµnp" if unit == "s" else "GMk mµnp":
             scale = 10.0 ** _EXPONENTS[prefix.strip()]
             if abs(value) >= scale * 0.99995:
                 return f"{value / scale:.4g} {prefix.strip()}{unit}"
@@ -47,6 +47,7 @@ def format_quantity(value: float, unit: str) -> str:
 
 
 def format_ns(duration: float) -> str:
+    """Return a ``duration`` in nanoseconds as text, such as ``1.5 ms``."""
     return format_quantity(duration / SECOND, "s")
 
 

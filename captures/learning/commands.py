@@ -7,14 +7,21 @@ from typing import NamedTuple
 
 from i2clab.captures.learning.exchanges import Exchange
 from i2clab.captures.learning.registers import PLAYED_COST
-from i2clab.protocols.commands import Crc8
+from i2clab.protocols.checksums import Crc8
 from i2clab.protocols.units import MILLISECOND
 
 _CHECKSUMS = (Crc8(0x31, 0xFF, 2), Crc8(0x31, 0x00, 2), Crc8(0x31, 0x00, 1))
 _HOLD_NS = 2 * MILLISECOND
+# An explanation costs about the bytes that it takes to write down. These weigh the rest.
+_BASE_COST, _COMMAND_COST, _SHORT_CODE_COST = 6, 1.5, 4
+_ARGUMENTS_COST, _CHEAP_BYTE_COST = 2, 0.2
+_NO_CODE_COST, _NO_CODE_REPLY_COST = 12, 20
+_CHECKSUM_GAIN, _HOLD_GAIN, _REFUSED_READ_GAIN = 5, 3, 6
 
 
 class Heard(NamedTuple):
+    """A command, as far as the capture shows it."""
+
     code: bytes
     takes: int
     """The most bytes that followed it."""
@@ -25,6 +32,8 @@ class Heard(NamedTuple):
 
 
 class CommandSet(NamedTuple):
+    """An explanation of a chip's traffic by commands. The lowest cost wins."""
+
     size: int
     """Of a code; 0 for a chip that takes plain data."""
     commands: list[Heard]
@@ -33,6 +42,7 @@ class CommandSet(NamedTuple):
 
 
 def best_set(said: Sequence[Exchange]) -> CommandSet:
+    """Return the cheapest explanation by commands of what was ``said``."""
     return min((_explain(said, size) for size in (1, 2, 0)), key=lambda found: found.cost)
 
 
@@ -48,12 +58,12 @@ def _explain(said: Sequence[Exchange], size: int) -> CommandSet:
             takes[code] = max(takes.get(code, 0), len(exchange.data) - len(code))
     commands = [_heard(code, takes[code], replies[code]) for code in sorted(takes) if code]
     unasked = [exchange.data for exchange in replies[b""]]
-    cost = 6 + _length(unasked) + sum(map(_cost, commands))
+    cost = _BASE_COST + _length(unasked) + sum(map(_cost, commands))
     if not size and takes:
-        cost += 12 + takes[b""] + 20 * bool(unasked)
-    cost += 4 * sum(len(heard.code) < size for heard in commands)
+        cost += _NO_CODE_COST + takes[b""] + (_NO_CODE_REPLY_COST if unasked else 0)
+    cost += _SHORT_CODE_COST * sum(len(heard.code) < size for heard in commands)
     if any(b.read and not b.answered and a.data and not a.read for a, b in pairwise(said)):
-        cost -= 6
+        cost -= _REFUSED_READ_GAIN
     return CommandSet(size, commands, unasked, cost)
 
 
@@ -81,6 +91,7 @@ def _length(replies: Sequence[bytes]) -> float:
 
 def _cost(heard: Heard) -> float:
     """A valid checksum, or a held clock, is strong evidence of a command."""
-    length = _length(heard.replies) * (0.2 if heard.checksum else 1)
-    evidence = 5 * bool(heard.checksum) + 3 * bool(heard.hold_ns)
-    return 1.5 + length + (2 + 0.2 * heard.takes) * bool(heard.takes) - evidence
+    length = _length(heard.replies) * (_CHEAP_BYTE_COST if heard.checksum else 1)
+    evidence = (_CHECKSUM_GAIN if heard.checksum else 0) + (_HOLD_GAIN if heard.hold_ns else 0)
+    arguments = _ARGUMENTS_COST + _CHEAP_BYTE_COST * heard.takes if heard.takes else 0
+    return _COMMAND_COST + length + arguments - evidence

@@ -18,12 +18,15 @@ _ADDRESS = re.compile(r"address (0x[0-9a-f]{2})\b|i2cdump .*?\b\d+ +(0x[0-9a-f]{
 
 
 class Dump(NamedTuple):
+    """The registers that ``i2cdump`` printed."""
+
     address: int | None
     width: int
     values: dict[int, bytes]
     """In the order on the wire."""
 
     def exchanges(self) -> list[Exchange]:
+        """Return the messages that would have read them."""
         pairs = ((bytes([pointer]), value) for pointer, value in self.values.items())
         return [
             Exchange(bool(n), data, ANSWERS, bool(n)) for p in pairs for n, data in enumerate(p)

@@ -27,13 +27,18 @@ class Exchange(NamedTuple):
     pause_ns: int = 0
     """Between the address and the data."""
 
+    def length_after(self, pointer_size: int) -> int:
+        """Return the number of data bytes, less the ``pointer_size`` that a write begins with."""
+        return len(self.data) if self.read else len(self.data) - pointer_size
+
     @property
     def answered(self) -> bool:
+        """Whether the chip acknowledged its address."""
         return self.answer != REFUSES_ADDRESS
 
 
 def exchanges(transfers: Iterable[Transfer]) -> dict[int, list[Exchange]]:
-    """By the key of each address that answered."""
+    """By each address that answered."""
     found: dict[int, list[Exchange]] = defaultdict(list)
     for transfer in transfers:
         ends = [*(message.start_ns for message in transfer.messages[1:]), transfer.end_ns]
@@ -52,10 +57,14 @@ def exchanges(transfers: Iterable[Transfer]) -> dict[int, list[Exchange]]:
             found[message.key].append(
                 Exchange(message.read, bytes(data), answer, number > 0, addressed, int(end), pause)
             )
-    return {key: said for key, said in sorted(found.items()) if any(e.answered for e in said)}
+    return {
+        address: said for address, said in sorted(found.items()) if any(e.answered for e in said)
+    }
 
 
 class Habits(NamedTuple):
+    """When a chip refuses its address or a byte."""
+
     busy: dict[str, Busy]
     refusals: list[str]
     """Those that no busy time explains, as groups of a tape."""

@@ -22,12 +22,15 @@ MOST_TRANSFERS = 50_000
 
 
 class Lesson(NamedTuple):
+    """A learned file's text, and its chips."""
+
     source: str
     chips: list[Device]
     transfers: list[Transfer]
     """Those that name one of the chips."""
 
     def agreement(self) -> int:
+        """Return how many of the transfers get the capture's answers on a live bus."""
         return agreement(self.chips, self.transfers, 100_000)
 
 
@@ -38,6 +41,18 @@ def learn(
     name: str | None,
     notices: list[str],
 ) -> Lesson:
+    """Write models for the chips in some captures or dumps.
+
+    Args:
+        paths: The files.
+        settings: How to decode them.
+        address: The one chip to learn; None for all that answer.
+        name: The class's name.
+        notices: Gets what the user should know about the files.
+
+    Raises:
+        InputError: A file cannot be read, no such chip answers, or the name cannot be used.
+    """
     if name is not None and (
         not (name.isascii() and name.isidentifier())
         or keyword.iskeyword(name)
@@ -51,13 +66,13 @@ def learn(
         heard = _only(heard, address, paths, bool(dumps))
     for dump in dumps.values():
         only = next(iter(heard)) if len(heard) == 1 else None
-        key = next((k for k in (address, dump.address, only) if k is not None), None)
-        heard[key] = heard.get(key, []) + dump.exchanges()
+        own = next((a for a in (address, dump.address, only) if a is not None), None)
+        heard[own] = heard.get(own, []) + dump.exchanges()
     if not heard:
         raise InputError(f"{paths[0]}: no chip answers in it; capture one that does")
     lone = None if transfers else next(iter(dumps.values()))
-    names = {key: _class_name(name, key, len(heard) > 1) for key in heard}
-    classes = [_class(names[key], key, said, lone) for key, said in heard.items()]
+    names = {own: _class_name(name, own, len(heard) > 1) for own in heard}
+    classes = [_class(names[own], own, said, lone) for own, said in heard.items()]
     text = source.file_source([os.path.basename(path) for path in paths], classes)
     made: dict[str, Any] = {"__name__": "learned"}
     exec(compile(text, "the learned file", "exec"), made)
@@ -69,7 +84,7 @@ def learn(
 def _transfers(paths: Sequence[str], settings: Settings, notices: list[str]) -> list[Transfer]:
     """Saleae's binary files are the channels of one capture; other files follow each other."""
     channels = [path for path in paths if path.lower().endswith(".bin")]
-    captures = [[path] for path in paths if path not in channels] + [channels] * bool(channels)
+    captures = [[path] for path in paths if path not in channels] + ([channels] if channels else [])
     transfers: list[Transfer] = []
     for files in captures:
         session = Session(files, (), settings)
@@ -83,26 +98,28 @@ def _transfers(paths: Sequence[str], settings: Settings, notices: list[str]) -> 
 def _only(
     heard: dict[int | None, list[Exchange]], address: int, paths: Sequence[str], dumped: bool
 ) -> dict[int | None, list[Exchange]]:
-    keys = [key for key in heard if key is not None]
-    chosen = [key for key in keys if key & ~TEN_BIT == address & ~TEN_BIT]
-    if keys and not chosen and not dumped:
-        answering = listing([format_key(key) for key in keys], 12)
+    found = [own for own in heard if own is not None]
+    chosen = [own for own in found if own & ~TEN_BIT == address & ~TEN_BIT]
+    if found and not chosen and not dumped:
+        answering = listing([format_key(own) for own in found], 12)
         raise InputError(f"{paths[0]}: nothing answers at {format_key(address)}; use {answering}")
-    return {key: heard[key] for key in chosen[:1]}
+    return {own: heard[own] for own in chosen[:1]}
 
 
-def _class_name(name: str | None, key: int | None, several: bool) -> str:
-    if key is None or (name and not several):
+def _class_name(name: str | None, address: int | None, several: bool) -> str:
+    if address is None or (name and not several):
         return name or "Chip"
-    return (name or "Chip") + format_key(key)[2:]
+    return (name or "Chip") + format_key(address)[2:]
 
 
-def _class(name: str, key: int | None, said: Sequence[Exchange], dump: Dump | None) -> list[str]:
-    if dump or key is None:
+def _class(
+    name: str, address: int | None, said: Sequence[Exchange], dump: Dump | None
+) -> list[str]:
+    if dump or address is None:
         width = dump.width if dump else 1
         shape = Shape(increment=width == 1, width=width)
-        return source.register_class(name, key, said, explain(said, shape, 0), True)
+        return source.register_class(name, address, said, explain(said, shape, 0), True)
     registers, commands = best_map(said), best_set(said)
     if registers.registers and registers.cost <= commands.cost:
-        return source.register_class(name, key, said, registers, False)
-    return source.command_class(name, key, said, commands)
+        return source.register_class(name, address, said, registers, False)
+    return source.command_class(name, address, said, commands)

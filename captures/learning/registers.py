@@ -9,6 +9,11 @@ from i2clab.captures.learning.exchanges import Exchange
 
 PLAYED_COST = 1.5
 """Of a byte that has to be played back, where one that stays costs 1."""
+_UNREAD_COST, _REPEAT_COST = 0.03, 0.2
+"""Of a register after its neighbour: one that is only written, and one with the same value."""
+_ODD_BITS_COST, _LONE_POINTER_COST, _WRITE_READ_COST = 1.5, 4, 5
+"""Of bits that do not read back, a pointer that nothing follows, and a read straight after data."""
+_BLANK = (0x00, 0xFF)
 _WIDEST = 4
 
 
@@ -26,7 +31,9 @@ class Shape(NamedTuple):
     """A write wraps within so many bytes, as in an EEPROM."""
 
 
-class Event(NamedTuple):
+class RegisterAccess(NamedTuple):
+    """One read or write of the bits in ``mask``."""
+
     read: bool
     value: int
     mask: int
@@ -50,6 +57,8 @@ class Seen(NamedTuple):
 
 
 class RegisterMap(NamedTuple):
+    """An explanation of a chip's traffic by registers. The lowest cost wins."""
+
     shape: Shape
     registers: list[Seen]
     unasked: bytes
@@ -58,6 +67,7 @@ class RegisterMap(NamedTuple):
 
 
 def best_map(said: Sequence[Exchange]) -> RegisterMap:
+    """Return the cheapest explanation by registers of what was ``said``."""
     return min((explain(said, *guess) for guess in _shapes(said)), key=lambda found: found.cost)
 
 
@@ -67,7 +77,7 @@ def _shapes(said: Sequence[Exchange]) -> Iterator[tuple[Shape, float]]:
         plain, extra = Shape(size, 8 * size), 2 * (size - 1)
         yield plain, extra
         yield plain._replace(increment=False), extra + 3
-        lengths = {len(e.data) - size * (not e.read) for e in said if e.data}
+        lengths = {e.length_after(size) for e in said if e.data}
         if max(lengths, default=0) in range(2, _WIDEST + 1):
             yield (
                 plain._replace(increment=False, width=0),
@@ -85,8 +95,9 @@ def _shapes(said: Sequence[Exchange]) -> Iterator[tuple[Shape, float]]:
 
 
 def explain(said: Sequence[Exchange], shape: Shape, cost: float) -> RegisterMap:
+    """Return the registers that ``said`` shows with a pointer of this ``shape`` and ``cost``."""
     widths = _widths(said, shape)
-    events: dict[int, list[Event]] = defaultdict(list)
+    events: dict[int, list[RegisterAccess]] = defaultdict(list)
     pointer, steps, unasked, limit = None, False, b"", (1 << shape.bits) - 1
     for number, exchange in enumerate(said):
         data = exchange.data
@@ -105,7 +116,7 @@ def explain(said: Sequence[Exchange], shape: Shape, cost: float) -> RegisterMap:
             missing = 8 * (width - len(piece))
             mask = (1 << 8 * width) - (1 << missing) if exchange.read or not missing else 0
             value = int.from_bytes(piece) << missing
-            events[pointer].append(Event(exchange.read, value, mask, number))
+            events[pointer].append(RegisterAccess(exchange.read, value, mask, number))
             moving = shape.page - 1 if shape.page and not exchange.read else limit
             pointer = pointer & ~moving | pointer + (steps and not missing) & moving
     registers = [
@@ -122,12 +133,12 @@ def _widths(said: Sequence[Exchange], shape: Shape) -> dict[int, int]:
     for exchange in said if not shape.width else ():
         if not exchange.read and len(exchange.data) >= shape.size:
             pointer = int.from_bytes(exchange.data[: shape.size])
-        length = len(exchange.data) - shape.size * (not exchange.read)
+        length = exchange.length_after(shape.size)
         widths[pointer] = max(widths.get(pointer, 1), length)
     return widths
 
 
-def _classify(pointer: int, width: int, events: Sequence[Event]) -> Seen:
+def _classify(pointer: int, width: int, events: Sequence[RegisterAccess]) -> Seen:
     held = known = first = surprising = ones = zeros = 0
     written = read_back = False
     reads, messages = [], []
@@ -166,11 +177,13 @@ def _length(registers: Sequence[Seen]) -> float:
         follows = before is not None and before.pointer + 1 == seen.pointer
         if seen.varies:
             total += seen.width * (2 + PLAYED_COST * sum(1 for _ in groupby(seen.reads)))
-        elif follows and before and (not seen.reads or before.first == seen.first):
-            total += 0.2 * (seen.first not in (0x00, 0xFF)) if seen.reads else 0.03
+        elif follows and not seen.reads:
+            total += _UNREAD_COST
+        elif follows and before and before.first == seen.first:
+            total += 0 if seen.first in _BLANK else _REPEAT_COST
         else:
             total += seen.width
-        total += 1.5 * bool(seen.clears | seen.fixed)
+        total += _ODD_BITS_COST if seen.clears | seen.fixed else 0
         before = seen
     return total
 
@@ -184,7 +197,7 @@ def _oddities(said: Sequence[Exchange], size: int) -> float:
         if exchange.read or not length:
             continue
         if length < size or (length == size and not after.read):
-            odd[exchange.data] = 4
+            odd[exchange.data] = _LONE_POINTER_COST
         elif length > size and after.read:
-            odd[exchange.data[: size + 1]] = 5 if after.joined else 2.5
+            odd[exchange.data[: size + 1]] = _WRITE_READ_COST / (1 if after.joined else 2)
     return sum(odd.values())

@@ -31,6 +31,7 @@ Played = dict[str, Sequence[bytes]]
 
 
 def file_source(origins: Sequence[str], classes: Sequence[Sequence[str]]) -> str:
+    """Return a file with these ``classes``, and a comment for each of its ``origins``."""
     body = "\n\n\n".join("\n".join(lines) for lines in classes)
     used = set(re.findall(r"\w+", re.sub("#.*", "", body)))
     lines = [
@@ -46,25 +47,29 @@ def file_source(origins: Sequence[str], classes: Sequence[Sequence[str]]) -> str
 
 
 def register_class(
-    name: str, key: int | None, said: Sequence[Exchange], found: RegisterMap, dumped: bool
+    name: str, address: int | None, said: Sequence[Exchange], found: RegisterMap, dumped: bool
 ) -> list[str]:
+    """Return the lines of a class for the registers that were ``found``."""
     shape = found.shape
     groups = list(_groups(found.registers, shape, dumped))
-    lines = _head(name, "LearnedRegisters", key, "A chip with registers.")
+    lines = _head(name, "LearnedRegisters", address, "A chip with registers.")
     lines += _pointer_lines(shape, said, any(len(group) > 1 for group in groups))
     played: Played = {UNASKED: [bytes([byte]) for byte in found.unasked]}
     rows = [row for group in groups for row in _register_rows(group, shape, played, dumped)]
     lines += ["    registers = (", *rows, "    )"]
-    found_habits = habits(said, lambda write: ANY_WRITE * (len(write.data) > shape.size))
+    found_habits = habits(said, lambda write: ANY_WRITE if len(write.data) > shape.size else "")
     unseen = _gaps([seen.pointer for seen in found.registers], 1 << shape.bits)
-    never = [f"the registers {listing(unseen, 8)}"] * bool(unseen)
-    never += ["any write"] * (not any(seen.written for seen in found.registers))
+    never = [f"the registers {listing(unseen, 8)}"] if unseen else []
+    never += [] if any(seen.written for seen in found.registers) else ["any write"]
     return lines + _tail(played, found_habits, never)
 
 
-def command_class(name: str, key: int, said: Sequence[Exchange], found: CommandSet) -> list[str]:
+def command_class(
+    name: str, address: int, said: Sequence[Exchange], found: CommandSet
+) -> list[str]:
+    """Return the lines of a class for the commands that were ``found``."""
     kind = f"commands of {plural(found.size, 'byte')}" if found.commands else "no register pointer"
-    lines = _head(name, "LearnedCommands", key, f"A chip with {kind}.")
+    lines = _head(name, "LearnedCommands", address, f"A chip with {kind}.")
     lines += _comment(f"Guess: {kind}, since that explains the traffic better than registers.")
     played: Played = {UNASKED: found.unasked}
     if found.commands:
@@ -74,17 +79,18 @@ def command_class(name: str, key: int, said: Sequence[Exchange], found: CommandS
     def cause(write: Exchange) -> str:
         return _command_name(write.data[: found.size]) if found.size else ANY_WRITE
 
-    never = ["other commands", "what a write changes"][not found.commands :]
-    never += ["any read"] * (not any(played.values()))
+    never = ["other commands"] if found.commands else []
+    never.append("what a write changes")
+    never += [] if any(played.values()) else ["any read"]
     return lines + _tail(played, habits(said, cause), never)
 
 
-def _head(name: str, base: str, key: int | None, summary: str) -> list[str]:
+def _head(name: str, base: str, address: int | None, summary: str) -> list[str]:
     lines = [f"class {name}({base}):", f'    """{summary}"""', ""]
-    if key is None:
+    if address is None:
         return lines + _comment("The dump names no address, so give one in the SPEC.")
-    ten_bit = ["    ten_bit = True"] * bool(key & TEN_BIT)
-    return [*lines, f"    addresses = ({format_key(key)},)", *ten_bit]
+    ten_bit = ["    ten_bit = True"] if address & TEN_BIT else []
+    return [*lines, f"    addresses = ({format_key(address)},)", *ten_bit]
 
 
 def _pointer_lines(shape: Shape, said: Sequence[Exchange], blocks: bool) -> list[str]:
@@ -97,15 +103,16 @@ def _pointer_lines(shape: Shape, said: Sequence[Exchange], blocks: bool) -> list
     lines = _comment(f"Guess: a pointer of {shape.bits} bits, which explains the traffic best.")
     lines.append(f"    pointer_schema = {schema}")
     if shape.increment is not None:
-        longest = max(len(e.data) - shape.size * (not e.read) for e in said)
+        longest = max(e.length_after(shape.size) for e in said)
         why = (
             "from the bursts"
             if longest > max(shape.width, 1) and shape.width
             else "no burst shows it"
         )
         lines.append(f"    auto_increment = {shape.increment}  # Guess: {why}.")
-    lines += [f"    page = {shape.page}  # Guess: writes wrap within it."] * bool(shape.page)
-    return lines + ["    byte_addressed = True"] * blocks
+    if shape.page:
+        lines.append(f"    page = {shape.page}  # Guess: writes wrap within it.")
+    return [*lines, "    byte_addressed = True"] if blocks else lines
 
 
 def _groups(registers: Sequence[Seen], shape: Shape, dumped: bool) -> Iterator[Sequence[Seen]]:
@@ -120,7 +127,7 @@ def _groups(registers: Sequence[Seen], shape: Shape, dumped: bool) -> Iterator[S
             return run, seen.messages
         if seen.varies | seen.clears | seen.fixed:
             return number
-        return run, "plain", seen.written and not memory, seen.pointer // 16 * dumped
+        return run, "plain", seen.written and not memory, seen.pointer // _MEMORY if dumped else 0
 
     live = {s.messages for s in registers if s.varies and len(set(s.messages)) == len(s.messages)}
     memory = len(registers) >= 6 * _MEMORY
@@ -168,7 +175,9 @@ def _register_rows(group: Sequence[Seen], shape: Shape, played: Played, dumped: 
             12,
         )
     return _call(
-        "Register", [[head], schema.split("\n"), value * any(reset), [access] * bool(access)], note
+        "Register",
+        [[head], schema.split("\n"), value if any(reset) else [], [access] if access else []],
+        note,
     )
 
 
@@ -243,8 +252,8 @@ def _text(words: Sequence[str], opening: str, closing: str, indent: int, *short:
     line = f'{before}"{" ".join(words)}"{after}'
     if len(line) + indent < _WIDTH:
         return [line]
-    room = min(_WIDTH - indent - 7, _WIDTH if short else 4 * 17)
-    rows = textwrap.wrap(" ".join(words), room, break_long_words=False, break_on_hyphens=False)
+    width = min(_WIDTH - indent - 7, _WIDTH if short else 4 * 17)
+    rows = textwrap.wrap(" ".join(words), width, break_long_words=False, break_on_hyphens=False)
     return [opening, *(f'    "{row} "' for row in rows), closing]
 
 
@@ -275,4 +284,4 @@ def _number(size: int) -> str:
 def _gaps(taken: Sequence[int], end: int) -> list[str]:
     bounds = zip([-1, *taken], [*taken, end], strict=True)
     spans = [(low + 1, high - 1) for low, high in bounds if high - low > 1]
-    return [f"0x{a:02X}" + f" to 0x{b:02X}" * (b > a) for a, b in spans]
+    return [f"0x{a:02X} to 0x{b:02X}" if b > a else f"0x{a:02X}" for a, b in spans]

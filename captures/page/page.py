@@ -61,8 +61,8 @@ class Page:
     def __init__(self, session: Session) -> None:
         self._session = session
         self._streams = {name: _Stream() for name in _STREAMS}
-        self._lamps = LampHistory(session.replay.bench)
-        self._screens = ScreenHistory(session.replay.bench)
+        self._lamps = LampHistory(session.replay.state)
+        self._screens = ScreenHistory(session.replay.state)
         self._edges = self._transfers = self._bytes = self._total = 0
         self._times: array[float] = array("d")
         self._lines: list[str] = []
@@ -73,7 +73,7 @@ class Page:
 
     def _begin(self) -> None:
         self._lamps.look_at_all()
-        self._screens.look_at_all(self._session.replay.bench.clock.now)
+        self._screens.look_at_all(self._session.replay.state.clock.now)
 
     def written(self, path: str) -> Iterator[Transfer | Reading]:
         """The session's events. After the last, even of a damaged file, the page is written."""

@@ -96,36 +96,41 @@ class CommandDevice(CommandTable):
     # What a chip overrides.
 
     def accepts(self, command: Command) -> bool:
-        """Whether the chip acknowledges this code now."""
+        """Return whether the chip acknowledges the code of ``command`` now."""
         return True
 
     def on_command(self, command: Command, fields: dict[str, Any]) -> None:
-        """A command has arrived whole, with the fields that it takes."""
+        """A ``command`` has arrived whole, with the ``fields`` that it takes."""
 
     def on_dropped(self, rule: Rule) -> None:
-        """A command was unknown, cut short or had a wrong checksum."""
+        """A command broke this ``rule``: it was unknown, cut short or had a wrong checksum."""
 
     def duration(self, command: Command) -> float:
-        """For how many seconds it keeps the chip busy."""
+        """Return for how many seconds ``command`` keeps the chip busy."""
         return command.time
 
     def reply(self, command: Command) -> Reply:
-        """Its fields as numbers, or its bytes, once the time is up. None if there is no result."""
+        """Once the time of ``command`` is up, return its fields or bytes, or None for no result."""
         assert command.reply
         if isinstance(kept := command.reply, Setting):
             return self.settings[kept.name].to_bytes(kept.size, kept.order)
-        return {n: slot.code(getattr(self, n)) for n, slot in command.reply.fields.items()}
+        return {n: field.code(getattr(self, n)) for n, field in command.reply.fields.items()}
 
     def on_reply(self, command: Command, data: bytes) -> None:
-        """A read has taken all or the start of a reply. In a replay the data is the capture's."""
+        """A read has taken ``data``: all or the start of the reply to ``command``.
+
+        In a replay the data is the capture's.
+        """
 
     def reply_meaning(self, command: Command, data: bytes) -> str:
-        """What `decode` says of that data as a whole. By default, its quantities."""
+        """Return what ``decode`` says of ``data`` from ``command``. By default, its quantities."""
         layout = command.reply
         if layout is None or len(data) < layout.size or len(layout.fields) < 2:
             return ""
         value = int.from_bytes(data, layout.order)
-        return ", ".join(slot.text(value) for slot in layout.fields.values() if slot.meaning.unit)
+        return ", ".join(
+            field.text(value) for field in layout.fields.values() if field.meaning.unit
+        )
 
     def unasked(self) -> Command | None:
         """The command whose reply a read gets when none is waiting. With None it gets a NACK."""
@@ -148,7 +153,7 @@ class CommandDevice(CommandTable):
         return self._pending if self._work and self._work.running else None
 
     def known(self, name: str) -> bool:
-        """False for a setting that a replay has not yet shown."""
+        """Return False while a replay has not shown the setting ``name``."""
         return name not in self.register_file.unknown or not self.in_replay
 
     def snapshot(self) -> dict[str, object]:

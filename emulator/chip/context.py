@@ -16,6 +16,8 @@ KEPT = 1000
 
 
 class PinChange(NamedTuple):
+    """A pin's new signal, for the log."""
+
     time_ns: int
     device: Any
     pin: str
@@ -32,12 +34,15 @@ class Timekeeper:
         self._timers: list[tuple[int, int, Callable[[], None]]] = []
 
     def call_at(self, time: int, action: Callable[[], None]) -> None:
+        """Keep ``action`` for ``time``."""
         self._timers.append((time, len(self._timers), action))
 
     def run_until(self, time: int) -> None:
+        """Move on to ``time``."""
         self.now = max(self.now, time)
 
     def hand_over(self, other: "Timekeeper") -> None:
+        """Give the waiting timers to the ``other`` clock."""
         timers, self._timers = sorted(self._timers), []
         for time, _, action in timers:
             other.call_at(time, action)
@@ -60,20 +65,24 @@ class Reports:
         self.lost_changes = 0
 
     def add(self, finding: Finding) -> None:
+        """Keep a ``finding``."""
         if len(self._kept) < KEPT:
             self._kept.append(finding)
 
     def withdraw(self, finding: Finding) -> None:
+        """Drop a ``finding``."""
         if finding in self._kept:
             self._kept.remove(finding)
 
     def log_pin(self, change: PinChange) -> None:
+        """Keep a pin's ``change``."""
         self._changes.append(change)
         if len(self._changes) > KEPT:
             self.lost_changes += 1
             del self._changes[0]
 
     def hand_over(self, other: "Reports") -> None:
+        """Give all that was kept to the ``other``."""
         other.lost_changes += self.lost_changes
         for finding in self._kept:
             other.add(finding)

@@ -7,15 +7,19 @@ from i2clab.protocols.units import SECOND
 
 
 class Conversion:
-    """Make one in ``on_reset``. ``finish`` stores the result.
+    """Work that takes a chip time, such as a measurement. Make one in ``on_reset``.
 
         self.conversion = Conversion(self, self.store, busy="STATUS.busy", ready="STATUS.ready")
         self.conversion.start(0.008)                # once
         self.conversion.start(0.008, period=0.5)    # again and again
 
-    The field ``busy`` is set while it runs. ``ready`` is set at each end, and cleared by `start`.
-    ``finish`` is called before the next bus event, look at a pin, or change of an option or input,
-    and only once if several have ended since: `ended` then says how many.
+    Args:
+        chip: The chip that does the work.
+        finish: Stores the result. It is called before the next bus event, look at a pin, or change
+            of an option or input. If several have ended since, it is called once, and `ended` says
+            how many.
+        busy: A field that is set while it runs.
+        ready: A field that is set at each end, and cleared by `start`.
     """
 
     def __init__(
@@ -29,7 +33,7 @@ class Conversion:
         chip._conversions = (*chip._conversions, self)
 
     def start(self, seconds: float, period: float | None = None) -> None:
-        """Begin anew. A ``period`` runs from one start to the next."""
+        """Begin anew, to end in ``seconds``. A ``period`` runs from one start to the next."""
         self._length = round(seconds * SECOND)
         self._period = 0 if period is None else max(round(period * SECOND), self._length, 1)
         self.due_ns = self._chip.now_ns + self._length
@@ -55,6 +59,7 @@ class Conversion:
         return self._within()
 
     def catch_up(self) -> None:
+        """Finish now if its time is up."""
         due, now = self.due_ns, self._chip.now_ns
         if due is None:
             return

@@ -28,14 +28,19 @@ _new = tuple.__new__
 
 
 class Lamp(NamedTuple):
-    """An LED as a display shows it."""
+    """An LED as a display shows it.
+
+    Args:
+        name: Its label.
+        colour: A word, such as ``red`` or ``white``.
+        brightness: The mean, from 0.0 to 1.0.
+        blink: A wave that is high while it is lit, if the eye can follow that.
+    """
 
     name: str
     colour: str
     brightness: float
-    """The mean, from 0.0 to 1.0."""
     blink: Wave | None = None
-    """High while it is lit, if the eye can follow that."""
 
 
 class Device(PinHost):
@@ -56,6 +61,13 @@ class Device(PinHost):
 
     A chip with a register pointer needs less: see `RegisterDevice`. `Option` and `Rule` class
     attributes declare its options and rules.
+
+    Args:
+        address: One of the class's ``addresses``; by default the first.
+        **options: Values for its options, and levels for its input pins.
+
+    Raises:
+        InputError: The address, an option or a pin cannot be used.
     """
 
     name = "device"
@@ -78,6 +90,7 @@ class Device(PinHost):
     _byte_hooks: ClassVar[set[str]] = {"on_write", "on_read", "observe_write", "observe_read"}
     """The hooks that `observe_message` stands in for."""
     _register_files: tuple[Any, ...] = ()
+    _history_known = True
     _captured_byte: int | None = None
     _first_cell: int | None = None
     """Where the memory that `explain_memory` was last given begins."""
@@ -190,11 +203,11 @@ class Device(PinHost):
         """Take the power-on state. Also called once by the constructor."""
 
     def on_start(self, address: int, read: bool) -> bool:
-        """The chip was addressed after a START. Return whether it acknowledges."""
+        """A START has named its ``address``, to ``read`` or write. Return True to acknowledge."""
         return True
 
     def on_write(self, byte: int) -> bool:
-        """A byte arrived. Return whether the chip acknowledges."""
+        """A ``byte`` has arrived. Return whether the chip acknowledges."""
         return True
 
     def on_read(self) -> int:
@@ -208,7 +221,7 @@ class Device(PinHost):
         """A transfer in which the chip took part ended with a STOP."""
 
     def on_option(self, name: str) -> None:
-        """An option was assigned after construction."""
+        """The option ``name`` was assigned after construction."""
         self.outputs_changed()
 
     def listens(self) -> Iterable[int]:
@@ -220,22 +233,29 @@ class Device(PinHost):
         return ()
 
     def downstream(self, connected: bool) -> Iterable["Device"]:
-        """The chips behind a multiplexer: those switched through now, or all."""
+        """Return the chips behind a multiplexer: only those ``connected`` now, or all."""
         return ()
 
     # Replay of a capture: what a chip overrides where the model cannot know the answer.
 
     def forget(self, from_power_on: bool) -> None:
         """A capture begins. What came before is unknown, unless it begins ``from_power_on``."""
+        self._history_known = from_power_on
         for register_file in self._register_files:
             register_file.forget(from_power_on)
 
     def observe_start(self, address: int, read: bool, acked: bool) -> bool:
-        """As `on_start`, told what the real chip did. Return that, if the datasheet allows it."""
+        """As `on_start` with ``address`` and ``read``, told whether the real chip ``acked``.
+
+        Return the same answer, if the datasheet allows it.
+        """
         return self.on_start(address, read)
 
     def observe_write(self, byte: int, acked: bool) -> bool:
-        """As `on_write`, told what the real chip did. Return that, if the datasheet allows it."""
+        """As `on_write` with ``byte``, told whether the real chip ``acked``.
+
+        Return the same answer, if the datasheet allows it.
+        """
         return self.on_write(byte)
 
     def observe_read(self, byte: int) -> int:
@@ -271,10 +291,11 @@ class Device(PinHost):
 
     @property
     def now_ns(self) -> int:
+        """The chip's virtual time, in nanoseconds."""
         return self._context.clock.now if self._stalled_ns is None else self._stalled_ns
 
     def call_at(self, time_ns: int, action: Callable[[], None]) -> None:
-        """Call ``action`` at a virtual time, unless the chip is reset first."""
+        """Call ``action`` at the virtual time ``time_ns``, unless the chip is reset first."""
         self._context.clock.call_at(time_ns, partial(self._call_unless_reset, self._resets, action))
         self._next_call_ns()
         heappush(self._calls, time_ns)
@@ -308,6 +329,11 @@ class Device(PinHost):
         return self._context.replaying
 
     @property
+    def history_known(self) -> bool:
+        """False in a replay that has not seen the chip's power-on or a reset."""
+        return self._history_known
+
+    @property
     def is_timed(self) -> bool:
         """False in the replay of a capture that has no times."""
         return self._context.timed
@@ -324,7 +350,7 @@ class Device(PinHost):
     def soft_reset(self) -> None:
         """Take the power-on state on a command, and stay in the transfer."""
         self._resets += 1
-        self._conversions = ()
+        self._conversions, self._history_known = (), True
         self.on_reset()
         self._context.reroute()
         self.outputs_changed()
@@ -336,23 +362,30 @@ class Device(PinHost):
             self.explain("means", "", 0, lambda _: said)
 
     def stretch(self, seconds: float) -> None:
-        """From `on_start`, `on_write` or `on_read`: hold SCL low before going on."""
+        """From `on_start`, `on_write` or `on_read`: hold SCL low for ``seconds``."""
         self._context.stretch_ns = max(self._context.stretch_ns, to_ns(seconds))
 
     def report(self, rule: Rule, message: str) -> Finding:
-        """Note a breach of one of the chip's rules. The message says what to change."""
+        """Note a breach of a ``rule``, and return the finding. ``message`` says what to change."""
         now = self._context.clock.now
         finding = Finding(rule._replace(id=self._rule_id(rule)), now, message, str(self))
         self._context.reports.add(finding)
         return finding
 
     def withdraw(self, finding: Finding | None) -> None:
-        """Take back a finding about something missing, once the driver has supplied it."""
+        """Take back a ``finding`` about something missing, once the driver has supplied it."""
         if finding:
             self._context.reports.withdraw(finding)
 
     def explain(self, kind: str, name: str, value: int, describe: Callable[[int], str]) -> None:
-        """Say what a byte meant. ``describe(value)`` is called only if someone reads it."""
+        """Say what a byte meant, for ``decode``.
+
+        Args:
+            kind: ``write``, ``read`` or ``select``.
+            name: The register or command.
+            value: What it got or gave.
+            describe: Turns the value into text. It is called only if someone reads that.
+        """
         if (meaning := self._context.reports.meaning) is not None:
             meaning.append(_new(Access, (self._label, kind, name, value, describe)))
 
@@ -408,12 +441,13 @@ class Device(PinHost):
 
     @property
     def address(self) -> int | None:
+        """The chip's address, or None if it has no I2C."""
         return None if self._bus_address is None else self._bus_address & ~TEN_BIT
 
     def reset(self) -> None:
         """Cycle the chip's power. In mid-transfer it lets go of the bus."""
         self._resets += 1
-        self._conversions = ()
+        self._conversions, self._history_known = (), True
         self._context.deselect(self)
         self._read_straps()
         self.on_reset()

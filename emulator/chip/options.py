@@ -16,9 +16,14 @@ class Option(Generic[T]):
 
         rbias = Option(48e3, "the resistor on IREF", unit="Ω", low=30e3, high=200e3)
 
-    The default gives the type: float, int, str, or a tuple of ints (written ``1+3`` in a SPEC).
-    The fuzzer varies what the chip has ``measured``. By default that is any float with a range,
-    except in the units of parts and timings: Ω, F, Hz and s.
+    Args:
+        default: Also gives the type: float, int, bool, str, or a tuple of ints (``1+3`` in a SPEC).
+        help: A note for ``i2clab devices``.
+        unit: The unit that a SPEC may write after the number.
+        low, high: The range of a number.
+        choices: The only values that it may have.
+        measured: Whether the fuzzer varies it. By default that is any float with a range, except in
+            the units of parts and timings: Ω, F, Hz and s.
     """
 
     def __init__(
@@ -56,6 +61,11 @@ class Option(Generic[T]):
         device.on_option(self.name)
 
     def check(self, owner: str, given: Any) -> Any:
+        """Return the value that ``given`` stands for. ``owner`` names the chip in an error.
+
+        Raises:
+            InputError: It is not allowed.
+        """
         try:
             value = self._convert(given)
             numbers = value if isinstance(value, tuple) else (value,)
@@ -69,6 +79,7 @@ class Option(Generic[T]):
         raise self.refusal(owner, given)
 
     def refusal(self, owner: str, given: Any) -> InputError:
+        """Return the error that says that the chip ``owner`` cannot use what was ``given``."""
         return InputError(f"{owner}: {self.name}={given!r} cannot be used; give {self.allowed()}")
 
     def _convert(self, given: Any) -> Any:
@@ -86,6 +97,7 @@ class Option(Generic[T]):
         return value if math.isfinite(value) else math.nan
 
     def allowed(self) -> str:
+        """Return the allowed values in words."""
         if self.choices:
             return "one of " + ", ".join(self.show(choice) for choice in self.choices)
         if isinstance(self.default, bool):
@@ -96,6 +108,7 @@ class Option(Generic[T]):
         return f"numbers from {span}, joined by +" if isinstance(self.default, tuple) else span
 
     def show(self, value: Any) -> str:
+        """Return ``value`` as a SPEC would give it."""
         if isinstance(value, tuple):
             return "+".join(map(str, value)) or "none"
         if isinstance(value, bool | str):

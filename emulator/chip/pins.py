@@ -18,8 +18,14 @@ _WORDS = {"low": False, "0": False, "high": True, "1": True}
 class Pin(NamedTuple):
     """A pin other than SCL and SDA.
 
-    ``idle`` is what an input reads until it is driven: a bool for a digital pin, volts for an
-    analog one. What ``out`` and ``io`` pins show is up to `Device.pin_level`.
+    Args:
+        name: The datasheet's name for it.
+        help: A note for ``i2clab devices``.
+        direction: ``in``, ``out`` or ``io``. `Device.pin_level` gives the level of the last two.
+        idle: What an input reads until it is driven: a bool for a digital pin, volts for an analog
+            one.
+        thresholds: A digital pin that is given volts turns low at the first and high at the second.
+        floating: What the pin reads once let go, if ``idle`` stands for a tie in the usual circuit.
     """
 
     name: str
@@ -27,16 +33,17 @@ class Pin(NamedTuple):
     direction: Literal["in", "out", "io"] = "in"
     idle: bool | float = False
     thresholds: tuple[float, float] = (0.8, 2.0)
-    """A digital pin given volts turns low at the first and high at the second."""
     floating: bool | float | None = None
-    """What the pin reads once let go, if ``idle`` stands for a tie in the usual circuit."""
 
     @property
     def analog(self) -> bool:
+        """Whether it takes volts."""
         return not isinstance(self.idle, bool)
 
 
 class Wire(NamedTuple):
+    """A connection from an output of one chip to an input of another."""
+
     source: str
     sink: "PinHost"
     pin: str
@@ -63,20 +70,20 @@ class PinHost:
     # What a chip overrides.
 
     def on_pin(self, name: str, level: bool | float) -> None:
-        """An input changed its level, or its voltage."""
+        """The input ``name`` has changed to this ``level``, or to these volts."""
 
     def on_drive(self, name: str, signal: Signal | None) -> None:
-        """The outside now drives a pin with this, or with None has let it go. See `driven`."""
+        """The outside now drives the pin ``name`` with ``signal``, or with None has let it go."""
 
     def on_wave(self, name: str, wave: Wave) -> bool:
-        """A square wave begins on an input. Return True to take it whole, not edge by edge.
+        """A square ``wave`` begins on the input ``name``. Return True to take it whole.
 
-        The wave lasts until the next `on_pin` or `on_wave` for that pin.
+        Otherwise it comes edge by edge. It lasts until the next `on_pin` or `on_wave` for that pin.
         """
         return False
 
     def pin_level(self, name: str) -> Signal:
-        """What is on an ``out`` or ``io`` pin. Call `outputs_changed` when it may have changed."""
+        """Return what is on the output ``name``. Call `outputs_changed` when that may change."""
         return self.applied(name)
 
     def next_change_ns(self) -> int | None:
@@ -90,19 +97,19 @@ class PinHost:
     # What a chip calls.
 
     def applied(self, name: str) -> Signal:
-        """What the outside puts on a pin."""
+        """Return what the outside puts on the pin ``name``."""
         return self._inputs[name]
 
     def driven(self, name: str) -> Signal | None:
-        """As `applied`, but None while nothing drives the pin, so that a pull-up can decide."""
+        """As `applied`, but None while nothing drives the pin ``name``, so a pull-up can decide."""
         return self._inputs[name] if self._forced.get(name) is not None else None
 
     def is_forced(self, name: str) -> bool:
-        """Whether the outside drives a pin. A wire that is high counts as only pulled up."""
+        """Return whether the outside drives the pin ``name``. A high wire only pulls it up."""
         return self._forced.get(name) is not None
 
     def open_drain(self, name: str, own: bool | Wave) -> Signal:
-        """The level of a pin that both the chip and the outside can pull low."""
+        """Return the level of the pin ``name``, which the outside or its ``own`` can pull low."""
         outside = self._inputs[name]
         return outside if own is True or outside is False else own
 
@@ -112,6 +119,7 @@ class PinHost:
             self._apply(self.pin(name), volts)
 
     def is_wired(self, name: str) -> bool:
+        """Return whether the output ``name`` goes to another chip."""
         return any(wire.source == name for wire in self._wires)
 
     def outputs_changed(self) -> None:
@@ -139,7 +147,11 @@ class PinHost:
     # What a user calls.
 
     def pin(self, name: str) -> Pin:
-        """A pin's declaration, by its datasheet name in any letter case."""
+        """Return the declaration of the pin ``name``, given in any letter case.
+
+        Raises:
+            InputError: There is no such pin.
+        """
         pin = self._pin_table.get(str(name).upper().replace("_", "-"))
         if pin is None:
             known = choices(str(name), [pin.name for pin in self.pins])
@@ -147,14 +159,22 @@ class PinHost:
         return pin
 
     def get_pin(self, name: str) -> bool | float:
-        """A pin's level now, or its volts."""
+        """Return the present level of the pin ``name``, or its volts.
+
+        Raises:
+            InputError: There is no such pin.
+        """
         pin = self.pin(name)
         self.catch_up_conversions()
         signal = self._inputs[pin.name] if pin.direction == "in" else self.pin_level(pin.name)
         return sample(signal, self._context.clock.now)
 
     def set_pin(self, name: str, value: bool | float | PWM | None) -> None:
-        """Drive an input with a level, volts or a `PWM` source. None lets it go."""
+        """Drive the input ``name`` with a ``value``: a level, volts or a `PWM`. None lets it go.
+
+        Raises:
+            InputError: The pin is no input, or cannot take the value.
+        """
         pin = self._input(name)
         signal: Signal
         if value is None:
@@ -171,7 +191,12 @@ class PinHost:
         self._drive(pin, signal, value is not None)
 
     def connect(self, output: str, other: "PinHost", input: str) -> None:
-        """Wire an output of this chip to an input of another. Open-drain outputs get a pull-up."""
+        """Wire an ``output`` to an ``input`` of an ``other`` chip. Open drains get a pull-up.
+
+        Raises:
+            InputError: The chips are on different buses, the pins do not fit, or the input has a
+                wire.
+        """
         source, sink = self.pin(output), other._input(input)
         if other._context is not self._context:
             raise InputError(f"{self.name} and {other.name} are not on one bus; attach both first")
@@ -189,7 +214,11 @@ class PinHost:
         self.outputs_changed()
 
     def preset_pin(self, name: str, given: bool | float | str) -> None:
-        """Give an input its level from before power-on: no edge, and no hook is called."""
+        """Set the input ``name`` as ``given`` from before power-on, with no edge and no hook.
+
+        Raises:
+            InputError: The pin is no input, or cannot take the value.
+        """
         pin = self._input(name)
         try:
             if isinstance(given, str):

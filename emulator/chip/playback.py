@@ -29,6 +29,7 @@ class Tape:
         self._words, self._place = expand(text), 0
 
     def take(self) -> str:
+        """Return the next word."""
         word = self._words[min(self._place, len(self._words) - 1)]
         self._place += 1
         return word
@@ -41,6 +42,11 @@ class Tape:
 
 @cache
 def expand(text: str) -> Sequence[str]:
+    """Return every word of a tape's ``text``.
+
+    Raises:
+        DeclarationError: It is empty, or a repeat has no count.
+    """
     words: list[str] = []
     for group in text.split():
         pattern, star, count = group.partition("*")

@@ -14,6 +14,8 @@ _STEPS, _SHORTEST_STEP_NS = 1000, MILLISECOND
 
 
 class Segment(NamedTuple):
+    """A straight piece of a ramp."""
+
     start: float
     end: float
     length_ns: int

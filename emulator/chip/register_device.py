@@ -3,7 +3,7 @@
 from functools import partial
 from typing import Any, ClassVar, NamedTuple
 
-from i2clab.emulator.chip.register_file import Burst, RegisterFile
+from i2clab.emulator.chip.register_file import RegisterFile, RegisterRun
 from i2clab.emulator.chip.register_table import RegisterTable
 from i2clab.protocols.findings import Rule
 from i2clab.protocols.registers import Layout, Register
@@ -56,7 +56,7 @@ class RegisterDevice(RegisterTable):
     # What a chip overrides.
 
     def on_register_write(self, register: Register, value: int) -> None:
-        """The controller wrote ``value``, and the register has taken what its access allows."""
+        """The controller wrote ``value``, and ``register`` has taken what its access allows."""
 
     def on_register_sent(self, register: Register, value: int) -> None:
         """A read has taken ``value`` from ``register``. Put effects here that a `peek` lacks."""
@@ -74,19 +74,19 @@ class RegisterDevice(RegisterTable):
         return False
 
     def next_pointer(self, pointer: int) -> int:
-        """Where auto-increment goes. By default up, and from the last register to the first."""
+        """Return where auto-increment goes from ``pointer``. By default up, wrapping at the end."""
         return self._lowest if pointer == self._highest else pointer + 1 & self._pointer_limit
 
     def burst_meaning(self, names: set[str], read: bool) -> str:
-        """What one message means as a whole, such as a time, given the registers that it moved."""
+        """Return what a ``read`` or write of the registers in ``names`` means as a whole."""
         return ""
 
     def unpredictable(self, register: Register) -> int:
-        """The bits that a replay takes from the capture, not from the model."""
+        """Return the bits of ``register`` that a replay takes from the capture, unchecked."""
         return register.all_bits if register.calibration else register.volatile
 
     def on_learn(self, register: Register) -> None:
-        """A replay has set a register to what the real chip sent."""
+        """A replay has set a byte of ``register`` to what the real chip sent."""
 
     # State.
 
@@ -198,12 +198,16 @@ class RegisterDevice(RegisterTable):
         def clear(mask: int) -> None:
             self.values[register.address] &= ~mask
 
-        for slot in (slot for slot in register.fields.values() if slot.mask & bits):
-            if delay := to_ns(slot.meaning.clears_after):
-                self.values[register.address] |= slot.mask & bits  # A reset may have come between.
-                self.call_at(self.now_ns + delay, partial(clear, slot.mask))
+        for bit_field in (
+            bit_field for bit_field in register.fields.values() if bit_field.mask & bits
+        ):
+            if delay := to_ns(bit_field.meaning.clears_after):
+                self.values[register.address] |= (
+                    bit_field.mask & bits
+                )  # A reset may have come between.
+                self.call_at(self.now_ns + delay, partial(clear, bit_field.mask))
             else:
-                clear(slot.mask)
+                clear(bit_field.mask)
 
     def _write_part(self, register: Register, pointer: int, byte: int) -> None:
         """The bytes take effect together, after the register's last or the message's."""
@@ -451,7 +455,7 @@ class RegisterDevice(RegisterTable):
             return None
         if (pointer, size) not in self._bursts:
             found = [self.register_at(pointer + offset) for offset in range(size)]
-            self._bursts[pointer, size] = Burst.over(found)
+            self._bursts[pointer, size] = RegisterRun.over(found)
         burst = self._bursts[pointer, size]
         if burst is None or not self.register_file._learn_burst(burst, data):
             return None

@@ -95,7 +95,7 @@ class RegisterFile:
         if layout.calibration:
             self._calibration[key] = self.values[key]
 
-    def _learn_burst(self, burst: "Burst", data: bytes) -> bool:
+    def _learn_burst(self, burst: "RegisterRun", data: bytes) -> bool:
         """Take a whole read at once, if all of it is known and only its volatile bits differ."""
         for pending in (self.unknown, self._unread):
             if pending and not pending.keys().isdisjoint(burst.addresses):
@@ -108,7 +108,7 @@ class RegisterFile:
         return True
 
 
-class Burst(NamedTuple):
+class RegisterRun(NamedTuple):
     """Two or more one-byte registers in a row, which a read leaves as they are."""
 
     registers: Sequence[Register]
@@ -118,7 +118,7 @@ class Burst(NamedTuple):
     """The bits that are not volatile, with the first register's at the top."""
 
     @classmethod
-    def over(cls, found: Sequence[Register | None]) -> "Burst | None":
+    def over(cls, found: Sequence[Register | None]) -> "RegisterRun | None":
         """Return the burst over the registers that were ``found``, or None if one does not fit."""
         registers = [
             r

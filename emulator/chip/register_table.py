@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 import construct as cs
 
 from i2clab.emulator.chip.device import Device
-from i2clab.emulator.chip.register_file import Burst, RegisterFile
+from i2clab.emulator.chip.register_file import RegisterFile, RegisterRun
 from i2clab.protocols.errors import DeclarationError, InputError, choices
 from i2clab.protocols.fields import BitField
 from i2clab.protocols.findings import Rule
@@ -54,7 +54,7 @@ class RegisterTable(Device):
     _by_name: ClassVar[dict[str, Register]]
     _fields_by_name: ClassVar[dict[str, tuple[Register, BitField | None]]]
     """Those that have been asked for."""
-    _bursts: ClassVar[dict[tuple[int, int], Burst | None]]
+    _bursts: ClassVar[dict[tuple[int, int], RegisterRun | None]]
     """Those that a replay has met, by pointer and length."""
     _lowest: ClassVar[int]
     _highest: ClassVar[int]
@@ -105,10 +105,10 @@ class RegisterTable(Device):
         cls._by_name[register.name] = cls._by_address[register.address] = register
 
     def on_register_read(self, register: Register) -> None:
-        """The controller is about to read a register: bring it up to date."""
+        """The controller is about to read ``register``: bring it up to date."""
 
     def register_at(self, pointer: int) -> Register | None:
-        """The register that a pointer reaches now. Override it for aliases and moving maps."""
+        """Return the register that ``pointer`` reaches now. Override it for aliases and banks."""
         found = self.bank_field and self._spans.get(banked(int(self[self.bank_field]), pointer))
         found = found or self._spans.get(pointer)
         return found[0] if found else None
@@ -123,33 +123,41 @@ class RegisterTable(Device):
         self.register_file.values = values
 
     def __getitem__(self, name: str) -> Any:
-        register, slot = self._fields_by_name.get(name) or self._find(name)
+        register, bit_field = self._fields_by_name.get(name) or self._find(name)
         value = self.register_file.values[register.address]
-        return slot.parse(value) if slot else value
+        return bit_field.parse(value) if bit_field else value
 
     def __setitem__(self, name: str, given: Any) -> None:
-        register, slot = self._find(name)
+        register, bit_field = self._find(name)
         old = self.register_file.values[register.address]
         self.register_file.values[register.address] = (
-            slot.place(old, given) if slot else register._value(given)
+            bit_field.place(old, given) if bit_field else register._value(given)
         )
 
     def peek(self, name: str) -> Any:
-        """As ``chip[name]``, brought up to date as for a read, but without clearing anything."""
+        """As ``chip[name]``, but with ``name`` brought up to date as for a read. Nothing clears.
+
+        Raises:
+            InputError: There is no such register or field.
+        """
         self.catch_up_conversions()
         self.on_register_read(self._find(name)[0])
         return self[name]
 
     def get_quantity(self, name: str) -> Any:
         """Return the field ``name`` in its unit."""
-        register, slot = self._find(name)
-        return (slot or register.field()).quantity(self.values[register.address])
+        register, bit_field = self._find(name)
+        return (bit_field or register.field()).quantity(self.values[register.address])
 
     def set_quantity(self, name: str, quantity: float) -> None:
-        """Set a field to what comes closest to a quantity in its unit."""
-        register, slot = self._find(name)
-        slot = slot or register.field()
-        self[f"{register.name}.{slot.name}"] = slot.code(quantity)
+        """Set the field ``name`` to what comes closest to a ``quantity`` in its unit.
+
+        Raises:
+            InputError: There is no such register or field.
+        """
+        register, bit_field = self._find(name)
+        bit_field = bit_field or register.field()
+        self[f"{register.name}.{bit_field.name}"] = bit_field.code(quantity)
 
     @property
     def pointer_fields(self) -> dict[str, Any]:
@@ -157,12 +165,12 @@ class RegisterTable(Device):
         return self._control.parse(self._pointed or 0)
 
     def known(self, name: str) -> bool:
-        """False in a replay while the capture has not shown this register or field."""
-        register, slot = self._find(name)
-        return self.register_file.known(register, slot.mask if slot else register.stored)
+        """Return False while a replay has not shown the register or field ``name``."""
+        register, bit_field = self._find(name)
+        return self.register_file.known(register, bit_field.mask if bit_field else register.stored)
 
     def assume(self, name: str, value: int | None) -> None:
-        """Set a register and count it as `known`, or with None count it as unknown."""
+        """Set the register ``name`` to ``value`` and count it as `known`; with None, as unknown."""
         self.register_file.assume(self._find(name)[0], value)
 
     def snapshot(self) -> dict[str, object]:
@@ -173,7 +181,7 @@ class RegisterTable(Device):
         return {r.name: self.register_file.values[r.address] for r in self.registers}.get
 
     def is_steady(self, register: Register) -> bool:
-        """False for a register that runs with the time, which two chips never share exactly."""
+        """Return False if ``register`` runs with the time, so two chips never agree on it."""
         return True
 
     def _find(self, name: str) -> tuple[Register, BitField | None]:

@@ -19,19 +19,22 @@ _CELL_ROWS = [bytes([*(row >> bit & 1 for bit in range(4, -1, -1)), GAP]) for ro
 class Screen(NamedTuple):
     """A picture that does not change. A chip's ``screen`` hook returns one.
 
-    Screen.of_pixels([[0, 1, 0], [1, 1, 1]])
-    Screen.of_text(["21.4 °C", "48 %"])
+        Screen.of_pixels([[0, 1, 0], [1, 1, 1]])
+        Screen.of_text(["21.4 °C", "48 %"])
+
+    Args:
+        rows: From the top, and all as long: 0 for a dot that is off, 1 for on and 2 for a gap.
+        colours: Red, green and blue for each of those three.
+        text: The lines of a character display.
     """
 
     rows: tuple[bytes, ...]
-    """From the top, and all as long: `OFF`, `ON` or `GAP` for each dot."""
     colours: Colours = OLED
     text: tuple[str, ...] = ()
-    """The lines of a character display."""
 
     @classmethod
     def of_pixels(cls, pixels: Iterable[Iterable[object]], colours: Colours = OLED) -> "Screen":
-        """From ``pixels[y][x]``, which is true where it is lit."""
+        """Return a screen in ``colours``. ``pixels`` holds rows of values, true where lit."""
         rows = [bytes(map(bool, row)) for row in pixels] or [b""]
         width = max(1, *map(len, rows))
         return cls(tuple(row.ljust(width, b"\0") for row in rows), colours)
@@ -43,7 +46,10 @@ class Screen(NamedTuple):
         colours: Colours = LCD,
         glyphs: Sequence[Sequence[bytes]] | None = None,
     ) -> "Screen":
-        """In a 5x7 font, unless ``glyphs[line][column]`` gives each cell's 8 rows of 5 bits."""
+        """Return a screen in ``colours`` that shows ``lines`` of text in a 5x7 font.
+
+        For another font, ``glyphs`` gives each cell's 8 rows of 5 bits, by line and column.
+        """
         lines = (lines.splitlines() if isinstance(lines, str) else lines) or [""]
         columns = max(1, *map(len, lines))
         text = tuple(line.ljust(columns) for line in lines)
@@ -58,10 +64,12 @@ class Screen(NamedTuple):
 
     @property
     def width(self) -> int:
+        """The number of dots in a row."""
         return len(self.rows[0])
 
     @property
     def height(self) -> int:
+        """The number of rows of dots."""
         return len(self.rows)
 
 

@@ -6,6 +6,7 @@ from i2clab.emulator.chip.command_device import CommandDevice, Reply
 from i2clab.emulator.chip.conversion import Conversion
 from i2clab.emulator.chip.options import Option
 from i2clab.emulator.chip.pins import Pin
+from i2clab.emulator.chip.register_file import RegisterFile
 from i2clab.protocols import bh1750 as schema
 from i2clab.protocols.commands import Command
 from i2clab.protocols.findings import Finding, Rule
@@ -40,25 +41,32 @@ class BH1750(CommandDevice):
     UNKNOWN = CommandDevice.UNKNOWN._replace(severity="warning")
     OVERREAD = CommandDevice.OVERREAD._replace(severity="note")  # An SMBus block is 32 bytes.
 
+    def __init__(self, address: int | None = None, **options: Any) -> None:
+        self._mtreg = RegisterFile(self, [schema.MTREG])
+        super().__init__(address, **options)
+
+    @property
+    def mtreg(self) -> int:
+        """The measurement time register, which sets the sensitivity."""
+        return self._mtreg.values[schema.MTREG.name]
+
+    @mtreg.setter
+    def mtreg(self, value: int) -> None:
+        self._mtreg.store(schema.MTREG, value)
+
     def on_reset(self) -> None:
-        self.mtreg = schema.DEFAULT_MTREG
-        self._unseen = 0
-        """The bits of MTreg that a replay has not yet shown."""
-        self._powered: bool | None = False
+        self._mtreg.reset()
+        self._powered: bool | None = None
+        """None until a command decides it."""
         self._mode: Command | None = None
         self._count = 0
-        self._asked: tuple[schema.Mode, int] | None = None
+        self._asked: tuple[schema.MeasuringMode, int] | None = None
         """The mode and MTreg of the latest measurement to begin."""
-        self._made: tuple[schema.Mode, int] | None = None
+        self._made: tuple[schema.MeasuringMode, int] | None = None
         """Those of the result."""
         self._stale = self._cleared = False
         self._early: Finding | None = None
         self._conversion = Conversion(self, self._measure)
-
-    def forget(self, from_power_on: bool) -> None:
-        super().forget(from_power_on)
-        if not from_power_on:
-            self._unseen, self._powered = 0xFF, None
 
     def on_start(self, address: int, read: bool) -> bool:
         return bool(self.applied("DVI")) and super().on_start(address, read)
@@ -69,7 +77,7 @@ class BH1750(CommandDevice):
 
     def on_command(self, command: Command, fields: dict[str, Any]) -> None:
         if command in schema.MODES:
-            if self.mtreg not in schema.MTREG_RANGE and not self._unseen:
+            if self.mtreg not in schema.MTREG_RANGE and self._mtreg.known(schema.MTREG):
                 self.report(self.RANGE, f"MTreg is {self.mtreg}; set it to between 31 and 254")
             self._begin(command)
         elif command is schema.POWER_ON:
@@ -77,14 +85,13 @@ class BH1750(CommandDevice):
         elif command is schema.POWER_DOWN:
             self._powered, self._mode = False, None
             self._conversion.stop()
-        elif command is schema.RESET and self._powered is False:
+        elif command is schema.RESET and self._powered_down():
             self.report(self.ASLEEP, "the chip ignores RESET; send POWER_ON first")
         elif command is schema.RESET:
             self._count, self._cleared = 0, True
         else:
-            mask, shift = (0xE0, 5) if command is schema.MTREG_HIGH else (0x1F, 0)
-            self.mtreg = self.mtreg & ~mask | fields["value"] << shift
-            self._unseen &= ~mask
+            field = schema.MTREG.field("high" if command is schema.MTREG_HIGH else "low")
+            self._mtreg.store(schema.MTREG, fields["value"] << field.shift, field.mask)
             if self._mode and schema.MODES[self._mode].continuous:
                 self._begin(self._mode)
 
@@ -115,12 +122,17 @@ class BH1750(CommandDevice):
         if len(data) < 2 or not made or not made[1]:
             return ""
         lux = int.from_bytes(data) / made[0].counts_per_lux * schema.DEFAULT_MTREG / made[1]
-        return f"{lux:.1f} lx" + (f", if MTreg is {made[1]}" if self._unseen else "")
+        return f"{lux:.1f} lx" + (
+            "" if self._mtreg.known(schema.MTREG) else f", if MTreg is {made[1]}"
+        )
 
     def snapshot(self) -> dict[str, object]:
         self.catch_up_conversions()
         running = self._mode and schema.MODES[self._mode].continuous
         return {"MTreg": self.mtreg, "mode": self._mode.name if self._mode and running else "idle"}
+
+    def _powered_down(self) -> bool:
+        return self.history_known if self._powered is None else not self._powered
 
     def _begin(self, command: Command) -> None:
         mode = schema.MODES[command]

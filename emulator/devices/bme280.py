@@ -63,8 +63,6 @@ class BMP280(RegisterDevice):
         self._filtered: dict[Register, float] = {}
         self._switch_ns: int | None = None
         self._measured = self._fresh = self._repeating = False
-        self._followed = True
-        """False while a replay does not know what the chip has measured."""
 
     # Writing.
 
@@ -195,7 +193,7 @@ class BMP280(RegisterDevice):
                 )
 
     def _judge_channel(self, channel: Register, first: bool) -> None:
-        if not self._followed:
+        if not self.history_known:
             return
         if not self._measured:
             if first and not self.in_replay:
@@ -249,10 +247,6 @@ class BMP280(RegisterDevice):
         shown = self.register_file.was_read(block)
         return block.parse(self.values[block.address]) if shown else {}
 
-    def forget(self, from_power_on: bool) -> None:
-        super().forget(from_power_on)
-        self._followed = from_power_on
-
     def on_learn(self, register: Register) -> None:
         if register is schema.STATUS:
             if not self["STATUS.im_update"]:
@@ -260,7 +254,7 @@ class BMP280(RegisterDevice):
             if not (self["STATUS.measuring"] or self._repeating):
                 self._conversion.hurry()
         blank = self.pointer == TEMP.address + 1 and self["TEMP"] == TEMP.reset
-        if blank and self._followed and not self._measured:
+        if blank and self.history_known and not self._measured:
             self._no_data()
 
 

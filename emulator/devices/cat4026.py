@@ -69,7 +69,7 @@ class CAT4026(DimmedDevice):
         """The mean current of strings 1 to 6."""
         each = self._mean_ma()
         dark = {*self.open_strings, *self._dropped}
-        return [each * (n <= self.channels and n not in dark) for n in range(1, 7)]
+        return [each if n <= self.channels and n not in dark else 0.0 for n in range(1, 7)]
 
     @property
     def ifb_ma(self) -> float:
@@ -78,7 +78,8 @@ class CAT4026(DimmedDevice):
 
     @property
     def supply_ma(self) -> float:
-        return SUPPLY_MA[self.state] * self.powered
+        """The current that the chip itself draws."""
+        return SUPPLY_MA[self.state] if self.powered else 0.0
 
     @property
     def powered(self) -> bool:

@@ -33,8 +33,8 @@ _SELECTORS = {
 _ALL_ON = schema.LS0.build(**dict.fromkeys(schema.LS0.fields, "on"))[0]
 _INPUT_BITS = {
     register: [
-        (pin, register.fields[pin.lower()].mask, address, slot.mask)
-        for pin, (address, slot) in _SELECTORS.items()
+        (pin, register.fields[pin.lower()].mask, address, field.mask)
+        for pin, (address, field) in _SELECTORS.items()
         if pin.lower() in register.fields
     ]
     for register in (schema.INPUT0, schema.INPUT1)
@@ -173,10 +173,10 @@ class CAT9532(RegisterDevice):
         if register.access != "ro":
             return 0
         lit = 0
-        for name, slot in register.fields.items():
+        for name, field in register.fields.items():
             selector = _SELECTORS[name.upper()][1]
             if self.known(selector.path) and self[selector.path] == "on":
-                lit |= slot.mask
+                lit |= field.mask
         return 0xFF ^ lit
 
     def pin_level(self, name: str) -> Signal:
@@ -244,8 +244,8 @@ class CAT9532(RegisterDevice):
         self._overloaded = overloaded
 
     def _selector(self, pin: str) -> str:
-        address, slot = _SELECTORS[pin]
-        selector: str = slot.parse(self.values[address])
+        address, field = _SELECTORS[pin]
+        selector: str = field.parse(self.values[address])
         return selector
 
     def _period(self, prescaler: Register) -> float:

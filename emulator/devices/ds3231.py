@@ -37,14 +37,14 @@ _ALARMS = {
 
 
 @lru_cache(maxsize=64)
-def _match(registers: tuple[Register, ...], *values: int) -> calendar.Alarm:
+def _match(registers: tuple[Register, ...], *values: int) -> calendar.AlarmMatch:
     *seconds, minutes, hours, day = map(Register.parse, registers, values)
 
     def wanted(fields: dict[str, Any], value: int) -> int | None:
         return None if fields["ignore"] else value
 
     number = wanted(day, day["day"])
-    return calendar.Alarm(
+    return calendar.AlarmMatch(
         wanted(seconds[0], seconds[0]["seconds"]) if seconds else 0,
         wanted(minutes, minutes["minutes"]),
         wanted(hours, calendar.hour_of(values[-2])),

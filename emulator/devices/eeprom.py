@@ -16,9 +16,17 @@ from i2clab.protocols.units import to_ns
 class EEPROM(Device):
     """A serial EEPROM, from ``24c01`` to ``24c512``.
 
-    rom = EEPROM("24c02", 0x50, page=16)
-    Bus(rom).write(0x50, b"\\x10hi")
-    rom.memory[0x10:0x12]                   # b"hi"
+        rom = EEPROM("24c02", 0x50, page=16)
+        Bus(rom).write(0x50, b"\x10hi")
+        rom.memory[0x10:0x12]                   # b"hi"
+
+    Args:
+        part: The part's name, such as ``"24c02"``.
+        address: From 0x50 to 0x57.
+        **options: Values for its options, and a level for ``wp``.
+
+    Raises:
+        InputError: The part, the address or an option cannot be used.
     """
 
     linux = LINUX

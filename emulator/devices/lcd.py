@@ -16,6 +16,8 @@ from i2clab.protocols.units import SECOND, to_ns
 UNLIT: Colours = ((72, 88, 48), (14, 20, 12), (80, 96, 54))
 SECOND_LINE, CELLS = 0x40, 80
 BLINK_CLOCKS = 102_400
+_ONE_LINE_ENDS, _TWO_LINE_ENDS = {0x4F: 0x00}, {0x27: SECOND_LINE, 0x67: 0x00}
+"""Where the address counter goes from the end of a line."""
 _OWN = dict.fromkeys(range(8), "▒")
 
 
@@ -60,8 +62,7 @@ class LCD1602(Device):
         """Instructions since 4-bit mode began."""
         self._half: int | None = None
         """The port during the first half of a byte."""
-        self._busy = (0, 0, "")
-        """Since when, for how many nanoseconds, and with what."""
+        self._busy_until_ns, self._busy_with = 0, ""
         self._in_step = self._port_known = True
         self._left_off: Finding | None = None
         self._run, self._run_place = bytearray(), ""
@@ -116,7 +117,7 @@ class LCD1602(Device):
         first, self._half = self._half, None
         if first is not None and (first ^ pins) & RS and not self._in_step:
             first, self._in_step = None, True  # The capture began in the middle of a byte.
-        if self._since_switch == 1 and self._busy[2] == "HOME" and self.busy and not pins & RW:
+        if self._since_switch == 1 and self._busy_with == "HOME" and self.busy and not pins & RW:
             self._drop_half(pins)
             return
         if self.four_bit and first is None:
@@ -150,16 +151,17 @@ class LCD1602(Device):
     def _work(self, seconds: float, name: str) -> None:
         """A real display in a capture may be as fast as any."""
         clock = schema.FASTEST if self.in_replay else self.oscillator
-        self._busy = (self.now_ns, to_ns(seconds * schema.OSCILLATOR / clock), name)
+        self._busy_until_ns = self.now_ns + to_ns(seconds * schema.OSCILLATOR / clock)
+        self._busy_with = name
 
     @property
     def busy(self) -> bool:
-        since, length, _ = self._busy
-        return self.is_timed and self.now_ns + self.slack_ns < since + length
+        """Whether the last instruction is still running."""
+        return self.is_timed and self.now_ns + self.slack_ns < self._busy_until_ns
 
     def _too_early(self) -> bool:
         if self.busy:
-            name = self._busy[2]
+            name = self._busy_with
             wait = "2.2 ms" if name in ("CLEAR", "HOME") else "53 µs"
             self.report(self.BUSY, f"a byte is lost, since {name} is not done; wait {wait}")
         return self.busy
@@ -228,7 +230,7 @@ class LCD1602(Device):
         if self._in_cgram:
             self.counter = (self.counter + step) % len(self.cgram)
             return
-        ends = {0x27: 0x40, 0x67: 0x00} if self.two_lines else {0x4F: 0x00}
+        ends = _TWO_LINE_ENDS if self.two_lines else _ONE_LINE_ENDS
         jumps = ends if step > 0 else {start: end for end, start in ends.items()}
         self.counter = jumps.get(self.counter, (self.counter + step) % len(self.ddram))
 
@@ -272,6 +274,7 @@ class LCD1602(Device):
 
     @property
     def backlight(self) -> bool:
+        """Whether the backlight is on."""
         return bool(self.port & BACKLIGHT)
 
     @property

@@ -13,6 +13,7 @@ from i2clab.protocols.units import SECOND
 
 PULSE_NS = 50_000
 DEGREES_AT_ZERO, COUNTS_PER_DEGREE = 36.53, 340
+FILTERS, FILTERED_HZ, UNFILTERED_HZ = range(1, 7), 1000, 8000
 BANK_BITS = 0x1F
 G_PER_THRESHOLD = 0.002
 # What the codes in the SELF_TEST registers promise.
@@ -120,7 +121,9 @@ class MPU6050(RegisterDevice):
         elif self["PWR_MGMT_1.cycle"]:
             period = 1 / schema.WAKE_HZ[self["PWR_MGMT_2.lp_wake_ctrl"]]
         else:
-            period = (1 + self["SMPLRT_DIV"]) / (1000 if 0 < self["CONFIG.dlpf_cfg"] < 7 else 8000)
+            period = (1 + self["SMPLRT_DIV"]) / (
+                FILTERED_HZ if self["CONFIG.dlpf_cfg"] in FILTERS else UNFILTERED_HZ
+            )
         before, self._period = self._period, period
         if period is None:
             self._sampler.stop()
@@ -232,7 +235,7 @@ class MPU6050(RegisterDevice):
 
     def before_byte_read(self, register: Register | None, index: int) -> None:
         self._first_byte = False
-        if index == 0 and not self._woken and register in _DATA:
+        if index == 0 and self.history_known and not self._woken and register in _DATA:
             self.report(self.ASLEEP, "the data stay 0 until it wakes; clear PWR_MGMT_1.sleep")
 
     def _pop(self) -> None:
@@ -250,7 +253,7 @@ class MPU6050(RegisterDevice):
             self._starved = True
             self.report(self.FIFO_EMPTY, "the last byte repeats; read no more than FIFO_COUNT")
 
-    # Decoding and replay.
+    # Decoding.
 
     def burst_meaning(self, names: set[str], read: bool) -> str:
         whole = [r for r in _DATA if read and r.name in names and self.pointer != r.address + 1]
@@ -269,7 +272,3 @@ class MPU6050(RegisterDevice):
             for axis, register in zip("xyz", axes, strict=True)
             if register in whole
         )
-
-    def forget(self, from_power_on: bool) -> None:
-        super().forget(from_power_on)
-        self._woken = not from_power_on

@@ -13,6 +13,8 @@ from i2clab.protocols.findings import Finding, Rule
 from i2clab.protocols.registers import Layout
 from i2clab.protocols.units import MILLISECOND, SECOND
 
+FULL = 31
+"""The highest current step, and the PWM value for always on."""
 PWM_HZ = 2100
 MIN_VOLTS = 2.7
 MAX_VOLTS, ABSOLUTE_VOLTS = 5.5, 7.0
@@ -94,12 +96,13 @@ class NCP5623(Device):
 
     @property
     def fading(self) -> bool:
+        """Whether a fade is still on its way."""
         return self._fade is not None and self.step != self._fade.target
 
     @property
     def duty(self) -> list[float]:
         """The PWM duty of red, green and blue, from 0.0 to 1.0."""
-        return [self._pwm[colour] / 31 for colour in COLOURS.values()]
+        return [self._pwm[colour] / FULL for colour in COLOURS.values()]
 
     @property
     def peak_ma(self) -> float:
@@ -115,7 +118,7 @@ class NCP5623(Device):
         return tuple(schema.functions(self.rbias).values())
 
     def lamps(self) -> list[Lamp]:
-        full = schema.current_ma(31, self.rbias)
+        full = schema.current_ma(FULL, self.rbias)
         rows = zip(COLOURS.items(), self.currents_ma, strict=True)
         return [Lamp(pin, colour, current / full) for (pin, colour), current in rows]
 
@@ -147,14 +150,14 @@ class NCP5623(Device):
         """Whether the driver has chosen the step since power-on."""
         self._current_set = False
         """Whether it has asked for a current since power-on or the last shutdown."""
-        self._history_known = self._step_known = True
         self._stale: set[str] = set()
         self._no_current: Finding | None = None
         self._kept: Finding | None = None
         self._check_supply()
 
-    def forget(self, from_power_on: bool) -> None:
-        self._history_known = self._step_known = from_power_on
+    @property
+    def _step_known(self) -> bool:
+        return self.history_known or self._step_set
 
     def on_pin(self, name: str, level: bool | float) -> None:
         if level < MIN_VOLTS:
@@ -169,7 +172,7 @@ class NCP5623(Device):
             self.report(self.SUPPLY, f"VBAT is {volts:g} V; keep it from 2.7 to 5.5 V")
 
     def pin_level(self, name: str) -> Signal:
-        duty = self._pwm[COLOURS[name]] / 31 if self.step else 0
+        duty = self._pwm[COLOURS[name]] / FULL if self.step else 0
         return invert(square(0, SECOND / PWM_HZ, duty))
 
     def on_start(self, address: int, read: bool) -> bool:
@@ -210,7 +213,7 @@ class NCP5623(Device):
 
     def _shut_down(self) -> None:
         self._step, self._fade = 0, None
-        self._step_set = self._step_known = True
+        self._step_set = True
         self._current_set = False
         self._no_current = self._kept = None
         self._stale = {colour for colour, pwm in self._pwm.items() if pwm}
@@ -223,7 +226,7 @@ class NCP5623(Device):
                 "step; set the current first, then the target and the time",
             )
         self._step, self._fade = step, None
-        self._step_set = self._step_known = True
+        self._step_set = True
         self._ask_for_current(step)
 
     def _set_colour(self, colour: str, pwm: int) -> None:
@@ -263,14 +266,14 @@ class NCP5623(Device):
                 )
         elif self._target:
             self._start_fade(*self._target, step_ns)
-        elif self._history_known:
+        elif self.history_known:
             self.report(self.NO_TARGET, "no target is set; send an upward or downward target first")
 
     def _start_fade(self, direction: str, target: int, step_ns: int) -> None:
         steps = target - self._step if direction == "up" else self._step - target
         self._ask_for_current(target)
         if not self._step_known:
-            self._step = 0 if direction == "up" else 31
+            self._step = 0 if direction == "up" else FULL
             longest = abs(target - self._step) * step_ns
             self._fade = Fade(self.now_ns, step_ns, target)
             self.call_at(self.now_ns + longest, partial(self._arrived, self._fade))
@@ -300,7 +303,7 @@ class NCP5623(Device):
     def _arrived(self, fade: Fade) -> None:
         """Wherever a fade from an unknown step began, it has ended by now."""
         if self._fade is fade:
-            self._step_set = self._step_known = True
+            self._step_set = True
 
     def _check_load(self) -> None:
         step = max(self.step, self._fade.target if self._fade else 0)

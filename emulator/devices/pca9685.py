@@ -48,6 +48,7 @@ class PCA9685(RegisterDevice):
 
     @property
     def frequency_hz(self) -> float:
+        """The rate of the PWM outputs."""
         clock = self.extclk if self["MODE1.extclk"] else schema.OSCILLATOR_HZ
         return clock / COUNTS / (self.values[PRE_SCALE.address] + 1)
 

@@ -178,7 +178,7 @@ class PCF8563(RealTimeClock):
             return 1
         if minute is None:
             minute, hour = 0, hour or 0
-        match = calendar.Alarm(0, minute, hour, None if weekday is None else weekday + 1, date)
+        match = calendar.AlarmMatch(0, minute, hour, None if weekday is None else weekday + 1, date)
         return calendar.seconds_until(tuple(self._time()), match)
 
     def _timer_rate(self) -> int:

@@ -11,6 +11,8 @@ from i2clab.protocols.commands import Command
 from i2clab.protocols.findings import Rule
 
 MAX_PPM = 40_000
+READY, NOT_READY = b"\x80\x06", b"\x80\x00"
+NO_CORRECTION = 0x8000
 PACE = 0.98
 """The datasheet's times are upper limits, and drivers wait just that long."""
 
@@ -117,7 +119,7 @@ class SCD41(CommandDevice):
         if command is schema.READ:
             return self._sample
         if command is schema.DATA_READY:
-            return b"\x80\x06" if self._sample else b"\x80\x00"
+            return READY if self._sample else NOT_READY
         if command is schema.RECALIBRATE:
             return self._outcome
         return 0 if command is schema.SELF_TEST else super().reply(command)
@@ -140,9 +142,11 @@ class SCD41(CommandDevice):
 
     def _recalibrate(self, target: int) -> None:
         if self._operated:
-            change = min(max(target - self._ppm(), -0x8000), 0x7FFE)
+            change = min(
+                max(target - self._ppm(), -NO_CORRECTION), schema.FAILED - 1 - NO_CORRECTION
+            )
             self._correction += change
-            self._outcome = 0x8000 + change
+            self._outcome = NO_CORRECTION + change
         elif not self.in_replay:
             self.report(self.COLD, "the recalibration fails; measure for 3 minutes first")
 

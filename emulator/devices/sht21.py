@@ -33,6 +33,7 @@ class SHT21(CommandDevice):
 
     @property
     def heater(self) -> bool:
+        """Whether the heater is on."""
         return bool(self.settings["USER"] & _HEATER)
 
     def on_command(self, command: Command, fields: dict[str, Any]) -> None:
@@ -54,8 +55,8 @@ class SHT21(CommandDevice):
 
     def reply_meaning(self, command: Command, data: bytes) -> str:
         if command.reply and (name := schema.MEASUREMENTS.get(command)) and len(data) == 1:
-            slot = command.reply.field(name)
-            return f"about {slot.quantity(data[0] << 8 | 0x80):.1f} {slot.meaning.unit}"
+            field = command.reply.field(name)
+            return f"about {field.quantity(data[0] << 8 | 0x80):.1f} {field.meaning.unit}"
         return super().reply_meaning(command, data)
 
     def _resolution(self, name: str) -> tuple[int, float]:

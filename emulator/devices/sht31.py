@@ -125,10 +125,10 @@ class SHT31(CommandDevice):
         """Take a periodic sample, and hold its leading bits against the limits."""
         self._flags -= {"alert_pending", "humidity_alert", "temperature_alert"}
         for name, word in self._measure().items():
-            slot = schema.HIGH_SET.field(name)
-            level = word >> 16 - slot.width
+            field = schema.HIGH_SET.field(name)
+            level = word >> 16 - field.width
             high, high_clear, low_clear, low = (
-                slot.parse(self.settings[limit.name]) for limit in schema.LIMITS
+                field.parse(self.settings[limit.name]) for limit in schema.LIMITS
             )
             for side, trips, clears in (
                 ("high", level > high, level < high_clear),

@@ -288,6 +288,7 @@ class SSD1306(Device):
 
     @property
     def contrast(self) -> int:
+        """The contrast setting, from 0 to 255."""
         return int(self.settings["CONTRAST"]["level"])
 
     def screen(self) -> Screen:
@@ -366,7 +367,7 @@ class SSD1306(Device):
 @lru_cache(maxsize=1024)
 def _fields(data: bytes) -> dict[str, Any]:
     value = int.from_bytes(data)
-    return {name: slot.quantity(value) for name, slot in schema.BY_CODE[data[0]].fields.items()}
+    return {name: field.quantity(value) for name, field in schema.BY_CODE[data[0]].fields.items()}
 
 
 def _parsed(commands: bytes) -> dict[str, dict[str, Any]]:

@@ -50,7 +50,11 @@ class TCA9548A(Device):
         return [channel for channel in range(CHANNELS) if self._active >> channel & 1]
 
     def attach(self, channel: int, *devices: Device) -> None:
-        """Put chips on the bus behind a channel, 0 to 7."""
+        """Put ``devices`` on the bus behind a ``channel``, 0 to 7.
+
+        Raises:
+            InputError: There is no such channel, or a chip is on this bus already.
+        """
         if not isinstance(channel, int) or not 0 <= channel < CHANNELS:
             raise InputError(f"{self}: there is no channel {channel!r}; give 0 to 7")
         for device in devices:

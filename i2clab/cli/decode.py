@@ -42,7 +42,7 @@ def decode(
             "--html shows the whole capture; drop --address, --from and --to, and search there"
         )
     with reading(False, **given) as (session, events):
-        devices = session.replay.bench.devices
+        devices = session.replay.state.devices
         if screenshot is not None:
             from i2clab.captures.page.screenshot import check_screenshot, saving_screens
 

@@ -14,7 +14,7 @@ _EPOCH = date(2000, 1, 1)
 _SECONDS, _MINUTES, _HOURS, _DAY, _DATE, _MONTH, _YEAR = TIME
 
 
-class Alarm(NamedTuple):
+class AlarmMatch(NamedTuple):
     """What must match; None matches anything."""
 
     second: int | None
@@ -25,6 +25,7 @@ class Alarm(NamedTuple):
 
 
 def is_bcd(value: int) -> bool:
+    """Return whether the low digit of ``value`` is decimal."""
     return value & 0x0F <= 9
 
 
@@ -35,6 +36,7 @@ def hour_of(value: int) -> int:
 
 
 def second_of_day(values: Sequence[int]) -> int | None:
+    """Return the seconds since midnight in the registers' ``values``; None if impossible."""
     second, minute = _SECONDS.quantity(values[0]), _MINUTES.quantity(values[1])
     hour = hour_of(values[2])
     if second > 59 or minute > 59 or hour > 23 or not (is_bcd(values[0]) and is_bcd(values[1])):
@@ -43,6 +45,7 @@ def second_of_day(values: Sequence[int]) -> int | None:
 
 
 def date_of(values: Sequence[int]) -> date | None:
+    """Return the date from 2000 to 2099 in the registers' ``values``; None if impossible."""
     year, month = _YEAR.quantity(values[6]), _MONTH.quantity(values[5], "month")
     try:
         found = date(2000 + year, month, _DATE.quantity(values[4]))
@@ -52,6 +55,7 @@ def date_of(values: Sequence[int]) -> date | None:
 
 
 def time_of_day(values: Sequence[int]) -> time | None:
+    """Return the time in the registers' ``values``; None if impossible."""
     second = second_of_day(values)
     return None if second is None else time(second // 3600, second // 60 % 60, second % 60)
 
@@ -104,7 +108,7 @@ def shifted(values: Sequence[int], seconds: int) -> list[int]:
 
 
 @lru_cache(maxsize=256)
-def seconds_until(values: tuple[int, ...], alarm: Alarm) -> int | None:
+def seconds_until(values: tuple[int, ...], alarm: AlarmMatch) -> int | None:
     """How long until the alarm next matches; None if it never does."""
     now, today = second_of_day(values), date_of(values)
     if now is None:

@@ -43,6 +43,7 @@ class ControlLine:
         return lasted
 
     def low_for(self, now: int) -> float:
+        """Return for how long it has been low at the time ``now``."""
         return 0 if self.wave or self.level else now - self.since
 
     def stale_at(self) -> int | None:
@@ -50,6 +51,7 @@ class ControlLine:
         return int(self.since + self.measured.period) + 1 if self.measured else None
 
     def duty(self, now: int) -> float:
+        """Return the share of the time that it is high, as of ``now``."""
         if self.wave:
             return self.wave.duty
         if self.measured and now < (self.stale_at() or 0):
@@ -70,13 +72,13 @@ class DimmedDevice(Device):
     temperature = Option(25.0, "of the die", unit="°C", low=-65, high=200)
 
     def on_edge(self, name: str, level: bool, lasted: float) -> None:
-        """A control line moved while the chip was awake."""
+        """The control line ``name`` moved to ``level``, after the other had ``lasted`` so many ns."""
 
     def on_wake(self) -> None:
         """The chip leaves shutdown."""
 
     def judge_pwm(self, name: str, wave: Wave) -> None:
-        """A control line carries this PWM."""
+        """The control line ``name`` carries this PWM ``wave``."""
 
     def settle(self) -> None:
         """Called before anything changes: bank whatever is computed from the time."""
@@ -86,14 +88,17 @@ class DimmedDevice(Device):
 
     @property
     def powered(self) -> bool:
+        """Whether its supply is high enough."""
         raise NotImplementedError
 
     @property
     def shut_down(self) -> bool:
+        """Whether it is off, for lack of supply or because a control line has stayed low."""
         return not self._awake or self._timed_out()
 
     @property
     def overheated(self) -> bool:
+        """Whether it is in thermal shutdown."""
         return self._hot
 
     @property
@@ -135,6 +140,7 @@ class DimmedDevice(Device):
         return True
 
     def takes_whole(self, name: str, wave: Wave) -> bool:
+        """Return whether ``wave`` on the line ``name`` needs no look at each edge."""
         return True
 
     def next_change_ns(self) -> int | None:
@@ -145,10 +151,11 @@ class DimmedDevice(Device):
         return min((t for t in (*times, *self.deadlines()) if t and t > self.now_ns), default=None)
 
     def deadlines(self) -> tuple[int | None, ...]:
+        """Return the times at which the chip's own timers end."""
         return ()
 
     def complain(self, rule: Rule, applies: bool, message: str) -> None:
-        """Report a standing fault once, not at each of its pulses."""
+        """Report ``message`` under ``rule`` once, for as long as the fault ``applies``."""
         if not applies:
             self._complaints.discard(rule.id)
         elif rule.id not in self._complaints:
@@ -168,7 +175,7 @@ class DimmedDevice(Device):
         self._awake = not self.shut_down
 
     def _refresh(self) -> None:
-        limit = THERMAL_LIMIT - THERMAL_HYSTERESIS * self._hot
+        limit = THERMAL_LIMIT - THERMAL_HYSTERESIS if self._hot else THERMAL_LIMIT
         self._hot = self.temperature > limit
         if not self.powered:
             self._awake = False
@@ -198,7 +205,7 @@ class DimmedDevice(Device):
             self.judge_pwm(name, line.measured)
 
     def on_edge_asleep(self, name: str, level: bool, lasted: float) -> None:
-        """A control line moved during shutdown."""
+        """As `on_edge` with ``name``, ``level`` and ``lasted``, but during shutdown."""
 
     def _follow_wave(self, name: str, wave: Wave, check: bool = True) -> None:
         if check and self.applied(name) != wave:

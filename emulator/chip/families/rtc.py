@@ -64,12 +64,14 @@ class RealTimeClock(RegisterDevice):
     # What a clock overrides.
 
     def is_running(self) -> bool:
+        """Return whether the time moves on."""
         return True
 
     def on_seconds(self, seconds: int) -> None:
-        """The time is about to move on by so much: raise the alarms that lie within it."""
+        """The time is about to move on by ``seconds``: raise the alarms that lie within them."""
 
     def on_seconds_written(self) -> None:
+        """The seconds register was written. By default, that restarts the second."""
         self._second_ns = self.now_ns
 
     # Bus events.

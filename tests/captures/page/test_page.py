@@ -220,7 +220,7 @@ def test_a_displays_text_stays_text(page, tmp_path):
 def test_screens_are_thinned_over_the_whole_capture(tmp_path, monkeypatch):
     monkeypatch.setattr(screens, "MAX_SIZE", 100_000)
     session = Session(blinking(tmp_path / "oled.vcd", 400), ["ssd1306"])
-    history = screens.ScreenHistory(session.replay.bench)
+    history = screens.ScreenHistory(session.replay.state)
     last = list(session.transfers())[-1].end_ns
     (frames,) = history.frames.values()
     assert 10 < len(frames) < 40 and frames[-1].time_ns == last
