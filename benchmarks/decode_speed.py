@@ -1,10 +1,11 @@
 """Whole-process time and memory of ``decode`` and ``check`` beside sigrok-cli, on the same files.
 
-usage: decode_speed.py [-d SPEC] [FILE.sr:SCL:SDA ...]
+usage: decode_speed.py [FILE.sr:SCL:SDA[:SPEC] ...]
 
-Each named capture is timed as it is. The first is also repeated ten and a hundred times over, and
-converted to VCD and CSV by sigrok-cli. With none named, a capture is drawn here. SPEC is the first
-capture's chip. Only sigrok-cli is told the channels.
+Each named capture is timed as it is. One with the SPEC of its chip is also checked ten times over.
+The first gets every command, is also checked a hundred times over, and is converted to VCD and CSV
+by sigrok-cli. With none named, a capture of each of three chips is drawn here. Only sigrok-cli is
+told the channels.
 """
 
 import math
@@ -19,20 +20,39 @@ import time
 import zipfile
 from collections.abc import Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 RUNS = 7
+DRAWN = ("24c256@0x51", "ssd1306", "pcf8563")
 DRAW = """
 import random, sys, i2clab
-bus, data = i2clab.Bus(i2clab.PCA9685(), speed=400_000, log_limit=10**6), random.Random(0)
-for _ in range(5000):
-    bus.write(0x40, b"\\x06" + data.randbytes(4))
-i2clab.save_capture(bus, sys.argv[1])
+path, spec = sys.argv[1:]
+bus, data = i2clab.Bus(i2clab.device(spec), speed=400_000, log_limit=10**6), random.Random(0)
+for n in range(500):
+    if spec == "ssd1306":
+        bus.write(0x3C, [0x00, 0xB0 | n % 8, 0x00, 0x10])
+        bus.write(0x3C, b"\\x40" + data.randbytes(128))
+    elif spec == "pcf8563":
+        for _ in range(5):
+            bus.write_read(0x51, b"\\x00", 16)
+    else:
+        bus.write(0x51, (64 * n).to_bytes(2) + data.randbytes(64))
+        bus.advance(0.005)
+        bus.write_read(0x51, (64 * n).to_bytes(2), 64)
+i2clab.save_capture(bus, path)
 """
 PYVCD = "import sys, vcd.reader as r\nfor _ in r.tokenize(open(sys.argv[1], 'rb')): pass"
 PYWELLEN = """
 import sys, pywellen
 for var in pywellen.Waveform(sys.argv[1]).all_vars(): list(var.signal)
 """
+
+
+class Case(NamedTuple):
+    path: str
+    scl: str
+    sda: str
+    spec: str = ""
 
 
 def run(command: Sequence[str | Path]) -> tuple[float, float]:
@@ -93,25 +113,34 @@ def converted(source: Path, target: Path, channels: str) -> Path:
     return target
 
 
+def drawn(folder: Path) -> list[Case]:
+    cases = [Case(str(folder / f"{spec}.sr"), "SCL", "SDA", spec) for spec in DRAWN]
+    for case in cases:
+        subprocess.run([sys.executable, "-c", DRAW, case.path, case.spec], check=True)
+    return cases
+
+
+def tenfold_commands(case: Case, every: bool) -> list[str]:
+    commands = ["decode --format wire", "decode", "check"] if every else []
+    if case.spec and every:
+        commands.append(f"decode -d {case.spec}")
+    return [*commands, f"check -d {case.spec}"] if case.spec else commands
+
+
 def main() -> None:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        given = sys.argv[1:]
-        spec = given[1] if given[:1] == ["-d"] else "pca9685"
-        cases = [argument.rsplit(":", 2) for argument in given if argument.count(":") > 1]
-        commands = ["decode --format wire", "decode", "check"]
-        commands += [f"decode -d {spec}", f"check -d {spec}"]
-        if not cases:
-            subprocess.run([sys.executable, "-c", DRAW, folder / "drawn.sr"], check=True)
-            cases = [[str(folder / "drawn.sr"), "SCL", "SDA"]]
-        for file, scl, sda in cases:
+        cases = [Case(*argument.split(":", 3)) for argument in sys.argv[1:]] or drawn(folder)
+        for file, scl, sda, _ in cases:
             compare(Path(file).name, Path(file), scl, sda)
-        first, scl, sda = Path(cases[0][0]), *cases[0][1:]
-        for times, peer_runs in ((10, 3), (100, 0)):
-            label, path = f"the first, {times} times over", folder / f"{times}.sr"
-            repeated(first, path, times)
-            chosen = commands if peer_runs else commands[-1:]
-            compare(label, path, scl, sda, peer_runs=peer_runs, commands=chosen)
+        for case in cases:
+            if commands := tenfold_commands(case, case is cases[0]):
+                path = repeated(Path(case.path), folder / "10.sr", 10)
+                label = f"10 x {Path(case.path).name}"
+                compare(label, path, case.scl, case.sda, peer_runs=3, commands=commands)
+        first, scl, sda = Path(cases[0].path), cases[0].scl, cases[0].sda
+        path, commands = repeated(first, folder / "100.sr", 100), tenfold_commands(cases[0], True)
+        compare(f"100 x {first.name}", path, scl, sda, peer_runs=0, commands=commands[-1:])
         table = converted(first, folder / "a.csv", f"{scl},{sda}")
         compare("the first as CSV", table, scl, sda, "-I", "csv:samplerate=1000000")
         dump = converted(first, folder / "a.vcd", f"{scl},{sda}")

@@ -12,7 +12,7 @@ TEN_BIT = 0x8000
 
 
 def address_key(address: int, ten_bit: bool = False) -> int:
-    """Check a user's address and return it with its 10-bit mark. From 0x100 on it can only be 10-bit."""
+    """Check a user's address, and mark it if it is 10-bit, as it must be from 0x100 on."""
     if type(address) is int and 0 <= address <= 0x7F and not ten_bit:
         return address
     try:

@@ -77,8 +77,8 @@ def learn(
     made: dict[str, Any] = {"__name__": "learned"}
     exec(compile(text, "the learned file", "exec"), made)
     ours = [t for t in transfers if any(message.key in heard for message in t.messages)]
-    own = [t._replace(messages=tuple(m for m in t.messages if m.key in heard)) for t in ours]
-    return Lesson(text, [made[found]() for found in names.values()], own)
+    kept = [t._replace(messages=tuple(m for m in t.messages if m.key in heard)) for t in ours]
+    return Lesson(text, [made[found]() for found in names.values()], kept)
 
 
 def _transfers(paths: Sequence[str], settings: Settings, notices: list[str]) -> list[Transfer]:

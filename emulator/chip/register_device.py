@@ -5,10 +5,8 @@ from typing import Any, ClassVar, NamedTuple
 
 from i2clab.emulator.chip.register_file import RegisterFile, RegisterRun
 from i2clab.emulator.chip.register_table import RegisterTable
-from i2clab.protocols.findings import Rule
 from i2clab.protocols.registers import Layout, Register
 from i2clab.protocols.transfer import Access
-from i2clab.protocols.units import to_ns
 
 _new = tuple.__new__
 
@@ -63,15 +61,6 @@ class RegisterDevice(RegisterTable):
 
     def before_byte_read(self, register: Register | None, index: int) -> None:
         """Byte ``index`` of a read is about to come from ``register``, live or in a replay."""
-
-    def tolerates(self, rule: Rule, register: Register | None) -> bool:
-        """Return True where the chip does not mind a breach of a rule that its table gives it.
-
-        Args:
-            rule: ``READ_ONLY``, ``RESERVED_BITS`` or ``RESERVED_POINTER``.
-            register: The one that is written; None if ``self.pointer`` names none.
-        """
-        return False
 
     def next_pointer(self, pointer: int) -> int:
         """Return where auto-increment goes from ``pointer``. By default up, wrapping at the end."""
@@ -194,21 +183,6 @@ class RegisterDevice(RegisterTable):
         if self._wires:
             self.outputs_changed()
 
-    def _clear_later(self, register: Register, bits: int) -> None:
-        def clear(mask: int) -> None:
-            self.values[register.address] &= ~mask
-
-        for bit_field in (
-            bit_field for bit_field in register.fields.values() if bit_field.mask & bits
-        ):
-            if delay := to_ns(bit_field.meaning.clears_after):
-                self.values[register.address] |= (
-                    bit_field.mask & bits
-                )  # A reset may have come between.
-                self.call_at(self.now_ns + delay, partial(clear, bit_field.mask))
-            else:
-                clear(bit_field.mask)
-
     def _write_part(self, register: Register, pointer: int, byte: int) -> None:
         """The bytes take effect together, after the register's last or the message's."""
         index = self._begin_part(register, pointer, "write")
@@ -316,15 +290,6 @@ class RegisterDevice(RegisterTable):
         else:
             self._repeats += 1
 
-    def _store(self, register: Register, value: int) -> None:
-        address, reserved = register.address, (value ^ register.reset) & register.reserved
-        if not register.stored | register.clearable:
-            if not self.tolerates(self.READ_ONLY, register):
-                self.report(self.READ_ONLY, f"{register.name} is read-only; leave this write out")
-        elif reserved and not self.tolerates(self.RESERVED_BITS, register):
-            self._reserved_bits(register, value)
-        self.values[address] = register.after_write(self.values[address], value)
-
     def _send(self, seen: int | None) -> int:
         """The next byte of a read. ``seen`` is the real chip's, in a replay."""
         pointer = self.pointer or 0
@@ -404,35 +369,6 @@ class RegisterDevice(RegisterTable):
             self._reserved_pointer(pointer)
         self.explain(kind, f"0x{pointer:02X}", byte, partial(_describe_stray, f"0x{pointer:02X}"))
         self._step(pointer)
-
-    def _reserved_pointer(self, pointer: int) -> None:
-        if self.tolerates(self.RESERVED_POINTER, None):
-            return
-        wide = [r for r in self.registers if r.size > 1 and 0 < pointer - r.pointer < r.size]
-        fix = "point at a documented one"
-        if wide and not type(self).__module__.startswith("i2clab."):
-            fix += f", or set byte_addressed = True if {wide[0].name} spans this address"
-        self.report(
-            self.RESERVED_POINTER,
-            f"there is no register at 0x{pointer:02X}, so the model drops writes and reads 0xFF; "
-            + fix,
-        )
-
-    def _reserved_bits(self, layout: Layout, value: int) -> None:
-        self.report(
-            self.RESERVED_BITS,
-            f"0x{value:02X} changes reserved bits of {layout.name} (mask 0x{layout.reserved:02X}); "
-            "leave them at their reset value",
-        )
-
-    def _repeated(self, register: Register) -> None:
-        if self.NO_AUTO_INCREMENT is None:
-            return
-        self.report(
-            self.NO_AUTO_INCREMENT,
-            f"auto-increment is off, so further bytes use {register.name} again; "
-            "address each register, or turn auto-increment on if the chip has it",
-        )
 
     # Replay.
 

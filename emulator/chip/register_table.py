@@ -1,6 +1,7 @@
-"""A chip's register table: checking its declaration, and getting at its values by name."""
+"""A chip's register table: its declaration, its values by name, and its rules."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, ClassVar
 
 import construct as cs
@@ -11,6 +12,7 @@ from i2clab.protocols.errors import DeclarationError, InputError, choices
 from i2clab.protocols.fields import BitField
 from i2clab.protocols.findings import Rule
 from i2clab.protocols.registers import Layout, Register, banked
+from i2clab.protocols.units import to_ns
 
 
 class RegisterTable(Device):
@@ -107,6 +109,15 @@ class RegisterTable(Device):
     def on_register_read(self, register: Register) -> None:
         """The controller is about to read ``register``: bring it up to date."""
 
+    def tolerates(self, rule: Rule, register: Register | None) -> bool:
+        """Return True where the chip does not mind a breach of a rule that its table gives it.
+
+        Args:
+            rule: ``READ_ONLY``, ``RESERVED_BITS`` or ``RESERVED_POINTER``.
+            register: The one that is written; None if ``self.pointer`` names none.
+        """
+        return False
+
     def register_at(self, pointer: int) -> Register | None:
         """Return the register that ``pointer`` reaches now. Override it for aliases and banks."""
         found = self.bank_field and self._spans.get(banked(int(self[self.bank_field]), pointer))
@@ -194,6 +205,59 @@ class RegisterTable(Device):
             raise InputError(f"{self.name} has no register {register_name!r}; {fix}")
         found = register, register.field(field or None) if field or register.bare else None
         return self._fields_by_name.setdefault(name, found)
+
+    def _store(self, register: Register, value: int) -> None:
+        address, reserved = register.address, (value ^ register.reset) & register.reserved
+        if not register.stored | register.clearable:
+            if not self.tolerates(self.READ_ONLY, register):
+                self.report(self.READ_ONLY, f"{register.name} is read-only; leave this write out")
+        elif reserved and not self.tolerates(self.RESERVED_BITS, register):
+            self._reserved_bits(register, value)
+        self.values[address] = register.after_write(self.values[address], value)
+
+    def _clear_later(self, register: Register, bits: int) -> None:
+        def clear(mask: int) -> None:
+            self.values[register.address] &= ~mask
+
+        for bit_field in (
+            bit_field for bit_field in register.fields.values() if bit_field.mask & bits
+        ):
+            if delay := to_ns(bit_field.meaning.clears_after):
+                self.values[register.address] |= (
+                    bit_field.mask & bits
+                )  # A reset may have come between.
+                self.call_at(self.now_ns + delay, partial(clear, bit_field.mask))
+            else:
+                clear(bit_field.mask)
+
+    def _reserved_pointer(self, pointer: int) -> None:
+        if self.tolerates(self.RESERVED_POINTER, None):
+            return
+        wide = [r for r in self.registers if r.size > 1 and 0 < pointer - r.pointer < r.size]
+        fix = "point at a documented one"
+        if wide and not type(self).__module__.startswith("i2clab."):
+            fix += f", or set byte_addressed = True if {wide[0].name} spans this address"
+        self.report(
+            self.RESERVED_POINTER,
+            f"there is no register at 0x{pointer:02X}, so the model drops writes and reads 0xFF; "
+            + fix,
+        )
+
+    def _reserved_bits(self, layout: Layout, value: int) -> None:
+        self.report(
+            self.RESERVED_BITS,
+            f"0x{value:02X} changes reserved bits of {layout.name} (mask 0x{layout.reserved:02X}); "
+            "leave them at their reset value",
+        )
+
+    def _repeated(self, register: Register) -> None:
+        if self.NO_AUTO_INCREMENT is None:
+            return
+        self.report(
+            self.NO_AUTO_INCREMENT,
+            f"auto-increment is off, so further bytes use {register.name} again; "
+            "address each register, or turn auto-increment on if the chip has it",
+        )
 
     def layouts(self) -> Sequence[Layout]:
         plain = self._control.name == "POINTER" and len(self._control.fields) == 1

@@ -72,7 +72,7 @@ class DimmedDevice(Device):
     temperature = Option(25.0, "of the die", unit="°C", low=-65, high=200)
 
     def on_edge(self, name: str, level: bool, lasted: float) -> None:
-        """The control line ``name`` moved to ``level``, after the other had ``lasted`` so many ns."""
+        """The line ``name`` moved to ``level``, after the level before had ``lasted`` so long."""
 
     def on_wake(self) -> None:
         """The chip leaves shutdown."""
