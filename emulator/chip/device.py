@@ -7,7 +7,7 @@ from typing import Any, ClassVar, NamedTuple
 
 from i2clab.emulator.chip.context import BusContext, Reports, Timekeeper
 from i2clab.emulator.chip.options import Option
-from i2clab.emulator.chip.pins import PinHost
+from i2clab.emulator.chip.reporting import Reporter
 from i2clab.emulator.chip.screen import Screen
 from i2clab.emulator.chip.signals import Wave
 from i2clab.protocols.addresses import (
@@ -19,12 +19,9 @@ from i2clab.protocols.addresses import (
 )
 from i2clab.protocols.binding import LinuxBinding
 from i2clab.protocols.errors import DeclarationError, InputError, choices
-from i2clab.protocols.findings import SEVERITIES, Finding, Rule
+from i2clab.protocols.findings import SEVERITIES, Rule
 from i2clab.protocols.registers import Layout
-from i2clab.protocols.transfer import MEMORY_ROW, Access, describe_memory
 from i2clab.protocols.units import to_ns
-
-_new = tuple.__new__
 
 
 class Lamp(NamedTuple):
@@ -43,7 +40,7 @@ class Lamp(NamedTuple):
     blink: Wave | None = None
 
 
-class Device(PinHost):
+class Device(Reporter):
     """A chip as the bus sees it: a handful of hooks.
 
         class Latch(Device):
@@ -92,8 +89,6 @@ class Device(PinHost):
     _register_files: tuple[Any, ...] = ()
     _history_known = True
     _captured_byte: int | None = None
-    _first_cell: int | None = None
-    """Where the memory that `explain_memory` was last given begins."""
 
     def __init_subclass__(cls) -> None:
         if "name" not in vars(cls):
@@ -355,58 +350,9 @@ class Device(PinHost):
         self._context.reroute()
         self.outputs_changed()
 
-    def summarise(self, text: Callable[[], str]) -> None:
-        """Say what several bytes mean together. ``text`` is called only when decoding."""
-        reports = self._context.reports
-        if reports.meaning is not None and not reports.only_findings and (said := text()):
-            self.explain("means", "", 0, lambda _: said)
-
     def stretch(self, seconds: float) -> None:
         """From `on_start`, `on_write` or `on_read`: hold SCL low for ``seconds``."""
         self._context.stretch_ns = max(self._context.stretch_ns, to_ns(seconds))
-
-    def report(self, rule: Rule, message: str) -> Finding:
-        """Note a breach of a ``rule``, and return the finding. ``message`` says what to change."""
-        now = self._context.clock.now
-        finding = Finding(rule._replace(id=self._rule_id(rule)), now, message, str(self))
-        self._context.reports.add(finding)
-        return finding
-
-    def withdraw(self, finding: Finding | None) -> None:
-        """Take back a ``finding`` about something missing, once the driver has supplied it."""
-        if finding:
-            self._context.reports.withdraw(finding)
-
-    def explain(self, kind: str, name: str, value: int, describe: Callable[[int], str]) -> None:
-        """Say what a byte meant, for ``decode``.
-
-        Args:
-            kind: ``write``, ``read`` or ``select``.
-            name: The register or command.
-            value: What it got or gave.
-            describe: Turns the value into text. It is called only if someone reads that.
-        """
-        if (meaning := self._context.reports.meaning) is not None:
-            meaning.append(_new(Access, (self._label, kind, name, value, describe)))
-
-    def explain_memory(self, kind: str, first: int, data: bytes) -> None:
-        """As `explain`, for ``data`` in memory from the cell ``first``, moved as ``kind`` says."""
-        reports, self._first_cell = self._context.reports, first
-        if reports.meaning is None or reports.only_findings:
-            return
-        if reports.in_rows:
-            for start in range(0, len(data), MEMORY_ROW):
-                row = data[start : start + MEMORY_ROW]
-                self.explain(kind, "", first + start, partial(describe_memory, row))
-        else:
-            for cell, byte in enumerate(data, first):
-                self.explain_cell(kind, cell, byte)
-
-    def explain_cell(self, kind: str, cell: int, byte: int) -> None:
-        """As `explain`, for the ``byte`` in one ``cell`` of memory, moved as ``kind`` says."""
-        if self._context.reports.meaning is not None:
-            name = f"[0x{cell:04X}]"
-            self.explain(kind, name, byte, partial("{} = 0x{:02X}".format, name))
 
     def readdress(self) -> None:
         """Tell the bus that `listens`, `overhears` or `downstream` has changed."""
@@ -420,9 +366,6 @@ class Device(PinHost):
         """
         channel.append(newcomer(device, self._context, self))
         self._context.adopt(device)
-
-    def _rule_id(self, rule: Rule) -> str:
-        return rule.id if "." in rule.id else f"{self.name}.{rule.id}"
 
     def _pin_changed(self, name: str, level: bool | float) -> None:
         if name in self.address_pins:
@@ -477,11 +420,6 @@ class Device(PinHost):
     def contents(self) -> Callable[[str], int | None]:
         """A look-up, fixed as of now, from a name given to `explain` to the value held there."""
         return self.snapshot().get  # type: ignore[return-value]
-
-    def rules(self) -> list[Rule]:
-        """The chip's rules, under their full ids."""
-        members = {k: v for base in reversed(type(self).__mro__) for k, v in vars(base).items()}
-        return [r._replace(id=self._rule_id(r)) for r in members.values() if isinstance(r, Rule)]
 
     def __str__(self) -> str:
         return self._label
