@@ -66,6 +66,7 @@ core_t *core_create(uint32_t cpuid, int priority_bits, uint32_t *words, uint8_t 
 void core_connect(core_t *m, PyObject *clock, PyObject *handlers);
 int core_map_memory(core_t *m, const memory_t *memory, uint8_t *content);
 int core_map_registers(core_t *m, uint32_t base, uint32_t size, uint32_t first_slot);
+void core_hook_gaps(core_t *m);
 void core_reset(core_t *m, uint32_t vectors);
 void core_run(core_t *m, uint64_t limit_ns, uint64_t due_ns);
 uint32_t core_get(core_t *m, int number);

@@ -69,6 +69,7 @@ class Core:
                     f"Unicorn cannot map {region.name} at 0x{region.base:08X} (its error {error}); "
                     "free some memory"
                 )
+        c.core_hook_gaps(self._core)
 
     def _map(self, region: Region) -> int:
         if region.kind is RegionKind.REGISTERS:

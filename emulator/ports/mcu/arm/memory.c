@@ -165,7 +165,6 @@ void hook_memory(core_t *m, int bit_banding) {
     uc_hook handle;
     uc_ctl_tlb_mode(m->uc, UC_TLB_VIRTUAL);
     uc_hook_add(m->uc, &handle, UC_HOOK_TLB_FILL, on_page, m, 1, 0);
-    uc_hook_add(m->uc, &handle, UC_HOOK_MEM_READ_UNMAPPED | UC_HOOK_MEM_WRITE_UNMAPPED, on_unmapped, m, 1, 0);
     for (int n = 0; bit_banding && n < 2; n++) {
         window_t *band = &m->bit_bands[n];
         *band = (window_t){m, n ? BANDED_REGISTERS : BANDED_RAM};
@@ -189,4 +188,17 @@ int core_map_memory(core_t *m, const memory_t *memory, uint8_t *content) {
     uc_hook_add(m->uc, &handle, UC_HOOK_MEM_WRITE_PROT, on_flash_write, m, memory->base, memory->base + memory->size - 1);
     /* Only memory that has lost the right drops the writes that a hook has dealt with. */
     return uc_mem_protect(m->uc, memory->base, memory->size, UC_PROT_READ | UC_PROT_EXEC);
+}
+
+/* Once all memory is mapped. Any hook over RAM would make Unicorn's stores there five times slower. */
+void core_hook_gaps(core_t *m) {
+    uint64_t top = 1ull << 32;
+    for (uint64_t start = 0, next; start < top; start = next) {
+        uint64_t end = next = top;
+        for (region_t *region = m->regions; region < m->regions + m->region_count; region++)
+            if (region->map.base >= start && region->map.base < end) end = region->map.base, next = end + region->map.size;
+        uc_hook handle;
+        if (start < end)
+            uc_hook_add(m->uc, &handle, UC_HOOK_MEM_READ_UNMAPPED | UC_HOOK_MEM_WRITE_UNMAPPED, on_unmapped, m, start, end - 1);
+    }
 }
