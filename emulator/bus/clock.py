@@ -38,7 +38,7 @@ class Clock(Timekeeper):
             self.now = time
 
 
-class Alarm:
+class OneShot:
     """A timer that can be moved often, and cheaply."""
 
     def __init__(self, clock: Clock, action: Callable[[], None]) -> None:

@@ -9,7 +9,7 @@ from collections.abc import Iterator, Mapping
 from i2clab.emulator.bus.bus import Bus
 from i2clab.emulator.bus.injector import LineFault
 from i2clab.emulator.bus.logs import Log
-from i2clab.emulator.bus.state import Selection
+from i2clab.emulator.bus.state import ChipSelection
 from i2clab.emulator.bus.targets import Targets
 from i2clab.emulator.chip.context import walk
 from i2clab.emulator.chip.device import Device
@@ -73,7 +73,7 @@ class BusInstance:
             previous.active, previous._stretch_ns = False, state.stretch_ns
             previous._findings, previous._meaning = journal.fresh, journal.meaning
             if not self._used:
-                self.targets = Targets(state, Selection(state.selection.speed), self._injector)
+                self.targets = Targets(state, ChipSelection(state.selection.speed), self._injector)
                 self._meaning = None if journal.meaning is None else []
             self._bus._targets, state.selection = self.targets, self.targets.selection
             state.stretch_ns = self._stretch_ns

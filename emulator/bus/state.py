@@ -19,7 +19,7 @@ ADDRESS_CONFLICT = Rule(
 TOO_FAST = Rule("bus.too-fast", "error", "The clock is faster than the addressed chip allows.")
 
 
-class Selection:
+class ChipSelection:
     """The chips that one controller has addressed, and the speed at which it clocks them."""
 
     def __init__(self, speed: float = 0.0) -> None:
@@ -50,7 +50,7 @@ class BusState(BusContext):
         self.places: dict[Device, int] = {}
         """The instance of each chip that has one."""
         self.timeout_ns = 0
-        self.selection = Selection()
+        self.selection = ChipSelection()
         """That of the controller that acts now."""
 
     def attach(self, device: "Device") -> None:

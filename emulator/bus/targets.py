@@ -5,7 +5,7 @@ from enum import Enum
 from typing import TYPE_CHECKING
 
 from i2clab.emulator.bus.injector import Injector, LineFault
-from i2clab.emulator.bus.state import BusState, Selection
+from i2clab.emulator.bus.state import BusState, ChipSelection
 from i2clab.protocols.addresses import (
     TEN_BIT,
     opens_ten_bit,
@@ -36,7 +36,7 @@ class Targets:
     what the wire carried. Chips that answer together are wired-AND. Each controller has its own.
     """
 
-    def __init__(self, state: BusState, selection: Selection, injector: Injector) -> None:
+    def __init__(self, state: BusState, selection: ChipSelection, injector: Injector) -> None:
         self._state, self.selection = state, selection
         self._journal = state.journal
         self.clock = state.clock

@@ -14,7 +14,7 @@ from i2clab.emulator.bus.bus import Bus
 from i2clab.emulator.ports.mcu.firmware import Firmware
 from i2clab.emulator.ports.mcu.machine import WRONG_PART, SavedState, StopReason
 from i2clab.emulator.ports.mcu.script import Script
-from i2clab.emulator.ports.mcu.symbols import Place, symbols_of
+from i2clab.emulator.ports.mcu.symbols import CodeLocation, symbols_of
 from i2clab.emulator.ports.mcu.vendors import CRYSTAL
 from i2clab.fuzz.targets.lines import Line
 from i2clab.fuzz.targets.outcome import Outcome, Output, RunStatus
@@ -277,5 +277,5 @@ class _FirmwareCall(DriverCall):
         )
 
 
-def _line(place: Place | None) -> Line | None:
+def _line(place: CodeLocation | None) -> Line | None:
     return place and Line(place.file, place.line, place.function)

@@ -8,7 +8,7 @@ from i2clab.emulator.bus.bus import Bus
 from i2clab.emulator.chip.device import Device
 from i2clab.emulator.ports.mcu.foreign import refuse_foreign
 from i2clab.emulator.ports.mcu.images import Image, read_image
-from i2clab.emulator.ports.mcu.vendors import Match, McuOptions, Vendor, vendors
+from i2clab.emulator.ports.mcu.vendors import ImageMatch, McuOptions, Vendor, vendors
 from i2clab.emulator.ports.wiring import Wiring
 from i2clab.protocols.errors import InputError
 from i2clab.protocols.findings import Finding
@@ -129,14 +129,14 @@ def _vendor_for(image: Image, mcu: str | None) -> Vendor:
     named = next((vendor for vendor in vendors() if name.startswith(vendor.prefix)), None)
     best = max(vendors(), key=lambda vendor: (vendor.match(image), vendor is named))
     match = best.match(image)
-    if match < Match.CERTAIN:
+    if match < ImageMatch.CERTAIN:
         refuse_foreign(image, mcu)
-    if match < Match.LIKELY and image.raw:
+    if match < ImageMatch.LIKELY and image.raw:
         raise InputError(
             f"{image.path} is neither ELF nor Intel HEX, nor a BIN that starts with a vector "
             "table; give what the linker or objcopy wrote"
         )
     if named and named is not best:
-        other = best.core if match >= Match.LIKELY else f"no {named.name}'s flash"
+        other = best.core if match >= ImageMatch.LIKELY else f"no {named.name}'s flash"
         raise InputError(f"{image.path} is built for {other}, not for an {name}; name its MCU")
     return best

@@ -12,6 +12,8 @@ from i2clab.protocols.errors import InputError
 MAX_FILE = 64 << 20
 ARMV7E_M = 13
 """The ``Tag_CPU_arch`` of a Cortex-M4, and the last before ARMv8."""
+_USUAL_RAM_MEGABYTES = (0x100, 0x1FF, 0x200, 0x201, 0x240, 0x300)
+_USUAL_RAM_TOP_BYTES, _USUAL_FLASH_TOP_BYTES = (0x10, 0x20), (0x00, 0x08)
 _KINDS = "an ELF, Intel HEX, UF2 or BIN file"
 _WITH_NAMES = (".strtab", ".debug_line", ".debug_line_str")
 _MACHINES = {"EM_AVR": "AVR", "EM_ARM": "ARM"}
@@ -81,8 +83,8 @@ class Image(NamedTuple):
         if len(data) < 8:
             return False
         stack, reset = struct.unpack_from("<2I", data)
-        in_ram = stack >> 20 in (0x100, 0x1FF, 0x200, 0x201, 0x240, 0x300)
-        return bool(in_ram and reset & 1 and reset >> 24 in (0, 8))
+        in_ram = stack >> 20 in _USUAL_RAM_MEGABYTES
+        return bool(in_ram and reset & 1 and reset >> 24 in _USUAL_FLASH_TOP_BYTES)
 
 
 def read_image(path: str) -> Image:
@@ -116,7 +118,11 @@ def _parsed(path: str, data: bytes) -> Image:
 
 def _starts_with_vectors(data: bytes) -> bool:
     """A stack pointer into RAM, and a Thumb address in flash."""
-    return len(data) >= 16 and data[3] in (0x10, 0x20) and data[4] & 1 == 1 and data[7] in (0, 8)
+    if len(data) < 16:
+        return False
+    return (
+        data[3] in _USUAL_RAM_TOP_BYTES and data[4] & 1 == 1 and data[7] in _USUAL_FLASH_TOP_BYTES
+    )
 
 
 def _from_elf(path: str, data: bytes) -> Image:

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable
 from typing import NamedTuple
 
-from i2clab.emulator.ports.mcu.symbols import Place
+from i2clab.emulator.ports.mcu.symbols import CodeLocation
 from i2clab.protocols.findings import Rule
 from i2clab.protocols.units import MILLISECOND
 
@@ -23,7 +23,7 @@ class StopReason(NamedTuple):
     """To follow "the firmware"."""
     fatal: bool = True
     """False where it may be meant: waiting for a button, or stopping at the end of ``main``."""
-    place: Place | None = None
+    place: CodeLocation | None = None
     rule: Rule = STALL
 
 
@@ -59,7 +59,7 @@ class LoopWatch(ABC):
         """Whether any path through the code leads to a return, or to the counted main loop."""
 
     @abstractmethod
-    def locate(self, loop: int | None) -> Place:
+    def locate(self, loop: int | None) -> CodeLocation:
         """That loop, or else where the CPU is."""
 
     def polls_anew(self) -> bool:
@@ -70,11 +70,11 @@ class LoopWatch(ABC):
         """The register that it keeps reading, if that can be told."""
         return None
 
-    def blocked(self) -> tuple[str, Place] | None:
+    def blocked(self) -> tuple[str, CodeLocation] | None:
         """If the watched task waits for a semaphore or the like: the RTOS's function, and where."""
         return None
 
-    def on_fault(self, main_loop: Hashable) -> Place | None:
+    def on_fault(self, main_loop: Hashable) -> CodeLocation | None:
         """Called at a fault. Returns the firmware's own line that began the transfer, if known."""
         return None
 

@@ -12,6 +12,7 @@ from i2clab.protocols.findings import Rule
 from i2clab.protocols.units import MILLISECOND
 
 NO_BEGIN = Rule("wire.no-begin", "error", "I2C is used before it is set up.")
+_CLOCKS_BEFORE_FAULT = 4
 
 
 class Sequencer(ABC):
@@ -167,4 +168,4 @@ class Sequencer(ABC):
         if line_fault == "scl-stuck":
             self._wait(retry)
         else:
-            self._after(4 * self._period, lose)
+            self._after(_CLOCKS_BEFORE_FAULT * self._period, lose)

@@ -13,7 +13,7 @@ _TYPE, _OBJECT, _FUNC, _GLOBAL, _WEAK = 0x0F, 0x01, 0x02, 0x10, 0x20
 """In an ELF symbol's ``st_info``."""
 
 
-class Place(NamedTuple):
+class CodeLocation(NamedTuple):
     function: str
     """Its name, or the address where the file has none."""
     file: str = ""
@@ -30,7 +30,7 @@ class Function(NamedTuple):
     name: str
 
 
-def symbols_of(path: str) -> "Symbols":
+def symbols_of(path: str) -> "SymbolTable":
     try:
         with open(path, "rb") as file:
             return _parsed(file.read())
@@ -39,11 +39,11 @@ def symbols_of(path: str) -> "Symbols":
 
 
 @lru_cache(maxsize=4)
-def _parsed(data: bytes) -> "Symbols":
-    return Symbols(data)
+def _parsed(data: bytes) -> "SymbolTable":
+    return SymbolTable(data)
 
 
-class Symbols:
+class SymbolTable:
     """Empty for a HEX file, and as far as it could be read for damaged debug data."""
 
     def __init__(self, data: bytes) -> None:
@@ -98,13 +98,13 @@ class Symbols:
         index = bisect_right(functions, (address + 1,)) - 1
         return functions[index] if index >= 0 and address < functions[index].end else None
 
-    def locate(self, address: int) -> Place:
+    def locate(self, address: int) -> CodeLocation:
         function = self.function(address)
         name = function.name if function else f"0x{address:0{8 if address >> 24 else 4}X}"
         index = bisect_right(self.lines, (address + 1,)) - 1
         if index >= 0 and address < self.lines[index][1]:
-            return Place(name, *self.lines[index][2:])
-        return Place(name)
+            return CodeLocation(name, *self.lines[index][2:])
+        return CodeLocation(name)
 
 
 def _ranges(program: Any, home: bytes | None) -> Iterator[tuple[int, int, str, int]]:

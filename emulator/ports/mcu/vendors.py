@@ -28,7 +28,7 @@ class McuOptions(NamedTuple):
     skip_idle: bool
 
 
-class Match(IntEnum):
+class ImageMatch(IntEnum):
     """How well an image fits a vendor. Short of CERTAIN, it may yet be refused as another's."""
 
     NO, POSSIBLE, LIKELY, CERTAIN = range(4)
@@ -44,7 +44,7 @@ class Vendor(ABC):
     core = "an ARM core"
 
     @abstractmethod
-    def match(self, image: Image) -> Match:
+    def match(self, image: Image) -> ImageMatch:
         """Judge ``image`` by what is in the file."""
 
     @abstractmethod

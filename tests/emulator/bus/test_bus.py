@@ -281,7 +281,7 @@ def test_whole_messages_agree_with_single_steps(script):
     assert history(Bus, script) == history(SteppingBus, script)
 
 
-def test_every_call_and_stand_in_carries_whole_messages():
+def test_every_call_and_fake_carries_whole_messages():
     bus = Bus(CAT9532(0x60), CAT9532(0x61), CAT9532(0x61))
     board = CircuitPythonI2C(bus)
     board.try_lock()

@@ -15,7 +15,7 @@ typedef unsigned __int128 bits_t; /* One bit for each exception. */
 typedef struct {
     uint32_t address, back; /* Where its last instruction may jump back to. */
     uint16_t size, cost, rest;
-    uint8_t failures, patience;
+    uint8_t failures, grace;
 } block_t;
 
 typedef struct {

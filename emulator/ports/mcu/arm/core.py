@@ -10,7 +10,7 @@ from typing import cast
 from i2clab.emulator.bus.clock import NEVER, Clock
 from i2clab.emulator.ports.mcu.arm import engine
 from i2clab.emulator.ports.mcu.arm.engine import CpuTrace
-from i2clab.emulator.ports.mcu.arm.part import SYSTEM, Part, Region, RegionKind
+from i2clab.emulator.ports.mcu.arm.part import SYSTEM, McuPart, Region, RegionKind
 from i2clab.protocols.errors import InputError
 from i2clab.protocols.units import SECOND
 
@@ -36,7 +36,7 @@ class Core:
     Writes to flash and ROM are dropped, unless ``CALL_FLASH`` is given another handler.
     """
 
-    def __init__(self, part: Part, clock: Clock, hz: int) -> None:
+    def __init__(self, part: McuPart, clock: Clock, hz: int) -> None:
         self._c = c = engine.bridge()
         self._clock = clock
         self.handlers: dict[int, Handler] = {

@@ -5,7 +5,7 @@
  * rounds are then added to the cycle count, so the outcome is the same to the cycle. */
 #include "core.h"
 
-enum { TRIES = 3, FIRST_PATIENCE = 512, MAX_PATIENCE = 8, MAX_FAILURES = 13, POLLS_PER_SECOND = 2000 };
+enum { TRIES = 3, FIRST_GRACE = 512, MAX_GRACE = 8, MAX_FAILURES = 13, POLLS_PER_SECOND = 2000 };
 
 /* A loop that has just failed to prove idle is left alone for twice as many rounds each time. */
 void disturb(core_t *m) {
@@ -83,8 +83,8 @@ void at_loop_head(core_t *m, block_t *block) {
         return;
     }
     if (probed) { /* This may be an inner loop of that one, so give that one time to come round. */
-        if (m->s.cycles - m->probe.at < (uint64_t)FIRST_PATIENCE << probed->patience) return;
-        probed->patience += probed->patience < MAX_PATIENCE;
+        if (m->s.cycles - m->probe.at < (uint64_t)FIRST_GRACE << probed->grace) return;
+        probed->grace += probed->grace < MAX_GRACE;
         disturb(m);
     }
     if (m->page_count > MAX_PAGES) return;

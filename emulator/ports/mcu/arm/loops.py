@@ -10,7 +10,7 @@ from i2clab.emulator.ports.mcu.arm.core import Core
 from i2clab.emulator.ports.mcu.arm.engine import MAX_WATCHED, CpuTrace
 from i2clab.emulator.ports.mcu.arm.stack import Stack
 from i2clab.emulator.ports.mcu.machine import LoopWatch
-from i2clab.emulator.ports.mcu.symbols import Place
+from i2clab.emulator.ports.mcu.symbols import CodeLocation
 
 _FOR_ANOTHER = re.compile(r"(?i)sem|queue|mutex|notify|event|flags|mail|mbox|streambuffer")
 _ON_PURPOSE = re.compile(r"(?i)delay|sleep|suspend|delete|exit")
@@ -129,7 +129,7 @@ class ArmLoops(LoopWatch):
         """Whether all that can follow this loop's head leads back to it, halts aside."""
         code = self._code
         for at in code.reach(head).addresses:
-            step = code.step(at)
+            step = code.instruction(at)
             if step.calls and not code.comes_back(step.calls) and code.reach(step.calls).calls:
                 return False
             for target in step.jumps:
@@ -138,7 +138,7 @@ class ArmLoops(LoopWatch):
                     return False
         return True
 
-    def on_fault(self, main_loop: Hashable) -> Place | None:
+    def on_fault(self, main_loop: Hashable) -> CodeLocation | None:
         self._faulted_bus = self._instances.current
         self._faulted_task = (
             self._requesters.get(self._faulted_bus) if self._shared.has_tasks else None
@@ -172,7 +172,7 @@ class ArmLoops(LoopWatch):
         reach = self._code.reach(loop)
         return reach.returns or any(goal in reach.addresses for goal in self._goals if goal != loop)
 
-    def locate(self, loop: int | None) -> Place:
+    def locate(self, loop: int | None) -> CodeLocation:
         """A loop in a vendor's library stands for the firmware's own call of it."""
         if loop is None:
             return self._caller() or self._stack.own(self._shared.last)
@@ -187,7 +187,7 @@ class ArmLoops(LoopWatch):
     def polled(self) -> str | None:
         return self._polled()
 
-    def blocked(self) -> tuple[str, Place] | None:
+    def blocked(self) -> tuple[str, CodeLocation] | None:
         parked = self._shared.parked
         if not (self._lively and self._floor < parked.sp <= self._ceiling):
             return None
@@ -197,6 +197,6 @@ class ArmLoops(LoopWatch):
             return None
         return names[-1], own
 
-    def _caller(self) -> Place | None:
+    def _caller(self) -> CodeLocation | None:
         trace = self._requesters.get(self._faulted_bus)
         return self._stack.driver(trace) if trace and self._symbols.function(trace.pc) else None

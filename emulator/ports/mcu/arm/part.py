@@ -37,7 +37,7 @@ SYSTEM = Region(
 
 
 @dataclass(frozen=True, kw_only=True)
-class Part:
+class McuPart:
     name: str
     core: str
     """M0, M0+, M3 or M4."""

@@ -1,5 +1,6 @@
-/* Calls into Python, which are most of a busy bus's cost. They use the interpreter's stable ABI, as
- * a ctypes callback takes twice as long. ctypes raises a handler's exception when `core_run` ends. */
+/* Calls into Python, which are most of a busy bus's cost. They use the interpreter's stable ABI: a
+ * callback of ctypes or cffi is slower, and swallows a Ctrl-C that comes as it is entered. ctypes raises
+ * a handler's exception when `core_run` ends. Many users lack Python.h, so a test holds these to it. */
 #include "core.h"
 
 PyObject *PyLong_FromUnsignedLongLong(unsigned long long), *PyUnicode_InternFromString(const char *);

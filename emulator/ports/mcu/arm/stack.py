@@ -4,9 +4,9 @@ import re
 from collections.abc import Iterator
 
 from i2clab.emulator.ports.mcu.arm.engine import CpuTrace
-from i2clab.emulator.ports.mcu.arm.part import Part
+from i2clab.emulator.ports.mcu.arm.part import McuPart
 from i2clab.emulator.ports.mcu.arm.thumb import Code
-from i2clab.emulator.ports.mcu.symbols import Place, Symbols
+from i2clab.emulator.ports.mcu.symbols import CodeLocation, SymbolTable
 
 MAX_FRAMES = 12
 _LIBRARY_FILES = (
@@ -23,7 +23,7 @@ _I2C_LAYER = re.compile(r"(?i)i2c|iic|twi")
 class Stack:
     """It needs no unwind tables: a word is a frame if the call before it leads to the last."""
 
-    def __init__(self, code: Code, symbols: Symbols, part: Part) -> None:
+    def __init__(self, code: Code, symbols: SymbolTable, part: McuPart) -> None:
         self.code, self.symbols = code, symbols
         self._library_files = "|".join(filter(None, (_LIBRARY_FILES, part.library_files)))
         self._library_functions = "|".join(
@@ -48,15 +48,15 @@ class Stack:
     def _jumps_to(self, called: int, start: int) -> bool:
         return start in self.code.reach(called).addresses
 
-    def places(self, trace: CpuTrace) -> list[Place]:
+    def places(self, trace: CpuTrace) -> list[CodeLocation]:
         return [self.symbols.locate(address) for address in self.frames(trace)]
 
-    def own(self, trace: CpuTrace) -> Place:
+    def own(self, trace: CpuTrace) -> CodeLocation:
         """The innermost place that is in no vendor's library."""
         places = self.places(trace)
         return next((place for place in places if not self.is_library(place)), places[0])
 
-    def driver(self, trace: CpuTrace) -> Place:
+    def driver(self, trace: CpuTrace) -> CodeLocation:
         """As `own`, but past the firmware's own I2C layer too, through which all transfers go."""
         ours = [place for place in self.places(trace) if not self.is_library(place)]
         above = (place for place in ours if not _I2C_LAYER.search(str(place)))
@@ -68,7 +68,7 @@ class Stack:
         caller = next((place for place in others if not self.is_library(place)), None)
         return f"{first}, called from {caller}" if caller else str(first)
 
-    def is_library(self, place: Place) -> bool:
+    def is_library(self, place: CodeLocation) -> bool:
         if _RTOS.match(place.function):
             return True
         if place.file:

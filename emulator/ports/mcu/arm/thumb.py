@@ -3,12 +3,28 @@
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
-from i2clab.emulator.ports.mcu.symbols import Symbols
+from i2clab.emulator.ports.mcu.opcodes import Opcode, signed
+from i2clab.emulator.ports.mcu.symbols import SymbolTable
 
 MAX_STEPS, MAX_CASES, CALL_DEPTH = 20_000, 256, 2
+_FIRST_WIDE, _MOV_PC_LR, _ERASED = 0xE800, 0x46F7, 0xFFFF
+_ALWAYS = 14
+"""The first condition code that is none."""
+_B, _B_IF = Opcode("11100 iiiiiiiiiii"), Opcode("1101 cccc iiiiiiii")
+_BX, _BLX = Opcode("01000111 0 .... 000"), Opcode("01000111 1 .... 000")
+_CBZ_OR_CBNZ, _IT = Opcode("1011 .0i1 iiiii ..."), Opcode("10111111 .... mmmm")
+_POP_PC, _UDF = Opcode("1011110 1 ........"), Opcode("11011110 ........")
+_ADD_OR_MOV_TO_PC, _LDR_LITERAL = Opcode("010001.0 1 .... 111"), Opcode("01001 ... iiiiiiii")
+_B_OR_BL = Opcode("11110 s iiiiiiiiii  1l j 1 k iiiiiiiiiii")
+_B_IF_WIDE = Opcode("11110 s cccc iiiiii  1. j 0 k iiiiiiiiiii")
+_TBB_OR_TBH = Opcode("111010001101 1111  11110000000 h ....")
+_POP_PC_WIDE = Opcode("1110100010111101  1...............")
+_LDR_PC = Opcode("11111000.101 ....  1111 ............")
+_LDR_PC_FROM_STACK = Opcode("11111000.101 1101  1111 ............")
+_LDR_LITERAL_WIDE = Opcode("111110001101 1111  .... iiiiiiiiiiii")
 
 
-class Step(NamedTuple):
+class Instruction(NamedTuple):
     size: int
     goes_on: bool = True
     jumps: tuple[int, ...] = ()
@@ -17,6 +33,8 @@ class Step(NamedTuple):
     returns: bool = False
     literal: int | None = None
     """The address of a constant among the code that it loads."""
+    governs: int = 0
+    """For an IT: how many instructions it makes conditional."""
 
 
 class Reach(NamedTuple):
@@ -27,14 +45,10 @@ class Reach(NamedTuple):
     calls: bool
 
 
-def _signed(value: int, bits: int) -> int:
-    return value - (value >> bits - 1 << bits)
-
-
 class Code:
-    def __init__(self, memory: Callable[[int], memoryview], symbols: Symbols) -> None:
+    def __init__(self, memory: Callable[[int], memoryview], symbols: SymbolTable) -> None:
         self._memory, self._symbols = memory, symbols
-        self._steps: dict[int, Step] = {}
+        self._decoded: dict[int, Instruction] = {}
         self._reaches: dict[int, Reach] = {}
         self._returning: dict[int, bool] = {}
         self._tops: dict[int, int] = {}
@@ -45,35 +59,36 @@ class Code:
     def half(self, address: int) -> int:
         return int.from_bytes(self._memory(address)[:2], "little")
 
-    def step(self, at: int) -> Step:
-        if at not in self._steps:
+    def instruction(self, at: int) -> Instruction:
+        if at not in self._decoded:
             first = self.half(at)
-            wide = first >= 0xE800
-            self._steps[at] = (
-                self._wide(at, first, self.half(at + 2)) if wide else _narrow(at, first)
-            )
-        return self._steps[at]
+            if first >= _FIRST_WIDE:
+                self._decoded[at] = self._wide(at, first << 16 | self.half(at + 2))
+            else:
+                self._decoded[at] = _narrow(at, first)
+        return self._decoded[at]
 
-    def _wide(self, at: int, first: int, second: int) -> Step:
-        if first >> 11 == 0x1E and second & 0x8000:
-            s, j1, j2, low = first >> 10 & 1, second >> 13 & 1, second >> 11 & 1, second & 0x7FF
-            far = s << 23 | (j1 == s) << 22 | (j2 == s) << 21 | (first & 0x3FF) << 11 | low
-            if second & 0x1000:
-                target = at + 4 + 2 * _signed(far, 24)
-                return Step(4, calls=target) if second & 0x4000 else Step(4, False, (target,))
-            if first >> 6 & 15 < 14:
-                near = s << 19 | j2 << 18 | j1 << 17 | (first & 0x3F) << 11 | low
-                return Step(4, True, (at + 4 + 2 * _signed(near, 20),))
-        if first == 0xE8DF and second & 0xFFE0 == 0xF000:
-            return Step(4, False, tuple(self._cases(at + 4, 2 if second & 0x10 else 1)))
-        loads_pc = first & 0xFF70 == 0xF850 and second >> 12 == 15
-        if (first == 0xE8BD and second & 0x8000) or (loads_pc and first & 15 == 13):
-            return Step(4, False, returns=True)
-        if first == 0xF8DF and not loads_pc:
-            return Step(4, literal=(at + 4 & ~3) + (second & 0xFFF))
-        return Step(
-            4, not loads_pc and first != 0xFFFF, (*self._addresses(at),) if loads_pc else ()
-        )
+    def _wide(self, at: int, code: int) -> Instruction:
+        if _B_OR_BL.matches(code):
+            s, j1, j2, low, links = (_B_OR_BL.field(code, letter) for letter in "sjkil")
+            target = at + 4 + 2 * signed(s << 23 | (j1 == s) << 22 | (j2 == s) << 21 | low, 24)
+            return Instruction(4, calls=target) if links else Instruction(4, False, (target,))
+        if _B_IF_WIDE.matches(code) and _B_IF_WIDE.field(code, "c") < _ALWAYS:
+            s, j1, j2, low = (_B_IF_WIDE.field(code, letter) for letter in "sjki")
+            return Instruction(
+                4, True, (at + 4 + 2 * signed(s << 19 | j2 << 18 | j1 << 17 | low, 20),)
+            )
+        if _TBB_OR_TBH.matches(code):
+            return Instruction(
+                4, False, tuple(self._cases(at + 4, 1 + _TBB_OR_TBH.field(code, "h")))
+            )
+        if _POP_PC_WIDE.matches(code) or _LDR_PC_FROM_STACK.matches(code):
+            return Instruction(4, False, returns=True)
+        if _LDR_PC.matches(code):
+            return Instruction(4, False, tuple(self._addresses(at)))
+        if _LDR_LITERAL_WIDE.matches(code):
+            return Instruction(4, literal=(at + 4 & ~3) + _LDR_LITERAL_WIDE.field(code, "i"))
+        return Instruction(4, code >> 16 != _ERASED)
 
     def _cases(self, table: int, width: int) -> Iterator[int]:
         """The targets of TBB or TBH. The table ends where the first of them begins."""
@@ -118,9 +133,9 @@ class Code:
         """For each instruction that can follow this one, those that lead to it."""
         sources: dict[int, set[int]] = {}
         for at in self.reach(start).addresses:
-            step = self.step(at)
+            step = self.instruction(at)
             goes_on = step.goes_on and self.comes_back(step.calls or 0)
-            for target in (*step.jumps, *[at + step.size] * goes_on):
+            for target in (*step.jumps, at + step.size) if goes_on else step.jumps:
                 sources.setdefault(target, set()).add(at)
         return sources
 
@@ -137,9 +152,9 @@ class Code:
             if at in seen or at & ~3 in data or not self._memory(at):
                 continue
             seen.add(at)
-            step, first = self.step(at), self.half(at)
+            step = self.instruction(at)
             data.add(step.literal or 0)
-            unknown = not (step.goes_on or step.jumps or first >> 8 == 0xDE)
+            unknown = not (step.goes_on or step.jumps or _UDF.matches(self.half(at)))
             returns |= step.returns or (unknown and not whole)
             calls |= step.calls is not None
             waiting += [(target, 0) for target in step.jumps]
@@ -147,8 +162,8 @@ class Code:
             if step.calls is not None:
                 here = self._symbols.function(at)
                 goes_on = self.comes_back(step.calls, depth) and not (here and at + 4 >= here.end)
-            if first >> 8 == 0xBF and first & 15:  # IT
-                waiting.append((at + 2, 5 - (first & -first).bit_length()))
+            if step.governs:
+                waiting.append((at + 2, step.governs))
             elif goes_on or conditional:
                 waiting.append((at + step.size, max(0, conditional - 1)))
         return Reach(frozenset(seen), returns, calls)
@@ -157,22 +172,24 @@ class Code:
         """If this is a return address: the function that was called, or 0 if that is not known."""
         if not address & 1 or not self._memory(address - 5):
             return None
-        if (wide := self.step(address - 5)).size == 4 and wide.calls is not None:
+        if (wide := self.instruction(address - 5)).size == 4 and wide.calls is not None:
             return wide.calls
-        return 0 if self.half(address - 3) & 0xFF87 == 0x4780 else None
+        return 0 if _BLX.matches(self.half(address - 3)) else None
 
 
-def _narrow(at: int, code: int) -> Step:
-    if code >> 12 == 0xD and code >> 8 & 15 < 14:
-        return Step(2, True, (at + 4 + 2 * _signed(code & 0xFF, 8),))
-    if code >> 11 == 0x1C:
-        return Step(2, False, (at + 4 + 2 * _signed(code & 0x7FF, 11),))
-    if code & 0xF500 == 0xB100:  # CBZ and CBNZ
-        return Step(2, True, (at + 4 + (code >> 3 & 0x40 | code >> 2 & 0x3E),))
-    if code >> 11 == 9:
-        return Step(2, literal=(at + 4 & ~3) + 4 * (code & 0xFF))
-    if code & 0xFF87 == 0x4780:
-        return Step(2, calls=0)
-    if code >> 8 == 0xBD or code & 0xFF87 == 0x4700 or code == 0x46F7:  # POP, BX and MOV PC, LR
-        return Step(2, False, returns=True)
-    return Step(2, code >> 8 != 0xDE and code & 0xFD87 != 0x4487)
+def _narrow(at: int, code: int) -> Instruction:
+    if _B_IF.matches(code) and _B_IF.field(code, "c") < _ALWAYS:
+        return Instruction(2, True, (at + 4 + 2 * signed(_B_IF.field(code, "i"), 8),))
+    if _B.matches(code):
+        return Instruction(2, False, (at + 4 + 2 * signed(_B.field(code, "i"), 11),))
+    if _CBZ_OR_CBNZ.matches(code):
+        return Instruction(2, True, (at + 4 + 2 * _CBZ_OR_CBNZ.field(code, "i"),))
+    if _LDR_LITERAL.matches(code):
+        return Instruction(2, literal=(at + 4 & ~3) + 4 * _LDR_LITERAL.field(code, "i"))
+    if _BLX.matches(code):
+        return Instruction(2, calls=0)
+    if _POP_PC.matches(code) or _BX.matches(code) or code == _MOV_PC_LR:
+        return Instruction(2, False, returns=True)
+    if _IT.matches(code) and (mask := _IT.field(code, "m")):
+        return Instruction(2, governs=5 - (mask & -mask).bit_length())
+    return Instruction(2, not (_UDF.matches(code) or _ADD_OR_MOV_TO_PC.matches(code)))

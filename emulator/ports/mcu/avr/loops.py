@@ -5,10 +5,21 @@ from collections.abc import Callable, Hashable, Iterator
 
 from i2clab.emulator.ports.mcu.avr.twi import Twi
 from i2clab.emulator.ports.mcu.machine import LoopWatch
-from i2clab.emulator.ports.mcu.symbols import Place, symbols_of
+from i2clab.emulator.ports.mcu.opcodes import Opcode, signed
+from i2clab.emulator.ports.mcu.symbols import CodeLocation, symbols_of
 
 _RETURNS = (0x9508, 0x9518, 0x9409, 0x9419)
 """RET, RETI, and the jumps to an address that only the run knows."""
+_RJMP, _JMP = Opcode("1100 kkkk kkkk kkkk"), Opcode("1001 010k kkkk 110k")
+_BRANCH = Opcode("1111 0.kk kkkk k...")
+_TWO_WORDS = (Opcode("1001 010. .... 11.."), Opcode("1001 00.. .... 0000"))
+"""JMP and CALL; LDS and STS."""
+_SKIPS = (
+    Opcode("0001 00.. .... ...."),
+    Opcode("1111 11.. .... ...."),
+    Opcode("1001 10.1 .... ...."),
+)
+"""CPSE; SBRC and SBRS; SBIC and SBIS."""
 
 
 class AvrLoops(LoopWatch):
@@ -47,7 +58,7 @@ class AvrLoops(LoopWatch):
     def waiting_since(self) -> int | None:
         return self._twi.waiting_since
 
-    def locate(self, loop: int | None) -> Place:
+    def locate(self, loop: int | None) -> CodeLocation:
         return symbols_of(self._path).locate(self._address(False) if loop is None else loop)
 
     def can_leave(self, loop: int) -> bool:
@@ -72,18 +83,18 @@ class AvrLoops(LoopWatch):
 
     def _after(self, address: int) -> int:
         word = self._word(address)
-        return address + (4 if word & 0xFE0C == 0x940C or word & 0xFC0F == 0x9000 else 2)
+        return address + (4 if any(opcode.matches(word) for opcode in _TWO_WORDS) else 2)
 
     def _successors(self, address: int) -> Iterator[int]:
         """Calls are taken to return."""
         word, following = self._word(address), self._after(address)
-        if word & 0xF000 == 0xC000:  # RJMP
-            yield following + 2 * ((word & 0xFFF ^ 0x800) - 0x800)
-        elif word & 0xFE0E == 0x940C:  # JMP
-            yield 2 * ((word >> 3 & 0x3E | word & 1) << 16 | self._word(address + 2))
+        if _RJMP.matches(word):
+            yield following + 2 * signed(_RJMP.field(word, "k"), 12)
+        elif _JMP.matches(word):
+            yield 2 * (_JMP.field(word, "k") << 16 | self._word(address + 2))
         else:
             yield following
-            if word & 0xF800 == 0xF000:  # A branch.
-                yield following + 2 * ((word >> 3 & 0x7F ^ 0x40) - 0x40)
-            elif word & 0xFC00 in (0x1000, 0xFC00) or word & 0xFD00 == 0x9900:  # A skip.
+            if _BRANCH.matches(word):
+                yield following + 2 * signed(_BRANCH.field(word, "k"), 7)
+            elif any(opcode.matches(word) for opcode in _SKIPS):
                 yield self._after(following)

@@ -3,17 +3,17 @@
 from i2clab.emulator.bus.bus import Bus
 from i2clab.emulator.ports.mcu.images import Image
 from i2clab.emulator.ports.mcu.machine import Machine
-from i2clab.emulator.ports.mcu.vendors import CRYSTAL, Match, McuOptions, Vendor, register
+from i2clab.emulator.ports.mcu.vendors import CRYSTAL, ImageMatch, McuOptions, Vendor, register
 from i2clab.protocols.errors import InputError
 
 
 class AvrVendor(Vendor):
     name, prefix, core = "ATmega", "at", "an AVR"
 
-    def match(self, image: Image) -> Match:
+    def match(self, image: Image) -> ImageMatch:
         if image.machine is None:
-            return Match.POSSIBLE
-        return Match.CERTAIN if image.machine == "AVR" else Match.NO
+            return ImageMatch.POSSIBLE
+        return ImageMatch.CERTAIN if image.machine == "AVR" else ImageMatch.NO
 
     def machine(self, image: Image, bus: Bus, options: McuOptions) -> Machine:
         from i2clab.emulator.ports.mcu.avr.machine import Avr

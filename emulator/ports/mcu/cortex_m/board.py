@@ -8,7 +8,7 @@ from i2clab.emulator.bus.bus import Bus
 from i2clab.emulator.bus.instances import BusInstance, BusInstances
 from i2clab.emulator.ports.mcu.arm.core import Core, Interrupt
 from i2clab.emulator.ports.mcu.arm.engine import CpuTrace, Outcome
-from i2clab.emulator.ports.mcu.arm.part import Part
+from i2clab.emulator.ports.mcu.arm.part import McuPart
 from i2clab.emulator.ports.mcu.arm.stack import Stack
 from i2clab.emulator.ports.mcu.arm.thumb import Code
 from i2clab.emulator.ports.mcu.cortex_m.dma import DmaRequests
@@ -37,14 +37,14 @@ class RegisterField(NamedTuple):
         return register >> self.shift & (1 << self.width) - 1
 
 
-class Board:
+class McuBoard:
     """A core with the memory of its part. Each `Peripheral` that is made on it joins it.
 
     Args:
         hz: the core's clock at reset.
     """
 
-    def __init__(self, part: Part, image: Image, bus: Bus, options: McuOptions, hz: int) -> None:
+    def __init__(self, part: McuPart, image: Image, bus: Bus, options: McuOptions, hz: int) -> None:
         self.part, self.image, self.bus, self.options = part, image, bus, options
         self.clock = clock_of(bus)
         self.core = Core(part, self.clock, hz)
@@ -114,7 +114,7 @@ class Peripheral:
     """Those in which writing the same value again does nothing."""
     SIZE: ClassVar[int] = 0x400
 
-    def __init__(self, board: Board, name: str, row: Mapping[str, Any]) -> None:
+    def __init__(self, board: McuBoard, name: str, row: Mapping[str, Any]) -> None:
         self.board, self.name, self.row, self.base = board, name, row, int(row["base"])
         self._core = core = board.core
         self.regs = core.registers(self.base, self.SIZE)

@@ -6,7 +6,7 @@ from i2clab.emulator.bus.access import faults_of, journal_of
 from i2clab.emulator.ports.mcu.arm.core import FIRST_IRQ
 from i2clab.emulator.ports.mcu.arm.engine import CpuTrace, Outcome, WaitInterval
 from i2clab.emulator.ports.mcu.arm.part import SYSTEM, RegionKind
-from i2clab.emulator.ports.mcu.cortex_m.board import FIRMWARE, MODEL, Board, WaitCause
+from i2clab.emulator.ports.mcu.cortex_m.board import FIRMWARE, MODEL, McuBoard, WaitCause
 from i2clab.emulator.ports.mcu.cortex_m.halts import Halts
 from i2clab.emulator.ports.mcu.cortex_m.i2c import STALL_NS, I2cController
 from i2clab.emulator.ports.mcu.machine import CRASH, StopReason
@@ -37,7 +37,7 @@ _CRASHES = {
 
 
 class StopDiagnosis:
-    def __init__(self, board: Board) -> None:
+    def __init__(self, board: McuBoard) -> None:
         self._board, self._shared, self._halts = board, board.core.shared, Halts(board)
         self._code, self._stack = board.code, board.stack
 

@@ -7,7 +7,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from i2clab.emulator.ports.mcu.arm.engine import CpuTrace
-from i2clab.emulator.ports.mcu.cortex_m.board import Board
+from i2clab.emulator.ports.mcu.cortex_m.board import McuBoard
 from i2clab.emulator.ports.mcu.symbols import Function
 
 CPSID_I = 0xB672
@@ -24,7 +24,7 @@ class DeadEnd(NamedTuple):
 
 
 class Halts:
-    def __init__(self, board: Board) -> None:
+    def __init__(self, board: McuBoard) -> None:
         self._board, self._code = board, board.code
         self._symbols, self._stack = board.symbols, board.stack
 
@@ -36,7 +36,7 @@ class Halts:
         for inner, outer in pairwise(self._stack.frames(trace)):
             callee, caller = self._symbols.function(inner), self._symbols.function(outer)
             site = outer - 2  # A frame's address is that of the second half of its BL.
-            if not (callee and caller) or self._code.step(site).calls != callee.start:
+            if not (callee and caller) or self._code.instruction(site).calls != callee.start:
                 break
             if callee in working or self._code.comes_back(callee.start):
                 break
@@ -59,11 +59,13 @@ class Halts:
         """Whether the caller has another way on: to return, or into a main loop of its own."""
         code = self._code
         whole = code.reach(call.caller.start)
-        heads = (to for at in whole.addresses for to in code.step(at).jumps if to <= at)
+        heads = (to for at in whole.addresses for to in code.instruction(at).jumps if to <= at)
         loops = map(code.reach, heads)
         return whole.returns or any(
             loop.calls and not self._meets_dead_end(loop.addresses) for loop in loops
         )
 
     def _meets_dead_end(self, addresses: frozenset[int]) -> bool:
-        return not all(self._code.comes_back(self._code.step(at).calls or 0) for at in addresses)
+        return not all(
+            self._code.comes_back(self._code.instruction(at).calls or 0) for at in addresses
+        )

@@ -5,7 +5,7 @@ from typing import Any
 
 from i2clab.emulator.bus.access import journal_of
 from i2clab.emulator.bus.clock import NEVER
-from i2clab.emulator.ports.mcu.cortex_m.board import FIRMWARE, Board, Peripheral, WaitCause
+from i2clab.emulator.ports.mcu.cortex_m.board import FIRMWARE, McuBoard, Peripheral, WaitCause
 from i2clab.emulator.ports.mcu.sequencer import NO_BEGIN, Sequencer
 from i2clab.protocols.units import MILLISECOND, SECOND
 
@@ -22,7 +22,7 @@ class I2cController(Peripheral, Sequencer):
     A subclass calls `_set_speed` and `_begin`, and then the steps of `Sequencer`.
     """
 
-    def __init__(self, board: Board, name: str, row: Mapping[str, Any]) -> None:
+    def __init__(self, board: McuBoard, name: str, row: Mapping[str, Any]) -> None:
         Peripheral.__init__(self, board, name, row)
         Sequencer.__init__(self, board.bus, board.instances[row["bus"]])
 

@@ -1,13 +1,13 @@
 """The instrumentation trace macrocell, set up as by a debugger that shows its port 0."""
 
-from i2clab.emulator.ports.mcu.cortex_m.board import Board
+from i2clab.emulator.ports.mcu.cortex_m.board import McuBoard
 
 _PORTS = range(0xE000_0000, 0xE000_0080, 4)
 _ENABLES, _CONTROL = 0xE000_0E00, 0xE000_0E80
 
 
 class Itm:
-    def __init__(self, board: Board) -> None:
+    def __init__(self, board: McuBoard) -> None:
         self._core = board.core
         text_port, *data_ports = _PORTS
         board.core.on_write(text_port, lambda value: board.show((value & 0xFF).to_bytes()))

@@ -4,7 +4,7 @@ from i2clab.emulator.bus.access import journal_of
 from i2clab.emulator.ports.mcu.arm.engine import Outcome
 from i2clab.emulator.ports.mcu.arm.loops import ArmLoops
 from i2clab.emulator.ports.mcu.arm.semihosting import Semihosting
-from i2clab.emulator.ports.mcu.cortex_m.board import Board
+from i2clab.emulator.ports.mcu.cortex_m.board import McuBoard
 from i2clab.emulator.ports.mcu.cortex_m.diagnosis import StopDiagnosis
 from i2clab.emulator.ports.mcu.cortex_m.i2c import I2cController
 from i2clab.emulator.ports.mcu.cortex_m.itm import Itm
@@ -36,7 +36,7 @@ class CortexM(Machine):
         InputError: if a chip is placed on an I2C controller that the part lacks.
     """
 
-    def __init__(self, board: Board, vectors: int, pins: Pins | None = None) -> None:
+    def __init__(self, board: McuBoard, vectors: int, pins: Pins | None = None) -> None:
         super().__init__()
         self.name, self._vectors, self._began = board.part.name, vectors, board.clock.now
         self._board, self._core, self._pins = board, board.core, pins
@@ -64,7 +64,7 @@ class CortexM(Machine):
         self._core.reset(self._vectors)
 
     def _reset_peripherals(self, cause: str | None) -> None:
-        """``cause`` is None at power-on, "software", or what `Board.restart` was given."""
+        """``cause`` is None at power-on, "software", or what `McuBoard.restart` was given."""
         if cause:
             self._core.clear_registers()
         for peripheral in self._board.peripherals:

@@ -5,11 +5,11 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 from i2clab.emulator.bus.access import journal_of
-from i2clab.emulator.bus.clock import NEVER, Alarm
+from i2clab.emulator.bus.clock import NEVER, OneShot
 from i2clab.emulator.bus.instances import BusInstance
 from i2clab.emulator.bus.wire import Wires
 from i2clab.emulator.chip.signals import Wave
-from i2clab.emulator.ports.mcu.cortex_m.board import Board, Peripheral
+from i2clab.emulator.ports.mcu.cortex_m.board import McuBoard, Peripheral
 from i2clab.emulator.ports.mcu.cortex_m.listener import Edge, StartListener
 from i2clab.emulator.ports.wiring import bus_lines, host_links
 from i2clab.emulator.traffic.closing import UNUSED
@@ -30,7 +30,7 @@ class GpioPort(Peripheral, ABC):
 
     number: int
 
-    def __init__(self, board: Board, name: str, row: Mapping[str, Any]) -> None:
+    def __init__(self, board: McuBoard, name: str, row: Mapping[str, Any]) -> None:
         super().__init__(board, name, row)
         self.low = self.high = self.pulled_up = 0
         """The pins that it drives low, drives high, and pulls up."""
@@ -59,11 +59,11 @@ class Pins(ABC):
         InputError: if a wire names no pin, or one that is on the bus.
     """
 
-    def __init__(self, board: Board, ports: Iterable[GpioPort]) -> None:
+    def __init__(self, board: McuBoard, ports: Iterable[GpioPort]) -> None:
         self._board, self._ports = board, {port.number: port for port in ports}
         self._held: dict[Pin, bool | None] = {}
         self._buses: list[BusPins] = []
-        self._alarm = Alarm(board.clock, self.sample)
+        self._alarm = OneShot(board.clock, self.sample)
         named, others = bus_lines(board.options.wires)
         self._links = host_links(board.bus, others, self.number)
         self._inputs = {pin: link for pin, link in self._links.items() if link.can_drive}

@@ -3,7 +3,7 @@
 from itertools import count
 
 from i2clab.emulator.bus.bus import Bus
-from i2clab.emulator.bus.clock import Alarm
+from i2clab.emulator.bus.clock import OneShot
 from i2clab.emulator.ports.mcu.arm.engine import DEEP_SLEEP
 from i2clab.emulator.ports.mcu.cortex_m.i2c import STALL_NS
 from i2clab.emulator.ports.mcu.cortex_m.machine import CortexM
@@ -75,7 +75,7 @@ class Stm32(CortexM):
         [self._watchdog] = board.all(system.Iwdg)
         self._console = uart.Console(board)
         self._fixed = system.FixedBits(board.core, part.table["fixed"])
-        clock_check = Alarm(board.clock, self._check_clock)
+        clock_check = OneShot(board.clock, self._check_clock)
         board.rcc.listeners.append(lambda: clock_check.set(bus.now_ns + CLOCK_CHECK_NS))
         vectors, _ = content[0]
         super().__init__(board, vectors, pins)

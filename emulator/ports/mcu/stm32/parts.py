@@ -20,7 +20,7 @@ from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
-from i2clab.emulator.ports.mcu.arm.part import Part, Region, RegionKind
+from i2clab.emulator.ports.mcu.arm.part import McuPart, Region, RegionKind
 from i2clab.emulator.ports.mcu.images import ARMV7E_M, Image
 from i2clab.protocols.errors import InputError, choices, listing
 
@@ -36,7 +36,7 @@ Table = dict[str, Any]
 
 
 @dataclass(frozen=True, kw_only=True)
-class Stm32Part(Part):
+class Stm32Part(McuPart):
     table: Table
     flash: int
     """In bytes, of the line's largest part: many have more than their names admit."""

@@ -8,7 +8,7 @@ from i2clab.emulator.bus.bus import Bus
 from i2clab.emulator.ports.mcu.images import Image
 from i2clab.emulator.ports.mcu.machine import Machine
 from i2clab.emulator.ports.mcu.stm32.parts import FLASH, families, family_table
-from i2clab.emulator.ports.mcu.vendors import Match, McuOptions, Vendor, register
+from i2clab.emulator.ports.mcu.vendors import ImageMatch, McuOptions, Vendor, register
 
 _RCC_SIZE, _PAGE_SIZE = 0x100, 0x1000
 
@@ -16,10 +16,10 @@ _RCC_SIZE, _PAGE_SIZE = 0x100, 0x1000
 class Stm32Vendor(Vendor):
     name, prefix = "STM32", "stm32"
 
-    def match(self, image: Image) -> Match:
+    def match(self, image: Image) -> ImageMatch:
         in_flash = any(address >> 24 == FLASH >> 24 for address, _ in image.segments)
         fits = image.machine == "ARM" or (image.machine is None and in_flash)
-        return Match.LIKELY if fits else Match.NO
+        return ImageMatch.LIKELY if fits else ImageMatch.NO
 
     def machine(self, image: Image, bus: Bus, options: McuOptions) -> Machine:
         from i2clab.emulator.ports.mcu.stm32.machine import Stm32

@@ -26,18 +26,41 @@ class DmaLayout(NamedTuple):
     circular: int
     steps_register: int
     steps_memory: int
-    size_shifts: tuple[int, int]
-    """Of the fields for the register's and the memory's width."""
+    size_shift: int
+    """Of the field that gives an item's width: a channel's MSIZE, or a stream's PSIZE."""
     stops: bool
     """Whether EN clears at the end, and clearing it early counts as done."""
 
 
 _CHANNELS = DmaLayout(
-    2, 5, (3, 5, 9), 0xE, 0, 1 << 4, 1 << 14, 1 << 5, 1 << 6, 1 << 7, (8, 10), False
+    first=2,
+    stride=5,
+    flags=(3, 5, 9),
+    enables=0xE,
+    to_enables=0,
+    to_register=1 << 4,
+    memory_to_memory=1 << 14,
+    circular=1 << 5,
+    steps_register=1 << 6,
+    steps_memory=1 << 7,
+    size_shift=10,
+    stops=False,
 )
 _STREAMS = DmaLayout(
-    4, 6, (32, 16, 8), 0x1C, 1, 1 << 6, 1 << 7, 1 << 8, 1 << 9, 1 << 10, (11, 13), True
+    first=4,
+    stride=6,
+    flags=(32, 16, 8),
+    enables=0x1C,
+    to_enables=1,
+    to_register=1 << 6,
+    memory_to_memory=1 << 7,
+    circular=1 << 8,
+    steps_register=1 << 9,
+    steps_memory=1 << 10,
+    size_shift=11,
+    stops=True,
 )
+_GLOBAL_FLAGS = 0x1111_1111
 
 
 class Stm32Channel:
@@ -72,7 +95,7 @@ class Stm32Channel:
         self.left, self._at = regs[COUNT] & 0xFFFF, 0
         self._total = self.left or self._total
         outward, copying = control & layout.to_register, control & layout.memory_to_memory
-        self._size = 1 << (control >> layout.size_shifts[not layout.stops] & 3)
+        self._size = 1 << (control >> layout.size_shift & 3)
         self._step = self._size if control & layout.steps_memory else 0
         self._memory = self._core.memory(regs[MEMORY], writing=not outward)
         if not self.left:
@@ -140,7 +163,8 @@ class Stm32Channel:
             self._at = 0
         else:
             self.leave()
-            self._regs[CR] &= ~(EN * self._layout.stops)
+            if self._layout.stops:
+                self._regs[CR] &= ~EN
         self._flag(DONE)
 
     def _flag(self, which: int) -> None:
@@ -184,8 +208,8 @@ class Dma(Stm32Peripheral):
 
     def _write_ifcr(self, value: int) -> None:
         """A channel's lowest flag stands for the other three."""
-        left = self.regs[0] & ~(value | (value & 0x1111_1111) * 15) & 0xEEEE_EEEE
-        self._clear(0, ~(left | (left >> 1 | left >> 2 | left >> 3) & 0x1111_1111))
+        left = self.regs[0] & ~(value | (value & _GLOBAL_FLAGS) * 15) & ~_GLOBAL_FLAGS
+        self._clear(0, ~(left | (left >> 1 | left >> 2 | left >> 3) & _GLOBAL_FLAGS))
 
     def why_waiting(self) -> WaitCause | None:
         served = self.board.dma.on_start

@@ -11,6 +11,7 @@ from i2clab.emulator.ports.mcu.stm32.peripherals.peripheral import Stm32Board, S
 from i2clab.protocols.units import MILLISECOND
 
 PINS, ALL, TRIAL_NS = 16, 0xFFFF, 150 * MILLISECOND
+MODER, OTYPER, PUPDR, AFRL, AFRH = 0, 1, 3, 8, 9
 
 
 def _pins_with(register: int, width: int, wanted: tuple[int, ...]) -> int:
@@ -23,7 +24,7 @@ class Stm32Port(Stm32Peripheral, GpioPort):
 
     LAYOUT = "MODER OTYPER OSPEEDR PUPDR IDR ODR BSRR LCKR AFRL AFRH BRR"
     _IDR, _ODR = 4, 5
-    _MODES: ClassVar[tuple[int, ...]] = (0, 1, 3, 8, 9)
+    _MODES: ClassVar[tuple[int, ...]] = (MODER, OTYPER, PUPDR, AFRL, AFRH)
 
     def __init__(self, board: Stm32Board, name: str, row: Table) -> None:
         super().__init__(board, name, row)
@@ -45,7 +46,7 @@ class Stm32Port(Stm32Peripheral, GpioPort):
         self._take_settings()
 
     def _reset_modes(self) -> None:
-        self.regs[0] = self.row.get("modes", 0)
+        self.regs[MODER] = self.row.get("modes", 0)
 
     def _set_up(self, index: int, value: int) -> None:
         if not self.clocked:
@@ -61,13 +62,13 @@ class Stm32Port(Stm32Peripheral, GpioPort):
         self.on_settings(self)
 
     def _decode(self) -> None:
-        modes, pulls = self.regs[0], self.regs[3]
+        modes, pulls = self.regs[MODER], self.regs[PUPDR]
         self.outputs, self.alternate, self._analog = (_pins_with(modes, 2, (n,)) for n in (1, 2, 3))
         self.pulled_up, self.pulled_down = (_pins_with(pulls, 2, (n,)) for n in (1, 2))
-        self.open_drain = self.regs[1] & ALL
+        self.open_drain = self.regs[OTYPER] & ALL
 
     def function(self, pin: int) -> int:
-        return int(self.regs[8 + pin // 8] >> 4 * (pin % 8) & 15)
+        return int(self.regs[AFRL + pin // 8] >> 4 * (pin % 8) & 15)
 
     def _write_idr(self, value: int) -> None:
         pass

@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from typing import ClassVar
 
-from i2clab.emulator.bus.clock import Alarm
+from i2clab.emulator.bus.clock import OneShot
 from i2clab.emulator.ports.mcu.cortex_m.i2c import I2cController
 from i2clab.emulator.ports.mcu.stm32.parts import Table
 from i2clab.emulator.ports.mcu.stm32.peripherals.peripheral import Stm32Board, Stm32Peripheral
@@ -29,15 +29,15 @@ class Stm32I2c(Stm32Peripheral, I2cController):
         super().__init__(board, name, row)
         self._pins, self._dma = pins, board.dma
         self._event, self._error = self.interrupts[0], self.interrupts[-1]
-        self._flags = self._asking = 0
-        """The status register, and those of its flags that interrupt."""
+        self._flags = self._enabled_flags = self._asking = 0
+        """The status register, those of its flags that may interrupt, and those that do."""
         self._checked = self._timing_lost = False
-        self._line_alarm = Alarm(board.clock, self._watch_line)
+        self._line_alarm = OneShot(board.clock, self._watch_line)
         board.rcc.listeners.append(self._look_again)
 
     def reset(self) -> None:
         super().reset()
-        self._checked, self._asking = False, 0
+        self._checked, self._enabled_flags, self._asking = False, 0, 0
         self._halt()
 
     @abstractmethod

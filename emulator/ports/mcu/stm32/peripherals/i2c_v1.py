@@ -1,8 +1,11 @@
 """The I2C peripheral of the F1 and F4, as a controller (RM0008 26, RM0090 27)."""
 
+from enum import Enum
+
 from i2clab.emulator.bus.clock import NEVER
 from i2clab.emulator.bus.injector import LineFault
 from i2clab.emulator.ports.mcu.arm.engine import AFTER_READ, ON_WRITE
+from i2clab.emulator.ports.mcu.cortex_m.board import RegisterField
 from i2clab.emulator.ports.mcu.stm32.parts import Table
 from i2clab.emulator.ports.mcu.stm32.peripherals.i2c import Stm32I2c
 from i2clab.emulator.ports.mcu.stm32.peripherals.peripheral import Stm32Board
@@ -16,10 +19,18 @@ SB, ADDR, BTF, ADD10, RXNE, TXE, BERR, ARLO, AF = (1 << n for n in (0, 1, 2, 3, 
 MSL, BUSY, TRA = 1, 2, 4
 ERRORS = 0xDF00
 EVENTS = SB | ADDR | BTF | ADD10
-_ENABLED = [ERRORS * (n & 1) | (EVENTS | (TXE | RXNE) * (n >> 2)) * (n >> 1 & 1) for n in range(8)]
-"""The flags that interrupt, by ITERREN, ITEVTEN and ITBUFEN."""
-IDLE, STARTING, STARTED, ADDRESSING, ADDRESSED, SENDING, RECEIVING, STOPPING, HELD = range(9)
-"""In HELD only a START or a STOP goes on."""
+ITERREN, ITEVTEN, ITBUFEN = 1 << 8, 1 << 9, 1 << 10
+FAST_MODE, DUTY, CLOCK_COUNT = 1 << 15, 1 << 14, RegisterField(0, 12)
+
+
+class StateV1(Enum):
+    """In HELD only a START or a STOP goes on."""
+
+    IDLE, STARTING, STARTED, ADDRESSING, ADDRESSED, SENDING, RECEIVING, STOPPING, HELD = range(9)
+
+
+# Looking a member up in its class is slow.
+IDLE, STARTING, STARTED, ADDRESSING, ADDRESSED, SENDING, RECEIVING, STOPPING, HELD = StateV1
 _MOVING, _REQUESTS, _BUFFERS = (SENDING, RECEIVING), START | STOP, TXE | RXNE
 
 
@@ -37,7 +48,7 @@ class I2cV1(Stm32I2c):
 
     def _halt(self) -> None:
         self._abort()
-        self._phase, self._flags = IDLE, 0
+        self._state, self._flags = IDLE, 0
         self._reading = self._loaded = self._seen = self._ack_before = self._header = False
         self._shifted: int | None = None
         """A received byte that waits behind the one in DR."""
@@ -47,13 +58,13 @@ class I2cV1(Stm32I2c):
 
     def _clock_seconds(self) -> float | None:
         control = self.regs[CCR]
-        parts = (25 if control & 0x4000 else 3) if control & 0x8000 else 2
-        return parts * (control & 0xFFF) / self.hz
+        parts = (25 if control & DUTY else 3) if control & FAST_MODE else 2
+        return parts * CLOCK_COUNT.of(control) / self.hz
 
     def _show_busy(self) -> None:
         if not self.owning:
             self.regs[SR2] = BUSY if self.line_low else 0
-        elif self._phase == STARTED or self._reading:
+        elif self._state is STARTED or self._reading:
             self.regs[SR2] = MSL | BUSY
         else:
             self.regs[SR2] = MSL | BUSY | TRA
@@ -65,28 +76,27 @@ class I2cV1(Stm32I2c):
             self.regs[CR1] = SWRST
         elif not value & PE:
             self.regs[CR1] = value & ~(START | STOP | ACK | POS)
-            ending = self._phase == STOPPING or (value & STOP and self._phase in _MOVING)
+            ending = self._state is STOPPING or (value & STOP and self._state in _MOVING)
             if ending and self.due != NEVER and not self.line_low:
                 self.regs[CR1] |= STOP  # It is disabled once that has been made.
             elif old & PE:
                 self._halt()
         else:
             # A handler may ask again for the START that is being made.
-            self.regs[CR1] = value & ~START if self._phase == STARTED else value
+            self.regs[CR1] = value & ~START if self._state is STARTED else value
             if not old & PE:
                 self._enabled()
-            if (
-                self._phase == STARTING
-                and not value & START
-                and self.waiting_since
-                and not self.owning
-            ):
+            withdrawn = self._state is STARTING and not value & START
+            if withdrawn and self.waiting_since and not self.owning:
                 self._abort()
-                self._phase = IDLE
+                self._state = IDLE
             self._settle()
 
     def _write_cr2(self, value: int) -> None:
         self.regs[CR2] = value
+        self._enabled_flags = ERRORS if value & ITERREN else 0
+        if value & ITEVTEN:
+            self._enabled_flags |= EVENTS | _BUFFERS if value & ITBUFEN else EVENTS
         self._settle()
 
     def _write_ccr(self, value: int) -> None:
@@ -112,8 +122,8 @@ class I2cV1(Stm32I2c):
     def _read_sr2(self, value: int) -> None:
         self._hooks[SR2] = ON_WRITE
         self._flags &= ~ADDR
-        if self._phase == ADDRESSED:
-            self._phase = RECEIVING if self._reading else SENDING
+        if self._state is ADDRESSED:
+            self._state = RECEIVING if self._reading else SENDING
             if self._reading:  # Even if a STOP is asked for already.
                 self._receive()
         self._settle()
@@ -121,14 +131,14 @@ class I2cV1(Stm32I2c):
     def _write_dr(self, value: int) -> None:
         self.regs[DR], self._shifted = value & 0xFF, None
         self._flags &= ~(TXE | BTF | RXNE)
-        if self._phase != STARTED:
+        if self._state is not STARTED:
             self._loaded = True
         elif self._seen:
             second = self._flags & ADD10
             self._reading = not second and bool(value & 1)
             self._header = not (second or self._reading) and opens_ten_bit(value & 0xFF)
             self._flags &= ~(SB | ADD10)
-            self._phase = ADDRESSING
+            self._state = ADDRESSING
             self._send(value & 0xFF)
         self._settle()
 
@@ -147,12 +157,12 @@ class I2cV1(Stm32I2c):
         regs = self.regs
         enables = regs[CR2]
         while True:
-            if self.due == NEVER and (self._phase in _MOVING or regs[CR1] & _REQUESTS):
+            if self.due == NEVER and (self._state in _MOVING or regs[CR1] & _REQUESTS):
                 self._go()
             if not (enables & DMAEN and self._flags & _BUFFERS and self._use_dma()):
                 break
         regs[SR1] = flags = self._flags
-        asking = flags & _ENABLED[enables >> 8 & 7]
+        asking = flags & self._enabled_flags
         if changed := asking ^ self._asking:
             self._asking = asking
             self._event.set(asking & ~ERRORS)
@@ -165,7 +175,7 @@ class I2cV1(Stm32I2c):
             self._empty()
             return True
         if (
-            self._phase == SENDING
+            self._state is SENDING
             and not self._loaded
             and (source := self._dma.sources.get(self._data))
         ):
@@ -175,26 +185,29 @@ class I2cV1(Stm32I2c):
         return False
 
     def _go(self) -> None:
-        phase, asked = self._phase, self.regs[CR1] & _REQUESTS
-        if asked and not (phase == ADDRESSED and self._reading):
+        state, asked = self._state, self.regs[CR1] & _REQUESTS
+        if asked and not (state is ADDRESSED and self._reading):
             if asked & STOP and self.owning:
-                self._phase = STOPPING
+                self._state = STOPPING
                 self._stop()
             elif asked & START:
-                self._phase = STARTING
-                self._start() if self.owning else self._begin()
+                self._state = STARTING
+                if self.owning:
+                    self._start()
+                else:
+                    self._begin()
             else:
                 self.regs[CR1] &= ~STOP
-        elif phase == SENDING and self._loaded:
+        elif state is SENDING and self._loaded:
             self._loaded = False
             self._flags |= TXE
             self._send(self.regs[DR])
-        elif phase == RECEIVING and self._shifted is None:
+        elif state is RECEIVING and self._shifted is None:
             self._receive()
 
     def _started(self, repeated: bool) -> None:
         self.regs[CR1] &= ~START
-        self._phase, self._loaded = STARTED, False
+        self._state, self._loaded = STARTED, False
         self._flags &= ~(TXE | BTF | ADDR)
         self._await_look(SB)
         self._show_busy()
@@ -205,7 +218,7 @@ class I2cV1(Stm32I2c):
         if not self.regs[CR1] & PE:
             self._halt()
             return
-        self._phase, self._loaded = IDLE, False
+        self._state, self._loaded = IDLE, False
         self._flags &= ~(SB | ADD10 | TXE | (0 if self._reading else BTF))
         self._ended()
         self._settle()
@@ -213,15 +226,15 @@ class I2cV1(Stm32I2c):
     def _sent(self, acked: bool) -> None:
         if not acked:
             self._flags = self._flags & ~TXE | AF
-            self._phase = HELD
-        elif self._phase == SENDING:
+            self._state = HELD
+        elif self._state is SENDING:
             if not self._loaded:
                 self._flags |= BTF
         elif self._header:
-            self._phase = STARTED
+            self._state = STARTED
             self._await_look(ADD10)
         else:
-            self._phase, self._ack_before = ADDRESSED, bool(self.regs[CR1] & ACK)
+            self._state, self._ack_before = ADDRESSED, bool(self.regs[CR1] & ACK)
             self._await_look(ADDR if self._reading or self._loaded else ADDR | TXE)
             self._show_busy()
         self._settle()
@@ -232,7 +245,7 @@ class I2cV1(Stm32I2c):
         before, self._ack_before = self._ack_before, bool(control & ACK)
         sink = self._dma.sinks.get(self._data) if enables & DMAEN else None
         if sink and sink.left == 1 and (enables & LAST or not control & ACK):
-            self._phase = HELD
+            self._state = HELD
             return False
         return before if control & POS else self._ack_before
 
@@ -247,7 +260,7 @@ class I2cV1(Stm32I2c):
 
     def _lost(self, line_fault: LineFault) -> None:
         self.regs[CR1] &= ~STOP
-        self._phase, self._loaded = IDLE, False
+        self._state, self._loaded = IDLE, False
         self._flags = self._flags & ~(TXE | BTF) | (BERR if line_fault == "cut" else ARLO)
         self._ended()
         self._settle()

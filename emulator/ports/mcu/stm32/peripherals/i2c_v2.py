@@ -1,12 +1,16 @@
 """The I2C peripheral of the F0, G0 and L4, as a controller (RM0091 26, RM0351)."""
 
-from i2clab.emulator.bus.clock import NEVER, Alarm
+from enum import Enum
+
+from i2clab.emulator.bus.clock import NEVER, OneShot
 from i2clab.emulator.bus.injector import LineFault
 from i2clab.emulator.ports.mcu.arm.engine import AFTER_READ
+from i2clab.emulator.ports.mcu.cortex_m.board import RegisterField
 from i2clab.emulator.ports.mcu.stm32.parts import Table
 from i2clab.emulator.ports.mcu.stm32.peripherals.i2c import Stm32I2c
 from i2clab.emulator.ports.mcu.stm32.peripherals.peripheral import Stm32Board
 from i2clab.emulator.ports.mcu.stm32.peripherals.pins import Stm32Pins
+from i2clab.protocols.addresses import TEN_BIT, ten_bit_opener
 from i2clab.protocols.units import SECOND
 
 CR1, CR2, TIMINGR, TIMEOUTR, ISR, RXDR, TXDR = 0, 1, 4, 5, 6, 9, 10
@@ -18,12 +22,22 @@ TXE, TXIS, RXNE, NACKF, STOPF, TC, TCR, BERR, ARLO = (1 << n for n in (0, 1, 2, 
 TIMEOUT, BUSY, TIMOUTEN = 1 << 12, 1 << 15, 1 << 15
 EVENTS, ERRORS, CLEARABLE = 0x7E, 0x3F00, 0x3F38
 """The first are enabled by the same bits of CR1."""
-IDLE, ADDRESSING, SENDING, RECEIVING, RELOADING, COMPLETE, STOPPING = range(7)
+SADD, NBYTES = RegisterField(0, 10), RegisterField(16, 8)
+SCLL, SCLH, PRESC = RegisterField(0, 8), RegisterField(8, 8), RegisterField(28, 4)
+TIMEOUTA, TIDLE, TIMEOUT_CLOCKS = RegisterField(0, 12), 1 << 12, 2048
 SYNC_CLOCKS, SYNC_SECONDS = 6, 200e-9
 """What the two edges of SCL add to each period: synchronisation, the filter and their slopes."""
 RESTART = -1
 SLOW_HZ = 2_000_000
 """On so slow a clock, a TIMINGR of 0 is a proper setting."""
+
+
+class StateV2(Enum):
+    IDLE, ADDRESSING, SENDING, RECEIVING, RELOADING, COMPLETE, STOPPING = range(7)
+
+
+# Looking a member up in its class is slow.
+IDLE, ADDRESSING, SENDING, RECEIVING, RELOADING, COMPLETE, STOPPING = StateV2
 
 
 class I2cV2(Stm32I2c):
@@ -36,25 +50,25 @@ class I2cV2(Stm32I2c):
         super().__init__(board, name, row, pins)
         self._inbox, self._outbox = self.base + 4 * RXDR, self.base + 4 * TXDR
         self._hooks[RXDR] |= AFTER_READ
-        self._patience = Alarm(board.clock, self._time_out)
+        self._timeout = OneShot(board.clock, self._time_out)
         board.dma.on_start[self._inbox] = board.dma.on_start[self._outbox] = self._settle
 
     def _halt(self) -> None:
         self._abort()
         self.regs[CR2] &= ~(START | STOP)
-        self._phase, self._flags, self._left, self._busy = IDLE, TXE, 0, 0
+        self._state, self._flags, self._left, self._busy = IDLE, TXE, 0, 0
         self._address: list[int] = []
         """What is still to be sent of it."""
         self._shifted: int | None = None
         """A received byte that waits behind the one in RXDR."""
-        self._patience.set(NEVER)
+        self._timeout.set(NEVER)
         self._enabled_flags = 0
         self._ended()
         self._settle()
 
     def _clock_seconds(self) -> float | None:
         timing = self.regs[TIMINGR]
-        clocks = ((timing & 0xFF) + (timing >> 8 & 0xFF) + 2) * ((timing >> 28) + 1)
+        clocks = (SCLL.of(timing) + 1 + SCLH.of(timing) + 1) * (PRESC.of(timing) + 1)
         is_set = self.hz and (timing or self.hz <= SLOW_HZ)
         return (clocks + SYNC_CLOCKS) / self.hz + SYNC_SECONDS if is_set else None
 
@@ -64,9 +78,13 @@ class I2cV2(Stm32I2c):
 
     def _write_cr1(self, value: int) -> None:
         old, self.regs[CR1] = self.regs[CR1], value
-        if (old ^ value) & PE:
-            self._enabled() if value & PE else self._halt()
-        self._enabled_flags = value & EVENTS | (value & TCIE and TCR) | (value & ERRIE and ERRORS)
+        if value & ~old & PE:
+            self._enabled()
+        elif old & ~value & PE:
+            self._halt()
+        self._enabled_flags = value & EVENTS | (TCR if value & TCIE else 0)
+        if value & ERRIE:
+            self._enabled_flags |= ERRORS
         self._settle()
 
     def _write_cr2(self, value: int) -> None:
@@ -74,7 +92,7 @@ class I2cV2(Stm32I2c):
         regs[CR2] = (
             value | regs[CR2] & (START | STOP) if regs[CR1] & PE else value & ~(START | STOP)
         )
-        if self._phase == RELOADING and value >> 16 & 0xFF:
+        if self._state is RELOADING and NBYTES.of(value):
             self._flags &= ~TCR
             self._count()
         self._settle()
@@ -107,15 +125,15 @@ class I2cV2(Stm32I2c):
             self.regs[RXDR], self._shifted = self._shifted, None
 
     def _count(self) -> None:
-        self._left = self.regs[CR2] >> 16 & 0xFF
-        self._phase = RECEIVING if self._reading else SENDING
+        self._left = NBYTES.of(self.regs[CR2])
+        self._state = RECEIVING if self._reading else SENDING
 
     def _settle(self) -> None:
         while True:
             if self.due == NEVER:
                 self._go()
             flags = self._flags
-            if flags & TXE and self._phase == SENDING and self._left:
+            if flags & TXE and self._state is SENDING and self._left:
                 self._flags = flags = flags | TXIS
             wanted = flags & (TXIS | RXNE) and self.regs[CR1] & (TXDMAEN | RXDMAEN)
             if not (wanted and self._use_dma(wanted)):
@@ -145,44 +163,44 @@ class I2cV2(Stm32I2c):
         return False
 
     def _go(self) -> None:
-        phase, control = self._phase, self.regs[CR2]
-        if phase == IDLE:
+        state, control = self._state, self.regs[CR2]
+        if state is IDLE:
             if control & START:
-                self._phase, self._address = ADDRESSING, []
+                self._state, self._address = ADDRESSING, []
                 self._begin()
             elif control & STOP:
                 self.regs[CR2] &= ~STOP
         elif self._shifted is not None:
             return
-        elif phase == RECEIVING and self._left:
+        elif state is RECEIVING and self._left:
             self._receive()
         elif control & STOP:
             self._finish()
-        elif phase == SENDING and self._left:
+        elif state is SENDING and self._left:
             if not self._flags & TXE:
                 self._left -= 1
                 self._flags |= TXE
                 self._send(self.regs[TXDR])
-        elif phase in (SENDING, RECEIVING):
+        elif state in (SENDING, RECEIVING):
             self._end_of_count(control)
-        elif phase == COMPLETE and control & START:
-            self._phase = ADDRESSING
+        elif state is COMPLETE and control & START:
+            self._state = ADDRESSING
             self._flags &= ~TC
             self._start()
 
     def _end_of_count(self, control: int) -> None:
         if control & RELOAD:
-            self._phase = RELOADING
+            self._state = RELOADING
             self._flags |= TCR
         elif control & AUTOEND and not control & START:
             self._finish()
         else:
-            self._phase = COMPLETE
+            self._state = COMPLETE
             self._flags |= TC
             self._go()
 
     def _finish(self) -> None:
-        self._phase = STOPPING
+        self._state = STOPPING
         self._flags &= ~(TC | TCR | TXIS)
         self._stop()
 
@@ -190,13 +208,16 @@ class I2cV2(Stm32I2c):
         if not self._address:
             control = self.regs[CR2]
             self._reading = reading = bool(control & RD_WRN)
-            header = 0xF0 | control >> 7 & 6
             if not control & ADD10:
                 self._address = [control & 0xFE | reading]
-            elif reading and control & HEAD10R:
-                self._address = [header | 1]
             else:
-                self._address = [header, control & 0xFF, *[RESTART, header | 1] * reading]
+                address = SADD.of(control)
+                opener = ten_bit_opener(address | TEN_BIT)
+                self._address = [opener, address & 0xFF]
+                if reading and control & HEAD10R:
+                    self._address = [opener | 1]
+                elif reading:
+                    self._address += [RESTART, opener | 1]
         self._show_busy()
         self._send(self._address.pop(0))
 
@@ -204,7 +225,7 @@ class I2cV2(Stm32I2c):
         if acked and self._address:
             byte = self._address.pop(0)
             return self._start() if byte == RESTART else self._send(byte)
-        if self._phase == ADDRESSING:
+        if self._state is ADDRESSING:
             self.regs[CR2] &= ~START
             self._address = []
             self._count()
@@ -235,7 +256,7 @@ class I2cV2(Stm32I2c):
 
     def _over(self, flags: int, requests: int) -> None:
         self.regs[CR2] &= ~requests
-        self._phase, self._address = IDLE, []
+        self._state, self._address = IDLE, []
         self._flags = self._flags & ~(TXIS | TC | TCR) | flags
         self._ended()
         self._settle()
@@ -243,9 +264,10 @@ class I2cV2(Stm32I2c):
     def _held(self, until: int) -> None:
         super()._held(until)
         setting = self.regs[TIMEOUTR]
-        if setting & TIMOUTEN and not setting & 0x1000:
-            limit = self._clock.now + round(((setting & 0xFFF) + 1) * 2048 * SECOND / self.hz)
-            self._patience.set(limit if limit < until else NEVER)
+        if setting & TIMOUTEN and not setting & TIDLE:
+            clocks = (TIMEOUTA.of(setting) + 1) * TIMEOUT_CLOCKS
+            limit = self._clock.now + round(clocks * SECOND / self.hz)
+            self._timeout.set(limit if limit < until else NEVER)
 
     def _time_out(self) -> None:
         if self.line_low and self.owning:

@@ -1,8 +1,8 @@
 """LPTIM, on which tickless systems keep their time. It has no input and no output here."""
 
-from i2clab.emulator.bus.clock import NEVER, Alarm
+from i2clab.emulator.bus.clock import NEVER, OneShot
 from i2clab.emulator.ports.mcu.arm.engine import COUNT_OWN_CLOCK, COUNTER, ON_WRITE
-from i2clab.emulator.ports.mcu.cortex_m.board import FIRMWARE, MODEL, WaitCause
+from i2clab.emulator.ports.mcu.cortex_m.board import FIRMWARE, MODEL, RegisterField, WaitCause
 from i2clab.emulator.ports.mcu.stm32.parts import Table
 from i2clab.emulator.ports.mcu.stm32.peripherals.peripheral import Stm32Board, Stm32Peripheral
 from i2clab.protocols.units import SECOND
@@ -10,6 +10,7 @@ from i2clab.protocols.units import SECOND
 ISR, IER, CFGR, CR, CMP, ARR, CNT = 0, 2, 3, 4, 5, 6, 7
 CMPM, ARRM, CMPOK, ARROK = 1, 2, 8, 16
 ENABLE, SNGSTRT, CNTSTRT, COUNTRST = 1, 2, 4, 8
+PRESC = RegisterField(9, 3)
 FROM_OUTSIDE = 1 | 3 << 17 | 3 << 23
 """The bits of CFGR by which a pin would start it, or make it count."""
 
@@ -22,7 +23,7 @@ class LowPowerTimer(Stm32Peripheral):
     def __init__(self, board: Stm32Board, name: str, row: Table, number: int) -> None:
         super().__init__(board, name, row)
         self._number, self._counter = number, board.core.shared.counters[number]
-        self._alarm = Alarm(board.clock, self._settle)
+        self._alarm = OneShot(board.clock, self._settle)
         self._running = self._once = False
         self._seen = 0
         """The step up to which the flags have been set."""
@@ -49,7 +50,7 @@ class LowPowerTimer(Stm32Peripheral):
     def _count_from(self, count: int) -> None:
         counter, self._seen = self._counter, count
         counter.way, counter.top, counter.span = COUNT_OWN_CLOCK, round(self.hz), self.regs[ARR] + 1
-        counter.divider, counter.base = 1 << (self.regs[CFGR] >> 9 & 7), 0
+        counter.divider, counter.base = 1 << PRESC.of(self.regs[CFGR]), 0
         self._running = bool(counter.top) and not self.regs[CFGR] & FROM_OUTSIDE
         counter.base = self.board.clock.now - self._time_of(count) if self._running else 0
 
@@ -60,9 +61,9 @@ class LowPowerTimer(Stm32Peripheral):
             flags = sum(flag for flag, step in self._next_matches() if step <= now)
             regs[ISR] |= flags
             self._seen, self._running = now, not (self._once and flags & ARRM)
-        self._hooks[CNT] = ON_WRITE | COUNTER * (self._number + 1) * self._running
+        self._hooks[CNT] = ON_WRITE | (COUNTER * (self._number + 1) if self._running else 0)
         self.interrupts[0].set(regs[ISR] & regs[IER])
-        unset = ~regs[ISR] | ARRM * self._once
+        unset = ~regs[ISR] | (ARRM if self._once else 0)
         steps = [at for flag, at in self._next_matches() if flag & unset] if self._running else []
         self._alarm.set(self._time_of(min(steps)) if steps else NEVER)
 

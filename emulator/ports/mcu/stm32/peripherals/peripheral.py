@@ -1,7 +1,7 @@
 """What an STM32's peripherals share: the family's table, and the RCC that clocks them."""
 
 from i2clab.emulator.bus.bus import Bus
-from i2clab.emulator.ports.mcu.cortex_m.board import FIRMWARE, Board, Peripheral, WaitCause
+from i2clab.emulator.ports.mcu.cortex_m.board import FIRMWARE, McuBoard, Peripheral, WaitCause
 from i2clab.emulator.ports.mcu.images import Image
 from i2clab.emulator.ports.mcu.stm32.parts import Stm32Part, Table, families, family_table
 from i2clab.emulator.ports.mcu.stm32.peripherals.rcc import Rcc
@@ -12,7 +12,7 @@ CLOCK_OFF = Rule("mcu.clock-off", "error", "A peripheral is used while its clock
 _LARGEST_BLOCK = 0x1000
 
 
-class Stm32Board(Board):
+class Stm32Board(McuBoard):
     part: Stm32Part
 
     def __init__(self, part: Stm32Part, image: Image, bus: Bus, options: McuOptions) -> None:

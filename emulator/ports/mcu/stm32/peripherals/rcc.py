@@ -13,7 +13,8 @@ from typing import Any
 from i2clab.emulator.ports.mcu.arm.core import Core
 from i2clab.emulator.ports.mcu.stm32.parts import Table
 
-_RESET_FLAGS = {"software": 1 << 28 | 1 << 26, "watchdog": 1 << 29 | 1 << 26, "standby": 0}
+PINRSTF, SFTRSTF, IWDGRSTF, ALL_RESET_FLAGS = 1 << 26, 1 << 28, 1 << 29, 0xFE00_0000
+_RESET_FLAGS = {"software": SFTRSTF | PINRSTF, "watchdog": IWDGRSTF | PINRSTF, "standby": 0}
 
 
 @cache
@@ -123,14 +124,11 @@ class Rcc:
                 if register == index and value >> bit & 1:
                     action()
             return
-        in_use, switched, old = (
-            self._feeding("sysclk"),
-            self.field(self._switched),
-            self._regs[index],
-        )
+        in_use, switched = self._feeding("sysclk"), self.field(self._switched)
+        old = self._regs[index]
         self._regs[index], self.touched = value, True
         if index == self._index["CSR"]:
-            flags = 0 if self.field(self._row["remove_flags"]) else old & 0xFE00_0000
+            flags = 0 if self.field(self._row["remove_flags"]) else old & ALL_RESET_FLAGS
             self._regs[index] = value & 0xFFFF | flags
         self._put(self._switched, switched)
         for name in in_use:  # What the CPU runs on cannot be switched off.

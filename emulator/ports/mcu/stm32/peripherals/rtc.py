@@ -2,14 +2,22 @@
 
 from datetime import datetime, timedelta
 
-from i2clab.emulator.bus.clock import NEVER, Alarm
-from i2clab.emulator.ports.mcu.cortex_m.board import WaitCause
+from i2clab.emulator.bus.clock import NEVER, OneShot
+from i2clab.emulator.ports.mcu.cortex_m.board import RegisterField, WaitCause
 from i2clab.emulator.ports.mcu.stm32.parts import Table
 from i2clab.emulator.ports.mcu.stm32.peripherals.peripheral import Stm32Board, Stm32Peripheral
 from i2clab.protocols.units import SECOND
 
 PULSE_NS = 2000
 """Its interrupts come through EXTI, as edges."""
+SHORTEST_TICK_NS = 100_000
+CRH, CRL, PRLH, PRLL, CNTH, CNTL, ALRH, ALRL = 0, 1, 2, 3, 6, 7, 8, 9
+SECF, ALRF, OWF, CNF = 1, 2, 4, 0x10
+TR, DR, ISR, PRER, WUTR, MISR = 0, 1, 3, 4, 5, 21
+INITS, INITF, EVENT_FLAGS, WUTE, PM = 1 << 4, 1 << 6, 0x700, 1 << 10, 1 << 22
+WAKES_BY_SECONDS, LONG_WAKE = 4, 2
+"""In WUCKSEL."""
+PREDIV_S, PREDIV_A, WEEKDAY = RegisterField(0, 15), RegisterField(16, 7), RegisterField(13, 3)
 
 
 class Rtc(Stm32Peripheral):
@@ -17,8 +25,8 @@ class Rtc(Stm32Peripheral):
 
     def __init__(self, board: Stm32Board, name: str, row: Table) -> None:
         super().__init__(board, name, row)
-        self._seconds = Alarm(board.clock, self._tick)
-        self._pulse = Alarm(board.clock, self.reset)
+        self._seconds = OneShot(board.clock, self._tick)
+        self._pulse = OneShot(board.clock, self.reset)
         self._period_ns = 0
 
     def reset(self) -> None:
@@ -30,7 +38,7 @@ class Rtc(Stm32Peripheral):
         return round(clocks * SECOND / hz) if hz else NEVER
 
     def _count_from_now(self, clocks: int) -> None:
-        self._period_ns = max(self._span_ns(clocks), 100_000)
+        self._period_ns = max(self._span_ns(clocks), SHORTEST_TICK_NS)
         self._seconds.set(self.board.clock.now + self._period_ns)
 
     def _tick(self) -> None:
@@ -55,25 +63,26 @@ class RtcF1(Rtc):
     def __init__(self, board: Stm32Board, name: str, row: Table) -> None:
         super().__init__(board, name, row)
         regs = self.regs
-        regs[1], regs[3], regs[8], regs[9] = self._READY, 0x8000, 0xFFFF, 0xFFFF
+        regs[CRL], regs[PRLL], regs[ALRH], regs[ALRL] = self._READY, 0x8000, 0xFFFF, 0xFFFF
 
     def _write_crl(self, value: int) -> None:
         regs = self.regs
-        regs[1] = regs[1] & value & 7 | value & 0x10 | self._READY
-        clocks = ((regs[2] & 15) << 16 | regs[3] & 0xFFFF) + 1
-        if max(self._span_ns(clocks), 100_000) != self._period_ns:
+        regs[CRL] = regs[CRL] & value & (SECF | ALRF | OWF) | value & CNF | self._READY
+        clocks = ((regs[PRLH] & 15) << 16 | regs[PRLL] & 0xFFFF) + 1
+        if max(self._span_ns(clocks), SHORTEST_TICK_NS) != self._period_ns:
             self._count_from_now(clocks)
 
     def _tick(self) -> None:
         super()._tick()
         regs = self.regs
-        count = (regs[6] & 0xFFFF) << 16 | regs[7] & 0xFFFF
-        flags = 3 if count == (regs[8] & 0xFFFF) << 16 | regs[9] & 0xFFFF else 1
-        regs[6], regs[7] = divmod(count + 1 & 0xFFFF_FFFF, 1 << 16)
-        regs[1] |= flags
-        if flags & regs[0] and not self.board.in_standby:
+        count = (regs[CNTH] & 0xFFFF) << 16 | regs[CNTL] & 0xFFFF
+        alarm = (regs[ALRH] & 0xFFFF) << 16 | regs[ALRL] & 0xFFFF
+        flags = SECF | ALRF if count == alarm else SECF
+        regs[CNTH], regs[CNTL] = divmod(count + 1 & 0xFFFF_FFFF, 1 << 16)
+        regs[CRL] |= flags
+        if flags & regs[CRH] and not self.board.in_standby:
             self._ring(0)
-        if flags & 2:
+        if flags & ALRF:
             self._ring(1)
 
 
@@ -85,18 +94,20 @@ class CalendarRtc(Rtc):
     def __init__(self, board: Stm32Board, name: str, row: Table) -> None:
         super().__init__(board, name, row)
         regs = self.regs
-        regs[1], regs[3], regs[4], regs[5] = 0x2101, self._WRITABLE, 0x7F00FF, 0xFFFF
-        self._waker = Alarm(board.clock, self._wake)
+        regs[DR], regs[ISR], regs[PRER], regs[WUTR] = 0x2101, self._WRITABLE, 0x7F00FF, 0xFFFF
+        self._waker = OneShot(board.clock, self._wake)
 
     def _write_isr(self, value: int) -> None:
-        regs, stopped = self.regs, self.regs[3] & self._INIT
-        shown = (value & self._INIT) * 3 // 2 | 0x10 * bool(regs[1] >> 16)  # INITF and INITS
-        regs[3] = regs[3] & value & 0x700 | shown | self._writable()
+        regs, stopped = self.regs, self.regs[ISR] & self._INIT
+        shown = self._INIT | INITF if value & self._INIT else 0
+        if regs[DR] >> 16:  # It has a year.
+            shown |= INITS
+        regs[ISR] = regs[ISR] & value & EVENT_FLAGS | shown | self._writable()
         if value & self._INIT:
             self._seconds.set(NEVER)
         elif stopped or self._seconds.time >= NEVER:
-            regs[self._SSR] = regs[4] & 0x7FFF
-            self._count_from_now(((regs[4] >> 16 & 0x7F) + 1) * ((regs[4] & 0x7FFF) + 1))
+            regs[self._SSR] = PREDIV_S.of(regs[PRER])
+            self._count_from_now((PREDIV_A.of(regs[PRER]) + 1) * (PREDIV_S.of(regs[PRER]) + 1))
 
     def _writable(self) -> int:
         """An alarm or the wake-up timer can be set only while it is off."""
@@ -104,17 +115,17 @@ class CalendarRtc(Rtc):
 
     def _write_cr(self, value: int) -> None:
         old, self.regs[self._CR] = self.regs[self._CR], value
-        self.regs[3] = self.regs[3] & ~self._WRITABLE | self._writable()
-        if (old ^ value) & 1 << 10:
+        self.regs[ISR] = self.regs[ISR] & ~self._WRITABLE | self._writable()
+        if (old ^ value) & WUTE:
             self._wait()
 
     def _wait(self) -> None:
-        control, count = self.regs[self._CR], (self.regs[5] & 0xFFFF) + 1
-        if control & 4:
-            span = (count + (control & 2) * 0x8000) * (self._period_ns or SECOND)
+        control, count = self.regs[self._CR], (self.regs[WUTR] & 0xFFFF) + 1
+        if control & WAKES_BY_SECONDS:
+            span = (count + (1 << 16 if control & LONG_WAKE else 0)) * (self._period_ns or SECOND)
         else:
             span = self._span_ns(count * (16 >> (control & 3)))
-        self._waker.set(self.board.clock.now + span if control & 1 << 10 else NEVER)
+        self._waker.set(self.board.clock.now + span if control & WUTE else NEVER)
 
     def _wake(self) -> None:
         self._wait()
@@ -130,22 +141,22 @@ class CalendarRtc(Rtc):
         regs, twelve = self.regs, self.regs[self._CR] & self._TWELVE_HOURS
         try:
             now = datetime.strptime(
-                f"20{regs[1] & 0xFF1F3F:06x}{regs[0] & 0x3F7F7F:06x}", "%Y%m%d%H%M%S"
+                f"20{regs[DR] & 0xFF1F3F:06x}{regs[TR] & 0x3F7F7F:06x}", "%Y%m%d%H%M%S"
             )
         except ValueError:  # No date: the real one counts on in its own way.
             now = datetime(2000, 1, 1)
         if twelve:
-            now = now.replace(hour=now.hour % 12 + 12 * (regs[0] >> 22 & 1))
-        then, weekday = now + timedelta(seconds=1), regs[1] >> 13 & 7
+            now = now.replace(hour=now.hour % 12 + (12 if regs[TR] & PM else 0))
+        then, weekday = now + timedelta(seconds=1), WEEKDAY.of(regs[DR])
         weekday = weekday if then.day == now.day else weekday % 7 + 1
-        afternoon = bool(twelve and then.hour >= 12)
-        regs[0] = int(then.strftime("%I%M%S" if twelve else "%H%M%S"), 16) | afternoon << 22
-        regs[1] = int(then.strftime("%y%m%d"), 16) | weekday << 13
+        afternoon = PM if twelve and then.hour >= 12 else 0
+        regs[TR] = int(then.strftime("%I%M%S" if twelve else "%H%M%S"), 16) | afternoon
+        regs[DR] = int(then.strftime("%y%m%d"), 16) | weekday << WEEKDAY.shift
         for n, index in enumerate(self._ALARMS):
             alarm = regs[index]
-            day = weekday if alarm >> 30 & 1 else regs[1] & 0x3F
+            day = weekday if alarm >> 30 & 1 else regs[DR] & 0x3F
             mask = sum(0x7F << at for at in (0, 8, 16, 24) if not alarm >> at + 7 & 1) & 0x3FFF_FFFF
-            if regs[self._CR] >> 8 + n & 1 and not (alarm ^ (day << 24 | regs[0])) & mask:
+            if regs[self._CR] >> 8 + n & 1 and not (alarm ^ (day << 24 | regs[TR])) & mask:
                 self._raise(n, -1)
 
 
@@ -158,5 +169,5 @@ class CalendarRtcG0(CalendarRtc):
         self._write_scr(0)
 
     def _write_scr(self, value: int) -> None:
-        self.regs[20] &= ~value
-        self.regs[21] = self.regs[20] & self.regs[self._CR] >> 12
+        self.regs[self._FLAGS] &= ~value
+        self.regs[MISR] = self.regs[self._FLAGS] & self.regs[self._CR] >> 12

@@ -2,9 +2,10 @@
 
 from functools import partial
 
-from i2clab.emulator.bus.clock import NEVER, Alarm
+from i2clab.emulator.bus.clock import NEVER, OneShot
 from i2clab.emulator.ports.mcu.arm.core import Core
 from i2clab.emulator.ports.mcu.arm.engine import CALL_FLASH, CALL_SLEEP, ON_WRITE
+from i2clab.emulator.ports.mcu.cortex_m.board import RegisterField
 from i2clab.emulator.ports.mcu.stm32.parts import FLASH, RAM, Table
 from i2clab.emulator.ports.mcu.stm32.peripherals.peripheral import Stm32Board, Stm32Peripheral
 from i2clab.protocols.findings import Rule
@@ -14,17 +15,22 @@ FLASH_WRITE = Rule(
     "mcu.flash-write", "warning", "Firmware writes to flash that is not open for it."
 )
 WATCHDOG_RESET = Rule("mcu.watchdog", "warning", "The watchdog resets the MCU.")
+MEM_MODE_RAM = 3
+PG, PER, EOP, EOPIE = 1, 2, 1, 1 << 24
+BKER, PNB, SNB = 1 << 11, RegisterField(3, 8), RegisterField(3, 5)
+_NULL_POINTER_REACH = 0x400
 
 
 class Iwdg(Stm32Peripheral):
     """After a reload it ignores others for a 64th of its time, so that a loop of them is idle."""
 
     LAYOUT = "KR PR RLR SR WINR"
+    _KR, _PR, _RLR = range(3)
     _START, _RELOAD, _PARTS = 0xCCCC, 0xAAAA, 64
 
     def __init__(self, board: Stm32Board, name: str, row: Table) -> None:
         super().__init__(board, name, row)
-        self._alarm = Alarm(board.clock, self._ring)
+        self._alarm = OneShot(board.clock, self._ring)
 
     @property
     def timeout_ns(self) -> int:
@@ -32,21 +38,21 @@ class Iwdg(Stm32Peripheral):
 
     def reset(self) -> None:
         super().reset()
-        self.regs[2], self.running, self._hooks[0] = 0xFFF, False, ON_WRITE
+        self.regs[self._RLR], self.running, self._hooks[self._KR] = 0xFFF, False, ON_WRITE
         self._alarm.set(NEVER)
 
     def _time_ns(self) -> int:
-        steps = (4 << min(self.regs[1] & 7, 6)) * ((self.regs[2] & 0xFFF) + 1)
+        steps = (4 << min(self.regs[self._PR] & 7, 6)) * ((self.regs[self._RLR] & 0xFFF) + 1)
         return int(steps * SECOND // self.board.rcc.nodes["lsi"]["from"])
 
     def _write_kr(self, value: int) -> None:
         self.running |= value & 0xFFFF == self._START
         if self.running and value & 0xFFFF in (self._START, self._RELOAD):
-            self._hooks[0] = 0
+            self._hooks[self._KR] = 0
             self._alarm.set(self.board.clock.now + self._time_ns() // self._PARTS)
 
     def _ring(self) -> None:
-        if self._hooks[0]:
+        if self._hooks[self._KR]:
             if not self.board.in_standby:
                 message = f"the watchdog resets the MCU, which is in {self.board.where()}"
                 self.board.report(
@@ -54,7 +60,7 @@ class Iwdg(Stm32Peripheral):
                 )
             self.board.restart("watchdog")
         else:
-            self._hooks[0] = ON_WRITE
+            self._hooks[self._KR] = ON_WRITE
             self._alarm.set(self.board.clock.now + self._time_ns())
 
 
@@ -74,7 +80,7 @@ class Power(Stm32Peripheral):
     def reset(self) -> None:
         super().reset()
         word, flags = self.row["woken"]
-        self.regs[word], self._waker = flags * self.board.in_standby | self._waker, 0
+        self.regs[word], self._waker = (flags if self.board.in_standby else 0) | self._waker, 0
 
     def on_level(self, pin: str, level: bool) -> None:
         """In Standby, the outside has begun to drive a pin so."""
@@ -82,7 +88,7 @@ class Power(Stm32Peripheral):
         for n, names in enumerate(self.row["wakers"].split()):
             wanted = not (lows and self.regs[lows] >> n & 1)
             if pin in names.split("/") and self.regs[word] >> first + n & 1 and level == wanted:
-                self._waker = bool(lows) << n
+                self._waker = 1 << n if lows else 0
                 self.board.restart("standby")
 
     def _sleep(self, entering: int) -> None:
@@ -102,7 +108,7 @@ class Remap(Stm32Peripheral):
 
     def _write_cfgr1(self, value: int) -> None:
         self.regs[0] = value
-        if value & 3 == 3:
+        if value & MEM_MODE_RAM == MEM_MODE_RAM:
             self._core.shared.vtor = RAM
 
 
@@ -131,7 +137,7 @@ class Flash(Stm32Peripheral):
         if self.regs[self._CR] & self._LOCK:
             return
         self.regs[self._CR] = value & ~self._STRT
-        if value & self._STRT and value & 2:
+        if value & self._STRT and value & PER:
             start, size = self._page(value)
             page = self._core.memory(FLASH + start)[:size]
             if page:
@@ -140,19 +146,20 @@ class Flash(Stm32Peripheral):
 
     def _done(self) -> int:
         """EOP, which is set only with its interrupt enabled."""
-        return int(self.regs[self._CR] >> 24 & 1)
+        return EOP if self.regs[self._CR] & EOPIE else 0
 
     def _page(self, control: int) -> tuple[int, int]:
-        bank = (control >> 11 & 1) * (self.board.part.named_flash_kb << 9)
-        return bank + (control >> 3 & 0xFF) * 2048, 2048
+        bank = self.board.part.named_flash_kb * 1024 // 2 if control & BKER else 0
+        return bank + PNB.of(control) * 2048, 2048
 
     def _program(self, value: int) -> None:
         address, size = self._core.shared.address, self._core.shared.size
-        if self.regs[self._CR] & 1 and len(cells := self._core.memory(address)[:size]) == size:
+        if self.regs[self._CR] & PG and len(cells := self._core.memory(address)[:size]) == size:
             cells[:] = (int.from_bytes(cells, "little") & value).to_bytes(size, "little")
             self.regs[self._CR - 1] |= self._done()
         else:
-            cause = "a null pointer" if address - FLASH < 0x400 else "a constant that is written"
+            near_zero = address - FLASH < _NULL_POINTER_REACH
+            cause = "a null pointer" if near_zero else "a constant that is written"
             message = (
                 f"the firmware writes to flash at offset 0x{address - FLASH:X} in "
                 f"{self.board.where()}, which has no effect or faults; look for {cause}"
@@ -166,7 +173,7 @@ class FlashF4(Flash):
 
     def _page(self, control: int) -> tuple[int, int]:
         sizes = [size << 10 for size in (16, 16, 16, 16, 64, *[128] * 11)]
-        bank, sector = divmod(control >> 3 & 31, 16)
+        bank, sector = divmod(SNB.of(control), 16)
         return (bank << 20) + sum(sizes[:sector]), sizes[sector]
 
 

@@ -3,31 +3,22 @@
 from collections.abc import Callable
 from functools import partial
 
-from i2clab.emulator.bus.clock import NEVER, Alarm
+from i2clab.emulator.bus.clock import NEVER, OneShot
 from i2clab.emulator.chip.signals import Wave, invert, square
 from i2clab.emulator.ports.mcu.arm.engine import COUNT_BOTH, COUNT_DOWN, COUNT_UP, COUNTER, ON_WRITE
-from i2clab.emulator.ports.mcu.cortex_m.board import FIRMWARE, MODEL, WaitCause
+from i2clab.emulator.ports.mcu.cortex_m.board import FIRMWARE, MODEL, RegisterField, WaitCause
 from i2clab.emulator.ports.mcu.stm32.parts import Table
 from i2clab.emulator.ports.mcu.stm32.peripherals.peripheral import Stm32Board, Stm32Peripheral
 from i2clab.emulator.ports.mcu.stm32.peripherals.pins import Stm32Pins
 from i2clab.protocols.units import SECOND
 
-CR1, SMCR, DIER, SR, CCMR1, CCER, CNT, PSC, ARR, RCR, CCR1, BDTR = (
-    0,
-    2,
-    3,
-    4,
-    6,
-    8,
-    9,
-    10,
-    11,
-    12,
-    13,
-    17,
-)
+CR1, SMCR, DIER, SR, CCMR1, CCMR2 = 0, 2, 3, 4, 6, 7
+CCER, CNT, PSC, ARR, RCR, CCR1, BDTR = 8, 9, 10, 11, 12, 13, 17
+_COUNTS = (CNT, ARR, *range(CCR1, BDTR))
 CEN, UDIS, URS, OPM, DIR, CMS, UIF, MOE = 1, 2, 4, 8, 0x10, 0x60, 1, 1 << 15
-DMAR, _DMA_ENABLES = 19, 0x1F00
+DMAR, _DMA_ENABLES, CCIFS = 19, 0x1F00, 0x1E
+SMS, CCS, OCM = RegisterField(0, 3), RegisterField(0, 2), RegisterField(4, 3)
+"""The last two are in a channel's byte of CCMR."""
 TOGGLE, FORCED_LOW, FORCED_HIGH, PWM1, PWM2 = range(3, 8)
 _OUTSIDE_CLOCKS = (1, 2, 3, 7)
 """The modes of SMCR in which an encoder or a pin would make it count."""
@@ -45,7 +36,7 @@ class Timer(Stm32Peripheral):
         self._pins, self._shared, self._number = pins, board.core.shared, number
         self._counter = self._shared.counters[number]
         self._mask, self._channels = (1 << row.get("bits", 16)) - 1, range(row.get("channels", 4))
-        self._alarm = Alarm(board.clock, self._event)
+        self._alarm = OneShot(board.clock, self._event)
         self._feeder = _Feeder(self, self._set)
         self._running = False
         self._prescaler = self._seen = 0
@@ -56,18 +47,7 @@ class Timer(Stm32Peripheral):
         self._wired = any(pin in pins.wired for s in signals for pin, _ in pins.places(name, s))
         if self._wired:
             pins.waves[name] = self._output
-        for index in (
-            CR1,
-            SMCR,
-            CCMR1,
-            CCMR1 + 1,
-            CCER,
-            CNT,
-            PSC,
-            ARR,
-            RCR,
-            *range(CCR1, BDTR + 1),
-        ):
+        for index in (CR1, SMCR, CCMR1, CCMR2, CCER, PSC, RCR, BDTR, *_COUNTS):
             self._core.on_write(self.base + 4 * index, partial(self._set, index))
         board.rcc.listeners.append(self._clock_changed)
 
@@ -100,7 +80,8 @@ class Timer(Stm32Peripheral):
         self._seen = now
         self.regs[SR] |= flags
         if flags & UIF and (self.regs[CR1] & OPM or self._prescaler != self.regs[PSC]):
-            self.regs[CR1] &= ~(CEN * bool(self.regs[CR1] & OPM))
+            if self.regs[CR1] & OPM:
+                self.regs[CR1] &= ~CEN
             self._update()
 
     def _update(self) -> None:
@@ -112,13 +93,9 @@ class Timer(Stm32Peripheral):
             return int(self.regs[CNT])
         counter = self._counter
         phase = self._steps() % counter.span
-        return int(
-            counter.top - phase
-            if counter.way == COUNT_DOWN
-            else min(phase, counter.span - phase)
-            if counter.way == COUNT_BOTH
-            else phase
-        )
+        if counter.way == COUNT_DOWN:
+            return int(counter.top - phase)
+        return int(min(phase, counter.span - phase) if counter.way == COUNT_BOTH else phase)
 
     def _set(self, index: int, value: int) -> None:
         self._catch_up()
@@ -132,9 +109,9 @@ class Timer(Stm32Peripheral):
         """Go on from this count, with the settings as they are now."""
         regs, counter, control = self.regs, self._counter, self.regs[CR1]
         was, top = self._running, regs[ARR]
-        self._running = bool(control & CEN and top and regs[SMCR] & 7 not in _OUTSIDE_CLOCKS)
+        self._running = bool(control & CEN and top and SMS.of(regs[SMCR]) not in _OUTSIDE_CLOCKS)
         regs[CNT] = count
-        self._hooks[CNT] = ON_WRITE | COUNTER * (self._number + 1) * self._running
+        self._hooks[CNT] = ON_WRITE | (COUNTER * (self._number + 1) if self._running else 0)
         if self._running:
             way = COUNT_BOTH if control & CMS else COUNT_DOWN if control & DIR else COUNT_UP
             divider = (self._prescaler + 1) * round(self.board.rcc.hz("hclk") / self.hz)
@@ -151,6 +128,9 @@ class Timer(Stm32Peripheral):
         if self._wired:
             self._pins.drive_links()
 
+    def _mode(self, channel: int) -> int:
+        return self.regs[CCMR1 + channel // 2] >> 8 * (channel % 2) & 0xFF
+
     def _find_marks(self) -> list[tuple[int, int, int]]:
         regs, way, top, span = self.regs, self._counter.way, self._counter.top, self._counter.span
         repeats = (regs[RCR] & 0xFF) + 1 if self.row.get("breaks") else 1
@@ -158,7 +138,7 @@ class Timer(Stm32Peripheral):
             [] if regs[CR1] & UDIS else [(UIF, 0, (top if way == COUNT_BOTH else span) * repeats)]
         )
         for n in self._channels:
-            if (match := regs[CCR1 + n]) <= top and not regs[CCMR1 + n // 2] >> 8 * (n % 2) & 3:
+            if (match := regs[CCR1 + n]) <= top and not CCS.of(self._mode(n)):
                 marks.append((2 << n, top - match if way == COUNT_DOWN else match, span))
         return marks
 
@@ -174,8 +154,11 @@ class Timer(Stm32Peripheral):
 
     def _write_egr(self, value: int) -> None:
         self._catch_up()
-        self.regs[SR] |= value & (0x1E if self.regs[CR1] & (URS | UDIS) else 0x1F)
-        self._update() if value & UIF else self._signal()
+        self.regs[SR] |= value & (CCIFS if self.regs[CR1] & (URS | UDIS) else CCIFS | UIF)
+        if value & UIF:
+            self._update()
+        else:
+            self._signal()
 
     def _event(self) -> None:
         self._catch_up()
@@ -185,7 +168,7 @@ class Timer(Stm32Peripheral):
         """Show the interrupts, and wake for the next step that would set a flag or end a period."""
         regs, lines = self.regs, self.interrupts
         flags = regs[SR]
-        asking = flags & regs[DIER] & 0x1F
+        asking = flags & regs[DIER] & (CCIFS | UIF)
         if len(lines) == 1:
             lines[0].set(asking)
         else:
@@ -207,12 +190,12 @@ class Timer(Stm32Peripheral):
     def _output(self, signal: str) -> bool | Wave | None:
         """``CH2``, or its complement ``CH2N``."""
         regs, n, complement = self.regs, int(signal[2]) - 1, signal.endswith("N")
-        settings, mode = regs[CCER] >> 4 * n, regs[CCMR1 + n // 2] >> 8 * (n % 2) & 0xFF
-        if mode & 3 or not settings >> 2 * complement & 1:
+        settings, mode = regs[CCER] >> 4 * n, self._mode(n)
+        if CCS.of(mode) or not settings >> 2 * complement & 1:
             return None
         if self.row.get("breaks") and not regs[BDTR] & MOE:
             return None
-        level = self._reference(mode >> 4 & 7, regs[CCR1 + n])
+        level = self._reference(OCM.of(mode), regs[CCR1 + n])
         flipped = (settings >> 2 * complement + 1 & 1) ^ (complement & settings & 1)
         return invert(level) if flipped else level
 
@@ -236,7 +219,7 @@ class Timer(Stm32Peripheral):
         return wave if mode == PWM1 else invert(wave)
 
     def why_waiting(self) -> WaitCause | None:
-        if self.regs[SMCR] & 7 or any(self.regs[CCMR1 + n] & 0x303 for n in (0, 1)):
+        if SMS.of(self.regs[SMCR]) or any(CCS.of(self._mode(n)) for n in range(4)):
             return WaitCause(f"a timer's inputs are not modelled, so {MODEL}", fatal=False)
         if self._running:
             return None
@@ -250,7 +233,7 @@ class _Feeder:
         self._timer, self._write, self._clock = timer, write, timer.board.clock
         self._sources = timer.board.dma.sources
         self._fed = {timer.base + 4 * index: index for index in (ARR, *range(CCR1, BDTR), DMAR)}
-        self._alarm, self._count = Alarm(self._clock, self._feed), 0
+        self._alarm, self._count = OneShot(self._clock, self._feed), 0
         timer.board.dma.on_start |= dict.fromkeys(self._fed, self.plan)
 
     def plan(self) -> None:
@@ -274,6 +257,3 @@ class _Feeder:
         for index, value in values.items():
             self._write(index, value)
         self.plan()
-
-
-_COUNTS = (CNT, ARR, *range(CCR1, BDTR))

@@ -3,7 +3,7 @@
 from collections import deque
 from typing import ClassVar
 
-from i2clab.emulator.bus.clock import NEVER, Alarm
+from i2clab.emulator.bus.clock import NEVER, OneShot
 from i2clab.emulator.ports.mcu.arm.engine import AFTER_READ
 from i2clab.emulator.ports.mcu.cortex_m.board import FIRMWARE, WaitCause
 from i2clab.emulator.ports.mcu.stm32.parts import Table
@@ -12,7 +12,7 @@ from i2clab.protocols.units import MILLISECOND, SECOND
 
 RE, TE, IDLE, RXNE, TC, TXE, OVER8 = (1 << n for n in (2, 3, 4, 5, 6, 7, 15))
 """The four flags are enabled by the same bits of CR1."""
-DMAR, DMAT = 1 << 6, 1 << 7
+DMAR, DMAT, RXFRQ, TEACK, REACK = (1 << n for n in (6, 7, 3, 21, 22))
 SETTLING_NS = 100 * MILLISECOND
 """Input waits this long for a polled receiver, whose set-up may throw the first byte away."""
 
@@ -23,7 +23,7 @@ class Console:
     def __init__(self, board: Stm32Board) -> None:
         self._uarts = board.all(Uart)
         self._typed: deque[int] = deque()
-        self._clock, self._alarm = board.clock, Alarm(board.clock, self._deliver)
+        self._clock, self._alarm = board.clock, OneShot(board.clock, self._deliver)
         self._last: Uart | None = None
 
     def type(self, data: bytes) -> None:
@@ -37,10 +37,11 @@ class Console:
             if self._last:
                 self._last.fall_idle()
             return
-        if uart.eagerness()[0] and uart.receive(self._typed[0]):
+        listens, _, _ = uart.eagerness()
+        if listens and uart.receive(self._typed[0]):
             self._typed.popleft()
             self._last = uart
-        self._alarm.set(self._clock.now + (uart.frame_ns() if uart.eagerness()[0] else MILLISECOND))
+        self._alarm.set(self._clock.now + (uart.frame_ns() if listens else MILLISECOND))
 
 
 class Uart(Stm32Peripheral):
@@ -52,7 +53,7 @@ class Uart(Stm32Peripheral):
         super().__init__(board, name, row)
         self._inbox, self._outbox = self.base + 4 * self._IN, self.base + 4 * self._OUT
         self._hooks[self._IN] |= AFTER_READ
-        self._shifting = Alarm(board.clock, self._shifted)
+        self._shifting = OneShot(board.clock, self._shifted)
         board.dma.on_start[self._inbox] = board.dma.on_start[self._outbox] = self._settle
         self._has_sent = False
 
@@ -71,6 +72,7 @@ class Uart(Stm32Peripheral):
         return round(10 * max(clocks, 3) * SECOND / (self.hz or 1e6))
 
     def eagerness(self) -> tuple[bool, bool, bool]:
+        """Whether it listens, whether by interrupt or DMA, and whether it has ever sent."""
         asking = bool(self.regs[self._CR1] & RXNE or self.regs[self._CR3] & DMAR)
         settled = self.board.clock.now - self._listening_since >= SETTLING_NS
         return self._is_on(RE) and (asking or settled), asking, self._has_sent
@@ -147,16 +149,18 @@ class UartV2(Uart):
     _UE = 1
 
     def _show(self) -> None:
-        self.regs[self._STATUS] = self._flags | self._is_on(TE) << 21 | self._is_on(RE) << 22
+        acknowledged = (TEACK if self._is_on(TE) else 0) | (REACK if self._is_on(RE) else 0)
+        self.regs[self._STATUS] = self._flags | acknowledged
 
     def _write_tdr(self, value: int) -> None:
         self._write_dr(value)
 
     def _read_rdr(self, value: int) -> None:
-        self._write_rqr(1 << 3)
+        self._write_rqr(RXFRQ)
 
     def _write_rqr(self, value: int) -> None:
-        self._flags &= ~(RXNE * (value >> 3 & 1))
+        if value & RXFRQ:
+            self._flags &= ~RXNE
         self._settle()
 
     def _write_isr(self, value: int) -> None:

@@ -8,14 +8,14 @@ from helpers import need, wire
 
 from i2clab import LM75, Bus, Fault, Firmware, InputError
 from i2clab.emulator.ports.mcu import vendors
-from i2clab.emulator.ports.mcu.arm.part import Part, Region, RegionKind
-from i2clab.emulator.ports.mcu.cortex_m.board import Board, Peripheral
+from i2clab.emulator.ports.mcu.arm.part import McuPart, Region, RegionKind
+from i2clab.emulator.ports.mcu.cortex_m.board import McuBoard, Peripheral
 from i2clab.emulator.ports.mcu.cortex_m.i2c import I2cController
 from i2clab.emulator.ports.mcu.cortex_m.machine import CortexM
 from i2clab.emulator.ports.mcu.cortex_m.pins import GpioPort, Pins
 
 FLASH = Region("flash", RegionKind.FLASH, 0x1200_0000, 16 << 10)
-PART = Part(
+PART = McuPart(
     name="acme1",
     core="M3",
     priority_bits=3,
@@ -97,10 +97,10 @@ class Acme(vendors.Vendor):
 
     def match(self, image):
         ours = any(FLASH.holds(address) for address, _ in image.segments)
-        return vendors.Match.CERTAIN if ours else vendors.Match.NO
+        return vendors.ImageMatch.CERTAIN if ours else vendors.ImageMatch.NO
 
     def machine(self, image, bus, options):
-        board = Board(PART, image, bus, options, HZ)
+        board = McuBoard(PART, image, bus, options, HZ)
         board.load(image.segments)
         Uart(board, "UART", {"base": 0xD000_0000})
         I2c(board, "TWI", {"base": 0xD000_0400, "bus": 1})

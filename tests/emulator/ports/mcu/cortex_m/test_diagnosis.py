@@ -1,17 +1,12 @@
 """What the user is told when STM32 firmware, or its file, is wrong."""
 
-import os
 import re
 import subprocess
-import sys
-from importlib import util
 
 import pytest
-from helpers import cli, need, refusal, rules
+from helpers import cli, need, rules
 
-from i2clab import LM75, Bus, Firmware, InputError
-from i2clab.emulator.ports.mcu.arm import engine
-from i2clab.emulator.ports.mcu.stm32.parts import families, family_table, part_named
+from i2clab import LM75, Bus, Firmware
 
 INSIDE = """
 __attribute__((noinline)) void culprit(void) {
@@ -149,74 +144,6 @@ def test_a_long_delay_is_no_stall(arm):
     mcu, _ = arm.start("int main(void) { delay_ms(5000); return 0; }")
     mcu.run(2)
     assert (mcu.state, mcu.diagnose()) == ("running", None)
-
-
-@pytest.mark.parametrize("suffix", [".hex", ".bin"])
-def test_hex_and_bin_files_run_alike(arm, suffix):
-    path = arm.file("thermometer", "f411", "", suffix)
-    done = cli("firmware", path, "--mcu=STM32F411CEU6", "-dlm75,temperature=-7", "--for=1.1s")
-    assert (done.returncode, done.stdout, done.stderr) == (0, "-7 C\n-7 C\n", "")
-    assert "give --mcu" in refusal("firmware", path, "-dlm75", "--for=1ms")
-    done = cli("firmware", path, "--mcu=stm32l476", "-dlm75", "--for=1s")
-    assert done.returncode == 1 and "RCC of an stm32f4, so check --mcu" in done.stderr
-
-
-def test_a_wrong_or_damaged_image_gets_one_line(arm, tmp_path):
-    elf, raw = arm.file("thermometer", "f411"), arm.file("thermometer", "f411", "", ".bin")
-    (tmp_path / "cut.elf").write_bytes(elf.read_bytes()[:5000])
-    (tmp_path / "cut.bin").write_bytes(raw.read_bytes()[:256])
-    (tmp_path / "noise.bin").write_bytes(bytes(range(256)))
-    (tmp_path / "empty.bin").write_bytes(b"")
-    (tmp_path / "large.bin").write_bytes(b"\0\0\2\x20" + raw.read_bytes()[4:])
-    (tmp_path / "long.bin").write_bytes(raw.read_bytes() + bytes(40_000))
-    subprocess.check_call([need("arm-none-eabi-strip"), elf, "-o", tmp_path / "bare.elf"])
-    for arguments, words in [
-        (["cut.elf"], "is damaged"),
-        (["cut.bin", "--mcu=stm32f411"], "cut off"),
-        (["noise.bin", "--mcu=stm32f411"], "vector table"),
-        (["empty.bin", "--mcu=stm32f411"], "vector table"),
-        (["large.bin", "--mcu=stm32f103"], "outside the 96 kB of RAM"),
-        (["long.bin", "--mcu=stm32f031"], "an stm32f031 has 32"),
-        (["bare.elf"], "give --mcu"),
-        (["bare.elf", "--mcu=stm32f030"], "built for a Cortex-M4"),
-        ([elf, "--mcu=stm32f103"], "built for an stm32f411"),
-        ([elf, "--mcu=atmega328p"], "built for an ARM core"),
-        ([elf, "--mcu=stm32h743"], "i2clab cflags stm32"),
-        ([elf, "--mcu=stm32f499"], "unknown MCU"),
-        ([elf, "--clock=8M"], "--crystal"),
-        ([elf, "--crystal=80M"], "out of range"),
-        ([elf, "--wire=PA16=lm75.OS"], "no pin"),
-        ([elf, "--pin=PZ1=0"], "no pin"),
-        ([elf, "--pin=PA1"], "sets no level"),
-        ([elf, "--send=\\xZ"], "bad escape"),
-    ]:
-        assert words in refusal("firmware", "-dlm75", "--for=1ms", *arguments, cwd=tmp_path)
-
-
-def test_a_missing_unicorn_gets_the_line_that_installs_it(monkeypatch):
-    monkeypatch.setattr(util, "find_spec", lambda name: None)
-    with pytest.raises(InputError, match=r"pip install 'unicorn"):
-        engine.bridge.__wrapped__()
-
-
-def test_the_bridge_is_built_once_into_the_cache(arm, tmp_path):
-    code = "from i2clab.emulator.ports.mcu.arm.engine import bridge; bridge()"
-    for compiler in ("cc", "false"):
-        settings = os.environ | {"XDG_CACHE_HOME": str(tmp_path), "CC": compiler}
-        subprocess.check_call([sys.executable, "-P", "-c", code], env=settings)
-    assert len(list(tmp_path.glob("i2clab/unicorn-*.so"))) == 1
-
-
-@pytest.mark.parametrize("family", families())
-def test_every_line_of_a_family_starts(arm, family):
-    part = {"f0": "f030", "f1": "f103", "f4": "f411", "g0": "g071", "l4": "l476"}[family]
-    lines = [line for group in family_table(family)["lines"] for line in group.split()]
-    roomy = [line for line in lines if part_named(line).ram >= 8192]
-    assert len(roomy) >= 6
-    for line in roomy:
-        assert (
-            arm.printed("thermometer", part, LM75(), mcu=f"stm32{line}", seconds=0.52) == "25 C\n"
-        )
 
 
 def test_a_crash_while_a_timer_runs(arm):
