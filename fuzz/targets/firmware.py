@@ -258,7 +258,7 @@ class _FirmwareCall(DriverCall):
         loop: int | None,
         transfers: list[Transfer],
         stuck: bool,
-        blocked: tuple[str, Place] | None,
+        blocked: tuple[str, CodeLocation] | None,
     ) -> _LongWait:
         on_the_bus = self.loops.waiting_since
         timeouts = 1 if transfers or on_the_bus else DELAY_ALLOWANCE
