@@ -6,13 +6,14 @@ from functools import cache
 import pytest
 from helpers import need, wire
 
-from i2clab import LM75, Bus, Fault, Firmware, InputError
+from i2clab import LM75, Bus, Fault, Firmware, InputError, fuzz_driver
 from i2clab.emulator.ports.mcu import vendors
 from i2clab.emulator.ports.mcu.arm.part import McuPart, Region, RegionKind
 from i2clab.emulator.ports.mcu.cortex_m.board import McuBoard, Peripheral
 from i2clab.emulator.ports.mcu.cortex_m.i2c import I2cController
 from i2clab.emulator.ports.mcu.cortex_m.machine import CortexM
 from i2clab.emulator.ports.mcu.cortex_m.pins import GpioPort, Pins
+from i2clab.fuzz.targets.firmware import FirmwareTarget
 
 FLASH = Region("flash", RegionKind.FLASH, 0x1200_0000, 16 << 10)
 PART = McuPart(
@@ -147,11 +148,14 @@ def image(tmp_path_factory):
     return build
 
 
-@pytest.fixture
-def run(image, monkeypatch):
+@pytest.fixture(autouse=True)
+def registered(monkeypatch):
     monkeypatch.setattr(vendors, "_registered", {one.prefix: one for one in vendors.vendors()})
     vendors.register(Acme())
 
+
+@pytest.fixture
+def run(image):
     def started(body, *faults, **options):
         bus = Bus(LM75(temperature=21))
         bus.inject(*map(Fault.parse, faults))
@@ -202,3 +206,10 @@ def test_an_overflow_is_judged_by_its_own_ram(run):
 def test_another_vendors_name_is_refused(run):
     with pytest.raises(InputError, match="not for an stm32f103"):
         run("thermometer()", mcu="stm32f103")
+
+
+def test_the_fuzzer_finds_its_wait_with_no_time_out(image):
+    path = image("for (;;) { thermometer(); for (volatile int n = 0; n < 20000; n++) {} }")
+    target = FirmwareTarget(str(path), seconds=0.05, timeout=0.2)
+    report = fuzz_driver(target, "lm75", examples=0, jobs=1)
+    assert any(bug.verdict == "hang" and bug.where.endswith("command") for bug in report.bugs)
