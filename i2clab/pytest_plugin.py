@@ -140,7 +140,7 @@ def pytest_runtest_call(item: pytest.Item) -> Generator[None, None, None]:
         allowed, strict = _tolerance(item)
         failing = ("error", "warning") if strict else ("error",)
         groups = _findings(item)
-        if found := [g for g in groups if g[0].severity in failing and g[0].rule not in allowed]:
+        if found := [(f, n) for f, n in groups if f.severity in failing and f.rule not in allowed]:
             pytest.fail("\n".join(finding_lines(found)), pytrace=False)
 
 
@@ -164,8 +164,8 @@ def _closing_lines(item: pytest.Item) -> list[str]:
     from i2clab.emulator.report import finding_lines
 
     item.stash[_CLOSING].host_ended = True
-    groups, allowed = item.stash[_CLOSING].about_traffic(), _tolerance(item)[0]
-    return list(finding_lines([group for group in groups if group[0].rule not in allowed]))
+    groups, (allowed, _) = item.stash[_CLOSING].about_traffic(), _tolerance(item)
+    return list(finding_lines([(f, n) for f, n in groups if f.rule not in allowed]))
 
 
 def pytest_terminal_summary(terminalreporter: Any) -> None:

@@ -1,1 +1,1 @@
-"""Python drivers in this process: stand-ins for the libraries that open a bus."""
+"""Python drivers in this process: fakes for the libraries that open a bus."""

@@ -1,4 +1,4 @@
-"""A stand-in for CircuitPython's ``busio.I2C``."""
+"""A fake of CircuitPython's ``busio.I2C``."""
 
 import errno
 from typing import Any, Self
@@ -22,7 +22,21 @@ def board_errno(error: BusError) -> int:
 class CircuitPythonI2C:
     """``busio.I2C`` on an emulated bus, as on a board: every transfer needs the lock.
 
-    rtc = adafruit_ds3231.DS3231(CircuitPythonI2C(bus))
+        rtc = adafruit_ds3231.DS3231(CircuitPythonI2C(bus))
+
+    Args:
+        scl: The `Bus`. Inside `emulate` it may be any pin.
+        frequency: The bus's new speed in Hz; 0 leaves it.
+        sda, timeout: Accepted as on a board, and ignored.
+
+    Raises:
+        OSError: From a read or a write, with ``ENODEV`` for a refused address, ``EIO`` for a
+            refused byte, or ``ETIMEDOUT``.
+        RuntimeError: From any transfer, if the lock is not held.
+
+    Method args:
+        address: The chip's 7-bit address.
+        start, end: The slice of the buffer to use.
     """
 
     def __init__(
@@ -43,10 +57,12 @@ class CircuitPythonI2C:
         self.deinit()
 
     def deinit(self) -> None:
+        """Release the lock. The object cannot be used again."""
         self._gone = True
         self._bus.locks.discard(self)
 
     def try_lock(self) -> bool:
+        """Take the lock if it is free, and return whether it was."""
         self._check(lock=False)
         if self in self._bus.locks:
             if current.on_wait:
@@ -56,10 +72,12 @@ class CircuitPythonI2C:
         return True
 
     def unlock(self) -> None:
+        """Release the lock."""
         self._check(lock=False)
         self._bus.locks.discard(self)
 
     def probe(self, address: int) -> bool:
+        """Whether a chip acknowledges this address."""
         self._check()
         try:
             self._bus.write(address & 0x7F, b"")
@@ -68,9 +86,11 @@ class CircuitPythonI2C:
         return True
 
     def scan(self) -> list[int]:
+        """The addresses from 0x08 to 0x77 that are acknowledged."""
         return [address for address in SCANNED if self.probe(address)]
 
     def writeto(self, address: int, buffer: Any, *, start: int = 0, end: int | None = None) -> None:
+        """Write ``buffer``, in one transfer."""
         self._check()
         try:
             self._handle.exchange([(address & 0x7F, _outgoing(buffer, start, end), False)])
@@ -80,6 +100,7 @@ class CircuitPythonI2C:
     def readfrom_into(
         self, address: int, buffer: Any, *, start: int = 0, end: int | None = None
     ) -> None:
+        """Fill ``buffer``, in one transfer."""
         self._read(address, None, buffer, start, end)
 
     def writeto_then_readfrom(
@@ -93,6 +114,10 @@ class CircuitPythonI2C:
         in_start: int = 0,
         in_end: int | None = None,
     ) -> None:
+        """Write ``out_buffer``, and fill ``in_buffer`` after a repeated START.
+
+        ``out_start``, ``out_end``, ``in_start`` and ``in_end`` choose a slice of each.
+        """
         self._read(address, _outgoing(out_buffer, out_start, out_end), in_buffer, in_start, in_end)
 
     def _read(

@@ -20,17 +20,17 @@ on_wait: Callable[[], None] | None = None
 
 
 class Handle:
-    """A stand-in's way to its bus.
+    """A fake's way to its bus.
 
     Given a bus, it keeps that one. Given anything else, like a number, it follows the current bus
     from block to block, and between blocks stays with the last.
     """
 
-    def __init__(self, given: object, stand_in: str) -> None:
+    def __init__(self, given: object, fake: str) -> None:
         first = given if isinstance(given, Controller) else bus or remote
         self._follows = first is not given
         if first is None:
-            raise InputError(f"{stand_in} has no bus; pass it one, or use it inside emulate(bus)")
+            raise InputError(f"{fake} has no bus; pass it one, or use it inside emulate(bus)")
         self._bus: Controller = first
         self._speed = 0.0
         if not self._follows:

@@ -82,7 +82,7 @@ MICROPYTHON_ASYNCIO: Members = {"sleep_ms": _sleep_ms, "wait_for_ms": _wait_for_
 
 
 def members(name: str) -> Members:
-    """What the stand-in for this module holds."""
+    """What the fake for this module holds."""
     if name[1:] in RENAMED:
         own = {"ustruct": ustruct.MEMBERS, "uasyncio": MICROPYTHON_ASYNCIO}.get(name, {})
         return public(import_module(name[1:])) | own

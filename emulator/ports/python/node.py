@@ -24,6 +24,7 @@ from i2clab.emulator.ports.python.fake_fcntl import fcntl
 
 _KEPT = 4096
 """Beyond this many open descriptors, the one longest unused is closed."""
+_ACCESS_MODE = os.O_RDONLY | os.O_WRONLY | os.O_RDWR
 _numbers = count(1 << 30)
 _open_files: dict[int, tuple[Client, int]] = {}
 _real_fstat, _FileIO = os.fstat, io.FileIO
@@ -87,15 +88,16 @@ def _open(path: Any, flags: int, *others: object, **settings: object) -> int:
     if len(_open_files) >= _KEPT:
         del _open_files[next(iter(_open_files))]
     number = next(_numbers)
-    _open_files[number] = Client(Handle(path, os.fsdecode(path))), flags & 3
+    _open_files[number] = Client(Handle(path, os.fsdecode(path))), flags & _ACCESS_MODE
     return number
 
 
 def _client(descriptor: int, refused_mode: int = -1) -> Client:
-    if descriptor not in _open_files or _open_files[descriptor][1] == refused_mode:
+    client, mode = _open_files.get(descriptor, (None, None))
+    if client is None or mode == refused_mode:
         raise failure(errno.EBADF)
-    _open_files[descriptor] = file = _open_files.pop(descriptor)
-    return file[0]
+    _open_files[descriptor] = _open_files.pop(descriptor)
+    return client
 
 
 def _read(descriptor: int, size: int, offset: int = 0) -> bytes:

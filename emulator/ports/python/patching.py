@@ -41,8 +41,14 @@ def emulate(bus: Bus, *, virtual: bool = True, wires: Wiring = ()) -> Iterator[B
             driver = Driver()       # calls smbus2.SMBus(1), and sleeps
 
     It covers smbus2 and smbus, ``board`` and ``busio``, ``machine``, ``/dev/i2c-N``, and pyftdi,
-    which finds an FT232H. ``wires={"D4": "cat3649.ADIM"}`` ties that adapter's pins to the
-    chips'. With ``virtual``, drivers' sleeps, timed waits and clocks follow the bus's time.
+    which finds an FT232H.
+
+    Args:
+        virtual: Whether drivers' sleeps, timed waits and clocks follow the bus's time.
+        wires: Ties the FT232H's pins to the chips', like ``{"D4": "cat3649.ADIM"}``.
+
+    Raises:
+        InputError: ``bus`` is not a `Bus`, or a wire names no pin.
     """
     if not isinstance(bus, Bus):
         raise InputError(f"bus={bus!r} is not a Bus; give one, like Bus(CAT9532())")
@@ -51,7 +57,7 @@ def emulate(bus: Bus, *, virtual: bool = True, wires: Wiring = ()) -> Iterator[B
         undo.callback(node.keep_closable)
         _set(undo, current, "bus", bus)
         _set(undo, current, "links", links)
-        _stand_in_for_modules(undo)
+        _fake_modules(undo)
         undo.enter_context(plug_in(CurrentAdapter()))
         functions = [*node.replacements(), *((struct, *p) for p in ustruct.REPLACEMENTS.items())]
         if virtual:
@@ -106,7 +112,7 @@ def _installed(name: str) -> bool:
     return name in sys.modules or util.find_spec(name) is not None
 
 
-def _stand_in_for_modules(undo: ExitStack) -> None:
+def _fake_modules(undo: ExitStack) -> None:
     undo.enter_context(fake_fcntl.importable())
     fake_fcntl.import_smbus2()
     _provide(undo, "smbus2", SMBus=Smbus2)

@@ -1,4 +1,4 @@
-"""The stand-ins in a program under ``i2clab run``, which reach the bus through its socket.
+"""The fakes in a program under ``i2clab run``, which reach the bus through its socket.
 
 That program may have another Python than ours, so this imports no third-party package.
 """
@@ -76,10 +76,10 @@ class RemoteBus(ByteController):
 
     def exchange(self, requests: Sequence[RequestTuple]) -> list[bytes]:
         try:
-            passed = [(request, self._message(request)) for request in spelled_out(requests)]
+            passed = [self._message(request) for request in spelled_out(requests)]
         finally:
             self.stop()
-        return [raw[1:] for request, raw in passed if isinstance(request[1], int)]
+        return [raw[1:] for raw in passed if raw[0] & 1]
 
     def _message(self, request: RequestTuple) -> bytes:
         key, payload, counted = request
@@ -92,11 +92,12 @@ class RemoteBus(ByteController):
         if not isinstance(payload, int):
             return raw
         if counted:
-            raw += bytes([self.receive(True)])
-            if not 0 < raw[1] <= SMBUS_BLOCK_MAX:
+            length = self.receive(True)
+            raw += bytes([length])
+            if not 0 < length <= SMBUS_BLOCK_MAX:
                 self.receive(False)
-                raise BusError(errno.EPROTO, f"block length {raw[1]} is not 1 to 32")
-            payload += raw[1] - 1
+                raise BusError(errno.EPROTO, f"block length {length} is not 1 to 32")
+            payload += length - 1
         return raw + bytes(self.receive(left > 1) for left in range(payload, 0, -1))
 
 
@@ -114,7 +115,7 @@ def _add_to_standard_modules() -> None:
 
 
 def fill(module: ModuleType) -> None:
-    """Make this module the stand-in of its name."""
+    """Make this module the fake of its name."""
     current.remote = current.remote or RemoteBus(os.environ["I2CLAB_SOCKET"])
     name = module.__name__
     if name in ("machine", "utime"):

@@ -1,4 +1,4 @@
-"""The stand-ins under their libraries' own names, where they refuse what the real ones refuse.
+"""The fakes under their libraries' own names, where they refuse what the real ones refuse.
 
 A driver that passes here must not fail on the board for the form of a call.
 """

@@ -113,7 +113,9 @@ def _is_micropython(caller: FrameType) -> bool:
 def _is_a_boards(value: object) -> bool:
     if isinstance(value, ModuleType):
         return value.__name__ in _BOARD_MODULES
-    return issubclass(value if isinstance(value, type) else type(value), MicroPythonI2C)
+    if isinstance(value, type):  # A test imports the base class; `machine` gives subclasses.
+        return value is not MicroPythonI2C and issubclass(value, MicroPythonI2C)
+    return issubclass(type(value), MicroPythonI2C)
 
 
 def _lenient_for_micropython(name: str) -> Callable[..., Any]:

@@ -93,8 +93,12 @@ def _calendar(name: str) -> Callable[..., time.struct_time]:
     return staticmethod(read)  # It may become a class attribute, as logging's converter does.
 
 
+def _function_name(clock: str, in_ns: bool) -> str:
+    return f"{clock}_ns" if in_ns else clock
+
+
 def _clock(name: str, in_ns: bool) -> Callable[[], float]:
-    real: Callable[[], float] = getattr(time, name + "_ns" * in_ns)
+    real: Callable[[], float] = getattr(time, _function_name(name, in_ns))
 
     def read() -> float:
         if not _is_driver():
@@ -106,7 +110,7 @@ def _clock(name: str, in_ns: bool) -> Callable[[], float]:
 
 
 REPLACEMENTS: dict[str, Any] = {"sleep": _sleep} | {
-    name + "_ns" * in_ns: _clock(name, in_ns) for name in _EPOCHS for in_ns in (False, True)
+    _function_name(name, in_ns): _clock(name, in_ns) for name in _EPOCHS for in_ns in (False, True)
 }
 REPLACEMENTS |= {name: _calendar(name) for name in ("gmtime", "localtime")}
 MICROPYTHON = micropython_time(_pass, _read_clock)

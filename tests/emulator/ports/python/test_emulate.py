@@ -97,7 +97,7 @@ def test_a_handle_opened_once_is_fuzzed():
     assert report.bugs == [] and report.coverage()["fault_points_tried"] == 21
 
 
-def test_a_stand_in_that_was_given_its_bus_keeps_it():
+def test_a_fake_that_was_given_its_bus_keeps_it():
     from i2clab import SMBus
 
     own = SMBus(Bus(LM75(temperature=10)))
@@ -144,7 +144,7 @@ def test_the_node_as_a_file(open_it, tmp_path):
         ("machine.I2C(0).start()", OSError),
     ],
 )
-def test_stand_ins_refuse_what_the_real_ones_refuse(call, error):
+def test_fakes_refuse_what_the_real_ones_refuse(call, error):
     bus = Bus(EEPROM())
     with emulate(bus), pytest.raises(error):
         eval(call, {name: __import__(name) for name in ("smbus", "smbus2", "machine")})
