@@ -14,8 +14,6 @@ import sys
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from i2clab.emulator.devices import CATALOG as _CATALOG
-
 __version__ = "0.1.0"
 
 _HOMES = {
@@ -66,57 +64,13 @@ _HOMES = {
     "Register": "protocols.registers",
     "Transfer": "protocols.transfer",
 }
-__all__ = [
-    "PEC",
-    "PWM",
-    "Bus",
-    "BusError",
-    "BusTimeoutError",
-    "Busy",
-    "CaptureError",
-    "CircuitPythonI2C",
-    "Command",
-    "CommandDevice",
-    "Conversion",
-    "Crc8",
-    "Device",
-    "Fault",
-    "Field",
-    "Finding",
-    "Firmware",
-    "FtdiBus",
-    "FtdiTarget",
-    "InputError",
-    "Kernel",
-    "Lamp",
-    "LearnedCommands",
-    "LearnedRegisters",
-    "LinuxBinding",
-    "MicroPythonI2C",
-    "NackError",
-    "Option",
-    "Pin",
-    "Register",
-    "RegisterDevice",
-    "RegisterFile",
-    "Rule",
-    "SMBus",
-    "Screen",
-    "Setting",
-    "Transfer",
-    "WireBus",
-    "check_capture",
-    "compare",
-    "device",
-    "emulate",
-    "fuzz_chip",
-    "fuzz_driver",
-    "read_capture",
-    "save_capture",
-]
-_CHIPS = {c.model: f"emulator.devices.{c.module}" for c in _CATALOG if c.name != "generic"}
-_HOMES |= _CHIPS
-__all__ += sorted(_CHIPS)
+
+
+def _homes() -> dict[str, str]:
+    """Those of the chips too, which the catalog lists."""
+    catalog = import_module("i2clab.emulator.devices").CATALOG
+    chips = {c.model: f"emulator.devices.{c.module}" for c in catalog if c.name != "generic"}
+    return chips | _HOMES
 
 
 class _FormerPaths:
@@ -132,23 +86,28 @@ class _FormerPaths:
 sys.meta_path.append(_FormerPaths())
 
 if TYPE_CHECKING:
-    from i2clab.captures.library import check_capture, read_capture
-    from i2clab.captures.recording import save_capture
-    from i2clab.emulator.bus.bus import Bus
-    from i2clab.emulator.bus.errors import BusError, BusTimeoutError, NackError
-    from i2clab.emulator.bus.wire import WireBus
-    from i2clab.emulator.catalog import device
-    from i2clab.emulator.chip.command_device import CommandDevice
-    from i2clab.emulator.chip.conversion import Conversion
-    from i2clab.emulator.chip.device import Device, Lamp
-    from i2clab.emulator.chip.learned import LearnedCommands, LearnedRegisters
-    from i2clab.emulator.chip.options import Option
-    from i2clab.emulator.chip.pins import Pin
-    from i2clab.emulator.chip.playback import Busy
-    from i2clab.emulator.chip.register_device import RegisterDevice
-    from i2clab.emulator.chip.register_file import RegisterFile
-    from i2clab.emulator.chip.screen import Screen
-    from i2clab.emulator.chip.signals import PWM
+    from i2clab.captures.library import check_capture as check_capture
+    from i2clab.captures.library import read_capture as read_capture
+    from i2clab.captures.recording import save_capture as save_capture
+    from i2clab.emulator.bus.bus import Bus as Bus
+    from i2clab.emulator.bus.errors import BusError as BusError
+    from i2clab.emulator.bus.errors import BusTimeoutError as BusTimeoutError
+    from i2clab.emulator.bus.errors import NackError as NackError
+    from i2clab.emulator.bus.wire import WireBus as WireBus
+    from i2clab.emulator.catalog import device as device
+    from i2clab.emulator.chip.command_device import CommandDevice as CommandDevice
+    from i2clab.emulator.chip.conversion import Conversion as Conversion
+    from i2clab.emulator.chip.device import Device as Device
+    from i2clab.emulator.chip.device import Lamp as Lamp
+    from i2clab.emulator.chip.learned import LearnedCommands as LearnedCommands
+    from i2clab.emulator.chip.learned import LearnedRegisters as LearnedRegisters
+    from i2clab.emulator.chip.options import Option as Option
+    from i2clab.emulator.chip.pins import Pin as Pin
+    from i2clab.emulator.chip.playback import Busy as Busy
+    from i2clab.emulator.chip.register_device import RegisterDevice as RegisterDevice
+    from i2clab.emulator.chip.register_file import RegisterFile as RegisterFile
+    from i2clab.emulator.chip.screen import Screen as Screen
+    from i2clab.emulator.chip.signals import PWM as PWM
     from i2clab.emulator.devices.ads1115 import ADS1115 as ADS1115
     from i2clab.emulator.devices.aht20 import AHT20 as AHT20
     from i2clab.emulator.devices.bh1750 import BH1750 as BH1750
@@ -179,33 +138,41 @@ if TYPE_CHECKING:
     from i2clab.emulator.devices.ssd1306 import SSD1306 as SSD1306
     from i2clab.emulator.devices.tca9548a import TCA9548A as TCA9548A
     from i2clab.emulator.devices.tmp117 import TMP117 as TMP117
-    from i2clab.emulator.ports.ftdi.controller import FtdiBus
-    from i2clab.emulator.ports.ftdi.target import FtdiTarget
-    from i2clab.emulator.ports.kernel.kernel import Kernel
-    from i2clab.emulator.ports.mcu.firmware import Firmware
-    from i2clab.emulator.ports.python.circuitpython import CircuitPythonI2C
-    from i2clab.emulator.ports.python.micropython import MicroPythonI2C
-    from i2clab.emulator.ports.python.patching import emulate
-    from i2clab.emulator.ports.python.smbus import SMBus
-    from i2clab.fuzz.campaign import fuzz_driver
-    from i2clab.fuzz.chips import fuzz_chip
-    from i2clab.fuzz.differential import compare
-    from i2clab.fuzz.faults import Fault
-    from i2clab.protocols.binding import LinuxBinding
-    from i2clab.protocols.commands import PEC, Command, Crc8, Setting
-    from i2clab.protocols.errors import CaptureError, InputError
-    from i2clab.protocols.fields import Field
-    from i2clab.protocols.findings import Finding, Rule
-    from i2clab.protocols.registers import Register
-    from i2clab.protocols.transfer import Transfer
+    from i2clab.emulator.ports.ftdi.controller import FtdiBus as FtdiBus
+    from i2clab.emulator.ports.ftdi.target import FtdiTarget as FtdiTarget
+    from i2clab.emulator.ports.kernel.kernel import Kernel as Kernel
+    from i2clab.emulator.ports.mcu.firmware import Firmware as Firmware
+    from i2clab.emulator.ports.python.circuitpython import CircuitPythonI2C as CircuitPythonI2C
+    from i2clab.emulator.ports.python.micropython import MicroPythonI2C as MicroPythonI2C
+    from i2clab.emulator.ports.python.patching import emulate as emulate
+    from i2clab.emulator.ports.python.smbus import SMBus as SMBus
+    from i2clab.fuzz.campaign import fuzz_driver as fuzz_driver
+    from i2clab.fuzz.chips import fuzz_chip as fuzz_chip
+    from i2clab.fuzz.differential import compare as compare
+    from i2clab.fuzz.faults import Fault as Fault
+    from i2clab.protocols.binding import LinuxBinding as LinuxBinding
+    from i2clab.protocols.commands import PEC as PEC
+    from i2clab.protocols.commands import Command as Command
+    from i2clab.protocols.commands import Crc8 as Crc8
+    from i2clab.protocols.commands import Setting as Setting
+    from i2clab.protocols.errors import CaptureError as CaptureError
+    from i2clab.protocols.errors import InputError as InputError
+    from i2clab.protocols.fields import Field as Field
+    from i2clab.protocols.findings import Finding as Finding
+    from i2clab.protocols.findings import Rule as Rule
+    from i2clab.protocols.registers import Register as Register
+    from i2clab.protocols.transfer import Transfer as Transfer
 
 else:
 
     def __getattr__(name: str) -> Any:
-        if name not in _HOMES:
+        if name == "__all__":
+            return __dir__()
+        home = _HOMES.get(name) or (name[:1].isupper() and _homes().get(name))
+        if not home:
             raise AttributeError(f"module 'i2clab' has no attribute {name!r}")
-        value = globals()[name] = getattr(import_module(f"i2clab.{_HOMES[name]}"), name)
+        value = globals()[name] = getattr(import_module(f"i2clab.{home}"), name)
         return value
 
     def __dir__() -> list[str]:
-        return __all__
+        return sorted(_homes())
