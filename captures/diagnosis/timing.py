@@ -51,6 +51,8 @@ _PERIODS = np.array([1e9 / mode.clock for mode in MODES])
 _LIMITS = {name: np.array([getattr(mode, name) for mode in MODES]) for name in _MEASURES}
 _RISES = np.arange(2, 18, 2)[:, None]
 """From a START's phase to the rises for the eight bits after it."""
+_JITTER = 0.05
+"""By this share the periods of a regular clock may differ."""
 
 
 class TimingMeter:
@@ -126,7 +128,7 @@ class TimingMeter:
         steps = times[1:] - times[:-1]
         least, most = steps.min(axis=0), steps.max(axis=0)
         # Over a regular clock the error of one sample spreads across all its periods.
-        regular = most - least <= 2 * self._slack / self._tick_ns + 0.05 * least
+        regular = most - least <= 2 * self._slack / self._tick_ns + _JITTER * least
         period = (times[-1] - times[0]) * (self._tick_ns / 7)
         if not regular.all():
             period[~regular] = np.sort(steps[:, ~regular], axis=0)[3] * self._tick_ns

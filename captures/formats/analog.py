@@ -14,6 +14,8 @@ CLEAR_SWING_VOLTS, CLEAR_EDGES = 1, 4
 """A piece with more of both shows the rails for certain."""
 QUIET = (0.6, 1.0)
 """Thresholds for a line that never moves: between the low and high of any supply from 1.2 V."""
+FEWEST_SAMPLES = 16
+MIN_SWING_VOLTS, MIN_SWING_SHARE, MIN_SWING_TO_NOISE = 0.15, 0.25, 5
 
 
 class Comparator:
@@ -63,7 +65,7 @@ def hold(high: NDArray[np.bool_], known: NDArray[np.bool_], before: bool) -> NDA
 
 def _rails(volts: Volts) -> tuple[float, float] | None:
     """The two levels that a signal rests at, if they stand clear of its noise."""
-    if len(volts) < 16:
+    if len(volts) < FEWEST_SAMPLES:
         return None
     ordered = np.sort(volts)
     split = int(np.searchsorted(ordered, (ordered[3] + ordered[-4]) / 2))  # Spikes do not count.
@@ -74,6 +76,5 @@ def _rails(volts: Volts) -> tuple[float, float] | None:
     low, high = float(lows[len(lows) // 4]), float(highs[-1 - len(highs) // 8])
     most = max(lows, highs, key=len)
     noise = float(most[len(most) * 5 // 8] - most[len(most) * 3 // 8])
-    return (
-        (low, high) if high - low > max(0.15, 0.25 * abs(high)) and high - low > 5 * noise else None
-    )
+    least = max(MIN_SWING_VOLTS, MIN_SWING_SHARE * abs(high), MIN_SWING_TO_NOISE * noise)
+    return (low, high) if high - low > least else None

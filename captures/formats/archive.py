@@ -17,6 +17,7 @@ _LOCAL = struct.Struct("<4s2xHH4xIIIHH")
 _END = struct.Struct("<4s6xH4xI2x")
 _ZlibError: type[Exception] = zlib_ng.error  # type: ignore[assignment]
 _MAGIC = b"PK\x03\x04"
+_SIZE_FOLLOWS_DATA, _ZIP64_SIZE = 0x08, 0xFFFFFFFF
 
 
 class Member(NamedTuple):
@@ -102,7 +103,7 @@ class Archive:
                 _, flags, _, crc, packed, size, name_size, extra = _LOCAL.unpack(head)
                 start = file.tell() - _LOCAL.size
                 name = file.read(name_size).decode("utf-8", "replace")
-                if flags & 8 or packed == 0xFFFFFFFF:  # The size follows the data.
+                if flags & _SIZE_FOLLOWS_DATA or packed == _ZIP64_SIZE:
                     yield name, Member(start, 1 << 62, 0, None)
                     if not _skip_unsized(file, extra):
                         return

@@ -31,6 +31,7 @@ _CHATTER = re.compile(r"(?i)>|[g-qs-vyz]|^\s*\w+\s*$(?<![-+])")
 """A prompt with what was typed at it, or a line of words."""
 _STAMP = re.compile(r"^\s*\[[\d:. T-]{8,}\]")
 _SAFE_END = re.compile(r"(?s).*(?:\n|[-+\[]\](?![-+]))")
+_BYTE_WIDTH = len("0x00+")
 
 
 def looks_like(head: list[str]) -> bool:
@@ -66,8 +67,8 @@ class Sniffer(Listing):
                 if token["junk"]:
                     rest = line[token.start() :]
                     # An excerpt may begin inside a byte, and a prompt may follow the last STOP.
-                    if not inside and (token.start() < 5 or _CHATTER.search(rest)):
-                        if _TRAFFIC.search(rest) or token.start() < 5:
+                    if not inside and (token.start() < _BYTE_WIDTH or _CHATTER.search(rest)):
+                        if _TRAFFIC.search(rest) or token.start() < _BYTE_WIDTH:
                             continue
                         break
                     raise CaptureError(

@@ -26,6 +26,7 @@ from i2clab.protocols.errors import CaptureError
 
 RUN_BYTES = 1 << 16
 _MALFORMED = (LookupError, TypeError, ValueError, AttributeError, OverflowError, RecursionError)
+_DIGITAL, _MAX_RATE = 100, 1e12
 
 
 class _Header(NamedTuple):
@@ -64,9 +65,9 @@ class SaleaeCapture(Capture):
 
     def _header(self, stream: Stream) -> _Header:
         magic, version, kind, rate = stream.unpack("<8siixd16x")
-        if magic != b"<SALEAE>" or not 1 <= rate < 1e12:
+        if magic != b"<SALEAE>" or not 1 <= rate < _MAX_RATE:
             raise self._archive.damage()
-        if kind != 100 or version not in (1, 2):
+        if kind != _DIGITAL or version not in (1, 2):
             raise CaptureError(
                 f"{self.path} has block version {version}, and i2clab reads 1 and 2; "
                 "use File > Export Raw Data in Logic 2"

@@ -42,6 +42,9 @@ class _Row(NamedTuple):
     """None for an address alone."""
     nack: bool
 
+    def continues(self, last: "_Row") -> bool:
+        return (self.packet, self.address, self.read) == (last.packet, last.address, last.read)
+
 
 class _ByteList(Listing):
     def __init__(self, table: Table, hints: Hints) -> None:
@@ -57,7 +60,7 @@ class _ByteList(Listing):
         self._eight_bits = self._has_eight_bits(pairs, 8 if self._numbered else 7)
         steps: dict[int, list[int]] = {}
         for one, other in pairwise(sample):
-            if one[1:4] == other[1:4] and 0 < other.time - one.time <= SLOWEST_BYTE_NS:
+            if other.continues(one) and 0 < other.time - one.time <= SLOWEST_BYTE_NS:
                 steps.setdefault(one.address >> self._eight_bits, []).append(other.time - one.time)
         self._byte_ns = {chip: sorted(found)[len(found) // 4] for chip, found in steps.items()}
         self._usual_ns = min(self._byte_ns.values(), default=NOMINAL_BYTE_NS)
@@ -107,7 +110,7 @@ class _ByteList(Listing):
             yield STOP, last.time, 0, False
 
     def _begins_message(self, last: _Row, row: _Row) -> bool:
-        if row.value is None or row[1:4] != last[1:4]:
+        if row.value is None or not row.continues(last):
             return True
         if self._numbered:
             return False

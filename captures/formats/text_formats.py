@@ -32,6 +32,9 @@ _TABLES = (
     (message_tables.DATA_CENTER_TITLES, message_tables.DataCenter),
 )
 _CONTROLS = re.compile(r"[\0-\x08\x0e-\x19\x1c-\x1f\x7f]")
+_HEAD_CHARACTERS, _HEAD_LINES, _HEAD_LINE_LENGTH = 1 << 18, 4000, 1 << 14
+_TEXT_PER_CONTROL = 25
+"""Text has at most one control character in this many."""
 
 
 def open_text(text: TextFile, hints: Hints) -> Capture | Listing | None:
@@ -83,8 +86,8 @@ def open_stream(text: TextFile, hints: Hints) -> Listing | None:
 
 def _head(text: TextFile) -> list[str]:
     """The first lines, or none if the file is no text."""
-    start = text.head(1 << 18)
+    start = text.head(_HEAD_CHARACTERS)
     sample = start[:4096].replace("\0", "")
-    if len(_CONTROLS.findall(sample)) > 2 + len(sample) // 25:
+    if len(_CONTROLS.findall(sample)) > 2 + len(sample) // _TEXT_PER_CONTROL:
         return []
-    return [line[: 1 << 14] for line in start.split("\n")[:4000]]
+    return [line[:_HEAD_LINE_LENGTH] for line in start.split("\n")[:_HEAD_LINES]]

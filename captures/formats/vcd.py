@@ -39,6 +39,9 @@ for _kind, _starts in enumerate((b"#", b"01xXzZuUwWlLhH-", b"bBrRsS", b"$"), 1):
 _HIGH = np.ones(256, np.bool_)
 _HIGH[list(b"0lL")] = False
 Indices = NDArray[np.intp]
+_MAX_START_VALUES = 1 << 24
+_MAX_DIGITS = 18
+"""Of a time that fits 64 bits."""
 
 
 def looks_like(head: str) -> bool:
@@ -115,7 +118,7 @@ class ValueChangeDump(Capture):
             spare = tokens.spare
             self.progress = self._text.progress
             if now is None and not len(tokens.times):  # Start values may come before any time.
-                spare += tokens.data.tobytes() if len(tokens.data) < 1 << 24 else b""
+                spare += tokens.data.tobytes() if len(tokens.data) < _MAX_START_VALUES else b""
                 tokens = tokens._replace(spare=b"")
             else:
                 now = int(tokens.times[0]) if now is None else now
@@ -170,7 +173,7 @@ class _Tokens(NamedTuple):
 
 def _tokenise(block: bytes) -> _Tokens:
     data = np.frombuffer(b" " + block + b" ", np.uint8)
-    solid = data > 32
+    solid = data > ord(" ")
     bounds = np.flatnonzero(solid[1:] != solid[:-1]) + 1
     starts, ends = bounds[::2], bounds[1::2]
     kinds = _KINDS[data[starts]]
@@ -210,9 +213,9 @@ def _integers(
     data: NDArray[np.uint8], ends: Indices, sizes: Indices
 ) -> tuple[Times, NDArray[np.bool_]]:
     values = np.zeros(len(ends), np.int64)
-    readable = (sizes > 0) & (sizes <= 18)
-    for place in range(min(int(sizes.max(initial=0)), 18)):
-        digits = np.where(sizes > place, data[ends - 1 - place] - np.uint8(48), 0)
+    readable = (sizes > 0) & (sizes <= _MAX_DIGITS)
+    for place in range(min(int(sizes.max(initial=0)), _MAX_DIGITS)):
+        digits = np.where(sizes > place, data[ends - 1 - place] - np.uint8(ord("0")), 0)
         readable &= digits <= 9
         values += digits.astype(np.int64) * 10**place
     return values, readable

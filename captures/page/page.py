@@ -35,6 +35,7 @@ MAX_TRANSFERS = 500_000
 MAX_BYTES = 5_000_000
 _SCRIPTS = ("data.js", "waveform.js", "list.js", "screens.js", "main.js")
 _STREAMS = ("edges", "times", "transfers", "lamps", "screens")
+_FLUSH_TIMES = 1 << 16
 
 
 def check_target(path: str, inputs: Sequence[str]) -> None:
@@ -111,7 +112,7 @@ class Page:
         self._times.append(transfer.end_ns)
         meaning = (printable(" ".join(row)) for row in meaning_rows(transfer.meaning))
         self._lines.append("\t".join([str(transfer), *meaning]) + "\n")
-        if len(self._times) > 1 << 16:
+        if len(self._times) > _FLUSH_TIMES:
             self._flush()
 
     def _flush(self) -> None:

@@ -107,7 +107,9 @@ class _Chunk(NamedTuple):
         begins = self.places[1:-2]
         empty, addresses = begins == self.places[2:-1], self.codes.take(begins, mode="clip")
         odd = np.where(
-            self.stops[:-1], ~empty, empty | (self.spares[1:-1] > 1) | (addresses >= 0xF0 << 1)
+            self.stops[:-1],
+            ~empty,
+            empty | (self.spares[1:-1] > 1) | (addresses >= _TEN_BIT_HEADER << 1),
         )
         counted = np.append(0, np.cumsum(odd))[ends]
         plain = np.concatenate([[False], counted[1:] == counted[:-1], [False]])

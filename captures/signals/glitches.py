@@ -22,6 +22,9 @@ MAX_SKEW_NS = 300
 """A chip bridges this much between SDA moving and SCL falling (UM10204, Table 10, note 3)."""
 MAX_HELD = 4096
 _NONE: Times = np.zeros(0, np.int64)
+FEWEST_PHASES = 16
+WHOLE_PER_EMPTY = 4
+"""With this many whole messages for each empty one, and none broken, a limit is good enough."""
 
 
 class Removed(NamedTuple):
@@ -98,7 +101,10 @@ class GlitchFilter:
             trial = self._try(edges, clock, data, limit, pulse)
             if trial.beats(best, limit == int(limits[0]) and not pulse):
                 best, usual = trial, limit
-            if not best.framing.broken and best.framing.whole > 4 * best.framing.empty:
+            if (
+                not best.framing.broken
+                and best.framing.whole > WHOLE_PER_EMPTY * best.framing.empty
+            ):
                 break
         self._limit = usual
         for removed in best.removed:
@@ -108,7 +114,7 @@ class GlitchFilter:
 
     def _limits(self, widths: Times, starts_high: bool) -> list[float]:
         """The longest glitch: the usual limit first, then others that may be tried."""
-        if len(widths) < 16:
+        if len(widths) < FEWEST_PHASES:
             return [self._limit]
         phases = [np.sort(widths[n::2]) for n in (0, 1)]
         self._high = float(phases[starts_high][len(widths) * 7 // 20])

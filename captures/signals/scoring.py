@@ -27,6 +27,8 @@ BUSY = 1 << 19
 """A line that moves this often and frames with no other is given up."""
 Pair = tuple[Channel, Channel]
 """SCL and SDA."""
+WHOLE_PER_BROKEN, EMPTY_PER_BYTE = 4, 4
+"""What makes up for a broken message, and how many empty ones a plausible pair may have."""
 
 
 class Candidate(NamedTuple):
@@ -90,7 +92,8 @@ class PairScorer:
                         found = framing(scl, sda)
                         scores[pair] = Framing(*map(sum, zip(scores[pair], found, strict=True)))
                 if any(
-                    s.whole >= ENOUGH_MESSAGES + 4 * s.broken + s.empty for s in scores.values()
+                    s.whole >= ENOUGH_MESSAGES + WHOLE_PER_BROKEN * s.broken + s.empty
+                    for s in scores.values()
                 ):
                     break
                 if max(moved.values()) > BUSY:
@@ -110,7 +113,7 @@ def _ranking(scores: dict[Pair, Framing]) -> Ranking:
 def _plausible(score: Framing) -> bool:
     """With a wrong pair, two counts of clocks in nine are right by chance."""
     if score.whole:
-        return score.whole > score.broken and 4 * score.size > score.empty
+        return score.whole > score.broken and EMPTY_PER_BYTE * score.size > score.empty
     return score.unended > score.empty and not score.broken
 
 

@@ -13,6 +13,9 @@ from i2clab.cli.live import (
     staged,
 )
 
+KILLED = 128
+"""A status from this one up tells of a signal."""
+
 
 @click.command(context_settings={"allow_interspersed_args": False})
 @live_options
@@ -49,7 +52,7 @@ def run(
         bus = make_bus(specs, speed, record, faults)
         with staged(bus, record, watch, screenshot) as stage:
             status = run_in_guest(bus, command, settings, wires, stage.draw)
-            stage.closing.host_ended = status < 128
+            stage.closing.host_ended = status < KILLED
         return status
 
     from i2clab.emulator.ports.programs.foreground import run_in_foreground
@@ -61,5 +64,5 @@ def run(
     links = host_links(bus, wires, host_pin)
     with staged(bus, record, watch, screenshot) as stage:
         status = run_in_foreground(bus, command, given["number"], links, stage.draw)
-        stage.closing.host_ended = status < 128
+        stage.closing.host_ended = status < KILLED
     return status

@@ -26,6 +26,7 @@ from i2clab.emulator.ports.wiring import Link
 from i2clab.protocols.errors import InputError
 
 BOOT = os.path.join(os.path.dirname(os.path.abspath(__file__)), "boot")
+_LONGEST_SOCKET_FOLDER = 70
 
 
 def check_command(command: Sequence[str]) -> None:
@@ -186,7 +187,7 @@ class Process:
 
 def _socket_folder() -> str | None:
     """A socket's path has at most 107 bytes."""
-    return "/tmp" if len(tempfile.gettempdir()) > 70 else None
+    return "/tmp" if len(tempfile.gettempdir()) > _LONGEST_SOCKET_FOLDER else None
 
 
 def _become(

@@ -29,11 +29,12 @@ _numbers = count(1 << 30)
 _open_files: dict[int, tuple[Client, int]] = {}
 _real_fstat, _FileIO = os.fstat, io.FileIO
 Call = Callable[..., Any]
+_NULL_PAGE = 4096
 
 
 class _OwnMemory:
     def read(self, pid: int, address: int, size: int) -> bytes:
-        if size and address < 4096:
+        if size and address < _NULL_PAGE:
             raise failure(errno.EFAULT)
         return ctypes.string_at(address, size)
 
