@@ -149,3 +149,16 @@ class Harness:
 
 def execute(settings: FuzzSettings, case: TestCase, full_timeout: bool = False) -> Run:
     return Harness(settings, case, full_timeout).run(case)
+
+
+def measure(settings: FuzzSettings, case: TestCase, full_timeout: bool = False) -> Run:
+    """As `execute`, with the coverage and the comparisons that the target can give."""
+    target = settings.target
+    before, target.measures_coverage = target.measures_coverage, True
+    try:
+        run = execute(settings, case, full_timeout)
+        while target.watch_more():
+            run = execute(settings, case, full_timeout)
+        return run
+    finally:
+        target.measures_coverage = before

@@ -18,14 +18,16 @@ from i2clab.emulator.ports.python import current, virtual_time
 from i2clab.emulator.ports.python.micropython import MicroPythonI2C
 from i2clab.emulator.ports.python.patching import emulate
 from i2clab.emulator.ports.wiring import host_links
+from i2clab.fuzz.feedback.python import PythonFeedback
 from i2clab.fuzz.targets import exits
 from i2clab.fuzz.targets.handlers import HandlerTrace
-from i2clab.fuzz.targets.lines import Line, calling_line, driver_line, lines_run, relative
+from i2clab.fuzz.targets.lines import Line, calling_line, driver_line, relative
 from i2clab.fuzz.targets.loops import stuck_loop
 from i2clab.fuzz.targets.outcome import Outcome, RunStatus, Trait
 from i2clab.fuzz.targets.target import CallSetup, DriverCall, FuzzTarget, Reproducer
 from i2clab.fuzz.targets.watchdog import Hang, HangGuard
 from i2clab.protocols.errors import InputError, choices
+from i2clab.protocols.transfer import Transfer
 
 QUICK_STEPS, FULL_STEPS, QUICK_SECONDS = 300, 100_000, 0.2
 _STEP_MARGIN, _TIME_MARGIN = 10, 5
@@ -67,6 +69,7 @@ class FunctionTarget(FuzzTarget):
         self._steps, self._seconds = 0, 0.0
         self._two_stage: bool | None = None
         self._handlers: HandlerTrace | None = None
+        self._feedback = PythonFeedback(scenario)
         self._read_signature(arguments)
 
     @classmethod
@@ -143,18 +146,31 @@ class FunctionTarget(FuzzTarget):
         current.links = host_links(bus, wires, ft232h.pin_number) if wires else {}
         journal_of(bus).listeners.append(partial(self._guard.on_transfer, bus))
         call = partial(self._scenario, *([bus] if self._takes_bus else []), **arguments)
+        guarded = self._guarded
+        if self.measures_coverage:
+            self._feedback.recorder.clear()
+            journal_of(bus).listeners.append(self._tell_feedback)
+            guarded = self._measured
         if self._two_stage is not False:  # A scenario that returns a function only sets that up.
-            first = self._guarded(call, bus, full_timeout)
-            if self._two_stage is None:
+            first = guarded(call, bus, full_timeout)
+            succeeded = first.status is RunStatus.SUCCESS
+            # A search for a chip measures, and has many runs that fail before one can tell.
+            if self._two_stage is None and (succeeded or not self.measures_coverage):
                 is_function = inspect.isroutine(first.result) or isinstance(first.result, partial)
-                self._two_stage = first.status is RunStatus.SUCCESS and is_function
-            if not self._two_stage:
+                self._two_stage = succeeded and is_function
+            if self._two_stage is False:
                 return self.prepare(setup)
-            if first.status is not RunStatus.SUCCESS:
+            if not succeeded:
                 return DriverCall(bus, lambda: first)
             call = first.result
-        guarded = self._covered if self.measures_coverage else self._guarded
         return DriverCall(bus, partial(guarded, call, bus, full_timeout), self._on_fault)
+
+    def watch_more(self) -> bool:
+        return self._feedback.watch_more()
+
+    def _tell_feedback(self, event: object) -> None:
+        if isinstance(event, Transfer):
+            self._feedback.on_transfer()
 
     def _on_fault(self) -> Line | None:
         if self._handlers:
@@ -170,10 +186,12 @@ class FunctionTarget(FuzzTarget):
             self._handlers = None
         return handlers.line
 
-    def _covered(self, call: Callable[[], Any], bus: Bus, full_timeout: bool) -> Outcome:
-        with lines_run() as lines:
-            outcome = self._guarded(call, bus, full_timeout)
-        return outcome._replace(coverage=frozenset(lines))
+    def _measured(self, call: Callable[[], Any], bus: Bus, full_timeout: bool) -> Outcome:
+        outcome: Outcome = self._feedback.call(partial(self._guarded, call, bus, full_timeout))
+        recorder = self._feedback.recorder
+        return outcome._replace(
+            coverage=frozenset(recorder.lines), comparisons=recorder.comparisons()
+        )
 
     def _guarded(self, call: Callable[[], Any], bus: Bus, full_timeout: bool) -> Outcome:
         """A thread that hangs or crashes does so for the whole call; its errors reach nobody."""

@@ -3,11 +3,10 @@
 import os
 import sys
 import traceback
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
 from functools import cache
 from types import FrameType
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 PLUMBING = sys.stdlib_module_names | {
     *("i2clab", "smbus2", "pyftdi", "usb", "busio"),
@@ -60,24 +59,6 @@ def call_site() -> tuple[tuple[object, int], ...]:
     """Each of the driver's calls that is under way."""
     stack = traceback.walk_stack(sys._getframe())
     return tuple((f.f_code, n) for f, n in stack if is_driver(f.f_globals.get("__name__", "")))
-
-
-@contextmanager
-def lines_run() -> Iterator[set[tuple[str, int]]]:
-    """Collects the file and number of each of the driver's lines that this thread runs."""
-    lines: set[tuple[str, int]] = set()
-
-    def trace(frame: FrameType, event: str, argument: object) -> Any:
-        if event == "line":
-            lines.add((frame.f_code.co_filename, frame.f_lineno))
-        return trace if is_driver(frame.f_globals.get("__name__", "")) else None
-
-    earlier = sys.gettrace()
-    sys.settrace(trace)
-    try:
-        yield lines
-    finally:
-        sys.settrace(earlier)
 
 
 def relative(path: str) -> str:

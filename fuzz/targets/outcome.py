@@ -4,6 +4,7 @@ from collections.abc import Hashable
 from enum import Enum, Flag, auto
 from typing import Any, NamedTuple
 
+from i2clab.fuzz.feedback.comparisons import Comparison
 from i2clab.fuzz.targets.lines import Line
 
 
@@ -49,6 +50,8 @@ class Outcome(NamedTuple):
     output: Output = Output()
     coverage: frozenset[Hashable] = frozenset()
     """The parts of the driver's code that ran, if `FuzzTarget.measures_coverage` is on."""
+    comparisons: tuple[Comparison, ...] = ()
+    """Likewise, what that code compared, in order. A loop's middle rounds may be left out."""
 
     @property
     def is_accident(self) -> bool:

@@ -133,6 +133,10 @@ class FuzzTarget(ABC):
     def calibrate(self, transfers: int, seconds: float) -> None:  # noqa: B027
         """A clean run took this much."""
 
+    def watch_more(self) -> bool:
+        """Whether the last run showed code that was not measured, and from now on is."""
+        return False
+
     def simplify(self) -> bool:
         """Drop a shortcut that may have made two clean runs differ. False if none is left."""
         return False

@@ -72,10 +72,9 @@ def test_a_reply_that_is_wrong_or_never_sent_is_named():
 
 def test_an_outcome_has_the_lines_that_ran():
     settings = fuzz_driver(ratio, "cat9532", faults=[]).settings
-    settings.target.measures_coverage = True
 
     def lines(case):
-        covered = runs.execute(settings, case).outcome.coverage
+        covered = runs.measure(settings, case).outcome.coverage
         return {n - ratio.__code__.co_firstlineno for file, n in covered if file == __file__}
 
     with settings.target.session():
