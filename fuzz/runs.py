@@ -34,7 +34,7 @@ class TestCase(NamedTuple):
     @property
     def injected(self) -> tuple[Fault, ...]:
         """What the bus is given: the faults, and one for each byte of a reply."""
-        return sum((reply.faults() for reply in self.replies), self.faults)
+        return sum(map(ChipReply.faults, self.replies), self.faults)
 
     def clean(self) -> "TestCase":
         return TestCase((), self.arguments, self.start)
@@ -142,6 +142,11 @@ class Harness:
         except SystemExit:
             raise InputError("the invariant calls sys.exit; assert, or return False") from None
         return None
+
+    def discard(self) -> None:
+        """A bus refers to itself. Emptying its log now saves the garbage collector time."""
+        self.bus.transfers.clear()
+        faults_of(self.bus).on_trigger = None
 
     def _state(self) -> State:
         return [device.snapshot() for device in self.bus.devices]

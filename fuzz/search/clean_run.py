@@ -55,6 +55,7 @@ class CleanRun:
         )
         self.transfers = run.transfers + baseline.closing
         self.oracles = [oracle(baseline) for oracle in ORACLES]
+        self._by_status = {s: [o for o in self.oracles if s in o.statuses] for s in RunStatus}
         self.verdicts = [verdict for oracle in self.oracles for verdict in oracle.judge_clean()]
         self.snapshots = SnapshotRunner(settings, run.transfers) if target.runs_for_ever else None
         self.explains_repeats = not target.in_process or bool(baseline.taken)
@@ -70,7 +71,7 @@ class CleanRun:
         if not run.fired and run.outcome.status is not RunStatus.HANG:
             return found
         hidden = faults_of(run.bus).concealed or not all(fault.visible for fault in run.fired)
-        for oracle in self.oracles:
+        for oracle in self._by_status[run.outcome.status]:
             if (oracle.judges_hidden_faults or not hidden) and (opinion := oracle.judge(run)):
                 found.append((oracle, opinion))
                 if isinstance(opinion, Verdict) and opinion.severity == "error":

@@ -117,7 +117,9 @@ class CaseRunner:
         if clean.snapshots:
             return clean.snapshots.branch(case, work)
         harness = Harness(self.settings, case, full_timeout)
-        return work(harness, harness.run(case))
+        result = work(harness, harness.run(case))
+        harness.discard()
+        return result
 
     def _judge(self, clean: CleanRun, harness: Harness, run: Run) -> Judgement | None:
         """Make the experiments that the oracles ask for. None if the run must be made again."""
@@ -147,7 +149,7 @@ class CaseRunner:
             else:
                 verdict = opinion.confirm(harness.check_invariant(run.case)) or verdict
         failure, closing = harness.finish()
-        fired = harness.fired(run.case)
+        fired = harness.fired(run.case) if failure or closing else run.fired
         if failure:
             run, suspicions = _extended(run, failure, closing)._replace(fired=fired), []
             verdict = next((v for _, v in clean.opinions(run) if isinstance(v, Verdict)), None)

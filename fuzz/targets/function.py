@@ -230,7 +230,8 @@ class FunctionTarget(FuzzTarget):
         if isinstance(error, SystemExit | exits.Abort):
             return _exit(error)
         if isinstance(error, (OSError, *self._raises)):
-            return Outcome(RunStatus.ERROR, f"raised {name}", error)
+            # Its traceback leads back to the run, and such a circle is slow to free.
+            return Outcome(RunStatus.ERROR, f"raised {name}", error.with_traceback(None))
         frames = list(traceback.walk_tb(error.__traceback__))
         line = driver_line(reversed(frames))
         if isinstance(error, Hang):

@@ -134,13 +134,14 @@ class Baseline:
         expected = clean[matches[min(earlier, len(matches) - 1)] :] if matches else []
         return _values(ours[index:], "write") != _values(expected, "write")
 
-    def state_difference(self, run: Run) -> str:
-        """How the chips end otherwise than in the clean run, if they do."""
+    def state_difference(self, run: Run, traffic: list[Transfer] | None = None) -> str:
+        """How the chips end otherwise than in the clean run, after this or the run's traffic."""
+        traffic = traffic or run.transfers
         if run.state != self.run.state:
             return difference(run.bus, run.state, self.run.state)
-        if not self.taken or not _data_read(run.transfers) <= _data_read(self.run.transfers):
+        if not self.taken or not _data_read(traffic) <= _data_read(self.run.transfers):
             return ""  # What it wrote may rightly follow from other data.
-        return self._missed(run.transfers)
+        return self._missed(traffic)
 
     def _missed(self, transfers: list[Transfer]) -> str:
         lost = (missed(chip, clean, transfers) for chip, clean in self.taken)

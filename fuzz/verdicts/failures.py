@@ -16,16 +16,16 @@ EXITED, CHOSEN_INPUT, CHOSEN_REGISTERS = "exit", "chosen input", "chosen registe
 
 class HangOracle(Oracle):
     name = "hang"
+    statuses = (RunStatus.HANG,)
     judges_hidden_faults = True
 
     def judge_clean(self) -> Iterator[Verdict]:
-        for outcome in filter(None, (self.clean.outcome, self.baseline.closing_failure)):
-            if verdict := self.judge(self.clean._replace(outcome=outcome)):
-                yield verdict
+        for outcome in (self.clean.outcome, self.baseline.closing_failure):
+            if outcome and outcome.status is RunStatus.HANG:
+                yield self.judge(self.clean._replace(outcome=outcome))
 
-    def judge(self, run: Run) -> Verdict | None:
-        if (outcome := run.outcome).status is not RunStatus.HANG:
-            return None
+    def judge(self, run: Run) -> Verdict:
+        outcome = run.outcome
         sentence = f"{self.baseline.says(outcome)}. {outcome.hint}".strip()
         return Verdict(self.name, sentence, outcome.line or run.line, outcome.detail, waited=True)
 
@@ -34,6 +34,7 @@ class CrashOracle(Oracle):
     """An exception that is raised on purpose is a report, if a fault or our own start caused it."""
 
     name = "crash"
+    statuses = (RunStatus.CRASH,)
     judges_hidden_faults = True
 
     def judge_clean(self) -> Iterator[Verdict]:
@@ -78,6 +79,7 @@ class AssertOracle(Oracle):
     """An ``assert`` in the scenario fails."""
 
     name = "invariant"
+    statuses = (RunStatus.FAILED_CHECK,)
 
     def judge_clean(self) -> Iterator[Verdict]:
         outcome = self.clean.outcome
@@ -86,7 +88,7 @@ class AssertOracle(Oracle):
             yield _in_a_clean_run(self._verdict(outcome), self.clean)
 
     def judge(self, run: Run) -> Verdict | None:
-        return self._verdict(run.outcome) if run.outcome.status is RunStatus.FAILED_CHECK else None
+        return self._verdict(run.outcome)
 
     def _verdict(self, outcome: Outcome) -> Verdict:
         return Verdict(self.name, f"{self.baseline.says(outcome)}.", outcome.line)
@@ -96,6 +98,7 @@ class InvariantOracle(Oracle):
     """The user's invariant fails after a success."""
 
     name = "invariant"
+    statuses = (RunStatus.SUCCESS,)
 
     def judge_clean(self) -> Iterator[Verdict]:
         if verdict := self._verdict(self.baseline.broken_invariant):
@@ -127,10 +130,10 @@ def _in_a_clean_run(verdict: Verdict, run: Run) -> Verdict:
 
 class ExitOracle(Oracle):
     name = "silent-failure"
+    statuses = (RunStatus.SUCCESS,)
 
     def judge(self, run: Run) -> Verdict | None:
-        exits = run.succeeded and Trait.EXITED in run.outcome.traits
-        if not exits or Trait.EXITED in self.clean.outcome.traits:
+        if Trait.EXITED not in run.outcome.traits or Trait.EXITED in self.clean.outcome.traits:
             return None
         sentence = "The driver ended the process with status 0, where the clean run returns."
         return Verdict(self.name, sentence, run.outcome.line, EXITED)

@@ -27,6 +27,7 @@ class ReturnedReadingOracle(Oracle):
     """A read is missing, with no other in its place, and only numbers in the result differ."""
 
     name = "silent-failure"
+    statuses = (RunStatus.SUCCESS,)
     outranks_warnings = True
 
     def judge(self, run: Run) -> Verdict | Suspicion | None:
@@ -80,10 +81,11 @@ class PrintedReadingOracle(Oracle):
     """The output differs only in its numbers, and no read that worked gave new data."""
 
     name = "silent-failure"
+    statuses = (RunStatus.SUCCESS,)
 
     def judge(self, run: Run) -> Suspicion | None:
         baseline, ours, clean = self.baseline, run.outcome.output, self.clean.outcome.output
-        if not (ours.text and run.succeeded) or baseline.reports_error(run):
+        if not ours.text or baseline.reports_error(run):
             return None
         changed = outputs.changed_numbers(ours, clean)
         if not changed or outputs.says_something_new(ours, clean) or self._read_new_data(run):

@@ -1,13 +1,13 @@
 """What an oracle is, and what it can answer."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Container, Iterable
 from typing import Any, NamedTuple
 
 from i2clab.fuzz.bugs import BugSignature, Check
 from i2clab.fuzz.faults import Fault
 from i2clab.fuzz.runs import Run
 from i2clab.fuzz.targets.lines import Line
-from i2clab.fuzz.targets.outcome import Outcome
+from i2clab.fuzz.targets.outcome import Outcome, RunStatus
 from i2clab.fuzz.verdicts.baseline import Baseline
 from i2clab.protocols.findings import Severity
 
@@ -67,6 +67,8 @@ class Oracle:
 
     name: str
     """That of its verdict."""
+    statuses: Container[RunStatus] = tuple(RunStatus)
+    """It is asked only about runs that end in one of these ways."""
     judges_hidden_faults = False
     """Whether it also judges a run whose driver had no way to notice the fault."""
     outranks_warnings = False

@@ -41,9 +41,9 @@ class RepeatOracle(Oracle):
     def _confirm(self, run: Run, repeat: Run) -> Verdict | None:
         baseline, outcome = self.baseline, repeat.outcome
         if repeat.succeeded and not baseline.returns_error_value(repeat):
-            both = repeat._replace(transfers=run.transfers + repeat.transfers)
-            difference = baseline.idempotent and baseline.state_difference(both)
-            if not difference or baseline.acted_on_news(both.transfers):
+            both = run.transfers + repeat.transfers
+            difference = baseline.idempotent and baseline.state_difference(repeat, both)
+            if not difference or baseline.acted_on_news(both):
                 return None
             ending = f"ended so that {difference}"
         elif baseline.idempotent or outcome.status in (RunStatus.HANG, RunStatus.CRASH):

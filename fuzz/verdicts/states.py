@@ -1,7 +1,7 @@
 """Oracles for what the driver did to the chips."""
 
 from i2clab.fuzz.runs import Run
-from i2clab.fuzz.targets.outcome import Trait
+from i2clab.fuzz.targets.outcome import RunStatus, Trait
 from i2clab.fuzz.verdicts.baseline import accesses
 from i2clab.fuzz.verdicts.oracle import Oracle, Verdict
 
@@ -32,6 +32,7 @@ class LostWriteOracle(Oracle):
     """The driver reports success, yet the chips end otherwise than in the clean run."""
 
     name = "silent-failure"
+    statuses = (RunStatus.SUCCESS,)
 
     def judge(self, run: Run) -> Verdict | None:
         baseline, outcome = self.baseline, run.outcome

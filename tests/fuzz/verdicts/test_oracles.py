@@ -28,7 +28,7 @@ def clean_and_faulty(scenario, fault="nack@0", chip="cat9532", **settings):
 def opinion(oracle, *arguments, **settings):
     clean, run = clean_and_faulty(*arguments, **settings)
     before = run.bus.now_ns, len(run.bus.transfers), repr(run)
-    found = oracle(clean.baseline).judge(run)
+    found = oracle(clean.baseline).judge(run) if run.outcome.status in oracle.statuses else None
     assert (run.bus.now_ns, len(run.bus.transfers), repr(run)) == before
     return found
 
