@@ -71,7 +71,7 @@ def test_a_driver_with_no_way_to_report_gets_a_warning_that_says_so():
     ],
 )
 def test_each_planted_bug(tmp_path, code, verdict, words):
-    faults = ["--fault=nack@0"] * ("busy" in words)
+    faults = ["--fault=nack@0"] if "busy" in words else []
     options = [
         "-dcat9532",
         "--examples=0",

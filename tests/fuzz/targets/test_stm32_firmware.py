@@ -169,5 +169,7 @@ int main(void) {
 def test_a_task_that_stays_blocked(arm, on_error, last, hangs):
     elf = arm.file(f"#define ON_ERROR {on_error}\n#define LAST {last}\n{TASKS}", "f103")
     bugs = fuzz_driver(elf, "cat9532", faults=["nack@3.0"], timeout=0.3).bugs
-    assert [(bug.verdict, bug.where.split()[-1]) for bug in bugs] == [("hang", "sensor")] * hangs
+    assert [(bug.verdict, bug.where.split()[-1]) for bug in bugs] == (
+        [("hang", "sensor")] if hangs else []
+    )
     assert all("was blocked in xQueueSemaphoreTake for 1.2 s" in bug.message for bug in bugs)
