@@ -308,7 +308,7 @@ def test_an_open_drain_source_fights_an_output_only_when_low(selector, output, f
     leds.connect("LED0", port, "P0")
     bus.write(0x60, [6, selector])
     say("01 " + output), say("03 FE")
-    assert rules(bus) == ["tca6408a.contention"] * found
+    assert rules(bus) == (["tca6408a.contention"] if found else [])
 
 
 def test_pca9685_switching_all_off_with_zeros_is_one_warning():

@@ -47,4 +47,4 @@ def test_only_the_ds3231_alarm_masks_of_table_2_pass(mask):
     assert rules(bus) == []
     bus.write(0x68, [0x0E, 0x05])
     listed = mask in (0b1111, 0b1110, 0b1100, 0b1000, 0b0000)
-    assert rules(bus) == ["ds3231.alarm-mask"] * (not listed)
+    assert rules(bus) == ([] if listed else ["ds3231.alarm-mask"])

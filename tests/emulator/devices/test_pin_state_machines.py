@@ -89,7 +89,7 @@ class Cat4026(RuleBasedStateMachine):
         assert chip.shut_down == self.off()
         assert all(chip.currents_ma[string - 1] == 0 for string in self.dropped)
         assert chip.peak_ma == pytest.approx(100 * min(chip.get_pin("ANLG") / 3, 1))
-        assert max(chip.currents_ma) <= chip.peak_ma * (not self.off())
+        assert max(chip.currents_ma) <= (0.0 if self.off() else chip.peak_ma)
 
 
 TestCat3649, TestCat4026 = Cat3649.TestCase, Cat4026.TestCase
