@@ -114,3 +114,15 @@ def test_whole_messages_replay_as_their_bytes_do(chip, driver, mismatches, tmp_p
     assert single.seen == sum(len(m.data) for t in bus.transfers for m in t.messages)
     findings = i2clab.check_capture(path, chip())
     assert [f.rule for f in findings].count("model.mismatch") == mismatches
+
+
+def test_a_learned_chip_takes_an_acknowledged_address_after_any_run_of_refusals(tmp_path):
+    class Refusing(i2clab.LearnedCommands):
+        addresses = (0x20,)
+        refusals = "A*3"
+
+    (bus := Bus(Plain())).write(0x20, b"\0")
+    i2clab.save_capture(bus, path := tmp_path / "bus.sr")
+    assert "model.mismatch" not in [f.rule for f in i2clab.check_capture(path, Refusing())]
+    with pytest.raises(i2clab.NackError):
+        Bus(Refusing()).write(0x20, b"\0")
