@@ -188,7 +188,7 @@ class Core:
         self._c.core_set(self._core, register, value)
 
     def trace(self) -> CpuTrace:
-        self._c.core_trace(self._core, ctypes.byref(found := CpuTrace()))
+        self._c.core_trace(self._core, ctypes.addressof(found := CpuTrace()))
         return found
 
     def enables(self, irq: int) -> bool:

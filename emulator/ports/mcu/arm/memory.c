@@ -47,8 +47,8 @@ static uint32_t count_of(core_t *m, counter_t *counter) {
     return phase > counter->top ? counter->span - phase : phase;
 }
 
-static uint32_t read_word(core_t *m, uint32_t address) {
-    uint32_t value, slot = slot_of(m, address), hooks = m->hooks[slot];
+static uint32_t read_word(core_t *m, uint32_t address, uint32_t slot) {
+    uint32_t value, hooks = m->hooks[slot];
     m->reads++, m->last_address = address;
     if (address >= SYSTEM_BASE && read_system(m, address, &value)) return value;
     if (!m->exception && address < SYSTEM_BASE) m->s.last_read = address;
@@ -59,8 +59,7 @@ static uint32_t read_word(core_t *m, uint32_t address) {
     return value;
 }
 
-static void write_word(core_t *m, uint32_t address, uint32_t value, uint32_t mask) {
-    uint32_t slot = slot_of(m, address);
+static void write_word(core_t *m, uint32_t address, uint32_t slot, uint32_t value, uint32_t mask) {
     value = (m->words[slot] & ~mask) | (value & mask);
     m->s.cycles += WRITE_CYCLES;
     m->writes += !m->exception;
@@ -73,19 +72,19 @@ static void write_word(core_t *m, uint32_t address, uint32_t value, uint32_t mas
 
 static uint64_t on_read(uc_engine *uc, uint64_t offset, unsigned size, void *user) {
     window_t *window = user;
-    return read_word(window->core, (window->base + offset) & ~3u) >> 8 * (offset & 3);
+    return read_word(window->core, (window->base + offset) & ~3u, window->first_slot + offset / 4) >> 8 * (offset & 3);
 }
 
 static void on_write(uc_engine *uc, uint64_t offset, unsigned size, uint64_t value, void *user) {
     window_t *window = user;
     uint32_t shift = 8 * (offset & 3), mask = ((1ull << 8 * size) - 1) << shift;
-    write_word(window->core, (window->base + offset) & ~3u, value << shift, mask);
+    write_word(window->core, (window->base + offset) & ~3u, window->first_slot + offset / 4, value << shift, mask);
 }
 
 static uint64_t on_bit_read(uc_engine *uc, uint64_t offset, unsigned size, void *user) {
     window_t *window = user;
     uint32_t address = (window->base + offset / 32) & ~3u, bit = offset / 4 & 31;
-    if (window->base == BANDED_REGISTERS) return read_word(window->core, address) >> bit & 1;
+    if (window->base == BANDED_REGISTERS) return read_word(window->core, address, slot_of(window->core, address)) >> bit & 1;
     return *(uint32_t *)host(window->core, address, 4, 1) >> bit & 1;
 }
 
@@ -94,8 +93,8 @@ static void on_bit_write(uc_engine *uc, uint64_t offset, unsigned size, uint64_t
     core_t *m = window->core;
     uint32_t address = (window->base + offset / 32) & ~3u, bit = offset / 4 & 31;
     if (window->base == BANDED_REGISTERS) {
-        uint32_t old = read_word(m, address);
-        return write_word(m, address, (old & ~(1u << bit)) | (value & 1) << bit, UINT32_MAX);
+        uint32_t slot = slot_of(m, address), old = read_word(m, address, slot);
+        return write_word(m, address, slot, (old & ~(1u << bit)) | (value & 1) << bit, UINT32_MAX);
     }
     uint32_t *word = (uint32_t *)host(m, address, 4, 1);
     mark_written(m, region_of(m, &address), address);
