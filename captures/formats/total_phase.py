@@ -59,7 +59,7 @@ class Monitor(Listing):
 
 def _opening(now: int, digits: str, read: bool, nack: bool) -> Iterator[Event]:
     address, wide = int(digits, 16), len(digits) == 3
-    first = header(address | TEN_BIT * wide, read)[0]
+    first = header(address | TEN_BIT if wide else address, read)[0]
     yield START, now, wide, False
     yield BYTE, now, first, nack and not wide
     if wide:  # In a read, the Aardvark prints the first byte of data as part of the address.

@@ -6,7 +6,7 @@ import time
 import click
 
 from i2clab.cli.common import screenshot_option, strict_option
-from i2clab.cli.live import DURATION, live_options, make_bus, mcu_options, staged, stop_requests
+from i2clab.cli.live import DURATION, live_options, live_run, make_bus, mcu_options, stop_requests
 from i2clab.cli.streams import output_is_dropped
 from i2clab.protocols.errors import InputError, printable
 
@@ -53,7 +53,7 @@ def firmware(
     stopped, began = stop_requests(None), time.monotonic()
     end = round(seconds * 1e9) if seconds else sys.maxsize
     told, looked, line_open = "", 0.0, False
-    with staged(bus, record, watch, screenshot) as stage:
+    with live_run(bus, record, watch, screenshot) as live:
         while bus.now_ns < end and not stopped() and board.state != "crashed":
             board.send(keyboard.typed())
             script.run(min(SLICE_SECONDS, (end - bus.now_ns) / 1e9))
@@ -62,8 +62,8 @@ def firmware(
                 sys.stdout.flush()
                 line_open = not board.serial.rstrip(b"\r").endswith(b"\n")
                 board.serial.clear()
-            if stage.draw:
-                stage.draw()
+            if live.draw:
+                live.draw()
             if not seconds and (board.state == "halted" or output_is_dropped()):
                 break
             if not (seconds or watch or told) and bus.now >= looked + LOOK_SECONDS:
@@ -81,8 +81,8 @@ def firmware(
         elif reason.rule == WRONG_PART:
             raise InputError(f"{file} {reason.text}")
         elif not told or board.state != "running":
-            stage.last_words.append(printable(f"i2clab: the firmware {reason.text}"))
-    return stage.status(strict) or int(bool(reason and reason.fatal))
+            live.final_lines.append(printable(f"i2clab: the firmware {reason.text}"))
+    return live.status(strict) or int(bool(reason and reason.fatal))
 
 
 class _Keyboard:

@@ -136,10 +136,10 @@ def live_options(command: Command) -> Command:
     return command
 
 
-class Stage(NamedTuple):
+class LiveRun(NamedTuple):
     closing: "ClosingReport"
     draw: Callable[[], None] | None
-    last_words: list[str]
+    final_lines: list[str]
     """Lines to print after the findings."""
 
     def status(self, strict: bool) -> int:
@@ -171,9 +171,9 @@ def make_bus(
 
 
 @contextmanager
-def staged(
+def live_run(
     bus: "Bus", record: str | None, watch: bool, screenshot: str | None = None
-) -> Iterator[Stage]:
+) -> Iterator[LiveRun]:
     """However the block ends, the findings are printed, and then each file is saved."""
     from i2clab.emulator.report import screens_of
     from i2clab.emulator.traffic.closing import ClosingReport
@@ -186,7 +186,7 @@ def staged(
         check_screenshot(screenshot, bus.devices)
         saves.append(lambda: save_screenshot(screenshot, screens_of(bus.devices)))
     report = ClosingReport(bus)
-    last_words: list[str] = []
+    final_lines: list[str] = []
     with ExitStack() as stack:
         if record:
             from i2clab.captures.recording import Recorder
@@ -196,18 +196,18 @@ def staged(
             saves.append(partial(_save_recording, recorder, record))
         try:
             with Watch(bus) if watch else nullcontext() as display:
-                yield Stage(report, display.draw if display else None, last_words)
+                yield LiveRun(report, display.draw if display else None, final_lines)
         except BaseException as error:
             refused = isinstance(error, InputError) and not bus.transfers
             if not refused:
-                notify(_conclude(report, last_words, saves))
+                notify(_conclude(report, final_lines, saves))
             raise
-        if failures := _conclude(report, last_words, saves):
+        if failures := _conclude(report, final_lines, saves):
             raise InputError("; ".join(failures))
 
 
 def _conclude(
-    report: "ClosingReport", last_words: Sequence[str], saves: Sequence[Callable[[], None]]
+    report: "ClosingReport", final_lines: Sequence[str], saves: Sequence[Callable[[], None]]
 ) -> list[str]:
     """Returns why files could not be saved."""
     from i2clab.emulator.report import finding_lines, tally
@@ -215,7 +215,7 @@ def _conclude(
     if groups := report.groups():
         sys.stdout.flush()
         click.echo("\n".join([*finding_lines(groups), f"i2clab: {tally(groups)}"]), err=True)
-    for line in last_words:
+    for line in final_lines:
         click.echo(line, err=True)
     failures = []
     for save_file in saves:

@@ -8,9 +8,9 @@ from i2clab.cli.live import (
     kernel_options,
     kernel_settings,
     live_options,
+    live_run,
     make_bus,
     speed_option,
-    staged,
 )
 
 KILLED = 128
@@ -50,9 +50,9 @@ def run(
 
         check_in_guest(command)
         bus = make_bus(specs, speed, record, faults)
-        with staged(bus, record, watch, screenshot) as stage:
-            status = run_in_guest(bus, command, settings, wires, stage.draw)
-            stage.closing.host_ended = status < KILLED
+        with live_run(bus, record, watch, screenshot) as live:
+            status = run_in_guest(bus, command, settings, wires, live.draw)
+            live.closing.host_ended = status < KILLED
         return status
 
     from i2clab.emulator.ports.programs.foreground import run_in_foreground
@@ -62,7 +62,7 @@ def run(
     check_command(command)
     bus = make_bus(specs, speed, record, faults)
     links = host_links(bus, wires, host_pin)
-    with staged(bus, record, watch, screenshot) as stage:
-        status = run_in_foreground(bus, command, given["number"], links, stage.draw)
-        stage.closing.host_ended = status < KILLED
+    with live_run(bus, record, watch, screenshot) as live:
+        status = run_in_foreground(bus, command, given["number"], links, live.draw)
+        live.closing.host_ended = status < KILLED
     return status

@@ -3,7 +3,7 @@ import warnings
 import click
 
 from i2clab.cli.common import notify, strict_option
-from i2clab.cli.live import DURATION, live_options, make_bus, speed_option, staged, stop_requests
+from i2clab.cli.live import DURATION, live_options, live_run, make_bus, speed_option, stop_requests
 from i2clab.protocols.errors import InputError
 from i2clab.protocols.units import format_quantity
 
@@ -46,11 +46,11 @@ def serve(
     bus = make_bus(specs, speed, record, faults)
     names = ", ".join(map(str, bus.devices))
     stopped = stop_requests(seconds)
-    with staged(bus, record, watch) as stage:
+    with live_run(bus, record, watch) as live:
 
         def done() -> bool:
-            if stage.draw:
-                stage.draw()
+            if live.draw:
+                live.draw()
             return stopped()
 
         if url:
@@ -72,4 +72,4 @@ def serve(
             serve_socket(
                 bus, str(path), wires, done, lambda: notify([f"serving {names} on {path}"])
             )
-    return stage.status(strict)
+    return live.status(strict)

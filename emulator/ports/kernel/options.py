@@ -43,7 +43,7 @@ def _named(*groups: str) -> Options:
 
 
 def required(checked: bool) -> Options:
-    return _named(_CORE, _SOCKETS, _IOMEM, _CHECKS * checked)
+    return _named(_CORE, _SOCKETS, _IOMEM, _CHECKS if checked else "")
 
 
 def usual() -> Options:

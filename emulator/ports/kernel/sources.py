@@ -43,7 +43,7 @@ def _unpacked(archive: str, progress: Progress) -> str:
     status = os.stat(archive)
     tree = store.home("source-" + digest([], archive, str(status.st_size), str(status.st_mtime_ns)))
     if not os.path.isdir(tree):
-        tools.require(["tar", *["xz"] * archive.endswith("xz")])
+        tools.require(["tar", "xz"] if archive.endswith("xz") else ["tar"])
         if shutil.disk_usage(store.home()).free < NEEDED_BYTES:
             raise InputError(f"{store.home()} needs 2 GB free; make room, or set XDG_CACHE_HOME")
         line = ["tar", "-xf", archive, "--strip-components=1", "--no-same-owner"]

@@ -80,13 +80,13 @@ class Tree:
             pin, trigger = binding.interrupt or ("", "")
             line = FIRST_INTERRUPT + used if pin and FIRST_INTERRUPT + used < LINES else None
             compatible = _filled(binding.compatible, chip, label)
-            name = f"{number}-{chip.address | _TEN_BIT_NAME * chip.ten_bit:04x}"
+            name = f"{number}-{chip.address | (_TEN_BIT_NAME if chip.ten_bit else 0):04x}"
             if twin := next((node for node in self.nodes if node.name == name), None):
                 raise InputError(f"{twin.chip} and {chip} share a node; give them two addresses")
             self.nodes.append(Node(self._chips.index(chip), str(chip), name, compatible, line, pin))
             title = self._theirs[chip][0] if chip in self._theirs else f"{stem}@{chip.address:x}"
             yield f'{label}: {title} {{ compatible = "{compatible}"; '
-            yield f"reg = <{chip.address | _TEN_BIT * chip.ten_bit:#x}>;\n"
+            yield f"reg = <{chip.address | (_TEN_BIT if chip.ten_bit else 0):#x}>;\n"
             if line is not None:
                 if trigger not in _TRIGGERS:
                     raise DeclarationError(
