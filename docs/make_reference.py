@@ -6,11 +6,14 @@ backticks. A class may document what many of its methods take once, under ``Meth
 A member is listed once, under the first public class that has it.
 """
 
+import ast
 import inspect
 import re
 import sys
+import textwrap
 from collections.abc import Iterator
 from functools import cached_property
+from itertools import groupby
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -47,6 +50,8 @@ class Entry(NamedTuple):
     """Like ``Bus`` or ``Bus.write``."""
     thing: Any
     docstring: str
+    origin: type | None = None
+    """For a member, the base that first defines it."""
 
     @property
     def is_member(self) -> bool:
@@ -104,7 +109,8 @@ def _members(cls: type) -> Iterator[Entry]:
             if inspect.isfunction(member) or isinstance(member, property | cached_property):
                 versions = (getattr(base, name) for base in cls.__mro__ if name in vars(base))
                 docstring = next(filter(None, map(_docstring, versions)), "")
-                yield Entry(f"{cls.__name__}.{name}", member, docstring)
+                origin = next(base for base in reversed(cls.__mro__) if name in vars(base))
+                yield Entry(f"{cls.__name__}.{name}", member, docstring, origin)
 
 
 def sections() -> dict[str, list[Entry]]:
@@ -153,11 +159,24 @@ def _default(value: object) -> object:
     return value if plain or value is inspect.Parameter.empty else ...
 
 
+def _is_code(paragraph: str) -> bool:
+    try:
+        ast.parse(paragraph)
+    except SyntaxError:
+        return False
+    return "(" in paragraph
+
+
 def _blocks(docstring: str) -> Iterator[str]:
     """Markdown: paragraphs, examples, and a list with a line for each parameter."""
     prose, *labelled = re.split(_LABELS, docstring.replace("``", "`"))
     for paragraph in filter(None, prose.strip().split("\n\n")):
-        yield paragraph if paragraph.startswith("    ") else " ".join(paragraph.split())
+        if paragraph.startswith("    "):
+            yield paragraph
+        elif _is_code(paragraph):  # The formatter takes the indent off an example that comes last.
+            yield textwrap.indent(paragraph, "    ")
+        else:
+            yield " ".join(paragraph.split())
     rows: list[str] = []
     for label, text in zip(labelled[::2], labelled[1::2], strict=True):
         if label in ("Returns", "Yields"):
@@ -203,9 +222,19 @@ def page() -> str:
         links = [_link(entry.name) for entry in entries if not entry.is_member]
         contents.append(f"- {title}: {', '.join(links)}")
     blocks.append("\n".join(contents))
+    first_owners: dict[object, str] = {}
     for title, entries in found.items():
         blocks.append(f"## {title}")
-        blocks += [block for entry in entries for block in _markdown(entry)]
+        for owner, own_entries in groupby(entries, lambda entry: entry.name.partition(".")[0]):
+            shared: dict[str, list[str]] = {}
+            for entry in own_entries:
+                name = entry.name.removeprefix(f"{owner}.")
+                first = first_owners.setdefault((entry.origin, name, entry.docstring), owner)
+                if first == owner:
+                    blocks += _markdown(entry)
+                else:
+                    shared.setdefault(first, []).append(f"`{name}`")
+            blocks += [f"As in {_link(other)}: {', '.join(shared[other])}." for other in shared]
     return "\n\n".join(blocks) + "\n"
 
 

@@ -37,3 +37,9 @@ def test_a_gap_is_noticed(monkeypatch, docstring, gap):
         if "cut" in vars(base):
             monkeypatch.setattr(base, "cut", cut)
     assert [text for text in REFERENCE["gaps"]() if "Bus.cut" in text] == ([gap] if gap else [])
+
+
+def test_an_inherited_member_appears_once_and_an_example_stays_code():
+    page = REFERENCE["page"]()
+    assert page.count(".write_read(address, data, count") == 1
+    assert "\n    backlight = CAT3649()\n" in page

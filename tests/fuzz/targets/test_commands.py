@@ -162,7 +162,7 @@ def test_a_stopped_fuzzer_leaves_no_process_behind(tmp_path, jobs, number):
     ):
         started = []
         try:
-            for _ in range(2 * jobs):  # Each has a quick run, and then a patient one.
+            for _ in range(2 * jobs):  # Each has a probe run, and then one with the full time-out.
                 assert select.select([pids], [], [], 60)[0]
                 words = b"".join(iter(lambda: os.read(pids.fileno(), 1), b"\n")).split()
                 started += map(int, words)

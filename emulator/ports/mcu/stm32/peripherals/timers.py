@@ -191,12 +191,12 @@ class Timer(Stm32Peripheral):
         """``CH2``, or its complement ``CH2N``."""
         regs, n, complement = self.regs, int(signal[2]) - 1, signal.endswith("N")
         settings, mode = regs[CCER] >> 4 * n, self._mode(n)
-        if CCS.of(mode) or not settings >> 2 * complement & 1:
+        if CCS.of(mode) or not settings >> (2 if complement else 0) & 1:
             return None
         if self.row.get("breaks") and not regs[BDTR] & MOE:
             return None
         level = self._reference(OCM.of(mode), regs[CCR1 + n])
-        flipped = (settings >> 2 * complement + 1 & 1) ^ (complement & settings & 1)
+        flipped = (settings >> (3 if complement else 1) & 1) ^ (complement & settings & 1)
         return invert(level) if flipped else level
 
     def _reference(self, mode: int, match: int) -> bool | Wave:

@@ -350,7 +350,7 @@ def test_cubemx_standard_mode_is_not_too_fast(arm, timing, too_fast):
     }}"""
     mcu, bus = arm.start(program, "l476", device("pcf8574"))
     mcu.run(0.01)
-    assert len(bus.transfers) == 1 and rules(bus) == ["bus.too-fast"] * too_fast
+    assert len(bus.transfers) == 1 and rules(bus) == (["bus.too-fast"] if too_fast else [])
 
 
 def test_a_stop_that_is_asked_for_in_mid_byte_outlasts_the_disabling(arm):
