@@ -109,7 +109,7 @@ def test_a_quantity_of_a_users_own_chip_is_swept():
 def test_a_programs_printed_reading_is_swept():
     code = "import smbus; print('T =', smbus.SMBus(1).read_byte_data(0x48, 0) * 1.0)"
     start = ["lm75.temperature=-9"]
-    assert verdicts([sys.executable, "-c", code], faults=[], start=start) == [
+    assert verdicts([sys.executable, "-c", code], faults=[], start=start, budget=280) == [
         ("wrong-reading", "error")
     ]
 
