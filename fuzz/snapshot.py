@@ -20,11 +20,13 @@ from typing import Any
 
 from construct import Construct
 
+from i2clab.protocols.fields import BitField
+from i2clab.protocols.registers import Layout
 from i2clab.protocols.transfer import Message, Transfer
 
 _UNCHANGING = (
     *(type(None), int, float, complex, str, bytes, range, frozenset, Fraction, enum.Enum, type),
-    *(types.ModuleType, re.Pattern, struct.Struct, Construct, Transfer, Message),
+    *(types.ModuleType, re.Pattern, struct.Struct, Construct, Layout, BitField, Transfer, Message),
     *(datetime.date, datetime.time, datetime.timedelta),
     *(mmap.mmap, ctypes.CDLL, ctypes.Structure.__base__ or ctypes.Structure),
 )
