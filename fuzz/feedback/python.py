@@ -7,8 +7,8 @@ import gc
 import linecache
 import sys
 from collections import Counter
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable
+from contextlib import suppress
 from enum import Enum
 from functools import cache
 from importlib.machinery import EXTENSION_SUFFIXES
@@ -32,7 +32,6 @@ _LARGEST_PACKAGE = 60
 """In modules. A larger one that makes no transfers is a library, and no part of the driver."""
 _KEPT_FOR_A_SITE, _MOST_CHOICES, _LONGEST_OPERAND = 4, 16, 64
 _COLLECTIONS = (tuple, list, set, frozenset, dict, range)
-_PLAIN = (int, float, str, bytes, bytearray, memoryview, Enum, *_COLLECTIONS)
 
 
 class Recorder:
@@ -43,13 +42,17 @@ class Recorder:
         self.reached = self.lines.add
         self.transfers = 0
         self._firsts: dict[Site, Any] = {}
-        self._times: Counter[Site] = Counter()
+        self._times: dict[Site, int] = {}
         self._kept: dict[tuple[Site, int], _Noted] = {}
 
     def clear(self) -> None:
-        for record in (self.lines, self._firsts, self._times, self._kept):
+        for record in (self.lines, self._times, self._kept):
             record.clear()
         self.transfers = 0
+
+    def forget_operands(self) -> None:
+        """They may be the driver's objects, whose finalizers should not have to wait."""
+        self._firsts.clear()
 
     def comparisons(self) -> tuple[Comparison, ...]:
         return tuple(
@@ -60,7 +63,7 @@ class Recorder:
         )
 
     def first(self, site: Site, value: T) -> T:
-        self._firsts[site] = value if isinstance(value, _PLAIN) else None
+        self._firsts[site] = value
         return value
 
     def equal(self, site: Site, value: T) -> T:
@@ -94,8 +97,8 @@ class Recorder:
         return key
 
     def _note(self, site: Site, relation: Relation, first: object, *others: object) -> None:
-        if (left := _operand(first)) is not None:
-            times = self._times[site] = self._times[site] + 1
+        if (left := first if type(first) is int else _operand(first)) is not None:
+            times = self._times[site] = self._times.get(site, 0) + 1
             place = site, min(times, _KEPT_FOR_A_SITE + 1)
             self._kept.pop(place, None)  # So that they stay in order.
             self._kept[place] = relation, left, [*map(_operand, others)], self.transfers, times
@@ -135,7 +138,7 @@ class PythonFeedback:
         self._modules_seen = (0, 0)
         self._files: set[str] = set()
         self._swaps: list[tuple[FunctionType, CodeType]] = []
-        """Each function, with the code that it does not have at the moment."""
+        """Each function, with the code that it has while it is watched."""
 
     def on_transfer(self) -> None:
         self.recorder.transfers += 1
@@ -144,19 +147,15 @@ class PythonFeedback:
             self._callers.add(frame.f_globals.get("__name__", ""))
             frame = frame.f_back
 
-    def call(self, function: Any) -> Any:
+    def call(self, scenario: Callable[[], T]) -> T:
         """Frames above this one are not the driver's."""
-        with self._swapped():
-            return function()
-
-    @contextmanager
-    def _swapped(self) -> Iterator[None]:
         originals = [function.__code__ for function, _ in self._swaps]
         for function, code in self._swaps:
             function.__code__ = code
         try:
-            yield
+            return scenario()
         finally:
+            self.recorder.forget_operands()
             for (function, _), code in zip(self._swaps, originals, strict=False):
                 function.__code__ = code
 

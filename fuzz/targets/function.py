@@ -187,7 +187,7 @@ class FunctionTarget(FuzzTarget):
         return handlers.line
 
     def _measured(self, call: Callable[[], Any], bus: Bus, full_timeout: bool) -> Outcome:
-        outcome: Outcome = self._feedback.call(partial(self._guarded, call, bus, full_timeout))
+        outcome = self._feedback.call(partial(self._guarded, call, bus, full_timeout))
         recorder = self._feedback.recorder
         return outcome._replace(
             coverage=frozenset(recorder.lines), comparisons=recorder.comparisons()

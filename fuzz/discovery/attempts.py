@@ -1,0 +1,82 @@
+"""One run of the driver on guessed chips, and how far it got."""
+
+from collections.abc import Hashable, Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+from i2clab.fuzz.discovery.guesses import Board, ChipGuess, Read, reads_in
+from i2clab.fuzz.feedback.comparisons import Comparison
+from i2clab.fuzz.targets.outcome import Outcome, RunStatus, Trait
+from i2clab.fuzz.verdicts import outputs
+from i2clab.fuzz.verdicts.results import values_in
+from i2clab.protocols.transfer import Transfer
+
+_MOST_ROUNDS = 64
+"""Getting further in a loop counts as progress up to this many rounds."""
+_MOST_VALUES = 16
+
+
+class Achievement(NamedTuple):
+    """How well a run did what the scenario asks. It orders the runs, the best last."""
+
+    succeeded: bool
+    values: int
+    """In its result, leaving out None and False: "it returned" alone proves little."""
+    requests: int
+
+
+class Attempt:
+    def __init__(self, board: Board, outcome: Outcome, transfers: Sequence[Transfer]) -> None:
+        self.board, self.transfers = board, transfers
+        self.outcome = outcome
+        succeeded = outcome.status is RunStatus.SUCCESS and Trait.HALTED not in outcome.traits
+        values = values_in(outcome.result).values() if succeeded else ()
+        given = min(sum(v is not None and v is not False for v in values), _MOST_VALUES)
+        self._requests = requests_in(transfers)
+        self.achievement = Achievement(succeeded, given, len(self._requests))
+        last = self.last_comparison
+        self._rounds = min(last.times, _MOST_ROUNDS) if last and not self.hung else 0
+        code = len(outcome.coverage) + len({each.site for each in outcome.comparisons})
+        self.progress = *self.achievement, code, self._rounds
+        place = (last.site, last.result, self._rounds) if last else None
+        self.frontier = self.achievement, place, outcome.line, code if succeeded else 0
+        """Where it stopped."""
+        self.complexity = sum(len(reply) + 1 for c in board for _, s in c.replies for reply in s)
+
+    @property
+    def hung(self) -> bool:
+        return self.outcome.status is RunStatus.HANG
+
+    @property
+    def last_comparison(self) -> Comparison | None:
+        return self.outcome.comparisons[-1] if self.outcome.comparisons else None
+
+    @cached_property
+    def reads(self) -> list[Read]:
+        return reads_in(self.transfers, self.board)
+
+    def chip(self, address: int) -> ChipGuess:
+        return next(chip for chip in self.board if chip.address == address)
+
+    def features(self) -> set[Hashable]:
+        """A run that has one that no earlier run had is worth building on."""
+        outcome = self.outcome
+        found: set[Hashable] = {*outcome.coverage, *self._requests, outcome.status}
+        found |= {(each.site, each.result) for each in outcome.comparisons}
+        found |= set(map(outputs.form, outcome.output.text.splitlines()))
+        return found
+
+
+def requests_in(transfers: Sequence[Transfer]) -> set[Hashable]:
+    """The different things that were asked of chips, without most of the data that was written."""
+    requests: set[Hashable] = set()
+    commands: dict[int | None, bytes] = {}
+    for transfer in transfers:
+        for message in transfer.messages:
+            address, data = message.key, message.data
+            if message.read and data:
+                requests.add((address, commands.get(address), "read"))
+            elif data:
+                commands[address] = data[:2]
+                requests.add((address, data[:2] if len(data) > 2 else data[:1]))
+    return requests

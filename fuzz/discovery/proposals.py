@@ -1,0 +1,154 @@
+"""What to change in the guessed chips after a run, the likeliest first."""
+
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
+from itertools import chain, islice, pairwise
+from typing import NamedTuple
+
+from i2clab.emulator.devices.generic import CHECKSUMS, GUARDED_BYTES
+from i2clab.fuzz.discovery.attempts import Attempt
+from i2clab.fuzz.discovery.guesses import Board, ChipGuess, Read, with_chip
+from i2clab.fuzz.feedback.comparisons import Comparison, exact_changes, field_changes, sum_changes
+
+Changes = Callable[[Comparison, bytes], Iterable[bytes]]
+_FILLS = (0x11, 0xFF, 0x22, 0x80, 0x40, 0x01, 0x00)
+_SMALL_VALUES = (0x01, 0x02, 0x04, 0x08, 0x10, 0x80, 0xFF)
+_RECENT_READS, _NEAREST_SITES, _MOST_SITES = 6, 3, 40
+_LONGEST_TRIED_REPLY, MOST_CHANGES = 40, 96
+_PLAIN_OPERANDS = (0, 1, 0xFF, 0xFFFF, -1)
+"""These turn up in any reply, so they do not show which one they came from."""
+
+
+class Proposal(NamedTuple):
+    board: Board
+    read: Read | None = None
+    data: bytes = b""
+    """What that read is to get."""
+    aim: Comparison | None = None
+    """The comparison that this should turn."""
+
+    def changed_bytes(self) -> set[int]:
+        pairs = zip(self.read.data if self.read else b"", self.data, strict=False)
+        return {at for at, (old, new) in enumerate(pairs) if old != new}
+
+
+def proposals(attempt: Attempt) -> Iterator[Proposal]:
+    """The comparisons that were made last are the likeliest to have stopped the driver."""
+    comparisons = _latest_of_each_site(attempt)
+    nearest, others = comparisons[:_NEAREST_SITES], comparisons[_NEAREST_SITES:]
+    failed = not attempt.achievement.succeeded
+    if failed:
+        yield from _checksums(attempt)
+        yield from _shapes(attempt)
+    if attempt.outcome.is_accident:
+        yield from _fills(attempt)
+    for recent in (1, _RECENT_READS):
+        for changes in (exact_changes, field_changes):
+            yield from _turning(attempt, nearest, changes, recent)
+        yield from _whole_replies(attempt, recent)
+        if failed:
+            yield from _turning(attempt, nearest, sum_changes, recent)
+            yield from _fills(attempt)
+    yield from _turning(attempt, others, exact_changes, 2)
+    yield from _turning(attempt, others, field_changes, 1)
+    yield from _checksums(attempt)
+    if failed or not comparisons:
+        yield from _single_bytes(attempt)
+        yield from _whole_replies(attempt, len(attempt.reads))
+    if not comparisons:
+        yield from _every_value(attempt)
+
+
+def replying(attempt: Attempt, read: Read, data: bytes, aim: Comparison | None) -> list[Proposal]:
+    """First as the only reply to its command, which is simplest, and then as one of a sequence."""
+    chip = attempt.chip(read.address)
+    guesses = [chip.sending(read, data)]
+    if all(len(earlier) == len(data) for earlier in read.earlier):
+        guesses.insert(0, chip.always_sending(read, data))
+    return [Proposal(with_chip(attempt.board, guess), read, data, aim) for guess in guesses]
+
+
+def reads_before(attempt: Attempt, comparison: Comparison) -> list[Read]:
+    """The latest first. Firmware may compare a byte before its transfer has ended."""
+    during = not isinstance(comparison.site, tuple)
+    return [r for r in reversed(attempt.reads) if r.transfer < comparison.transfers + during]
+
+
+def _latest_of_each_site(attempt: Attempt) -> list[Comparison]:
+    latest: dict[object, Comparison] = {}
+    first_read = attempt.reads[0].transfer if attempt.reads else len(attempt.transfers)
+    for comparison in reversed(attempt.outcome.comparisons):
+        if comparison.transfers >= first_read:
+            latest.setdefault(comparison.site, comparison)
+    return list(islice(latest.values(), _MOST_SITES))
+
+
+def _turning(
+    attempt: Attempt, comparisons: list[Comparison], changes: Changes, recent: int
+) -> Iterator[Proposal]:
+    for comparison in comparisons:
+        reads = reads_before(attempt, comparison)
+        telling = changes is exact_changes and comparison.left not in _PLAIN_OPERANDS
+        for read in reads if telling and recent > 1 else reads[:recent]:
+            for data in islice(changes(comparison, read.data), MOST_CHANGES):
+                yield from replying(attempt, read, data, comparison)
+
+
+def _whole_replies(attempt: Attempt, recent: int) -> Iterator[Proposal]:
+    for read in attempt.reads[::-1][:recent]:
+        for fill in _FILLS:
+            yield from replying(attempt, read, bytes([fill]) * len(read.data), None)
+
+
+def _single_bytes(attempt: Attempt) -> Iterator[Proposal]:
+    for read in attempt.reads[::-1][:_RECENT_READS]:
+        for value in _SMALL_VALUES:
+            for at in range(min(len(read.data), _LONGEST_TRIED_REPLY)):
+                data = read.data[:at] + bytes([value]) + read.data[at + 1 :]
+                yield from replying(attempt, read, data, None)
+
+
+def _every_value(attempt: Attempt) -> Iterator[Proposal]:
+    """With no comparisons to go by, an ID of one byte can still be found."""
+    for read in attempt.reads[-1:]:
+        for value in range(0x100 if len(read.data) == 1 else 0):
+            yield from replying(attempt, read, bytes([value]), None)
+
+
+def _each(attempt: Attempt, chips: Iterable[ChipGuess]) -> Iterator[Proposal]:
+    return (Proposal(with_chip(attempt.board, chip)) for chip in chips)
+
+
+def _last_read_chip(attempt: Attempt) -> list[ChipGuess]:
+    return [attempt.chip(read.address) for read in attempt.reads[-1:]]
+
+
+def _fills(attempt: Attempt) -> Iterator[Proposal]:
+    """Calibration values of zero are no use to most drivers."""
+    chips = _last_read_chip(attempt)
+    return _each(attempt, (chip._replace(fill=fill) for chip in chips for fill in _FILLS))
+
+
+def _checksums(attempt: Attempt) -> Iterator[Proposal]:
+    read = attempt.reads[-1] if attempt.reads else None
+    if read and len(read.data) % (GUARDED_BYTES + 1) == 0:
+        yield from _each(attempt, map(attempt.chip(read.address).guarded_by, CHECKSUMS))
+
+
+def _shapes(attempt: Attempt) -> Iterator[Proposal]:
+    """A register reads back as it was written only if the pointer's size and its own are right."""
+    for chip in _last_read_chip(attempt):
+        yield from _each(attempt, [shaped(chip, attempt)])
+
+
+def shaped(chip: ChipGuess, attempt: Attempt) -> ChipGuess:
+    """The chip with the sizes that its traffic suggests."""
+    every = chain.from_iterable(transfer.messages for transfer in attempt.transfers)
+    messages = [message for message in every if message.address == chip.address and message.data]
+    pairs = [(a.data, b.data) for a, b in pairwise(messages) if b.read and not a.read]
+    if not pairs:
+        return chip
+    pointer_size = Counter(len(command) for command, _ in pairs).most_common(1)[0][0]
+    written = {len(message.data) - pointer_size for message in messages if not message.read}
+    in_words = {len(reply) for _, reply in pairs} == {2} and written <= {0, 2}
+    return chip._replace(pointer=16 if pointer_size == 2 else 8, width=16 if in_words else 8)
