@@ -14,6 +14,8 @@ from i2clab.protocols.transfer import Transfer
 _MOST_ROUNDS = 64
 """Getting further in a loop counts as progress up to this many rounds."""
 _MOST_VALUES = 16
+_POLLS = 20
+"""A run that ends in more repeated transfers than this is waiting for something."""
 
 
 class Achievement(NamedTuple):
@@ -32,7 +34,7 @@ class Attempt:
         succeeded = outcome.status is RunStatus.SUCCESS and Trait.HALTED not in outcome.traits
         values = values_in(outcome.result).values() if succeeded else ()
         given = min(sum(v is not None and v is not False for v in values), _MOST_VALUES)
-        self._requests = requests_in(transfers)
+        self._requests = _requests_in(transfers)
         self.achievement = Achievement(succeeded, given, len(self._requests))
         last = self.last_comparison
         self._rounds = min(last.times, _MOST_ROUNDS) if last and not self.hung else 0
@@ -46,6 +48,16 @@ class Attempt:
     @property
     def hung(self) -> bool:
         return self.outcome.status is RunStatus.HANG
+
+    @property
+    def transfers_to_last_request(self) -> int:
+        """After so many, the run only repeated itself."""
+        return max(self._requests.values(), default=0)
+
+    @property
+    def is_polling(self) -> bool:
+        repeats = self.transfers[self.transfers_to_last_request :]
+        return len(repeats) > _POLLS and any(m.read for t in repeats for m in t.messages)
 
     @property
     def last_comparison(self) -> Comparison | None:
@@ -67,16 +79,19 @@ class Attempt:
         return found
 
 
-def requests_in(transfers: Sequence[Transfer]) -> set[Hashable]:
-    """The different things that were asked of chips, without most of the data that was written."""
-    requests: set[Hashable] = set()
+def _requests_in(transfers: Sequence[Transfer]) -> dict[Hashable, int]:
+    """The different things that were asked of chips, each with the transfers that it took to ask.
+
+    Most of the data that was written is left out.
+    """
+    requests: dict[Hashable, int] = {}
     commands: dict[int | None, bytes] = {}
-    for transfer in transfers:
+    for count, transfer in enumerate(transfers, 1):
         for message in transfer.messages:
             address, data = message.key, message.data
             if message.read and data:
-                requests.add((address, commands.get(address), "read"))
+                requests.setdefault((address, commands.get(address), "read"), count)
             elif data:
                 commands[address] = data[:2]
-                requests.add((address, data[:2] if len(data) > 2 else data[:1]))
+                requests.setdefault((address, data[:2] if len(data) > 2 else data[:1]), count)
     return requests

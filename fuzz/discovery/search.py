@@ -12,12 +12,13 @@ from copy import copy
 from dataclasses import dataclass
 from itertools import chain, count, islice
 
-from i2clab.fuzz.discovery.attempts import Attempt, requests_in
+from i2clab.fuzz.discovery.attempts import Attempt
 from i2clab.fuzz.discovery.guesses import Board, ChipGuess, with_chip
 from i2clab.fuzz.discovery.proposals import MOST_CHANGES, Proposal, proposals, replying
 from i2clab.fuzz.feedback.comparisons import exact_changes, sum_changes
 from i2clab.fuzz.runs import TestCase, measure
 from i2clab.fuzz.settings import FuzzSettings
+from i2clab.fuzz.targets.lines import Line
 
 MOST_RUNS, RUNS_AFTER_SUCCESS = 8000, 150
 """It ends after so many runs in all, or so many since a successful run was last bettered."""
@@ -25,7 +26,6 @@ _RUNS_IN_A_TURN, _TURNS_IN_A_ROUND, _FRESH_TURNS = 16, 3, 4
 _MOST_CHIPS = 8
 _REPAIR_RUNS, _REPAIR_DEPTH, _FAILED_REPAIRS = 16, 2, 24
 _CHECKSUM_CHANGES = (exact_changes, sum_changes)
-_CLOSE_TO_THE_END = 0.75
 NewChip = Callable[[int], ChipGuess | None]
 """Makes the first guess for an address that nothing answers, if a chip may be put there."""
 
@@ -55,6 +55,8 @@ class ChipSearch:
         self._leads: list[_Lead] = []
         self._turned_by: dict[Hashable, set[int]] = {}
         """For a comparison's site, the bytes of a reply whose change first turned it."""
+        self._endless: set[Line | None] = set()
+        """Where runs have hung that had the full time-out."""
         self._failed_repairs: Counter[Hashable] = Counter()
 
     def search(self, board: Board) -> Attempt:
@@ -86,30 +88,27 @@ class ChipSearch:
         return self.out_of_time or self.runs > MOST_RUNS
 
     def run(self, board: Board) -> Attempt:
-        """A run is given up early as a hang, unless it was still making new requests."""
+        """A run is given up early as a hang, unless it may only have needed longer."""
+        attempt = self._measured(board, full_timeout=False)
+        if not attempt.hung or attempt.is_polling or attempt.outcome.line in self._endless:
+            return attempt
+        began = time.monotonic()
+        if began > self._deadline:
+            return attempt
+        attempt = self._measured(board, full_timeout=True)
+        if attempt.hung:
+            self._endless.add(attempt.outcome.line)
+        seconds = 0 if attempt.hung else time.monotonic() - began
+        self._settings.target.calibrate(attempt.transfers_to_last_request, seconds / 2)
+        return attempt
+
+    def _measured(self, board: Board, full_timeout: bool) -> Attempt:
         settings = copy(self._settings)
         settings.devices += tuple(chip.spec() for chip in board)
         self._tried.add(board)
-        while True:
-            began = time.monotonic()
-            run = measure(settings, self._case)
-            self.runs += 1
-            attempt = Attempt(board, run.outcome, run.bus.transfers)
-            if not attempt.hung or time.monotonic() > self._deadline:
-                return attempt
-            early = attempt.transfers[: int(_CLOSE_TO_THE_END * len(attempt.transfers))]
-            if len(requests_in(early)) == attempt.achievement.requests or not self._allow_more(
-                len(attempt.transfers), time.monotonic() - began
-            ):
-                return attempt
-
-    def _allow_more(self, transfers: int, seconds: float) -> bool:
-        """Whether that is more than was allowed before."""
-        if (feature := ("allowed", transfers.bit_length())) in self._features:
-            return False
-        self._features.add(feature)
-        self._settings.target.calibrate(transfers // 2, min(seconds, self._settings.timeout) / 2)
-        return True
+        self.runs += 1
+        run = measure(settings, self._case, full_timeout)
+        return Attempt(board, run.outcome, run.bus.transfers)
 
     def _take_turn(self, lead: _Lead) -> None:
         lead.turns += 1
@@ -151,7 +150,7 @@ class ChipSearch:
             return
         self._failed_repairs[check.site] += 1
         kinds = (islice(changes(check, read.data), MOST_CHANGES) for changes in _CHECKSUM_CHANGES)
-        by_distance = []
+        by_distance: list[tuple[int, int, bytes]] = []
         for data in chain.from_iterable(kinds):
             changed = Proposal((), read, data).changed_bytes()
             if changed and kept.isdisjoint(changed):
