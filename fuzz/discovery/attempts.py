@@ -37,7 +37,8 @@ class Attempt:
         self._requests = _requests_in(transfers)
         self.achievement = Achievement(succeeded, given, len(self._requests))
         last = self.last_comparison
-        self._rounds = min(last.times, _MOST_ROUNDS) if last and not self.hung else 0
+        waited = self.hung or self.is_polling
+        self._rounds = min(last.times, _MOST_ROUNDS) if last and not waited else 0
         code = len(outcome.coverage) + len({each.site for each in outcome.comparisons})
         self.progress = *self.achievement, code, self._rounds
         place = (last.site, last.result, self._rounds) if last else None
@@ -67,6 +68,11 @@ class Attempt:
     def reads(self) -> list[Read]:
         return reads_in(self.transfers, self.board)
 
+    def passed(self, check: Comparison) -> bool:
+        """Whether this run made that comparison too, with another result."""
+        comparisons = self.outcome.comparisons
+        return any(each.site == check.site and each.result != check.result for each in comparisons)
+
     def chip(self, address: int) -> ChipGuess:
         return next(chip for chip in self.board if chip.address == address)
 
@@ -82,7 +88,7 @@ class Attempt:
 def _requests_in(transfers: Sequence[Transfer]) -> dict[Hashable, int]:
     """The different things that were asked of chips, each with the transfers that it took to ask.
 
-    Most of the data that was written is left out.
+    The data that a register is given is left out, as it may depend on what was read.
     """
     requests: dict[Hashable, int] = {}
     commands: dict[int | None, bytes] = {}
@@ -90,8 +96,8 @@ def _requests_in(transfers: Sequence[Transfer]) -> dict[Hashable, int]:
         for message in transfer.messages:
             address, data = message.key, message.data
             if message.read and data:
-                requests.setdefault((address, commands.get(address), "read"), count)
+                requests.setdefault((address, commands.get(address), len(data).bit_length()), count)
             elif data:
-                commands[address] = data[:2]
+                commands[address] = data
                 requests.setdefault((address, data[:2] if len(data) > 2 else data[:1]), count)
     return requests

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
-from itertools import chain, islice, pairwise
+from itertools import chain, islice, pairwise, zip_longest
 from typing import NamedTuple
 
 from i2clab.emulator.devices.generic import CHECKSUMS, GUARDED_BYTES
@@ -14,7 +14,7 @@ Changes = Callable[[Comparison, bytes], Iterable[bytes]]
 _FILLS = (0x11, 0xFF, 0x22, 0x80, 0x40, 0x01, 0x00)
 _SMALL_VALUES = (0x01, 0x02, 0x04, 0x08, 0x10, 0x80, 0xFF)
 _RECENT_READS, _NEAREST_SITES, _MOST_SITES = 6, 3, 40
-_LONGEST_TRIED_REPLY, MOST_CHANGES = 40, 96
+_LONGEST_TRIED_REPLY, _MOST_CHANGES = 40, 96
 _PLAIN_OPERANDS = (0, 1, 0xFF, 0xFFFF, -1)
 """These turn up in any reply, so they do not show which one they came from."""
 
@@ -24,8 +24,6 @@ class Proposal(NamedTuple):
     read: Read | None = None
     data: bytes = b""
     """What that read is to get."""
-    aim: Comparison | None = None
-    """The comparison that this should turn."""
 
     def changed_bytes(self) -> set[int]:
         pairs = zip(self.read.data if self.read else b"", self.data, strict=False)
@@ -40,7 +38,9 @@ def proposals(attempt: Attempt) -> Iterator[Proposal]:
     if failed:
         yield from _checksums(attempt)
         yield from _shapes(attempt)
-    if attempt.outcome.is_accident:
+        yield from _borrowed_dialogues(attempt)
+    is_table = any(len(read.data) > _LONGEST_TRIED_REPLY for read in attempt.reads[-1:])
+    if attempt.outcome.is_accident or (failed and is_table):
         yield from _fills(attempt)
     for recent in (1, _RECENT_READS):
         for changes in (exact_changes, field_changes):
@@ -59,16 +59,35 @@ def proposals(attempt: Attempt) -> Iterator[Proposal]:
         yield from _every_value(attempt)
 
 
-def replying(attempt: Attempt, read: Read, data: bytes, aim: Comparison | None) -> list[Proposal]:
+def repairs(attempt: Attempt, proposal: Proposal, kept: frozenset[int]) -> Iterator[Proposal]:
+    """Changes to other bytes of the proposal's reply that may satisfy the run's last check."""
+    check, read = attempt.last_comparison, attempt.reads[-1] if attempt.reads else None
+    if not (check and read and kept and proposal.read and read.command == proposal.read.command):
+        return
+
+    def nearest_first(changes: Changes) -> list[bytes]:
+        """A checksum follows its data."""
+        places = {}
+        for data in islice(changes(check, read.data), _MOST_CHANGES):
+            changed = Proposal((), read, data).changed_bytes()
+            if changed and kept.isdisjoint(changed):
+                places[data] = (min(changed) - max(kept)) % len(data)
+        return sorted(places, key=places.__getitem__)
+
+    for pair in zip_longest(nearest_first(exact_changes), nearest_first(sum_changes)):
+        yield from (_replying(attempt, read, data)[-1] for data in pair if data)
+
+
+def _replying(attempt: Attempt, read: Read, data: bytes) -> list[Proposal]:
     """First as the only reply to its command, which is simplest, and then as one of a sequence."""
     chip = attempt.chip(read.address)
     guesses = [chip.sending(read, data)]
     if all(len(earlier) == len(data) for earlier in read.earlier):
         guesses.insert(0, chip.always_sending(read, data))
-    return [Proposal(with_chip(attempt.board, guess), read, data, aim) for guess in guesses]
+    return [Proposal(with_chip(attempt.board, guess), read, data) for guess in guesses]
 
 
-def reads_before(attempt: Attempt, comparison: Comparison) -> list[Read]:
+def _reads_before(attempt: Attempt, comparison: Comparison) -> list[Read]:
     """The latest first. Firmware may compare a byte before its transfer has ended."""
     during = not isinstance(comparison.site, tuple)
     return [r for r in reversed(attempt.reads) if r.transfer < comparison.transfers + during]
@@ -87,17 +106,17 @@ def _turning(
     attempt: Attempt, comparisons: list[Comparison], changes: Changes, recent: int
 ) -> Iterator[Proposal]:
     for comparison in comparisons:
-        reads = reads_before(attempt, comparison)
+        reads = _reads_before(attempt, comparison)
         telling = changes is exact_changes and comparison.left not in _PLAIN_OPERANDS
         for read in reads if telling and recent > 1 else reads[:recent]:
-            for data in islice(changes(comparison, read.data), MOST_CHANGES):
-                yield from replying(attempt, read, data, comparison)
+            for data in islice(changes(comparison, read.data), _MOST_CHANGES):
+                yield from _replying(attempt, read, data)
 
 
 def _whole_replies(attempt: Attempt, recent: int) -> Iterator[Proposal]:
     for read in attempt.reads[::-1][:recent]:
         for fill in _FILLS:
-            yield from replying(attempt, read, bytes([fill]) * len(read.data), None)
+            yield from _replying(attempt, read, bytes([fill]) * len(read.data))
 
 
 def _single_bytes(attempt: Attempt) -> Iterator[Proposal]:
@@ -105,14 +124,14 @@ def _single_bytes(attempt: Attempt) -> Iterator[Proposal]:
         for value in _SMALL_VALUES:
             for at in range(min(len(read.data), _LONGEST_TRIED_REPLY)):
                 data = read.data[:at] + bytes([value]) + read.data[at + 1 :]
-                yield from replying(attempt, read, data, None)
+                yield from _replying(attempt, read, data)
 
 
 def _every_value(attempt: Attempt) -> Iterator[Proposal]:
     """With no comparisons to go by, an ID of one byte can still be found."""
     for read in attempt.reads[-1:]:
         for value in range(0x100 if len(read.data) == 1 else 0):
-            yield from replying(attempt, read, bytes([value]), None)
+            yield from _replying(attempt, read, bytes([value]))
 
 
 def _each(attempt: Attempt, chips: Iterable[ChipGuess]) -> Iterator[Proposal]:
@@ -133,6 +152,15 @@ def _checksums(attempt: Attempt) -> Iterator[Proposal]:
     read = attempt.reads[-1] if attempt.reads else None
     if read and len(read.data) % (GUARDED_BYTES + 1) == 0:
         yield from _each(attempt, map(attempt.chip(read.address).guarded_by, CHECKSUMS))
+
+
+def _borrowed_dialogues(attempt: Attempt) -> Iterator[Proposal]:
+    """A chip that answers one command in several steps is likely to answer the next alike."""
+    for read in attempt.reads[-1:]:
+        chip = attempt.chip(read.address)
+        if read.command not in dict(chip.replies):
+            dialogues = (sequence for _, sequence in chip.replies if len(sequence) > 1)
+            yield from _each(attempt, (chip.with_sequence(read.command, d) for d in dialogues))
 
 
 def _shapes(attempt: Attempt) -> Iterator[Proposal]:

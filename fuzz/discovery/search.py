@@ -14,8 +14,7 @@ from itertools import chain, count, islice
 
 from i2clab.fuzz.discovery.attempts import Attempt
 from i2clab.fuzz.discovery.guesses import Board, ChipGuess, with_chip
-from i2clab.fuzz.discovery.proposals import MOST_CHANGES, Proposal, proposals, replying
-from i2clab.fuzz.feedback.comparisons import exact_changes, sum_changes
+from i2clab.fuzz.discovery.proposals import Proposal, proposals, repairs
 from i2clab.fuzz.runs import TestCase, measure
 from i2clab.fuzz.settings import FuzzSettings
 from i2clab.fuzz.targets.lines import Line
@@ -24,8 +23,9 @@ MOST_RUNS, RUNS_AFTER_SUCCESS = 8000, 150
 """It ends after so many runs in all, or so many since a successful run was last bettered."""
 _RUNS_IN_A_TURN, _TURNS_IN_A_ROUND, _FRESH_TURNS = 16, 3, 4
 _MOST_CHIPS = 8
-_REPAIR_RUNS, _REPAIR_DEPTH, _FAILED_REPAIRS = 16, 2, 24
-_CHECKSUM_CHANGES = (exact_changes, sum_changes)
+_REPAIR_RUNS, _REPAIR_DEPTH = 12, 2
+_FIRST_REPAIRS, _LATER_REPAIRS = 4, 32
+"""How often a check may fail to be repaired in a row, before and after it has once been."""
 NewChip = Callable[[int], ChipGuess | None]
 """Makes the first guess for an address that nothing answers, if a chip may be put there."""
 
@@ -53,11 +53,9 @@ class ChipSearch:
         self._simplest: dict[Hashable, Attempt] = {}
         """For each place at which runs have stopped."""
         self._leads: list[_Lead] = []
-        self._turned_by: dict[Hashable, set[int]] = {}
-        """For a comparison's site, the bytes of a reply whose change first turned it."""
         self._endless: set[Line | None] = set()
         """Where runs have hung that had the full time-out."""
-        self._failed_repairs: Counter[Hashable] = Counter()
+        self._repairs_left: dict[Hashable, int] = {}
 
     def search(self, board: Board) -> Attempt:
         """The best run: of those that achieve as much, the first that succeeded."""
@@ -115,48 +113,36 @@ class ChipSearch:
         end = self.runs + _RUNS_IN_A_TURN
         for proposal in lead.waiting:
             if proposal.board not in self._tried:
-                attempt = self._try(proposal, _REPAIR_DEPTH)
+                attempt = self._try(lead.attempt, proposal, frozenset(), _REPAIR_DEPTH)
                 if attempt.progress > lead.attempt.progress or self.runs >= end or self._is_over():
                     return
         self._leads.remove(lead)
 
-    def _try(self, proposal: Proposal, depth: int, kept: frozenset[int] = frozenset()) -> Attempt:
-        """``kept`` are the bytes of the reply that a repair must leave alone."""
-        attempt, aim = self.run(proposal.board), proposal.aim
-        if self._consider(attempt) and aim:
-            self._turned_by.setdefault(aim.site, proposal.changed_bytes())
-        if not depth or attempt.achievement.succeeded:
+    def _try(
+        self, parent: Attempt, proposal: Proposal, kept: frozenset[int], depth: int
+    ) -> Attempt:
+        """If the change fails a check that the parent passed, that may be a checksum to repair.
+
+        ``kept`` are the bytes of the reply that a repair must leave alone.
+        """
+        attempt = self.run(proposal.board)
+        self._consider(attempt)
+        check = attempt.last_comparison
+        if not (depth and check and attempt.progress < parent.progress and parent.passed(check)):
+            return attempt
+        if self._repairs_left.setdefault(check.site, _FIRST_REPAIRS) <= 0:
             return attempt
         kept |= proposal.changed_bytes()
-        for repair in self._repairs(attempt, proposal, kept):
+        untried = (r for r in repairs(attempt, proposal, kept) if r.board not in self._tried)
+        for number, repair in enumerate(islice(untried, _REPAIR_RUNS)):
+            self._repairs_left[check.site] -= 0 if number else 1
+            repaired = self._try(parent, repair, kept, depth - 1)
+            if repaired.progress > attempt.progress:
+                self._repairs_left[check.site] = _LATER_REPAIRS
+                return repaired
             if self._is_over():
                 break
-            repaired = self._try(repair, depth - 1, kept)
-            if repair.aim and repaired.progress > attempt.progress:
-                self._failed_repairs[repair.aim.site] = 0
-                return repaired
         return attempt
-
-    def _repairs(
-        self, attempt: Attempt, proposal: Proposal, kept: frozenset[int]
-    ) -> Iterator[Proposal]:
-        """A check that other bytes once satisfied, and that these have broken, is a checksum."""
-        check, read = attempt.last_comparison, attempt.reads[-1] if attempt.reads else None
-        if not (check and read and proposal.read and read.command == proposal.read.command):
-            return
-        place = self._turned_by.get(check.site)
-        aimed_at = proposal.aim is not None and proposal.aim.site == check.site
-        if not place or aimed_at or self._failed_repairs[check.site] > _FAILED_REPAIRS:
-            return
-        self._failed_repairs[check.site] += 1
-        kinds = (islice(changes(check, read.data), MOST_CHANGES) for changes in _CHECKSUM_CHANGES)
-        by_distance: list[tuple[int, int, bytes]] = []
-        for data in chain.from_iterable(kinds):
-            changed = Proposal((), read, data).changed_bytes()
-            if changed and kept.isdisjoint(changed):
-                by_distance.append((abs(min(changed) - min(place)), len(by_distance), data))
-        repairs = (replying(attempt, read, data, check)[-1] for *_, data in sorted(by_distance))
-        yield from islice((r for r in repairs if r.board not in self._tried), _REPAIR_RUNS)
 
     def _consider(self, attempt: Attempt) -> bool:
         """Keep the run if it shows anything new, or gets as far as another with simpler chips."""
