@@ -15,6 +15,7 @@ from i2clab.protocols.addresses import parse_address
 from i2clab.protocols.eeprom import PARTS
 from i2clab.protocols.errors import InputError, choices
 
+AUTO = "auto"
 Factory = Callable[..., Device]
 ENTRY_POINTS = "i2clab.devices"
 
@@ -53,6 +54,11 @@ def names() -> list[str]:
     return list(dict.fromkeys([*built_in(), *_plugins()]))
 
 
+def is_auto(chip: object) -> bool:
+    """Whether ``chip`` is a SPEC that asks for a chip to be found from its driver."""
+    return isinstance(chip, str) and parse_spec(chip).name.lower() == AUTO
+
+
 def factory(name: str) -> Factory:
     """What makes the chip of this name, from an address and options."""
     lowered = name.lower()
@@ -67,6 +73,11 @@ def factory(name: str) -> Factory:
             return _chip_class(_plugins()[lowered].load(), name)
         except Exception as error:
             raise InputError(f"the plug-in {name} does not load: {error}; repair it") from error
+    if lowered == AUTO:
+        raise InputError(
+            "auto finds its chip by running the driver many times, which only fuzz, firmware and "
+            "learn can do; run 'i2clab fuzz' first, and give the chip that it assumed"
+        )
     import difflib
 
     nearest = difflib.get_close_matches(lowered, names(), 1, 0.7)

@@ -3,11 +3,12 @@
 import os
 import pickle
 import time
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from contextlib import nullcontext
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, nullcontext
 from itertools import groupby
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+from i2clab.emulator import catalog
 from i2clab.emulator.bus.bus import Bus
 from i2clab.fuzz import deaths
 from i2clab.fuzz.faults import ChipReply, Fault
@@ -25,6 +26,9 @@ from i2clab.fuzz.targets.target import FuzzTarget
 from i2clab.fuzz.verdicts.oracles import verdict_names
 from i2clab.protocols.errors import InputError, choices
 from i2clab.protocols.units import SECOND, to_ns
+
+if TYPE_CHECKING:
+    from i2clab.fuzz.discovery.discover import FoundChips
 
 DEFAULT_EFFORT_SECONDS, DEFAULT_BUDGET_SECONDS = 20, 60
 
@@ -59,7 +63,8 @@ def fuzz_driver(
 
     Args:
         scenario: A function, a command as a list, or the path of firmware's ELF file.
-        *chips: SPECs, or functions that each make a new chip.
+        *chips: SPECs, or functions that each make a new chip. With none, or for ``"auto"``, it
+            first finds chips that the driver accepts.
         arguments: Values or Hypothesis strategies for a function's further parameters.
         invariant: Gets the bus and the arguments after a success, and asserts or returns False.
         raises: Exceptions, besides `OSError`, by which a function reports errors.
@@ -97,10 +102,13 @@ def run_campaign(settings: FuzzSettings, progress: Progress | None = None) -> Re
     faults = tuple(map(Fault.parse, settings.faults or ()))
     replies = tuple(map(ChipReply.parse, settings.replies))
     one_run = settings.faults is not None or bool(replies)
-    budget_ns = to_ns(settings.budget or DEFAULT_BUDGET_SECONDS, "budget")
-    target.deadline = time.monotonic() + budget_ns / SECOND
-    with target.session(), deaths.fatal_tracebacks() if target.in_process else nullcontext():
+    with _session(settings):
         case = TestCase(faults, _first_arguments(target), tuple(settings.start), replies)
+        if any(map(catalog.is_auto, settings.devices)):
+            from i2clab.fuzz.discovery.discover import find_chips
+
+            settings, report.assumed, _ = find_chips(settings, case.clean())
+            report.settings = settings
         first = first_clean_run(settings, case, replaying=one_run and not case.injected)
         runner = CaseRunner(settings, first)
         for bug in runner.clean_bugs(first, report.results):
@@ -116,6 +124,26 @@ def run_campaign(settings: FuzzSettings, progress: Progress | None = None) -> Re
         else:
             _search(runner, report, progress)
     return report
+
+
+def discover(settings: FuzzSettings) -> "FoundChips":
+    """Only find the chips that are ``auto``, and check that the driver gets through on them."""
+    from i2clab.fuzz.discovery.discover import find_chips
+
+    with _session(settings):
+        case = TestCase((), _first_arguments(settings.target), tuple(settings.start))
+        found = find_chips(settings, case)
+        first_clean_run(found.settings, case, replaying=False)
+    return found
+
+
+@contextmanager
+def _session(settings: FuzzSettings) -> Iterator[None]:
+    target = settings.target
+    budget_ns = to_ns(settings.budget or DEFAULT_BUDGET_SECONDS, "budget")
+    target.deadline = time.monotonic() + budget_ns / SECOND
+    with target.session(), deaths.fatal_tracebacks() if target.in_process else nullcontext():
+        yield
 
 
 def _search(runner: CaseRunner, report: Report, progress: Progress | None) -> None:

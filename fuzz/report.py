@@ -1,8 +1,9 @@
 """What a campaign found and covered, as text and as data."""
 
+import shlex
 import warnings
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import zip_longest
 from typing import Any
 
@@ -29,6 +30,8 @@ class Report:
         self.interrupted = self.not_begun = False
         self.unfired: list[str] = []
         self.notes: list[str] = []
+        self.assumed: list[str] = []
+        """The SPECs of chips that were found from the driver."""
 
     @property
     def complete(self) -> bool:
@@ -113,6 +116,7 @@ class Report:
             "complete": self.complete,
             "bugs": bugs,
             "notes": self.notes,
+            "assumed": self.assumed,
             "not_checked": list(unchecked.entries(self.results.checks)),
             "coverage": self.coverage(),
         }
@@ -144,6 +148,8 @@ class Report:
 
     def _summary(self) -> Iterator[str]:
         covered, points = self.coverage(), self.planned[FAULT_POINT]
+        if self.assumed:
+            yield assumption(self.assumed, self.settings.target.noun)
         if points or covered["examples"]:
             tried = f"{covered['fault_points_tried']:,} of {plural(points, FAULT_POINT)}"
             random = plural(covered["examples"], RANDOM_EXAMPLE)
@@ -172,6 +178,12 @@ class Report:
             return
         verdict = f"Found {plural(errors, 'bug')}" if errors else "Found no bugs"
         yield verdict + (f", and {plural(doubts, 'warning')}." if doubts else ".")
+
+
+def assumption(specs: Sequence[str], noun: str) -> str:
+    """What a user must know of chips that were found from the driver."""
+    options = shlex.join(word for spec in specs for word in ("--device", spec))
+    return f"Assumed {options}, which gets the {noun} through. The readings mean nothing."
 
 
 def _side_by_side(bug: Bug) -> Iterator[str]:

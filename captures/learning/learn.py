@@ -2,7 +2,7 @@
 
 import keyword
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import islice
 from typing import Any, NamedTuple
 
@@ -53,14 +53,29 @@ def learn(
     Raises:
         InputError: A file cannot be read, no such chip answers, or the name cannot be used.
     """
+    check_class_name(name)
+    dumps = {path: dump for path in paths if (dump := read_dump(path))}
+    transfers = _transfers([path for path in paths if path not in dumps], settings, notices)
+    return learn_from(transfers, dumps, paths, address, name)
+
+
+def check_class_name(name: str | None) -> None:
     if name is not None and (
         not (name.isascii() and name.isidentifier())
         or keyword.iskeyword(name)
         or name in (*source.CONSTRUCT, *source.OURS, "bytes")
     ):
         raise InputError(f"--name {name!r} cannot name the class; write it like MyChip")
-    dumps = {path: dump for path in paths if (dump := read_dump(path))}
-    transfers = _transfers([path for path in paths if path not in dumps], settings, notices)
+
+
+def learn_from(
+    transfers: list[Transfer],
+    dumps: Mapping[str, Dump],
+    paths: Sequence[str],
+    address: int | None,
+    name: str | None,
+) -> Lesson:
+    """As `learn`, from the ``transfers`` and ``dumps`` that the files at ``paths`` gave."""
     heard: dict[int | None, list[Exchange]] = {**exchanges(transfers)}  # type: ignore[dict-item]
     if address is not None:
         heard = _only(heard, address, paths, bool(dumps))

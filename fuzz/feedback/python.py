@@ -17,6 +17,7 @@ from types import CodeType, FrameType, FunctionType, ModuleType
 from typing import Any, TypeVar
 
 from i2clab.fuzz.feedback.comparisons import Comparison, Operand, Relation
+from i2clab.fuzz.feedback.module_state import containers_in, restoring
 from i2clab.fuzz.feedback.rewriting import instrumented
 
 T = TypeVar("T")
@@ -137,6 +138,7 @@ class PythonFeedback:
         self._callers = {str(getattr(scenario, "__module__", ""))}
         self._modules_seen = (0, 0)
         self._files: set[str] = set()
+        self._containers: list[Any] = []
         self._swaps: list[tuple[FunctionType, CodeType]] = []
         """Each function, with the code that it has while it is watched."""
 
@@ -148,12 +150,13 @@ class PythonFeedback:
             frame = frame.f_back
 
     def call(self, scenario: Callable[[], T]) -> T:
-        """Frames above this one are not the driver's."""
+        """Watch it. Frames above this one are not the driver's."""
         originals = [function.__code__ for function, _ in self._swaps]
         for function, code in self._swaps:
             function.__code__ = code
         try:
-            return scenario()
+            with restoring(self._containers):
+                return scenario()
         finally:
             self.recorder.forget_operands()
             for (function, _), code in zip(self._swaps, originals, strict=False):
@@ -167,6 +170,7 @@ class PythonFeedback:
         modules = _drivers_modules(self._callers)
         files = {vars(module).get("__file__") or "" for module in modules} - self._files
         self._files |= files
+        self._containers = containers_in(modules)
         codes = {file: self._compiled(file) for file in files if file.endswith(".py")}
         known = len(self._swaps)
         for function in gc.get_objects() if codes else ():

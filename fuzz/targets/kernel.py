@@ -29,6 +29,7 @@ class KernelTarget(FuzzTarget):
     }
     path_keys = ("modules", "fragment")
     examples_per_second = 5.0
+    can_find_chips = False
 
     def __init__(self, settings: Settings, command: Sequence[str], timeout: float) -> None:
         if command:

@@ -85,6 +85,8 @@ class FuzzTarget(ABC):
     """Whether it is like firmware: it reports nothing, repeats exactly and can be run in parts."""
     several_buses = False
     """Whether a SPEC may say ``bus=``."""
+    can_find_chips = True
+    """Whether a SPEC may be ``auto``."""
     strategies: Mapping[str, Any] = {}
     """Hypothesis strategies for its arguments."""
     defaults: Mapping[str, Any] = {}

@@ -1,0 +1,110 @@
+"""From ``auto`` among a campaign's chips to SPECs of ``generic`` that get the driver through."""
+
+import linecache
+import time
+from copy import copy
+from typing import NamedTuple
+
+from i2clab.emulator import catalog
+from i2clab.emulator.bus.access import targets_of
+from i2clab.emulator.report import plural, shorten
+from i2clab.fuzz.discovery.attempts import Attempt
+from i2clab.fuzz.discovery.guesses import ChipGuess
+from i2clab.fuzz.discovery.search import ChipSearch
+from i2clab.fuzz.discovery.tidying import Tidier
+from i2clab.fuzz.feedback.comparisons import Comparison, Operand, Relation
+from i2clab.fuzz.runs import TestCase
+from i2clab.fuzz.settings import FuzzSettings
+from i2clab.fuzz.targets.lines import relative, where
+from i2clab.protocols.addresses import address_key
+from i2clab.protocols.errors import InputError
+from i2clab.protocols.transfer import Transfer
+
+_SHARE_OF_THE_BUDGET, _SHARE_FOR_TIDYING = 0.5, 0.1
+_USUAL_ADDRESSES = range(0x08, 0x78)
+_PLACE_OPTIONS = ("behind", "bus")
+_SHOWN_LENGTH = 100
+
+
+class FoundChips(NamedTuple):
+    settings: FuzzSettings
+    """With those chips in place of ``auto``."""
+    specs: list[str]
+    transfers: list[Transfer]
+    """Of the driver's run on them."""
+
+
+def find_chips(settings: FuzzSettings, case: TestCase) -> FoundChips:
+    """Call this inside the target's session. It takes a part of the time up to its deadline.
+
+    Raises:
+        InputError: No chip was found that gets the driver through.
+    """
+    known = copy(settings)
+    known.devices = tuple(chip for chip in settings.devices if not catalog.is_auto(chip))
+    unknown = [catalog.parse_spec(str(chip)) for chip in settings.devices if catalog.is_auto(chip)]
+    board = tuple(_first_guess(spec, spec.address) for spec in unknown if spec.address is not None)
+    anywhere = [spec for spec in unknown if spec.address is None]
+    targets = targets_of(known.new_bus())
+    for chip in board:
+        if targets.listening(address_key(chip.address)) and not chip.given:
+            raise InputError(f"auto@0x{chip.address:02X} is another chip's address; give its own")
+
+    def new_chip(address: int) -> ChipGuess | None:
+        free = address in _USUAL_ADDRESSES and not targets.listening(address)
+        return _first_guess(anywhere[0], address) if anywhere and free else None
+
+    now = time.monotonic()
+    seconds = settings.target.deadline - now
+    search = ChipSearch(known, case, new_chip, now + _SHARE_OF_THE_BUDGET * seconds)
+    best = search.search(tuple(sorted(board)))
+    if best.achievement.succeeded:
+        end = time.monotonic() + _SHARE_FOR_TIDYING * seconds
+        best = Tidier(best, search.run, lambda: time.monotonic() > end).tidy()
+    elif best.reads:  # Else no reply is to blame, and the first clean run tells what is.
+        raise InputError(_where_it_stops(best, search, settings.target.noun))
+    specs = [chip.spec() for chip in best.board]
+    known.devices += tuple(specs)
+    return FoundChips(known, specs, list(best.transfers))
+
+
+def _first_guess(spec: catalog.Spec, address: int) -> ChipGuess:
+    for option in spec.options:
+        if option not in _PLACE_OPTIONS:
+            raise InputError(f"auto has no option {option!r}; give generic, or leave that out")
+    return ChipGuess(address, tuple(f"{name}={value}" for name, value in spec.options.items()))
+
+
+def _where_it_stops(best: Attempt, search: ChipSearch, noun: str) -> str:
+    outcome, read = best.outcome, best.reads[-1]
+    reason = f": {outcome.result}" if outcome.result and ":" not in outcome.text else ""
+    text = (
+        f"no chip was found in {plural(search.runs, 'run')} that gets the {noun} through; at best "
+        f"it {shorten(f'{outcome.text}{reason}', 2 * _SHOWN_LENGTH)}"
+    )
+    if outcome.line:
+        text += f", at {where(outcome.line)}"
+    transfer = shorten(str(best.transfers[read.transfer]), _SHOWN_LENGTH)
+    text += f"; its last read was transfer {read.transfer}, {transfer}"
+    if best.last_comparison:
+        text += f", and then it {_describe(best.last_comparison)}"
+    specs = " ".join(f"--device {shorten(chip.spec(), 4 * _SHOWN_LENGTH)}" for chip in best.board)
+    longer = "raise --budget, or " if search.out_of_time else ""
+    return f"{text}; {longer}add the reply that it wants to {specs}"
+
+
+def _describe(comparison: Comparison) -> str:
+    verb = "masked" if comparison.relation is Relation.MASK else "compared"
+    text = f"{verb} {_operand(comparison.left)} with {_operand(comparison.right)}"
+    match comparison.site:
+        case (str(file), int(number), *_):
+            return f"{text} at {relative(file)}:{number}: {linecache.getline(file, number).strip()}"
+        case int(address):
+            return f"{text} at 0x{address:08X}"
+    return text
+
+
+def _operand(value: Operand) -> str:
+    if isinstance(value, bytes):
+        return value.hex(" ").upper()
+    return f"0x{value:02X}" if value >= 0 else str(value)

@@ -1,0 +1,99 @@
+"""Cutting found chips down to what the driver needs, and saying that in terms of registers.
+
+This decides what the fuzzer may vary. An ID is fixed, a ready bit is ``set_`` or ``clear_``, and
+anything else is only a starting value.
+"""
+
+from collections.abc import Callable, Iterable, Iterator
+
+from i2clab.fuzz.discovery.attempts import Attempt
+from i2clab.fuzz.discovery.guesses import Board, ChipGuess, Read, with_chip
+from i2clab.fuzz.discovery.proposals import shaped
+from i2clab.fuzz.feedback.comparisons import Relation
+
+MOST_RUNS = 300
+_LONGEST_ID = 4
+
+
+class Tidier:
+    def __init__(self, best: Attempt, run: Callable[[Board], Attempt], over: Callable[[], bool]):
+        self.best, self._run, self._out_of_time, self._runs = best, run, over, 0
+
+    def tidy(self) -> Attempt:
+        for chip in self.best.board[::-1] if len(self.best.board) > 1 else ():
+            self._take_first([tuple(c for c in self.best.board if c.address != chip.address)])
+        for address in [chip.address for chip in self.best.board]:
+            while self._take_first(self._boards(_simpler(self.best.chip(address)))):
+                pass
+            if self.best.chip(address).crc == "none":
+                self._take_first(self._boards([shaped(self.best.chip(address), self.best)]))
+                for command, sequence in self.best.chip(address).replies:
+                    if len(sequence) == 1:
+                        chips = self._as_registers(self.best.chip(address), command, sequence[0])
+                        self._take_first(self._boards(chips))
+        return self.best
+
+    def _boards(self, chips: Iterable[ChipGuess]) -> Iterator[Board]:
+        return (with_chip(self.best.board, chip) for chip in chips)
+
+    def _take_first(self, boards: Iterable[Board]) -> bool:
+        """Of those on which the driver does as well."""
+        for board in boards:
+            if self._runs > MOST_RUNS or self._out_of_time():
+                break
+            if board != self.best.board:
+                self._runs += 1
+                if (attempt := self._run(board)).achievement >= self.best.achievement:
+                    self.best = attempt
+                    return True
+        return False
+
+    def _as_registers(self, chip: ChipGuess, command: bytes, reply: bytes) -> Iterator[ChipGuess]:
+        """What the driver does without the reply shows what it is for."""
+        if 8 * len(command) != chip.pointer:
+            return
+        chip = chip.with_sequence(command, ())
+        without = self._run(with_chip(self.best.board, chip))
+        reads = [r for r in without.reads if (r.address, r.command) == (chip.address, command)]
+        if not reads:
+            return
+        read = reads[-1]
+        wanted = reply.ljust(len(read.data), bytes([chip.fill]))
+        check, failed = without.last_comparison, not without.achievement.succeeded
+        is_flag = read.polled or (check is not None and check.relation is Relation.MASK)
+        if without.outcome.is_accident or len(wanted) > _LONGEST_ID:
+            kinds = ["start"]
+        else:
+            kinds = ["fixed"] if failed and not is_flag else ["bits"] if failed else []
+        for kind in [*kinds, "start", "bits"]:
+            yield chip._replace(registers=(*chip.registers, *_settings(chip, read, wanted, kind)))
+
+
+def _settings(chip: ChipGuess, read: Read, wanted: bytes, kind: str) -> Iterator[str]:
+    size = chip.width // 8
+    for at in range(0, len(read.data) - size + 1, size):
+        old, new = (int.from_bytes(data[at : at + size]) for data in (read.data, wanted))
+        values = {
+            "fixed": {"": new},
+            "start": {"start_": new},
+            "bits": {"set_": new & ~old, "clear_": old & ~new},
+        }[kind]
+        place = f"0x{int.from_bytes(read.command) + at // size:0{chip.pointer // 4}X}"
+        for prefix, value in values.items() if old != new else ():
+            taken = any(given.startswith(f"{prefix}{place}=") for given in chip.registers)
+            if (value or kind != "bits") and not taken:
+                yield f"{prefix}{place}=0x{value:0{2 * size}X}"
+
+
+def _simpler(chip: ChipGuess) -> Iterator[ChipGuess]:
+    yield from (chip.with_sequence(command, ()) for command, _ in chip.replies[::-1])
+    yield chip._replace(crc="none")
+    yield chip._replace(fill=0)
+    for command, sequence in chip.replies:
+        if len(sequence) > 1:
+            yield chip.with_sequence(command, sequence[-1:])
+            yield chip.with_sequence(command, sequence[1:])
+            yield chip.with_sequence(command, sequence[:-1])
+        elif len(set(reply := sequence[0])) == 1 and reply[0] == 0xFF and len(reply) <= 2:
+            for bit in range(8 * len(reply)):  # It was tried as a whole, but one bit may do.
+                yield chip.with_sequence(command, [(1 << bit).to_bytes(len(reply))])
