@@ -23,7 +23,7 @@ from i2clab.protocols.transfer import Transfer
 _SHARE_OF_THE_BUDGET, _SHARE_FOR_TIDYING = 0.5, 0.1
 _USUAL_ADDRESSES = range(0x08, 0x78)
 _PLACE_OPTIONS = ("behind", "bus")
-_SHOWN_LENGTH = 100
+_SHOWN_LENGTH, _LONGEST_SPECS = 100, 400
 
 
 class FoundChips(NamedTuple):
@@ -88,9 +88,10 @@ def _where_it_stops(best: Attempt, search: ChipSearch, noun: str) -> str:
     text += f"; its last read was transfer {read.transfer}, {transfer}"
     if best.last_comparison:
         text += f", and then it {_describe(best.last_comparison)}"
-    specs = " ".join(f"--device {shorten(chip.spec(), 4 * _SHOWN_LENGTH)}" for chip in best.board)
+    specs = " ".join(f"--device {chip.spec()}" for chip in best.board)
+    start = specs if len(specs) <= _LONGEST_SPECS else "--device generic@ADDRESS"
     longer = "raise --budget, or " if search.out_of_time else ""
-    return f"{text}; {longer}add the reply that it wants to {specs}"
+    return f"{text}; {longer}add the reply that it wants to {start}"
 
 
 def _describe(comparison: Comparison) -> str:

@@ -36,7 +36,6 @@ def quantity(unit: str) -> Callable[[click.Context, click.Parameter, str | None]
 
 
 _OPTIONS = (
-    click.argument("files", metavar="FILE...", nargs=-1, required=True),
     click.option("--scl", metavar="CH", help="SCL's channel name or number."),
     click.option("--sda", metavar="CH", help="SDA's channel name or number."),
     click.option("--no-filter", is_flag=True, help="Keep glitches."),
@@ -72,6 +71,7 @@ _REPLAY_OPTIONS = (
 
 
 def file_options(command: Callable[..., Any]) -> Callable[..., Any]:
+    """How to read the files that a command is given."""
     for option in reversed(_OPTIONS):
         command = option(command)
     return command
@@ -80,7 +80,9 @@ def file_options(command: Callable[..., Any]) -> Callable[..., Any]:
 def capture_options(command: Callable[..., Any]) -> Callable[..., Any]:
     for option in reversed(_REPLAY_OPTIONS):
         command = option(command)
-    return file_options(command)
+    return click.argument("files", metavar="FILE...", nargs=-1, required=True)(
+        file_options(command)
+    )
 
 
 @contextmanager

@@ -66,7 +66,7 @@ def campaign(given: dict[str, Any]) -> Report:
         options["jobs"] = min(cores(), DEFAULT_JOBS) if given["kernel"] or given["firmware"] else 1
     with open(os.devnull, "w") as nothing, redirect_stdout(nothing):
         for name in ("invariant", "scenario"):
-            options[name] = given[name] and _function(given[name], f"--{name}")
+            options[name] = given[name] and load_function(given[name], f"--{name}")
         if scenario := options["scenario"]:
             options["raises"] = tuple(_exception(name, scenario) for name in given["raises"])
         options["target"] = target_class(options).from_options(options)
@@ -80,7 +80,7 @@ def campaign(given: dict[str, Any]) -> Report:
             progress.clear()
 
 
-def _function(place: str, option: str) -> Any:
+def load_function(place: str, option: str) -> Any:
     path, colon, name = place.rpartition(":")
     if not colon:
         raise InputError(f"{option} {place} names no function; write it like {place}:scenario")
@@ -141,7 +141,7 @@ def fuzz_models(given: dict[str, Any]) -> int:
     if not given["specs"] or given["command"] or given["scenario"]:
         raise InputError("--chip fuzzes the models alone; give --device, and no scenario")
     out = given["out"] and prepare_folder(given["out"])
-    invariant = given["invariant"] and _function(given["invariant"], "--invariant")
+    invariant = given["invariant"] and load_function(given["invariant"], "--invariant")
     examples = given["examples"] or round(10 * (given["budget"] or 20))
     as_json, bugs = given["form"] == "json", []
     for spec in given["specs"]:

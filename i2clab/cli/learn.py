@@ -1,22 +1,32 @@
 import os
 import shlex
-from typing import Any
+from contextlib import redirect_stdout
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from i2clab.cli.capture import file_options
 from i2clab.cli.common import emit, notify
+from i2clab.cli.live import DURATION
 from i2clab.protocols.errors import InputError, printable
+
+if TYPE_CHECKING:
+    from i2clab.captures.learning.learn import Lesson
 
 
 @click.command()
+@click.argument("files", metavar="[FILE]...", nargs=-1)
 @file_options
+@click.option("--scenario", metavar="FILE.py:NAME", help="Learn from a driver, not from files.")
+@click.option("--budget", type=DURATION, help="With --scenario: time to spend; 60s by default.")
 @click.option("--address", metavar="ADDRESS", help="Learn only this chip, like 0x1A.")
 @click.option("--name", metavar="CLASS", help="The class's name, like MyChip.")
 @click.option("--out", metavar="CHIP.py", required=True, help="The file to write.")
 @click.option("--overwrite", "--force", is_flag=True, help="Replace that file if it exists.")
 def learn(
     files: tuple[str, ...],
+    scenario: str | None,
+    budget: float | None,
     address: str | None,
     name: str | None,
     out: str,
@@ -24,10 +34,11 @@ def learn(
     no_filter: bool,
     **given: Any,
 ) -> None:
-    """Write a chip's file from captures of it, or from what i2cdump printed.
+    """Write a chip's file from captures of it, from what i2cdump printed, or from its driver.
 
     It works out the pointer, the registers or commands, and the busy times, and marks each guess.
-    Values that the chip produced are played back in order.
+    Values that the chip produced are played back in order. From a driver, they are replies that
+    were found to get it through, and its readings mean nothing.
     """
     from i2clab.captures.files import atomic_write, check_writable
     from i2clab.captures.learning import learn as learning
@@ -35,16 +46,20 @@ def learn(
     from i2clab.emulator.report import plural
     from i2clab.protocols.addresses import address_key, parse_address
 
+    if bool(files) == bool(scenario):
+        raise InputError("give either the FILE of a capture, or --scenario FILE.py:NAME")
     if not out.endswith(".py"):
         raise InputError(f"--out {out} is no Python file; end its name with .py")
     check_writable(out)
     if os.path.lexists(out) and not overwrite:
         raise InputError(f"{out} exists; choose another name, or give --overwrite")
-    key = None if address is None else address_key(parse_address(address))
+    only = None if address is None else address_key(parse_address(address))
     notices: list[str] = []
-    lesson = learning.learn(
-        files, Settings(glitch_filter=not no_filter, **given), key, name, notices
-    )
+    if scenario:
+        lesson = _from_driver(scenario, budget, only, name, notices)
+    else:
+        settings = Settings(glitch_filter=not no_filter, **given)
+        lesson = learning.learn(files, settings, only, name, notices)
     notify(notices)
     with atomic_write(out) as file:
         file.write(lesson.source.encode())
@@ -53,7 +68,31 @@ def learn(
         place = "" if "addresses" in vars(type(chip)) else "@ADDRESS"
         spec = shlex.quote(f"{out}:{type(chip).__name__}{place}")
         lines.append(f"--device {spec}  {chip.__doc__}")
-    if lesson.transfers:
+    if lesson.transfers and files:
         count = plural(len(lesson.transfers), "transfer")
         lines.append(f"On a live bus, {lesson.agreement():,} of {count} get the capture's answers.")
     emit(map(printable, lines))
+
+
+def _from_driver(
+    scenario: str, budget: float | None, address: int | None, name: str | None, notices: list[str]
+) -> "Lesson":
+    from i2clab.captures.learning.learn import check_class_name, learn_from
+    from i2clab.cli.fuzzing import load_function
+    from i2clab.fuzz.campaign import discover
+    from i2clab.fuzz.report import assumption
+    from i2clab.fuzz.settings import DEFAULT_TIMEOUT, FuzzSettings
+    from i2clab.fuzz.targets.function import FunctionTarget
+
+    check_class_name(name)
+    with open(os.devnull, "w") as nothing, redirect_stdout(nothing):
+        target = FunctionTarget(load_function(scenario, "--scenario"), {}, (), DEFAULT_TIMEOUT)
+        found = discover(FuzzSettings(target, budget=budget))
+        notices.append(assumption(found.specs, target.noun))
+        lesson = learn_from(found.transfers, {}, [scenario], address, name)
+        try:
+            if address is None:
+                discover(FuzzSettings(target, tuple(map(type, lesson.chips)), budget=budget))
+        except InputError as error:
+            notices.append(f"the file needs correcting, as on its chip {error}")
+    return lesson
