@@ -2,7 +2,7 @@
 
 import keyword
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from itertools import islice
 from typing import Any, NamedTuple
 
@@ -74,8 +74,12 @@ def learn_from(
     paths: Sequence[str],
     address: int | None,
     name: str | None,
+    take_commands: Container[int] = (),
 ) -> Lesson:
-    """As `learn`, from the ``transfers`` and ``dumps`` that the files at ``paths`` gave."""
+    """As `learn`, from the ``transfers`` and ``dumps`` that the files at ``paths`` gave.
+
+    The chips at the addresses in ``take_commands`` are known to have no registers.
+    """
     heard: dict[int | None, list[Exchange]] = {**exchanges(transfers)}  # type: ignore[dict-item]
     if address is not None:
         heard = _only(heard, address, paths, bool(dumps))
@@ -87,7 +91,12 @@ def learn_from(
         raise InputError(f"{paths[0]}: no chip answers in it; capture one that does")
     lone = None if transfers else next(iter(dumps.values()))
     names = {own: _class_name(name, own, len(heard) > 1) for own in heard}
-    classes = [_class(names[own], own, said, lone) for own, said in heard.items()]
+    classes = [
+        source.command_class(names[own], own, said, best_set(said))
+        if own is not None and own in take_commands
+        else _class(names[own], own, said, lone)
+        for own, said in heard.items()
+    ]
     text = source.file_source([os.path.basename(path) for path in paths], classes)
     made: dict[str, Any] = {"__name__": "learned"}
     exec(compile(text, "the learned file", "exec"), made)

@@ -1,10 +1,9 @@
 """One run of the driver on guessed chips, and how far it got."""
 
 from collections.abc import Hashable, Sequence
-from functools import cached_property
 from typing import NamedTuple
 
-from i2clab.fuzz.discovery.guesses import Board, ChipGuess, Read, reads_in
+from i2clab.fuzz.discovery.guesses import Board, ChipGuess, reads_in
 from i2clab.fuzz.feedback.comparisons import Comparison
 from i2clab.fuzz.targets.outcome import Outcome, RunStatus, Trait
 from i2clab.fuzz.verdicts import outputs
@@ -30,7 +29,7 @@ class Achievement(NamedTuple):
 class Attempt:
     def __init__(self, board: Board, outcome: Outcome, transfers: Sequence[Transfer]) -> None:
         self.board, self.transfers = board, transfers
-        self.outcome = outcome
+        self.outcome, self.reads = outcome, reads_in(transfers, board)
         succeeded = outcome.status is RunStatus.SUCCESS and Trait.HALTED not in outcome.traits
         values = values_in(outcome.result).values() if succeeded else ()
         given = min(sum(v is not None and v is not False for v in values), _MOST_VALUES)
@@ -40,7 +39,11 @@ class Attempt:
         waited = self.hung or self.is_polling
         self._rounds = min(last.times, _MOST_ROUNDS) if last and not waited else 0
         code = len(outcome.coverage) + len({each.site for each in outcome.comparisons})
-        self.progress = *self.achievement, code, self._rounds
+        # The checks of the last reply count again, as the code that parses each is often the same.
+        read_by = self.reads[-1].transfers[-1] if self.reads else 0
+        checks = len({each.site for each in outcome.comparisons if each.transfers > read_by})
+        self.progress = len(self._requests), succeeded, given, code + checks, self._rounds
+        """Orders the runs by how promising they are to build on."""
         place = (last.site, last.result, self._rounds) if last else None
         self.frontier = self.achievement, place, outcome.line, code if succeeded else 0
         """Where it stopped."""
@@ -63,10 +66,6 @@ class Attempt:
     @property
     def last_comparison(self) -> Comparison | None:
         return self.outcome.comparisons[-1] if self.outcome.comparisons else None
-
-    @cached_property
-    def reads(self) -> list[Read]:
-        return reads_in(self.transfers, self.board)
 
     def passed(self, check: Comparison) -> bool:
         """Whether this run made that comparison too, with another result."""

@@ -76,7 +76,7 @@ def _first_guess(spec: catalog.Spec, address: int) -> ChipGuess:
 
 
 def _where_it_stops(best: Attempt, search: ChipSearch, noun: str) -> str:
-    outcome, read = best.outcome, best.reads[-1]
+    outcome, number = best.outcome, best.reads[-1].transfers[-1]
     reason = f": {outcome.result}" if outcome.result and ":" not in outcome.text else ""
     text = (
         f"no chip was found in {plural(search.runs, 'run')} that gets the {noun} through; at best "
@@ -84,8 +84,8 @@ def _where_it_stops(best: Attempt, search: ChipSearch, noun: str) -> str:
     )
     if outcome.line:
         text += f", at {where(outcome.line)}"
-    transfer = shorten(str(best.transfers[read.transfer]), _SHOWN_LENGTH)
-    text += f"; its last read was transfer {read.transfer}, {transfer}"
+    transfer = shorten(str(best.transfers[number]), _SHOWN_LENGTH)
+    text += f"; its last read was transfer {number}, {transfer}"
     if best.last_comparison:
         text += f", and then it {_describe(best.last_comparison)}"
     specs = " ".join(f"--device {chip.spec()}" for chip in best.board)

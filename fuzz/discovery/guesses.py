@@ -21,9 +21,12 @@ class Read(NamedTuple):
     earlier: tuple[bytes, ...]
     """The replies to this command that came before it in ``generic``'s sequence."""
     data: bytes
-    transfer: int
-    polled: bool = False
-    """Whether it was made again at once, with the same reply."""
+    transfers: tuple[int, ...]
+    """The number of its transfer, and of the last that soon repeated it with the same reply."""
+
+    @property
+    def polled(self) -> bool:
+        return len(self.transfers) > 1
 
 
 class ChipGuess(NamedTuple):
@@ -88,7 +91,7 @@ def with_chip(board: Board, chip: ChipGuess) -> Board:
 
 
 def reads_in(transfers: Sequence[Transfer], board: Board) -> list[Read]:
-    """Those of the guessed chips. A polling loop counts as its first round."""
+    """Those of the guessed chips. A polling loop counts as its first round, made when it ended."""
     commands = {chip.address: b"" for chip in board}
     since_command = dict.fromkeys(commands, 0)
     sequences: dict[tuple[int, bytes], list[bytes]] = {}
@@ -105,7 +108,7 @@ def reads_in(transfers: Sequence[Transfer], board: Board) -> list[Read]:
                 commands[address], since_command[address] = data, 0
                 continue
             since_command[address] += 1
-            read = Read(address, commands[address], (), data, number)
+            read = Read(address, commands[address], (), data, (number,))
             if not (sequence[-1:] == [data] and _mark_as_polled(reads, read)):
                 reads.append(read._replace(earlier=tuple(sequence)))
             sequence.append(data)
@@ -116,7 +119,8 @@ def _mark_as_polled(reads: list[Read], again: Read) -> bool:
     for index in reversed(range(len(reads))[-_LONGEST_POLL:]):
         read = reads[index]
         if (read.address, read.command, read.data) == (again.address, again.command, again.data):
-            reads[index] = read._replace(polled=True)
+            del reads[index]
+            reads.append(read._replace(transfers=(read.transfers[0], *again.transfers)))
             return True
     return False
 

@@ -13,7 +13,7 @@ from i2clab.fuzz.feedback.comparisons import Comparison, exact_changes, field_ch
 Changes = Callable[[Comparison, bytes], Iterable[bytes]]
 _FILLS = (0x11, 0xFF, 0x22, 0x80, 0x40, 0x01, 0x00)
 _SMALL_VALUES = (0x01, 0x02, 0x04, 0x08, 0x10, 0x80, 0xFF)
-_RECENT_READS, _NEAREST_SITES, _MOST_SITES = 6, 3, 40
+_RECENT_READS, _NEAREST_SITES, _MOST_SITES = 6, 5, 40
 _LONGEST_TRIED_REPLY, _MOST_CHANGES = 40, 96
 _PLAIN_OPERANDS = (0, 1, 0xFF, 0xFFFF, -1)
 """These turn up in any reply, so they do not show which one they came from."""
@@ -38,7 +38,7 @@ def proposals(attempt: Attempt) -> Iterator[Proposal]:
     if failed:
         yield from _checksums(attempt)
         yield from _shapes(attempt)
-        yield from _borrowed_dialogues(attempt)
+    yield from _borrowed_dialogues(attempt)
     is_table = any(len(read.data) > _LONGEST_TRIED_REPLY for read in attempt.reads[-1:])
     if attempt.outcome.is_accident or (failed and is_table):
         yield from _fills(attempt)
@@ -84,18 +84,22 @@ def _replying(attempt: Attempt, read: Read, data: bytes) -> list[Proposal]:
     guesses = [chip.sending(read, data)]
     if all(len(earlier) == len(data) for earlier in read.earlier):
         guesses.insert(0, chip.always_sending(read, data))
+    if read.polled:  # A flag may have to be up at first, and then go down.
+        guesses.append(chip.sending(read._replace(earlier=(*read.earlier, read.data)), data))
     return [Proposal(with_chip(attempt.board, guess), read, data) for guess in guesses]
 
 
 def _reads_before(attempt: Attempt, comparison: Comparison) -> list[Read]:
     """The latest first. Firmware may compare a byte before its transfer has ended."""
     during = not isinstance(comparison.site, tuple)
-    return [r for r in reversed(attempt.reads) if r.transfer < comparison.transfers + during]
+    end = comparison.transfers + during
+    before = [read for read in attempt.reads if read.transfers[0] < end]
+    return sorted(before, key=lambda read: max(n for n in read.transfers if n < end))[::-1]
 
 
 def _latest_of_each_site(attempt: Attempt) -> list[Comparison]:
     latest: dict[object, Comparison] = {}
-    first_read = attempt.reads[0].transfer if attempt.reads else len(attempt.transfers)
+    first_read = min((read.transfers[0] for read in attempt.reads), default=len(attempt.transfers))
     for comparison in reversed(attempt.outcome.comparisons):
         if comparison.transfers >= first_read:
             latest.setdefault(comparison.site, comparison)
@@ -105,12 +109,17 @@ def _latest_of_each_site(attempt: Attempt) -> list[Comparison]:
 def _turning(
     attempt: Attempt, comparisons: list[Comparison], changes: Changes, recent: int
 ) -> Iterator[Proposal]:
-    for comparison in comparisons:
+    """The comparisons take turns, so that one with many possible changes holds up no other."""
+
+    def changed(comparison: Comparison) -> Iterator[list[Proposal]]:
         reads = _reads_before(attempt, comparison)
         telling = changes is exact_changes and comparison.left not in _PLAIN_OPERANDS
         for read in reads if telling and recent > 1 else reads[:recent]:
             for data in islice(changes(comparison, read.data), _MOST_CHANGES):
-                yield from _replying(attempt, read, data)
+                yield _replying(attempt, read, data)
+
+    for turn in zip_longest(*map(changed, comparisons), fillvalue=list[Proposal]()):
+        yield from chain.from_iterable(turn)
 
 
 def _whole_replies(attempt: Attempt, recent: int) -> Iterator[Proposal]:

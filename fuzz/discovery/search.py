@@ -20,7 +20,7 @@ from i2clab.fuzz.settings import FuzzSettings
 from i2clab.fuzz.targets.lines import Line
 
 MOST_RUNS, RUNS_AFTER_SUCCESS = 8000, 150
-"""It ends after so many runs in all, or so many since a successful run was last bettered."""
+"""It ends after so many runs in all, or after a success, when so many have got no further."""
 _RUNS_IN_A_TURN, _TURNS_IN_A_ROUND, _FRESH_TURNS = 16, 3, 4
 _MOST_CHIPS = 8
 _REPAIR_RUNS, _REPAIR_DEPTH = 12, 2
@@ -46,7 +46,7 @@ class ChipSearch:
         """``settings`` has only the chips that are known."""
         self._settings, self._case, self._new_chip = settings, case, new_chip
         self._deadline = deadline
-        self.runs = self._bettered_at = 0
+        self.runs = self._bettered_at = self._most_requests = 0
         self.out_of_time = False
         self._tried: set[Board] = set()
         self._features: set[Hashable] = set()
@@ -152,9 +152,13 @@ class ChipSearch:
         if attempt.achievement.succeeded:
             better = attempt.achievement > self.best.achievement
         else:
-            better = simpler and attempt.progress > self.best.progress
+            first_of_its_kind = simpler and not self.best.achievement.succeeded
+            better = first_of_its_kind and attempt.progress > self.best.progress
         if better:
-            self.best, self._bettered_at = attempt, self.runs
+            self.best = attempt
+        if better or attempt.achievement.requests > self._most_requests:
+            self._bettered_at = self.runs
+        self._most_requests = max(self._most_requests, attempt.achievement.requests)
         features = attempt.features()
         if features <= self._features and not (better or simpler):
             return False

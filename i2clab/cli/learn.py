@@ -79,6 +79,7 @@ def _from_driver(
 ) -> "Lesson":
     from i2clab.captures.learning.learn import check_class_name, learn_from
     from i2clab.cli.fuzzing import load_function
+    from i2clab.emulator.catalog import parse_spec
     from i2clab.fuzz.campaign import discover
     from i2clab.fuzz.report import assumption
     from i2clab.fuzz.settings import DEFAULT_TIMEOUT, FuzzSettings
@@ -89,7 +90,9 @@ def _from_driver(
         target = FunctionTarget(load_function(scenario, "--scenario"), {}, (), DEFAULT_TIMEOUT)
         found = discover(FuzzSettings(target, budget=budget))
         notices.append(assumption(found.specs, target.noun))
-        lesson = learn_from(found.transfers, {}, [scenario], address, name)
+        parsed = map(parse_spec, found.specs)
+        guarded = [spec.address or 0 for spec in parsed if "crc" in spec.options]
+        lesson = learn_from(found.transfers, {}, [scenario], address, name, guarded)
         try:
             if address is None:
                 discover(FuzzSettings(target, tuple(map(type, lesson.chips)), budget=budget))
