@@ -3,6 +3,7 @@
 import ctypes
 import glob
 import hashlib
+import mmap
 import os
 import platform
 import shlex
@@ -23,6 +24,13 @@ _GET_COMPILER = {
     "darwin": "get one with: xcode-select --install, or pip install ziglang",
     "win32": "get one with: pip install ziglang",
 }.get(sys.platform, "get one with: sudo apt install gcc, or pip install ziglang")
+
+
+def private_memory(size: int) -> mmap.mmap:
+    """Zeroed memory that takes no space until it is touched, and that a fork copies."""
+    if sys.platform == "win32":
+        return mmap.mmap(-1, size)
+    return mmap.mmap(-1, size, flags=mmap.MAP_PRIVATE | mmap.MAP_ANONYMOUS)
 
 
 def cache_path() -> str:

@@ -17,6 +17,12 @@ class Relation(Enum):
     MASK = auto()  # One operand's bits were picked out by the other.
 
 
+class ReplyByte(NamedTuple):
+    transfer: int
+    byte: int
+    """Its place among the data bytes of the read, from 0."""
+
+
 class Comparison(NamedTuple):
     site: Hashable
     """Where in the driver: a `Line`, or an instruction's address."""
@@ -27,6 +33,8 @@ class Comparison(NamedTuple):
     """How many transfers its bus had ended by then."""
     times: int = 1
     """How often the run had come to this site, this time included."""
+    source: ReplyByte | None = None
+    """Where it is known: the latest byte that went into the operands. Only firmware tells this."""
 
     @property
     def result(self) -> int:

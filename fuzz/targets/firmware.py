@@ -11,11 +11,14 @@ from typing import Any, ClassVar, NamedTuple, Self, cast
 
 from i2clab.emulator.bus.access import faults_of, journal_of, targets_of
 from i2clab.emulator.bus.bus import Bus
+from i2clab.emulator.ports.feedback import table
 from i2clab.emulator.ports.mcu.firmware import Firmware
 from i2clab.emulator.ports.mcu.machine import WRONG_PART, SavedState, StopReason
 from i2clab.emulator.ports.mcu.script import Script
 from i2clab.emulator.ports.mcu.symbols import CodeLocation, symbols_of
 from i2clab.emulator.ports.mcu.vendors import CRYSTAL
+from i2clab.emulator.ports.native import private_memory
+from i2clab.fuzz.feedback.compiled import feedback_in
 from i2clab.fuzz.targets.lines import Line
 from i2clab.fuzz.targets.outcome import Outcome, Output, RunStatus
 from i2clab.fuzz.targets.target import CallSetup, DriverCall, FuzzTarget, duration, repeated
@@ -124,6 +127,10 @@ class _FirmwareCall(DriverCall):
         self._end = self._began + (target.length_ns or 0)
         self._hurry = 0.0
         """In the first clean run, when it has had its share of the time."""
+        self._table: table.FeedbackTable | None = None
+        if target.measures_coverage:
+            self._table = table.FeedbackTable(private_memory(table.SIZE), bus)
+            firmware._machine.measure(self._table)
 
     def _on_fault(self) -> Line | None:
         return _line(self.loops.on_fault(self._target.main_loop))
@@ -138,6 +145,13 @@ class _FirmwareCall(DriverCall):
         self._end = min(self._end, time_ns)
 
     def _perform(self) -> Outcome:
+        outcome = self._outcome()
+        if self._table is None:
+            return outcome
+        coverage, comparisons = feedback_in(self._table, symbols_of(self._target.path))
+        return outcome._replace(coverage=coverage, comparisons=comparisons)
+
+    def _outcome(self) -> Outcome:
         firmware = self._firmware
         if self._target.length_ns is None:
             self._first_run()

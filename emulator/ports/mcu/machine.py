@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable
 from typing import NamedTuple
 
+from i2clab.emulator.ports.feedback.table import FeedbackTable
 from i2clab.emulator.ports.mcu.symbols import CodeLocation
 from i2clab.protocols.findings import Rule
 from i2clab.protocols.units import MILLISECOND
@@ -111,6 +112,9 @@ class Machine(ABC):
 
     @abstractmethod
     def watch_loops(self) -> LoopWatch: ...
+
+    def measure(self, table: FeedbackTable) -> None:  # noqa: B027
+        """Before it first runs: fill this table as it does, if its engine can."""
 
     @property
     def watchdog_ns(self) -> int:

@@ -28,6 +28,8 @@ class Sequencer(ABC):
         """Whether it has sent a START, and no STOP yet."""
         self.waiting_since: int | None = None
         """Since when a line has kept it from going on."""
+        self.on_reply: Callable[[], None] | None = None
+        """Called when a target has acknowledged its address for a read."""
         self._next: Callable[[], None] = self._make_start
         self._held_until = self._byte = 0
         self._acked = self._repeated = False
@@ -88,6 +90,8 @@ class Sequencer(ABC):
     def _end_sending(self) -> None:
         targets, now, half = self.instance.targets, self._clock.now, self._period // 2
         acked = targets.write(self._byte)
+        if self.on_reply and targets.sending:
+            self.on_reply()
         held = targets.take_stretch()
         targets.clocked(self._byte, acked, now - 9 * self._period + half, now - half + held)
         if held:

@@ -90,6 +90,10 @@ class SymbolTable:
                     found.extend(_ranges(dwarf.line_program_for_CU(unit), home and home.value))
         return sorted(found)
 
+    @property
+    def has_functions(self) -> bool:
+        return bool(self._table[0])
+
     def variable(self, name: str) -> int | None:
         return self._table[1].get(name)
 

@@ -8,7 +8,7 @@ enum outcome { RUNNING, RESET, EXITED, HOOK_FAILED, BAD_READ, BAD_WRITE, BAD_FET
 /* The keys of Python's handlers. A register's is its address, plus CALL_READ for a read. */
 enum { CALL_TIMERS = 1, CALL_SEMIHOSTING, CALL_SLEEP, CALL_FLASH, CALL_READ = 1 };
 enum { ON_WRITE = 1, ON_CHANGE = 2, AFTER_READ = 4, COUNTER = 8 /* times its number, from 1 */ };
-enum { TRACE_WORDS = 384, MAX_LOOPS = 1024, MAX_WATCHED = 16, MAX_COUNTERS = 31 };
+enum { TRACE_WORDS = 384, MAX_LOOPS = 1024, MAX_WATCHED = 16, MAX_COUNTERS = 31, MAX_CONTROLLERS = 8 };
 enum { AWAKE, SLEEPING, DEEP_SLEEP }; /* In a deep sleep SysTick stands still, and only `wakers` wake. */
 enum { COUNT_UP, COUNT_DOWN, COUNT_BOTH, COUNT_OWN_CLOCK };
 enum { MEMORY_FLASH, MEMORY_ROM, MEMORY_RAM };
@@ -53,6 +53,7 @@ typedef struct {
     uint32_t dry; /* A dry run, in which Python is not called. */
     uint8_t reached[512]; /* While learning: a bit for each block that has run, by its address. */
     uint32_t watched_count, watched[MAX_WATCHED];
+    uint32_t reply_register_count, reply_registers[MAX_CONTROLLERS]; /* Those that give received bytes. */
     trace_t last, parked; /* Where the CPU is, and where that task last was. */
     interval_t poll, wait;
     counter_t counters[MAX_COUNTERS];
@@ -73,6 +74,8 @@ uint32_t core_get(core_t *m, int number);
 void core_set(core_t *m, int number, uint32_t value);
 void core_trace(core_t *m, trace_t *trace);
 int core_enables(core_t *m, int number);
+void core_measure(core_t *m, void *feedback, uint32_t *origins);
+void core_note_copy(core_t *m, uint32_t from, uint32_t to, uint32_t size);
 size_t core_snapshot_size(core_t *m);
 void core_save(core_t *m, uint8_t *snapshot);
 void core_restore(core_t *m, const uint8_t *snapshot);

@@ -4,7 +4,7 @@
 
 enum { TRAP_SVC = 2, TRAP_BREAKPOINT = 7, TRAP_RETURN = 8, TRAP_DATA_ABORT = 4, TRAP_UNALIGNED = 22 };
 enum { IT_BITS = 0x0600FC00, SLEEP_DEEP = 4, CODE_BUFFER = 32 << 20 };
-enum { FIRST_WIDE = 0xE800, BKPT_SEMIHOSTING = 0xBEAB, OP_YIELD = 0xBF10, OP_WFE = 0xBF20, WIDE_HINT = 0xF3AF };
+enum { BKPT_SEMIHOSTING = 0xBEAB, OP_YIELD = 0xBF10, OP_WFE = 0xBF20, WIDE_HINT = 0xF3AF };
 
 static uint64_t cycle_at(core_t *m, uint64_t ns) {
     if (ns >= NEVER) return NEVER;
@@ -48,7 +48,7 @@ void fail(core_t *m, uint32_t outcome, uint32_t address, uint32_t pc) {
     m->s.outcome = outcome, m->s.address = address, m->s.last.pc = pc, m->attention = 0;
 }
 
-static uint32_t halfword(core_t *m, uint32_t address) {
+uint32_t halfword(core_t *m, uint32_t address) {
     uint8_t *bytes = host(m, address, 2, 0);
     return bytes ? bytes[0] | bytes[1] << 8 : 0;
 }
@@ -106,6 +106,7 @@ static void on_block(uc_engine *uc, uint64_t address, uint32_t size, void *core)
     else if (m->back == m->wait_head || m->wait_head - m->pc < size) m->crossings += m->back != RESUMED;
     m->cost = block->cost, m->back = block->back, m->previous_end = m->end, m->end = address + size;
     if (!m->s.learning) return;
+    if (m->feedback) note_block(m->feedback, address);
     m->s.thread_blocks += !m->exception;
     m->s.reached[address >> 4 & 511] |= 1 << (address >> 1 & 7);
     for (uint32_t n = 0; n < m->s.watched_count; n++) m->s.visits += m->s.watched[n] - m->pc < size;

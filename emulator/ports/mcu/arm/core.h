@@ -5,6 +5,7 @@
 
 #include <unicorn/unicorn.h>
 
+#include "../../feedback/table.h"
 #include "bridge.h"
 
 #define NEVER (1ull << 62)
@@ -21,6 +22,7 @@ typedef struct {
 typedef struct {
     memory_t map;
     uint8_t *host, *marks;
+    uint32_t *origins;
 } region_t;
 
 /* Registers, from this slot of `words` on. */
@@ -38,6 +40,7 @@ enum { BLOCKS = 1 << 16, MAX_REGIONS = 16, MAX_PAGES = 1024, PAGE = 1024, STREAK
 enum { NO_JUMP = 1, RESUMED = 3 }; /* For `back`. */
 enum { NMI = 2, HARD_FAULT, SVCALL = 11, PENDSV = 14, SYSTICK };
 enum { CORTEX_M0 = 0x20, CORTEX_M3 = 0x23, CORTEX_M4 = 0x24 }; /* In CPUID. */
+enum { FIRST_WIDE = 0xE800 }; /* From here up, a halfword begins an instruction of 32 bits. */
 enum { THUMB = 1 << 24 }; /* In xPSR. */
 
 struct core {
@@ -73,6 +76,10 @@ struct core {
     uint32_t wait_head, crossings, wait_crossings; /* How often the loop of the wait was left or entered. */
     streak_t streaks[STREAKS];
 
+    /* taint.c */
+    feedback_t *feedback;
+    uint32_t origins[16];
+
     /* The pages of RAM that were ever written. These come last, and outlive a restored snapshot. */
     uint32_t page_count;
     uint8_t *pages[MAX_PAGES];
@@ -95,7 +102,9 @@ int call_python(core_t *m, uint32_t what, uint32_t value);
 void call(core_t *m, uint32_t what, uint32_t value);
 void plan(core_t *m);
 void fail(core_t *m, uint32_t outcome, uint32_t address, uint32_t pc);
+uint32_t halfword(core_t *m, uint32_t address);
 
+region_t *region_of(core_t *m, uint32_t *address);
 uint8_t *host(core_t *m, uint32_t address, uint32_t size, int writing);
 void hook_memory(core_t *m, int bit_banding);
 
@@ -106,6 +115,8 @@ void enter_exception(core_t *m, int number, uint32_t pc);
 void leave_exception(core_t *m, uint32_t token);
 int read_system(core_t *m, uint32_t address, uint32_t *value);
 int write_system(core_t *m, uint32_t address, uint32_t value);
+
+void move_origins(core_t *m, int loads, uint32_t address, uint32_t registers);
 
 void disturb(core_t *m);
 void at_loop_head(core_t *m, block_t *block);

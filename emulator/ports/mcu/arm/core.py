@@ -2,28 +2,22 @@
 
 import ctypes
 import mmap
-import sys
 import weakref
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import cast
 
 from i2clab.emulator.bus.clock import NEVER, Clock
+from i2clab.emulator.ports.feedback.table import FeedbackTable
 from i2clab.emulator.ports.mcu.arm import engine
 from i2clab.emulator.ports.mcu.arm.engine import CpuTrace
 from i2clab.emulator.ports.mcu.arm.part import SYSTEM, McuPart, Region, RegionKind
+from i2clab.emulator.ports.native import private_memory
 from i2clab.protocols.errors import InputError
 from i2clab.protocols.units import SECOND
 
 CPUIDS = {"M0": 0x410CC200, "M0+": 0x410CC601, "M3": 0x411FC231, "M4": 0x410FC241}
 FIRST_IRQ = 16
 Handler = Callable[[int], object]
-
-
-def _private(size: int) -> mmap.mmap:
-    """Zeroed memory that takes no space until it is touched, and that a fork copies."""
-    if sys.platform == "win32":
-        return mmap.mmap(-1, size)
-    return mmap.mmap(-1, size, flags=mmap.MAP_PRIVATE | mmap.MAP_ANONYMOUS)
 
 
 def _pointer(memory: mmap.mmap) -> int:
@@ -44,6 +38,8 @@ class Core:
             engine.CALL_SLEEP: lambda entering: None,
         }
         self._memories: list[tuple[Region, memoryview]] = []
+        self._measured: list[memoryview] = []
+        """With feedback on: its table, and the origin of each byte of RAM."""
         self._first_slots: dict[Region, int] = {}
         """Where each region of registers starts in `_words`."""
         regions, slots = (SYSTEM, *part.memory), 0
@@ -51,7 +47,7 @@ class Core:
             if region.kind is RegionKind.REGISTERS:
                 self._first_slots[region] = slots
                 slots += region.size // 4
-        words, hooks = _private(4 * slots), _private(slots)
+        words, hooks = private_memory(4 * slots), private_memory(slots)
         self._words, self._hooks = memoryview(words).cast("I"), memoryview(hooks)
         self._core = c.core_create(
             CPUIDS[part.core], part.priority_bits, _pointer(words), _pointer(hooks)
@@ -75,7 +71,7 @@ class Core:
         if region.kind is RegionKind.REGISTERS:
             slot = self._first_slots[region]
             return int(self._c.core_map_registers(self._core, region.base, region.size, slot))
-        content, controller = _private(region.size), region.controller or range(0)
+        content, controller = private_memory(region.size), region.controller or range(0)
         if region.kind is not RegionKind.RAM:
             content[:] = b"\xff" * region.size
         self._memories.append((region, memoryview(content)))
@@ -103,11 +99,26 @@ class Core:
     def reset(self, vectors: int) -> None:
         self._c.core_reset(self._core, vectors)
 
+    def measure(self, table: FeedbackTable, reply_registers: Sequence[int]) -> None:
+        """Fill this table, following the bytes that are read from these registers."""
+        inside = (region for region, _ in self._memories if not region.controller)
+        origins = private_memory(4 * sum(r.size for r in inside if r.kind is RegionKind.RAM))
+        self._measured = [memoryview(table.memory), memoryview(origins)]
+        self.shared.reply_registers[: len(reply_registers)] = reply_registers
+        self.shared.reply_register_count, self.shared.learning = len(reply_registers), True
+        self._c.core_measure(self._core, table.address, _pointer(origins))
+
+    def note_copy(self, register: int, address: int, size: int) -> None:
+        """DMA has copied a register to memory."""
+        if self._measured:
+            self._c.core_note_copy(self._core, register, address, size)
+
     def save(self) -> Callable[[], None]:
         """Returns what puts the CPU, the registers and all but external memory back as they are."""
         state = ctypes.create_string_buffer(self._c.core_snapshot_size(self._core))
         self._c.core_save(self._core, state)
         views = [content for region, content in self._memories if not region.controller]
+        views += self._measured
         for region in self._first_slots:
             base, size = region.base, region.in_use or region.size
             views += [self.registers(base, size).cast("B"), self.hooks(base, size)]

@@ -9,7 +9,8 @@ from functools import cache
 from importlib import util
 from types import SimpleNamespace
 
-from i2clab.emulator.ports.mcu.header import Header
+from i2clab.emulator.ports.feedback import table
+from i2clab.emulator.ports.header import Header
 from i2clab.emulator.ports.native import bridge_to
 from i2clab.protocols.errors import InputError
 
@@ -61,7 +62,7 @@ def bridge() -> ctypes.PyDLL:
         ctypes.CDLL(libraries[0])  # The bridge then finds it by name, wherever it is installed.
         return ctypes.PyDLL(path)  # It keeps the GIL, which python.c needs.
 
-    loaded = bridge_to("Unicorn", [*sources, header], flags, load, INSTALL)
+    loaded = bridge_to("Unicorn", [*sources, header, table.HEADER.path], flags, load, INSTALL)
     HEADER.declare(loaded)
     return loaded
 

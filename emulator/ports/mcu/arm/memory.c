@@ -10,7 +10,7 @@ enum { WRITTEN = 1, EXECUTED = 2 };
 enum { BANDED_RAM = 0x20000000, BANDED_REGISTERS = 0x40000000, BAND = 32 << 20 };
 
 /* An address in a region's alias is changed to the region's own. */
-static region_t *region_of(core_t *m, uint32_t *address) {
+region_t *region_of(core_t *m, uint32_t *address) {
     for (region_t *region = m->regions; region < m->regions + m->region_count; region++) {
         if (*address - region->map.alias < region->map.size) *address += region->map.base - region->map.alias;
         if (*address - region->map.base < region->map.size) return region;

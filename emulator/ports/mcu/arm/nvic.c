@@ -12,6 +12,7 @@ enum { CSR = 0x010, RVR = 0x014, CVR = 0x018, ISER = 0x100, ICER = 0x180, ISPR =
 #define DWT_CTRL 0xE0001000u
 #define DWT_CYCCNT 0xE0001004u
 #define BIT(number) ((bits_t)1 << (number))
+enum { STACKED_SET = 0x500F }; /* A bit for each of these registers. */
 static const int STACKED[] = {UC_ARM_REG_R0, UC_ARM_REG_R1, UC_ARM_REG_R2, UC_ARM_REG_R3, UC_ARM_REG_R12, UC_ARM_REG_LR};
 
 void nvic_reset(core_t *m) {
@@ -65,6 +66,7 @@ void enter_exception(core_t *m, int number, uint32_t pc) {
     if (!vector || !(*vector & 1) || !host(m, *vector, 1, 0)) return fail(m, BAD_VECTOR, number, pc);
     if (!m->exception && m->s.floor < sp && sp <= m->s.ceiling) core_trace(m, &m->s.parked);
     for (int n = 0; n < 6; n++) frame[n] = get(m, STACKED[n]);
+    if (m->feedback) move_origins(m, 0, bottom, STACKED_SET);
     frame[6] = pc, frame[7] = xpsr | (sp & 4 ? REALIGNED : 0);
     for (int n = 0; floats && n < 17; n++) frame[8 + n] = get(m, n < 16 ? UC_ARM_REG_S0 + n : UC_ARM_REG_FPSCR);
     set(m, UC_ARM_REG_SP, bottom);
@@ -87,6 +89,7 @@ void leave_exception(core_t *m, uint32_t token) {
         return fail(m, BAD_RETURN, token, m->end - 2);
     m->active &= ~BIT(m->exception & 127);
     for (int n = 0; n < 6; n++) set(m, STACKED[n], frame[n]);
+    if (m->feedback) move_origins(m, 1, sp, STACKED_SET);
     for (int n = 0; floats && n < 17; n++) set(m, n < 16 ? UC_ARM_REG_S0 + n : UC_ARM_REG_FPSCR, frame[8 + n]);
     set(m, stack, sp + 4 * words + (frame[7] & REALIGNED ? 4 : 0));
     uint32_t old = get(m, UC_ARM_REG_CONTROL), control = (old & UNPRIVILEGED) | (floats ? FP_ACTIVE : 0);

@@ -16,6 +16,7 @@
 #include "avr_watchdog.h"
 
 #include "bridge.h"
+#include "taint.h"
 
 enum { TWINT = 0x80, TWSTO = 0x10, TWWC = 0x08, TWEN = 0x04, TWIE = 0x01 };
 enum { MAX_PORTS = 12, MAX_PWMS = 20, IDLE_STATUS = 0xF8 };
@@ -55,6 +56,7 @@ struct mcu {
     avr_watchdog_t *watchdog;
     void *adc;
     avr_timer_t *timer2;
+    taint_t *taint;
 };
 
 static void emit(mcu_t *m, event_t event) {
@@ -177,7 +179,7 @@ mcu_t *mcu_create(const char *name, uint32_t frequency) {
     if (!avr) return NULL;
     mcu_t *m = calloc(1, sizeof *m);
     avr_init(avr);
-    avr->data = enlarged(avr->data, avr->ramend + 1, 0x10100);
+    avr->data = enlarged(avr->data, avr->ramend + 1, DATA_SPACE);
     avr->flash = enlarged(avr->flash, avr->flashend + 1, 0x1000100);
     avr->frequency = frequency;
     avr->vcc = avr->avcc = avr->aref = 5000;
@@ -210,7 +212,7 @@ mcu_t *mcu_create(const char *name, uint32_t frequency) {
 
 void mcu_destroy(mcu_t *m) {
     avr_terminate(m->avr);
-    free(m->avr);
+    free(m->avr), free(m->taint);
     free(m);
 }
 
@@ -367,10 +369,15 @@ static void note_jump(mcu_t *m, uint32_t from) {
         m->s.loop_sp = sp, m->s.loop_span = span, m->s.loop_pc = avr->pc;
 }
 
+void mcu_measure(mcu_t *m, void *feedback) {
+    if (!(m->taint = calloc(1, sizeof *m->taint))) return;
+    m->taint->table = feedback, m->taint->reply_register = m->twi->r_twdr, m->taint->ram_start = m->avr->ioend + 1;
+}
+
 /* Run to a cycle, or until the chips must act. Returns its state. */
 int mcu_run(mcu_t *m, uint64_t until) {
     avr_t *avr = m->avr;
-    int stepping = m->s.learning || m->s.watched_pc != UINT32_MAX;
+    int stepping = m->taint || m->s.learning || m->s.watched_pc != UINT32_MAX;
     for (int n = 0; n < m->port_count; n++) stepping |= m->ports[n].watched;
     m->s.count = m->pause = 0;
     if (m->fresh && m->watchdog) {
@@ -385,6 +392,7 @@ int mcu_run(mcu_t *m, uint64_t until) {
         avr->run_cycle_limit = stepping ? 1 : BATCH_CYCLES; /* With nothing to watch, go faster. */
         if (avr->state == cpu_Sleeping && sleep_mode(m) && avr->run == avr_callback_run_raw)
             sleep_deeply(m, until);
+        if (m->taint && avr->state == cpu_Running) follow(m->taint, avr);
         avr->run(avr);
         check_lines(m);
         if (avr->cycle + m->lost_cycles < m->s.cycle) m->lost_cycles = m->s.cycle - avr->cycle;

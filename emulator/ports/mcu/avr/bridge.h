@@ -32,6 +32,7 @@ void mcu_set_sleep_bits(mcu_t *m, int address, int enable, int mode0, int mode1)
 int mcu_load(mcu_t *m, int eeprom, uint32_t address, uint8_t *data, uint32_t size);
 int mcu_set_line(mcu_t *m, int line, int name, int bit, int is_twi);
 int mcu_watch_pin(mcu_t *m, int name, int bit, int feedback);
+void mcu_measure(mcu_t *m, void *feedback);
 int mcu_run(mcu_t *m, uint64_t until);
 void mcu_set_input(mcu_t *m, int name, int bit, int level);
 int mcu_receive(mcu_t *m, int byte);

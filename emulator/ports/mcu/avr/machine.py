@@ -10,6 +10,7 @@ from i2clab.emulator.bus.bus import Bus
 from i2clab.emulator.bus.instances import BusInstances
 from i2clab.emulator.bus.wire import Wires
 from i2clab.emulator.chip.signals import Wave, square
+from i2clab.emulator.ports.feedback.table import FeedbackTable
 from i2clab.emulator.ports.mcu.avr import simavr
 from i2clab.emulator.ports.mcu.avr.loops import AvrLoops
 from i2clab.emulator.ports.mcu.avr.twi import Twi
@@ -118,6 +119,10 @@ class Avr(Machine):
 
     def send(self, data: bytes) -> None:
         self._typed.extend(data)
+
+    def measure(self, table: FeedbackTable) -> None:
+        self._twi.on_reply = table.begin_reply
+        self._c.mcu_measure(self._mcu, table.address)
 
     def watch_loops(self) -> LoopWatch:
         return AvrLoops(self._shared, self.segments, self._path, self._twi, self._address)

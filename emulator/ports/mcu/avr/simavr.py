@@ -1,21 +1,23 @@
 """Building and loading our bridge to simavr."""
 
 import ctypes
+import glob
 import os
 import sys
 from functools import cache
 
-from i2clab.emulator.ports.mcu.header import Header
+from i2clab.emulator.ports.feedback import table
+from i2clab.emulator.ports.header import Header
 from i2clab.emulator.ports.native import bridge_to
 from i2clab.protocols.errors import InputError
 
-SOURCE = os.path.join(os.path.dirname(os.path.abspath(__file__)), "avr.c")
+_HERE = os.path.dirname(os.path.abspath(__file__))
 INSTALL = {
     "darwin": "install it with: brew install osx-cross/avr/simavr",
     "win32": "it has no build for Windows that i2clab can use, so run AVR firmware in WSL 2",
 }.get(sys.platform, "install it with: sudo apt install libsimavr-dev gcc")
 _PREFIXES = ("/usr", "/usr/local", "/opt/homebrew")
-HEADER = Header(os.path.join(os.path.dirname(SOURCE), "bridge.h"))
+HEADER = Header(os.path.join(_HERE, "bridge.h"))
 
 
 @cache
@@ -26,8 +28,8 @@ def bridge() -> ctypes.CDLL:
         raise InputError(f"the simulator simavr is missing; {INSTALL}")
     folder = f"{prefix}/include/simavr"
     flags = [f"-I{folder}", f"-L{prefix}/lib", "-lsimavr"]
-    loaded = bridge_to(
-        "simavr", [SOURCE, HEADER.path, f"{folder}/sim_avr.h"], flags, ctypes.CDLL, INSTALL
-    )
+    sources = sorted(glob.glob(os.path.join(glob.escape(_HERE), "*.[ch]")))
+    inputs = [*sources, table.HEADER.path, f"{folder}/sim_avr.h"]
+    loaded = bridge_to("simavr", inputs, flags, ctypes.CDLL, INSTALL)
     HEADER.declare(loaded)
     return loaded

@@ -22,6 +22,9 @@ class I2cController(Peripheral, Sequencer):
     A subclass calls `_set_speed` and `_begin`, and then the steps of `Sequencer`.
     """
 
+    reply_register = 0
+    """The address from which firmware reads received bytes. The fuzzer follows them from there."""
+
     def __init__(self, board: McuBoard, name: str, row: Mapping[str, Any]) -> None:
         Peripheral.__init__(self, board, name, row)
         Sequencer.__init__(self, board.bus, board.instances[row["bus"]])

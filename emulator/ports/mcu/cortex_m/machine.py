@@ -1,6 +1,7 @@
 """Running a board: time, resets, snapshots, and why its firmware has stopped."""
 
 from i2clab.emulator.bus.access import journal_of
+from i2clab.emulator.ports.feedback.table import FeedbackTable
 from i2clab.emulator.ports.mcu.arm.engine import Outcome
 from i2clab.emulator.ports.mcu.arm.loops import ArmLoops
 from i2clab.emulator.ports.mcu.arm.semihosting import Semihosting
@@ -131,6 +132,12 @@ class CortexM(Machine):
             return None
         unchanging = board.image, board.symbols, board.code, board.part
         return SavedState(self._core.save(), (*unchanging, *vars(board.part).values()))
+
+    def measure(self, table: FeedbackTable) -> None:
+        for controller in self._controllers:
+            controller.on_reply = table.begin_reply
+        registers = (controller.reply_register for controller in self._controllers)
+        self._core.measure(table, list(filter(None, registers)))
 
     def watch_loops(self) -> LoopWatch:
         def waiting() -> int | None:

@@ -149,6 +149,7 @@ class Stm32Channel:
     def give(self, value: int) -> None:
         at, size = self._at, self._size
         self._memory[at : at + size] = (value & (1 << 8 * size) - 1).to_bytes(size, "little")
+        self._core.note_copy(self._regs[REGISTER], self._regs[MEMORY] + at, size)
         self._advance()
 
     def _advance(self) -> None:

@@ -42,7 +42,7 @@ class I2cV1(Stm32I2c):
 
     def __init__(self, board: Stm32Board, name: str, row: Table, pins: Stm32Pins) -> None:
         super().__init__(board, name, row, pins)
-        self._data = self.base + 4 * DR
+        self._data = self.reply_register = self.base + 4 * DR
         self._hooks[DR] |= AFTER_READ
         board.dma.on_start[self._data] = self._settle
 

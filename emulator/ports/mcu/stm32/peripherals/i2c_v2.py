@@ -49,6 +49,7 @@ class I2cV2(Stm32I2c):
     def __init__(self, board: Stm32Board, name: str, row: Table, pins: Stm32Pins) -> None:
         super().__init__(board, name, row, pins)
         self._inbox, self._outbox = self.base + 4 * RXDR, self.base + 4 * TXDR
+        self.reply_register = self._inbox
         self._hooks[RXDR] |= AFTER_READ
         self._timeout = OneShot(board.clock, self._time_out)
         board.dma.on_start[self._inbox] = board.dma.on_start[self._outbox] = self._settle
