@@ -14,9 +14,10 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import redirect_stdout
 from pathlib import Path
 
-from published.drivers import DRIVERS
+from published import drivers, unmodelled
 from published.labels import LABELS
 
+DRIVERS = [*drivers.DRIVERS, *unmodelled.TUNED, *unmodelled.UNSEEN]
 FOLDER = Path(__file__).parents[1] / "build" / "drivers"
 
 
@@ -33,25 +34,35 @@ def rule_or_place(bug) -> str:
 
 def campaign(name: str) -> None:
     """In a process of its own, with the driver on its path."""
-    from i2clab import fuzz_driver
+    from i2clab import InputError, fuzz_driver
 
     (driver,) = (driver for driver in DRIVERS if name_of(driver) == name)
     began = time.perf_counter()
-    with redirect_stdout(sys.stderr):
-        report = fuzz_driver(driver.scenario, *driver.chips)
+    try:
+        with redirect_stdout(sys.stderr):
+            report = fuzz_driver(driver.scenario, *driver.chips)
+    except InputError as error:
+        if driver.chips:
+            raise
+        print(json.dumps({"seconds": 0, "complete": False, "reports": [], "text": str(error)}))
+        return
     keys = [f"{bug.verdict} {rule_or_place(bug)}" for bug in report.bugs]
     result = {"seconds": time.perf_counter() - began, "complete": report.complete}
     print(json.dumps(result | {"reports": [key.strip() for key in keys], "text": str(report)}))
 
 
-def measure(driver) -> dict:
+def installed(driver) -> dict[str, str]:
+    """The environment of a process that can import it."""
     folder = FOLDER / name_of(driver)
     if not folder.exists():
         install = [sys.executable, "-m", "pip", "-qq", "install", "--no-deps", "--target", folder]
         subprocess.check_call([*install, driver.requirement, *driver.needs])
+    return os.environ | {"PYTHONPATH": str(folder)}
+
+
+def measure(driver) -> dict:
     line = [sys.executable, __file__, "--campaign", name_of(driver)]
-    environment = os.environ | {"PYTHONPATH": str(folder)}
-    done = subprocess.run(line, env=environment, capture_output=True, text=True, check=False)
+    done = subprocess.run(line, env=installed(driver), capture_output=True, text=True, check=False)
     if done.returncode:
         sys.exit(f"{driver.requirement}: {done.stderr[-600:]}")
     result = json.loads(done.stdout)

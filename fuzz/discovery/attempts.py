@@ -1,6 +1,7 @@
 """One run of the driver on guessed chips, and how far it got."""
 
 from collections.abc import Hashable, Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 from i2clab.fuzz.discovery.guesses import Board, ChipGuess, reads_in
@@ -22,7 +23,7 @@ class Achievement(NamedTuple):
 
     succeeded: bool
     values: int
-    """In its result, leaving out None and False: "it returned" alone proves little."""
+    """In its result, leaving out None: "it returned" alone proves little."""
     requests: int
 
 
@@ -31,8 +32,10 @@ class Attempt:
         self.board, self.transfers = board, transfers
         self.outcome, self.reads = outcome, reads_in(transfers, board)
         succeeded = outcome.status is RunStatus.SUCCESS and Trait.HALTED not in outcome.traits
-        values = values_in(outcome.result).values() if succeeded else ()
-        given = min(sum(v is not None and v is not False for v in values), _MOST_VALUES)
+        values = (
+            values_in(outcome.result).values() if succeeded and outcome.result is not False else ()
+        )
+        given = min(sum(value is not None for value in values), _MOST_VALUES)
         self._requests = _requests_in(transfers)
         self.achievement = Achievement(succeeded, given, len(self._requests))
         last = self.last_comparison
@@ -84,6 +87,16 @@ class Attempt:
         return found
 
 
+def pointer_sizes(transfers: Sequence[Transfer]) -> dict[int | None, int]:
+    """For each chip that is read, 2 if most reads follow a write of two bytes, and else 1."""
+    votes: dict[int | None, int] = {}
+    messages = (message for transfer in transfers for message in transfer.messages)
+    for first, second in pairwise(message for message in messages if message.data):
+        if second.read and not first.read:
+            votes[second.key] = votes.get(second.key, 0) + (1 if len(first.data) == 2 else -1)
+    return {address: 2 if vote > 0 else 1 for address, vote in votes.items()}
+
+
 def _requests_in(transfers: Sequence[Transfer]) -> dict[Hashable, int]:
     """The different things that were asked of chips, each with the transfers that it took to ask.
 
@@ -91,6 +104,7 @@ def _requests_in(transfers: Sequence[Transfer]) -> dict[Hashable, int]:
     """
     requests: dict[Hashable, int] = {}
     commands: dict[int | None, bytes] = {}
+    sizes = pointer_sizes(transfers)
     for count, transfer in enumerate(transfers, 1):
         for message in transfer.messages:
             address, data = message.key, message.data
@@ -98,5 +112,5 @@ def _requests_in(transfers: Sequence[Transfer]) -> dict[Hashable, int]:
                 requests.setdefault((address, commands.get(address), len(data).bit_length()), count)
             elif data:
                 commands[address] = data
-                requests.setdefault((address, data[:2] if len(data) > 2 else data[:1]), count)
+                requests.setdefault((address, data[: sizes.get(address, 1)]), count)
     return requests

@@ -61,7 +61,8 @@ def find_chips(settings: FuzzSettings, case: TestCase) -> FoundChips:
     if best.achievement.succeeded:
         end = time.monotonic() + _SHARE_FOR_TIDYING * seconds
         best = Tidier(best, search.run, lambda: time.monotonic() > end).tidy()
-    elif best.reads:  # Else no reply is to blame, and the first clean run tells what is.
+    elif best.reads and all(message.acked for message in best.transfers[-1].messages):
+        # Else no reply is to blame, and the first clean run tells what is.
         raise InputError(_where_it_stops(best, search, settings.target.noun))
     specs = [chip.spec() for chip in best.board]
     known.devices += tuple(specs)

@@ -1,12 +1,11 @@
 """What to change in the guessed chips after a run, the likeliest first."""
 
-from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
-from itertools import chain, islice, pairwise, zip_longest
+from itertools import chain, islice, zip_longest
 from typing import NamedTuple
 
 from i2clab.emulator.devices.generic import CHECKSUMS, GUARDED_BYTES
-from i2clab.fuzz.discovery.attempts import Attempt
+from i2clab.fuzz.discovery.attempts import Attempt, pointer_sizes
 from i2clab.fuzz.discovery.guesses import Board, ChipGuess, Read, with_chip
 from i2clab.fuzz.feedback.comparisons import Comparison, exact_changes, field_changes, sum_changes
 
@@ -182,10 +181,7 @@ def shaped(chip: ChipGuess, attempt: Attempt) -> ChipGuess:
     """The chip with the sizes that its traffic suggests."""
     every = chain.from_iterable(transfer.messages for transfer in attempt.transfers)
     messages = [message for message in every if message.address == chip.address and message.data]
-    pairs = [(a.data, b.data) for a, b in pairwise(messages) if b.read and not a.read]
-    if not pairs:
-        return chip
-    pointer_size = Counter(len(command) for command, _ in pairs).most_common(1)[0][0]
-    written = {len(message.data) - pointer_size for message in messages if not message.read}
-    in_words = {len(reply) for _, reply in pairs} == {2} and written <= {0, 2}
-    return chip._replace(pointer=16 if pointer_size == 2 else 8, width=16 if in_words else 8)
+    size = pointer_sizes(attempt.transfers).get(chip.address, 1)
+    read = {len(message.data) for message in messages if message.read}
+    written = {len(message.data) - size for message in messages if not message.read}
+    return chip._replace(pointer=8 * size, width=16 if read == {2} and written <= {0, 2} else 8)

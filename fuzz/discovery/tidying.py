@@ -60,7 +60,8 @@ class Tidier:
         read = reads[-1]
         wanted = reply.ljust(len(read.data), bytes([chip.fill]))
         check, failed = without.last_comparison, not without.achievement.succeeded
-        is_flag = read.polled or (check is not None and check.relation is Relation.MASK)
+        waited = without.hung or without.is_polling
+        is_flag = waited or (check is not None and check.relation is Relation.MASK)
         if without.outcome.is_accident or len(wanted) > _LONGEST_ID:
             kinds = ["start"]
         else:
