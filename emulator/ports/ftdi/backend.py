@@ -21,10 +21,9 @@ STATUS = b"\x32\x60"
 SIO_RESET, SIO_MODEM_STATUS = 0x00, 0x05
 PURGE_COMMANDS, PURGE_REPLIES = 1, 2
 """Values of SIO_RESET that empty only one of the two buffers."""
-CONTROL, WRITE, WRITE_NO_REPLY = b"c", b"w", b"s"
+CONTROL, WRITE = b"c", b"w"
 _DEVICE_TO_HOST, _STRING_DESCRIPTOR, _US_ENGLISH = 0x80, 3, "\u0409"
 _LIBUSB_NO_DEVICE = -4
-_SET_LOW = b"\x80"
 _LINGER_POLLS = 200
 HEAD = struct.Struct("<cBI")
 """A request to `i2clab run`: kind, control request, and value or length."""
@@ -187,9 +186,8 @@ class RemoteAdapter:
         return self._ask(HEAD.pack(CONTROL, request, value))
 
     def write(self, data: bytes) -> None:
-        only_sets_pins = data and not (self._busy or len(data) % 3 or data[::3].strip(_SET_LOW))
-        kind = WRITE_NO_REPLY if only_sets_pins else WRITE
-        self._replies += self._ask(HEAD.pack(kind, 0, len(data)) + data)
+        """It waits even for a STOP, which has no reply, so that a sleep counts from the STOP."""
+        self._replies += self._ask(HEAD.pack(WRITE, 0, len(data)) + data)
 
     def read(self, size: int) -> bytes:
         if self._busy and not self._replies:
@@ -207,8 +205,6 @@ class RemoteAdapter:
                 self._ready.register(self._socket, select.POLLIN)
                 self._owner = os.getpid()
             self._socket.sendall(request)
-            if request[:1] == WRITE_NO_REPLY:
-                return b""
             linger(self._ready.poll)
             reply = self._socket.recv(1 << 16)
             self._busy, size = REPLY.unpack_from(reply)

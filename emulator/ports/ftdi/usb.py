@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from i2clab.emulator.ports.ftdi.backend import CONTROL, HEAD, REPLY, WRITE_NO_REPLY, Backend
+from i2clab.emulator.ports.ftdi.backend import CONTROL, HEAD, REPLY, Backend
 from i2clab.emulator.ports.ftdi.ft232h import Adapter
 
 MAX_WRITE = 1 << 20
@@ -54,8 +54,6 @@ class UsbConnection:
                 reply = self._adapter.control(request, value)
             else:
                 self._adapter.write(payload)
-                if kind == WRITE_NO_REPLY:
-                    continue
                 reply = self._adapter.read(1 << 15)
             busy = bool(self._adapter.engine.commands or self._adapter.engine.replies)
             self._peer.sendall(REPLY.pack(busy, len(reply)) + reply)

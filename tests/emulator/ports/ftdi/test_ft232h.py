@@ -1,3 +1,8 @@
+import socket
+import sys
+import threading
+import time
+
 import pytest
 from chips import Echo
 from helpers import rules, sigrok_decode, wire
@@ -5,6 +10,9 @@ from pyftdi.ftdi import Ftdi
 from pyftdi.i2c import I2cController, I2cNackError
 
 from i2clab import CAT3649, CAT4026, CAT9532, EEPROM, Bus, emulate, save_capture
+from i2clab.emulator.ports.ftdi.backend import RemoteAdapter
+from i2clab.emulator.ports.ftdi.ft232h import VirtualFT232H
+from i2clab.emulator.ports.ftdi.usb import UsbConnection, plug_in
 
 URL = "ftdi://ftdi:232h/1"
 
@@ -88,3 +96,27 @@ def test_opcodes_split_across_writes_take_time_and_bad_ones_are_answered():
             ftdi.write_data(bytes([byte]))
         assert ftdi.read_data_bytes(5, 2) == b"\xef\xfa\xaa\xfa\xc3"
     assert (bus.now_ns - before, rules(bus)) == (2500, ["ftdi.bad-opcode"])
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs a Unix socket")
+def test_a_write_returns_only_after_its_stop_though_the_emulator_is_slow(tmp_path, monkeypatch):
+    """Otherwise a driver's wait for an EEPROM would begin before the write cycle does."""
+    bus = Bus(EEPROM())
+    monkeypatch.chdir(tmp_path)  # A socket's path must be short.
+
+    def serve_slowly():
+        with server.accept()[0] as peer:
+            connection = UsbConnection(peer, VirtualFT232H(bus, {}))
+            while connection.serve():
+                time.sleep(0.005)
+
+    with socket.create_server("usb", family=socket.AF_UNIX) as server:
+        threading.Thread(target=serve_slowly, daemon=True).start()
+        adapter = RemoteAdapter("usb")
+        with plug_in(adapter):
+            i2c = controller()
+            i2c.write(0x50, b"\x00a")
+            seen = wire(bus)
+            i2c.close()
+        adapter._socket.close()
+    assert seen == ["S 50W+ 00+ 61+ P"]
