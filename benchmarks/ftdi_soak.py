@@ -1,7 +1,7 @@
 """The FTDI target on the simulated bench: long runs of mixed traffic, and their throughput.
 
 A run passes if the controller's log and the target's both equal what the datasheets predict, and
-there is no finding.
+there is no finding. A run that the target refuses or stops gets a row with the reason.
 """
 
 import sys
@@ -9,7 +9,7 @@ from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import NamedTuple
 
-from i2clab import CAT9532, NCP5623, Bus, FtdiTarget
+from i2clab import CAT9532, NCP5623, Bus, FtdiTarget, InputError
 
 sys.path.append(str(Path(__file__).parents[1] / "tests" / "support"))
 from ftdi_bench import Controller, bench, mixed_traffic
@@ -75,10 +75,17 @@ def soak(run: Run) -> tuple[str, int]:
     ), wrong + findings
 
 
+def row(run: Run) -> tuple[str, int]:
+    try:
+        return soak(run)
+    except InputError as error:
+        return f"{run}: failed: {error}", run.count
+
+
 def main() -> int:
     failures = 0
     with ProcessPoolExecutor() as pool:
-        for line, wrong in pool.map(soak, RUNS):
+        for line, wrong in pool.map(row, RUNS):
             print(line, flush=True)
             failures += wrong
     return failures > 0
