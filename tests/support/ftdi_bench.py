@@ -9,6 +9,7 @@ from unittest.mock import patch
 
 from usb.core import USBError
 
+from i2clab import CAT9532, NCP5623, Bus, FtdiTarget
 from i2clab.emulator.ports.ftdi import hardware
 from i2clab.emulator.ports.ftdi.ft232h import Adapter
 from i2clab.emulator.ports.ftdi.mpsse import MODELS, Engine
@@ -348,6 +349,21 @@ def bench(model="ft232h", rise=300, scl=0xA0, skew=0, **settings):
     }
     with plug_in(adapter), patch.multiple(hardware, **host_clock):
         yield board, adapter
+
+
+def played(transfers, *chips, faults=(), speed=100_000, usb=None, controller=None, **settings):
+    """Serve these transfers. Returns the bus, the controller's log and the board."""
+    bus = Bus(*(chips or (CAT9532(), NCP5623())), speed=speed)
+    bus.inject(*faults)
+    with bench(**usb or {}) as (board, adapter), FtdiTarget("ftdi:///1", bus, **settings) as target:
+        player = Controller(board, **{"speed": speed} | (controller or {}))
+        target.serve(0.005)
+        adapter.largest_write = 0
+        board.play(player.run(transfers))
+        target.serve(60, until=lambda: not board.script)
+        target.serve(0.01)
+    assert not (board.ever_high or board.fights) and adapter.largest_write <= 512
+    return bus, player.log, board
 
 
 def mixed_traffic(count, seed):

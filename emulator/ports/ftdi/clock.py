@@ -12,7 +12,7 @@ from itertools import groupby
 
 from i2clab.emulator.ports.ftdi.pace import Pace
 from i2clab.emulator.ports.ftdi.pins import SCL_SENSE
-from i2clab.emulator.ports.ftdi.window import MAX_SPEED, MIN_SPEED, Duration, Sampler
+from i2clab.emulator.ports.ftdi.window import MAX_SPEED, MIN_SPEED, Duration, Sampler, Window
 from i2clab.protocols.units import SECOND
 
 ADDRESS_BITS = 8
@@ -49,10 +49,10 @@ class ControllerClock:
     def known(self) -> bool:
         return bool(self._highs)
 
-    def window(self) -> int:
+    def window(self) -> Window:
         """How many samples the next pulses get."""
         if not self._highs:
-            return self._trial
+            return Window(self._trial, self._trial)
         speed = self._usual_speed()
         return self._sampler.window(self._high(), SECOND / speed if speed else None)
 
@@ -98,7 +98,7 @@ class ControllerClock:
 
     def _window_at(self, speed: float) -> int:
         half = SECOND / speed / 2
-        return self._sampler.window(Duration(half - self._pace.read / 2, half))
+        return self._sampler.window(Duration(half - self._pace.read / 2, half)).samples
 
     def _high(self) -> Duration:
         """The upper quartile: a few delayed bits do not move it, and few bits outlast it."""

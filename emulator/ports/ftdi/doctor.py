@@ -16,11 +16,15 @@ from i2clab.emulator.ports.ftdi.mpsse import (
 )
 from i2clab.emulator.ports.ftdi.pace import Pace, measure
 from i2clab.emulator.ports.ftdi.pins import OLD_SCL_PULL, REWIRE, SCL_PULL, SCL_SENSE, SDA
-from i2clab.emulator.ports.ftdi.window import MAX_SPEED
+from i2clab.emulator.ports.ftdi.window import MAX_SPEED, Duration, Sampler
 from i2clab.protocols.timing import MODES
-from i2clab.protocols.units import format_ns, format_quantity
+from i2clab.protocols.units import SECOND, format_ns, format_quantity
 
 DIODE = "this chip drives AD0 high; for stretching, fit a Schottky diode with its cathode on AD0"
+SHORT_WINDOW = (
+    "at 100 kHz it can miss a STOP or START inside a byte; "
+    "if your controller breaks bytes off, run the bus at 50 kHz"
+)
 SLOWEST_RISE_NS = 1000
 _SETTLING_SAMPLES = 60
 
@@ -94,6 +98,10 @@ def _pace(pace: Pace) -> Iterator[Result]:
     yield Result(
         fastest >= MODES[0].clock, f"that allows serving up to {format_quantity(fastest, 'Hz')}"
     )
+    period = SECOND / MODES[0].clock
+    window = Sampler(pace, "hybrid").window(Duration(period / 2, period / 2 + pace.read), period)
+    if fastest >= MODES[0].clock and window.last_is_short:
+        yield Result(True, SHORT_WINDOW, warns=True)
 
 
 def _wiring(ftdi: Any, step: float) -> Iterator[Result]:

@@ -16,6 +16,10 @@ _TAKEN_FOR_A_BIT = (
     "a long pulse of SCL was taken for a bit, and the transfer did not end after a whole byte; "
     "if the controller is slow to make a STOP or START, give --window hybrid"
 )
+_NOT_WATCHED = (
+    "a byte broke off, and at this clock the adapter is too slow to watch every pulse of SCL to "
+    "its end, so it may have missed a STOP or START; run the bus more slowly"
+)
 _FREE_BYTE = [True] * 8
 
 
@@ -26,6 +30,9 @@ class Follower:
     A pulse that outlasts its window with SDA steady may be a slow condition or a delayed bit, and
     no sample tells which. It is a bit if ``strict``, and otherwise a condition. A wrong choice
     puts the bytes out of step, which is reported.
+
+    A slow adapter cannot watch a program's last pulse to its end. No condition belongs there, so it
+    is a bit, unless the controller pulls SDA low against our chip's 1, as it does only for a STOP.
     """
 
     def __init__(self, bus: Bus, strict: bool) -> None:
@@ -40,6 +47,8 @@ class Follower:
         self._strict = strict
         self._guessed = False
         """Whether the open message began with a long pulse, or has had one between its bytes."""
+        self._unfinished = False
+        """Whether the open message has had a pulse that was not watched to its end."""
         self._saw_condition = False
         self._starting = False
         self._new_byte()
@@ -47,6 +56,7 @@ class Follower:
     def lose_sync(self) -> None:
         self._targets.stop(stopped=False)
         self.hunting, self._starting, self._guessed = True, False, False
+        self._unfinished = False
         self.broken = self.long_pulses = 0
         self._new_byte()
 
@@ -65,7 +75,7 @@ class Follower:
         if self.hunting:
             return [True, *_FREE_BYTE]
         self._decide()
-        ours = self._targets.sending and self._targets.answering
+        ours = self._ours()
         if self._count == 8 and not self._acked:
             return [True] if ours else [True, *_FREE_BYTE]
         done = 0 if self._acked else self._count
@@ -75,6 +85,9 @@ class Follower:
         return our_ack + bits + their_ack
 
     def pulse(self, pulse: Pulse) -> None:
+        if pulse.kind == "unfinished":
+            self._take_unfinished(pulse.level)
+            return
         long = pulse.kind == "long"
         self.long_pulses = self.long_pulses + 1 if long else 0
         if pulse.kind == "condition":
@@ -86,6 +99,20 @@ class Follower:
             self._guessed |= long and not self._count
             self._decide()
             self._bit(pulse.level)
+
+    def _take_unfinished(self, level: bool) -> None:
+        if self.hunting:
+            return
+        self._decide()
+        if self._ours() and self._count < 8 and not level:
+            self._condition(stop=True, guessed=False)
+        else:
+            self._unfinished = True
+            self._bit(level)
+
+    def _ours(self) -> bool:
+        """Whether one of our chips sends this byte."""
+        return self._targets.sending and self._targets.answering
 
     def _new_byte(self) -> None:
         self._count = self._shift = self._began = 0
@@ -142,7 +169,9 @@ class Follower:
         if self._count and (guessed or self._guessed):
             text = _TAKEN_FOR_A_BIT if self._strict else _TAKEN_FOR_A_CONDITION
             journal_of(self._bus).report(LONG_PULSE, text)
-        self._guessed = guessed
+        elif self._count and self._unfinished:
+            journal_of(self._bus).report(LONG_PULSE, _NOT_WATCHED)
+        self._guessed, self._unfinished = guessed, False
         if self._count == 8 and not self._acked:
             self._log(stop)
         elif 0 < self._count < 8:

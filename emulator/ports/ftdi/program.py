@@ -22,7 +22,7 @@ from i2clab.emulator.ports.ftdi.mpsse import (
 )
 from i2clab.emulator.ports.ftdi.pace import Pace
 from i2clab.emulator.ports.ftdi.pins import SDA
-from i2clab.emulator.ports.ftdi.window import Sampler
+from i2clab.emulator.ports.ftdi.window import Sampler, Window
 from i2clab.protocols.units import MICROSECOND
 
 PACKET = 510
@@ -48,6 +48,8 @@ class Program(NamedTuple):
     """The replies of each slot."""
     tail: int
     """The replies after the last slot: both ports, then SDA over a few periods if probing."""
+    ends_short: bool = False
+    """Whether the last slot's window may end before even a bit does."""
 
 
 class Programmer:
@@ -76,16 +78,16 @@ class Programmer:
         pulled = (self._pull if hold else 0) | (0 if sda else SDA)
         return bytes([SET_LOW, 0, spare.low & 0xFF | pulled])
 
-    def build(self, levels: Sequence[bool], window: int, spare: Spare, probing: bool) -> Program:
-        """A program for as many of these slots as fit and are safe, with ``window`` samples each.
+    def build(self, levels: Sequence[bool], window: Window, spare: Spare, probing: bool) -> Program:
+        """A program for as many of these slots as fit and are safe.
 
         It never pulls SDA low after a slot that may have been a STOP or START, where that would
         land in somebody else's transfer.
         """
-        period = max(1.5 * self._sampler.times[window - 1], _PROBED_PERIOD_NS)
+        period = max(1.5 * self._sampler.times[window.samples - 1], _PROBED_PERIOD_NS)
         probes = _PROBE_SAMPLES if probing else 0
         ending = self._ending(spare, (_pause(period / 2) + _SAMPLE) * probes)
-        samples = self._sampler.commands(window)
+        watch = self._watch(window.samples)
         commands = bytes([SET_HIGH, 0, spare.low >> 8]) if spare.used >> 8 else b""
         sizes: list[int] = []
         for index, level in enumerate(levels):
@@ -95,14 +97,21 @@ class Programmer:
             if not index or level != levels[index - 1]:
                 slot = self.pins(spare, True, level) * 2 + self.pins(spare, False, level)
             if level:
-                slot += bytes([WAIT_HIGH]) + samples + bytes([WAIT_LOW])
+                slot += watch
             else:  # Its one reply tells the host that we no longer hold SDA for it.
                 slot += bytes([WAIT_HIGH, WAIT_LOW, GET_LOW])
             if sizes and len(commands + slot + ending) > PACKET:
                 break
             commands += slot
-            sizes.append(window if level else 1)
-        return Program(commands + ending, levels[: len(sizes)], sizes, 2 + probes)
+            sizes.append(window.samples if level else 1)
+        levels = levels[: len(sizes)]
+        if levels[-1]:
+            commands = commands.removesuffix(watch) + self._watch(window.last)
+            sizes[-1] = window.last
+        return Program(commands + ending, levels, sizes, 2 + probes, window.last_is_short)
+
+    def _watch(self, samples: int) -> bytes:
+        return bytes([WAIT_HIGH]) + self._sampler.commands(samples) + bytes([WAIT_LOW])
 
 
 def _pause(nanoseconds: float) -> bytes:
@@ -110,7 +119,11 @@ def _pause(nanoseconds: float) -> bytes:
     return bytes([CLOCK_BITS, cycles - 1] if cycles <= 8 else [CLOCK_BYTES, cycles // 8 - 1, 0])
 
 
-def ran_on(probe: bytes) -> bool:
-    """Whether SDA kept moving while we held SCL low. One that waits has settled after a period."""
+def ran_on(probe: bytes, in_address: bool) -> bool:
+    """Whether SDA kept moving while we held SCL low. One that waits has settled after a period.
+
+    If we held it too late, even that one ends the pulse that it has begun. Outside an address this
+    may be a STOP, which a START and a first bit follow.
+    """
     late = [sample & SDA for sample in probe[2:]]
-    return sum(a != b for a, b in pairwise(late)) >= 2
+    return sum(a != b for a, b in pairwise(late)) > (1 if in_address else 3)

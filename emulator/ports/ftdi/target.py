@@ -209,12 +209,13 @@ class FtdiTarget:
         while self._slot < len(program.sizes) and len(replies) >= (
             size := program.sizes[self._slot]
         ):
-            self._take(bytes(replies[:size]), program.levels[self._slot])
+            short = program.ends_short and self._slot == len(program.sizes) - 1
+            self._take(bytes(replies[:size]), program.levels[self._slot], short)
             del replies[:size]
             self._slot += 1
         if self._slot < len(program.sizes) or len(replies) < program.tail:
             return
-        if ran_on(bytes(replies[2:])):
+        if ran_on(bytes(replies[2:]), bool(self._measuring) and not self._out_of_sync):
             raise InputError(
                 "the controller went on while the adapter held SCL low, so it ignores clock "
                 "stretching; use one that honours it (on a Raspberry Pi, the i2c-gpio overlay)"
@@ -245,12 +246,12 @@ class FtdiTarget:
         self._follower.lose_sync()
         self._out_of_sync = True
 
-    def _take(self, samples: bytes, free: bool) -> None:
+    def _take(self, samples: bytes, free: bool, short: bool) -> None:
         """One slot's replies."""
         if self._listening:
             self._take_listening(samples)
         elif not self._out_of_sync:
-            self._take_pulse(self._sampler.read(samples) if free else Pulse(False, "bit"))
+            self._take_pulse(self._sampler.read(samples, short) if free else Pulse(False, "bit"))
 
     def _take_listening(self, samples: bytes) -> None:
         if all(sample & pins.SCL_SENSE and sample & pins.SDA for sample in samples):

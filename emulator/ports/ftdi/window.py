@@ -5,6 +5,7 @@ which SCL was seen to fall, so an error in the opcodes' measured times cancels o
 """
 
 from bisect import bisect_left, bisect_right
+from math import sqrt
 from typing import Literal, NamedTuple
 
 from i2clab.emulator.ports.ftdi.mpsse import CLOCK_BITS, GET_LOW
@@ -25,6 +26,9 @@ _SPACED_BELOW_NS = 350
 _SKEW_NS = 300
 """The adapter may see SCL fall this much later than others do."""
 _SLOWEST_RISE_NS = 1000
+_JITTER = 0.5
+"""The margin for a row of opcodes, as a share of the root of the sum of their times' squares. It is
+over four standard deviations if each is off by up to 20 %."""
 
 
 class Duration(NamedTuple):
@@ -38,12 +42,23 @@ class Duration(NamedTuple):
         return (self.least + self.most) / 2
 
 
+class Window(NamedTuple):
+    """How many samples each pulse gets."""
+
+    samples: int
+    last: int
+    """For a program's last pulse, after which the adapter must also hold SCL before it rises."""
+    last_is_short: bool = False
+    """Whether those may end before even a bit does."""
+
+
 class Pulse(NamedTuple):
     level: bool
     """SDA as SCL rose."""
-    kind: Literal["bit", "condition", "long", "missed"]
+    kind: Literal["bit", "condition", "long", "missed", "unfinished"]
     """A long pulse outlasts its window with SDA steady: a slow condition, or a delayed bit. One is
-    missed if it was over before the first sample, or the next began before the last."""
+    missed if it was over before the first sample, or the next began before the last. One is
+    unfinished if it outlasts a window that may be too short for a bit."""
     high: Duration | None = None
     """How long SCL was high for a bit."""
 
@@ -74,7 +89,7 @@ class Sampler:
     def commands(self, samples: int) -> bytes:
         return b"".join(self._opcodes[:samples])
 
-    def window(self, high: Duration, period: float | None = None) -> int:
+    def window(self, high: Duration, period: float | None = None) -> Window:
         """How many samples reach past a bit's fall, and end in time for the next rise.
 
         SCL is taken to be low for as long as it is surely high, unless its ``period`` is known.
@@ -91,10 +106,23 @@ class Sampler:
         latest = next_rise - _SKEW_NS - pace.wait - pace.set
         first_low = bisect_left(self.times, high.most)
         nearest = bisect_left(self.times, (earliest + latest - pace.read) / 2)
-        return min(max(nearest, first_low + 1) + 1, len(self.times))
+        fewest = min(first_low + 2, len(self.times))
+        samples = last = min(max(nearest + 1, fewest), len(self.times))
+        while last > 1 and self._held_by(last) > (period or 2 * high.middle):
+            last -= 1
+        return Window(samples, last, last < fewest)
 
-    def read(self, samples: bytes) -> Pulse:
-        """A condition is SDA moving while SCL is high."""
+    def _held_by(self, samples: int) -> float:
+        """The latest time after a rise at which SCL is held, if a bit gets this many samples.
+
+        A later hold would cut the next pulse to a spike, which the controller may count as a bit.
+        """
+        pace = self._pace
+        mean = self.times[samples - 1] + 1.5 * pace.wait + pace.set
+        return mean + _JITTER * sqrt(samples * pace.read**2 + 2 * pace.wait**2 + pace.set**2)
+
+    def read(self, samples: bytes, short: bool = False) -> Pulse:
+        """A condition is SDA moving while SCL is high. A ``short`` window cannot time a bit."""
         level = bool(samples[0] & SDA)
         highs = next((n for n, pins in enumerate(samples) if not pins & SCL_SENSE), len(samples))
         fell = highs < len(samples)
@@ -103,10 +131,10 @@ class Sampler:
             return Pulse(level, "missed")
         # With no hold time, SDA may seem to move just before SCL falls. A START is held for longer.
         last = self.times[highs - 1]
-        early = min(max(last / 4, _SKEW_NS), _STANDARD.start_hold / 4) if fell else 0
+        early = min(max(last / 4, _SKEW_NS), _STANDARD.start_hold / 4) if fell or short else 0
         settled = samples[: bisect_right(self.times, last - early)]
         if any(bool(pins & SDA) != level for pins in settled):
             return Pulse(level, "condition")
-        return (
-            Pulse(level, "bit", Duration(last, self.times[highs])) if fell else Pulse(level, "long")
-        )
+        if not fell:
+            return Pulse(level, "unfinished" if short else "long")
+        return Pulse(level, "bit", None if short else Duration(last, self.times[highs]))

@@ -65,6 +65,12 @@ def test_doctor_passes_a_good_bench_and_measures_it():
     assert float(text.partition("setting them takes ")[2].split()[0]) == pytest.approx(800, rel=0.1)
 
 
+def test_doctor_warns_of_an_adapter_that_cannot_watch_every_pulse():
+    with bench(opcode_ns=1000):
+        (warning,) = (check.text for check in doctor.examine(URL) if check.warns)
+    assert "can miss a STOP or START inside a byte" in warning
+
+
 def test_doctor_warns_of_the_old_wiring():
     with bench(scl=0x30):
         (warning,) = (str(check) for check in doctor.examine(URL) if check.warns)

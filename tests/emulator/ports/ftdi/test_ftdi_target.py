@@ -9,13 +9,12 @@ import warnings
 import pytest
 from chips import Echo
 from click.testing import CliRunner
-from ftdi_bench import Controller, bench, mixed_traffic
+from ftdi_bench import Controller, bench, mixed_traffic, played
 from helpers import rules, sigrok_decode, wire
 
 from i2clab import (
     CAT9532,
     EEPROM,
-    NCP5623,
     Bus,
     Fault,
     FtdiTarget,
@@ -26,22 +25,6 @@ from i2clab import (
 from i2clab.cli.serve import serve
 
 URL = "ftdi:///1"
-
-
-def played(transfers, *chips, faults=(), speed=100_000, usb=None, controller=None, **settings):
-    bus = Bus(*(chips or (CAT9532(), NCP5623())), speed=speed)
-    bus.inject(*faults)
-    with bench(**usb or {}) as (board, adapter), FtdiTarget(URL, bus, **settings) as target:
-        player = Controller(board, **{"speed": speed} | (controller or {}))
-        target.serve(0.005)
-        adapter.largest_write = 0
-        board.play(player.run(transfers))
-        target.serve(60, until=lambda: not board.script)
-        target.serve(0.01)
-    assert not (board.ever_high or board.fights) and adapter.largest_write <= 512
-    return bus, player.log, board
-
-
 UNEQUAL = [(150, 1000, 1000, 1000), (1000, 150, 150, 150), (300, 150, 900, 600)]
 
 
