@@ -15,7 +15,7 @@ import time
 from contextlib import redirect_stdout, suppress
 
 from published.unmodelled import TUNED, UNSEEN
-from published_drivers import installed, name_of
+from published_drivers import FOLDER, installed, name_of
 
 from i2clab import Bus, Device, InputError, emulate
 
@@ -89,7 +89,7 @@ def peer(scenario) -> None:
             import_it(scenario)
         began = os.times().user
         atheris.Setup(
-            [sys.argv[0], "-seed=1", "-timeout=20", "-artifact_prefix=/dev/null/"], attempt
+            [sys.argv[0], "-seed=1", "-timeout=20", f"-artifact_prefix={FOLDER}/"], attempt
         )
         atheris.Fuzz()
 

@@ -77,7 +77,7 @@ def _heard(code: bytes, takes: int, reads: Sequence[Exchange]) -> Heard:
         whole = all(len(reply) > (checksum.every or 0) for reply in replies)
         if (
             whole
-            and any(map(any, plain))
+            and any(map(any, replies))  # Zeros alone satisfy a checksum that starts from zero.
             and all(checksum.guard(p).startswith(r) for p, r in pairs)
         ):
             return Heard(code, takes, plain, checksum, hold)
