@@ -12,7 +12,7 @@ from i2clab.fuzz.discovery.proposals import shaped
 from i2clab.fuzz.feedback.comparisons import Relation
 
 MOST_RUNS = 300
-_LONGEST_ID = 4
+_LONGEST_ID, _MOST_NAMED_BYTES = 4, 24
 
 
 class Tidier:
@@ -23,6 +23,7 @@ class Tidier:
         for chip in self.best.board[::-1] if len(self.best.board) > 1 else ():
             self._take_first([tuple(c for c in self.best.board if c.address != chip.address)])
         for address in [chip.address for chip in self.best.board]:
+            self._take_first(self._boards(_without_fill(self.best, address)))
             while self._take_first(self._boards(_simpler(self.best.chip(address)))):
                 pass
             if self.best.chip(address).crc == "none":
@@ -62,10 +63,9 @@ class Tidier:
         check, failed = without.last_comparison, not without.achievement.succeeded
         waited = without.hung or without.is_polling
         is_flag = waited or (check is not None and check.relation is Relation.MASK)
-        if without.outcome.is_accident or len(wanted) > _LONGEST_ID:
-            kinds = ["start"]
-        else:
-            kinds = ["fixed"] if failed and not is_flag else ["bits"] if failed else []
+        kinds = []
+        if failed and not without.outcome.is_accident:
+            kinds = ["bits"] if is_flag else ["fixed"] if len(wanted) <= _LONGEST_ID else []
         for kind in [*kinds, "start", "bits"]:
             yield chip._replace(registers=(*chip.registers, *_settings(chip, read, wanted, kind)))
 
@@ -86,6 +86,17 @@ def _settings(chip: ChipGuess, read: Read, wanted: bytes, kind: str) -> Iterator
                 yield f"{prefix}{place}=0x{value:0{2 * size}X}"
 
 
+def _without_fill(attempt: Attempt, address: int) -> Iterator[ChipGuess]:
+    """Few bytes are better named one by one, as a fill hides which of them are flags."""
+    chip = attempt.chip(address)
+    reads = [read for read in attempt.reads if read.address == address]
+    if chip.fill and sum(len(read.data) for read in reads) <= _MOST_NAMED_BYTES:
+        chip = chip._replace(fill=0)
+        for read in reads:
+            chip = chip.sending(read, read.data)
+        yield chip
+
+
 def _simpler(chip: ChipGuess) -> Iterator[ChipGuess]:
     yield from (chip.with_sequence(command, ()) for command, _ in chip.replies[::-1])
     yield chip._replace(crc="none")
@@ -95,6 +106,6 @@ def _simpler(chip: ChipGuess) -> Iterator[ChipGuess]:
             yield chip.with_sequence(command, sequence[-1:])
             yield chip.with_sequence(command, sequence[1:])
             yield chip.with_sequence(command, sequence[:-1])
-        elif len(set(reply := sequence[0])) == 1 and reply[0] == 0xFF and len(reply) <= 2:
-            for bit in range(8 * len(reply)):  # It was tried as a whole, but one bit may do.
-                yield chip.with_sequence(command, [(1 << bit).to_bytes(len(reply))])
+        elif len(reply := sequence[0]) <= 2 and (value := int.from_bytes(reply)).bit_count() > 1:
+            bits = (1 << bit for bit in range(value.bit_length()) if value >> bit & 1)
+            yield from (chip.with_sequence(command, [bit.to_bytes(len(reply))]) for bit in bits)
