@@ -17,6 +17,7 @@ from i2clab.fuzz.report import Report
 from i2clab.fuzz.runs import TestCase, execute
 from i2clab.fuzz.search.first_run import first_clean_run, traffic_findings
 from i2clab.fuzz.search.phases import PHASES, Search, sweep_quantity
+from i2clab.fuzz.search.points import folding_notes
 from i2clab.fuzz.search.runner import CaseRunner
 from i2clab.fuzz.search.starts import other_starts
 from i2clab.fuzz.search.workers import Progress, ShownProgress, cores, gather
@@ -149,6 +150,7 @@ def _session(settings: FuzzSettings) -> Iterator[None]:
 def _search(runner: CaseRunner, report: Report, progress: Progress | None) -> None:
     settings, first, results = runner.settings, runner.first, report.results
     rounds = [(first.run.case, first.rounds(first.transfers))]
+    report.notes += folding_notes(first.transfers)
     for start in other_starts(settings, first.run):  # One in which the scenario passes, if any.
         if runner.out_of_time(results):
             break

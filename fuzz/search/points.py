@@ -6,11 +6,14 @@ from functools import cache
 from itertools import groupby
 from typing import NamedTuple
 
+from i2clab.emulator.report import plural
 from i2clab.fuzz.faults import STALL, VISIBLE, Fault
-from i2clab.protocols.transfer import Transfer
+from i2clab.protocols.transfer import Message, Transfer
 
 POLLING = 8
 """This many identical transfers in a row are one loop: only its first two and last one count."""
+LONG_WRITE, _HEAD, _TAIL = 32, 8, 2
+"""Of a write with more data bytes than this, only the first, the middle and the last count."""
 _ONLY_WHEN_SENDING = ("nack", "unplug", "arbitration")
 Kinds = tuple[tuple[str, int | None], ...]
 
@@ -45,13 +48,34 @@ def points(transfers: Sequence[Transfer], hidden: bool = False) -> Iterator[Poin
     reads = (n for n, t in enumerate(transfers) if any(m.read and m.acked for m in t.messages))
     last_read = max(reads, default=-1)
     for number, transfer in _without_polling(transfers):
-        places = (
-            (not (message.read and index), not nack)
-            for message in transfer.messages
-            for index, nack in enumerate(message.nacks)
-        )
-        for byte, (sent, acked) in enumerate(places):
-            yield Point(number, byte, _kinds(not byte, sent, acked, number <= last_read, hidden))
+        first = 0
+        for message in transfer.messages:
+            for index in _tried_bytes(message):
+                sent, acked = not (message.read and index), not message.nacks[index]
+                byte = first + index
+                yield Point(
+                    number, byte, _kinds(not byte, sent, acked, number <= last_read, hidden)
+                )
+            first += len(message.raw)
+
+
+def _tried_bytes(message: Message) -> Sequence[int]:
+    size = len(message.raw)
+    if message.read or size - message.header_size <= LONG_WRITE:
+        return range(size)
+    return [*range(message.header_size + _HEAD), size // 2, *range(size - _TAIL, size)]
+
+
+def folding_notes(transfers: Sequence[Transfer]) -> list[str]:
+    """For the report: the bytes of long writes that get no fault, if there are any."""
+    messages = (m for _, transfer in _without_polling(transfers) for m in transfer.messages)
+    folded = [count for m in messages if (count := len(m.raw) - len(_tried_bytes(m)))]
+    if not folded:
+        return []
+    return [
+        f"{plural(sum(folded), 'byte')} of {plural(len(folded), 'long write')} were folded: "
+        f"the first {_HEAD}, the middle one and the last {_TAIL} of each stand for them"
+    ]
 
 
 def _without_polling(transfers: Sequence[Transfer]) -> Iterator[tuple[int, Transfer]]:
@@ -79,7 +103,7 @@ def by_novelty(
         roles = (
             (place, 3 if 1 < index == len(message.raw) - 1 else min(index, 2))
             for place, message in enumerate(messages)
-            for index in range(len(message.raw))
+            for index in _tried_bytes(message)
         )
         for point, role in zip(group, roles, strict=True):
             repeats = seen[fine, role]
