@@ -1,13 +1,16 @@
 """The first clean run: a scenario that cannot be judged is refused, with the cause."""
 
 import linecache
+import shlex
 import time
 from contextlib import suppress
 
 from i2clab.emulator.bus.access import journal_of, targets_of
+from i2clab.emulator.report import shorten
 from i2clab.emulator.traffic.counter import FindingCounter
 from i2clab.emulator.traffic.monitor import NO_ANSWER, PROBE, SCAN, TrafficMonitor
 from i2clab.fuzz.runs import Run, TestCase
+from i2clab.fuzz.search import advice
 from i2clab.fuzz.search.clean_run import CleanRun
 from i2clab.fuzz.settings import FuzzSettings
 from i2clab.fuzz.targets.lines import where
@@ -58,7 +61,7 @@ def first_clean_run(settings: FuzzSettings, case: TestCase, replaying: bool) -> 
             return again
     judged = any(v.name != "rule" or v.severity == "error" for v in first.verdicts)
     if not judged or (not replaying and _cannot_run(first.run, target)):
-        raise InputError(_failure(first, target))
+        raise InputError(_failure(first, settings))
     return first
 
 
@@ -89,12 +92,15 @@ def _cannot_run(run: Run, target: FuzzTarget) -> bool:
     """An exception, unless arguments of our choice may have led to it."""
     if run.outcome.status is not RunStatus.CRASH or Trait.EXCUSED in run.outcome.traits:
         return False
-    misspelt = isinstance(run.outcome.result, NameError | ImportError | SyntaxError)
-    return run.outcome.text.startswith("raised") and (misspelt or not target.strategies)
+    return run.outcome.text.startswith("raised") and (_is_misspelt(run) or not target.strategies)
 
 
-def _failure(clean: CleanRun, target: FuzzTarget) -> str:
-    run, outcome = clean.run, clean.run.outcome
+def _is_misspelt(run: Run) -> bool:
+    return isinstance(run.outcome.result, NameError | ImportError | SyntaxError)
+
+
+def _failure(clean: CleanRun, settings: FuzzSettings) -> str:
+    target, run, outcome = settings.target, clean.run, clean.run.outcome
     reason = f": {outcome.result}" if outcome.result and outcome.text.count(":") == 0 else ""
     text = f"the {target.noun} {outcome.text}{reason} with no fault at all"
     if line := outcome.line:
@@ -104,14 +110,27 @@ def _failure(clean: CleanRun, target: FuzzTarget) -> str:
     silent = [f.message for f in traffic_findings(clean) if f.rule == NO_ANSWER.id]
     if silent and not any(targets_of(run.bus).listening(message.key) for message in last):
         return f"{text}; {silent[0]}; fix the addresses first"
-    if outcome.status is RunStatus.CRASH and Trait.ON_PURPOSE not in outcome.traits:
+    if not last:
         return f"{text}; make it pass first"
-    if target.in_process and last and all(targets_of(run.bus).listening(m.key) for m in last):
+    transfer = shorten(str(run.transfers[-1]), _SHOWN_LENGTH)
+    return f"{text}; its last transfer was {transfer}; {_fix(run, settings)}"
+
+
+def _fix(run: Run, settings: FuzzSettings) -> str:
+    """For a run that failed although its chip is there."""
+    target = settings.target
+    if _is_misspelt(run):
+        return "make it pass first"
+    can_search = target.can_find_chips and run.transfers[-1].messages[-1].read
+    search = ", or leave out --device to search for a chip that it accepts" if can_search else ""
+    if spec := advice.better_generic(settings, run):
+        return f"it gets further with --device {shlex.quote(spec)}, so give that{search}"
+    if target.in_process and advice.was_busy(settings, run):
         return (
-            f"{text}; make it pass first; if the chip was still busy, waits by datetime or on a "
+            "the chip answers that otherwise later on, so wait longer; waits by datetime or on a "
             "queue do not advance the bus's time, so use time.sleep or run it as a command"
         )
-    return f"{text}; make it pass first, and check the chips' addresses"
+    return f"make it pass first{search}"
 
 
 def _check_reach(clean: CleanRun, noun: str) -> None:
