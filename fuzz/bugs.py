@@ -4,11 +4,13 @@ from collections import Counter
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from i2clab.fuzz.replies import SentByte
 from i2clab.fuzz.runs import TestCase
 from i2clab.fuzz.targets.lines import Line
 from i2clab.protocols.findings import Severity
 
 FAULT_POINT, INPUT_SWEEP, RANDOM_EXAMPLE = "fault point", "input sweep", "random example"
+REPLY_VALUE, MUTATION = "data value", "mutation"
 """Units of a search's work, as a report names them."""
 
 
@@ -40,6 +42,8 @@ class Bug:
     signature: BugSignature = field(default=BugSignature("", "", None), repr=False)
     failed_call: str = ""
     """If ``where`` is a handler: the place and source of the call whose error it dropped."""
+    changes: tuple[SentByte, ...] = field(default=(), repr=False)
+    """The bytes that its replies changed."""
 
     @property
     def faults(self) -> list[str]:
@@ -50,6 +54,11 @@ class Bug:
     def plan(self) -> TestCase:
         """The earlier name of ``case``."""
         return self.case
+
+
+def _rank(bug: Bug) -> tuple[object, ...]:
+    """Of two with one signature the lesser is reported. Likely data goes before corrupt data."""
+    return bool(bug.case.replies) and bug.severity != "error", *bug.case.size()
 
 
 class Check(NamedTuple):
@@ -78,7 +87,7 @@ class SearchResults:
             self.checks[check] = effective or self.checks.get(check, False)
 
     def add(self, bug: Bug | None) -> None:
-        if bug and bug.case.size() < self.bugs.setdefault(bug.signature, bug).case.size():
+        if bug and _rank(bug) < _rank(self.bugs.setdefault(bug.signature, bug)):
             self.bugs[bug.signature] = bug
 
     def merge(self, other: "SearchResults") -> None:

@@ -16,7 +16,7 @@ from i2clab.fuzz.inputs import settings_in, split
 from i2clab.fuzz.report import Report
 from i2clab.fuzz.runs import TestCase, execute
 from i2clab.fuzz.search.first_run import first_clean_run, traffic_findings
-from i2clab.fuzz.search.phases import PHASES, Search, sweep_quantity
+from i2clab.fuzz.search.phases import PHASES, Search, reads_to_vary, sweep_quantity
 from i2clab.fuzz.search.points import folding_notes
 from i2clab.fuzz.search.runner import CaseRunner
 from i2clab.fuzz.search.starts import other_starts
@@ -24,6 +24,7 @@ from i2clab.fuzz.search.workers import Progress, ShownProgress, cores, gather
 from i2clab.fuzz.settings import DEFAULT_SPEED, DEFAULT_TIMEOUT, SETTING_NAMES, Chip, FuzzSettings
 from i2clab.fuzz.targets.function import FunctionTarget
 from i2clab.fuzz.targets.target import FuzzTarget
+from i2clab.fuzz.verdicts.data import ANY_DATA, CORRUPT_DATA
 from i2clab.fuzz.verdicts.oracles import verdict_names
 from i2clab.protocols.errors import InputError, choices
 from i2clab.protocols.units import SECOND, to_ns
@@ -161,7 +162,8 @@ def _search(runner: CaseRunner, report: Report, progress: Progress | None) -> No
         results.note(oracle.checks())
     effort = runner.target.examples_per_second * (settings.budget or DEFAULT_EFFORT_SECONDS)
     examples = round(effort) if settings.examples is None else settings.examples
-    phases = [phase(Search(runner, rounds, examples, results)) for phase in PHASES]
+    search = Search(runner, rounds, examples, results, reads_to_vary(runner))
+    phases = [phase(search) for phase in PHASES]
     for phase in phases:
         report.planned[phase.unit] += phase.planned
     jobs = (settings.jobs or cores()) if _can_fork(first.run.case) else 1
@@ -187,7 +189,7 @@ def _replay(runner: CaseRunner, case: TestCase, report: Report) -> None:
         results.bugs.clear()
         results.add(runner.attempt(case, results))
         assert runner.latest
-        report.unfired = [str(fault) for fault in case.injected if fault not in runner.latest.fired]
+        report.unfired = [fault for fault in case.injected if fault not in runner.latest.fired]
     elif settings_in(case.start[-1:]) and not results.bugs:
         chip, name, _ = split(runner.settings.new_bus(), case.start[-1])
         if (option := chip._options.get(name)) and option.measured:
@@ -222,7 +224,7 @@ def _target(scenario: Any, arguments: Mapping[str, Any], raises: Any, timeout: f
 
 def _check_ignored(settings: FuzzSettings) -> None:
     rules = (rule.id for device in settings.new_bus().devices for rule in device.rules())
-    known = [*verdict_names(), *rules]
+    known = [*verdict_names(), ANY_DATA, CORRUPT_DATA, *rules]
     for name in settings.ignore:
         if name not in known and not name.startswith(("bus.", "ftdi.", "mcu.")):
             fix = choices(name, known)

@@ -37,9 +37,10 @@ def keep_record(file: IO[bytes]) -> None:
     faulthandler.enable(file, all_threads=False)
 
 
-def note_run(faults: Sequence[object]) -> None:
+def note_run(faults: Sequence[object], replies: Sequence[object]) -> None:
     if _record:
-        _note(" ".join(f"--fault {fault}" for fault in faults) or "no fault")
+        flags = [f"--fault {fault}" for fault in faults] + [f"--reply {r}" for r in replies]
+        _note(" ".join(flags) or "no fault")
 
 
 def _note(text: str) -> None:

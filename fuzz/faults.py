@@ -1,7 +1,6 @@
 """What can go wrong on a bus, and what a chip can be made to send."""
 
 import re
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 from i2clab.emulator.bus.injector import Injector
@@ -122,26 +121,21 @@ class ChipReply:
     transfer: int
     byte: int
     data: bytes
+    lasting: bool = False
+    """Whether it holds for all later reads of the same registers or command."""
+
+    kind = "reply"
+    visible = False
 
     @classmethod
     def parse(cls, text: "str | ChipReply") -> "ChipReply":
-        if not (match := re.fullmatch(r"(\d{1,9})\.(\d{1,9})=((?:[0-9A-Fa-f]{2})+)", str(text))):
-            raise InputError(f"{text!r} is not a reply; write TRANSFER.BYTE=HEX, like 2.3=00FF")
-        return cls(int(match[1]), int(match[2]), bytes.fromhex(match[3]))
-
-    def faults(self) -> tuple[Fault, ...]:
-        places = enumerate(self.data, self.byte)
-        return tuple(Fault("read", self.transfer, byte, value) for byte, value in places)
-
-    def shorter(self) -> Iterator[tuple["ChipReply", ...]]:
-        """For each of its bytes, what is left without that one."""
-        for at in range(len(self.data)):
-            before = ChipReply(self.transfer, self.byte, self.data[:at])
-            after = ChipReply(self.transfer, self.byte + at + 1, self.data[at + 1 :])
-            yield tuple(part for part in (before, after) if part.data)
-
-    def describe(self) -> str:
-        return f"{self.data.hex(' ').upper()} from byte {self.byte} of transfer {self.transfer}"
+        pattern = r"(\d{1,9})\.(\d{1,9})=((?:[0-9A-Fa-f]{2})+)(,lasting)?"
+        if not (match := re.fullmatch(pattern, str(text))):
+            raise InputError(
+                f"{text!r} is not a reply; write TRANSFER.BYTE=HEX, like 2.3=00FF or 2.3=80,lasting"
+            )
+        return cls(int(match[1]), int(match[2]), bytes.fromhex(match[3]), bool(match[4]))
 
     def __str__(self) -> str:
-        return f"{self.transfer}.{self.byte}={self.data.hex().upper()}"
+        text = f"{self.transfer}.{self.byte}={self.data.hex().upper()}"
+        return f"{text},lasting" if self.lasting else text

@@ -5,6 +5,7 @@ from functools import lru_cache
 from typing import Any
 
 from i2clab.emulator.bus.bus import Bus
+from i2clab.emulator.chip.byte_sources import is_given
 from i2clab.emulator.chip.device import Device
 from i2clab.emulator.chip.options import Option
 from i2clab.emulator.chip.pins import Pin
@@ -20,7 +21,7 @@ SETTLE_SECONDS = 10
 
 
 def _is_free(chip: Device, name: str) -> bool:
-    return bool(chip.addresses) and name.upper().replace("_", "-") not in chip._pinned_inputs
+    return bool(chip.addresses) and not is_given(chip, name)
 
 
 def quantities(chip: Device) -> list[Option[Any]]:

@@ -9,9 +9,10 @@ from typing import Any
 
 from i2clab.emulator.report import plural, shorten
 from i2clab.fuzz import reproducers
-from i2clab.fuzz.bugs import FAULT_POINT, RANDOM_EXAMPLE, Bug, SearchResults
+from i2clab.fuzz.bugs import FAULT_POINT, MUTATION, RANDOM_EXAMPLE, REPLY_VALUE, Bug, SearchResults
+from i2clab.fuzz.faults import ChipReply, Fault
 from i2clab.fuzz.settings import FuzzSettings
-from i2clab.fuzz.verdicts import unchecked
+from i2clab.fuzz.verdicts import data, unchecked
 from i2clab.fuzz.verdicts.oracles import verdict_names
 from i2clab.protocols.errors import printable
 
@@ -28,7 +29,7 @@ class Report:
         """The search's work, by unit."""
         self.transfers = 0
         self.interrupted = self.not_begun = False
-        self.unfired: list[str] = []
+        self.unfired: list[Fault | ChipReply] = []
         self.notes: list[str] = []
         self.assumed: list[str] = []
         """The SPECs of chips that were found from the driver."""
@@ -44,7 +45,7 @@ class Report:
         cut_short, left_out = self.results.cut_short, self.settings.target.left_out
         undone = self.planned - self.results.done
         left = [plural(count, unit) for unit, count in undone.items() if cut_short]
-        left += filter(None, [left_out, *(f"the fault {fault}" for fault in self.unfired)])
+        left += filter(None, [left_out, *(f"the {_named(fault)}" for fault in self.unfired)])
         return ["shrinking what was found"] if cut_short and not left else left
 
     def _incomplete(self) -> str:
@@ -92,7 +93,10 @@ class Report:
             "transfers": self.transfers,
             "fault_points": self.planned[FAULT_POINT],
             "fault_points_tried": self.results.done[FAULT_POINT],
-            "faults_not_fired": self.unfired,
+            "faults_not_fired": list(map(str, self.unfired)),
+            "data_values": self.planned[REPLY_VALUE],
+            "data_values_tried": self.results.done[REPLY_VALUE],
+            "mutations": self.results.done[MUTATION],
             "examples": self.results.done[RANDOM_EXAMPLE],
             "starts_not_judged": self.results.unjudged,
             "complete": self.complete,
@@ -108,6 +112,8 @@ class Report:
             {name: getattr(bug, name) for name in ("verdict", "severity", "message", "faults")}
             | {name: getattr(bug, name) for name in ("where", "clean", "traffic", "first_transfer")}
             | {name: getattr(bug, name) for name in ("clean_output", "output", "failed_call")}
+            | {"replies": list(map(str, bug.case.replies)), "data": data.described(bug.changes)}
+            | {"likelihood": data.likelihood(bug.changes) if bug.changes else ""}
             | {"reproducer": reproducers.record(self.settings, bug)}
             for bug in self.bugs
         ]
@@ -128,9 +134,11 @@ class Report:
     def _entry(self, number: int, bug: Bug) -> Iterator[str]:
         warning = " (warning)" if bug.severity == "warning" else ""
         yield f"{number}. {bug.verdict}{warning}: {bug.message}"
-        yield "   Faults: " + ("; ".join(f.describe() for f in bug.case.faults) or "none")
-        if bug.case.replies:
-            yield "   Replies: " + "; ".join(reply.describe() for reply in bug.case.replies)
+        if bug.case.faults or not bug.changes:
+            yield "   Faults: " + ("; ".join(f.describe() for f in bug.case.faults) or "none")
+        if bug.changes:
+            yield "   Data: " + "; ".join(data.described(bug.changes))
+            yield f"   {data.likelihood(bug.changes)}"
         if bug.case.arguments:
             yield "   Arguments: " + ", ".join(f"{k}={v!r}" for k, v in bug.case.arguments)
         if bug.case.start:
@@ -154,6 +162,9 @@ class Report:
             tried = f"{covered['fault_points_tried']:,} of {plural(points, FAULT_POINT)}"
             random = plural(covered["examples"], RANDOM_EXAMPLE)
             yield f"Covered {tried} in {plural(self.transfers, 'transfer')}, and {random}."
+        if values := self.planned[REPLY_VALUE]:
+            tried = f"{covered['data_values_tried']:,} of {plural(values, REPLY_VALUE)}"
+            yield f"Covered {tried} in the replies, and {plural(covered['mutations'], MUTATION)}."
         for chip, usage in covered["registers"].items():
             names = shorten(", ".join(usage["unused"]), NAMES_LENGTH)
             unused = f"; not {names}" if names else ""
@@ -167,7 +178,7 @@ class Report:
             yield f"Not judged: {starts} of the registers, in which the scenario's own checks fail."
         for fault in self.unfired:
             yield (
-                f"The fault {fault} never fired: the run did not reach that byte. Transfers and "
+                f"The {_named(fault)} never fired: the run did not reach that byte. Transfers and "
                 f"bytes count from 0, and the clean run has {plural(self.transfers, 'transfer')}."
             )
         errors = sum(bug.severity == "error" for bug in self.bugs)
@@ -186,6 +197,10 @@ def assumption(specs: Sequence[str], noun: str) -> str:
     return f"Assumed {options}, which gets the {noun} through. The readings mean nothing."
 
 
+def _named(fault: Fault | ChipReply) -> str:
+    return f"fault {fault}" if isinstance(fault, Fault) else f"reply {fault}"
+
+
 def _side_by_side(bug: Bug) -> Iterator[str]:
     faulty_rows = {fault.transfer - bug.first_transfer for fault in bug.case.injected}
     both = bool(faulty_rows) or bug.verdict == "wrong-reading"
@@ -193,6 +208,8 @@ def _side_by_side(bug: Bug) -> Iterator[str]:
     first = max(0, min(min(faulty_rows, default=0), len(rows)) - ROWS_BEFORE)
     last = max(faulty_rows, default=0) + ROWS_AFTER
     title = "with faults" if faulty_rows else "with that input" if both else ""
+    if bug.case.replies and not bug.case.faults:
+        title = "with that data"
     yield f"        {'clean':{COLUMN}}   {title}".rstrip()
     for number, (clean, faulty) in list(enumerate(rows))[first:last]:
         mark = ">" if number in faulty_rows else "|" if both else ""

@@ -12,6 +12,8 @@ from i2clab.fuzz.targets.target import Reproducer, duration, repeated
 from i2clab.protocols.errors import InputError
 
 FORMAT, VERSION, MAX_SIZE = "i2clab reproducer", 1, 1 << 20
+VERSION_WITH_REPLIES = 2
+"""A reader of version 1 would drop the replies, and find nothing wrong."""
 _EVEN_IF_EMPTY = ("wires", "start", "faults")
 
 
@@ -34,7 +36,8 @@ def _values(settings: FuzzSettings, bug: Bug) -> dict[str, Any]:
 
 def record(settings: FuzzSettings, bug: Bug) -> dict[str, Any]:
     """The content of the JSON file."""
-    head = {"format": FORMAT, "version": VERSION, "verdict": bug.verdict, "message": bug.message}
+    version = VERSION_WITH_REPLIES if bug.case.replies else VERSION
+    head = {"format": FORMAT, "version": version, "verdict": bug.verdict, "message": bug.message}
     arguments = {name: repr(value) for name, value in bug.case.arguments}
     calling = {"arguments": arguments, "raises": []}
     return head | _values(settings, bug) | calling | settings.target.describe()
@@ -44,7 +47,8 @@ def source(settings: FuzzSettings, bug: Bug) -> list[str]:
     """The lines to paste, in the form that the fuzz target chooses."""
     flags, arguments = [], [_source(chip) for chip in settings.devices]
     for name, value in _values(settings, bug).items():
-        if name != "faults" and value in ([], STORED[name].default):
+        says_no_search = name == "faults" and not bug.case.replies
+        if not says_no_search and value in ([], STORED[name].default):
             continue
         if isinstance(value, list):
             flags += repeated(STORED[name].metadata["flag"], value or ["none"])
@@ -82,8 +86,9 @@ def load(path: str) -> dict[str, Any]:
         raise InputError(f"{path} is not JSON ({error}); give a file that --out wrote") from None
     if not isinstance(data, dict) or data.get("format") != FORMAT:
         raise InputError(f"{path} is not a reproducer; give a bug-N.json that --out wrote")
-    if (version := data.get("version")) != VERSION:
-        raise InputError(f"{path} has version {version!r}, not {VERSION}; upgrade i2clab")
+    if (version := data.get("version")) not in (VERSION, VERSION_WITH_REPLIES):
+        known = f"{VERSION} or {VERSION_WITH_REPLIES}"
+        raise InputError(f"{path} has version {version!r}, not {known}; upgrade i2clab")
     for key, kind in (stored_keys(data) | {"folder": str}).items():
         value = data.get(key)
         texts = not isinstance(value, list) or all(isinstance(item, str) for item in value)

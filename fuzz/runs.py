@@ -9,6 +9,7 @@ from i2clab.emulator.bus.bus import Bus
 from i2clab.fuzz import deaths
 from i2clab.fuzz.faults import KINDS, ChipReply, Fault
 from i2clab.fuzz.inputs import SETTLE_SECONDS
+from i2clab.fuzz.replies import ReplySender, SentData
 from i2clab.fuzz.settings import FuzzSettings
 from i2clab.fuzz.targets.lines import Line, calling_line, driver_line
 from i2clab.fuzz.targets.outcome import Outcome, RunStatus
@@ -32,17 +33,18 @@ class TestCase(NamedTuple):
     replies: tuple[ChipReply, ...] = ()
 
     @property
-    def injected(self) -> tuple[Fault, ...]:
-        """What the bus is given: the faults, and one for each byte of a reply."""
-        return sum(map(ChipReply.faults, self.replies), self.faults)
+    def injected(self) -> tuple[Fault | ChipReply, ...]:
+        return *self.faults, *self.replies
 
     def clean(self) -> "TestCase":
         return TestCase((), self.arguments, self.start)
 
     def size(self) -> tuple[Any, ...]:
-        """Of cases as long as each other, the one with the mildest and earliest faults is least."""
-        faults = [(_MILDNESS[f.kind], f.transfer, f.byte, f.value or 0) for f in self.injected]
-        return len(faults), len(self.start), len(repr(self.arguments)), faults
+        """Fewer changed bytes come first, then fewer faults, then the mildest and earliest."""
+        faults = [(_MILDNESS[f.kind], f.transfer, f.byte, f.value or 0) for f in self.faults]
+        changed = sum(len(reply.data) for reply in self.replies)
+        replies = [(r.lasting, r.transfer, r.byte, r.data) for r in self.replies]
+        return changed, len(faults), len(self.start), len(repr(self.arguments)), faults, replies
 
 
 class Run(NamedTuple):
@@ -57,11 +59,12 @@ class Run(NamedTuple):
     """What each chip held at the end."""
     stranded: str
     """How the bus was left unusable, if it was."""
-    fired: list[Fault]
+    fired: list[Fault | ChipReply]
     disturbed: set[int]
     """The transfers that a fault touched."""
     line: Line | None
     """The driver's line whose transfer met the last fault."""
+    sent: SentData = SentData()
 
     @property
     def succeeded(self) -> bool:
@@ -77,14 +80,14 @@ class Harness:
             bus.findings.clear()
             return bus
 
-        deaths.note_run(case.injected)
+        deaths.note_run(case.faults, case.replies)
         setup = CallSetup(new_bus, tuple(settings.wires), dict(case.arguments), full_timeout)
         self.call = settings.target.prepare(setup)
         self.bus, self._settings = self.call.bus, settings
         self.first = journal_of(self.bus).count
         """The number of the call's first transfer. Earlier ones were for set-up."""
 
-    def run(self, case: TestCase) -> Run:
+    def run(self, case: TestCase, log_reads: bool = False) -> Run:
         bus, first, injector = self.bus, self.first, faults_of(self.bus)
         lines: list[Line | None] = [None]
         last: deque[Line | None] = deque(maxlen=1)
@@ -94,7 +97,8 @@ class Harness:
             if bus.locks and (injector.stuck or injector.unplug):  # The last to fail keeps it.
                 journal_of(bus).listeners.append(lambda _: last.append(calling_line()))
 
-        injector.add(case.injected, first)
+        injector.add(case.faults, first)
+        sender = ReplySender(bus, case.replies, first, log_reads)
         injector.on_trigger = on_trigger
         outcome = self.call.run()
         targets, transfers = targets_of(bus), bus.transfers[first:]
@@ -107,9 +111,10 @@ class Harness:
         disturbed = {number - first for number in injector.disturbed}
         line = last[0] if last and bus.locks else lines[-1]
         left = bus.findings[:], self._state(), stranded
-        return Run(case, bus, outcome, transfers, *left, self.fired(case), disturbed, line)
+        fired = self.fired(case)
+        return Run(case, bus, outcome, transfers, *left, fired, disturbed, line, sender.sent())
 
-    def fired(self, case: TestCase) -> list[Fault]:
+    def fired(self, case: TestCase) -> list[Fault | ChipReply]:
         return [fault for fault in case.injected if fault in faults_of(self.bus).fired]
 
     def repeat(self, run: Run, explain: bool = True) -> Run:
@@ -146,24 +151,28 @@ class Harness:
     def discard(self) -> None:
         """A bus refers to itself. Emptying its log now saves the garbage collector time."""
         self.bus.transfers.clear()
-        faults_of(self.bus).on_trigger = None
+        faults_of(self.bus).on_trigger = faults_of(self.bus).sender = None
 
     def _state(self) -> State:
         return [device.snapshot() for device in self.bus.devices]
 
 
-def execute(settings: FuzzSettings, case: TestCase, full_timeout: bool = False) -> Run:
-    return Harness(settings, case, full_timeout).run(case)
+def execute(
+    settings: FuzzSettings, case: TestCase, full_timeout: bool = False, log_reads: bool = False
+) -> Run:
+    return Harness(settings, case, full_timeout).run(case, log_reads)
 
 
-def measure(settings: FuzzSettings, case: TestCase, full_timeout: bool = False) -> Run:
+def measure(
+    settings: FuzzSettings, case: TestCase, full_timeout: bool = False, log_reads: bool = False
+) -> Run:
     """As `execute`, with the coverage and the comparisons that the target can give."""
     target = settings.target
     before, target.measures_coverage = target.measures_coverage, True
     try:
-        run = execute(settings, case, full_timeout)
+        run = execute(settings, case, full_timeout, log_reads)
         while target.watch_more():
-            run = execute(settings, case, full_timeout)
+            run = execute(settings, case, full_timeout, log_reads)
         return run
     finally:
         target.measures_coverage = before

@@ -11,13 +11,15 @@ LineFault = Literal["arbitration", "cut", "sda-stuck", "scl-stuck"]
 _LEAST_OVERRUN_NS = 10_000_000
 
 
-class Scheduled(Protocol):
+class Placed(Protocol):
     @property
     def transfer(self) -> int: ...
 
     @property
     def byte(self) -> int: ...
 
+
+class Scheduled(Placed, Protocol):
     def strike(self, injector: "Injector") -> None:
         """Called as its byte begins."""
 
@@ -31,7 +33,7 @@ class Injector:
         self.fault_free_until = NEVER
         """The first transfer that a fault may touch."""
         self._pending: dict[tuple[int, int], list[Scheduled]] = {}
-        self.fired: list[Scheduled] = []
+        self.fired: list[Placed] = []
         self.disturbed: set[int] = set()
         """The numbers of the transfers that a fault has touched."""
         self.concealed = False
@@ -42,6 +44,9 @@ class Injector:
         self.clocks_to_free = 0
         """If SDA is held by a chip that has lost count: the clocks until it lets go."""
         self._stalled: list[Any] = []
+        self.sender: Callable[[Any, int], int] | None = None
+        """Gets a chip and a byte's place in the transfer, and stands in for the chip's on_read."""
+        self._sender_from = NEVER
         # What happens to the byte under way.
         self.line_fault: LineFault | None = None
         self.refuse = self.unplug = False
@@ -55,6 +60,11 @@ class Injector:
             self.armed = True
             place = first + fault.transfer, fault.byte
             self._pending.setdefault(place, []).append(fault)
+        self.schedule(self._journal.count)
+
+    def intercept_reads(self, sender: Callable[[Any, int], int], first: int) -> None:
+        """From the transfer numbered ``first`` until the bus is healed."""
+        self.armed, self.sender, self._sender_from = True, sender, first
         self.schedule(self._journal.count)
 
     @property
@@ -89,6 +99,7 @@ class Injector:
         while self._stalled:
             self._stalled.pop()._set_stalled(False)
         self._pending.clear()
+        self.sender, self._sender_from = None, NEVER
         self.stuck, self.clocks_to_free = None, 0
         if self._state.unplugged:
             self._state.unplugged.clear()
@@ -97,10 +108,18 @@ class Injector:
 
     def schedule(self, count: int) -> None:
         """Work out from which transfer, ``count`` or later, each byte has to be asked about."""
-        self.fault_free_until = 0 if self.stuck else NEVER
+        self.fault_free_until = 0 if self.stuck else self._sender_from
         for transfer, _ in self._pending:
             if count <= transfer < self.fault_free_until:
                 self.fault_free_until = transfer
+
+    def trigger(self, fault: Placed) -> None:
+        """Note that it has touched the transfer under way."""
+        self.disturbed.add(self._journal.count)
+        if not any(fault is earlier for earlier in self.fired):
+            self.fired.append(fault)
+            if self.on_trigger:
+                self.on_trigger()
 
     def begin_byte(self, index: int) -> LineFault | None:
         self.line_fault = self.replace = None
@@ -110,11 +129,7 @@ class Injector:
             if not self.stuck:
                 self.stuck_instance = self._state.instance
             fault.strike(self)
-            self.disturbed.add(self._journal.count)
-            if not any(fault is earlier for earlier in self.fired):
-                self.fired.append(fault)
-                if self.on_trigger:
-                    self.on_trigger()
+            self.trigger(fault)
         if self.stuck and self.stuck_instance == self._state.instance:
             self.disturbed.add(self._journal.count)
             return self.stuck

@@ -183,9 +183,9 @@ class Targets:
 
     def read(self) -> int:
         """The next byte that the chips send."""
-        offers = {}
+        offers, sender = {}, self._faults.sender if self._faults else None
         for device in tuple(self.selection.selected):
-            offers[device] = device.on_read()
+            offers[device] = sender(device, self.bytes_so_far()) if sender else device.on_read()
         return self.offer(offers)
 
     def offer(self, offers: "dict[Device, int]") -> int:

@@ -4,6 +4,14 @@ from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any, ClassVar
 
+from i2clab.emulator.chip.byte_sources import (
+    NO_DATA,
+    ByteSource,
+    Constraint,
+    checksum_source,
+    data_index,
+    layout_source,
+)
 from i2clab.emulator.chip.conversion import Conversion
 from i2clab.emulator.chip.device import Device
 from i2clab.emulator.chip.register_file import RegisterFile
@@ -322,6 +330,19 @@ class CommandDevice(CommandTable):
             self.report(self.OVERREAD, f"{self._command.name} gives {index} bytes; read no more")
         return self._send_next()
 
+    def _byte_source(self) -> ByteSource:
+        command, length = self._command, len(self._out)
+        if command is None or command.reply is None or len(self._sent) >= length:
+            return NO_DATA
+        layout, guard = command.reply, self._guard(command)
+        if (index := data_index(guard, len(self._sent), length)) is None:
+            return checksum_source(layout.name, guard)
+        if index >= layout.size:
+            return ByteSource(layout.name, index)
+        written = any(other.takes is layout for other in self.commands)
+        constraint = Constraint.READ_BACK if written else Constraint.FIXED
+        return layout_source(self, layout, index, _changing_bits(command), constraint)
+
     def on_break(self) -> None:
         self._end_message()
 
@@ -385,6 +406,17 @@ class CommandDevice(CommandTable):
             data = self._stripped(command, self._sent, size).ljust(size, b"\0")
             self._out = self._guarded(command, data)
         return self._out[index]
+
+
+def _changing_bits(command: Command) -> int:
+    """Those of its reply that the chip changes by itself."""
+    assert command.reply
+    bits = 0
+    for field in command.reply.fields.values():
+        usual = field.meaning.access == "ro" or not isinstance(command.reply, Setting)
+        if field.meaning.volatile or (field.meaning.volatile is None and usual):
+            bits |= field.mask
+    return bits if command.volatile else 0
 
 
 def _describe_code(command: Command, value: int) -> str:

@@ -5,6 +5,7 @@ from functools import partial
 from heapq import heappop, heappush
 from typing import Any, ClassVar, NamedTuple
 
+from i2clab.emulator.chip.byte_sources import ByteSource
 from i2clab.emulator.chip.context import BusContext, Reports, Timekeeper
 from i2clab.emulator.chip.options import Option
 from i2clab.emulator.chip.reporting import Reporter
@@ -230,6 +231,10 @@ class Device(Reporter):
     def downstream(self, connected: bool) -> Iterable["Device"]:
         """Return the chips behind a multiplexer: only those ``connected`` now, or all."""
         return ()
+
+    def _byte_source(self) -> ByteSource:
+        """For the fuzzer: what the byte that `on_read` is about to send stands for."""
+        return ByteSource("data")
 
     # Replay of a capture: what a chip overrides where the model cannot know the answer.
 

@@ -4,9 +4,17 @@ from collections.abc import Mapping
 from functools import partial
 from typing import Any, ClassVar
 
+from i2clab.emulator.chip.byte_sources import (
+    NO_DATA,
+    WHOLE_BYTE,
+    ByteSource,
+    Constraint,
+    checksum_source,
+    data_index,
+)
 from i2clab.emulator.chip.command_device import CommandTable
 from i2clab.emulator.chip.device import Device
-from i2clab.emulator.chip.playback import Busy, Tape
+from i2clab.emulator.chip.playback import Busy, Tape, expand
 from i2clab.emulator.chip.register_device import RegisterDevice
 from i2clab.protocols.commands import Command
 from i2clab.protocols.findings import Rule
@@ -47,6 +55,11 @@ class Learned(Device):
         if self._stalled_ns is None or name not in self._latest:
             self._latest[name] = bytes.fromhex(self._tapes[name].take())
         return self._latest[name]
+
+    def _played_source(self, name: str, index: int) -> ByteSource:
+        """A reply that the capture showed only one value of may be an ID."""
+        varied = len(set(expand(self.played[name]))) > 1
+        return ByteSource(name, index, WHOLE_BYTE if varied else 0, constraint=Constraint.UNKNOWN)
 
     def _admits(self) -> bool:
         if wait := self._wait:
@@ -112,6 +125,11 @@ class LearnedRegisters(Learned, RegisterDevice):
             return self._next(UNASKED)[0]
         return super().on_read()
 
+    def _byte_source(self) -> ByteSource:
+        if self._pointed is None and UNASKED in self._tapes:
+            return self._played_source(UNASKED, 0)
+        return super()._byte_source()
+
     def on_break(self) -> None:
         super().on_break()
         self._become_busy()
@@ -169,6 +187,16 @@ class LearnedCommands(Learned, CommandTable):
                 self._out = command.checksum.guard(self._out)
             self.stretch(max(self._ready_ns - self.now_ns, 0) / SECOND)
         return self._send_next()
+
+    def _byte_source(self) -> ByteSource:
+        command, sent = self._command, len(self._sent)
+        name, checksum = (command.name, command.checksum) if command else (UNASKED, None)
+        if name not in self._tapes or (sent and sent >= len(self._out)):
+            return NO_DATA
+        if (index := data_index(checksum, sent, len(self._out))) is None:
+            assert checksum
+            return checksum_source(name, checksum)
+        return self._played_source(name, index)
 
     def observe_read(self, byte: int) -> int:
         self._sent += bytes([byte])

@@ -3,6 +3,7 @@
 from functools import partial
 from typing import Any, ClassVar, NamedTuple
 
+from i2clab.emulator.chip.byte_sources import ByteSource, Constraint, register_source
 from i2clab.emulator.chip.register_file import RegisterFile, RegisterRun
 from i2clab.emulator.chip.register_table import RegisterTable
 from i2clab.protocols.registers import Layout, Register
@@ -220,6 +221,13 @@ class RegisterDevice(RegisterTable):
 
     def on_read(self) -> int:
         return self._send(None)
+
+    def _byte_source(self) -> ByteSource:
+        pointer = self.pointer or 0
+        if (register := self._find_register(pointer)) is None:
+            return ByteSource(f"0x{pointer:02X}", constraint=Constraint.RESERVED)
+        index = pointer - register.pointer if self.byte_addressed else -self._index
+        return register_source(self, register, index % register.size)
 
     def on_break(self) -> None:
         if self._index or self._part or self._burst:

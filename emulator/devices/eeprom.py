@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
+from i2clab.emulator.chip.byte_sources import WHOLE_BYTE, ByteSource, Constraint
 from i2clab.emulator.chip.device import Device
 from i2clab.emulator.chip.options import Option
 from i2clab.emulator.chip.pins import Pin
@@ -53,6 +54,7 @@ class EEPROM(Device):
         self.memory = bytearray(b"\xff") * self._part.size
         """The contents. A reset keeps them."""
         self._unknown: bytearray | None = None
+        self._written: set[int] = set()
         super().__init__(address, **{"page": self._part.page} | options)
         self.on_option("page")
 
@@ -122,6 +124,11 @@ class EEPROM(Device):
         self.explain_cell("read", pointer, self.memory[pointer])
         return self.memory[pointer]
 
+    def _byte_source(self) -> ByteSource:
+        cell = self._pointer or 0
+        free = 0 if cell in self._written else WHOLE_BYTE
+        return ByteSource(f"[0x{cell:04X}]", free=free, constraint=Constraint.READ_BACK)
+
     def on_break(self) -> None:
         self._check_address()
         if self._pending:
@@ -135,6 +142,7 @@ class EEPROM(Device):
             self.report(self.PROTECTED, "WP is high, so the data is dropped; take it low first")
         elif pending:
             self._busy_until = self.now_ns + to_ns(self.write_time)
+            self._written.update(pending)
             for pointer, byte in pending.items():
                 self.memory[pointer] = byte
                 if self._unknown:

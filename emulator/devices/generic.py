@@ -6,6 +6,7 @@ from copy import copy
 from functools import partial
 from typing import Any
 
+from i2clab.emulator.chip.byte_sources import WHOLE_BYTE, ByteSource, Constraint, checksum_source
 from i2clab.emulator.chip.device import Device
 from i2clab.emulator.chip.options import Option
 from i2clab.protocols.addresses import header
@@ -136,6 +137,21 @@ class Generic(Device):
         self._transfer += bytes([byte])
         return byte
 
+    def _byte_source(self) -> ByteSource:
+        groups, in_group = divmod(len(self._message), GUARDED_BYTES + 1)
+        checksum = CHECKSUMS.get(self.crc)
+        if checksum and in_group == GUARDED_BYTES:
+            return checksum_source("CRC", checksum)
+        if (command := self._answered_command()) is not None:
+            index = len(self._message) - (groups if checksum else 0)
+            return ByteSource(_reply_name(command), index, WHOLE_BYTE)
+        place, index = self._place, len(self._bytes)
+        shift = 8 * (self._size - 1 - index if self.order == "big" else index)
+        given = self._ones.get(place, 0) | self._zeros.get(place, 0)
+        pinned = WHOLE_BYTE if place in self._fixed else given >> shift & WHOLE_BYTE
+        free = 0 if place in self._written else WHOLE_BYTE & ~pinned
+        return ByteSource(self._name(place), index, free, pinned, Constraint.READ_BACK)
+
     def _register_byte(self) -> int:
         data = self[self._place].to_bytes(self._size)[:: 1 if self.order == "big" else -1]
         byte = self.volatile_byte(data[len(self._bytes)])
@@ -165,7 +181,7 @@ class Generic(Device):
                 self._turns[command] = 0  # That was a dialogue, and not one round of polling.
             self._command, self._reads_since_command = self._message, 0
         elif self._message and command is not None:
-            name, data = f"REPLY_{command.hex().upper()}".rstrip("_"), self._message
+            name, data = _reply_name(command), self._message
             text = f"{name} = {data.hex(' ').upper()}"
             self.explain("read", name, int.from_bytes(data), lambda _: text)
         self._message = b""
@@ -210,6 +226,10 @@ def _sequence(name: str, given: object) -> list[bytes]:
             )
         replies.append(b"".join(bytes.fromhex(p[1]) * int(p[2] or 1) for p in parts if p))
     return replies
+
+
+def _reply_name(command: bytes) -> str:
+    return f"REPLY_{command.hex().upper()}".rstrip("_")
 
 
 def _describe(name: str, size: int, value: int) -> str:

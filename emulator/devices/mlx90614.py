@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
+from i2clab.emulator.chip.byte_sources import NO_DATA, ByteSource, checksum_source, register_source
 from i2clab.emulator.chip.conversion import Conversion
 from i2clab.emulator.chip.device import Device
 from i2clab.emulator.chip.options import Option
@@ -172,6 +173,14 @@ class MLX90614(Device):
             return own
         self._value = self._value & ~(0xFF << 8 * index) | byte << 8 * index
         return own if word.address in EEPROM and self.register_file.known(word) else byte
+
+    def _byte_source(self) -> ByteSource:
+        word, index = self._sending, len(self._sent)
+        if word is None or index > word.size:
+            return NO_DATA
+        if index == word.size:
+            return checksum_source(word.name, PEC)
+        return register_source(self, word, index)
 
     def on_break(self) -> None:
         word, sent = self._sending, self._sent

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
+from i2clab.emulator.chip.byte_sources import ByteSource, Constraint, is_given
 from i2clab.emulator.chip.device import Device
 from i2clab.emulator.chip.pins import Pin
 from i2clab.emulator.chip.register_file import RegisterFile
@@ -79,6 +80,10 @@ class PCF8574(Device):
         self.explain("read", PORT.name, levels, PORT.describe)
         self.outputs_changed()
         return levels & self.latch
+
+    def _byte_source(self) -> ByteSource:
+        pinned = sum(1 << bit for bit, name in enumerate(_PINS) if is_given(self, name))
+        return ByteSource(PORT.name, 0, self.latch & ~pinned, pinned, Constraint.READ_BACK)
 
     def on_drive(self, name: str, signal: Signal | None) -> None:
         self._check_contention()

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+from i2clab.emulator.chip.byte_sources import ByteSource, Constraint
 from i2clab.emulator.chip.device import Device
 from i2clab.emulator.chip.pins import Pin
 from i2clab.emulator.chip.register_file import RegisterFile
@@ -95,6 +96,9 @@ class TCA9548A(Device):
             self._switch()
         self.explain("read", "CONTROL", self._control, CONTROL.describe)
         return byte
+
+    def _byte_source(self) -> ByteSource:
+        return ByteSource(CONTROL.name, constraint=Constraint.READ_BACK)
 
     def on_break(self) -> None:
         if self._control != self._active:

@@ -32,7 +32,7 @@ class CleanRun:
         case = case.clean()
         harness = Harness(settings, case, full_timeout)
         permitted = Permitted(harness.bus.devices)
-        self._sites: list[Hashable] = []
+        self.sites: list[Hashable] = []
         """For each transfer, the driver's calls that led to it."""
         if target.in_process and not probe:
             journal_of(harness.bus).listeners.append(self._note_site)
@@ -62,8 +62,8 @@ class CleanRun:
         """Whether a repeated call's traffic is given its meaning, which takes time."""
 
     def _note_site(self, event: object) -> None:
-        if isinstance(event, Transfer) and len(self._sites) < MAX_SITES:
-            self._sites.append(call_site())
+        if isinstance(event, Transfer) and len(self.sites) < MAX_SITES:
+            self.sites.append(call_site())
 
     def opinions(self, run: Run) -> list[tuple[Oracle, Verdict | Suspicion]]:
         """What the oracles make of a run with faults, in order and up to the first error."""
@@ -80,4 +80,4 @@ class CleanRun:
 
     def rounds(self, transfers: Sequence[Transfer]) -> dict[int, list[Point]]:
         """The fault points in its transfers, the most novel first."""
-        return by_novelty(transfers, self._sites, self.baseline.settings.hidden)
+        return by_novelty(transfers, self.sites, self.baseline.settings.hidden)

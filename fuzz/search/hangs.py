@@ -19,7 +19,8 @@ class HangPolicy:
 
     def __init__(self, target: FuzzTarget) -> None:
         self._target = target
-        self._confirmed: set[BugSignature] = set()
+        self._confirmed: dict[tuple[BugSignature, bool], tuple[Any, ...]] = {}
+        """By a hang and whether replies caused it, the size of a test case that has shown it."""
         self._least_case: dict[str, tuple[Any, ...]] = {}
         """By a hang's detail, the size of the least test case that has shown it in full."""
 
@@ -35,10 +36,15 @@ class HangPolicy:
         self._target.known_hangs = known
         if not self._target.runs_for_ever:
             hang = hang_in(result := attempt(False))
-            if hang is None or hang in self._confirmed:
+            if hang is None or self._is_believed(hang, case):
                 return result
         if hang := hang_in(result := attempt(True)):
-            self._confirmed.add(hang)
+            self._confirmed[hang, bool(case.replies)] = case.size()
             if hang.detail not in known:
                 self._least_case[hang.detail] = case.size()
         return result
+
+    def _is_believed(self, hang: BugSignature, case: TestCase) -> bool:
+        """Data may set the length of a loop, so a case that could be reported is run in full."""
+        size = self._confirmed.get((hang, bool(case.replies)))
+        return size is not None and (not case.replies or size <= case.size())

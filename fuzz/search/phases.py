@@ -9,17 +9,30 @@ from importlib import import_module
 from typing import Any, NamedTuple
 
 from i2clab.emulator.chip.options import Option
-from i2clab.fuzz.bugs import FAULT_POINT, INPUT_SWEEP, RANDOM_EXAMPLE, Bug, Check, SearchResults
+from i2clab.fuzz.bugs import (
+    FAULT_POINT,
+    INPUT_SWEEP,
+    RANDOM_EXAMPLE,
+    REPLY_VALUE,
+    Bug,
+    Check,
+    SearchResults,
+)
 from i2clab.fuzz.inputs import quantities, settings_in
-from i2clab.fuzz.runs import TestCase
+from i2clab.fuzz.runs import TestCase, execute
+from i2clab.fuzz.search import reply_values
 from i2clab.fuzz.search.clean_run import CleanRun
 from i2clab.fuzz.search.points import Point, points
+from i2clab.fuzz.search.reply_bugs import ReplyTrials
+from i2clab.fuzz.search.reply_values import Read, lasting
 from i2clab.fuzz.search.runner import CaseRunner
 from i2clab.fuzz.search.workers import Task
 from i2clab.fuzz.verdicts import readings
+from i2clab.fuzz.verdicts.data import ANY_DATA
 from i2clab.fuzz.verdicts.failures import CHOSEN_INPUT, CHOSEN_REGISTERS
 
 TASKS_PER_ROUND, POINTS_PER_TASK_IN_PROCESS = 200, 8
+VARIANTS_PER_TASK = 32
 RANDOM_PARTS, EXAMPLES_PER_PART = 4, 500
 """The random search is split this way whatever the number of jobs, so a seed gives one result."""
 
@@ -33,6 +46,17 @@ class Search(NamedTuple):
     examples: int
     results: SearchResults
     """Of the phases that have ended."""
+    reads: list[Read]
+    """The distinct reads of the clean run whose data can be varied."""
+
+
+def reads_to_vary(runner: CaseRunner) -> list[Read]:
+    first, settings = runner.first, runner.settings
+    reads = any(m.read and m.acked for transfer in first.run.transfers for m in transfer.messages)
+    if not reads or ANY_DATA in settings.ignore:
+        return []
+    run = execute(settings, first.run.case, full_timeout=True, log_reads=True)
+    return reply_values.distinct_reads(run.sent.log, run.transfers, first.sites)
 
 
 class SearchPhase(ABC):
@@ -144,6 +168,32 @@ def sweep_quantity(
     return results
 
 
+class ReplyValues(SearchPhase):
+    """Each distinct read with each of its ``variants``, from then on and once."""
+
+    title, unit = "data", REPLY_VALUE
+
+    def __init__(self, search: Search, variants: Callable[[Read], list[Read]]) -> None:
+        super().__init__(search)
+        self._variants = self.share([each for read in search.reads for each in variants(read)])
+        self.planned = len(self._variants)
+
+    def tasks(self) -> list[Task]:
+        known, variants = dict(self.search.results.bugs), self._variants
+        starts = range(0, len(variants), VARIANTS_PER_TASK)
+        return [partial(self._try, known, variants[n : n + VARIANTS_PER_TASK]) for n in starts]
+
+    def _try(self, known: dict[Any, Bug], variants: list[Read]) -> SearchResults:
+        trials = ReplyTrials(self.runner, self.base, known)
+        for variant in variants:
+            if self.runner.out_of_time(trials.results):
+                break
+            if trials.attempt(lasting(variant)):  # Else the run was the same as with it sent once.
+                trials.attempt(variant)
+            trials.results.done[self.unit] += 1
+        return trials.results
+
+
 class RandomExamples(SearchPhase):
     """Several faults, arguments and starting states from Hypothesis. Each new bug is shrunk."""
 
@@ -160,7 +210,8 @@ class RandomExamples(SearchPhase):
     def tasks(self) -> list[Task]:
         if self._counts:  # Hypothesis is slow to load, so not once in each worker.
             import_module("i2clab.fuzz.search.strategies")
-        known, seed = frozenset(self.search.results.bugs), self.settings.seed
+        bugs, seed = self.search.results.bugs.values(), self.settings.seed
+        known = frozenset(bug.signature for bug in bugs if not bug.case.replies)
         return [partial(self._explore, known, count, f"{seed}/{n}") for n, count in self._counts]
 
     def _explore(self, earlier: frozenset[Any], count: int, seed: str) -> SearchResults:
@@ -222,6 +273,8 @@ class RandomExamples(SearchPhase):
 PHASES: list[Callable[[Search], SearchPhase]] = [
     partial(SingleFaults, repeats=False),
     QuantitySweeps,
+    partial(ReplyValues, variants=reply_values.uniform_variants),
     partial(SingleFaults, repeats=True),
     RandomExamples,
+    partial(ReplyValues, variants=reply_values.edge_variants),
 ]

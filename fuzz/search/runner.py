@@ -2,13 +2,13 @@
 
 import linecache
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
 from i2clab.fuzz.bugs import Bug, BugSignature, Check, SearchResults
-from i2clab.fuzz.faults import Fault
+from i2clab.fuzz.faults import ChipReply, Fault
 from i2clab.fuzz.runs import Harness, Run, TestCase, execute
 from i2clab.fuzz.search.clean_run import CleanRun
 from i2clab.fuzz.search.hangs import HangPolicy
@@ -30,8 +30,9 @@ _CLEAN_HANG = BugSignature("hang", "in a clean run", None)
 class Judgement(NamedTuple):
     """What is left of a run when its harness has gone."""
 
-    fired: list[Fault]
-    coverage: frozenset[Any]
+    fired: list[Fault | ChipReply]
+    repeated: bool
+    """Whether a lasting reply was sent more than once."""
     checks: dict[Check, bool]
     verdict: Verdict | None
     suspicions: list[Suspicion]
@@ -75,8 +76,11 @@ class CaseRunner:
     def bug(self, verdict: Verdict, run: Run, clean: CleanRun) -> Bug | None:
         return _with_verdict(_evidence(run, clean), verdict) if self._wanted(verdict) else None
 
-    def attempt(self, case: TestCase, results: SearchResults) -> Bug | None:
-        """Run a test case that has faults or replies, and ask the oracles about it."""
+    def attempt(self, case: TestCase, results: SearchResults, confirm: bool = True) -> Bug | None:
+        """Run a test case that has faults or replies, and ask the oracles about it.
+
+        Without ``confirm``, a hang that it returns may be only a long wait.
+        """
         clean = self.clean_run(case)
 
         def judged(full_timeout: bool) -> Judgement:
@@ -90,7 +94,8 @@ class CaseRunner:
             verdict = judgement.verdict
             return verdict.signature if verdict and verdict.waited else None
 
-        self.latest = found = self._hangs.run(case, judged, hang_in)
+        quick = not (confirm or self.target.runs_for_ever)
+        self.latest = found = judged(False) if quick else self._hangs.run(case, judged, hang_in)
         confirmed = (self._probed(suspicion, clean) for suspicion in found.suspicions)
         verdict = next(filter(None, confirmed), found.verdict)
         if not (verdict and self._wanted(verdict) and found.evidence and found.fired):
@@ -101,14 +106,18 @@ class CaseRunner:
         return bug
 
     def shrink(self, bug: Bug, results: SearchResults) -> Bug:
-        """Drop each fault, and each byte of a reply, that is not needed for a bug to show."""
-        for case in _smaller(bug.case) if len(bug.case.injected) > 1 else ():
+        """Drop each fault that is not needed for a bug to show."""
+        faults = bug.case.faults
+        for index in range(len(faults)) if len(faults) > 1 else ():
+            case = bug.case._replace(faults=faults[:index] + faults[index + 1 :])
             if smaller := self.attempt(case, results):
                 return self.shrink(smaller, results)
         return bug
 
     def _wanted(self, verdict: Verdict) -> bool:
-        ignored = not {verdict.name, verdict.detail}.isdisjoint(self.settings.ignore)
+        ignored = not {verdict.name, verdict.detail, *verdict.groups}.isdisjoint(
+            self.settings.ignore
+        )
         return verdict.severity != "note" and not ignored
 
     def _run(
@@ -123,7 +132,7 @@ class CaseRunner:
 
     def _judge(self, clean: CleanRun, harness: Harness, run: Run) -> Judgement | None:
         """Make the experiments that the oracles ask for. None if the run must be made again."""
-        checks, coverage = unchecked.fault_effects(run, clean.run), run.outcome.coverage
+        checks = unchecked.fault_effects(run, clean.run)
         verdict, suspicions = None, []
         for oracle, opinion in clean.opinions(run):
             if verdict and (verdict.severity == "error" or not oracle.outranks_warnings):
@@ -155,7 +164,7 @@ class CaseRunner:
             verdict = next((v for _, v in clean.opinions(run) if isinstance(v, Verdict)), None)
         verdict = verdict if verdict and self._wanted(verdict) else None
         evidence = _evidence(run, clean) if verdict or suspicions else None
-        return Judgement(fired, coverage, checks, verdict, suspicions, evidence)
+        return Judgement(fired, run.sent.repeated, checks, verdict, suspicions, evidence)
 
     def _probed(self, suspicion: Suspicion, clean: CleanRun) -> Verdict | None:
         probes, seen = suspicion.experiment, []
@@ -180,17 +189,6 @@ class CaseRunner:
 
 def _clean_key(case: TestCase) -> str:
     return repr((case.arguments, case.start)) if case.arguments or case.start else ""
-
-
-def _smaller(case: TestCase) -> Iterator[TestCase]:
-    faults, replies = case.faults, case.replies
-    for index in range(len(faults)):
-        yield case._replace(faults=faults[:index] + faults[index + 1 :])
-    for index, reply in enumerate(replies):
-        for rest in reply.shorter():
-            smaller = case._replace(replies=replies[:index] + rest + replies[index + 1 :])
-            if smaller.injected:
-                yield smaller
 
 
 def _as_usual(repeat: Run, clean: CleanRun) -> bool:
@@ -219,10 +217,10 @@ def _evidence(run: Run, clean: CleanRun) -> Bug:
     theirs, ours = (list(map(str, t[first:][:SHOWN_TRANSFERS])) for t in (usual, run.transfers))
     case = run.case._replace(
         faults=tuple(fault for fault in run.case.faults if fault in run.fired),
-        replies=tuple(reply for reply in run.case.replies if reply.faults()[0] in run.fired),
+        replies=tuple(reply for reply in run.case.replies if reply in run.fired),
     )
     printed = outputs.difference(run.outcome.output, clean.run.outcome.output)
-    return Bug(case, theirs, ours, first, *printed)
+    return Bug(case, theirs, ours, first, *printed, changes=run.sent.changes)
 
 
 def _with_verdict(evidence: Bug, verdict: Verdict) -> Bug:

@@ -7,6 +7,7 @@ from i2clab.fuzz.inputs import pinning, settings_in
 from i2clab.fuzz.runs import Run
 from i2clab.fuzz.targets.lines import Line
 from i2clab.fuzz.targets.outcome import Outcome, RunStatus, Trait
+from i2clab.fuzz.verdicts import data
 from i2clab.fuzz.verdicts.oracle import CheckInvariant, Oracle, Suspicion, Verdict
 from i2clab.protocols.findings import Finding, Severity
 
@@ -27,7 +28,8 @@ class HangOracle(Oracle):
     def judge(self, run: Run) -> Verdict:
         outcome = run.outcome
         sentence = f"{self.baseline.says(outcome)}. {outcome.hint}".strip()
-        return Verdict(self.name, sentence, outcome.line or run.line, outcome.detail, waited=True)
+        line = outcome.line or run.line
+        return data.weighed(Verdict(self.name, sentence, line, outcome.detail, waited=True), run)
 
 
 class CrashOracle(Oracle):
@@ -46,7 +48,13 @@ class CrashOracle(Oracle):
             yield self._verdict(closing, None)
 
     def judge(self, run: Run) -> Verdict | None:
-        return self._verdict(run.outcome, run.line) if run.outcome.is_accident else None
+        outcome = run.outcome
+        if run.sent.changes and Trait.ASSERTION in outcome.traits:
+            if not data.is_doubtful_assertion(run):
+                return None
+            failed = self._verdict(outcome._replace(traits=Trait.EXCUSED), run.line)
+            return data.weighed(failed, run)
+        return data.weighed(self._verdict(outcome, run.line), run) if outcome.is_accident else None
 
     def _verdict(self, outcome: Outcome, line: Line | None) -> Verdict:
         sentence = f"{self.baseline.says(outcome)}. {outcome.hint}".strip()

@@ -21,6 +21,8 @@ class Verdict(NamedTuple):
     severity: Severity = "error"
     waited: bool = False
     """It rests on having waited long enough, so it is confirmed as a hang is."""
+    groups: tuple[str, ...] = ()
+    """Further names by which it can be ignored."""
 
     @property
     def signature(self) -> BugSignature:

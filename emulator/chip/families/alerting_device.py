@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 
+from i2clab.emulator.chip.byte_sources import NO_DATA, ByteSource
 from i2clab.emulator.chip.register_device import RegisterDevice
 
 GENERAL_CALL, ALERT_RESPONSE = 0x00, 0x0C
@@ -42,6 +43,9 @@ class AlertingDevice(RegisterDevice):
             self.soft_reset()
             self.pointer = 0
         return self._call_bytes == 1
+
+    def _byte_source(self) -> ByteSource:
+        return super()._byte_source() if self._call is None else NO_DATA
 
     def on_read(self) -> int:
         if self._call is None:

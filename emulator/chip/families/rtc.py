@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from functools import lru_cache
 from typing import Any, ClassVar
 
+from i2clab.emulator.chip.byte_sources import ByteSource, FieldPart, is_given
 from i2clab.emulator.chip.families import calendar
 from i2clab.emulator.chip.options import Option
 from i2clab.emulator.chip.register_device import RegisterDevice
@@ -18,6 +19,15 @@ REPLAY_SECONDS = (0, -1, 1, -2, 2)
 _HOURS, _WEEKDAY, _DATE = 2, 3, 4
 """Places in ``time_registers``."""
 _SECONDS_FLAG, _SECONDS_BITS, _TWELVE_HOUR = 0x80, 0x7F, 0x40
+
+
+_TIME_FIELDS = (
+    *(("seconds", 7, range(60)), ("minutes", 7, range(60)), ("hours", 6, range(24))),
+    *(("weekday", 3, range(7)), ("date", 6, range(1, 29)), ("month", 5, range(1, 13))),
+    ("year", 8, range(100)),
+)
+"""For each time register: its number's name and bits, and the values that any date can have."""
+_TWELVE_HOURS, _SHORTEST_MONTH = 0x40, 0x28
 
 
 class RunningTime(Option[dt.datetime | None]):
@@ -78,7 +88,7 @@ class RealTimeClock(RegisterDevice):
 
     def on_reset(self) -> None:
         self._second_ns = self._powered_ns = self.now_ns
-        self._time_written = self._wrapped = self._frozen = False
+        self._time_written = self._ever_written = self._wrapped = self._frozen = False
         self._invalid: Finding | None = None
         self._moved: dict[int, int] = {}
         self._burst_read = (0, b"")
@@ -119,6 +129,25 @@ class RealTimeClock(RegisterDevice):
         self._moved[pointer] = byte = byte if shown is None else shown
         return byte
 
+    def _byte_source(self) -> ByteSource:
+        """Until it is set, a clock can show any valid time."""
+        source, register = super()._byte_source(), self.register_at(self.pointer or 0)
+        if register not in self.time_registers or self._ever_written:
+            return source
+        name, width, numbers = _TIME_FIELDS[self.time_registers.index(register)]
+        first = self.sunday if name == "weekday" else 0
+        field = FieldPart(name, 0, width, tuple(int(str(first + n), 16) for n in numbers))
+        fields = (field, *(other for other in source.fields if other.shift >= width))
+        source = source._replace(fields=fields)
+        if is_given(self, "datetime"):
+            return source._replace(free=0, pinned=source.free | field.mask)
+        _, _, hours, _, date, _, _ = (self._shown[r.address] for r in self.time_registers)
+        if name == "hours" and hours & _TWELVE_HOURS:
+            return source
+        if name in ("month", "year") and date > _SHORTEST_MONTH:
+            return source
+        return source._replace(free=source.free | field.mask)
+
     def on_register_read(self, register: Register) -> None:
         if not self._frozen:
             self._tick()
@@ -126,6 +155,7 @@ class RealTimeClock(RegisterDevice):
     def on_register_write(self, register: Register, value: int) -> None:
         self._moved[register.address] = value
         self._time_written |= register in self.time_registers
+        self._ever_written |= self._time_written
         if register is self.time_registers[0]:
             self.on_seconds_written()
             if self._wrapped:
