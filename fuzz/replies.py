@@ -95,9 +95,10 @@ class ReplySender:
         if place not in self._due:
             if sent.origin not in self._held:
                 return sent
-            place, self._repeated = self._held[sent.origin], True
+            place = self._held[sent.origin]
+            self._repeated |= not sent.source.steady
         reply, pinned = self._due[place], sent.source.pinned
-        if reply.lasting:
+        if reply.lasting or sent.source.steady:
             self._held[sent.origin] = place
         self._injector.trigger(reply)
         value = reply.data[place[1] - reply.byte] & ~pinned | sent.own & pinned

@@ -164,7 +164,8 @@ class Report:
             yield f"Covered {tried} in {plural(self.transfers, 'transfer')}, and {random}."
         if values := self.planned[REPLY_VALUE]:
             tried = f"{covered['data_values_tried']:,} of {plural(values, REPLY_VALUE)}"
-            yield f"Covered {tried} in the replies, and {plural(covered['mutations'], MUTATION)}."
+            mutations = plural(covered["mutations"], MUTATION)
+            yield f"Covered {tried}" + (f", and {mutations}." if covered["mutations"] else ".")
         for chip, usage in covered["registers"].items():
             names = shorten(", ".join(usage["unused"]), NAMES_LENGTH)
             unused = f"; not {names}" if names else ""

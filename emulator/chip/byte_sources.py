@@ -68,6 +68,8 @@ class ByteSource(NamedTuple):
     fields: tuple[FieldPart, ...] = ()
     checksum: Crc8 | None = None
     """Set if it is the checksum of the bytes before it."""
+    steady: bool = False
+    """Whether each read gives the same until it is written, as from an EEPROM."""
 
     def broken_constraint(self, own: int, sent: int) -> Constraint | None:
         """Why a working chip cannot send this in place of its own byte, if it cannot."""

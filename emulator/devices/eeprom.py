@@ -127,7 +127,9 @@ class EEPROM(Device):
     def _byte_source(self) -> ByteSource:
         cell = self._pointer or 0
         free = 0 if cell in self._written else WHOLE_BYTE
-        return ByteSource(f"[0x{cell:04X}]", free=free, constraint=Constraint.READ_BACK)
+        return ByteSource(
+            f"[0x{cell:04X}]", free=free, constraint=Constraint.READ_BACK, steady=True
+        )
 
     def on_break(self) -> None:
         self._check_address()

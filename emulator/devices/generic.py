@@ -103,7 +103,7 @@ class Generic(Device):
     def on_start(self, address: int, read: bool) -> bool:
         self._awaited, self._bytes = 0 if read else _SIZES[self.pointer], b""
         self._reading, self._message = read, b""
-        self._transfer += header(address, read)
+        self._transfer = (self._transfer if read else b"") + header(address, read)
         if not self.pointer:
             self._place = 0
         return True

@@ -1,5 +1,6 @@
 """From a test case with replies to a bug with the fewest changed bytes."""
 
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 
 from i2clab.fuzz.bugs import Bug, BugSignature, SearchResults
@@ -8,6 +9,8 @@ from i2clab.fuzz.runs import TestCase
 from i2clab.fuzz.search.runner import CaseRunner
 
 Changes = tuple[SentByte, ...]
+_FALSE_ALARMS = 2
+"""A loop that has come to an end so many times is not waited out again."""
 
 
 class ReplyTrials:
@@ -18,30 +21,35 @@ class ReplyTrials:
     ) -> None:
         self._runner, self._base, self._known = runner, base, known
         self.results = SearchResults()
+        self._false_alarms: Counter[BugSignature] = Counter()
 
     def case(self, changes: Sequence[SentByte]) -> TestCase:
         return self._base._replace(replies=as_replies(changes))
 
     def attempt(self, changes: Sequence[SentByte]) -> bool:
         """Returns whether a lasting reply was sent more than once."""
-        runner, results = self._runner, self.results
         bug = self._suspect(changes)
-        assert runner.latest
-        repeated = runner.latest.repeated
+        assert self._runner.latest
+        repeated = self._runner.latest.repeated
         if bug and self._is_news(bug):
             least = self._shrunk(bug)
-            if bug.verdict != "hang":
-                results.add(least)
-            elif confirmed := runner.attempt(least.case, results):
-                results.add(confirmed)
-            elif least.case.replies != as_replies(bug.changes):  # That was only a long wait.
-                results.add(runner.attempt(bug.case, results))
+            self.results.add(self._confirmed(least, bug) if bug.verdict == "hang" else least)
         return repeated
+
+    def _confirmed(self, least: Bug, first: Bug) -> Bug | None:
+        """Shrinking may have turned a hang into a wait that is only long."""
+        found = self._runner.attempt(least.case, self.results)
+        if not found and least.changes != first.changes:
+            found = self._runner.attempt(first.case, self.results)
+        self._false_alarms[first.signature] += not found
+        return found
 
     def _suspect(self, changes: Sequence[SentByte]) -> Bug | None:
         return self._runner.attempt(self.case(changes), self.results, confirm=False)
 
     def _is_news(self, bug: Bug) -> bool:
+        if bug.signature.line and self._false_alarms[bug.signature] >= _FALSE_ALARMS:
+            return False
         known = (bugs.get(bug.signature) for bugs in (self._known, self.results.bugs))
         severities = {other.severity for other in known if other}
         return bool(bug.changes) and severities.isdisjoint({"error", bug.severity})

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from itertools import groupby, pairwise
+from random import Random
 
 from i2clab.emulator.chip.byte_sources import WHOLE_BYTE, FieldPart
 from i2clab.fuzz.replies import SentByte
@@ -20,7 +21,11 @@ _WORD_EDGES = ("0000", "FFFF", "8000", "0080", "7FFF", "FF7F", "0001", "0100")
 
 
 def reads_in(log: Iterable[SentByte]) -> list[Read]:
-    return [tuple(same) for _, same in groupby(log, lambda sent: sent.transfer)]
+    """A steady byte can be varied only where it is first read."""
+    variable: dict[Hashable, SentByte] = {}
+    for sent in log:
+        variable.setdefault(sent.origin if sent.source.steady else (sent.transfer, sent.byte), sent)
+    return [tuple(same) for _, same in groupby(variable.values(), lambda sent: sent.transfer)]
 
 
 def request_of(read: Read) -> Hashable:
@@ -144,5 +149,21 @@ def _with_bits(sent: SentByte, mask: int, bits: int) -> SentByte:
     return sent._replace(value=sent.value & ~mask | bits & mask)
 
 
-def lasting(variant: Read, lasts: bool = True) -> Read:
-    return tuple(sent._replace(lasting=lasts) for sent in variant)
+def lasting(variant: Read) -> Read:
+    return tuple(sent._replace(lasting=True) for sent in variant)
+
+
+def with_data(read: Read, data: bytes) -> Read:
+    """The variant that makes a read give this data, as far as the SPEC allows."""
+    pairs = ((sent, _with_bits(sent, WHOLE_BYTE, v)) for sent, v in zip(read, data, strict=True))
+    return tuple(new for old, new in pairs if new.value != old.value)
+
+
+def at_random(sent: SentByte, random: Random) -> SentByte:
+    """With another value that a working chip can send: an edge, a flipped bit, or any."""
+    values = (
+        random.choice(_BYTE_EDGES),
+        sent.value ^ 1 << random.randrange(8),
+        random.randrange(256),
+    )
+    return _with_bits(sent, sent.source.free, random.choice(values))

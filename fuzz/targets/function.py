@@ -236,7 +236,8 @@ class FunctionTarget(FuzzTarget):
         line = driver_line(reversed(frames))
         if isinstance(error, Hang):
             samples = [] if error is self._guard.thread_hang else self._guard.samples
-            line = stuck_loop([*samples, frames[::-1]]) or line
+            # Its traceback may end at a `with` or `finally` that it has passed on the way out.
+            line = stuck_loop(samples or [frames[::-1]]) or line
             inside = f", in {line.function}()" if line else ""
             text = f"did not stop within its budget of {error}{inside}"
             hint = _DATETIME_HINT if any(_uses_datetime(frame) for frame, _ in frames) else ""

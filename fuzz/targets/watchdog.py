@@ -23,6 +23,8 @@ HURRY_AFTER = 5000
 _GRACE_SECONDS = 0.5
 """How long threads get to unwind."""
 _LONGEST_TICK_SECONDS = 0.05
+_SAMPLED_SECONDS = 0.1
+"""For so long before its time is up, each tick notes where the driver is."""
 
 
 class Hang(BaseException):
@@ -124,6 +126,8 @@ class HangGuard:
         # One long gap is the garbage collector's or the scheduler's, and not the driver's.
         self._due += max(self._ticked - before - _LONGEST_TICK_SECONDS, 0)
         ours = frame is None or frame is self._base or frame.f_globals is globals()
+        if self._base and self._ticked >= self._due - _SAMPLED_SECONDS and not self._tripped:
+            self.samples.append(list(traceback.walk_stack(frame)))
         if self._base and self._ticked >= self._due and not ours and not _in_hypothesis(frame):
             self._trip(frame, "time")
 

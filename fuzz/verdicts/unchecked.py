@@ -20,6 +20,10 @@ _GAPS = {
     "sweep": ("wrong-reading", "readings of {chip}, as with 0 examples nothing varies its {names}"),
     "repeat": ("no-recovery", "recovery, as the call cannot be repeated even with no fault"),
     "routine": ("no-recovery", "recovery, as the clean run does not keep talking to {chip}"),
+    "mutation": (
+        "crash",
+        "all the code that data can reach, as the mutations ran out; raise --examples",
+    ),
     "concealed": ("silent-failure", "the handling of faults that the platform hides from drivers"),
 }
 

@@ -56,7 +56,7 @@ def test_a_chosen_input_is_in_the_registers_from_the_start(chip):
         reading = int.from_bytes(bus.write_read(0x68, b"\x11", 2), signed=True) / 256
         seen.add((bus.devices[0].temperature, reading))
 
-    fuzz_driver(scenario, chip, examples=20)
+    fuzz_driver(scenario, chip, examples=20, ignore=["data"])
     assert len(seen) > 40 and all(abs(given - read) <= 0.125 for given, read in seen)
 
 

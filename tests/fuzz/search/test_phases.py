@@ -8,9 +8,9 @@ from helpers import cli
 
 from i2clab import InputError, fuzz_driver
 from i2clab.fuzz import runs
-from i2clab.fuzz.bugs import SearchResults
 from i2clab.fuzz.faults import ChipReply, Fault
 from i2clab.fuzz.search.phases import PHASES, SearchPhase
+from i2clab.fuzz.search.reply_bugs import ReplyTrials
 
 
 def ratio(bus):
@@ -27,17 +27,16 @@ class AllZero(SearchPhase):
         return [self.attempt]
 
     def attempt(self):
-        results = SearchResults()
-        case = self.base._replace(replies=(ChipReply(0, 3, bytes(4)),))
-        results.add(self.runner.shrink(self.runner.attempt(case, results), results))
-        return results
+        trials = ReplyTrials(self.runner, self.base, {})
+        trials.attempt([sent._replace(value=0) for sent in self.search.reads[0]])
+        return trials.results
 
 
 @pytest.fixture
 def with_data_phase():
-    PHASES.append(AllZero)
+    usual, PHASES[:] = PHASES[:], [AllZero]
     yield
-    PHASES.remove(AllZero)
+    PHASES[:] = usual
 
 
 def test_a_reply_is_applied_and_shrunk(with_data_phase):
@@ -55,6 +54,7 @@ def test_a_reply_is_saved_and_replayed(tmp_path):
         "-dcat9532",
         f"--scenario={tmp_path}/driver.py:ratio",
         "--reply=0.3=1200",
+        "--strict",
         "--out",
         tmp_path,
     ]
@@ -67,7 +67,7 @@ def test_a_reply_is_saved_and_replayed(tmp_path):
 def test_a_reply_that_is_wrong_or_never_sent_is_named():
     with pytest.raises(InputError, match="is not a reply"):
         fuzz_driver(ratio, "cat9532", replies=["0.3=F"])
-    assert "read@7.3=0x00 never fired" in str(fuzz_driver(ratio, "cat9532", replies=["7.3=00"]))
+    assert "reply 7.3=00 never fired" in str(fuzz_driver(ratio, "cat9532", replies=["7.3=00"]))
 
 
 def test_an_outcome_has_the_lines_that_ran():

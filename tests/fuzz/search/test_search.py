@@ -65,7 +65,7 @@ def test_hidden_faults_count_only_hangs_and_crashes_and_only_on_request():
             raise ValueError("implausible")
         return 1 / state
 
-    assert found(scenario, examples=0) == []
+    assert found(scenario, examples=0, ignore=["data"]) == []
     assert found(scenario, examples=0, hidden=True) == [("crash", "flip@0.1=0x01")]
 
 

@@ -141,7 +141,7 @@ def test_run_takes_scripted_faults():
 )
 def test_bad_input(tmp_path, arguments, words):
     stored = json.loads(STORED.read_text())
-    (tmp_path / "future.json").write_text(json.dumps(stored | {"version": 2}))
+    (tmp_path / "future.json").write_text(json.dumps(stored | {"version": 3}))
     (tmp_path / "odd.json").write_text(json.dumps(stored | {"faults": [1]}))
     assert words in refusal("fuzz", *arguments.split(), cwd=tmp_path)
 
