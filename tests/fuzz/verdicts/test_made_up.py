@@ -94,7 +94,7 @@ REPORTED = {
     "word": (lambda t: (t, "ok"), lambda: (0.0, "no answer")),
     "added key": (lambda t: {"t": t}, lambda: {"t": 0.0, "error": "no answer"}),
     "empty": (lambda t: [t], list),
-    "no bytes": (lambda t: bytes([int(t)]), bytes),
+    "no bytes": (lambda t: bytes([int(t) & 0xFF]), bytes),
     "only the time": (lambda t: [time.time()], lambda: [time.time()]),
     "only the real time": (lambda t: [datetime.datetime.now()], lambda: [datetime.datetime.now()]),
 }
