@@ -1,19 +1,29 @@
 """Where a byte that a chip sends comes from, and which values a working chip can give it."""
 
 import re
+from collections.abc import Sequence
 from enum import Enum
 from functools import lru_cache
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Protocol
 
+from i2clab.emulator.chip.options import Option
+from i2clab.emulator.chip.pins import Pin
 from i2clab.protocols.checksums import NO_CHECKSUM, Crc8
 
 if TYPE_CHECKING:
-    from i2clab.emulator.chip.device import Device
     from i2clab.protocols.fields import BitField
     from i2clab.protocols.registers import Layout, Register
 
 WHOLE_BYTE = 0xFF
 _MOST_CODE_BITS = 8
+
+
+class Chip(Protocol):
+    """What a SPEC can pin, and what this chip's has."""
+
+    pins: ClassVar[Sequence[Pin]]
+    _options: ClassVar[dict[str, Option[Any]]]
+    _pinned_inputs: set[str]
 
 
 class Constraint(Enum):
@@ -91,7 +101,7 @@ def checksum_source(name: str, checksum: Crc8) -> ByteSource:
     return ByteSource(name, pinned=WHOLE_BYTE, checksum=checksum)
 
 
-def register_source(chip: "Device", register: "Register", index: int) -> ByteSource:
+def register_source(chip: Chip, register: "Register", index: int) -> ByteSource:
     if register.calibration:
         return layout_source(chip, register, index, 0, Constraint.CALIBRATION)
     stored = register.stored >> register.shifts[index] & WHOLE_BYTE
@@ -115,7 +125,7 @@ def named_constraint(name: str) -> Constraint | None:
 
 
 def layout_source(
-    chip: "Device", layout: "Layout", index: int, free: int, constraint: Constraint
+    chip: Chip, layout: "Layout", index: int, free: int, constraint: Constraint
 ) -> ByteSource:
     """``free`` has the bits of the whole layout that the chip changes by itself."""
     source = _unpinned_source(layout, index, free, constraint)
@@ -146,12 +156,12 @@ def _codes(field: "BitField") -> tuple[int, ...]:
     return tuple(code for code in codes if isinstance(field.parse(code << field.shift), str))
 
 
-def is_given(chip: "Device", name: str) -> bool:
+def is_given(chip: Chip, name: str) -> bool:
     """Whether the SPEC gives this option or pin."""
     return name.upper().replace("_", "-") in chip._pinned_inputs
 
 
-def _is_pinned(chip: "Device", field: "BitField") -> bool:
+def _is_pinned(chip: Chip, field: "BitField") -> bool:
     """A reading is taken to follow a given quantity, unless its name or unit is another's."""
     pins = [pin for pin in chip.pins if is_given(chip, pin.name)]
     if is_given(chip, field.name) or any(pin.direction == "io" for pin in pins):
