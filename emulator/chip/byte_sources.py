@@ -21,9 +21,11 @@ _MOST_CODE_BITS = 8
 class Chip(Protocol):
     """What a SPEC can pin, and what this chip's has."""
 
-    pins: ClassVar[Sequence[Pin]]
     _options: ClassVar[dict[str, Option[Any]]]
     _pinned_inputs: set[str]
+
+    @property
+    def pins(self) -> Sequence[Pin]: ...
 
 
 class Constraint(Enum):
