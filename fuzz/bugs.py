@@ -77,6 +77,8 @@ class SearchResults:
     """By unit of work."""
     unjudged: int = 0
     cut_short: bool = False
+    unfinished: set[str] = field(default_factory=set)
+    """Phrases for work that was cut short, and whose size is not known in advance."""
     touched: set[tuple[str, str]] = field(default_factory=set)
     bugs: dict[BugSignature, Bug] = field(default_factory=dict)
     checks: dict[Check, bool] = field(default_factory=dict)
@@ -94,6 +96,7 @@ class SearchResults:
         self.done += other.done
         self.unjudged += other.unjudged
         self.cut_short |= other.cut_short
+        self.unfinished |= other.unfinished
         self.touched |= other.touched
         self.note(other.checks)
         for bug in other.bugs.values():

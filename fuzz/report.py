@@ -45,6 +45,7 @@ class Report:
         cut_short, left_out = self.results.cut_short, self.settings.target.left_out
         undone = self.planned - self.results.done
         left = [plural(count, unit) for unit, count in undone.items() if cut_short]
+        left += sorted(self.results.unfinished)
         left += filter(None, [left_out, *(f"the {_named(fault)}" for fault in self.unfired)])
         return ["shrinking what was found"] if cut_short and not left else left
 

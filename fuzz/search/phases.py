@@ -12,6 +12,7 @@ from i2clab.emulator.chip.options import Option
 from i2clab.fuzz.bugs import (
     FAULT_POINT,
     INPUT_SWEEP,
+    MUTATION,
     RANDOM_EXAMPLE,
     REPLY_VALUE,
     Bug,
@@ -22,6 +23,7 @@ from i2clab.fuzz.inputs import quantities, settings_in
 from i2clab.fuzz.runs import TestCase, execute
 from i2clab.fuzz.search import reply_values
 from i2clab.fuzz.search.clean_run import CleanRun
+from i2clab.fuzz.search.mutation import Mutator
 from i2clab.fuzz.search.points import Point, points
 from i2clab.fuzz.search.reply_bugs import ReplyTrials
 from i2clab.fuzz.search.reply_values import Read, lasting
@@ -270,6 +272,20 @@ class RandomExamples(SearchPhase):
         return bugs
 
 
+class Mutations(SearchPhase):
+    """Replies guided by feedback. Each step builds on earlier ones, so it is one task."""
+
+    title, unit = "mutation", MUTATION
+
+    def tasks(self) -> list[Task]:
+        search = self.search
+        if not (search.reads and search.examples):
+            return []
+        trials = ReplyTrials(self.runner, self.base, dict(search.results.bugs))
+        tasks: list[Task] = self.share([Mutator(self.runner, trials, search.examples).search])
+        return tasks
+
+
 PHASES: list[Callable[[Search], SearchPhase]] = [
     partial(SingleFaults, repeats=False),
     QuantitySweeps,
@@ -277,4 +293,5 @@ PHASES: list[Callable[[Search], SearchPhase]] = [
     partial(SingleFaults, repeats=True),
     RandomExamples,
     partial(ReplyValues, variants=reply_values.edge_variants),
+    Mutations,
 ]
