@@ -54,7 +54,9 @@ class ControllerClock:
         if not self._highs:
             return Window(self._trial, self._trial)
         speed = self._usual_speed()
-        return self._sampler.window(self._high(), SECOND / speed if speed else None)
+        if not speed:
+            return self._sampler.window(self._high())
+        return self._sampler.window(self._high(), SECOND / speed, guessed=speed < self._expected)
 
     def speed(self) -> float:
         """In Hz. A usual one if that fits, and otherwise as if high and low were equally long."""

@@ -89,10 +89,11 @@ class Sampler:
     def commands(self, samples: int) -> bytes:
         return b"".join(self._opcodes[:samples])
 
-    def window(self, high: Duration, period: float | None = None) -> Window:
+    def window(self, high: Duration, period: float | None = None, guessed: bool = False) -> Window:
         """How many samples reach past a bit's fall, and end in time for the next rise.
 
         SCL is taken to be low for as long as it is surely high, unless its ``period`` is known.
+        The hold after a program's last pulse does not rely on a ``guessed`` one.
         """
         pace = self._pace
         surely_high = high.least - pace.read  # A read may sample at its start or at its end.
@@ -108,7 +109,8 @@ class Sampler:
         nearest = bisect_left(self.times, (earliest + latest - pace.read) / 2)
         fewest = min(first_low + 2, len(self.times))
         samples = last = min(max(nearest + 1, fewest), len(self.times))
-        while last > 1 and self._held_by(last) > (period or 2 * high.middle):
+        deadline = period if period and not guessed else 2 * surely_high
+        while last > 1 and self._held_by(last) > deadline:
             last -= 1
         return Window(samples, last, last < fewest)
 

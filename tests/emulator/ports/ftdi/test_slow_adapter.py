@@ -10,10 +10,11 @@ SLOW = {"opcode_ns": 1000, "jitter": 0.2, "rise": 100, "skew": 250}
 STANDARD_MODE_HIGH_NS = 4000
 
 
-@pytest.mark.parametrize("rise", [100, 1000])
-def test_the_hold_never_cuts_a_pulse_short(rise):
+@pytest.mark.parametrize(("speed", "rise"), [(100_000, 100), (100_000, 1000), (65_000, 100)])
+def test_the_hold_never_cuts_a_pulse_short(speed, rise):
+    """Its coarse samples make 65 kHz look like 50 kHz."""
     transfers, expected = zip(*mixed_traffic(40, rise), strict=True)
-    controller = {"setup": "varying", "fixed_low": True}
+    controller = {"setup": "varying", "fixed_low": True, "speed": speed}
     bus, log, board = played(transfers, usb=SLOW | {"rise": rise}, controller=controller)
     assert log == wire(bus) == list(expected)
     assert not bus.findings
