@@ -1,14 +1,19 @@
-"""The fuzzer against three published drivers with known faults, each beside its current release.
+"""The fuzzer against published drivers with known faults, each beside a release with the fix.
 
-The old releases get an environment of their own, in build/old-drivers.
+With no argument it takes three drivers that misuse the bus or the chip. Their old releases get an
+environment of their own, in build/old-drivers. With ``data`` it takes the ten bugs of
+published/fixed.py, and keeps each release and its report in build/fixed-bugs.
 """
 
+import os
 import subprocess
 import sys
 import time
 import venv
 from importlib import metadata
 from pathlib import Path
+
+from published.fixed import FIXED_BUGS, ignore_stop
 
 ROOT = Path(__file__).parents[1]
 OLD = ["tca9548a==0.8.6", "pca9685==3.4.8", "ds3231==2.4.1"]
@@ -56,6 +61,46 @@ def campaigns() -> None:
         print(f"{name} {version}: {time.perf_counter() - start:.1f} s, {found or 'nothing'}")
 
 
+def data_campaign(number: int, report_file: str) -> None:
+    """In a process of its own, with one release on its path."""
+    from i2clab import InputError, fuzz_driver
+
+    fixed = FIXED_BUGS[number]
+    ignore_stop()
+    try:
+        report = fuzz_driver(fixed.scenario, *fixed.chips)
+    except InputError as error:
+        print(f"not fuzzed: {error}")
+        return
+    Path(report_file).write_text(str(report))
+    severities = [
+        bug.severity
+        for bug in report.bugs
+        if bug.verdict == fixed.verdict and fixed.place in f"{bug.where} {bug.source} {bug.message}"
+    ]
+    outcome = f"found ({severities[0]})" if severities else "not found"
+    cut = "" if report.complete else ", incomplete"
+    print(f"{outcome}; {len(report.bugs)} reports, {time.process_time():.1f} s of CPU{cut}")
+
+
+def data_bugs() -> None:
+    found = 0
+    for number, fixed in enumerate(FIXED_BUGS):
+        for version in (fixed.before, fixed.after):
+            folder = ROOT / "build" / "fixed-bugs" / f"{fixed.package}-{version}"
+            if not folder.exists():
+                install = [sys.executable, "-m", "pip", "-qq", "install", "--no-deps", "--target"]
+                release = f"{fixed.package}=={version}"
+                subprocess.check_call([*install, folder, release, *fixed.needs])
+            line = [sys.executable, __file__, "data", str(number), folder / "report.txt"]
+            environment = os.environ | {"PYTHONPATH": str(folder)}
+            outcome = subprocess.check_output(line, env=environment, text=True)
+            print(f"{folder.name}: {outcome}", end="", flush=True)
+            if version == fixed.before and outcome.startswith("found"):
+                found += 1
+    print(f"{found} of {len(FIXED_BUGS)} found before their fixes")
+
+
 def main() -> int:
     folder = ROOT / "build" / "old-drivers"
     python = folder / "bin" / "python"
@@ -70,4 +115,14 @@ def main() -> int:
 
 
 if __name__ == "__main__":
-    sys.exit(campaigns() if sys.argv[1:] else main())
+    match sys.argv[1:]:
+        case []:
+            sys.exit(main())
+        case ["campaigns"]:
+            campaigns()
+        case ["data"]:
+            data_bugs()
+        case ["data", number, report_file]:
+            data_campaign(int(number), report_file)
+        case _:
+            sys.exit(__doc__)
