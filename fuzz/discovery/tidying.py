@@ -12,6 +12,7 @@ from i2clab.fuzz.discovery.proposals import shaped
 from i2clab.fuzz.feedback.comparisons import Relation
 
 MOST_RUNS = 300
+_FLAGS = ["set", "clear", "both"]
 _LONGEST_ID, _MOST_NAMED_BYTES = 4, 24
 
 
@@ -65,8 +66,8 @@ class Tidier:
         is_flag = waited or (check is not None and check.relation is Relation.MASK)
         kinds = []
         if failed and not without.outcome.is_accident:
-            kinds = ["bits"] if is_flag else ["fixed"] if len(wanted) <= _LONGEST_ID else []
-        for kind in [*kinds, "start", "bits"]:
+            kinds = _FLAGS if is_flag else ["fixed"] if len(wanted) <= _LONGEST_ID else []
+        for kind in dict.fromkeys([*kinds, "start", *_FLAGS]):
             yield chip._replace(registers=(*chip.registers, *_settings(chip, read, wanted, kind)))
 
 
@@ -77,12 +78,14 @@ def _settings(chip: ChipGuess, read: Read, wanted: bytes, kind: str) -> Iterator
         values = {
             "fixed": {"": new},
             "start": {"start_": new},
-            "bits": {"set_": new & ~old, "clear_": old & ~new},
+            "set": {"set_": new & ~old},
+            "clear": {"clear_": old & ~new},
+            "both": {"set_": new & ~old, "clear_": old & ~new},
         }[kind]
         place = f"0x{int.from_bytes(read.command) + at // size:0{chip.pointer // 4}X}"
         for prefix, value in values.items() if old != new else ():
             taken = any(given.startswith(f"{prefix}{place}=") for given in chip.registers)
-            if (value or kind != "bits") and not taken:
+            if (value or kind not in _FLAGS) and not taken:
                 yield f"{prefix}{place}=0x{value:0{2 * size}X}"
 
 
