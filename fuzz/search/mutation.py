@@ -35,7 +35,7 @@ IDLE_RUNS = 60
 """It ends after so many random mutations in a row that show nothing new."""
 _TRIES_PER_COMPARISON, _FINDS_PER_COMPARISON = 24, 3
 _TRIES_PER_REPAIR, _REPAIRS_PER_RUN, _FAILED_REPAIRS = 4, 8, 3
-_ROUNDS_TOLD_APART, _MOST_CANDIDATES = 16, 256
+_ROUNDS_TOLD_APART, _MOST_CANDIDATES, _RECENT_READS, _SUMS_PER_REPAIR = 16, 256, 2, 6
 _RESULTS = {Relation.EQUALITY: (0, 1), Relation.MASK: (0, 1), Relation.ORDER: (-1, 0, 1)}
 Visit = tuple[Hashable, int]
 """The site of a comparison, and how often the run had come there."""
@@ -105,7 +105,9 @@ class Mutator:
         self._runs_left -= max(1, len(run.transfers) / TRANSFERS_PER_RUN)
         self._results.done[MUTATION] += bool(changes)
         outcome, reads = run.outcome, reply_values.distinct_reads(run.sent.log, run.transfers)
-        find = Find(run.sent.changes, reads, {(c.site, c.times): c for c in outcome.comparisons})
+        set_up = self._runner.first.first_transfer  # Replies do not count those transfers.
+        made = (c._replace(transfers=c.transfers - set_up) for c in outcome.comparisons)
+        find = Find(run.sent.changes, reads, {(c.site, c.times): c for c in made})
         features = {*outcome.coverage, *map(_feature, outcome.comparisons)}
         new = features - self._seen - (self._seen_if_corrupt if find.is_corrupt else set())
         (self._seen_if_corrupt if find.is_corrupt else self._seen).update(new)
@@ -162,43 +164,50 @@ class Mutator:
 
     # Mutations.
 
-    def _turn_comparisons(self, find: Find, reads: list[Read]) -> None:
-        """Uniform replies first show which comparisons depend on which read."""
-        comparisons = [c for c in find.comparisons.values() if self._is_open(c)]
+    def _turn_comparisons(self, find: Find, new_reads: list[Read]) -> None:
+        comparisons = list(filter(self._is_open, find.comparisons.values()))
+        sources = self._probed(find, [c for c in comparisons if not c.source], new_reads)
+        for comparison in comparisons:
+            if source := comparison.source:
+                sources[comparison] = [r for r in find.reads if r[0].transfer == source.transfer]
+            if self._is_open(comparison):
+                self._turn(find, comparison, sources[comparison])
+
+    def _probed(
+        self, find: Find, comparisons: list[Comparison], new_reads: list[Read]
+    ) -> dict[Comparison, list[Read]]:
+        """The reads that each may depend on, the latest first. Uniform replies show that."""
+        wanted = set(new_reads if comparisons or not find.changes else ())
+        for comparison in comparisons:
+            earlier = [read for read in find.reads if read[0].transfer < comparison.transfers]
+            wanted.update(() if self._attempts[_feature(comparison)] else earlier[-_RECENT_READS:])
         sources: dict[Comparison, list[Read]] = {comparison: [] for comparison in comparisons}
-        for read in reads:
+        for read in filter(wanted.__contains__, reversed(find.reads)):
             variants = [v for v in reply_values.uniform_variants(read) if _differs(v, read)]
             probes = [run for variant in variants[-2:] for run in self._mutate(find, variant)]
             for comparison in comparisons:
                 if _may_depend(comparison, read, find, probes):
-                    sources[comparison].insert(0, read)
-        for comparison, depends_on in sources.items():
-            if depends_on and self._is_open(comparison):
-                self._turn(find, comparison, depends_on)
+                    sources[comparison].append(read)
+        return sources
 
     def _is_open(self, comparison: Comparison) -> bool:
         """Whether it can still come out in a new way, and has not been tried too often."""
-        features = {_feature(comparison, result) for result in _RESULTS[comparison.relation]}
         tired = self._attempts[_feature(comparison)] >= _FINDS_PER_COMPARISON
-        return not tired and not all(
-            f in self._seen or f in self._seen_if_corrupt for f in features
-        )
+        return not tired and not _outcomes(comparison) <= self._seen
 
     def _turn(self, find: Find, comparison: Comparison, reads: list[Read]) -> None:
         self._attempts[_feature(comparison)] += 1
         kinds = [exact_changes, field_changes]
         if comparison.relation is Relation.EQUALITY:
             kinds.append(sum_changes)
-        share = _TRIES_PER_COMPARISON // len(kinds)
         tried: set[Read] = set()
         for changes in kinds:
             variants = (v for read in reads for v in _variants(changes, comparison, read))
-            for variant in islice((v for v in variants if v not in tried), share):
+            untried = (variant for variant in variants if variant not in tried)
+            for variant in islice(untried, _TRIES_PER_COMPARISON // len(kinds)):
                 tried.add(variant)
                 self._mutate(find, variant, aim=(comparison.site, comparison.times))
-                if all(
-                    _feature(comparison, r) in self._seen for r in _RESULTS[comparison.relation]
-                ):
+                if _outcomes(comparison) - self._seen <= self._seen_if_corrupt:
                     return
 
     def _try_edges(self, find: Find, read: Read) -> None:
@@ -223,6 +232,10 @@ def _feature(comparison: Comparison, result: int | None = None) -> Hashable:
     in_rounds = comparison.relation is Relation.EQUALITY
     rounds = min(comparison.times, _ROUNDS_TOLD_APART) if in_rounds else 0
     return comparison.site, rounds, comparison.result if result is None else result
+
+
+def _outcomes(comparison: Comparison) -> set[Hashable]:
+    return {_feature(comparison, result) for result in _RESULTS[comparison.relation]}
 
 
 def _differs(variant: Read, read: Read) -> bool:
@@ -255,11 +268,14 @@ def _broken_check(find: Find, mutated: Find, aim: Visit | None) -> Comparison | 
 def _variants(
     changes: Callable[[Comparison, bytes], Iterable[bytes]], comparison: Comparison, read: Read
 ) -> Iterator[Read]:
-    """From both ends of the reply inwards: that is where magic words and checksums are."""
+    """The nearest to its source first, or to an end, where magic words and checksums are."""
     datas = dict.fromkeys(islice(changes(comparison, data_of(read)), _MOST_CANDIDATES))
     variants = filter(None, (with_data(read, data) for data in datas))
     first, last = read[0].byte, read[-1].byte
-    yield from sorted(variants, key=lambda v: min(v[0].byte - first, last - v[-1].byte))
+    if source := comparison.source:
+        yield from sorted(variants, key=lambda v: abs(v[-1].byte - first - source.byte))
+    else:
+        yield from sorted(variants, key=lambda v: min(v[0].byte - first, last - v[-1].byte))
 
 
 def _repairs(check: Comparison, reads: list[Read], kept: set[tuple[int, int]]) -> list[Read]:
@@ -271,7 +287,11 @@ def _repairs(check: Comparison, reads: list[Read], kept: set[tuple[int, int]]) -
         return overlaps, places[0] < max(kept) and not overlaps, (0, 0) if overlaps else places[0]
 
     exact = [v for read in reversed(reads) for v in _variants(exact_changes, check, read)]
-    sums = [v for read in reads[-1:] for v in islice(_variants(sum_changes, check, read), 6)]
+    sums = [
+        v
+        for read in reads[-1:]
+        for v in islice(_variants(sum_changes, check, read), _SUMS_PER_REPAIR)
+    ]
     at_the_end = [v for v in sums if v[-1].byte == reads[-1][-1].byte]
     return list(dict.fromkeys(chain(sorted(exact, key=distance), at_the_end)))
 

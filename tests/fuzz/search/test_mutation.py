@@ -6,6 +6,7 @@ import zlib
 import pytest
 
 from i2clab import fuzz_driver
+from i2clab.fuzz.targets.firmware import FirmwareTarget
 
 
 def search(scenario, chip="24c02", **settings):
@@ -88,3 +89,34 @@ def test_one_shard_mutates_and_a_limit_that_is_reached_is_named():
     shards = [search(magic_word, examples=20, shard=(index, 2)) for index in range(2)]
     assert [bool(report.coverage()["mutations"]) for report in shards] == [True, False]
     assert "the mutations ran out" in str(search(magic_word, examples=1))
+
+
+def test_set_up_that_makes_transfers_does_not_confuse_it():
+    def scenario(bus):
+        for _ in range(3):
+            bus.write_read(0x50, [9], 1)
+        return lambda: (magic_word(bus), bus.write_read(0x50, [8], 1))
+
+    assert stored(search(scenario)) == b"\xc0\xde\x00\xff"
+
+
+TRUSTS_A_LENGTH = """
+static __attribute__((noinline)) void load_name(void) {
+    uint8_t cell = 0, header[3], name[8];
+    if (i2c_transfer(0x50, &cell, 1, header, sizeof header) != OK) return;
+    if ((header[0] << 8 | header[1]) != 0xC0DE || header[2] == 0) return;
+    cell = sizeof header;
+    if (i2c_transfer(0x50, &cell, 1, name, header[2]) == OK) print_hex(name, sizeof name);
+}
+
+int main(void) {
+    i2c_init(400000);
+    load_name();
+    for (;;) delay_ms(10);
+}"""
+
+
+def test_firmware_that_trusts_a_stored_length_behind_a_magic_word(arm):
+    path = arm.file(TRUSTS_A_LENGTH, "f411", "")
+    report = fuzz_driver(FirmwareTarget(str(path), seconds=0.05), "24c02", examples=8)
+    assert stored(report)[:2] == b"\xc0\xde"
