@@ -34,7 +34,7 @@ from i2clab.fuzz.verdicts.data import ANY_DATA
 from i2clab.fuzz.verdicts.failures import CHOSEN_INPUT, CHOSEN_REGISTERS
 
 TASKS_PER_ROUND, POINTS_PER_TASK_IN_PROCESS = 200, 8
-VARIANTS_PER_TASK = 32
+VARIANTS_PER_TASK, FAULTS_PER_EARLY_VARIANT = 32, 2
 RANDOM_PARTS, EXAMPLES_PER_PART = 4, 500
 """The random search is split this way whatever the number of jobs, so a seed gives one result."""
 
@@ -171,13 +171,19 @@ def sweep_quantity(
 
 
 class ReplyValues(SearchPhase):
-    """Each distinct read with each of its ``variants``, from then on and once."""
+    """Each distinct read with uniform and then edge values, each from then on and once.
+
+    The ``early`` ones are too few to keep the search of wires waiting. The rest follow that.
+    """
 
     title, unit = "data", REPLY_VALUE
 
-    def __init__(self, search: Search, variants: Callable[[Read], list[Read]]) -> None:
+    def __init__(self, search: Search, early: bool) -> None:
         super().__init__(search)
-        self._variants = self.share([each for read in search.reads for each in variants(read)])
+        places = (p for _, rounds in search.rounds for some in rounds.values() for p in some)
+        count = sum(len(place.kinds) for place in places) // FAULTS_PER_EARLY_VARIANT
+        variants = reply_values.variants_of(search.reads)
+        self._variants = self.share(variants[:count] if early else variants[count:])
         self.planned = len(self._variants)
 
     def tasks(self) -> list[Task]:
@@ -289,9 +295,9 @@ class Mutations(SearchPhase):
 PHASES: list[Callable[[Search], SearchPhase]] = [
     partial(SingleFaults, repeats=False),
     QuantitySweeps,
-    partial(ReplyValues, variants=reply_values.uniform_variants),
+    partial(ReplyValues, early=True),
     partial(SingleFaults, repeats=True),
     RandomExamples,
-    partial(ReplyValues, variants=reply_values.edge_variants),
+    partial(ReplyValues, early=False),
     Mutations,
 ]

@@ -82,6 +82,12 @@ def _opening(transfer: Transfer) -> Hashable:
     return tuple(message.raw[: 1 if message.read else 2] for message in transfer.messages)
 
 
+def variants_of(reads: Sequence[Read]) -> list[Read]:
+    """The whole systematic pass. Uniform replies come first, as they find the most."""
+    kinds = uniform_variants, edge_variants
+    return [variant for kind in kinds for read in reads for variant in kind(read)]
+
+
 def uniform_variants(read: Read) -> list[Read]:
     """All 00 and all FF: first in the bits that a working chip can send, and then in all."""
     variants = (

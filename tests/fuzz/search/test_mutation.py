@@ -6,7 +6,16 @@ import zlib
 import pytest
 
 from i2clab import fuzz_driver
+from i2clab.fuzz import campaign
+from i2clab.fuzz.search.phases import RandomExamples
 from i2clab.fuzz.targets.firmware import FirmwareTarget
+
+
+@pytest.fixture(autouse=True)
+def without_random_examples(monkeypatch):
+    """They only take time here."""
+    others = [phase for phase in campaign.PHASES if phase is not RandomExamples]
+    monkeypatch.setattr(campaign, "PHASES", others)
 
 
 def search(scenario, chip="24c02", **settings):
@@ -118,5 +127,5 @@ int main(void) {
 
 def test_firmware_that_trusts_a_stored_length_behind_a_magic_word(arm):
     path = arm.file(TRUSTS_A_LENGTH, "f411", "")
-    report = fuzz_driver(FirmwareTarget(str(path), seconds=0.05), "24c02", examples=8)
+    report = fuzz_driver(FirmwareTarget(str(path), seconds=0.05, timeout=0.2), "24c02", examples=8)
     assert stored(report)[:2] == b"\xc0\xde"
