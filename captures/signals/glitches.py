@@ -36,6 +36,9 @@ class Removed(NamedTuple):
 
 class _Trial(NamedTuple):
     edges: Edges
+    clock: Times
+    data: Times
+    """When SCL and SDA move in it."""
     removed: list[Removed]
     framing: Framing
 
@@ -94,11 +97,16 @@ class GlitchFilter:
             return edges
 
         data = edges.ticks.take(changes(sda))
-        best = _Trial(edges, [], found)
+        best = _Trial(edges, clock, data, [], found)
         tried = [limit for limit in dict.fromkeys([*map(int, limits), int(self._limit)]) if limit]
+        gaps = np.concatenate([widths, np.diff(data)])
+        collapsed: dict[int, _Trial] = {}
         # Skew is looked for in no clock pulse, then in those of usual length, then in any.
         for limit, pulse in product(tried, (0, 1.5 * self._high, math.inf)):
-            trial = self._try(edges, clock, data, limit, pulse)
+            # Limits that join as many edges have the same result.
+            if (joined := int(np.count_nonzero(gaps <= limit))) not in collapsed:
+                collapsed[joined] = _without_clusters(edges, clock, data, limit)
+            trial = _without_skew(edges, collapsed[joined], min(limit, self._max_skew), pulse)
             if trial.beats(best, limit == int(limits[0]) and not pulse):
                 best, usual = trial, limit
             if (
@@ -125,25 +133,36 @@ class GlitchFilter:
         ]
         return [half / FRACTION for half in halves] + [halves[0] / 4, halves[0] / 2.5]
 
-    def _try(self, edges: Edges, clock: Times, data: Times, limit: int, pulse: float) -> _Trial:
-        start = int(edges.levels[0])
-        clock, spikes, rings = _collapse(clock, limit, bool(start & 1))
-        data, blips, bounces = _collapse(data, limit, None)
-        removed = [Removed("SCL", *spikes), Removed("ring", *rings)]
-        for kind, (ticks, widths) in (("SDA", blips), ("ring", bounces)):
-            # While SCL is low, as around every ACK, SDA may do as it likes.
-            high = (np.searchsorted(clock, ticks, "right") + start) % 2 == 1
-            removed.append(Removed(kind, ticks[high], widths[high]))
-        if pulse and len(clock) > 1:
-            data, early = _aligned(clock, data, start, min(limit, self._max_skew), pulse)
-            removed.append(Removed("skew", *early))
-        moves = merge([clock, data], start)
-        ends = (
-            Edges(edges.ticks[rows], edges.levels[rows]) for rows in (slice(1), slice(-1, None))
-        )
-        clean = join([next(ends), moves, next(ends)])
-        found = framing(line(clean.levels, 0), line(clean.levels, 1))
-        return _Trial(clean, removed, found)
+
+def _without_clusters(edges: Edges, clock: Times, data: Times, limit: int) -> _Trial:
+    start = int(edges.levels[0])
+    clock, spikes, rings = _collapse(clock, limit, bool(start & 1))
+    data, blips, bounces = _collapse(data, limit, None)
+    removed = [Removed("SCL", *spikes), Removed("ring", *rings)]
+    for kind, (ticks, widths) in (("SDA", blips), ("ring", bounces)):
+        # While SCL is low, as around every ACK, SDA may do as it likes.
+        high = (np.searchsorted(clock, ticks, "right") + start) % 2 == 1
+        removed.append(Removed(kind, ticks[high], widths[high]))
+    return _rebuilt(edges, clock, data, removed)
+
+
+def _without_skew(edges: Edges, trial: _Trial, skew: float, pulse: float) -> _Trial:
+    if not pulse or len(trial.clock) < 2:
+        return trial
+    data, (ticks, widths) = _aligned(trial.clock, trial.data, int(edges.levels[0]), skew, pulse)
+    if not len(ticks):
+        return trial
+    return _rebuilt(edges, trial.clock, data, [*trial.removed, Removed("skew", ticks, widths)])
+
+
+def _rebuilt(edges: Edges, clock: Times, data: Times, removed: list[Removed]) -> _Trial:
+    """The chunk with only these edges of SCL and SDA."""
+    first, last = (
+        Edges(edges.ticks[rows], edges.levels[rows]) for rows in (slice(1), slice(-1, None))
+    )
+    clean = join([first, merge([clock, data], int(edges.levels[0])), last])
+    found = framing(line(clean.levels, 0), line(clean.levels, 1))
+    return _Trial(clean, clock, data, removed, found)
 
 
 def _aligned(
@@ -151,23 +170,27 @@ def _aligned(
 ) -> tuple[Times, tuple[Times, Times]]:
     """Move SDA's edges that come just before a fall of SCL onto it, unless they are STARTs."""
     after = np.searchsorted(clock, data, "right")
-    inside = (after < len(clock)) & ((after + start) % 2 == 1)
-    falls, rises = clock[after.clip(max=len(clock) - 1)], clock[after - 1]
+    falls = clock.take(after, mode="clip")
+    inside = (after < len(clock)) & (((after + start) & 1) == 1)
+    near = np.flatnonzero(inside & (falls - data <= skew))
+    after, falls, moves = after[near], falls[near], data[near]
+    rises = clock[after - 1]
     # A START with a short hold follows a STOP, or a high longer than a clock pulse.
-    pulse = (after > 0) & (falls - rises <= longest)
-    pulse[1:] &= data[:-1] <= rises[1:]
-    rising = (np.arange(len(data)) + (start >> 1)) % 2 == 0
-    early = inside & (falls - data <= skew) & (pulse | rising)
-    return np.where(early, falls, data), (data[early], (falls - data)[early])
+    pulse = (after > 0) & (falls - rises <= longest) & ((near == 0) | (data[near - 1] <= rises))
+    rising = (near + (start >> 1)) % 2 == 0
+    early = pulse | rising
+    aligned = data.copy()
+    aligned[near[early]] = falls[early]
+    return aligned, (moves[early], (falls - moves)[early])
 
 
 def _collapse(
     toggles: Times, limit: int, clock_starts_high: bool | None
 ) -> tuple[Times, tuple[Times, Times], tuple[Times, Times]]:
     """One line's remaining edges; then the times and lengths of its spikes, and of its ringing."""
-    if not len(toggles):
-        return toggles, (_NONE, _NONE), (_NONE, _NONE)
     apart: NDArray[np.bool_] = np.diff(toggles) > limit
+    if apart.all():
+        return toggles, (_NONE, _NONE), (_NONE, _NONE)
     firsts, lasts = np.flatnonzero(np.append(True, apart)), np.flatnonzero(np.append(apart, True))
     spike = (lasts - firsts) % 2 == 1
     ring = ~spike & (lasts > firsts)
