@@ -63,21 +63,30 @@ class _Rows(NamedTuple):
     scl: Flags
     sda: Flags
     conditions: Indices
+    phases: Indices
+    """For each condition, how often SCL has moved before it."""
+
+    def _moves(self, row: int) -> int:
+        """How often SCL has moved up to this row."""
+        return int(np.count_nonzero(self.scl[1 : row + 1] != self.scl[:row]))
 
     def joined(self, later: "_Rows") -> "_Rows":
         """The first row of ``later`` is the last of these."""
+        last = len(self.ticks) - 1
         return _Rows(
             np.concatenate([self.ticks, later.ticks[1:]]),
             np.concatenate([self.scl, later.scl[1:]]),
             np.concatenate([self.sda, later.sda[1:]]),
-            np.concatenate([self.conditions, later.conditions + (len(self.ticks) - 1)]),
+            np.concatenate([self.conditions, later.conditions + last]),
+            np.concatenate([self.phases, later.phases + self._moves(last)]),
         )
 
     def part(self, first: int, last: int) -> "_Rows":
         low, high = np.searchsorted(self.conditions, (first, last), "right")
         rows = slice(first, last + 1)
         conditions = self.conditions[low:high] - first
-        return _Rows(self.ticks[rows], self.scl[rows], self.sda[rows], conditions)
+        phases = self.phases[low:high] - self._moves(first)
+        return _Rows(self.ticks[rows], self.scl[rows], self.sda[rows], conditions, phases)
 
     def settled(self) -> int:
         """The last row that can be judged now."""
@@ -97,8 +106,9 @@ class PhaseFinder:
 
     def feed(self, edges: Edges) -> PhasedChunk:
         """A START whose address is not whole yet waits for the next chunk."""
-        scl, sda, (_, conditions) = lines_of(edges)
-        lines = _Rows(edges.ticks, scl, sda, conditions)
+        scl, sda, (_, conditions, clocks_before) = lines_of(edges)
+        # SCL is high at a condition, so it has fallen once for each rise, unless it began low.
+        lines = _Rows(edges.ticks, scl, sda, conditions, 2 * clocks_before - int(not scl[0]))
         if self._held and len(self._held.ticks) > 1:
             lines = self._held.joined(lines)
         end = lines.settled()
@@ -110,11 +120,11 @@ class PhaseFinder:
         return self._phased(held) if held else None
 
     def _phased(self, lines: _Rows) -> PhasedChunk:
-        ticks, scl, sda, conditions = lines
+        ticks, scl, sda, conditions, _ = lines
         clock, rows = changes(scl), np.concatenate([[0], conditions])
         times = np.empty(len(clock) + 1, np.int64)
         ticks.take(clock, out=times[1:], mode="clip")
-        moments, phases, stops = ticks[rows], np.searchsorted(clock, rows), sda[rows]
+        moments, phases, stops = ticks[rows], np.append(0, lines.phases), sda[rows]
         whole = ~stops & (np.diff(phases, append=len(clock)) >= BYTE_EDGES)
         reads = np.zeros(len(rows), np.bool_)
         acks = phases[whole] + BYTE_EDGES - 1

@@ -51,6 +51,7 @@ _PERIODS = np.array([1e9 / mode.clock for mode in MODES])
 _LIMITS = {name: np.array([getattr(mode, name) for mode in MODES]) for name in _MEASURES}
 _RISES = np.arange(2, 18, 2)[:, None]
 """From a START's phase to the rises for the eight bits after it."""
+_ADDRESS_BITS = np.array([1 << bit for bit in reversed(range(7))], np.uint8)[:, None]
 _JITTER = 0.05
 """By this share the periods of a regular clock may differ."""
 
@@ -140,7 +141,7 @@ class TimingMeter:
             mode[:] = self._forced
         if self._chips:
             bits = chunk.sda.take(chunk.clock.take(rises[:7] - 1))
-            addresses[whole] = np.packbits(bits, axis=0)[0] >> 1
+            addresses[whole] = (bits * _ADDRESS_BITS).sum(axis=0, dtype=np.uint8)
             chip = self._chip_modes[addresses[whole]]
             own = chip if self._forced is None else np.minimum(chip, self._forced)
             mode = np.where(chip == _UNKNOWN, mode, own)
@@ -245,9 +246,9 @@ def _bus_free(chunk: PhasedChunk, bound: int) -> Spans:
 def _data_setup(chunk: PhasedChunk, bound: int) -> Spans:
     ticks, scl = chunk.ticks, chunk.scl
     rows = changes(chunk.sda)
-    rows = rows[scl[rows] | (ticks.take(rows + 1, mode="clip") - ticks[rows] < bound)]
+    rows = rows[scl.take(rows) | (ticks.take(rows + 1, mode="clip") - ticks.take(rows) < bound)]
     phases = np.searchsorted(chunk.clock, rows)
-    phases += phases % 2 != chunk.first(False)
+    phases += (phases & 1) != chunk.first(False)
     last = (np.diff(phases, append=-1) != 0) & (phases < len(chunk.clock))
     return ticks[rows[last]], chunk.times[phases[last] + 1], chunk.before(phases[last])
 

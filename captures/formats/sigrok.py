@@ -1,18 +1,20 @@
 """sigrok and PulseView sessions (.sr), versions 1 and 2."""
 
+import math
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
+from functools import reduce
 from typing import BinaryIO
 
 import numpy as np
-from numpy.typing import NDArray
 
 from i2clab.captures.formats.archive import Archive, ini
-from i2clab.captures.signals.edges import Capture, Channel, Edges, level_type, line
+from i2clab.captures.signals.edges import Capture, Channel, Edges, Levels, level_type
 from i2clab.protocols.errors import CaptureError
 
 MAX_UNITSIZE = 32
+WIDEST_WORD = 8
 MEMBER_BYTES = 4 << 20
 
 
@@ -70,12 +72,7 @@ class SigrokSession(Capture):
         return str(min((1, 2, 4), key=lambda n: n * np.count_nonzero(data[n:] != data[:-n])))
 
     def rows(self, chosen: Sequence[Channel]) -> Iterator[Edges]:
-        size, kind = self._unitsize, level_type(len(chosen))
-        masks: dict[int, int] = {}
-        for channel in chosen:
-            masks[channel.number // 8] = masks.get(channel.number // 8, 0) | 1 << channel.number % 8
-        word = f"<u{size}" if size in (1, 2, 4, 8) else None
-        word_mask = sum(mask << 8 * column for column, mask in masks.items())
+        size, picker = self._unitsize, _Picker(chosen, self._unitsize)
         total = sum(self._archive.members[name].size for name in self._members) or 1
         position, spare = 0, b""
         for name in self._members:
@@ -85,35 +82,46 @@ class SigrokSession(Capture):
                 spare = data[count * size :]
                 if not count:
                     continue
-                if word:
-                    samples = np.frombuffer(data, word, count)
-                    at = _moves([samples & samples.dtype.type(word_mask)])
-                    picked = samples.take(at).view(np.uint8).reshape(-1, size)
-                else:
-                    table = np.frombuffer(data, np.uint8, count * size).reshape(count, size)
-                    at = _moves([table[:, c] & np.uint8(mask) for c, mask in masks.items()])
-                    picked = table[at]
-                columns = {column: picked[:, column].copy() for column in masks}
-                levels = np.zeros(len(at), kind)
-                for bit, channel in enumerate(chosen):
-                    high = line(columns[channel.number // 8], channel.number % 8)
-                    levels |= high.view(np.uint8) * kind(1 << bit)
+                at, levels = picker.changes(data, count)
                 at += position
-                self.progress = min(1.0, (position + count) * size / total)
-                yield Edges(at, levels)  # type: ignore[arg-type]
                 position += count
+                self.progress = min(1.0, position * size / total)
+                yield Edges(at, levels)
         if self._archive.cut or self._gap:
             raise self._archive.damage()
 
 
-def _moves(columns: Sequence[NDArray[np.unsignedinteger]]) -> NDArray[np.intp]:
-    """The first and last samples, and those that differ from the one before."""
-    moved = np.empty(len(columns[0]), np.bool_)
-    np.not_equal(columns[0][1:], columns[0][:-1], out=moved[1:])
-    for column in columns[1:]:
-        moved[1:] |= column[1:] != column[:-1]
-    moved[0] = moved[-1] = True
-    return np.flatnonzero(moved)
+class _Picker:
+    """Takes some channels out of samples of ``size`` bytes."""
+
+    def __init__(self, chosen: Sequence[Channel], size: int) -> None:
+        kind = level_type(len(chosen))
+        self._tables: dict[int, Levels] = {} if chosen else {0: np.zeros(256, np.uint8)}
+        """For each byte of a sample that has chosen channels: the levels for each of its values."""
+        mask = np.zeros(size, np.uint8)
+        for place, channel in enumerate(chosen):
+            column, bit = divmod(channel.number, 8)
+            mask[column] |= 1 << bit
+            table = self._tables.setdefault(column, np.zeros(256, kind))  # type: ignore[arg-type]
+            table[np.arange(256) >> bit & 1 == 1] |= kind(1 << place)
+        self._mask = mask.view(f"<u{math.gcd(size, WIDEST_WORD)}")
+        """Samples are compared in the widest words that they consist of."""
+        self._words = np.flatnonzero(self._mask).tolist() or [0]
+
+    def changes(self, data: bytes, count: int) -> Edges:
+        """The first and last of ``count`` samples, and those that differ from the one before."""
+        mask = self._mask
+        samples = np.ndarray((count, len(mask)), mask.dtype, data)
+        first, *others = [samples[:, word] & mask[word] for word in self._words]
+        moved = np.empty(count, np.bool_)
+        np.not_equal(first[1:], first[:-1], out=moved[1:])
+        for other in others:
+            moved[1:] |= other[1:] != other[:-1]
+        moved[0] = moved[-1] = True
+        (at,) = moved.nonzero()
+        picked = samples.take(at, axis=0).view(np.uint8)
+        parts = [table.take(picked[:, column]) for column, table in self._tables.items()]
+        return Edges(at, reduce(np.bitwise_or, parts))
 
 
 def write(file: BinaryIO, names: Sequence[str], chunks: Iterable[Edges], tick_ns: int) -> None:

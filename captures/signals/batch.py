@@ -31,9 +31,9 @@ class Batch(NamedTuple):
 
     codes: NDArray[np.intp]
     """Each byte, with its NACK as the lowest bit."""
-    clocks: Times
-    firsts: NDArray[np.intp]
-    """For each byte, the place in ``clocks`` of its first bit."""
+    begins: Times
+    ends: Times
+    """For each byte, when SCL rose for its first bit and for its ACK bit."""
     bounds: NDArray[np.intp]
     """Where each message begins among the bytes, and where the last ends."""
     starts_ns: Times
@@ -67,7 +67,7 @@ class Batch(NamedTuple):
             again = (polls[1:] == polls[:-1]) & (polls[1:] & 1 == 1) & ~self.stops[:-1]
             own[1:-1] = ~(again[:-1] & again[1:])
             low, high = low[own], high[own]
-        begins, ends = self.clocks.take(self.firsts), self.clocks.take(self.firsts + 8)
+        begins, ends = self.begins, self.ends
         # Polls are most of some captures, and a message of one byte needs no slices.
         raws, nacks = _BYTES[codes[low] >> 1].tolist(), _BYTES[codes[low] & 1].tolist()
         rises: list[object] = [*zip(begins[low].tolist(), strict=True)]

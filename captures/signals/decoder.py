@@ -27,11 +27,14 @@ class Symbols(NamedTuple):
     """SCL rises."""
     conditions: NDArray[np.intp]
     """SDA moves while SCL stays high. If both lines move in one sample, SDA's is a data change."""
+    clocks_before: NDArray[np.intp]
+    """For each condition."""
 
 
 def symbols(scl: NDArray[np.bool_], sda: NDArray[np.bool_]) -> Symbols:
     clocks = np.flatnonzero(scl[1:] > scl[:-1]) + 1
-    return Symbols(clocks, np.flatnonzero(scl[1:] & scl[:-1] & (sda[1:] != sda[:-1])) + 1)
+    conditions = np.flatnonzero(scl[1:] & scl[:-1] & (sda[1:] != sda[:-1])) + 1
+    return Symbols(clocks, conditions, np.searchsorted(clocks, conditions))
 
 
 class Lines(NamedTuple):
@@ -69,10 +72,10 @@ class Framing(NamedTuple):
 
 
 def framing(scl: NDArray[np.bool_], sda: NDArray[np.bool_], said: Symbols | None = None) -> Framing:
-    clocks, conditions = said or symbols(scl, sda)
+    clocks, conditions, clocks_before = said or symbols(scl, sda)
     if not len(conditions):
         return Framing()
-    counts = np.diff(np.searchsorted(clocks, conditions), append=len(clocks))
+    counts = np.diff(clocks_before, append=len(clocks))
     started = ~sda[conditions]
     ended = counts[:-1][started[:-1]]
     whole = ended[(ended % 9 <= 1) & (ended >= 9)]
@@ -88,9 +91,10 @@ class _Chunk(NamedTuple):
     """Its conditions part it into stretches: stretch n ends at condition n."""
 
     bits: NDArray[np.bool_]
-    times: Times
     codes: NDArray[np.intp]
-    firsts: NDArray[np.intp]
+    begins: Times
+    ends: Times
+    """These three for each byte, as in a `Batch`."""
     places: NDArray[np.intp]
     """Where each stretch begins among the bytes, and where the last ends."""
     rests: NDArray[np.intp]
@@ -124,7 +128,8 @@ class _Chunk(NamedTuple):
         base, top = self.places[first + 1], self.places[last + 1]
         bounds = np.append(self.places[opened + 1], top) - base
         ending = self.moments[opened], self.moments[opened + 1], self.stops[opened + 1]
-        return Batch(self.codes[base:top], self.times, self.firsts[base:top], bounds, *ending)
+        said = self.codes[base:top], self.begins[base:top], self.ends[base:top]
+        return Batch(*said, bounds, *ending)
 
 
 class Decoder:
@@ -140,7 +145,7 @@ class Decoder:
         self._messages: list[Message] = []
         self._parts: list[tuple[bytes, bytes, array[int], array[int]]] = []
         self._bits: NDArray[np.bool_] = np.zeros(0, np.bool_)
-        self._times: Times = np.zeros(0, np.int64)
+        self._ticks: Times = np.zeros(0, np.int64)
 
     @property
     def open_since(self) -> int | None:
@@ -153,11 +158,11 @@ class Decoder:
 
     def parts(self, edges: Edges) -> Iterator[Transfer | Batch]:
         """As `feed`, but runs of plain transfers stay together."""
-        _, sda, (clocks, conditions) = lines_of(edges)
+        _, sda, (clocks, conditions, clocks_before) = lines_of(edges)
         self.now_ns = int(self._ns(edges.ticks[-1:])[0])
         bits = np.concatenate([self._bits, sda.take(clocks)])
-        times = np.concatenate([self._times, self._ns(edges.ticks.take(clocks))])
-        bounds = np.concatenate([[0], np.searchsorted(clocks, conditions) + len(self._bits)])
+        ticks = np.concatenate([self._ticks, edges.ticks.take(clocks)])
+        bounds = np.concatenate([[0], clocks_before + len(self._bits)])
         counts = np.diff(bounds, append=len(bits))
         if not self.synced:
             self.head_clocks += int(counts[0]) - len(self._bits)
@@ -170,8 +175,9 @@ class Decoder:
         codes = (packed[:-1] << 8 | packed[1:]).take(firsts >> 3) >> 7 - (firsts & 7) & 0x1FF
         moments, stops = self._ns(edges.ticks.take(conditions)), sda.take(conditions)
         rests = bounds + 9 * sizes
-        chunk = _Chunk(bits, times, codes, firsts, places, rests, counts % 9, moments, stops)
-        self._bits, self._times = bits[rests[-1] :], times[rests[-1] :]
+        begins, ends = self._ns(ticks.take(firsts)), self._ns(ticks.take(firsts + 8))
+        chunk = _Chunk(bits, codes, begins, ends, places, rests, counts - 9 * sizes, moments, stops)
+        self._bits, self._ticks = bits[rests[-1] :], ticks[rests[-1] :]
 
         done = 0
         for first, last in chunk.plain_runs():
@@ -189,9 +195,9 @@ class Decoder:
     def _one_by_one(self, chunk: "_Chunk", first: int, end: int) -> Iterator[Transfer]:
         """These stretches, each ended by the condition of its number, or by the chunk's end."""
         base, top = chunk.places[first], chunk.places[end]
-        codes, firsts = chunk.codes[base:top], chunk.firsts[base:top]
+        codes = chunk.codes[base:top]
         raw, nacks = (codes >> 1).astype(np.uint8).tobytes(), (codes & 1).astype(np.uint8).tobytes()
-        begins, ends = (array("q", chunk.times[firsts + bit].tobytes()) for bit in (0, 8))
+        begins, ends = (array("q", t[base:top].tobytes()) for t in (chunk.begins, chunk.ends))
         messages, start, low = self._messages, self._start, 0
         events = (chunk.moments, chunk.stops, chunk.places[1:] - base, chunk.spares, chunk.rests)
         for time, stop, high, spare, rest in zip(

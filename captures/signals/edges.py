@@ -12,7 +12,7 @@ Levels: TypeAlias = NDArray[np.uint8] | NDArray[np.uint64]
 
 MAX_SELECTED = 64
 MAX_TICK = 1 << 62
-CHUNK_ROWS = 1 << 16
+CHUNK_ROWS = 1 << 17
 
 
 class Edges(NamedTuple):
@@ -84,7 +84,8 @@ def _chunked(pieces: Iterable[Edges], size: int) -> Iterator[Edges]:
     try:
         for piece in pieces:
             for first in range(0, len(piece.ticks), size):
-                held.append(Edges(*(column[first : first + size] for column in piece)))  # type: ignore[arg-type]
+                rows = slice(first, first + size)
+                held.append(Edges(piece.ticks[rows], piece.levels[rows]))
                 count += len(held[-1].ticks)
                 if count >= size:
                     chunk = join(held)
@@ -114,7 +115,9 @@ def line(levels: Levels, bit: int) -> NDArray[np.bool_]:
 
 def changes(values: NDArray[np.generic]) -> NDArray[np.intp]:
     """The rows at which a value differs from the row before."""
-    return np.flatnonzero(values[1:] != values[:-1]) + 1
+    moved = np.zeros(len(values), np.bool_)
+    np.not_equal(values[1:], values[:-1], out=moved[1:])
+    return moved.nonzero()[0]
 
 
 def merge(toggles: Sequence[Times], start: int) -> Edges:

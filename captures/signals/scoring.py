@@ -136,8 +136,8 @@ def _has_spare_clocks(capture: Capture, pair: Pair) -> bool:
     with suppress(CaptureError):
         for chunk in islice(capture.edges(pair), 1):
             sda = line(chunk.levels, 1)
-            clocks, conditions = symbols(line(chunk.levels, 0), sda)
-            counts = np.diff(np.searchsorted(clocks, conditions))[~sda[conditions[:-1]]]
+            _, conditions, clocks_before = symbols(line(chunk.levels, 0), sda)
+            counts = np.diff(clocks_before)[~sda[conditions[:-1]]]
             nearly_whole = (counts >= BYTE_CLOCKS) & (counts % BYTE_CLOCKS <= 2)
             return bool(np.count_nonzero(nearly_whole) > MOST * len(counts))
     return False
@@ -151,7 +151,7 @@ def without_start(capture: Capture, pairs: list[Pair]) -> Pair | None:
         for chunk in islice(capture.edges(lines, SHORT_CHUNK), 1 if pairs else 0):
             for pair in pairs:
                 scl, sda = (line(chunk.levels, bit[signal(channel)]) for channel in pair)
-                clocks, conditions = symbols(scl, sda)
+                clocks, conditions, _ = symbols(scl, sda)
                 size, spare_clocks = divmod(len(clocks), BYTE_CLOCKS)
                 if size >= FEWEST_BYTES and spare_clocks <= 1 and not len(conditions):
                     bits = sda[clocks]
