@@ -72,10 +72,10 @@ class Replay:
 
     def transfer(self, transfer: Transfer) -> Transfer:
         """Replay a transfer, and return it with its meaning."""
-        state, selection = self.state, self.state.selection
-        messages, end_ns, stopped, _ = transfer
+        state, journal, messages = self.state, self.journal, transfer.messages
+        selection, end_ns, stopped = state.selection, transfer.end_ns, transfer.stopped
         fresh: list[Finding] = []
-        self.journal.fresh = fresh
+        journal.fresh = fresh
         busy_address: int | None = None
         busy_until = 0
         for message in messages:
@@ -95,24 +95,24 @@ class Replay:
                     device.on_break()
         engaged, selection.engaged = selection.engaged, []
         self.run_until(end_ns)
-        for device in engaged if stopped else ():
-            device.on_stop()
+        if stopped:
+            for device in engaged:
+                device.on_stop()
         if not self._timed:
             for finding in fresh:
                 finding.time_ns = transfer.start_ns
         state.stretch_ns = 0
-        return self.journal.publish(messages, end_ns, stopped)
+        return journal.publish(messages, end_ns, stopped)
 
     def _message(self, message: Message, address: int) -> None:
-        state, selection, run_until = self.state, self.state.selection, self.run_until
-        _, raw, nacks, _, begins, ends, _ = message
+        state, raw, nacks, ends = self.state, message.raw, message.nacks, message.ends
         read = raw[0] & 1 == 1
         first = 2 if address & TEN_BIT and not read else 1
-        acked = 1 not in nacks[:first]
-        run_until(ends[first - 1])
-        listening = state.routes.get(address, [])
+        acked = not (nacks[0] or nacks[first - 1])
+        self.run_until(ends[first - 1])
+        listening = state.routes.get(address, ())
         chips: list[Device] = []
-        selection.selected = chips
+        state.selection.selected = chips
         for device in listening:
             if device.observe_start(address & ~TEN_BIT, read, acked):
                 chips.append(device)
@@ -123,50 +123,62 @@ class Replay:
             chips.clear()
             return
         state.engage(address, read)
-        if len(chips) == 1 and self._at_once(chips[0], message, first, read):
+        if not (data := raw[first:]):
             return
-        for index in range(first, len(raw)):
-            run_until(begins[index] if read else ends[index])
-            if not (devices := selection.selected.copy()):
+        # One chip may take all the data at once, if nothing else happens meanwhile.
+        if (
+            len(chips) == 1
+            and not self._has_pins
+            and state.clock.due > ends[-1]
+            and 1 not in (nacks[:-1] if read else nacks)
+            and (expected := (device := chips[0]).observe_message(data, read)) is not None
+        ):
+            if expected != data:
+                self._wrong_data(device, message, expected)
+            self.run_until(ends[-1])
+        elif read:
+            self._read_bytes(message, first)
+        else:
+            self._write_bytes(message, first)
+
+    def _read_bytes(self, message: Message, first: int) -> None:
+        for index, byte in enumerate(message.raw[first:], first):
+            self.run_until(message.begins[index])
+            if not (devices := self.state.selection.selected.copy()):
                 return
-            byte, acked = raw[index], not nacks[index]
-            if read:
-                expected = 0xFF
-                for device in devices:
-                    expected &= device.observe_read(byte)
-                if expected != byte:
-                    source = self._source(index - first)
-                    self._mismatch(devices[0], f"sent 0x{byte:02X} {source}", f"0x{expected:02X}")
-                if not acked:
-                    return
-                continue
-            taken = False
+            expected = 0xFF
             for device in devices:
-                taken = device.observe_write(byte, acked) or taken
-            if acked != bool(taken):
+                expected &= device.observe_read(byte)
+            if expected != byte:
+                source = self._source(index - first)
+                self._mismatch(devices[0], f"sent 0x{byte:02X} {source}", f"0x{expected:02X}")
+            if message.nacks[index]:
+                return
+
+    def _write_bytes(self, message: Message, first: int) -> None:
+        raw, nacks, ends = message.raw, message.nacks, message.ends
+        for index in range(first, len(raw)):
+            self.run_until(ends[index])
+            if not (devices := self.state.selection.selected.copy()):
+                return
+            byte, acked, taken = raw[index], not nacks[index], False
+            for device in devices:
+                if device.observe_write(byte, acked):
+                    taken = True
+            if acked != taken:
                 self._mismatch(devices[0], *_answers(acked, f"the byte 0x{byte:02X}"))
                 return
 
-    def _at_once(self, device: "Device", message: Message, first: int, read: bool) -> bool:
-        """Offer the chip all the data, if nothing else happens meanwhile. True if it takes it."""
-        _, raw, nacks, _, begins, ends, _ = message
-        data = raw[first:]
-        if not data or self._has_pins or self.state.clock.due <= ends[-1]:
-            return False
-        if 1 in (nacks[:-1] if read else nacks):
-            return False
-        if (expected := device.observe_message(data, read)) is None:
-            return False
-        if expected != data:
-            index, *more = [n for n, byte in enumerate(data) if byte != expected[n]]
-            self.run_until(begins[first + index])
-            cell = device._first_cell
-            where = "" if cell is None else f" ([0x{cell + index:04X}])"
-            others = f" ({len(more)} more in this read differ)" if more else ""
-            real = f"sent 0x{data[index]:02X} as byte {index}{where}"
-            self._mismatch(device, real, f"0x{expected[index]:02X}{others}")
-        self.run_until(ends[-1])
-        return True
+    def _wrong_data(self, device: "Device", message: Message, expected: bytes) -> None:
+        """Report the first byte that differs, in data that the chip took at once."""
+        data = message.data
+        index, *more = [n for n, byte in enumerate(data) if byte != expected[n]]
+        self.run_until(message.begins[message.header_size + index])
+        cell = device._first_cell
+        where = "" if cell is None else f" ([0x{cell + index:04X}])"
+        others = f" ({len(more)} more in this read differ)" if more else ""
+        real = f"sent 0x{data[index]:02X} as byte {index}{where}"
+        self._mismatch(device, real, f"0x{expected[index]:02X}{others}")
 
     def _source(self, index: int) -> str:
         last = self.journal.meaning[-1] if self.journal.meaning else None

@@ -1,7 +1,7 @@
 """One pass over a capture: open it, find the bus, decode it, replay it and judge it."""
 
 import os
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -161,7 +161,10 @@ class Session:
     def events(self) -> Iterator[Transfer | Reading]:
         """Transfers and changes of pin-driven chips. `CaptureError` follows the last good one."""
         for part in self.parts():
-            yield from part.transfers() if isinstance(part, Batch) else [part]
+            if isinstance(part, Batch):
+                yield from part.transfers()
+            else:
+                yield part
 
     def parts(self) -> Iterator[Transfer | Reading | Batch]:
         """As `events`, but transfers that no model or rule has to see may stay in batches."""
@@ -209,7 +212,7 @@ class Session:
             if not number % 1024:
                 self.on_progress(listing.progress)
             self.end_ns = max(self.end_ns, transfer.end_ns)
-            yield from self._replayed(iter([self._width.settle(transfer)]))
+            yield from self._replayed([self._width.settle(transfer)])
             if listing.lost:  # The models no longer know what the chips hold.
                 self.replay.lose_track()
         if number is None:
@@ -254,7 +257,7 @@ class Session:
                 f"{self._first_removed / 1e9:.9f} s; 'check' describes them, --no-filter keeps them"
             )
         if last := decoder.finish():
-            yield from self._replayed(iter([self._width.settle(last)]))
+            yield from self._replayed([self._width.settle(last)])
             if capture.ragged and not damage:
                 damage = CaptureError(
                     f"{capture.path} is cut off inside a transfer; copy or save it again"
@@ -302,23 +305,25 @@ class Session:
     def _followed(self, parts: Iterator[Transfer | Batch]) -> Iterator[Transfer | Reading | Batch]:
         for part in parts:
             if not isinstance(part, Batch):
-                yield from self._replayed(iter([self._width.settle(part)]))
+                yield from self._replayed([self._width.settle(part)])
             elif self.diagnosis or self.replay.state.devices:
                 exact = bool(self.replay.state.devices) or not self.replay.journal.in_rows
-                yield from self._replayed(iter(part.transfers(exact)))
+                yield from self._replayed(part.transfers(exact))
             else:
                 yield part
 
-    def _replayed(self, transfers: Iterator[Transfer]) -> Iterator[Transfer | Reading]:
+    def _replayed(self, transfers: Iterable[Transfer]) -> Iterator[Transfer | Reading]:
         replay, modelled = self.replay, bool(self.replay.state.devices)
+        run_until, has_pins = replay.run_until, bool(self._pins and self._pins.channels)
+        traffic = self.diagnosis.traffic if self.diagnosis else None
         for transfer in transfers:
             if modelled:
-                replay.run_until(transfer.messages[0].start_ns)
-                if readings := replay.readings():
-                    yield from readings
+                run_until(transfer.messages[0].start_ns)
+                if has_pins:
+                    yield from replay.readings()
                 transfer = replay.transfer(transfer)
-            if self.diagnosis:
-                self.diagnosis.traffic.feed(transfer)
+            if traffic:
+                traffic.feed(transfer)
             yield transfer
 
 

@@ -14,7 +14,7 @@ FIRST_SECOND_NS = 507_875_000
 PULSES_HZ = ((8192, 4096), (128, 64), (64, 64), (64, 64))
 """The inverse of INT's pulse length for each source: with a count of 1, and with more."""
 _MINUTE = 60 * SECOND
-_TIMER = schema.TIMER.address
+_TIMER, _TIMER_CONTROL = schema.TIMER.address, schema.TIMER_CONTROL.address
 _TIMER_ENABLED, _SOURCE = (schema.TIMER_CONTROL.field(name).mask for name in ("te", "source"))
 _IGNORED = schema.ALARM[0].field("ignore").mask
 
@@ -47,6 +47,8 @@ class PCF8563(RealTimeClock):
     def on_reset(self) -> None:
         self._divided_ns = self._counted_ns = self.now_ns
         self._reload = self._pulse_ends_ns = 0
+        self._next_edge_ns = self._edge_control = 0
+        """When the timer's source next has an edge, as long as TIMER_CONTROL has this value."""
         self._matched = self._stopped = self._testing = self._starting = False
         super().on_reset()
 
@@ -63,6 +65,7 @@ class PCF8563(RealTimeClock):
         elif register.name == "CONTROL_1":
             if self._stopped and not self["CONTROL_1.stop"]:
                 self._second_ns = self._divided_ns = self.now_ns + FIRST_SECOND_NS - SECOND
+                self._next_edge_ns = self.now_ns
             if self["CONTROL_1.test1"] and not self._testing:
                 self.report(
                     self.TEST_MODE, "TEST1 is set, so the time stands still; write 0 to CONTROL_1"
@@ -141,9 +144,8 @@ class PCF8563(RealTimeClock):
             return False
         return self.on_write(byte)
 
-    def observe_message(self, data: bytes, read: bool) -> bytes | None:
-        """A read that agrees with the model has left STOP and TEST1 as they were."""
-        return super().observe_message(data, read) if read else None
+    # It takes only reads that agree with the model, and those leave STOP and TEST1 as they were.
+    observe_message = RealTimeClock.observe_message
 
     def unpredictable(self, register: Register) -> int:
         """Unused bits read as anything on a real chip."""
@@ -183,7 +185,7 @@ class PCF8563(RealTimeClock):
 
     def _timer_rate(self) -> int:
         """The edges of the timer's source in a minute; 0 while it does not count."""
-        control = self.register_file.values[schema.TIMER_CONTROL.address]
+        control = self.register_file.values[_TIMER_CONTROL]
         counts = control & _TIMER_ENABLED and self._reload and self.is_running()
         return schema.TICKS_A_MINUTE[control & _SOURCE] if counts else 0
 
@@ -193,10 +195,14 @@ class PCF8563(RealTimeClock):
     def _count(self) -> None:
         """Count the timer down by the edges of its source since the last call."""
         since, now = self._counted_ns, self.now_ns
-        self._counted_ns = now
+        self._counted_ns, values = now, self.register_file.values
+        control = values[_TIMER_CONTROL]
+        if now < self._next_edge_ns and control == self._edge_control and values[_TIMER]:
+            return
         if not (rate := self._timer_rate()):
             return
-        values, edge = self.register_file.values, (now - self._divided_ns) * rate // _MINUTE
+        edge = (now - self._divided_ns) * rate // _MINUTE
+        self._next_edge_ns, self._edge_control = self._edge_ns(edge + 1, rate), control
         left = values[_TIMER] - edge + (since - self._divided_ns) * rate // _MINUTE
         if left <= 0:
             past = -left % self._reload

@@ -68,9 +68,11 @@ class TrafficMonitor:
     def feed(self, transfer: Transfer) -> None:
         self.count += 1
         taken: int | None = None
+        messages = transfer.messages
         # Polls come by the thousand, all alike, and are counted a run at a time.
-        for (address, raw, nacks, cut), alike in groupby(transfer.messages, _WIRE):
-            run, refused, read = tuple(alike), nacks.find(1), raw and raw[0] & 1
+        for run in _runs(messages) if len(messages) > 1 else (messages,):
+            address, raw, nacks, cut = _WIRE(run[0])
+            size, refused, read = len(raw), nacks.find(1), raw and raw[0] & 1
             restarted, taken = address == taken, None
             if address is not None:
                 stats = self.addresses.get(address)
@@ -83,10 +85,10 @@ class TrafficMonitor:
                         self._turns[address] += 1
                 else:
                     for message in run:
-                        stats.answer(transfer, message, len(raw) - header, restarted)
+                        stats.answer(transfer, message, size - header, restarted)
                     taken = address
                 self._latest = address
-            if cut or (len(raw) > 1 and refused != (len(raw) - 1 if read else -1)):
+            if cut or (size > 1 and refused != (size - 1 if read else -1)):
                 for message in run:
                     self._judge_ending(transfer, message, restarted)
 
@@ -173,6 +175,11 @@ class TrafficMonitor:
         self._counter.add(
             rule, stats.places, message, kind=address, transfer=stats.first, count=stats.messages
         )
+
+
+def _runs(messages: Sequence[Message]) -> list[tuple[Message, ...]]:
+    """The messages, with those that are alike and in a row together."""
+    return [tuple(alike) for _, alike in groupby(messages, _WIRE)]
 
 
 def _causes(silent: list[int], alive: list[int], chips: Chips, idle: Chips) -> dict[int, str]:

@@ -265,8 +265,8 @@ class RealTimeClock(RegisterDevice):
         return dt.datetime.combine(day, time) if day and time else None
 
     def _tick(self) -> None:
-        seconds = (self.now_ns - self._second_ns) // SECOND
-        if seconds > 0:
+        if (elapsed_ns := self.now_ns - self._second_ns) >= SECOND:
+            seconds = elapsed_ns // SECOND
             if self.is_running():
                 self.on_seconds(seconds)
                 self._store_time(calendar.shifted(self._time(), seconds))
