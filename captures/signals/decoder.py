@@ -133,7 +133,7 @@ class _Chunk(NamedTuple):
 
 
 class Decoder:
-    """Feed it chunks with SCL in bit 0 and SDA in bit 1; memory stays that of one transfer."""
+    """Give it chunks with SCL in bit 0 and SDA in bit 1; memory stays that of one transfer."""
 
     def __init__(self, tick_ns: float) -> None:
         self._tick_ns = tick_ns
@@ -152,12 +152,8 @@ class Decoder:
         """When the transfer under way began."""
         return self._messages[0].start_ns if self._messages else self._start
 
-    def feed(self, edges: Edges) -> Iterator[Transfer]:
-        for part in self.parts(edges):
-            yield from part.transfers() if isinstance(part, Batch) else [part]
-
     def parts(self, edges: Edges) -> Iterator[Transfer | Batch]:
-        """As `feed`, but runs of plain transfers stay together."""
+        """The transfers that end in a chunk. Runs of plain ones stay together in a batch."""
         _, sda, (clocks, conditions, clocks_before) = lines_of(edges)
         self.now_ns = int(self._ns(edges.ticks[-1:])[0])
         bits = np.concatenate([self._bits, sda.take(clocks)])

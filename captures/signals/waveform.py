@@ -2,13 +2,10 @@
 
 from array import array
 from collections.abc import Iterable
-from contextlib import closing
-from tempfile import gettempdir
 
 import numpy as np
 
-from i2clab.captures.signals.edges import Times
-from i2clab.captures.signals.spool import BLOCK, NO_TIMES, TimeSpool
+from i2clab.captures.signals.spool import BLOCK, TimeSpool
 from i2clab.protocols.timing import BIT, DATA_HOLD, HIGH, LOW, START_HOLD, START_SETUP, STOP_SETUP
 from i2clab.protocols.transfer import Message, Transfer
 
@@ -80,15 +77,6 @@ class Waveform:
         for spool, times in ((self.scl, self._scl_times), (self.sda, self._sda_times)):
             spool.add(np.array(times, np.int64))
             del times[:]
-
-
-def toggles(transfers: Iterable[Transfer]) -> tuple[Times, Times]:
-    """The whole `Waveform` of these transfers, in memory."""
-    with closing(Waveform(gettempdir())) as waveform:
-        for transfer in transfers:
-            waveform.add(transfer)
-        waveform.finish()
-        return np.concatenate([NO_TIMES, *waveform.scl]), np.concatenate([NO_TIMES, *waveform.sda])
 
 
 def _open_end(transfer: Transfer) -> int:

@@ -199,9 +199,12 @@ def test_a_failed_save_hides_neither_the_findings_nor_the_screenshot(tmp_path):
     assert (tmp_path / "a.png").exists()
 
 
-def test_toggles_gives_a_whole_waveform():
+def test_a_waveform_has_every_edge(tmp_path):
     """A START, nine clocks and a STOP, with 0x60W as 1100 0000 and an ACK."""
     bus = Bus(CAT9532())
     bus.write(0x60, b"")
-    scl, sda = waveform.toggles(bus.transfers)
+    with closing(waveform.Waveform(str(tmp_path))) as drawn:
+        drawn.add(bus.transfers[0])
+        drawn.finish()
+        scl, sda = ([time for block in line for time in block] for line in (drawn.scl, drawn.sda))
     assert (len(scl), len(sda)) == (2 + 2 * 9, 4)

@@ -7,9 +7,9 @@ from waves import capture, levels, samples, write_sr
 
 from i2clab import InputError, read_capture
 from i2clab.captures.session import Session
+from i2clab.captures.signals.batch import Batch
 from i2clab.captures.signals.decoder import Decoder
 from i2clab.captures.signals.edges import Edges
-from i2clab.captures.signals.wire_text import wire_text
 
 TRAFFIC = ["S 60W+ 13+ Sr 60R+ 4D+ 4D- P", "S 38W+ 3F+ P", "S 21W- P", "S 50W+ 00+ A5+ 5A+ P"]
 PARTS = [
@@ -22,6 +22,11 @@ PARTS = [
     "S F4+ A5+ Sr F5+ 7E- P",
     "~11",
 ]
+
+
+def transfers(decoder, edges):
+    for part in decoder.parts(edges):
+        yield from part.transfers() if isinstance(part, Batch) else [part]
 
 
 @pytest.mark.parametrize(
@@ -51,7 +56,7 @@ def test_chunk_boundaries_change_nothing(noise, size, mixed):
         decoder, found = Decoder(1.0), []
         for first in range(0, len(rows), step):
             part = rows[first : first + step + 1]
-            found += decoder.feed(Edges(np.arange(first, first + len(part)), part))
+            found += transfers(decoder, Edges(np.arange(first, first + len(part)), part))
         return [*found, decoder.finish()]
 
     assert decode(size) == decode(len(rows))
@@ -105,8 +110,9 @@ def test_the_short_cut_to_wire_notation_agrees_with_the_transfers(parts, size):
         Edges(ticks[n : n + size + 1], rows[n : n + size + 1]) for n in range(0, len(rows), size)
     ]
     slow, fast = Decoder(1.0), Decoder(1.0)
-    expected = [str(transfer) for chunk in chunks for transfer in slow.feed(chunk)]
-    found = [text for chunk in chunks for text in wire_text(fast, chunk)]
+    expected = [str(transfer) for chunk in chunks for transfer in transfers(slow, chunk)]
+    said = (part for chunk in chunks for part in fast.parts(chunk))
+    found = [part.text() if isinstance(part, Batch) else str(part) for part in said]
     assert "\n".join(found).splitlines() == expected
     assert fast.finish() == slow.finish()
 
