@@ -33,7 +33,7 @@ class Column(NamedTuple):
     """Its bit, when all channels are packed into one number."""
 
 
-class Layout(NamedTuple):
+class CsvLayout(NamedTuple):
     first: int
     """The index of the first line of samples."""
     separator: str
@@ -58,7 +58,7 @@ class _Table(NamedTuple):
     values: list[list[str]]
 
 
-def find_layout(path: str, head: Sequence[str]) -> Layout | None:
+def find_layout(path: str, head: Sequence[str]) -> CsvLayout | None:
     """The layout that a file's first lines show, or None if they hold no samples."""
     if (start := _find_start(head)) is None:
         return None
@@ -67,7 +67,7 @@ def find_layout(path: str, head: Sequence[str]) -> Layout | None:
     time, ignored = _time_columns(table)
     if not (columns := _channel_columns(table, ignored)):
         return None
-    layout = Layout(first, separator, columns, time, rate=_stated_rate(table.preamble))
+    layout = CsvLayout(first, separator, columns, time, rate=_stated_rate(table.preamble))
     return _with_time_base(layout, table)
 
 
@@ -131,7 +131,7 @@ def _mostly_values(column: list[str]) -> bool:
     return 2 * sum(map(_is_value, filled)) > len(filled)
 
 
-def _with_time_base(layout: Layout, table: _Table) -> Layout:
+def _with_time_base(layout: CsvLayout, table: _Table) -> CsvLayout:
     time = layout.time
     times = [] if time is None else table.values[time]
     if times and re.match(DATE, times[0]):
@@ -149,7 +149,7 @@ def _with_time_base(layout: Layout, table: _Table) -> Layout:
     return _untruncated(layout, times) if sigrok else layout
 
 
-def _untruncated(layout: Layout, times: list[str]) -> Layout:
+def _untruncated(layout: CsvLayout, times: list[str]) -> CsvLayout:
     """libsigrok 0.5 adds up a period cut to whole units: 41 ns for a sample at 24 MHz."""
     if not (layout.rate and layout.unit_ns):
         return layout
@@ -163,7 +163,7 @@ def _untruncated(layout: Layout, times: list[str]) -> Layout:
     return layout._replace(unit_ns=period / step)
 
 
-def _with_unit(layout: Layout, title: str, times: list[str], sigrok: bool) -> Layout:
+def _with_unit(layout: CsvLayout, title: str, times: list[str], sigrok: bool) -> CsvLayout:
     for spelling, unit in _UNITS_NS.items():
         if re.search(rf"(?i)(?<![^\W_])({spelling})(?![^\W_])", title):
             return layout._replace(unit_ns=unit)

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from i2clab.captures.formats.analog import Comparator, hold
-from i2clab.captures.formats.csv_layout import DATE, SHEET_ERROR, Column, Layout
+from i2clab.captures.formats.csv_layout import DATE, SHEET_ERROR, Column, CsvLayout
 from i2clab.captures.formats.text import TextFile
 from i2clab.captures.signals.edges import (
     MAX_TICK,
@@ -119,7 +119,7 @@ class _Block:
 
 
 class SampleTable(Capture):
-    def __init__(self, text: TextFile, layout: Layout) -> None:
+    def __init__(self, text: TextFile, layout: CsvLayout) -> None:
         super().__init__(text.path)
         self._text, self._layout = text, layout
         self._comparators: dict[int, Comparator] = {}

@@ -10,7 +10,7 @@ from typing import Any, ClassVar, Self
 from i2clab.emulator.bus.bus import Bus
 from i2clab.emulator.ports.kernel.guest import Limits
 from i2clab.emulator.ports.kernel.store import is_name
-from i2clab.emulator.ports.kernel.system import Settings, System, check_command
+from i2clab.emulator.ports.kernel.system import KernelSettings, System, check_command
 from i2clab.fuzz.targets.kernel_calls import DriverUse, KernelCall
 from i2clab.fuzz.targets.kernel_steps import entries_of_note
 from i2clab.fuzz.targets.target import CallSetup, DriverCall, FuzzTarget, repeated
@@ -31,7 +31,7 @@ class KernelTarget(FuzzTarget):
     examples_per_second = 5.0
     can_find_chips = False
 
-    def __init__(self, settings: Settings, command: Sequence[str], timeout: float) -> None:
+    def __init__(self, settings: KernelSettings, command: Sequence[str], timeout: float) -> None:
         if command:
             check_command(command)
         self.settings, self.command, self._timeout = settings, list(command), timeout
@@ -47,7 +47,7 @@ class KernelTarget(FuzzTarget):
     @classmethod
     def from_options(cls, options: Mapping[str, Any]) -> Self:
         modules, checked = tuple(options["modules"]), options["checked"] or None
-        settings = Settings(modules, options["fragment"], checked, options["bus"])
+        settings = KernelSettings(modules, options["fragment"], checked, options["bus"])
         return cls(settings, options["command"], options["timeout"])
 
     def describe(self) -> dict[str, Any]:

@@ -16,7 +16,7 @@ from i2clab.protocols.errors import InputError
 if TYPE_CHECKING:
     from i2clab.captures.recording import Recorder
     from i2clab.emulator.bus.bus import Bus
-    from i2clab.emulator.ports.kernel.system import Settings
+    from i2clab.emulator.ports.kernel.system import KernelSettings
     from i2clab.emulator.traffic.closing import ClosingReport
 
 LOG_LIMIT = 100
@@ -108,16 +108,16 @@ def kernel_options(command: Command) -> Command:
     return command
 
 
-def kernel_settings(given: Mapping[str, Any]) -> "Settings | None":
+def kernel_settings(given: Mapping[str, Any]) -> "KernelSettings | None":
     if not given["kernel"]:
         if given["modules"] or given["fragment"] or given["checked"]:
             raise InputError("--module, --fragment and --checked are for a kernel; add --kernel")
         return None
     if sys.platform != "linux":
         raise InputError("kernel drivers run in User-Mode Linux; use a Linux PC")
-    from i2clab.emulator.ports.kernel.system import Settings
+    from i2clab.emulator.ports.kernel.system import KernelSettings
 
-    return Settings(
+    return KernelSettings(
         tuple(given["modules"]), given["fragment"], given["checked"] or None, given["number"]
     )
 

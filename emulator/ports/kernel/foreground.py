@@ -12,7 +12,7 @@ from i2clab.emulator.bus.bus import Bus
 from i2clab.emulator.ports.kernel.guest import Guest
 from i2clab.emulator.ports.kernel.kernel import Boot, KernelFailed
 from i2clab.emulator.ports.kernel.log import WARNING
-from i2clab.emulator.ports.kernel.system import Settings
+from i2clab.emulator.ports.kernel.system import KernelSettings
 from i2clab.emulator.ports.wiring import Wiring
 from i2clab.emulator.watch import FRAME_SECONDS
 from i2clab.protocols.errors import InputError, printable
@@ -24,7 +24,7 @@ SHOWN_ENTRIES, GRACE_SECONDS = 20, 2
 def run_in_guest(
     bus: Bus,
     command: Sequence[str],
-    settings: Settings,
+    settings: KernelSettings,
     wires: Wiring,
     draw: Callable[[], None] | None,
 ) -> int:

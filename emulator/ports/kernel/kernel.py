@@ -13,7 +13,7 @@ from i2clab.emulator.bus.access import journal_of
 from i2clab.emulator.bus.bus import Bus
 from i2clab.emulator.ports.kernel import log
 from i2clab.emulator.ports.kernel.guest import Limits, Stopped
-from i2clab.emulator.ports.kernel.system import AUTOPROBE, Settings, System, check_command
+from i2clab.emulator.ports.kernel.system import AUTOPROBE, KernelSettings, System, check_command
 from i2clab.emulator.ports.wiring import Wiring
 from i2clab.emulator.traffic.monitor import NOT_ADDRESSED
 from i2clab.protocols.errors import InputError
@@ -29,7 +29,7 @@ class KernelFailed(ChildProcessError):
 class Boot:
     """One boot."""
 
-    def __init__(self, bus: Bus, settings: Settings, wires: Wiring) -> None:
+    def __init__(self, bus: Bus, settings: KernelSettings, wires: Wiring) -> None:
         self.bus, self.system = bus, System(settings, bus)
         try:
             self.system.attach(bus, wires)
@@ -124,7 +124,7 @@ class Kernel:
         extra = None if fragment is None else os.fspath(fragment)
         self.bus = bus
         self._session = Boot(
-            bus, Settings(tuple(os.fspath(path) for path in paths), extra, checked), wires
+            bus, KernelSettings(tuple(os.fspath(path) for path in paths), extra, checked), wires
         )
         self._session.guest.limits = Limits(silence=60)
         try:

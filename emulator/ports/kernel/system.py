@@ -31,7 +31,7 @@ _PLATFORM = "/sys/bus/platform/devices"
 _FIXED_DATE = "time-travel-start=1700000000000000000"
 
 
-class Settings(NamedTuple):
+class KernelSettings(NamedTuple):
     modules: tuple[str, ...] = ()
     fragment: str | None = None
     checked: bool | None = None
@@ -51,7 +51,7 @@ class Failure(NamedTuple):
 class System:
     """It is made for the chips of one bus, and can then be attached to any bus with the same."""
 
-    def __init__(self, settings: Settings, bus: Bus, repeatable: bool = False) -> None:
+    def __init__(self, settings: KernelSettings, bus: Bus, repeatable: bool = False) -> None:
         tools.require([])
         self.kernel = kernel = store.choose(settings.checked, settings.modules)
         self._own = [module for path in settings.modules for module in given_modules(kernel, path)]
