@@ -23,6 +23,8 @@ HURRY_AFTER = 5000
 _GRACE_SECONDS = 0.5
 """How long threads get to unwind."""
 _LONGEST_TICK_SECONDS = 0.05
+_LONGEST_IMPORTS = 10.0
+"""Seconds that a campaign's imports may take beyond their runs' time."""
 _SAMPLED_SECONDS = 0.1
 """For so long before its time is up, each tick notes where the driver is."""
 
@@ -39,6 +41,7 @@ class HangGuard:
         self._ticker = Ticker()
         self._tripped = False
         self._steps = self._limit = self._unwatched_steps = 0
+        self._seconds = self._import_seconds = 0.0
         self._tracer: Any = None
         self._bus: Bus | None = None
         self._owner = threading.current_thread()
@@ -85,7 +88,7 @@ class HangGuard:
         alone = threading.active_count() == 1
         self._earlier = self._only_owner if alone else set(threading.enumerate())
         self._ticked = time.monotonic()
-        self._due = self._ticked + seconds
+        self._due, self._seconds = self._ticked + seconds, seconds
         self._base = sys._getframe(1)
         self._ticker.start()
 
@@ -128,8 +131,21 @@ class HangGuard:
         ours = frame is None or frame is self._base or frame.f_globals is globals()
         if self._base and self._ticked >= self._due - _SAMPLED_SECONDS and not self._tripped:
             self.samples.append(list(traceback.walk_stack(frame)))
-        if self._base and self._ticked >= self._due and not ours and not _in_hypothesis(frame):
-            self._trip(frame, "time")
+        if not self._base or self._ticked < self._due or ours or _in_hypothesis(frame):
+            return
+        if self._import_seconds < _LONGEST_IMPORTS and self._is_importing(frame):
+            self._import_seconds += self._seconds
+            self._due, self.samples = self._ticked + self._seconds, []
+            return
+        self._trip(frame, "time")
+
+    def _is_importing(self, frame: FrameType | None) -> bool:
+        """An import that is stopped leaves half a module for all later runs."""
+        while frame and frame is not self._base:
+            if frame.f_globals.get("__name__") == "importlib._bootstrap":
+                return True
+            frame = frame.f_back
+        return False
 
     def _trip(self, frame: FrameType | None, budget: str) -> None:
         """A bare ``except`` would swallow the exception, so every further line raises it again."""

@@ -1,6 +1,7 @@
 """Finding a chip from its driver."""
 
 import json
+from importlib import import_module
 
 import pytest
 import unknown_chips
@@ -126,3 +127,15 @@ def test_bad_uses_of_auto(tmp_path):
     assert "no option 'fill'" in refusal("fuzz", "-dauto,fill=1", *scenario)
     assert "another chip's address" in refusal("fuzz", "-dlm75", "-dauto@0x48", *scenario)
     assert "either" in refusal("learn", "--out", tmp_path / "chip.py")
+
+
+def test_a_slow_import_is_not_cut_off(tmp_path, monkeypatch):
+    (tmp_path / "slow_driver.py").write_text(
+        "import datetime, unknown_chips\n"
+        "end = datetime.datetime.now() + datetime.timedelta(seconds=0.7)\n"
+        "while datetime.datetime.now() < end: pass\n"
+        "probe = unknown_chips.checks_an_id\n"
+    )
+    monkeypatch.syspath_prepend(tmp_path)
+    report = fuzz_driver(lambda: import_module("slow_driver").probe(), faults=[], timeout=0.2)
+    assert report.assumed == ["generic@0x18,0x0F=0x33"]
