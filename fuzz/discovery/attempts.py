@@ -70,6 +70,9 @@ class Attempt:
     def last_comparison(self) -> Comparison | None:
         return self.outcome.comparisons[-1] if self.outcome.comparisons else None
 
+    def asks_less_than(self, other: "Attempt") -> bool:
+        return self._requests.keys() < other._requests.keys()
+
     def passed(self, check: Comparison) -> bool:
         """Whether this run made that comparison too, with another result."""
         comparisons = self.outcome.comparisons

@@ -16,6 +16,7 @@ from i2clab.fuzz.feedback.comparisons import Comparison, Operand, Relation
 from i2clab.fuzz.runs import TestCase
 from i2clab.fuzz.settings import FuzzSettings
 from i2clab.fuzz.targets.lines import relative, where
+from i2clab.fuzz.targets.target import FuzzTarget
 from i2clab.protocols.addresses import address_key
 from i2clab.protocols.errors import InputError
 from i2clab.protocols.transfer import Transfer
@@ -56,14 +57,20 @@ def find_chips(settings: FuzzSettings, case: TestCase) -> FoundChips:
 
     now = time.monotonic()
     seconds = settings.target.deadline - now
-    search = ChipSearch(known, case, new_chip, now + _SHARE_OF_THE_BUDGET * seconds)
-    best = search.search(tuple(sorted(board)))
-    if best.achievement.succeeded:
-        end = time.monotonic() + _SHARE_FOR_TIDYING * seconds
-        best = Tidier(best, search.run, lambda: time.monotonic() > end).tidy()
-    elif best.reads and all(message.acked for message in best.transfers[-1].messages):
+    deadline = now + _SHARE_OF_THE_BUDGET * seconds
+    search = ChipSearch(known, case, new_chip, deadline)
+    settings.target.finds_chips = True
+    try:
+        best = search.search(tuple(sorted(board)))
+        if through := search.is_through:
+            end = max(deadline, time.monotonic() + _SHARE_FOR_TIDYING * seconds)
+            best = Tidier(best, search.run, lambda: time.monotonic() > end).tidy()
+    finally:
+        settings.target.finds_chips = False
+    if not through and best.reads and all(message.acked for message in best.transfers[-1].messages):
         # Else no reply is to blame, and the first clean run tells what is.
-        raise InputError(_where_it_stops(best, search, settings.target.noun))
+        raise InputError(_where_it_stops(best, search, settings.target))
+    settings.target.allow_for(best.transfers)
     specs = [chip.spec() for chip in best.board]
     known.devices += tuple(specs)
     return FoundChips(known, specs, list(best.transfers))
@@ -76,8 +83,8 @@ def _first_guess(spec: catalog.Spec, address: int) -> ChipGuess:
     return ChipGuess(address, tuple(f"{name}={value}" for name, value in spec.options.items()))
 
 
-def _where_it_stops(best: Attempt, search: ChipSearch, noun: str) -> str:
-    outcome, number = best.outcome, best.reads[-1].transfers[-1]
+def _where_it_stops(best: Attempt, search: ChipSearch, target: FuzzTarget) -> str:
+    outcome, number, noun = best.outcome, best.reads[-1].transfers[-1], target.noun
     reason = f": {outcome.result}" if outcome.result and ":" not in outcome.text else ""
     text = (
         f"no chip was found in {plural(search.runs, 'run')} that gets the {noun} through; at best "
@@ -87,22 +94,24 @@ def _where_it_stops(best: Attempt, search: ChipSearch, noun: str) -> str:
         text += f", at {where(outcome.line)}"
     transfer = shorten(str(best.transfers[number]), _SHOWN_LENGTH)
     text += f"; its last read was transfer {number}, {transfer}"
-    if best.last_comparison:
-        text += f", and then it {_describe(best.last_comparison)}"
+    if (check := best.last_comparison) and not isinstance(check.site, str):
+        text += f", and then it {_describe(check, target)}"
     specs = " ".join(f"--device {chip.spec()}" for chip in best.board)
     start = specs if len(specs) <= _LONGEST_SPECS else "--device generic@ADDRESS"
     longer = "raise --budget, or " if search.out_of_time else ""
+    if target.feedback_advice and (check is None or isinstance(check.site, str)):
+        longer = f"{target.feedback_advice}, or {longer}"
     return f"{text}; {longer}add the reply that it wants to {start}"
 
 
-def _describe(comparison: Comparison) -> str:
+def _describe(comparison: Comparison, target: FuzzTarget) -> str:
     verb = "masked" if comparison.relation is Relation.MASK else "compared"
     text = f"{verb} {_operand(comparison.left)} with {_operand(comparison.right)}"
     match comparison.site:
         case (str(file), int(number), *_):
             return f"{text} at {relative(file)}:{number}: {linecache.getline(file, number).strip()}"
-        case int(address):
-            return f"{text} at 0x{address:08X}"
+        case int(address) if place := target.locate(address):
+            return f"{text} at {place}"
     return text
 
 

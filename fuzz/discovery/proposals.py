@@ -16,6 +16,11 @@ _RECENT_READS, _NEAREST_SITES, _MOST_SITES = 6, 5, 40
 _LONGEST_TRIED_REPLY, _MOST_CHANGES = 40, 96
 _PLAIN_OPERANDS = (0, 1, 0xFF, 0xFFFF, -1)
 """These turn up in any reply, so they do not show which one they came from."""
+_AT_A_SOURCE: tuple[tuple[Changes, int], ...] = (
+    *((exact_changes, 1), (exact_changes, 2), (exact_changes, 4)),
+    *((field_changes, 1), (sum_changes, 1), (field_changes, 2)),
+)
+"""Each kind of change, with the bytes that it may touch, up to the source."""
 
 
 class Proposal(NamedTuple):
@@ -29,14 +34,21 @@ class Proposal(NamedTuple):
         return {at for at, (old, new) in enumerate(pairs) if old != new}
 
 
-def proposals(attempt: Attempt) -> Iterator[Proposal]:
-    """The comparisons that were made last are the likeliest to have stopped the driver."""
+def proposals(attempt: Attempt, is_turned: Callable[[Comparison], bool]) -> Iterator[Proposal]:
+    """The comparisons that were made last are the likeliest to have stopped the driver.
+
+    ``is_turned`` tells whether some run has given a comparison another result.
+    """
     comparisons = _latest_of_each_site(attempt)
     nearest, others = comparisons[:_NEAREST_SITES], comparisons[_NEAREST_SITES:]
     failed = not attempt.achievement.succeeded
     if failed:
         yield from _checksums(attempt)
         yield from _shapes(attempt)
+    if all(comparison.source for comparison in comparisons) and attempt.outcome.coverage:
+        yield from _at_sources(attempt, comparisons, is_turned)
+        if not failed:  # Nothing else that it did depends on a reply.
+            return
     yield from _borrowed_dialogues(attempt)
     is_table = any(len(read.data) > _LONGEST_TRIED_REPLY for read in attempt.reads[-1:])
     if attempt.outcome.is_accident or (failed and is_table):
@@ -119,6 +131,31 @@ def _turning(
 
     for turn in zip_longest(*map(changed, comparisons), fillvalue=list[Proposal]()):
         yield from chain.from_iterable(turn)
+
+
+def _at_sources(
+    attempt: Attempt, comparisons: list[Comparison], is_turned: Callable[[Comparison], bool]
+) -> Iterator[Proposal]:
+    """Firmware tells which byte a comparison was about, so a few changes there turn it."""
+
+    def changed(comparison: Comparison) -> Iterator[Proposal]:
+        number, last = comparison.source or (-1, 0)
+        around = [r for r in attempt.reads if r.transfers[0] <= number <= r.transfers[-1]]
+        sent = [m.data for t in attempt.transfers[number : number + 1] for m in t.messages]
+        reads = [read for read in around if read.data in sent and read.command in (*sent, b"")]
+        has_stopped_it = comparison is comparisons[0] and not attempt.achievement.succeeded
+        for read in (reads or [read for read in around if number in read.transfers])[:1]:
+            for changes, width in _AT_A_SOURCE:
+                first = max(0, last + 1 - width)
+                for new in changes(comparison, read.data[first : last + 1]):
+                    if is_turned(comparison) and not has_stopped_it:
+                        return
+                    data = read.data[:first] + new + read.data[last + 1 :]
+                    ways = _replying(attempt, read, data)
+                    yield from ways if has_stopped_it else ways[:1]
+
+    turns = zip_longest(*map(changed, comparisons))
+    return filter(None, chain.from_iterable(turns))
 
 
 def _whole_replies(attempt: Attempt, recent: int) -> Iterator[Proposal]:

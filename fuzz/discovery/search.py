@@ -15,12 +15,18 @@ from itertools import chain, count, islice
 from i2clab.fuzz.discovery.attempts import Attempt
 from i2clab.fuzz.discovery.guesses import Board, ChipGuess, with_chip
 from i2clab.fuzz.discovery.proposals import Proposal, proposals, repairs
+from i2clab.fuzz.feedback.comparisons import Comparison
 from i2clab.fuzz.runs import TestCase, measure
 from i2clab.fuzz.settings import FuzzSettings
 from i2clab.fuzz.targets.lines import Line
+from i2clab.fuzz.targets.outcome import Trait
 
 MOST_RUNS, RUNS_AFTER_SUCCESS = 8000, 150
 """It ends after so many runs in all, or after a success, when so many have got no further."""
+_SLOW_RUNS_AFTER_SUCCESS = 30
+"""For firmware and commands."""
+_FEWEST_RUNS = 3
+"""Whatever the budget, so that there is a chip and a read to report."""
 _RUNS_IN_A_TURN, _TURNS_IN_A_ROUND, _FRESH_TURNS = 16, 3, 4
 _MOST_CHIPS = 8
 _REPAIR_RUNS, _REPAIR_DEPTH = 12, 2
@@ -56,19 +62,48 @@ class ChipSearch:
         self._endless: set[Line | None] = set()
         """Where runs have hung that had the full time-out."""
         self._repairs_left: dict[Hashable, int] = {}
+        self._results: dict[Hashable, set[int]] = {}
+        """Those that each site's last comparison has had, in any run."""
 
     def search(self, board: Board) -> Attempt:
         """The best run: of those that achieve as much, the first that succeeded."""
         self.best = self.run(board)
         self._consider(self.best)
         for turn in count(1):
+            self._leads = [lead for lead in self._leads if not self._is_overtaken(lead.attempt)]
             if not self._leads or self._is_over():
                 break
-            lead = max(
-                self._leads, key=self._fresh_rank if turn % _TURNS_IN_A_ROUND else self._rank
-            )
-            self._take_turn(lead)
+            rank = self._fresh_rank if turn % _TURNS_IN_A_ROUND else self._rank
+            self._take_turn(max(self._at_new_checks() or self._leads, key=rank))
         return self.best
+
+    @property
+    def is_through(self) -> bool:
+        """Firmware may do its work once and stop, or have a main loop that looks like a wait.
+
+        Then its last check has been turned, and that has led no further.
+        """
+        best, check = self.best, self.best.last_comparison
+        if best.achievement.succeeded:
+            return True
+        stopped = best.hung or Trait.HALTED in best.outcome.traits
+        return bool(stopped and check and check.source and self.is_turned(check))
+
+    def is_turned(self, comparison: Comparison) -> bool:
+        return len(self._results.get(comparison.site, ())) > 1
+
+    def _is_overtaken(self, attempt: Attempt) -> bool:
+        """Firmware that stopped on the best run's way, at a check that has since been passed."""
+        check = attempt.last_comparison
+        if attempt.achievement.succeeded or not (check and check.source and self.is_through):
+            return False
+        return self.is_turned(check) and attempt.asks_less_than(self.best)
+
+    def _at_new_checks(self) -> list[_Lead]:
+        """Firmware that stops at a check which no run has passed. That takes few runs to try."""
+        failed = (lead for lead in self._leads if not lead.attempt.achievement.succeeded)
+        checks = ((lead, lead.attempt.last_comparison) for lead in failed if not lead.turns)
+        return [lead for lead, c in checks if c and c.source and not self.is_turned(c)]
 
     def _rank(self, lead: _Lead) -> tuple[object, ...]:
         """Of runs that stop at the same place, the simplest is best, whatever code it missed."""
@@ -80,10 +115,12 @@ class ChipSearch:
 
     def _is_over(self) -> bool:
         self.out_of_time = time.monotonic() > self._deadline
-        settled = self.runs > self._bettered_at + RUNS_AFTER_SUCCESS
-        if self.best.achievement.succeeded and settled:
+        is_quick = self._settings.target.in_process
+        patience = RUNS_AFTER_SUCCESS if is_quick else _SLOW_RUNS_AFTER_SUCCESS
+        settled = self.runs > self._bettered_at + patience
+        if settled and self.is_through:
             return True
-        return self.out_of_time or self.runs > MOST_RUNS
+        return (self.out_of_time and self.runs >= _FEWEST_RUNS) or self.runs > MOST_RUNS
 
     def run(self, board: Board) -> Attempt:
         """A run is given up early as a hang, unless it may only have needed longer."""
@@ -146,6 +183,8 @@ class ChipSearch:
 
     def _consider(self, attempt: Attempt) -> bool:
         """Keep the run if it shows anything new, or gets as far as another with simpler chips."""
+        for site, last in {each.site: each for each in attempt.outcome.comparisons}.items():
+            self._results.setdefault(site, set()).add(last.result)
         rival = self._simplest.get(attempt.frontier)
         if simpler := rival is None or attempt.complexity < rival.complexity:
             self._simplest[attempt.frontier] = attempt
@@ -163,7 +202,8 @@ class ChipSearch:
         if features <= self._features and not (better or simpler):
             return False
         self._features |= features
-        self._leads.append(_Lead(attempt, chain(self._more_chips(attempt), proposals(attempt))))
+        waiting = chain(self._more_chips(attempt), proposals(attempt, self.is_turned))
+        self._leads.append(_Lead(attempt, waiting))
         return True
 
     def _more_chips(self, attempt: Attempt) -> Iterator[Proposal]:

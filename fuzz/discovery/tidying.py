@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable, Iterator
 from i2clab.fuzz.discovery.attempts import Attempt
 from i2clab.fuzz.discovery.guesses import Board, ChipGuess, Read, with_chip
 from i2clab.fuzz.discovery.proposals import shaped
-from i2clab.fuzz.feedback.comparisons import Relation
+from i2clab.fuzz.feedback.comparisons import Comparison, Relation
 
 MOST_RUNS = 300
 _FLAGS = ["set", "clear", "both"]
@@ -50,6 +50,11 @@ class Tidier:
                     return True
         return False
 
+    def _is_id(self, check: Comparison, read: Read) -> bool:
+        is_of_read = check.source is not None and check.source.transfer in read.transfers
+        is_unequal = check.relation is Relation.EQUALITY and check.result and check.right != 0
+        return bool(is_of_read and is_unequal) and self.best.passed(check)
+
     def _as_registers(self, chip: ChipGuess, command: bytes, reply: bytes) -> Iterator[ChipGuess]:
         """What the driver does without the reply shows what it is for."""
         if 8 * len(command) != chip.pointer:
@@ -62,8 +67,11 @@ class Tidier:
         read = reads[-1]
         wanted = reply.ljust(len(read.data), bytes([chip.fill]))
         check, failed = without.last_comparison, not without.achievement.succeeded
+        # Firmware often goes on after a wrong ID, but does less.
+        is_id = any(self._is_id(each, read) for each in without.outcome.comparisons)
+        failed |= is_id
         waited = without.hung or without.is_polling
-        is_flag = waited or (check is not None and check.relation is Relation.MASK)
+        is_flag = not is_id and (waited or (check is not None and check.relation is Relation.MASK))
         kinds = []
         if failed and not without.outcome.is_accident:
             kinds = _FLAGS if is_flag else ["fixed"] if len(wanted) <= _LONGEST_ID else []

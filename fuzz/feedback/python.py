@@ -23,13 +23,13 @@ from i2clab.fuzz.feedback.rewriting import instrumented
 T = TypeVar("T")
 Site = tuple[str, int, int]
 """A file, a line, and a number that is this site's alone in the file."""
-_Noted = tuple[Relation, Operand, list[Operand | None], int, int]
-_NEVER_WATCHED = sys.stdlib_module_names | {
+Noted = tuple[Relation, Operand, list[Operand | None], int, int]
+NEVER_WATCHED = sys.stdlib_module_names | {
     *("i2clab", "smbus2", "pyftdi", "usb", "busio", "board", "adafruit_bus_device"),
     *("adafruit_blinka", "adafruit_platformdetect", "circuitpython_typing", "typing_extensions"),
     *("pytest", "_pytest", "hypothesis"),
 }
-_LARGEST_PACKAGE = 60
+LARGEST_PACKAGE = 60
 """In modules. A larger one that makes no transfers is a library, and no part of the driver."""
 _KEPT_FOR_A_SITE, _MOST_CHOICES, _LONGEST_OPERAND = 4, 16, 64
 _COLLECTIONS = (tuple, list, set, frozenset, dict, range)
@@ -44,7 +44,7 @@ class Recorder:
         self.transfers = 0
         self._firsts: dict[Site, Any] = {}
         self._times: dict[Site, int] = {}
-        self._kept: dict[tuple[Site, int], _Noted] = {}
+        self._kept: dict[tuple[Site, int], Noted] = {}
 
     def clear(self) -> None:
         for record in (self.lines, self._times, self._kept):
@@ -101,8 +101,11 @@ class Recorder:
         if (left := first if type(first) is int else _operand(first)) is not None:
             times = self._times[site] = self._times.get(site, 0) + 1
             place = site, min(times, _KEPT_FOR_A_SITE + 1)
-            self._kept.pop(place, None)  # So that they stay in order.
-            self._kept[place] = relation, left, [*map(_operand, others)], self.transfers, times
+            self.keep(place, (relation, left, [*map(_operand, others)], self.transfers, times))
+
+    def keep(self, place: tuple[Site, int], noted: Noted) -> None:
+        self._kept.pop(place, None)  # So that they stay in order.
+        self._kept[place] = noted
 
 
 def _some(choices: Any) -> list[object]:
@@ -197,7 +200,7 @@ def _identity(code: CodeType) -> object:
 def _drivers_modules(callers: set[str]) -> list[ModuleType]:
     packages: dict[str, list[ModuleType]] = {}
     for name, module in list(sys.modules.items()):
-        if type(module) is ModuleType and _package(name) not in _NEVER_WATCHED:
+        if type(module) is ModuleType and _package(name) not in NEVER_WATCHED:
             packages.setdefault(_package(name), []).append(module)
     waiting = sorted({_package(name) for name in callers} & packages.keys())
     found = []
@@ -223,4 +226,4 @@ def _home(value: object) -> str:
 def _is_library(modules: list[ModuleType]) -> bool:
     files = (vars(module).get("__file__") or "" for module in modules)
     compiled = any(file.endswith(tuple(EXTENSION_SUFFIXES)) for file in files)
-    return compiled or len(modules) > _LARGEST_PACKAGE
+    return compiled or len(modules) > LARGEST_PACKAGE

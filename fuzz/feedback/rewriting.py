@@ -18,11 +18,15 @@ _VALUES = (ast.Name, ast.Attribute, ast.Subscript, ast.Call, ast.BinOp, ast.Name
 
 def instrumented(source: str, file: str, recorder: object) -> Iterator[CodeType]:
     """The code of each function in the source. It calls the methods of a `Recorder`."""
+    return _functions(instrumented_module(source, file, recorder))
+
+
+def instrumented_module(source: str, file: str, recorder: object) -> CodeType:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # The file's import has shown them.
         _Rewriter(file).visit(tree := ast.parse(source, file))
         module = compile(ast.fix_missing_locations(tree), file, "exec", dont_inherit=True)
-    return _functions(_bound(module, recorder))
+    return _bound(module, recorder)
 
 
 def _bound(code: CodeType, recorder: object) -> CodeType:

@@ -1,22 +1,25 @@
 """A command as the scenario, run as by ``i2clab run``."""
 
+import mmap
 import os
 import re
 import signal
 import sys
 import tempfile
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any, BinaryIO, ClassVar, Self
 
 from i2clab.emulator.bus.access import journal_of
 from i2clab.emulator.bus.bus import Bus
+from i2clab.emulator.ports.feedback import table
 from i2clab.emulator.ports.programs import seccomp
 from i2clab.emulator.ports.programs.process import Process, check_command
 from i2clab.emulator.ports.programs.tracebacks import Raised, Sources, exceptions
 from i2clab.emulator.ports.programs.waits import ProgramClock
 from i2clab.emulator.ports.wiring import Link, host_links, host_pin
+from i2clab.fuzz.feedback import compiled, complaints, python_program
 from i2clab.fuzz.targets.function import crash_by
 from i2clab.fuzz.targets.lines import PLUMBING, Line
 from i2clab.fuzz.targets.outcome import Outcome, Output, RunStatus, Trait
@@ -32,6 +35,7 @@ SKETCH_LOOPS = 3
 MAX_OUTPUT, MAX_ERRORS, SHOWN_LENGTH = 1 << 18, 1 << 16, 200
 _STEP_MARGIN, _TIME_MARGIN = 10, 2
 """A run also gets this many times what the clean run took."""
+_MEASURING_MARGIN = 2
 _WAIT_ALLOWANCE, _FIRST_WAIT_ALLOWANCE = 3, 6
 """Time in sleeps and timed waits is not held against a program, up to this many time-outs.
 
@@ -54,6 +58,7 @@ class CommandTarget(FuzzTarget):
     stored: ClassVar = {"command": list, "bus": int}
     noun = "program"
     examples_per_second = 2.0
+    feedback_advice = "if it is C or C++, build it with $(i2clab cflags --coverage)"
 
     def __init__(self, command: Sequence[str], number: int, timeout: float) -> None:
         check_command(command)
@@ -88,13 +93,17 @@ class CommandTarget(FuzzTarget):
 
     def prepare(self, setup: CallSetup) -> DriverCall:
         links = host_links(bus := setup.new_bus(), setup.wires, host_pin)
-        return DriverCall(bus, partial(self._call, bus, links, setup.full_timeout))
+        call = partial(self._call, bus, links, setup.full_timeout)
+        return DriverCall(bus, partial(_measured, bus, call) if self.measures_coverage else call)
 
-    def _call(self, bus: Bus, links: dict[str, Link], full_timeout: bool) -> Outcome:
+    def _call(
+        self, bus: Bus, links: dict[str, Link], full_timeout: bool, feedback: str = ""
+    ) -> Outcome:
         began = time.monotonic()
         seconds = self._seconds + (
             self._timeout if full_timeout else min(self._timeout, QUICK_SECONDS)
         )
+        seconds *= _MEASURING_MARGIN if feedback else 1
 
         def skip(length: int) -> bool:
             """Skipping does not advance the program's own clock, on which its deadlines are."""
@@ -113,7 +122,7 @@ class CommandTarget(FuzzTarget):
                 links=links,
                 clock=clock,
                 on_wait=clock.on_wait,
-                prepare=partial(_isolate, output.fileno(), errors.fileno(), limit),
+                prepare=partial(_isolate, output.fileno(), errors.fileno(), limit, feedback),
             ) as process:
                 if full_timeout:
                     self._wait_in_full(process, clock, seconds)
@@ -203,12 +212,30 @@ class CommandTarget(FuzzTarget):
         return crash_by(text, line, deliberate, assertion, lambda: any(on_a_board))
 
 
+def _measured(bus: Bus, call: Callable[[str], Outcome]) -> Outcome:
+    """``call`` gets the path of the table, which a program that is built for coverage fills."""
+    with tempfile.TemporaryDirectory(prefix="i2clab-") as folder:
+        path = os.path.join(folder, "feedback")
+        with open(path, "w+b") as file, open(path + python_program.LOG_SUFFIX, "w+b") as log:
+            file.truncate(table.SIZE)
+            filled = table.FeedbackTable(mmap.mmap(file.fileno(), table.SIZE), bus)
+            outcome = call(path)
+            filled.close()
+            found = compiled.feedback_in(filled), python_program.feedback_in(log)
+    for coverage, comparisons in found:
+        if coverage or comparisons:
+            return outcome._replace(coverage=coverage, comparisons=comparisons)
+    said = outcome.text.partition(" (")[2] if outcome.text.startswith("exited") else outcome.text
+    named = tuple(complaints.comparisons_in(f"{outcome.output.text}\n{said}", bus.transfers))
+    return outcome._replace(coverage=frozenset(each.site for each in named), comparisons=named)
+
+
 def _caused_by_the_bus(raised: Raised) -> bool:
     cause = raised.cause
     return cause is not None and (cause.is_a((OSError,)) or _caused_by_the_bus(cause))
 
 
-def _isolate(output: int, errors: int, limit: float) -> None:
+def _isolate(output: int, errors: int, limit: float, feedback: str) -> None:
     os.setsid()
     for number in (signal.SIGINT, signal.SIGHUP):
         signal.signal(number, signal.SIG_DFL)
@@ -218,6 +245,9 @@ def _isolate(output: int, errors: int, limit: float) -> None:
     resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
     seccomp.libc().personality(_NO_RANDOM_ADDRESSES)  # A printed pointer is the same in each run.
     os.environ["I2CLAB_PATIENCE"] = str(round(limit * SECOND))
+    if feedback:
+        os.environ["I2CLAB_FEEDBACK"] = feedback
+        os.environ["I2CLAB_RECORDER"] = python_program.__name__
     os.environ["PYTHON_COLORS"] = "0"  # Tracebacks are read as plain text.
     os.environ.setdefault("I2CLAB_LOOPS", str(SKETCH_LOOPS))
     for name, options in SANITIZERS.items():

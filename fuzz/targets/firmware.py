@@ -4,6 +4,7 @@ Firmware never ends and reports nothing. It hangs when it no longer comes round 
 sits in a loop that has a way out: it waits for something. A loop with none is a deliberate halt.
 """
 
+import math
 import time
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
@@ -18,13 +19,15 @@ from i2clab.emulator.ports.mcu.script import Script
 from i2clab.emulator.ports.mcu.symbols import CodeLocation, symbols_of
 from i2clab.emulator.ports.mcu.vendors import CRYSTAL
 from i2clab.emulator.ports.native import private_memory
+from i2clab.fuzz.feedback import complaints
 from i2clab.fuzz.feedback.compiled import feedback_in
+from i2clab.fuzz.targets.booting import Boot
 from i2clab.fuzz.targets.lines import Line
 from i2clab.fuzz.targets.outcome import Outcome, Output, RunStatus
 from i2clab.fuzz.targets.target import CallSetup, DriverCall, FuzzTarget, duration, repeated
 from i2clab.protocols.errors import InputError
 from i2clab.protocols.transfer import Transfer
-from i2clab.protocols.units import MILLISECOND, SECOND
+from i2clab.protocols.units import MILLISECOND, SECOND, to_ns
 
 STRETCH_LIMIT_NS = 100 * MILLISECOND
 """The ``timeout`` fault stretches for a little longer than this."""
@@ -75,11 +78,16 @@ class FirmwareTarget(FuzzTarget):
         """Whether the MCU could still be saved at the end of the first clean run."""
         self.length_ns: int | None = None
         """How soon it has nothing more to do; None until the first clean run."""
+        self.may_run_longer = True
+        """Than ``seconds``, if the search for its chips shows that its set-up takes longer."""
+        self.final_loops: dict[int, bool] = {}
 
     @classmethod
     def from_options(cls, options: Mapping[str, Any]) -> Self:
         keys = ("firmware", "mcu", "clock", "for", "timeout", "crystal", "pins", "sends")
-        return cls(*(options[key] for key in keys))
+        target = cls(*(options[key] for key in keys))
+        target.may_run_longer = "for" not in options["typed"]
+        return target
 
     def describe(self) -> dict[str, Any]:
         crystal = self.crystal if self.crystal != CRYSTAL else None
@@ -103,6 +111,13 @@ class FirmwareTarget(FuzzTarget):
         targets_of(bus).timeout_ns = STRETCH_LIMIT_NS
         return _FirmwareCall(self, Script(firmware, self.pins, self.sends), bus)
 
+    def allow_for(self, transfers: Sequence[Transfer]) -> None:
+        if self.may_run_longer and transfers:
+            self.seconds = max(self.seconds, math.ceil((transfers[-1].end_ns + MARGIN_NS) / SECOND))
+
+    def locate(self, address: int) -> str:
+        return str(symbols_of(self.path).locate(address))
+
     def calibrate(self, transfers: int, seconds: float) -> None:
         """Read the table of lines now, or each branch that finds a bug would read it anew."""
         len(symbols_of(self.path).lines)
@@ -121,7 +136,7 @@ class _FirmwareCall(DriverCall):
     def __init__(self, target: FirmwareTarget, script: Script, bus: Bus) -> None:
         super().__init__(bus, self._perform, self._on_fault)
         firmware, self._run = script.firmware, script.run
-        self._target, self._firmware = target, firmware
+        self._target, self._firmware, self._script = target, firmware, script
         self.loops = firmware._machine.watch_loops()
         self._began = bus.now_ns
         self._end = self._began + (target.length_ns or 0)
@@ -145,11 +160,31 @@ class _FirmwareCall(DriverCall):
         self._end = min(self._end, time_ns)
 
     def _perform(self) -> Outcome:
-        outcome = self._outcome()
         if self._table is None:
-            return outcome
+            return self._outcome()
+        outcome = self._boot(self._table) if self._target.finds_chips else self._outcome()
         coverage, comparisons = feedback_in(self._table, symbols_of(self._target.path))
+        if self._target.finds_chips and not comparisons:  # As when it bit-bangs.
+            comparisons = tuple(complaints.comparisons_in(outcome.output.text, self.bus.transfers))
         return outcome._replace(coverage=coverage, comparisons=comparisons)
+
+    def _boot(self, feedback: table.FeedbackTable) -> Outcome:
+        target, firmware = self._target, self._firmware
+
+        def is_final(loop: int) -> bool:
+            if loop not in target.final_loops:
+                target.final_loops[loop] = self.loops.is_final(loop)
+            return target.final_loops[loop]
+
+        boot = Boot(self._script, self.bus, self.loops, feedback, is_final)
+        limit = max(target.seconds, DELAY_ALLOWANCE * target.timeout)
+        outcome, place = boot.run(to_ns(target.timeout), self._began + to_ns(limit))
+        if (reason := firmware._machine.stop_reason()) and reason.rule == WRONG_PART:
+            raise InputError(f"{target.path} {reason.text}")
+        if reason and firmware.state == "crashed":
+            outcome, place = Outcome(RunStatus.CRASH, reason.text), reason.place
+        printed = Output(firmware.serial.decode(errors="replace"), self.bus.now_ns)
+        return outcome._replace(line=_line(place), output=printed)
 
     def _outcome(self) -> Outcome:
         firmware = self._firmware

@@ -9,6 +9,7 @@ from typing import Any, ClassVar, NamedTuple, Self
 from i2clab.emulator.bus.bus import Bus
 from i2clab.fuzz.targets.lines import Line
 from i2clab.fuzz.targets.outcome import Outcome
+from i2clab.protocols.transfer import Transfer
 
 LATER_DEADLINE = "If it gives up at a later deadline, raise --timeout."
 
@@ -90,6 +91,8 @@ class FuzzTarget(ABC):
     strategies: Mapping[str, Any] = {}
     """Hypothesis strategies for its arguments."""
     defaults: Mapping[str, Any] = {}
+    feedback_advice = ""
+    """What a user can do to get coverage from it, if it gives none."""
 
     # The search sets these.
     deadline = float("inf")
@@ -97,6 +100,8 @@ class FuzzTarget(ABC):
     known_hangs: Container[str] = ()
     """The details of hangs that have been waited out once, so that a wait may be cut short."""
     measures_coverage = False
+    finds_chips = False
+    """Whether the runs are for the search for an unknown chip, and none is a clean run."""
 
     # The report reads these.
     left_out = ""
@@ -134,6 +139,13 @@ class FuzzTarget(ABC):
 
     def calibrate(self, transfers: int, seconds: float) -> None:  # noqa: B027
         """A clean run took this much."""
+
+    def allow_for(self, transfers: Sequence[Transfer]) -> None:  # noqa: B027
+        """On the chips that were found, it made these transfers before it had done all it does."""
+
+    def locate(self, address: int) -> str:
+        """The place in its code of a comparison's site, if that can be told."""
+        return ""
 
     def watch_more(self) -> bool:
         """Whether the last run showed code that was not measured, and from now on is."""

@@ -2,13 +2,17 @@ import os
 import select
 import sys
 import time
+from typing import TYPE_CHECKING
 
 import click
 
-from i2clab.cli.common import screenshot_option, strict_option
+from i2clab.cli.common import notify, screenshot_option, strict_option
 from i2clab.cli.live import DURATION, live_options, live_run, make_bus, mcu_options, stop_requests
 from i2clab.cli.streams import output_is_dropped
 from i2clab.protocols.errors import InputError, printable
+
+if TYPE_CHECKING:
+    from i2clab.fuzz.targets.target import FuzzTarget
 
 SLICE_SECONDS, LOOK_SECONDS = 0.02, 1.0
 KEYS_PER_SLICE = 256
@@ -41,12 +45,18 @@ def firmware(
 
     The chips sit on its I2C, its serial output goes to stdout, and stdin goes to its UART. It runs
     as fast as it can, or in real time with --watch or without --for. An AVR needs simavr, and an
-    STM32 the extra 'arm'.
+    STM32 the extra 'arm'. For --device auto it first finds a chip that the firmware accepts.
     """
+    from i2clab.emulator.catalog import is_auto
     from i2clab.emulator.ports.mcu.firmware import Firmware
     from i2clab.emulator.ports.mcu.machine import WRONG_PART
     from i2clab.emulator.ports.mcu.script import Script
 
+    if any(map(is_auto, specs)):
+        from i2clab.fuzz.targets.firmware import FirmwareTarget
+
+        target = FirmwareTarget(file, mcu, clock, crystal=crystal, pins=pins, sends=sends)
+        specs = _with_found_chips(target, specs, wires)
     bus = make_bus(specs, 100_000, record, faults, buses=True)
     board = Firmware(file, bus, mcu=mcu, clock=clock, wires=wires, crystal=crystal)
     script, keyboard = Script(board, pins, sends), _Keyboard()
@@ -83,6 +93,19 @@ def firmware(
         elif not told or board.state != "running":
             live.final_lines.append(printable(f"i2clab: the firmware {reason.text}"))
     return live.status(strict) or int(bool(reason and reason.fatal))
+
+
+def _with_found_chips(
+    target: "FuzzTarget", specs: tuple[str, ...], wires: tuple[str, ...]
+) -> tuple[str, ...]:
+    from i2clab.fuzz.campaign import discover
+    from i2clab.fuzz.report import assumption
+    from i2clab.fuzz.settings import FuzzSettings
+
+    found = discover(FuzzSettings(target, specs, wires))
+    nothing = "auto stands for no chip, since the firmware needs no other"
+    notify([assumption(found.specs, target.noun) if found.specs else nothing])
+    return tuple(map(str, found.settings.devices))
 
 
 class _Keyboard:

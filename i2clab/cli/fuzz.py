@@ -73,6 +73,7 @@ def fuzz(**given: Any) -> int:
     typed, out, form = typed_options(), given["out"], given["form"]
     given["faults"] = [f for f in given["faults"] if f != "none"] if given["faults"] else None
     given |= {"devices": given["specs"], "bus": given["number"]}  # As a reproducer names them.
+    given["typed"] = typed
     if given["chip"]:
         notify(list(unused_options(typed, given)))
         return fuzzing.fuzz_models(given)

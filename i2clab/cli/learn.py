@@ -1,5 +1,6 @@
 import os
 import shlex
+import shutil
 from contextlib import redirect_stdout
 from typing import TYPE_CHECKING, Any
 
@@ -12,13 +13,26 @@ from i2clab.protocols.errors import InputError, printable
 
 if TYPE_CHECKING:
     from i2clab.captures.learning.learn import Lesson
+    from i2clab.fuzz.targets.target import FuzzTarget
 
 
-@click.command()
-@click.argument("files", metavar="[FILE]...", nargs=-1)
+class _LearnCommand(click.Command):
+    def parse_args(self, context: click.Context, words: list[str]) -> list[str]:
+        """After ``--`` comes a program with its arguments, or else the names of captures."""
+        rest = words[words.index("--") + 1 :] if "--" in words else []
+        is_program = bool(rest and shutil.which(rest[0]))
+        left = super().parse_args(context, words[: -len(rest)] if is_program else words)
+        context.params["command"] = rest if is_program else []
+        return left
+
+
+@click.command(cls=_LearnCommand)
+@click.argument("files", metavar="[FILE]... [-- COMMAND]", nargs=-1)
 @file_options
 @click.option("--scenario", metavar="FILE.py:NAME", help="Learn from a driver, not from files.")
-@click.option("--budget", type=DURATION, help="With --scenario: time to spend; 60s by default.")
+@click.option("--firmware", metavar="FILE", help="Learn from AVR or STM32 firmware.")
+@click.option("--mcu", metavar="NAME", help="With --firmware: like atmega328p or stm32f103.")
+@click.option("--budget", type=DURATION, help="With a driver: time to spend; 60s by default.")
 @click.option("--address", metavar="ADDRESS", help="Learn only this chip, like 0x1A.")
 @click.option("--name", metavar="CLASS", help="The class's name, like MyChip.")
 @click.option("--out", metavar="CHIP.py", required=True, help="The file to write.")
@@ -26,6 +40,9 @@ if TYPE_CHECKING:
 def learn(
     files: tuple[str, ...],
     scenario: str | None,
+    firmware: str | None,
+    mcu: str | None,
+    command: list[str],
     budget: float | None,
     address: str | None,
     name: str | None,
@@ -46,8 +63,11 @@ def learn(
     from i2clab.emulator.report import plural
     from i2clab.protocols.addresses import address_key, parse_address
 
-    if bool(files) == bool(scenario):
-        raise InputError("give either the FILE of a capture, or --scenario FILE.py:NAME")
+    if sum(map(bool, (files, scenario, firmware, command))) != 1:
+        raise InputError(
+            "give either the FILE of a capture, or --scenario FILE.py:NAME, or --firmware FILE, "
+            "or a program after --"
+        )
     if not out.endswith(".py"):
         raise InputError(f"--out {out} is no Python file; end its name with .py")
     check_writable(out)
@@ -55,8 +75,12 @@ def learn(
         raise InputError(f"{out} exists; choose another name, or give --overwrite")
     only = None if address is None else address_key(parse_address(address))
     notices: list[str] = []
-    if scenario:
-        lesson = _from_driver(scenario, budget, only, name, notices)
+    if not files:
+        learning.check_class_name(name)
+        source = scenario or firmware or shlex.join(command)
+        with open(os.devnull, "w") as nothing, redirect_stdout(nothing):
+            target = _target(scenario, firmware, mcu, command)
+            lesson = _from_driver(target, source, budget, only, name, notices)
     else:
         settings = Settings(glitch_filter=not no_filter, **given)
         lesson = learning.learn(files, settings, only, name, notices)
@@ -74,28 +98,42 @@ def learn(
     emit(map(printable, lines))
 
 
-def _from_driver(
-    scenario: str, budget: float | None, address: int | None, name: str | None, notices: list[str]
-) -> "Lesson":
-    from i2clab.captures.learning.learn import check_class_name, learn_from
+def _target(
+    scenario: str | None, firmware: str | None, mcu: str | None, command: list[str]
+) -> "FuzzTarget":
     from i2clab.cli.fuzzing import load_function
+    from i2clab.fuzz.settings import DEFAULT_TIMEOUT
+    from i2clab.fuzz.targets.command import CommandTarget
+    from i2clab.fuzz.targets.firmware import FirmwareTarget
+    from i2clab.fuzz.targets.function import FunctionTarget
+
+    if scenario:
+        return FunctionTarget(load_function(scenario, "--scenario"), {}, (), DEFAULT_TIMEOUT)
+    return FirmwareTarget(firmware, mcu) if firmware else CommandTarget(command, 1, DEFAULT_TIMEOUT)
+
+
+def _from_driver(
+    target: "FuzzTarget",
+    source: str,
+    budget: float | None,
+    address: int | None,
+    name: str | None,
+    notices: list[str],
+) -> "Lesson":
+    from i2clab.captures.learning.learn import learn_from
     from i2clab.emulator.catalog import parse_spec
     from i2clab.fuzz.campaign import discover
     from i2clab.fuzz.report import assumption
-    from i2clab.fuzz.settings import DEFAULT_TIMEOUT, FuzzSettings
-    from i2clab.fuzz.targets.function import FunctionTarget
+    from i2clab.fuzz.settings import FuzzSettings
 
-    check_class_name(name)
-    with open(os.devnull, "w") as nothing, redirect_stdout(nothing):
-        target = FunctionTarget(load_function(scenario, "--scenario"), {}, (), DEFAULT_TIMEOUT)
-        found = discover(FuzzSettings(target, budget=budget))
-        notices.append(assumption(found.specs, target.noun))
-        parsed = map(parse_spec, found.specs)
-        guarded = [spec.address or 0 for spec in parsed if "crc" in spec.options]
-        lesson = learn_from(found.transfers, {}, [scenario], address, name, guarded)
-        try:
-            if address is None:
-                discover(FuzzSettings(target, tuple(map(type, lesson.chips)), budget=budget))
-        except InputError as error:
-            notices.append(f"the file needs correcting, as on its chip {error}")
+    found = discover(FuzzSettings(target, budget=budget))
+    notices.append(assumption(found.specs, target.noun))
+    parsed = map(parse_spec, found.specs)
+    guarded = [spec.address or 0 for spec in parsed if "crc" in spec.options]
+    lesson = learn_from(found.transfers, {}, [source], address, name, guarded)
+    try:
+        if address is None:
+            discover(FuzzSettings(target, tuple(map(type, lesson.chips)), budget=budget))
+    except InputError as error:
+        notices.append(f"the file needs correcting, as on its chip {error}")
     return lesson

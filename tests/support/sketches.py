@@ -28,9 +28,9 @@ class Builder:
         subprocess.check_call(line, cwd=self._folder)
         return elf
 
-    def for_pc(self, sketch, *flags):
+    def for_pc(self, sketch, *flags, coverage=False):
         source = self._source(sketch)
-        shim = shlex.split(cli("cflags", "arduino").stdout)
+        shim = shlex.split(cli("cflags", "arduino", *(["--coverage"] if coverage else [])).stdout)
         program = source.with_suffix("")
         subprocess.check_call([need("g++"), *flags, "-x", "c++", source, *shim, "-o", program])
         return program

@@ -18,8 +18,8 @@ typedef struct {
 } site_t;
 
 typedef struct {
-    uint32_t transfers, next_origin; /* Python sets these. */
-    uint32_t count, order;
+    uint32_t transfers, next_origin; /* Python sets these. A Python program reads the first. */
+    uint32_t block_count, count, order;
     uint32_t blocks[MAX_BLOCKS]; /* A hash set of addresses. */
     site_t sites[MAX_SITES];
     comparison_t comparisons[MAX_COMPARISONS];
@@ -36,7 +36,7 @@ UNTRACED static inline uint32_t later(uint32_t a, uint32_t b) { return a > b ? a
 UNTRACED static inline void note_block(feedback_t *table, uint32_t address) {
     for (uint32_t n = 0; n < MAX_PROBES; n++) {
         uint32_t *slot = &table->blocks[(hash_of(address) + n) % MAX_BLOCKS];
-        if (!*slot) *slot = address;
+        if (!*slot) *slot = address, table->block_count++;
         if (*slot == address) return;
     }
 }

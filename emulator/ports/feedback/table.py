@@ -36,6 +36,19 @@ class FeedbackTable:
         number = self._journal.count + 1
         self._table.next_origin = number << _PLACE_BITS if number < _MOST_TRANSFERS else 0
 
+    @property
+    def block_count(self) -> int:
+        return int(self._table.block_count)
+
+    @property
+    def comparisons_made(self) -> int:
+        return int(self._table.order)
+
+    @property
+    def follows_replies(self) -> bool:
+        """Whether an I2C peripheral has read one. The bits of a bit-banged one are not followed."""
+        return bool(self._table.next_origin)
+
     def blocks(self) -> set[int]:
         return set(memoryview(self._table.blocks).cast("B").cast("I")) - {0}
 

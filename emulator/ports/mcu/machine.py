@@ -60,8 +60,16 @@ class LoopWatch(ABC):
         """Whether any path through the code leads to a return, or to the counted main loop."""
 
     @abstractmethod
+    def is_final(self, loop: int) -> bool:
+        """Whether all that can follow this loop leads back to it, halts aside."""
+
+    @abstractmethod
     def locate(self, loop: int | None) -> CodeLocation:
         """That loop, or else where the CPU is."""
+
+    def is_halt(self, loop: int) -> bool:
+        """Whether this final loop, having come round with no transfer, will never make one."""
+        return False
 
     def polls_anew(self) -> bool:
         """Whether it keeps leaving a loop that polls a register, and coming back to that."""

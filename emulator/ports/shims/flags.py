@@ -7,6 +7,7 @@ from i2clab.emulator.ports.shims.generated import stm32_header_folder, wrapper_f
 
 FOLDER = os.path.dirname(os.path.abspath(__file__))
 SHIMS = ("arduino", "stm32", "pico", "esp-idf")
+COVERAGE_FLAG = "-fsanitize-coverage=trace-pc,trace-cmp"
 
 
 def compiler_flags(shim: str) -> list[str]:
@@ -29,3 +30,9 @@ def sources(shim: str) -> list[str]:
     """Those in C also compile as C++."""
     found = [path for end in ("c", "cpp") for path in glob(f"*.{end}", root_dir=f"{FOLDER}/{shim}")]
     return [*(os.path.join(FOLDER, shim, name) for name in sorted(found)), f"{FOLDER}/link.c"]
+
+
+def with_coverage(shim_sources: list[str]) -> list[str]:
+    """The order tells the runtime which code is the shim's."""
+    folder = os.path.join(os.path.dirname(FOLDER), "feedback")
+    return [f"{folder}/coverage.c", *shim_sources, f"{folder}/coverage_end.c"]

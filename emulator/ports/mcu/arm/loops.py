@@ -125,6 +125,9 @@ class ArmLoops(LoopWatch):
         )
         return tuple(MainLoop(loop.sp, loop.to) for loop in [next(cycles, None)] if loop), not loops
 
+    def is_final(self, loop: int) -> bool:
+        return not self._code.reach(loop).returns and self._is_final(loop)
+
     def _is_final(self, head: int) -> bool:
         """Whether all that can follow this loop's head leads back to it, halts aside."""
         code = self._code

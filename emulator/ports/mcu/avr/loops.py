@@ -20,6 +20,8 @@ _SKIPS = (
     Opcode("1001 10.1 .... ...."),
 )
 """CPSE; SBRC and SBRS; SBIC and SBIS."""
+_LONGEST_HALT = 8
+"""In instructions, as for ``while (1) delay(10);``."""
 
 
 class AvrLoops(LoopWatch):
@@ -63,6 +65,32 @@ class AvrLoops(LoopWatch):
 
     def can_leave(self, loop: int) -> bool:
         return self._leads_out(loop, self._main)
+
+    def is_final(self, loop: int) -> bool:
+        """What never leads back is taken for halts, unless it is most of the code that follows."""
+        if self._leads_out(loop, None):
+            return False
+        sources: dict[int, set[int]] = {loop: set()}
+        waiting = [loop]
+        while waiting:
+            for successor in self._successors(address := waiting.pop()):
+                if successor not in sources:
+                    waiting.append(successor)
+                sources.setdefault(successor, set()).add(address)
+        inside, waiting = {loop}, [loop]
+        while waiting:
+            waiting += (new := sources[waiting.pop()] - inside)
+            inside |= new
+        return 2 * len(inside) > len(sources)
+
+    def is_halt(self, loop: int) -> bool:
+        """One with no branch. Interrupts make no transfers, since Wire itself needs them."""
+        address = loop
+        for _ in range(_LONGEST_HALT):
+            address, *others = self._successors(address)
+            if others or address == loop:
+                return not others
+        return False
 
     def _leads_out(self, start: int, goal: int | None) -> bool:
         seen, waiting = {start}, [start]

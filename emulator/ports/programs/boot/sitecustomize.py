@@ -49,13 +49,7 @@ class _StandIns:
     def exec_module(self, module: Any) -> None:
         if sys.version_info < (3, 11):  # noqa: UP036
             raise ImportError(f"i2clab's {module.__name__} needs Python 3.11 or later")
-        if "i2clab" not in sys.modules:
-            from importlib import util
-
-            spec: Any = util.spec_from_file_location("i2clab", os.environ["I2CLAB_PACKAGE"])
-            sys.modules["i2clab"] = util.module_from_spec(spec)
-            spec.loader.exec_module(sys.modules["i2clab"])
-        __import__("i2clab.emulator.ports.python.remote", fromlist=["fill"]).fill(module)
+        _ours("i2clab.emulator.ports.python.remote").fill(module)
 
 
 class _Blinka(_StandIns):
@@ -71,6 +65,17 @@ class _Blinka(_StandIns):
             if not any(key.startswith("BLINKA_") for key in os.environ):
                 self._usable = _blinka_has_i2c()
         return None if self._usable else super().find_spec(name)
+
+
+def _ours(name: str) -> Any:
+    """A module of i2clab, which need not be installed for this Python."""
+    if "i2clab" not in sys.modules:
+        from importlib import util
+
+        spec: Any = util.spec_from_file_location("i2clab", os.environ["I2CLAB_PACKAGE"])
+        sys.modules["i2clab"] = util.module_from_spec(spec)
+        spec.loader.exec_module(sys.modules["i2clab"])
+    return __import__(name, fromlist=["_"])
 
 
 def _blinka_has_i2c() -> bool:
@@ -100,3 +105,5 @@ if __name__ == "sitecustomize":
     sys.meta_path[:] = [_Hook(), _Blinka(), *sys.meta_path, _StandIns()]
     vars(builtins).setdefault("const", lambda value: value)
     _run_the_one_we_hide()
+    if "I2CLAB_RECORDER" in os.environ and sys.version_info >= (3, 11):  # The fuzzer names it.
+        _ours(os.environ["I2CLAB_RECORDER"]).start(os.environ["I2CLAB_FEEDBACK"])
