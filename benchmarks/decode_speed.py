@@ -55,14 +55,28 @@ class Case(NamedTuple):
     spec: str = ""
 
 
-def run(command: Sequence[str | Path]) -> tuple[float, float]:
-    """Seconds, and the peak memory in MB."""
+class Cost(NamedTuple):
+    seconds: float
+    cpu_seconds: float
+    peak_mb: float
+
+    def __str__(self) -> str:
+        return f"{self.seconds:6.3f} s ({self.cpu_seconds:6.3f} of CPU) {self.peak_mb:4.0f} MB"
+
+
+def median(runs: Sequence[Cost]) -> Cost:
+    return Cost(*map(statistics.median, zip(*runs, strict=True)))
+
+
+def run(command: Sequence[str | Path]) -> Cost:
     began = time.perf_counter()
     process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
     _, status, usage = os.wait4(process.pid, 0)
     if os.waitstatus_to_exitcode(status) not in (0, 1):
         sys.exit(f"failed: {' '.join(map(str, command))}")
-    return time.perf_counter() - began, usage.ru_maxrss / 1024
+    return Cost(
+        time.perf_counter() - began, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024
+    )
 
 
 def compare(
@@ -77,7 +91,7 @@ def compare(
     """They take turns, so that a machine that changes its pace slows both."""
     program = shutil.which("i2clab", path=os.path.dirname(sys.executable)) or "i2clab"
     decoder = ["-P", f"i2c:scl={scl}:sda={sda}", "-A", "i2c=addr-data"]
-    ours: dict[str, list[tuple[float, float]]] = {command: [] for command in commands}
+    ours: dict[str, list[Cost]] = {command: [] for command in commands}
     theirs = []
     for turn in range(RUNS):
         for command, runs in ours.items():
@@ -85,11 +99,12 @@ def compare(
         if turn < peer_runs:
             theirs.append(run(["sigrok-cli", *reader, "-i", path, *decoder]))
     for command, runs in ours.items():
-        seconds, memory = map(statistics.median, zip(*runs, strict=True))
-        row = f"{label[:30]:30} {command:22} {seconds:6.3f} s {memory:4.0f} MB"
+        own = median(runs)
+        row = f"{label[:30]:30} {command:22} {own}"
         if theirs:
-            peer, memory = map(statistics.median, zip(*theirs, strict=True))
-            row += f"   sigrok-cli {peer:6.2f} s {memory:4.0f} MB   {peer / seconds:5.1f} times"
+            peer = median(theirs)
+            row += f"   sigrok-cli {peer}   {peer.seconds / own.seconds:5.1f} times"
+            row += f" ({peer.cpu_seconds / own.cpu_seconds:.1f} by CPU)"
         print(row, flush=True)
 
 
@@ -149,8 +164,8 @@ def main() -> None:
             least = math.gcd(*map(int, re.findall(r"(?m)^#(\d+) ", text.read(200_000))))
         compare("the first as VCD", dump, scl, sda, "-I", f"vcd:downsample={least}")
         for peer, program in (("pyvcd", PYVCD), ("pywellen", PYWELLEN)):
-            seconds, memory = run([sys.executable, "-c", program, dump])
-            print(f"{'that VCD, only parsed by ' + peer:53} {seconds:6.3f} s {memory:4.0f} MB")
+            cost = run([sys.executable, "-c", program, dump])
+            print(f"{'that VCD, only parsed by ' + peer:53} {cost}")
 
 
 if __name__ == "__main__":

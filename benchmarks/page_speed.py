@@ -43,7 +43,7 @@ def main() -> None:
         capture, page = Path(folder, "a.sr"), Path(folder, "a.html")
         subprocess.run([sys.executable, "-c", DRAW, capture], check=True)
         decode = [sys.executable, "-P", "-m", "i2clab", "decode", capture, "-d", "cat9532"]
-        seconds, memory = run([*decode, "--html", page])
+        seconds, _, memory = run([*decode, "--html", page])
         print(
             f"written in {seconds:.1f} s with {memory:.0f} MB; {page.stat().st_size / 1e6:.1f} MB"
         )

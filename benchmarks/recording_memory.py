@@ -44,7 +44,7 @@ def main() -> None:
         for length in (SECONDS, 10 * SECONDS):
             for file in (None, folder / "run.sr", folder / "run.vcd"):
                 record = ["--record", str(file)] if file else []
-                seconds, memory = run([*command, "--for", f"{length}s", *record])
+                seconds, _, memory = run([*command, "--for", f"{length}s", *record])
                 label = f"--record {file.name}" if file else "no --record"
                 row = f"{length:4} s of bus  {label:17} {memory:4.0f} MB {seconds:6.1f} s"
                 if file:
