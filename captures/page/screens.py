@@ -20,7 +20,7 @@ _FACTS_SIZE = 1000
 """What a frame counts for beside its dots, so that tiny ones are bounded too."""
 
 
-class Frame(NamedTuple):
+class ScreenFrame(NamedTuple):
     time_ns: int
     facts: list[Any]
     dots: bytes
@@ -37,7 +37,7 @@ class ScreenHistory:
     def __init__(self, state: BusState) -> None:
         self._state = state
         self._shown = screens_of(state.devices)
-        self.frames: dict[Device, list[Frame]] = {device: [] for device in self._shown}
+        self.frames: dict[Device, list[ScreenFrame]] = {device: [] for device in self._shown}
         self.step_ns = 1
         self._size = 0
         if self.frames:
@@ -68,17 +68,19 @@ class ScreenHistory:
                 for frame in before:
                     self._add(kept, frame)
 
-    def _add(self, frames: list[Frame], frame: Frame) -> None:
+    def _add(self, frames: list[ScreenFrame], frame: ScreenFrame) -> None:
         if len(frames) > 1 and frames[-1].time_ns // self.step_ns == frame.time_ns // self.step_ns:
             self._size -= frames.pop().size
         frames.append(frame)
         self._size += frame.size
 
 
-def _frame(time_ns: int, screen: Screen) -> Frame:
+def _frame(time_ns: int, screen: Screen) -> ScreenFrame:
     joined = b"".join(screen.rows)
     fours = np.frombuffer(joined + bytes(-len(joined) % 4), np.uint8).reshape(-1, 4).T
     dots = fours[0] | fours[1] << 2 | fours[2] << 4 | fours[3] << 6
     colours = "".join(bytes(colour).hex() for colour in screen.colours)
     text = "\n".join(map(printable, screen.text))
-    return Frame(time_ns, [time_ns, screen.width, screen.height, colours, text], dots.tobytes())
+    return ScreenFrame(
+        time_ns, [time_ns, screen.width, screen.height, colours, text], dots.tobytes()
+    )

@@ -16,7 +16,7 @@ from i2clab.emulator.bus.bus import Bus
 from i2clab.emulator.bus.controller import RequestTuple
 from i2clab.emulator.bus.errors import BusError
 from i2clab.emulator.ports.kernel import log
-from i2clab.emulator.ports.kernel.process import Process
+from i2clab.emulator.ports.kernel.process import KernelProcess
 from i2clab.emulator.ports.linux import M_READ, M_RECV_LEN, M_TEN
 from i2clab.emulator.ports.wiring import Link
 from i2clab.protocols.addresses import TEN_BIT
@@ -74,7 +74,7 @@ class Stopped(Exception):
 
 
 class Guest:
-    def __init__(self, process: Process) -> None:
+    def __init__(self, process: KernelProcess) -> None:
         self._process, self._socket = process, process.questions
         self._send = process.answers.write
         self._bus = Bus()

@@ -32,7 +32,7 @@ class Entry(NamedTuple):
         return f"[{self.time_ns / 1e9:11.6f}] {self.text}"
 
 
-class Frame(NamedTuple):
+class KernelFrame(NamedTuple):
     module: str
     symbol: str
     offset: int
@@ -77,10 +77,12 @@ def telling_part(entries: Sequence[Entry]) -> list[Entry]:
     return kept[:SHOWN_ENTRIES] if report else kept[-SHOWN_ENTRIES:]
 
 
-def frames_in(entries: Sequence[Entry]) -> list[Frame]:
+def frames_in(entries: Sequence[Entry]) -> list[KernelFrame]:
     """Those in modules. A return address is moved back into its call."""
     return [
-        Frame(match[3], match[1], max(0, int(match[2], 16) - (not entry.text.startswith("RIP"))))
+        KernelFrame(
+            match[3], match[1], max(0, int(match[2], 16) - (not entry.text.startswith("RIP")))
+        )
         for entry in entries
         for match in _FRAME.finditer(entry.text)
     ]

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from functools import cache, cached_property, lru_cache
 from typing import NamedTuple
 
-from i2clab.emulator.ports.kernel.log import Frame
+from i2clab.emulator.ports.kernel.log import KernelFrame
 from i2clab.emulator.ports.kernel.store import Built, Module
 
 _PLUMBING = re.compile(r"i2clab|regmap_\w+|industrialio\w*|crc\w+")
@@ -67,7 +67,7 @@ class Places:
             places[0] if places else None,
         )
 
-    def of_frames(self, frames: Iterable[Frame]) -> Place | None:
+    def of_frames(self, frames: Iterable[KernelFrame]) -> Place | None:
         """The innermost that has a line of a driver; failing that, the innermost name."""
         named = None
         for module, symbol, offset in frames:

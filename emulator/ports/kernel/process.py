@@ -13,7 +13,7 @@ from contextlib import closing, contextmanager, suppress
 
 from i2clab.emulator.ports.kernel.modules import adapter, agent
 from i2clab.emulator.ports.kernel.store import Built
-from i2clab.emulator.ports.kernel.tools import Keeper
+from i2clab.emulator.ports.kernel.tools import GroupKeeper
 from i2clab.protocols.errors import InputError
 
 if sys.platform != "win32":
@@ -24,7 +24,7 @@ _SHARED_MEMORY = "/dev/shm"
 _SETTINGS = "root=/dev/root rootfstype=hostfs ro con=null ssl=null time-travel=inf-cpu"
 
 
-class Process:
+class KernelProcess:
     def __init__(self, kernel: Built, tree: bytes, more: str) -> None:
         programs = {"init": agent(kernel), "i2clab_module": adapter(kernel).path}
         if spaced := next((path for path in programs.values() if " " in path), None):
@@ -51,7 +51,7 @@ class Process:
                 pass_fds=[theirs.fileno(), answers.fileno()],
                 start_new_session=True,
             )
-        self._keeper = Keeper(self._process.pid, "KILL", folder)
+        self._keeper = GroupKeeper(self._process.pid, "KILL", folder)
         with suppress(ProcessLookupError):
             resource.prlimit(self._process.pid, resource.RLIMIT_CORE, (0, 0))
 
@@ -84,7 +84,7 @@ class Process:
 
 def why_no_boot(kernel: Built, tree: bytes) -> str:
     """Boots it again, with a console."""
-    with closing(Process(kernel, tree, "con0=null,fd:2")) as process:
+    with closing(KernelProcess(kernel, tree, "con0=null,fd:2")) as process:
         rows = [row for row in process.printed(5) if not row.endswith("OK")]
     telling = (row for row in rows if re.search(r"(?i)panic|ptrace|must be|denied|i2clab:", row))
     reason = re.sub(r"^\[.*?\] ", "", next(telling, rows[-1] if rows else "it printed nothing"))

@@ -16,7 +16,7 @@ from i2clab.emulator.ports.kernel.guest import Guest, Order, Stopped
 from i2clab.emulator.ports.kernel.loading import Loader
 from i2clab.emulator.ports.kernel.matching import given_modules
 from i2clab.emulator.ports.kernel.places import Place, Places
-from i2clab.emulator.ports.kernel.process import Process, one_core, why_no_boot
+from i2clab.emulator.ports.kernel.process import KernelProcess, one_core, why_no_boot
 from i2clab.emulator.ports.kernel.tree import FIRST_INTERRUPT, Node, Tree
 from i2clab.emulator.ports.wiring import Link, Wiring, host_links, host_pin
 from i2clab.protocols.errors import InputError
@@ -76,7 +76,7 @@ class System:
         if self._guest is None:
             self._running.enter_context(one_core())
             try:
-                self._guest = Guest(Process(self.kernel, self._blob, self._boot_line))
+                self._guest = Guest(KernelProcess(self.kernel, self._blob, self._boot_line))
             except Stopped:
                 reason = why_no_boot(self.kernel, self._blob)
                 raise InputError(f"the kernel does not start: {reason}") from None

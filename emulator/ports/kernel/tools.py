@@ -47,7 +47,7 @@ def run(line: Sequence[str], on_line: Callable[[str], None] = lambda _: None) ->
         errors="replace",
         start_new_session=True,
     ) as process:
-        keeper = Keeper(process.pid, "TERM")  # On this, make deletes what it has half written.
+        keeper = GroupKeeper(process.pid, "TERM")  # On this, make deletes what it has half written.
         try:
             for row in map(str.rstrip, process.stdout or ()):
                 on_line(row)
@@ -59,7 +59,7 @@ def run(line: Sequence[str], on_line: Callable[[str], None] = lambda _: None) ->
         raise ToolFailed((complaint or last or f"{line[0]} failed").strip("* "))
 
 
-class Keeper:
+class GroupKeeper:
     """A small process that ends a group when we close it or die, and then removes a folder."""
 
     def __init__(self, group: int, signal_name: str = "KILL", folder: str = "") -> None:

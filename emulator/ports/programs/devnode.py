@@ -28,7 +28,7 @@ from i2clab.emulator.ports.programs.seccomp import (
     WRITES,
     Call,
     Listener,
-    Memory,
+    ProcessMemory,
 )
 from i2clab.emulator.traffic.monitor import NOT_ADDRESSED
 
@@ -63,7 +63,7 @@ class DeviceNode:
         self._listener = listener
         self._sysfs = os.fsencode(sysfs)
         self._catch_up = clock
-        self.memory = Memory()
+        self.memory = ProcessMemory()
         self._ioctls = Ioctls(self.memory, self._set_timeout)
         self._open: dict[int, OpenFile] = {}
         self._socket_device = -1

@@ -194,7 +194,7 @@ class _IoVector(ctypes.Structure):
     _fields_ = (("address", ctypes.c_uint64), ("size", ctypes.c_uint64))
 
 
-class Memory:
+class ProcessMemory:
     """Another process's memory. A bad address raises ``EFAULT``, as the kernel would."""
 
     SIZE = 1 << 16

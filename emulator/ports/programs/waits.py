@@ -9,7 +9,7 @@ from collections.abc import Callable
 from i2clab.emulator.bus.bus import Bus
 from i2clab.emulator.ports.programs import seccomp
 from i2clab.emulator.ports.programs.live import WallClock
-from i2clab.emulator.ports.programs.seccomp import Call, Memory
+from i2clab.emulator.ports.programs.seccomp import Call, ProcessMemory
 from i2clab.protocols.units import MICROSECOND, MILLISECOND, SECOND
 
 _LONGEST_WAIT = 3600 * SECOND
@@ -36,7 +36,7 @@ class ProgramClock(WallClock):
         self.sleeps = self.slept = 0
         """How many sleeps were counted, and their nanoseconds."""
         self._skip = skip
-        self._memory = Memory()
+        self._memory = ProcessMemory()
         self._names = {number: name for name, number in seccomp.architecture().calls.items()}
         self._last_thread = self._really_slept = self._waited = 0
         self._bus_users: set[int] = set()
