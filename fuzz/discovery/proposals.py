@@ -10,7 +10,8 @@ from i2clab.fuzz.discovery.guesses import Board, ChipGuess, Read, with_chip
 from i2clab.fuzz.feedback.comparisons import Comparison, exact_changes, field_changes, sum_changes
 
 Changes = Callable[[Comparison, bytes], Iterable[bytes]]
-_FILLS = (0x11, 0xFF, 0x22, 0x80, 0x40, 0x01, 0x00)
+USUAL_FILL = 0x11
+_FILLS = (USUAL_FILL, 0xFF, 0x22, 0x80, 0x40, 0x01, 0x00)
 _SMALL_VALUES = (0x01, 0x02, 0x04, 0x08, 0x10, 0x80, 0xFF)
 _RECENT_READS, _NEAREST_SITES, _MOST_SITES = 6, 5, 40
 _LONGEST_TRIED_REPLY, _MOST_CHANGES = 40, 96

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Iterator
 
 from i2clab.fuzz.discovery.attempts import Attempt
 from i2clab.fuzz.discovery.guesses import Board, ChipGuess, Read, with_chip
-from i2clab.fuzz.discovery.proposals import shaped
+from i2clab.fuzz.discovery.proposals import USUAL_FILL, shaped
 from i2clab.fuzz.feedback.comparisons import Comparison, Relation
 
 MOST_RUNS = 300
@@ -110,7 +110,8 @@ def _without_fill(attempt: Attempt, address: int) -> Iterator[ChipGuess]:
 
 def _simpler(chip: ChipGuess) -> Iterator[ChipGuess]:
     yield from (chip.with_sequence(command, ()) for command, _ in chip.replies[::-1])
-    yield chip._replace(crc="none")
+    if chip.crc != "none":  # It may only have served to put something other than zeros in.
+        yield from (chip._replace(crc="none", fill=fill) for fill in (chip.fill, USUAL_FILL))
     yield chip._replace(fill=0)
     for command, sequence in chip.replies:
         if len(sequence) > 1:
