@@ -162,7 +162,7 @@ def _search(runner: CaseRunner, report: Report, progress: Progress | None) -> No
         results.note(oracle.checks())
     effort = runner.target.examples_per_second * (settings.budget or DEFAULT_EFFORT_SECONDS)
     examples = round(effort) if settings.examples is None else settings.examples
-    search = Search(runner, rounds, examples, results, reads_to_vary(runner))
+    search = Search(runner, rounds, examples, results, reads_to_vary(runner, results))
     phases = [phase(search) for phase in PHASES]
     for phase in phases:
         report.planned[phase.unit] += phase.planned

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from i2clab.emulator.bus.access import faults_of, journal_of
 from i2clab.emulator.bus.bus import Bus
-from i2clab.emulator.chip.byte_sources import ByteSource, Constraint
+from i2clab.emulator.chip.byte_sources import NO_DATA, WHOLE_BYTE, ByteSource, Constraint
 from i2clab.emulator.chip.device import Device
 from i2clab.fuzz.faults import ChipReply
 
@@ -42,6 +42,8 @@ class SentData(NamedTuple):
     """Each byte of a reply, when it first differed from the chip's own."""
     repeated: bool = False
     """Whether a lasting reply was sent more than once."""
+    pinned_chips: frozenset[str] = frozenset()
+    """Those that sent only what their SPECs pin."""
 
 
 class ReplySender:
@@ -61,6 +63,7 @@ class ReplySender:
         self._log: list[SentByte] = []
         self._changes: dict[tuple[int, int], SentByte] = {}
         self._repeated = False
+        self._pinned_chips: set[str] = set()
         self._next_place = 0, 0
         self._flipped = bytearray()
         """The bits that were changed in each byte, since the last checksum of this message."""
@@ -68,7 +71,8 @@ class ReplySender:
             self._injector.intercept_reads(self._send, first + (0 if logs else min(self._due)[0]))
 
     def sent(self) -> SentData:
-        return SentData(tuple(self._log), tuple(self._changes.values()), self._repeated)
+        pinned = frozenset(self._pinned_chips - {sent.chip for sent in self._log})
+        return SentData(tuple(self._log), tuple(self._changes.values()), self._repeated, pinned)
 
     def _send(self, chip: Device, byte: int) -> int:
         source, own = chip._byte_source(), chip.on_read()
@@ -83,10 +87,12 @@ class ReplySender:
             self._flipped.clear()
             return own ^ change
         sent = SentByte(transfer, byte, str(chip), source, own, own, False)
-        if source.pinned != 0xFF:
+        if source.pinned != WHOLE_BYTE:
             sent = self._replaced(sent)
             if self._logs and len(self._log) < MAX_LOGGED:
                 self._log.append(sent)
+        elif self._logs and source is not NO_DATA:
+            self._pinned_chips.add(sent.chip)
         self._flipped.append(own ^ sent.value)
         return sent.value
 

@@ -4,7 +4,7 @@ import io
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from contextlib import redirect_stdout
-from functools import partial
+from functools import cache, partial
 from importlib import import_module
 from typing import Any, NamedTuple
 
@@ -16,11 +16,13 @@ from i2clab.fuzz.bugs import (
     RANDOM_EXAMPLE,
     REPLY_VALUE,
     Bug,
+    BugSignature,
     Check,
     SearchResults,
 )
+from i2clab.fuzz.faults import STALL, Fault
 from i2clab.fuzz.inputs import quantities, settings_in
-from i2clab.fuzz.runs import TestCase, execute
+from i2clab.fuzz.runs import Run, TestCase, execute
 from i2clab.fuzz.search import reply_values
 from i2clab.fuzz.search.clean_run import CleanRun
 from i2clab.fuzz.search.mutation import Mutator
@@ -34,7 +36,8 @@ from i2clab.fuzz.verdicts.data import ANY_DATA
 from i2clab.fuzz.verdicts.failures import CHOSEN_INPUT, CHOSEN_REGISTERS
 
 TASKS_PER_ROUND, POINTS_PER_TASK_IN_PROCESS = 200, 8
-VARIANTS_PER_TASK, FAULTS_PER_EARLY_VARIANT = 32, 2
+VARIANTS_PER_TASK, FAULTS_PER_EARLY_VARIANT = 32, 4
+MANY_STALLS = 32
 RANDOM_PARTS, EXAMPLES_PER_PART = 4, 500
 """The random search is split this way whatever the number of jobs, so a seed gives one result."""
 
@@ -52,13 +55,18 @@ class Search(NamedTuple):
     """The distinct reads of the clean run whose data can be varied."""
 
 
-def reads_to_vary(runner: CaseRunner) -> list[Read]:
+def reads_to_vary(runner: CaseRunner, results: SearchResults) -> list[Read]:
+    """It notes each chip that sends nothing but what its SPEC pins."""
     first, settings = runner.first, runner.settings
-    reads = any(m.read and m.acked for transfer in first.run.transfers for m in transfer.messages)
-    if not reads or ANY_DATA in settings.ignore:
+    if not _addresses_read(first.run) or ANY_DATA in settings.ignore:
         return []
     run = execute(settings, first.run.case, full_timeout=True, log_reads=True)
+    results.note({Check("pinned", chip): False for chip in run.sent.pinned_chips})
     return reply_values.distinct_reads(run.sent.log, run.transfers, first.sites)
+
+
+def _addresses_read(run: Run) -> set[int | None]:
+    return {m.address for t in run.transfers for m in t.messages if m.read and m.acked}
 
 
 class SearchPhase(ABC):
@@ -81,6 +89,39 @@ class SearchPhase(ABC):
         """This shard's part of the work, which follows so many ``earlier`` items."""
         index, count = self.settings.shard
         return work[(index - earlier) % count :: count]
+
+
+class EndlessWaits(SearchPhase):
+    """In a long scenario, a quick look for polls with no limit, which the budget might not reach.
+
+    A stall hangs the driver in the next such poll, so bisection finds them all in a few runs.
+    """
+
+    title, unit = "single faults", FAULT_POINT
+
+    def tasks(self) -> list[Task]:
+        _, rounds = self.search.rounds[0]
+        places = (place for some in rounds.values() for place in some)
+        numbers = sorted(place.transfer for place in places if (STALL, None) in place.kinds)
+        tasks: list[Task] = self.share([partial(self._bisect, numbers)])
+        return tasks if len(numbers) >= MANY_STALLS else []
+
+    def _bisect(self, numbers: list[int]) -> SearchResults:
+        results = SearchResults()
+
+        @cache
+        def bug_at(index: int) -> BugSignature | None:
+            case = self.base._replace(faults=(Fault(STALL, numbers[index]),))
+            results.add(bug := self.runner.attempt(case, results))
+            return bug.signature if bug else None
+
+        spans = [(0, len(numbers) - 1)]
+        while spans and not self.runner.out_of_time(results):
+            low, high = spans.pop()
+            if bug_at(low) != bug_at(high) and high - low > 1:
+                middle = (low + high) // 2
+                spans += [(middle, high), (low, middle)]
+        return results
 
 
 class SingleFaults(SearchPhase):
@@ -126,7 +167,7 @@ class QuantitySweeps(SearchPhase):
     def __init__(self, search: Search) -> None:
         super().__init__(search)
         run = self.runner.first.run
-        read = {m.address for t in run.transfers for m in t.messages if m.read and m.acked}
+        read = _addresses_read(run)
         given = {step.partition("=")[0].rpartition(".")[2] for step in settings_in(self.base.start)}
         names = list(map(str, run.bus.devices))
         chips = (c for c in run.bus.devices if c.address in read and names.count(str(c)) == 1)
@@ -171,17 +212,17 @@ def sweep_quantity(
 
 
 class ReplyValues(SearchPhase):
-    """Each distinct read with uniform and then edge values, each from then on and once.
+    """Part of the systematic pass over the data, with each value sent from then on and once.
 
-    The ``early`` ones are too few to keep the search of wires waiting. The rest follow that.
+    The ``early`` part is small beside the first round of single faults, which follows it.
     """
 
     title, unit = "data", REPLY_VALUE
 
     def __init__(self, search: Search, early: bool) -> None:
         super().__init__(search)
-        places = (p for _, rounds in search.rounds for some in rounds.values() for p in some)
-        count = sum(len(place.kinds) for place in places) // FAULTS_PER_EARLY_VARIANT
+        _, rounds = search.rounds[0]
+        count = sum(len(place.kinds) for place in rounds.get(0, ())) // FAULTS_PER_EARLY_VARIANT
         variants = reply_values.variants_of(search.reads)
         self._variants = self.share(variants[:count] if early else variants[count:])
         self.planned = len(self._variants)
@@ -293,11 +334,12 @@ class Mutations(SearchPhase):
 
 
 PHASES: list[Callable[[Search], SearchPhase]] = [
+    EndlessWaits,
+    partial(ReplyValues, early=True),
     partial(SingleFaults, repeats=False),
     QuantitySweeps,
-    partial(ReplyValues, early=True),
     partial(SingleFaults, repeats=True),
-    RandomExamples,
     partial(ReplyValues, early=False),
+    RandomExamples,
     Mutations,
 ]

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 
-from i2clab.fuzz.bugs import Bug, BugSignature, SearchResults
+from i2clab.fuzz.bugs import Bug, BugSignature, Check, SearchResults
 from i2clab.fuzz.replies import SentByte, as_replies
 from i2clab.fuzz.runs import TestCase
 from i2clab.fuzz.search.runner import CaseRunner
@@ -42,6 +42,8 @@ class ReplyTrials:
         if not found and least.changes != first.changes:
             found = self._runner.attempt(first.case, self.results)
         self._false_alarms[first.signature] += not found
+        if found:  # It has shown what a stall could not.
+            self.results.note({Check("stall", sent.chip): True for sent in found.changes})
         return found
 
     def _suspect(self, changes: Sequence[SentByte]) -> Bug | None:

@@ -1,7 +1,6 @@
 """How much a crash or hang on data counts, which depends on whether a working chip can send it."""
 
 from collections.abc import Iterator, Sequence
-from itertools import groupby
 
 from i2clab.fuzz.replies import SentByte
 from i2clab.fuzz.runs import Run
@@ -33,19 +32,41 @@ def _is_scenarios_check(outcome: Outcome) -> bool:
 
 
 def described(changes: Sequence[SentByte]) -> list[str]:
-    """For each register, what it gave in place of what."""
-    lines = []
-    for (chip, transfer, lasting), group in groupby(changes, _read_of):
-        for _, same in groupby(group, lambda sent: sent.source.name):
-            part = list(same)
-            values, own = (
-                bytes(row).hex(" ").upper() for row in zip(*map(_pair, part), strict=True)
-            )
-            when = f"from transfer {transfer} on" if lasting else f"in transfer {transfer}"
-            lines.append(f"{_name(part)} of {chip} reads {values} and not {own}, {when}")
+    """For each register or row of plain ones, what it gave in place of what."""
+    parts: list[list[SentByte]] = []
+    for sent in changes:
+        if parts and _belong_together(parts[-1][-1], sent):
+            parts[-1].append(sent)
+        else:
+            parts.append([sent])
+    lines = list(map(_in_words, parts))
     if len(lines) > _MOST_SHOWN:
         lines[_MOST_SHOWN - 1 :] = [f"{len(lines) - _MOST_SHOWN + 1} more registers"]
     return lines
+
+
+def _belong_together(earlier: SentByte, sent: SentByte) -> bool:
+    if (earlier.chip, earlier.transfer, earlier.lasting) != (
+        sent.chip,
+        sent.transfer,
+        sent.lasting,
+    ):
+        return False
+    plain = not any(each.source.fields or each.source.offset for each in (earlier, sent))
+    return earlier.source.name == sent.source.name or (plain and earlier.byte + 1 == sent.byte)
+
+
+def _in_words(part: Sequence[SentByte]) -> str:
+    first, last = part[0], part[-1]
+    values = bytes(sent.value for sent in part).hex(" ").upper()
+    own = bytes(sent.own for sent in part).hex(" ").upper()
+    when = (
+        f"from transfer {first.transfer} on" if first.lasting else f"in transfer {first.transfer}"
+    )
+    if first.source.name == last.source.name:
+        return f"{_name(part)} of {first.chip} reads {values} and not {own}, {when}"
+    row = f"{first.source.name} to {last.source.name}"
+    return f"{row} of {first.chip} read {values} and not {own}, {when}"
 
 
 def likelihood(changes: Sequence[SentByte]) -> str:
@@ -59,14 +80,6 @@ def likelihood(changes: Sequence[SentByte]) -> str:
             "calibration; if so, pin it in the SPEC."
         )
     return "A working chip can send this."
-
-
-def _read_of(sent: SentByte) -> tuple[str, int, bool]:
-    return sent.chip, sent.transfer, sent.lasting
-
-
-def _pair(sent: SentByte) -> tuple[int, int]:
-    return sent.value, sent.own
 
 
 def _name(part: Sequence[SentByte], with_bytes: bool = True) -> str:

@@ -20,6 +20,7 @@ _GAPS = {
     "sweep": ("wrong-reading", "readings of {chip}, as with 0 examples nothing varies its {names}"),
     "repeat": ("no-recovery", "recovery, as the call cannot be repeated even with no fault"),
     "routine": ("no-recovery", "recovery, as the clean run does not keep talking to {chip}"),
+    "pinned": ("crash", "other data from {chip}, as its SPEC pins all that was read"),
     "mutation": (
         "crash",
         "all the code that data can reach, as the mutations ran out; raise --examples",

@@ -9,6 +9,7 @@ from construct import BitsInteger, BitStruct, Enum, Padding
 from helpers import cli
 
 from i2clab import Device, Register, RegisterDevice, fuzz_driver
+from i2clab.fuzz import campaign
 
 
 def search(scenario, *chips, **settings):
@@ -63,6 +64,12 @@ def test_what_the_spec_pins_is_never_varied(option):
     assert not [bug for bug in search(ratio, f"generic@0x29,{option}").bugs if bug.case.replies]
 
 
+def test_a_chip_whose_data_is_all_pinned_is_named():
+    words = "Not checked: other data from generic@0x29, as its SPEC pins all that was read."
+    assert words in str(search(ratio, "generic@0x29,0x14=9"))
+    assert words not in str(search(ratio, "generic@0x29,set_0x14=1"))
+
+
 def test_a_given_quantity_pins_its_reading_and_no_other():
     def readings(spec):
         seen = set()
@@ -82,7 +89,7 @@ def test_a_ready_bit_that_never_comes():
     assert summary(search(wait, "generic@0x29,set_0x13=1")) == [("hang", "error", "stall@0.0")]
     report = search(wait, "generic@0x29,start_0x13=1")
     assert summary(report) == [("hang", "error", "1.3=00,lasting")]
-    assert report.bugs[0].source.startswith("while not")
+    assert report.bugs[0].source.startswith("while not") and "Not checked" not in str(report)
 
 
 def test_two_polls_inside_one_with_are_two_bugs():
@@ -291,3 +298,19 @@ def test_each_reproducer_replays(tmp_path):
     exec("\n".join(line[5:] for line in lines[start : start + 3]), names := {"ratio": ratio})
     with pytest.raises(AssertionError, match="ZeroDivisionError"):
         names["test_crash"]()
+
+
+def test_a_long_scenario_has_its_polls_found_before_all_else(monkeypatch):
+    def scenario(bus):
+        for pointer in range(0x20, 0x32):
+            register(bus, pointer)
+        while not register(bus, 0x13):
+            pass
+        for pointer in range(0x40, 0x52):
+            register(bus, pointer)
+        while register(bus, 0x14):
+            pass
+
+    monkeypatch.setattr(campaign, "PHASES", campaign.PHASES[:1])
+    report = search(scenario, "generic@0x29,set_0x13=1,clear_0x14=1", timeout=0.1)
+    assert [bug.faults for bug in report.bugs] == [["stall@0.0"], ["stall@19.0"]]
