@@ -30,7 +30,7 @@ SPINS = 'if (!begin()) for (print("not found\\n");;); for (;;) show(), delay_ms(
 
 
 def assumed(path, *chips):
-    return fuzz_driver(path, *chips, faults=[]).assumed
+    return fuzz_driver(path, *chips, faults=[], budget=600).assumed
 
 
 @pytest.mark.parametrize(

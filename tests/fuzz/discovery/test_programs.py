@@ -49,12 +49,12 @@ def built(folder, *flags, failure=""):
 
 
 def assumed(command):
-    return fuzz_driver(command, faults=[]).assumed
+    return fuzz_driver(command, faults=[], budget=600).assumed
 
 
 def measured(command, chip):
     return runs.measure(
-        FuzzSettings(CommandTarget(command, 1, 3), (chip,)), runs.TestCase(), full_timeout=True
+        FuzzSettings(CommandTarget(command, 1, 20), (chip,)), runs.TestCase(), full_timeout=True
     )
 
 
@@ -132,7 +132,9 @@ def python_program(folder, driver):
 
 def test_a_python_program_shows_its_comparisons(tmp_path):
     command = python_program(tmp_path, "def read(bus):\n    return bus.read_word_data(0x40, 2)\n")
-    assert assumed(command) == [FOUND]
+    last = measured(command, "generic@0x40").outcome.comparisons[-1]
+    assert (last.left, last.right, last.transfers) == (b"\0\0", b"TI", 1)
+    assert last.site[:2] == (command[1], 3)
 
 
 @pytest.mark.parametrize("chip", ["generic@0x40", FOUND, f"{FOUND},0x02=0x0100"])
