@@ -15,6 +15,8 @@ from statistics import median
 from unicorn import UC_ARCH_ARM, UC_MODE_THUMB, Uc, arm_const
 
 from i2clab import Bus, Firmware, device
+from i2clab.emulator.ports.feedback import table
+from i2clab.emulator.ports.native import private_memory
 
 EXAMPLES = Path(__file__).parents[1] / "examples" / "stm32"
 WAITING, NEVER_IDLE, TRIALS = 30, 1, 100
@@ -56,8 +58,12 @@ def built(folder: str, part: str, source: str) -> Path:
     return Path(folder) / "a.elf"
 
 
-def speed(path: Path, chip: str, seconds: float, skip_idle: bool = True) -> float:
-    mcu = Firmware(path, Bus(device(chip), log_limit=100), skip_idle=skip_idle)
+def speed(
+    path: Path, chip: str, seconds: float, skip_idle: bool = True, feedback: bool = False
+) -> float:
+    mcu = Firmware(path, bus := Bus(device(chip), log_limit=100), skip_idle=skip_idle)
+    if feedback:
+        mcu._machine.measure(table.FeedbackTable(private_memory(table.SIZE), bus))
 
     def once() -> float:
         start = time.perf_counter()
@@ -111,6 +117,8 @@ def main() -> int:
             path = built(folder, part, PROGRAM % (0x3B, "BLOCKING", POLLING))
             show(f"{name}, a read each 50 ms", speed(path, "mpu6050", 10), WAITING)
             print(f"{name}, the same unskipped: {speed(path, 'mpu6050', 0.5, False):.1f} times")
+            watched = speed(path, "mpu6050", 10, feedback=True)
+            print(f"{name}, the same with the fuzzer's feedback: {watched:.1f} times")
             for campaign, call in CAMPAIGNS.items():
                 trials, seconds = fuzzed(built(folder, part, PROGRAM % (0x3B, "BLOCKING", call)))
                 show(f"{name}, {campaign}, {trials} trials", trials / seconds, TRIALS, "a second")
