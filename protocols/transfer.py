@@ -139,7 +139,7 @@ class Transfer(NamedTuple):
         parts = []
         for message in self.messages:
             key, raw, nacks, _, _, _, cut = message
-            if cut or key is None or key & TEN_BIT or 1 in nacks[1:-1]:
+            if cut or not raw or key is None or key & TEN_BIT or 1 in nacks[1:-1]:
                 parts.append("".join(" " + token for token in message.tokens()))
             elif len(raw) == 1:
                 parts.append(_ADDRESSES[raw[0]][nacks[0]])

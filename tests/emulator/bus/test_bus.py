@@ -294,3 +294,18 @@ def test_every_call_and_fake_carries_whole_messages():
             assert MicroPythonI2C(bus).readfrom_mem(address, 7, 1) == b"\x03"
             board.writeto(address, b"\x06")
             assert bus.read(address, 1) == b"\x02"
+
+
+def test_a_transfer_that_is_stopped_at_its_address_still_has_a_text():
+    """The fuzzer stops a hang with an exception, which may land in a chip's hook."""
+
+    class Stopped(Device):
+        def on_start(self, address, read):
+            if read:
+                raise KeyboardInterrupt
+            return True
+
+    bus = Bus(Stopped(0x50))
+    with pytest.raises(KeyboardInterrupt):
+        bus.write_read(0x50, b"", 1)
+    assert list(map(str, bus.transfers)) == ["S 50W+ Sr P"]
