@@ -155,8 +155,9 @@ def sweep(
     others = taken(other_values(option, STEPS if places or thorough else FEW_STEPS))
     readings = [_Reading(option, samples, place, usual, others) for place in places]
     found = [reading.misreading(jump) for reading in readings for jump in reading.jumps]
-    if readings and not found and not any(reading.has_usual_unit() for reading in readings):
-        found = [reading.wrong_scale() for reading in readings if reading.is_straight()]
+    if not any(reading.has_usual_unit() for reading in readings):
+        # These come first among warnings, as a wrong scale may be why a result meets its limit.
+        found[:0] = [reading.wrong_scale() for reading in readings if reading.is_straight()]
     return bool(places), min(found, key=lambda misreading: misreading.doubtful, default=None)
 
 

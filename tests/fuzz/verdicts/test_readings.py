@@ -89,6 +89,7 @@ def test_a_usual_unit_a_count_or_a_derived_value_is_right(chip, scenario):
         ("lm75", lambda bus: print(celsius(bus) / 10), "about 0.1 times the temperature, which"),
         ("lm75", lambda bus: celsius(bus) * 1.8, "about 1.8 times the temperature, which"),
         ("lm75", lambda bus: round(celsius(bus) * 300), "about 300 times"),
+        ("lm75", lambda bus: min(celsius(bus) * 2, 125.0), "about 2 times the temperature"),
         ("tmp117", lambda bus: (tmp117_word(bus) >> 4) * 0.0625, "gives 12.5 when"),
         ("sht31", lambda bus: sht31_word(bus) * 175 / 65535, "1 times the temperature plus 45"),
         ("mpu6050", lambda bus: mpu6050_word(bus, 0x3B) / 4096, "about 4 times the accel_x"),
