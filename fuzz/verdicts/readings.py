@@ -70,7 +70,9 @@ class Jump(NamedTuple):
     expected: float
     """The line's number at the first value beyond."""
     beyond: Series
-    doubtful: bool
+    raw: bool
+    """On both sides it is just the unsigned bytes that were read."""
+    limited: bool
 
 
 class UnitMatch(NamedTuple):
@@ -154,7 +156,13 @@ def sweep(
                 break
     others = taken(other_values(option, STEPS if places or thorough else FEW_STEPS))
     readings = [_Reading(option, samples, place, usual, others) for place in places]
-    found = [reading.misreading(jump) for reading in readings for jump in reading.jumps]
+    converted = any(not reading.jumps for reading in readings)
+    found = [
+        reading.misreading(jump)
+        for reading in readings
+        for jump in reading.jumps
+        if not (jump.raw and converted)  # A raw word beside its value rightly wraps around.
+    ]
     if not any(reading.has_usual_unit() for reading in readings):
         # These come first among warnings, as a wrong scale may be why a result meets its limit.
         found[:0] = [reading.wrong_scale() for reading in readings if reading.is_straight()]
@@ -202,7 +210,7 @@ class _Reading:
                 raw = _was_read(got, data) and _was_read(before, samples[last].data)
                 stays = len(set(beyond.values())) == 1
                 limited = stays and abs(got - before) <= abs(expected - before)
-                return Jump(last, expected, beyond, raw or limited)
+                return Jump(last, expected, beyond, raw, limited)
             last, self._line[value] = value, got
             if (
                 abs(value - anchor) >= reach
@@ -221,7 +229,7 @@ class _Reading:
             value, got, due = first, jump.beyond[first], jump.expected
             extent = f"follows as far as {_shown(jump.last, self._option)}"
         reason = f"Its result {extent}, so about {due:.3g} was due."
-        return Misreading(value, got, reason, jump.doubtful)
+        return Misreading(value, got, reason, jump.raw or jump.limited)
 
     def has_usual_unit(self) -> bool:
         """True too if other units for this quantity are not known."""

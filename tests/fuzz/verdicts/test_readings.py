@@ -61,6 +61,7 @@ def search(scenario, chip="lm75"):
         ("lm75", lambda bus: print("T", round(celsius(bus) * 1000), "mC")),
         ("lm75", lambda bus: round((celsius(bus) + 273.15) * 16)),
         ("lm75", lambda bus: word(bus) >> 7),
+        ("lm75", lambda bus: print(f"raw {word(bus) & 0xFFFF:#06x} is {celsius(bus)} C")),
         ("lm75", lambda bus: celsius(bus) - 4),
         ("lm75", lambda bus: (celsius(bus), celsius(bus) * 0.37)),
         ("lm75", lambda bus: 331.3 * math.sqrt(1 + celsius(bus) / 273.15)),
@@ -117,6 +118,11 @@ def test_the_wrong_side_of_a_jump_is_blamed(error, warm_side_is_wrong):
     due = float(bug.message.partition("so about ")[2].split()[0])
     assert bug.severity == "error" and (blamed > 0) == warm_side_is_wrong
     assert due == pytest.approx(blamed, abs=0.5)
+
+
+def test_an_unsigned_word_with_no_value_beside_it_is_a_warning():
+    (bug,) = search(lambda bus: word(bus) & 0xFFFF).bugs
+    assert bug.severity == "warning" and "follows as far as 0 °C" in bug.message
 
 
 def test_a_result_that_never_follows_gets_a_remark():
