@@ -75,8 +75,22 @@ class Tidier:
         kinds = []
         if failed and not without.outcome.is_accident:
             kinds = _FLAGS if is_flag else ["fixed"] if len(wanted) <= _LONGEST_ID else []
+        if kinds == ["fixed"] and (written := _written(self.best, read)):
+            # An ID that shares its register with a reset bit, which must be free to stay set.
+            start = [*_settings(chip, read, wanted, "start")]
+            cleared = [*_settings(chip, read._replace(data=written), wanted, "clear")]
+            for settings in (start, start + cleared):
+                yield chip._replace(registers=(*chip.registers, *settings))
         for kind in dict.fromkeys([*kinds, "start", *_FLAGS]):
             yield chip._replace(registers=(*chip.registers, *_settings(chip, read, wanted, kind)))
+
+
+def _written(attempt: Attempt, read: Read) -> bytes:
+    """What the driver first wrote to the registers of this read, if it did."""
+    messages = (message for transfer in attempt.transfers for message in transfer.messages)
+    writes = (m.data for m in messages if m.address == read.address and not m.read)
+    values = (data.removeprefix(read.command) for data in writes if data.startswith(read.command))
+    return next((value for value in values if len(value) == len(read.data)), b"")
 
 
 def _settings(chip: ChipGuess, read: Read, wanted: bytes, kind: str) -> Iterator[str]:

@@ -77,3 +77,12 @@ def has_a_dialogue():
 def has_two_chips():
     with SMBus(1) as bus:
         return checks_an_id(), bus.read_byte_data(0x48, 0)
+
+
+def resets_beside_its_id():
+    with SMBus(1) as bus:
+        if (control := bus.read_byte_data(0x38, 0x40)) != 0x0B:
+            raise RuntimeError("no such sensor")
+        bus.write_byte_data(0x38, 0x40, control | 0x80)
+        while bus.read_byte_data(0x38, 0x40) & 0x80:
+            pass

@@ -33,6 +33,7 @@ def assumed(scenario, *chips):
         (has_a_wide_pointer_and_a_shifted_id, "generic@0x29,pointer=16,0x010F=0xB0"),
         (waits_for_flags, "generic@0x29,clear_0x00=0x80,set_0x13=0x04"),
         (may_have_no_data, "generic@0x29,start_0x13=0x10"),
+        (unknown_chips.resets_beside_its_id, "generic@0x38,start_0x40=0x0B,clear_0x40=0x80"),
         (checks_a_crc, "generic@0x44,crc=sensirion"),
         (has_a_dialogue, "generic@0x24,reply_4A=01/4F:4B"),
     ],
