@@ -1,6 +1,6 @@
 """Coverage and comparisons from a Python driver, which may have been imported long before.
 
-While a run is watched, the driver's functions have code that reports to a `Recorder`.
+While a run is watched, the driver's functions have code that reports to a `CodeRecorder`.
 """
 
 import gc
@@ -35,7 +35,7 @@ _KEPT_FOR_A_SITE, _MOST_CHOICES, _LONGEST_OPERAND = 4, 16, 64
 _COLLECTIONS = (tuple, list, set, frozenset, dict, range)
 
 
-class Recorder:
+class CodeRecorder:
     """What the rewritten code calls. Of a site that is met often, it keeps the first and last."""
 
     def __init__(self) -> None:
@@ -137,7 +137,7 @@ class PythonFeedback:
     """
 
     def __init__(self, scenario: object) -> None:
-        self.recorder = Recorder()
+        self.recorder = CodeRecorder()
         self._callers = {str(getattr(scenario, "__module__", ""))}
         self._modules_seen = (0, 0)
         self._files: set[str] = set()

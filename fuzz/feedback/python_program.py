@@ -24,7 +24,7 @@ LOG_SUFFIX = ".python"
 """The log lies beside the table of a compiled program, whose first word counts the transfers."""
 
 
-class _LoggingRecorder(python.Recorder):
+class _LoggingRecorder(python.CodeRecorder):
     def __init__(self, table: str) -> None:
         super().__init__()
         with open(table, "rb") as file:
@@ -111,7 +111,7 @@ def _is_library(folder: str) -> bool:
 
 def feedback_in(log: BinaryIO) -> tuple[frozenset[tuple[str, int]], tuple[Comparison, ...]]:
     """In the fuzzer. A record that a kill has cut short ends the log."""
-    recorder, latest = python.Recorder(), {}
+    recorder, latest = python.CodeRecorder(), {}
     with suppress(EOFError, ValueError, TypeError):
         while True:
             match marshal.load(log):

@@ -17,7 +17,7 @@ _VALUES = (ast.Name, ast.Attribute, ast.Subscript, ast.Call, ast.BinOp, ast.Name
 
 
 def instrumented(source: str, file: str, recorder: object) -> Iterator[CodeType]:
-    """The code of each function in the source. It calls the methods of a `Recorder`."""
+    """The code of each function in the source. It calls the methods of a `CodeRecorder`."""
     return _functions(instrumented_module(source, file, recorder))
 
 

@@ -21,7 +21,7 @@ from i2clab.emulator.ports.programs import seccomp
 from i2clab.emulator.ports.programs.devnode import DeviceNode, Handler
 from i2clab.emulator.ports.programs.keeper import Keeper
 from i2clab.emulator.ports.programs.live import Loop, WallClock
-from i2clab.emulator.ports.programs.server import Client, Server
+from i2clab.emulator.ports.programs.server import Server, SocketClient
 from i2clab.emulator.ports.wiring import Link
 from i2clab.protocols.errors import InputError
 
@@ -152,7 +152,7 @@ class Process:
         usb = os.path.join(self._folder, "usb")
         self._loop.listen(usb, self._usb_connection, self.clock.catch_up)
         lines = os.path.join(self._folder, "bus")
-        self._loop.listen(lines, partial(Client, self.server), self.clock.catch_up)
+        self._loop.listen(lines, partial(SocketClient, self.server), self.clock.catch_up)
         paths = [BOOT, *filter(None, [os.environ.get("PYTHONPATH")])]
         sockets = {"I2CLAB_USB": usb, "I2CLAB_SOCKET": lines, "PYTHONPATH": os.pathsep.join(paths)}
         sockets["I2CLAB_PACKAGE"] = str(sys.modules["i2clab"].__file__)

@@ -37,7 +37,7 @@ class Server:
 
     def __init__(self, bus: Bus, clock: WallClock, links: Mapping[str, Link]) -> None:
         self.bus, self.clock, self.links = bus, clock, links
-        self.owner: Client | None = None
+        self.owner: SocketClient | None = None
         """Whose transfer is under way."""
         self.time_was_kept = False
         self.ending = "", ""
@@ -50,7 +50,7 @@ class Server:
         return self._lines
 
 
-class Client:
+class SocketClient:
     def __init__(self, server: Server, peer: socket.socket) -> None:
         self._server, self._bus, self._peer = server, server.bus, peer
         self._received = b""
@@ -204,21 +204,21 @@ def _nanoseconds(text: str) -> int:
 
 
 _COMMANDS: dict[str, tuple[Callable[..., str | None], str]] = {
-    "start": (Client._start, ""),
-    "send": (Client._send, "BYTE"),
-    "receive": (Client._receive, "ack|nack"),
-    "stop": (Client._stop, ""),
-    "conceal": (Client._conceal, ""),
-    "end": (Client._end, "halted|stuck PLACE"),
-    "report": (Client._report, "SEVERITY RULE TEXT..."),
-    "set": (Client._set, "PIN VALUE"),
-    "pwm": (Client._pwm, "PIN HZ DUTY"),
-    "get": (Client._get, "PIN"),
-    "leds": (Client._leds, "CHIP"),
-    "advance": (Client._advance, "NS"),
-    "time": (Client._time, ""),
-    "speed": (Client._speed, "HZ"),
-    "timeout": (Client._timeout, "NS"),
+    "start": (SocketClient._start, ""),
+    "send": (SocketClient._send, "BYTE"),
+    "receive": (SocketClient._receive, "ack|nack"),
+    "stop": (SocketClient._stop, ""),
+    "conceal": (SocketClient._conceal, ""),
+    "end": (SocketClient._end, "halted|stuck PLACE"),
+    "report": (SocketClient._report, "SEVERITY RULE TEXT..."),
+    "set": (SocketClient._set, "PIN VALUE"),
+    "pwm": (SocketClient._pwm, "PIN HZ DUTY"),
+    "get": (SocketClient._get, "PIN"),
+    "leds": (SocketClient._leds, "CHIP"),
+    "advance": (SocketClient._advance, "NS"),
+    "time": (SocketClient._time, ""),
+    "speed": (SocketClient._speed, "HZ"),
+    "timeout": (SocketClient._timeout, "NS"),
 }
 
 
@@ -231,7 +231,7 @@ def serve_socket(
     server = Server(bus, clock, host_links(bus, wires, host_pin))
     _remove_stale(path)
     try:
-        loop.listen(path, partial(Client, server), clock.catch_up)
+        loop.listen(path, partial(SocketClient, server), clock.catch_up)
     except OSError as error:
         raise InputError(
             f"--socket {path}: {error.strerror or error}; choose another path"

@@ -15,7 +15,7 @@ from i2clab.fuzz.feedback.comparisons import (
     field_changes,
     sum_changes,
 )
-from i2clab.fuzz.feedback.python import PythonFeedback, Recorder
+from i2clab.fuzz.feedback.python import CodeRecorder, PythonFeedback
 from i2clab.fuzz.feedback.rewriting import instrumented
 
 
@@ -64,7 +64,7 @@ def test_an_error_still_comes_from_the_drivers_own_line(value, error):
     ],
 )
 def test_other_peoples_code_gives_the_same_results(function, arguments):
-    module, recorder = inspect.getmodule(function), Recorder()
+    module, recorder = inspect.getmodule(function), CodeRecorder()
     codes = instrumented(inspect.getsource(module), module.__file__, recorder)
     (code,) = (code for code in codes if code.co_qualname == function.__name__)
     twin = FunctionType(code, vars(module), argdefs=function.__defaults__)
