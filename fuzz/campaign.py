@@ -167,12 +167,12 @@ def _search(runner: CaseRunner, report: Report, progress: Progress | None) -> No
     for phase in phases:
         report.planned[phase.unit] += phase.planned
     jobs = (settings.jobs or cores()) if _can_fork(first.run.case) else 1
-    if jobs > 1:
-        runner.target.before_forking()
     shown = ShownProgress()
     try:
         for title, group in groupby(phases, lambda phase: phase.title):
             tasks = [task for phase in group for task in phase.tasks()]
+            if jobs > 1:  # A phase with only one task has run in this process.
+                runner.target.before_forking()
             gather(title, tasks, jobs, results, progress or shown)
     except KeyboardInterrupt:
         if progress is None:
