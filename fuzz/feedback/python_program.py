@@ -90,7 +90,7 @@ def _run_as_main(code: CodeType) -> None:
 
 def _is_watched(module: str, path: str) -> bool:
     package = module.partition(".")[0]
-    if package in python.NEVER_WATCHED or package.startswith(("_", "sitecustomize", "construct")):
+    if package in python.NEVER_WATCHED or package == "construct" or package.startswith("_"):
         return False
     folders = getattr(sys.modules.get(package), "__path__", None)
     if folders is None and os.path.basename(path) == "__init__.py":

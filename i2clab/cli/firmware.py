@@ -24,6 +24,7 @@ KEYS_PER_SLICE = 256
 @live_options
 @screenshot_option
 @click.option("--for", "seconds", type=DURATION, help="Virtual time to run; else until Ctrl-C.")
+@click.option("--budget", type=DURATION, help="With auto: time to find the chip; 60s by default.")
 @strict_option
 def firmware(
     file: str,
@@ -39,6 +40,7 @@ def firmware(
     watch: bool,
     screenshot: str | None,
     seconds: float | None,
+    budget: float | None,
     strict: bool,
 ) -> int:
     """Run AVR or STM32 firmware, an ELF, HEX, UF2 or BIN file, against emulated chips.
@@ -56,7 +58,7 @@ def firmware(
         from i2clab.fuzz.targets.firmware import FirmwareTarget
 
         target = FirmwareTarget(file, mcu, clock, crystal=crystal, pins=pins, sends=sends)
-        specs = _with_found_chips(target, specs, wires)
+        specs = _with_found_chips(target, specs, wires, budget)
     bus = make_bus(specs, 100_000, record, faults, buses=True)
     board = Firmware(file, bus, mcu=mcu, clock=clock, wires=wires, crystal=crystal)
     script, keyboard = Script(board, pins, sends), _Keyboard()
@@ -96,13 +98,13 @@ def firmware(
 
 
 def _with_found_chips(
-    target: "FuzzTarget", specs: tuple[str, ...], wires: tuple[str, ...]
+    target: "FuzzTarget", specs: tuple[str, ...], wires: tuple[str, ...], budget: float | None
 ) -> tuple[str, ...]:
     from i2clab.fuzz.campaign import discover
     from i2clab.fuzz.report import assumption
     from i2clab.fuzz.settings import FuzzSettings
 
-    found = discover(FuzzSettings(target, specs, wires))
+    found = discover(FuzzSettings(target, specs, wires, budget=budget))
     nothing = "auto stands for no chip, since the firmware needs no other"
     notify([assumption(found.specs, target.noun) if found.specs else nothing])
     return tuple(map(str, found.settings.devices))

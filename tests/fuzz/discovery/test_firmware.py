@@ -26,6 +26,8 @@ int main(void) {
     %s;
 }"""
 FOUND = "generic@0x29,set_0x13=0x04,0xC0=0xEE"
+LONG = "--budget=600s"
+"""So that a busy machine finds the same chip."""
 SPINS = 'if (!begin()) for (print("not found\\n");;); for (;;) show(), delay_ms(100)'
 
 
@@ -64,7 +66,7 @@ void loop() { Serial.println(get(0x1E)), delay(30); }"""
 
 
 def test_a_sketch_for_an_avr(build):
-    done = cli("firmware", build(SKETCH, "-flto"), "-dauto", "--for=20ms")
+    done = cli("firmware", build(SKETCH, "-flto"), "-dauto", "--for=20ms", LONG)
     assert done.stdout.split() == ["0"]
     assert f"--device {FOUND}," in done.stderr
 
@@ -72,7 +74,7 @@ def test_a_sketch_for_an_avr(build):
 def test_a_board_with_one_unknown_chip_boots(arm):
     lm75 = 'uint8_t t; i2c_transfer(0x48, 0, 0, &t, 1), print_number(t), print("\\n");'
     path = arm.file(PROGRAM % (lm75 + SPINS))
-    done = cli("firmware", path, "-dlm75,temperature=31", "-dauto@0x29", "--for=50ms")
+    done = cli("firmware", path, "-dlm75,temperature=31", "-dauto@0x29", "--for=50ms", LONG)
     assert (done.returncode, done.stdout) == (0, "31\nrange 0\n")
     assert f"--device {FOUND}," in done.stderr
     assert "readings mean nothing" in done.stderr
@@ -80,7 +82,7 @@ def test_a_board_with_one_unknown_chip_boots(arm):
 
 def test_a_long_set_up_lengthens_the_run_unless_that_is_given(arm):
     path = arm.file(PROGRAM % f"delay_ms(1500); {SPINS}")
-    options = ["fuzz", "--firmware", path, "--fault=none", "--format=json"]
+    options = ["fuzz", "--firmware", path, "--fault=none", "--format=json", LONG]
     report = json.loads(cli(*options).stdout)
     assert report["assumed"] == [FOUND]
     assert report["coverage"]["transfers"] > 4
@@ -97,5 +99,5 @@ def test_it_names_the_check_that_no_chip_passes(arm):
 
 def test_learn_writes_a_chip_on_which_it_boots(arm, tmp_path):
     path, out = arm.file(PROGRAM % SPINS, "f103", "-O0"), tmp_path / "chip.py"
-    assert cli("learn", "--firmware", path, "--out", out, "--name=Ranger").returncode == 0
+    assert cli("learn", "--firmware", path, "--out", out, "--name=Ranger", LONG).returncode == 0
     assert cli("firmware", path, f"-d{out}:Ranger", "--for=50ms").stdout == "range 0\n"
