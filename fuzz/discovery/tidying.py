@@ -50,10 +50,9 @@ class Tidier:
                     return True
         return False
 
-    def _is_id(self, check: Comparison, read: Read) -> bool:
-        is_of_read = check.source is not None and check.source.transfer in read.transfers
+    def _is_id(self, check: Comparison) -> bool:
         is_unequal = check.relation is Relation.EQUALITY and check.result and check.right != 0
-        return bool(is_of_read and is_unequal) and self.best.passed(check)
+        return bool(is_unequal) and self.best.passed(check)
 
     def _as_registers(self, chip: ChipGuess, command: bytes, reply: bytes) -> Iterator[ChipGuess]:
         """What the driver does without the reply shows what it is for."""
@@ -67,11 +66,14 @@ class Tidier:
         read = reads[-1]
         wanted = reply.ljust(len(read.data), bytes([chip.fill]))
         check, failed = without.last_comparison, not without.achievement.succeeded
-        # Firmware often goes on after a wrong ID, but does less.
-        is_id = any(self._is_id(each, read) for each in without.outcome.comparisons)
+        # Firmware tells which checks were of this read. It often goes on after a wrong ID.
+        checks = without.outcome.comparisons
+        own = [each for each in checks if each.source and each.source.transfer in read.transfers]
+        is_id = any(map(self._is_id, own))
         failed |= is_id
         waited = without.hung or without.is_polling
-        is_flag = not is_id and (waited or (check is not None and check.relation is Relation.MASK))
+        masked = any(each and each.relation is Relation.MASK for each in (check, *own))
+        is_flag = not is_id and (waited or masked)
         kinds = []
         if failed and not without.outcome.is_accident:
             kinds = _FLAGS if is_flag else ["fixed"] if len(wanted) <= _LONGEST_ID else []
