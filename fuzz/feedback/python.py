@@ -198,18 +198,36 @@ def _identity(code: CodeType) -> object:
 
 
 def _drivers_modules(callers: set[str]) -> list[ModuleType]:
-    packages: dict[str, list[ModuleType]] = {}
+    """Of a large package, only the callers and the modules that they have imported."""
+    packages: dict[str, dict[str, ModuleType]] = {}
     for name, module in list(sys.modules.items()):
-        if type(module) is ModuleType and _package(name) not in NEVER_WATCHED:
-            packages.setdefault(_package(name), []).append(module)
+        is_another_test = name.rpartition(".")[2].startswith("test_") and name not in callers
+        if type(module) is ModuleType and _package(name) not in _NEVER_WATCHED:
+            packages.setdefault(_package(name), {}).update(
+                {} if is_another_test else {name: module}
+            )
     waiting = sorted({_package(name) for name in callers} & packages.keys())
     found = []
     while waiting:
-        for module in packages.pop(waiting.pop(), ()):
+        modules = packages.pop(waiting.pop(), {})
+        if len(modules) > _LARGEST_PACKAGE:
+            own = callers & modules.keys()
+            near = own.union(*(_imports(modules[name]) for name in own))
+            modules = {name: module for name, module in modules.items() if name in near}
+        for module in modules.values():
             found.append(module)
-            imported = {_home(value) for value in list(vars(module).values())} & packages.keys()
+            imported = set(map(_package, _imports(module))) & packages.keys()
             waiting += [name for name in sorted(imported) if not _is_library(packages[name])]
     return found
+
+
+def _imports(module: ModuleType) -> set[str]:
+    """The names of the modules from which it holds something."""
+    return {
+        value.__name__ if isinstance(value, ModuleType) else str(value.__module__)
+        for value in list(vars(module).values())
+        if issubclass(type(value), ModuleType | type | FunctionType)
+    }
 
 
 @cache
@@ -217,13 +235,7 @@ def _package(module: str) -> str:
     return module.partition(".")[0]
 
 
-def _home(value: object) -> str:
-    if isinstance(value, ModuleType):
-        return _package(value.__name__)
-    return _package(str(value.__module__)) if isinstance(value, type | FunctionType) else ""
-
-
-def _is_library(modules: list[ModuleType]) -> bool:
-    files = (vars(module).get("__file__") or "" for module in modules)
+def _is_library(modules: dict[str, ModuleType]) -> bool:
+    files = (vars(module).get("__file__") or "" for module in modules.values())
     compiled = any(file.endswith(tuple(EXTENSION_SUFFIXES)) for file in files)
     return compiled or len(modules) > LARGEST_PACKAGE

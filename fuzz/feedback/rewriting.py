@@ -22,10 +22,15 @@ def instrumented(source: str, file: str, recorder: object) -> Iterator[CodeType]
 
 
 def instrumented_module(source: str, file: str, recorder: object) -> CodeType:
+    return _functions(_bound(_compiled(source, file), recorder))
+
+
+@lru_cache(maxsize=256)
+def _compiled(source: str, file: str) -> CodeType:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # The file's import has shown them.
         _Rewriter(file).visit(tree := ast.parse(source, file))
-        module = compile(ast.fix_missing_locations(tree), file, "exec", dont_inherit=True)
+        return compile(ast.fix_missing_locations(tree), file, "exec", dont_inherit=True)
     return _bound(module, recorder)
 
 
