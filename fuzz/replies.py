@@ -75,7 +75,7 @@ class ReplySender:
         return SentData(tuple(self._log), tuple(self._changes.values()), self._repeated, pinned)
 
     def _send(self, chip: Device, byte: int) -> int:
-        source, own = chip._byte_source(), chip.on_read()
+        source, own = chip.byte_source(), chip.on_read()
         if not isinstance(own, int) or not 0 <= own <= 0xFF:
             return own  # The bus refuses it, and says why.
         transfer = self._journal.count - self._first

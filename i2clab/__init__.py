@@ -36,6 +36,7 @@ _HOMES = {
     "Pin": "emulator.chip.pins",
     "Busy": "emulator.chip.playback",
     "RegisterDevice": "emulator.chip.register_device",
+    "ByteSource": "emulator.chip.byte_sources",
     "RegisterFile": "emulator.chip.register_file",
     "Screen": "emulator.chip.screen",
     "PWM": "emulator.chip.signals",
@@ -95,6 +96,7 @@ if TYPE_CHECKING:
     from i2clab.emulator.bus.errors import NackError as NackError
     from i2clab.emulator.bus.wire import WireBus as WireBus
     from i2clab.emulator.catalog import device as device
+    from i2clab.emulator.chip.byte_sources import ByteSource as ByteSource
     from i2clab.emulator.chip.command_device import CommandDevice as CommandDevice
     from i2clab.emulator.chip.conversion import Conversion as Conversion
     from i2clab.emulator.chip.device import Device as Device

@@ -67,24 +67,30 @@ class FieldPart(NamedTuple):
 
 
 class ByteSource(NamedTuple):
+    """What a byte that a chip sends stands for, and so how likely other values are.
+
+    Args:
+        name: Of its register, reply or memory cell.
+        offset: Which byte of that it is.
+        free: The bits that a working chip can send as it likes.
+        pinned: The bits that must be left alone, since the SPEC gives them.
+        constraint: Why its other bits are not free.
+        fields: The fields that lie in it.
+        checksum: Set if it is the checksum of the bytes before it.
+        steady: Whether each read gives the same until it is written, as from an EEPROM.
+    """
+
     name: str
-    """Of its register, reply or memory cell."""
     offset: int = 0
-    """Which byte of that it is."""
     free: int = 0
-    """The bits that a working chip can send as it likes."""
     pinned: int = 0
-    """The bits that must be left alone, since the SPEC gives them."""
     constraint: Constraint = Constraint.UNKNOWN
-    """On its other bits."""
     fields: tuple[FieldPart, ...] = ()
     checksum: Crc8 | None = None
-    """Set if it is the checksum of the bytes before it."""
     steady: bool = False
-    """Whether each read gives the same until it is written, as from an EEPROM."""
 
     def broken_constraint(self, own: int, sent: int) -> Constraint | None:
-        """Why a working chip cannot send this in place of its own byte, if it cannot."""
+        """Return why a working chip cannot have ``sent`` in place of its ``own``, if it cannot."""
         changed = own ^ sent
         if self.fields and changed & ~self.free & ~sum(field.mask for field in self.fields):
             return Constraint.RESERVED

@@ -330,7 +330,7 @@ class CommandDevice(CommandTable):
             self.report(self.OVERREAD, f"{self._command.name} gives {index} bytes; read no more")
         return self._send_next()
 
-    def _byte_source(self) -> ByteSource:
+    def byte_source(self) -> ByteSource:
         command, length = self._command, len(self._out)
         if command is None or command.reply is None or len(self._sent) >= length:
             return NO_DATA

@@ -232,8 +232,11 @@ class Device(Reporter):
         """Return the chips behind a multiplexer: only those ``connected`` now, or all."""
         return ()
 
-    def _byte_source(self) -> ByteSource:
-        """For the fuzzer: what the byte that `on_read` is about to send stands for."""
+    def byte_source(self) -> ByteSource:
+        """Tell the fuzzer what the byte that `on_read` is about to send stands for.
+
+        The bases for registers and commands work this out from the schemas.
+        """
         return ByteSource("data")
 
     # Replay of a capture: what a chip overrides where the model cannot know the answer.

@@ -125,10 +125,10 @@ class LearnedRegisters(Learned, RegisterDevice):
             return self._next(UNASKED)[0]
         return super().on_read()
 
-    def _byte_source(self) -> ByteSource:
+    def byte_source(self) -> ByteSource:
         if self._pointed is None and UNASKED in self._tapes:
             return self._played_source(UNASKED, 0)
-        return super()._byte_source()
+        return super().byte_source()
 
     def on_break(self) -> None:
         super().on_break()
@@ -188,7 +188,7 @@ class LearnedCommands(Learned, CommandTable):
             self.stretch(max(self._ready_ns - self.now_ns, 0) / SECOND)
         return self._send_next()
 
-    def _byte_source(self) -> ByteSource:
+    def byte_source(self) -> ByteSource:
         command, sent = self._command, len(self._sent)
         name, checksum = (command.name, command.checksum) if command else (UNASKED, None)
         if name not in self._tapes or (sent and sent >= len(self._out)):

@@ -222,7 +222,7 @@ class RegisterDevice(RegisterTable):
     def on_read(self) -> int:
         return self._send(None)
 
-    def _byte_source(self) -> ByteSource:
+    def byte_source(self) -> ByteSource:
         pointer = self.pointer or 0
         if (register := self._find_register(pointer)) is None:
             return ByteSource(f"0x{pointer:02X}", constraint=Constraint.RESERVED)

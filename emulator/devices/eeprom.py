@@ -124,7 +124,7 @@ class EEPROM(Device):
         self.explain_cell("read", pointer, self.memory[pointer])
         return self.memory[pointer]
 
-    def _byte_source(self) -> ByteSource:
+    def byte_source(self) -> ByteSource:
         cell = self._pointer or 0
         free = 0 if cell in self._written else WHOLE_BYTE
         return ByteSource(

@@ -137,7 +137,7 @@ class Generic(Device):
         self._transfer += bytes([byte])
         return byte
 
-    def _byte_source(self) -> ByteSource:
+    def byte_source(self) -> ByteSource:
         groups, in_group = divmod(len(self._message), GUARDED_BYTES + 1)
         checksum = CHECKSUMS.get(self.crc)
         if checksum and in_group == GUARDED_BYTES:

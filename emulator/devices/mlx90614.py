@@ -174,7 +174,7 @@ class MLX90614(Device):
         self._value = self._value & ~(0xFF << 8 * index) | byte << 8 * index
         return own if word.address in EEPROM and self.register_file.known(word) else byte
 
-    def _byte_source(self) -> ByteSource:
+    def byte_source(self) -> ByteSource:
         word, index = self._sending, len(self._sent)
         if word is None or index > word.size:
             return NO_DATA

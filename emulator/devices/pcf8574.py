@@ -81,7 +81,7 @@ class PCF8574(Device):
         self.outputs_changed()
         return levels & self.latch
 
-    def _byte_source(self) -> ByteSource:
+    def byte_source(self) -> ByteSource:
         pinned = sum(1 << bit for bit, name in enumerate(_PINS) if is_given(self, name))
         return ByteSource(PORT.name, 0, self.latch & ~pinned, pinned, Constraint.READ_BACK)
 

@@ -97,7 +97,7 @@ class TCA9548A(Device):
         self.explain("read", "CONTROL", self._control, CONTROL.describe)
         return byte
 
-    def _byte_source(self) -> ByteSource:
+    def byte_source(self) -> ByteSource:
         return ByteSource(CONTROL.name, constraint=Constraint.READ_BACK)
 
     def on_break(self) -> None:

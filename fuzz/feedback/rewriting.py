@@ -7,6 +7,7 @@ and raises what it would have raised.
 import ast
 import warnings
 from collections.abc import Iterator
+from functools import lru_cache
 from types import CodeType
 
 _PLACEHOLDER = "the recorder of i2clab"
@@ -22,7 +23,7 @@ def instrumented(source: str, file: str, recorder: object) -> Iterator[CodeType]
 
 
 def instrumented_module(source: str, file: str, recorder: object) -> CodeType:
-    return _functions(_bound(_compiled(source, file), recorder))
+    return _bound(_compiled(source, file), recorder)
 
 
 @lru_cache(maxsize=256)
@@ -31,7 +32,6 @@ def _compiled(source: str, file: str) -> CodeType:
         warnings.simplefilter("ignore")  # The file's import has shown them.
         _Rewriter(file).visit(tree := ast.parse(source, file))
         return compile(ast.fix_missing_locations(tree), file, "exec", dont_inherit=True)
-    return _bound(module, recorder)
 
 
 def _bound(code: CodeType, recorder: object) -> CodeType:

@@ -44,8 +44,8 @@ class AlertingDevice(RegisterDevice):
             self.pointer = 0
         return self._call_bytes == 1
 
-    def _byte_source(self) -> ByteSource:
-        return super()._byte_source() if self._call is None else NO_DATA
+    def byte_source(self) -> ByteSource:
+        return super().byte_source() if self._call is None else NO_DATA
 
     def on_read(self) -> int:
         if self._call is None:

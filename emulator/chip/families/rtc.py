@@ -129,9 +129,9 @@ class RealTimeClock(RegisterDevice):
         self._moved[pointer] = byte = byte if shown is None else shown
         return byte
 
-    def _byte_source(self) -> ByteSource:
+    def byte_source(self) -> ByteSource:
         """Until it is set, a clock can show any valid time."""
-        source, register = super()._byte_source(), self.register_at(self.pointer or 0)
+        source, register = super().byte_source(), self.register_at(self.pointer or 0)
         if register not in self.time_registers or self._ever_written:
             return source
         name, width, numbers = _TIME_FIELDS[self.time_registers.index(register)]
