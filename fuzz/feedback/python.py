@@ -201,16 +201,15 @@ def _drivers_modules(callers: set[str]) -> list[ModuleType]:
     """Of a large package, only the callers and the modules that they have imported."""
     packages: dict[str, dict[str, ModuleType]] = {}
     for name, module in list(sys.modules.items()):
-        is_another_test = name.rpartition(".")[2].startswith("test_") and name not in callers
-        if type(module) is ModuleType and _package(name) not in _NEVER_WATCHED:
-            packages.setdefault(_package(name), {}).update(
-                {} if is_another_test else {name: module}
-            )
+        if name.rpartition(".")[2].startswith("test_") and name not in callers:
+            continue
+        if type(module) is ModuleType and _package(name) not in NEVER_WATCHED:
+            packages.setdefault(_package(name), {})[name] = module
     waiting = sorted({_package(name) for name in callers} & packages.keys())
     found = []
     while waiting:
         modules = packages.pop(waiting.pop(), {})
-        if len(modules) > _LARGEST_PACKAGE:
+        if len(modules) > LARGEST_PACKAGE:
             own = callers & modules.keys()
             near = own.union(*(_imports(modules[name]) for name in own))
             modules = {name: module for name, module in modules.items() if name in near}

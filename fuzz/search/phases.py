@@ -37,7 +37,6 @@ from i2clab.fuzz.verdicts.failures import CHOSEN_INPUT, CHOSEN_REGISTERS
 
 TASKS_PER_ROUND, POINTS_PER_TASK_IN_PROCESS = 200, 8
 VARIANTS_PER_TASK, FAULTS_PER_EARLY_VARIANT = 32, 4
-MANY_STALLS = 32
 RANDOM_PARTS, EXAMPLES_PER_PART = 4, 500
 """The random search is split this way whatever the number of jobs, so a seed gives one result."""
 
@@ -92,7 +91,7 @@ class SearchPhase(ABC):
 
 
 class EndlessWaits(SearchPhase):
-    """In a long scenario, a quick look for polls with no limit, which the budget might not reach.
+    """A quick look for polls with no limit, which the budget might not reach.
 
     A stall hangs the driver in the next such poll, so bisection finds them all in a few runs.
     """
@@ -104,7 +103,7 @@ class EndlessWaits(SearchPhase):
         places = (place for some in rounds.values() for place in some)
         numbers = sorted(place.transfer for place in places if (STALL, None) in place.kinds)
         tasks: list[Task] = self.share([partial(self._bisect, numbers)])
-        return tasks if len(numbers) >= MANY_STALLS else []
+        return tasks if numbers else []
 
     def _bisect(self, numbers: list[int]) -> SearchResults:
         results = SearchResults()
