@@ -5,6 +5,11 @@ ZEROS = {"rule pca9685.equal-counts": (True, "The constructor calls set_all_pwm(
 ACK_POLL = (True, "The loop on is_busy() has no limit.")
 MEASURING = (True, "The loop on the status's measuring bit has no limit.")
 LOCK = (True, "The write that switches the channel can raise, and the lock is then kept.")
+POLL = (True, "The loop that waits for the chip has no limit.")
+READMES_POLL = (True, "The scenario polls with no limit, as the driver's example does.")
+DIVISOR = (True, "It divides by a calibration value, or by a term made of one, that can be zero.")
+LOOK_UP = (True, "The register's value is looked up in a table that lacks its reserved codes.")
+DROPPED_RESET = (True, "The reset's error is dropped on purpose, so a lost reset goes unnoticed.")
 
 LABELS = {
     "mqtt-io": UNSIGNED,
@@ -16,6 +21,7 @@ LABELS = {
     },
     "frico-rtc": {"wrong-reading": (True, "The two's complement is inverted but not negated.")},
     "adafruit-circuitpython-ds3231": {
+        "hang adafruit_ds3231.py:161 in force_temperature_conversion": POLL,
         "hang adafruit_ds3231.py:164 in force_temperature_conversion": (
             True,
             "The loop on CONV has no limit.",
@@ -53,5 +59,58 @@ LABELS = {
     },
     "adafruit-circuitpython-ahtx0": {
         "hang adafruit_ahtx0.py:167 in _readdata": (True, "The loop on BUSY has no limit."),
+    },
+    "adafruit-circuitpython-vl53l4cd": {
+        "crash adafruit_vl53l4cd.py:352 in inter_measurement": DIVISOR,
+        "crash adafruit_vl53l4cd.py:267 in timing_budget": DIVISOR,
+        "hang unmodelled.py:115 in vl53l4cd": READMES_POLL,
+    },
+    "adafruit-circuitpython-lsm6ds": {
+        "hang __init__.py:248 in reset": POLL,
+    },
+    "adafruit-circuitpython-bmp3xx": {
+        "hang adafruit_bmp3xx.py:142 in _read": POLL,
+    },
+    "adafruit-circuitpython-veml7700": {
+        "crash adafruit_veml7700.py:275 in integration_time_value": LOOK_UP,
+    },
+    "adafruit-circuitpython-ina260": {
+        "hang adafruit_ina260.py:287 in current": POLL,
+        "hang adafruit_ina260.py:295 in voltage": POLL,
+        "hang adafruit_ina260.py:303 in power": POLL,
+    },
+    "adafruit-circuitpython-sgp40": {
+        "silent-failure __init__.py:161 in _reset": DROPPED_RESET,
+    },
+    "adafruit-circuitpython-as7341": {
+        "hang adafruit_as7341.py:704 in _smux_enabled": POLL,
+    },
+    "adafruit-circuitpython-icm20x": {
+        "hang adafruit_icm20x.py:263 in reset": POLL,
+    },
+    "adafruit-circuitpython-dps310": {
+        "hang basic.py:200 in reset": POLL,
+        "hang basic.py:260 in wait_temperature_ready": POLL,
+        "hang basic.py:277 in _read_calibration": POLL,
+        "hang basic.py:266 in wait_pressure_ready": POLL,
+    },
+    "adafruit-circuitpython-vl53l0x": {
+        "hang adafruit_vl53l0x.py:358 in _get_spad_info": POLL,
+        "hang adafruit_vl53l0x.py:376 in _perform_single_ref_calibration": POLL,
+    },
+    "adafruit-circuitpython-bme680": {
+        "crash adafruit_bme680.py:296 in pressure": DIVISOR,
+        "hang adafruit_bme680.py:503 in _set_op_mode": POLL,
+    },
+    "adafruit-circuitpython-tcs34725": {
+        "hang adafruit_tcs34725.py:245 in color_raw": POLL,
+        "crash adafruit_tcs34725.py:216 in gain": LOOK_UP,
+    },
+    "bme680": {
+        "crash __init__.py:386 in _calc_pressure": DIVISOR,
+    },
+    "adafruit-bmp": {
+        "crash BMP085.py:178 in read_pressure": DIVISOR,
+        "crash BMP085.py:143 in read_temperature": DIVISOR,
     },
 }

@@ -16,6 +16,7 @@ from i2clab.protocols.errors import InputError
 CHECKSUMS = {"sensirion": Crc8(), "sht2x": Crc8(initial=0), "pec": PEC}
 GUARDED_BYTES = 2
 """A checksum follows so many."""
+_LONGEST_POINTER = 2
 _SETTING = re.compile(r"(?:(start|set|clear)_)?(0x[0-9a-f]+|\d+)", re.IGNORECASE)
 _REPLY = re.compile(r"reply(?:_(?:0x)?((?:[0-9a-f]{2})+))?", re.IGNORECASE)
 _REPLY_BYTES = re.compile(r"(?:0x)?([0-9a-f]{2})(?:\*(\d{1,5}))?", re.IGNORECASE)
@@ -177,8 +178,8 @@ class Generic(Device):
     def on_break(self) -> None:
         command = self._answered_command()
         if self._message and not self._reading:
-            if command is not None and self._reads_since_command > 1:
-                self._turns[command] = 0  # That was a dialogue, and not one round of polling.
+            if command is not None and is_dialogue(self._command, self._reads_since_command):
+                self._turns[command] = 0
             self._command, self._reads_since_command = self._message, 0
         elif self._message and command is not None:
             name, data = _reply_name(command), self._message
@@ -213,6 +214,11 @@ class Generic(Device):
         self._place, self._bytes = self._place + self.increment, b""
         if self._wraps:
             self._place &= self._last_pointer
+
+
+def is_dialogue(command: bytes, reads: int) -> bool:
+    """Whether a command and its reads were more than one round of polling a register."""
+    return reads > 1 or len(command) > _LONGEST_POINTER
 
 
 def _sequence(name: str, given: object) -> list[bytes]:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from itertools import groupby
 from typing import NamedTuple
 
-from i2clab.emulator.devices.generic import GUARDED_BYTES
+from i2clab.emulator.devices.generic import GUARDED_BYTES, is_dialogue
 from i2clab.protocols.checksums import Crc8
 from i2clab.protocols.transfer import Transfer
 
@@ -103,7 +103,7 @@ def reads_in(transfers: Sequence[Transfer], board: Board) -> list[Read]:
                 continue
             sequence = sequences.setdefault((address, commands[address]), [])
             if not message.read:
-                if since_command[address] > 1:
+                if is_dialogue(commands[address], since_command[address]):
                     sequence.clear()
                 commands[address], since_command[address] = data, 0
                 continue

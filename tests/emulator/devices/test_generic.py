@@ -72,6 +72,7 @@ def test_an_unknown_device_points_here():
             "reply_4A=01/D5",
             ["S 76W+ 4A+ P", "S 76R+ 01- P", "S 76R+ D5- P"] * 2,
         ),
+        ("reply_00FF4A=01/D5", ["S 76W+ 00+ FF+ 4A+ P", "S 76R+ 01- P"] * 2),  # Even if broken off.
         ("reply=01/02", ["S 76R+ 01- P", "S 76W+ 55+ P", "S 76R+ 02- P"]),
         # The examples in the SHT3x's datasheet, and in Sensirion's note on the SHT2x's checksum.
         ("crc=sensirion,reply=BE:EF:BE:EF", ["S 76R+ BE+ EF+ 92+ BE+ EF+ 92- P"]),
