@@ -94,7 +94,13 @@ LABELS = {
         "hang basic.py:277 in _read_calibration": POLL,
         "hang basic.py:266 in wait_pressure_ready": POLL,
     },
+    "adafruit-circuitpython-pn532": {
+        "crash adafruit_pn532.py:329 in process_response": (True, "An empty frame is indexed."),
+    },
     "adafruit-circuitpython-vl53l0x": {
+        "hang adafruit_vl53l0x.py:544 in do_range_measurement": POLL,
+        "hang adafruit_vl53l0x.py:557 in read_range": POLL,
+        "crash adafruit_vl53l0x.py:138 in _timeout_microseconds_to_mclks": DIVISOR,
         "hang adafruit_vl53l0x.py:358 in _get_spad_info": POLL,
         "hang adafruit_vl53l0x.py:376 in _perform_single_ref_calibration": POLL,
     },
