@@ -40,14 +40,14 @@ class Attempt:
         self.achievement = Achievement(succeeded, given, len(self._requests))
         last = self.last_comparison
         waited = self.hung or self.is_polling
-        self._rounds = min(last.times, _MOST_ROUNDS) if last and not waited else 0
+        rounds = min(last.times, _MOST_ROUNDS) if last and not waited else 0
         code = len(outcome.coverage) + len({each.site for each in outcome.comparisons})
         # The checks of the last reply count again, as the code that parses each is often the same.
         read_by = self.reads[-1].transfers[-1] if self.reads else 0
         checks = len({each.site for each in outcome.comparisons if each.transfers > read_by})
-        self.progress = len(self._requests), succeeded, given, code + checks, self._rounds
+        self.progress = len(self._requests), succeeded, given, code + checks, rounds
         """Orders the runs by how promising they are to build on."""
-        place = (last.site, last.result, self._rounds) if last else None
+        place = (last.site, last.result, rounds) if last else None
         self.frontier = self.achievement, place, outcome.line, code if succeeded else 0
         """Where it stopped."""
         self.complexity = sum(len(reply) + 1 for c in board for _, s in c.replies for reply in s)

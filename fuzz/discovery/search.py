@@ -181,7 +181,7 @@ class ChipSearch:
                 break
         return attempt
 
-    def _consider(self, attempt: Attempt) -> bool:
+    def _consider(self, attempt: Attempt) -> None:
         """Keep the run if it shows anything new, or gets as far as another with simpler chips."""
         for site, last in {each.site: each for each in attempt.outcome.comparisons}.items():
             self._results.setdefault(site, set()).add(last.result)
@@ -200,11 +200,10 @@ class ChipSearch:
         self._most_requests = max(self._most_requests, attempt.achievement.requests)
         features = attempt.features()
         if features <= self._features and not (better or simpler):
-            return False
+            return
         self._features |= features
         waiting = chain(self._more_chips(attempt), proposals(attempt, self.is_turned))
         self._leads.append(_Lead(attempt, waiting))
-        return True
 
     def _more_chips(self, attempt: Attempt) -> Iterator[Proposal]:
         """At each address that did not answer. One that was tried last comes before a scan's."""
