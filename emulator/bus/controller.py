@@ -117,9 +117,8 @@ class Controller(ABC):
             InputError: if an argument is out of range.
         """
         address = address_key(address, ten_bit)
-        return self.exchange([(address, to_bytes(data), False), (address, to_count(count), False)])[
-            0
-        ]
+        write, read = (address, to_bytes(data), False), (address, to_count(count), False)
+        return self.exchange([write, read])[0]
 
     def transfer(self, *messages: tuple[int, Data | int], ten_bit: bool = False) -> list[bytes]:
         """Join any messages by repeated STARTs, and return what each read gave.
