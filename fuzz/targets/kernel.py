@@ -8,9 +8,10 @@ from contextlib import contextmanager
 from typing import Any, ClassVar, Self
 
 from i2clab.emulator.bus.bus import Bus
+from i2clab.emulator.ports.kernel.drivers import KernelSettings
 from i2clab.emulator.ports.kernel.guest import Limits
 from i2clab.emulator.ports.kernel.store import is_name
-from i2clab.emulator.ports.kernel.system import KernelSettings, System, check_command
+from i2clab.emulator.ports.kernel.system import System, check_command
 from i2clab.fuzz.targets.kernel_calls import DriverUse, KernelCall
 from i2clab.fuzz.targets.kernel_steps import entries_of_note
 from i2clab.fuzz.targets.target import CallSetup, DriverCall, FuzzTarget, repeated

@@ -16,7 +16,7 @@ from i2clab.protocols.errors import InputError
 if TYPE_CHECKING:
     from i2clab.captures.recording import Recorder
     from i2clab.emulator.bus.bus import Bus
-    from i2clab.emulator.ports.kernel.system import KernelSettings
+    from i2clab.emulator.ports.kernel.drivers import KernelSettings
     from i2clab.emulator.traffic.closing import ClosingReport
 
 LOG_LIMIT = 100
@@ -94,6 +94,11 @@ def mcu_options(command: Command) -> Command:
 def kernel_options(command: Command) -> Command:
     for option in (
         click.option("--checked", is_flag=True, help="Use the kernel with KASAN and lockdep."),
+        click.option(
+            "--node",
+            metavar="COMPATIBLE",
+            help="Make the module's node from its binding; then any @ADDRESS.",
+        ),
         click.option("--fragment", metavar="FILE", help="Device tree source to add."),
         click.option(
             "--module",
@@ -110,16 +115,17 @@ def kernel_options(command: Command) -> Command:
 
 def kernel_settings(given: Mapping[str, Any]) -> "KernelSettings | None":
     if not given["kernel"]:
-        if given["modules"] or given["fragment"] or given["checked"]:
-            raise InputError("--module, --fragment and --checked are for a kernel; add --kernel")
+        if any(given[name] for name in ("modules", "node", "fragment", "checked")):
+            raise InputError(
+                "--module, --node, --fragment and --checked are for a kernel; add --kernel"
+            )
         return None
     if sys.platform != "linux":
         raise InputError("kernel drivers run in User-Mode Linux; use a Linux PC")
-    from i2clab.emulator.ports.kernel.system import KernelSettings
+    from i2clab.emulator.ports.kernel.drivers import KernelSettings
 
-    return KernelSettings(
-        tuple(given["modules"]), given["fragment"], given["checked"] or None, given["number"]
-    )
+    modules, checked = tuple(given["modules"]), given["checked"] or None
+    return KernelSettings(modules, given["fragment"], checked, given["number"], given["node"])
 
 
 def live_options(command: Command) -> Command:

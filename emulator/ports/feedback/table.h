@@ -1,7 +1,10 @@
 /* The blocks that ran and the comparisons that they made. header.py reads the types in this file. */
+#ifndef __KERNEL__
 #include <stdint.h>
+#endif
 
-enum relation { EQUALITY, ORDER, MASK };
+/* TEXT is for two strings. They take a row for each 8 bytes, whose `origin` counts those still to come. */
+enum relation { EQUALITY, ORDER, MASK, TEXT };
 enum { MAX_BLOCKS = 16384, MAX_SITES = 2048, MAX_COMPARISONS = 4096, KEPT_FOR_A_SITE = 4, MAX_PROBES = 32 };
 
 /* An origin names a byte that was read: its transfer's number plus 1, and then 16 bits for its place

@@ -19,7 +19,7 @@
 #include <time.h>
 #include <unistd.h>
 
-enum { NEXT = 1, END_LINE = 3, LONGEST = 1 << 18, ROOM = 1 << 16, I2C_SLAVE_FORCE = 0x0706 };
+enum { NEXT = 1, END_LINE = 3, LONGEST = 1 << 18, ROOM = 1 << 16, MOST_HELD = 16, I2C_SLAVE_FORCE = 0x0706 };
 
 static union {
     struct { uint32_t letter, number; uint64_t rest_ns; char path[]; } order;
@@ -123,9 +123,12 @@ int main(void) {
     char parameters[64];
     mount_all();
     with_file('W', "/sys/bus/i2c/drivers_autoprobe", 0, "0", 1);
+    /* Nothing could wake the guest, so a suspend turns back once the devices have had it. */
+    with_file('W', "/sys/power/pm_test", 0, "platform", 8);
     snprintf(parameters, sizeof parameters, "questions=%s answers=%s", getenv("i2clab_questions"), getenv("i2clab_answers"));
     long result = load(getenv("i2clab_module"), parameters);
     int host = result ? -1 : fcntl(open("/dev/i2clab", O_RDWR | O_CLOEXEC), F_DUPFD_CLOEXEC, 3);
+    int held[MOST_HELD], held_count = 0;
     for (;;) {
         buffer.result.size = 4 + reply_size, buffer.result.value = result;
         memcpy(buffer.bytes + 8, reply, reply_size);
@@ -141,6 +144,13 @@ int main(void) {
         case 'U': result = checked(syscall(SYS_delete_module, path, O_NONBLOCK)); break;
         case 'A': result = read_briefly(path, number); break;
         case 'X': result = execute(path, number, data, size); break;
+        case 'O':
+            result = held_count < MOST_HELD ? checked(open(path, O_RDONLY | O_NONBLOCK | O_CLOEXEC)) : -EMFILE;
+            if (result >= 0) held[held_count++] = result;
+            break;
+        case 'C':
+            for (result = 0; held_count;) close(held[--held_count]);
+            break;
         case 'S': result = 0; break;
         default: result = with_file(buffer.order.letter, path, number, data, size);
         }

@@ -2,20 +2,23 @@
 
 Objects stay in a work folder, so that a build goes on where one was stopped and redoes only what
 has changed. Runs never use that folder: a finished kernel is copied out and put in place at once.
+
+The kernel is configured with every I2C driver as a module, so that it has all that they need. Only
+the usual modules are compiled with it, and the others when they are asked for.
 """
 
 import json
 import os
-import re
 import shutil
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from glob import escape, glob
 
-from i2clab.emulator.ports.kernel import options, sources, store, tools
-from i2clab.emulator.ports.kernel.modules import EXACT_LINES, adapter, agent
+from i2clab.emulator.ports.kernel import in_tree, options, sources, store, tools
+from i2clab.emulator.ports.kernel.modules import adapter, agent
 from i2clab.emulator.ports.kernel.options import Options
+from i2clab.emulator.ports.kernel.source import index, kconfig
 from i2clab.emulator.ports.kernel.sources import Progress
 from i2clab.emulator.ports.kernel.store import Built
 from i2clab.emulator.ports.native import digest
@@ -25,8 +28,8 @@ if sys.platform != "win32":
     import fcntl
 
 TOOLS = ("gcc", "make", "ld", "addr2line", "bc", "flex", "bison")
-USUAL_STEPS = 860
-_FOR_MODULES = (".config", "Makefile", "Module.symvers", "include", "scripts", "arch", "tools")
+USUAL_STEPS = 920
+_FOR_MODULES = (".config", "Makefile", "include", "scripts", "arch", "tools")
 
 
 def build(
@@ -39,10 +42,11 @@ def build(
         with _locked(progress):
             source = sources.tree_for(origin, progress)
             work = _work_folder(variant, source)
-            absent = _configure(source, work, options.required(checked), own, progress)
+            absent, usual = _configure(source, work, options.required(checked), own, progress)
             _compile(source, work, progress)
-            facts = {"source": source, "checked": checked, "options": own}
-            kernel = _publish(variant, work, facts | {"origin": origin and os.path.abspath(origin)})
+            facts = {"source": source, "checked": checked, "options": own, "modules": usual}
+            facts["origin"] = origin and os.path.abspath(origin)
+            kernel = _publish(variant, work, facts, progress)
     except tools.ToolFailed as error:
         raise InputError(
             f"the kernel does not build: {error}; fix that and run this again"
@@ -76,60 +80,57 @@ def _work_folder(variant: str, source: str) -> str:
     return work
 
 
-def _make(source: str, work: str) -> list[str]:
-    jobs = len(os.sched_getaffinity(0))
-    return [
-        "make",
-        "-C",
-        source,
-        "ARCH=um",
-        f"O={work}",
-        f"-j{jobs}",
-        f"CFLAGS_MODULE={EXACT_LINES}",
-    ]
-
-
 def _configure(
     source: str, work: str, required: Options, own: Options, progress: Progress
-) -> list[str]:
-    """Kconfig drops an option in silence when it lacks another, so each is checked."""
+) -> tuple[list[str], list[str]]:
+    """Returns the usual options that are absent, and the modules to compile with the kernel.
+
+    Kconfig drops an option in silence when it lacks another, so each is checked.
+    """
     progress("configuring", 0)
-    wanted = options.usual() | required | own
-    wishes, trial = f"{work}/wishes", f"{work}/trial.config"
-    for _ in range(2):  # The second time, with y for what cannot be a module.
-        with open(wishes, "w", encoding="utf-8") as file:
-            file.write(options.as_text(wanted))
-        settings = [f"KCONFIG_ALLCONFIG={wishes}", f"KCONFIG_CONFIG={trial}"]
-        tools.run([*_make(source, work), *settings, "allnoconfig"])
-        lost = options.lost(wanted, options.read_config(trial))
-        wanted |= {name: "y" for name in lost if wanted[name] == options.MODULE}
+    wanted, declared = options.usual() | required | own, kconfig.read_options(source)
+    for name, value in wanted.items():
+        if value == options.MODULE and name in declared and declared[name].type == "bool":
+            wanted[name] = "y"
+    least = _resolved(source, work, wanted)
+    lost = options.lost(wanted, least)
     if refused := [name for name in lost if name in own]:
-        raise InputError(f"--config {refused[0]}: {_why_lost(source, refused[0])}")
+        raise InputError(f"--config {refused[0]}: {_why_lost(declared.get(refused[0]))}")
     if needed := [name for name in lost if name in required]:
         raise InputError(
             f"the kernel cannot have {listing(needed, 4)}, which i2clab needs; "
             "give the source of Linux 6.12, and switch nothing off that they depend on"
         )
+    scan = index.Scan(source, declared)
+    off = frozenset(name for name, value in own.items() if value == "n")
+    full = _resolved(source, work, scan.wishes(kconfig.Dependencies(declared, least, off)) | wanted)
     config = f"{work}/.config"
-    if not os.path.exists(config) or options.read_config(config) != options.read_config(trial):
-        shutil.copyfile(trial, config)
-    return [name for name in lost if name not in options.IN_SOME_VERSIONS]
+    if not os.path.exists(config) or options.read_config(config) != full:
+        shutil.copyfile(f"{work}/trial.config", config)
+    found = scan.index(full)
+    found.save(f"{work}/{store.INDEX}")
+    with open(f"{work}/{store.BINDINGS}", "w", encoding="utf-8") as file:
+        json.dump(index.bindings_by_compatible(source), file)
+    modules = found.modules.values()
+    usual = [each.name for each in modules if least.get(each.option) == full.get(each.option) == "m"]
+    return [name for name in lost if name not in options.IN_SOME_VERSIONS], sorted(usual)
 
 
-def _why_lost(source: str, name: str) -> str:
-    entry = re.compile(rf"(?m)^(?:menu)?config {name}\n((?:[\t ].*\n|\n)*)")
-    for folder, _, files in os.walk(source):
-        for path in (os.path.join(folder, file) for file in files if file.startswith("Kconfig")):
-            with open(path, encoding="utf-8", errors="replace") as file:
-                text = file.read()
-            if match := entry.search(text):
-                around: list[str] = []
-                for row in re.findall(r"(?m)^(?:if .*|endif)", text[: match.start()]):
-                    around = around[:-1] if row == "endif" else [*around, row[3:]]
-                needs = " && ".join(around + re.findall(r"depends on (.*)", match[1]))
-                where = os.path.relpath(path, source)
-                return f"it depends on {needs or f'the menus around {where}'}; add what is missing"
-    return "this kernel has no such option; check its spelling"
+def _resolved(source: str, work: str, wanted: Options) -> Options:
+    """What Kconfig makes of these wishes, with all else off."""
+    wishes, trial = f"{work}/wishes", f"{work}/trial.config"
+    with open(wishes, "w", encoding="utf-8") as file:
+        file.write(options.as_text(wanted))
+    settings = [f"KCONFIG_ALLCONFIG={wishes}", f"KCONFIG_CONFIG={trial}"]
+    tools.run([*tools.make_line(source, work), *settings, "allnoconfig"])
+    return options.read_config(trial)
+
+
+def _why_lost(option: kconfig.Option | None) -> str:
+    if option is None:
+        return "this kernel has no such option; check its spelling"
+    needs = " && ".join(option.conditions) or f"the menus around {option.file}"
+    return f"it depends on {needs}; add what is missing"
 
 
 def _compile(source: str, work: str, progress: Progress) -> None:
@@ -140,23 +141,24 @@ def _compile(source: str, work: str, progress: Progress) -> None:
         done += row.startswith("  CC ")
         progress("compiling", done / USUAL_STEPS)
 
-    tools.run([*_make(source, work), "linux", "modules"], on_line)
+    tools.run([*tools.make_line(source, work), "linux", "modules_prepare"], on_line)
 
 
-def _publish(variant: str, work: str, facts: dict[str, object]) -> Built:
-    with open(f"{work}/modules.order", encoding="utf-8") as file:
-        modules = [f"{work}/{os.path.splitext(row)[0]}.ko" for row in file.read().split()]
+def _publish(variant: str, work: str, facts: dict[str, object], progress: Progress) -> Built:
     with open(f"{work}/include/config/kernel.release", encoding="utf-8") as file:
         facts = {"format": store.FORMAT, "release": file.read().strip(), **facts}
-    folder = store.home(variant, "kernel-" + digest([f"{work}/linux", *modules], repr(facts)))
+    made = [f"{work}/{name}" for name in ("linux", ".config", store.INDEX, store.BINDINGS)]
+    folder = store.home(variant, "kernel-" + digest(made, repr(facts)))
     if not os.path.isdir(folder):
         with store.partial() as partial:
-            _copy_out(work, modules, partial)
+            _copy_out(work, partial)
             with open(f"{partial}/kernel.json", "w", encoding="utf-8") as file:
                 json.dump(facts, file)
             os.rename(partial, folder)
     kernel = Built(folder)
     adapter(kernel), agent(kernel)
+    for name, reason in in_tree.build(kernel, kernel.usual, progress).items():
+        raise tools.ToolFailed(f"the module {name}: {reason}")
     with store.partial() as partial:
         os.symlink(os.path.basename(folder), f"{partial}/link")
         os.replace(f"{partial}/link", store.home(variant, "ready"))
@@ -164,13 +166,12 @@ def _publish(variant: str, work: str, facts: dict[str, object]) -> Built:
     return kernel
 
 
-def _copy_out(work: str, modules: list[str], folder: str) -> None:
+def _copy_out(work: str, folder: str) -> None:
     os.mkdir(f"{folder}/modules")
     os.mkdir(f"{folder}/build")
-    for path in modules:
-        shutil.copy(path, f"{folder}/modules")
-    for name in ("linux", "System.map"):
+    for name in ("linux", "System.map", store.INDEX, store.BINDINGS):
         shutil.copy(f"{work}/{name}", folder)
+    shutil.copy(f"{work}/vmlinux.symvers", f"{folder}/build/Module.symvers")
     objects = shutil.ignore_patterns("*.o", "*.a", ".*.cmd")
     for name in _FOR_MODULES:
         if os.path.isdir(f"{work}/{name}"):

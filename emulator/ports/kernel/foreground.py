@@ -9,10 +9,10 @@ from contextlib import closing, contextmanager
 from functools import partial
 
 from i2clab.emulator.bus.bus import Bus
+from i2clab.emulator.ports.kernel.drivers import KernelSettings
 from i2clab.emulator.ports.kernel.guest import Guest
 from i2clab.emulator.ports.kernel.kernel import Boot, KernelFailed
 from i2clab.emulator.ports.kernel.log import WARNING
-from i2clab.emulator.ports.kernel.system import KernelSettings
 from i2clab.emulator.ports.wiring import Wiring
 from i2clab.emulator.watch import FRAME_SECONDS
 from i2clab.protocols.errors import InputError, printable

@@ -1,7 +1,7 @@
 """A running guest: giving its agent orders, and answering its adapter meanwhile.
 
 The guest speaks first and stands still until it is answered, so no thread is needed. The messages
-are laid out in i2clab.c and agent.c.
+are laid out in adapter/bus.c and agent.c.
 """
 
 import errno
@@ -23,8 +23,8 @@ from i2clab.protocols.addresses import TEN_BIT
 from i2clab.protocols.errors import InputError
 from i2clab.protocols.units import MILLISECOND, SECOND
 
-TRANSFER, RESULT, LOG, OUTPUT, INPUT, DRIVE, LOOK, OVERDUE, ARRIVAL, WATCH = range(10)
-_QUESTION, _ANSWER, _MESSAGE = map(struct.Struct, ("<IIQ", "<iIQQII", "<HHH"))
+TRANSFER, RESULT, LOG, OUTPUT, INPUT, DRIVE, LOOK, OVERDUE, ARRIVAL, WATCH, TABLE = range(11)
+_QUESTION, _ANSWER, _MESSAGE = map(struct.Struct, ("<IIQ", "<iIQQIII4x", "<HHH"))
 _ORDER, _CALLERS = struct.Struct("<IIQ"), struct.Struct("<32Q")
 BOOT_SECONDS, BLOCKED_NS, MAX_ORDER = 60, 120 * SECOND, 1 << 18
 RELEASED = 2
@@ -56,6 +56,8 @@ class Order(StrEnum):
     SLEEP = "S"
     READ_BRIEFLY = "A"
     IOCTL = "I"
+    HOLD_OPEN = "O"
+    CLOSE_ALL = "C"
     READ_I2C_BYTE = "B"
 
 
@@ -75,7 +77,7 @@ class Stopped(Exception):
 
 class Guest:
     def __init__(self, process: KernelProcess) -> None:
-        self._process, self._socket = process, process.questions
+        self.process, self._socket = process, process.questions
         self._send = process.answers.write
         self._bus = Bus()
         self._clock = clock_of(self._bus)
@@ -89,6 +91,8 @@ class Guest:
         self._began = self._excused = self._blocked = self._blocked_since = 0
         self._in_force = Limits()
         self.log: list[log.Entry] = []
+        self.table_address = 0
+        """Of the table in which its drivers note their blocks and comparisons."""
         self.failures = 0
         """Transfers that have failed."""
         self.signals: list[int] = []
@@ -111,7 +115,7 @@ class Guest:
         self.limits = Limits()
 
     def close(self) -> None:
-        self._process.close()
+        self.process.close()
 
     def attach(self, bus: Bus, links: Mapping[int, Link]) -> None:
         """From now on the adapter leads to this bus, whose time goes on from where it is."""
@@ -161,6 +165,9 @@ class Guest:
                 name = body[16:].partition(b"\0")[0].decode(errors="replace")
                 self.on_module(name, struct.unpack_from("<QQ", body))
                 continue
+            if kind == TABLE:
+                self.table_address = int.from_bytes(body, "little")
+                continue
             self._now = now
             clock.run_until(now + self._offset)
             if clock.now >= self._look and kind != LOOK:
@@ -186,7 +193,7 @@ class Guest:
             try:
                 piece = self._socket.recv(1 << 16)
             except BlockingIOError:
-                raise Stopped("silent", self._process.instructions()) from None
+                raise Stopped("silent", self.process.instructions()) from None
             except ConnectionError:
                 piece = b""
             if not piece:
@@ -205,7 +212,7 @@ class Guest:
         look = 0 if self._look == NO_LIMIT else self._look - self._offset
         levels = self._driven & ~self._sensed | self._levels
         number = self.signals.pop(0) if self.signals else 0
-        data = _ANSWER.pack(result, len(data), span_ns, look, levels, number) + data
+        data = _ANSWER.pack(result, len(data), span_ns, look, levels, self._sensed, number) + data
         try:
             while data:
                 data = data[self._send(data) :]

@@ -12,8 +12,9 @@ from typing import Self
 from i2clab.emulator.bus.access import journal_of
 from i2clab.emulator.bus.bus import Bus
 from i2clab.emulator.ports.kernel import log
+from i2clab.emulator.ports.kernel.drivers import KernelSettings
 from i2clab.emulator.ports.kernel.guest import Limits, Stopped
-from i2clab.emulator.ports.kernel.system import AUTOPROBE, KernelSettings, System, check_command
+from i2clab.emulator.ports.kernel.system import AUTOPROBE, System, check_command
 from i2clab.emulator.ports.wiring import Wiring
 from i2clab.emulator.traffic.monitor import NOT_ADDRESSED
 from i2clab.protocols.errors import InputError

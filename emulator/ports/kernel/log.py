@@ -13,6 +13,7 @@ _REPORTS = (
     ),
     (r"ODEBUG: (\w+ \w+) .* object type: (\w+)", "made the kernel report: {} of a {}"),
     (r"WARNING: (?:CPU: |at |.* at \S+\+0x)", "caused a kernel warning"),
+    (r"UBSAN: ([\w-]+) in ", "made UBSAN report: {}"),
     (r"(irq \d+: nobody cared)", "made the kernel report: {}"),
     (r"(?:kernel )?BUG:? (.*?)(?: at .*|: .*)?$", "made the kernel report a BUG: {}"),
     (r"Kernel panic - not syncing: (.*?),?(?: ip 0x.*)?$", "made the kernel panic: {}"),

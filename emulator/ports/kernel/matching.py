@@ -2,8 +2,8 @@
 
 import re
 from collections.abc import Iterator
-from functools import cache
 
+from i2clab.emulator.ports.kernel.elf import Elf
 from i2clab.emulator.ports.kernel.modules import compiled
 from i2clab.emulator.ports.kernel.store import Built, Module, is_name, parted
 from i2clab.protocols.errors import InputError, choices
@@ -29,18 +29,23 @@ def given_modules(kernel: Built, given: str) -> list[Module]:
     def prepared(module: Module) -> Module:
         own = (text for text in parameters if text.partition("=")[0] in module.accepts)
         module = module._replace(parameters=" ".join(own))
-        return module if is_name(path) else _examined(module)
+        return _examined(module, strict=not is_name(path))
 
     return list(map(prepared, modules))
 
 
-def _examined(module: Module) -> Module:
-    """With the aliases of any table that lacks a MODULE_DEVICE_TABLE, and with `takes_a_bus`."""
-    imports, objects = _symbols(module.path)
+def _examined(module: Module, strict: bool) -> Module:
+    """With the aliases of any table that lacks a MODULE_DEVICE_TABLE, and with `takes_a_bus`.
+
+    Only a user's own module is looked at in the ``strict`` way.
+    """
+    imports = module.imports()
     is_driver = "i2c_register_driver" in imports
-    module = module._replace(is_driver=is_driver)
     if is_driver and not module.has_table:
-        module = module._replace(aliases=(*module.aliases, *_aliases_in(objects)))
+        module = module._replace(aliases=(*module.aliases, *_aliases_in(Elf.read(module.path))))
+    if not strict:
+        return module
+    module = module._replace(is_driver=is_driver)
     if "i2c_get_adapter" in imports and (imports & _MAKE_A_CLIENT or not module.has_table):
         return module._replace(takes_a_bus=True)
     if is_driver and not module.has_table:
@@ -51,27 +56,10 @@ def _examined(module: Module) -> Module:
     return module
 
 
-def _symbols(path: str) -> tuple[set[str], list[bytes]]:
-    """The names that it imports, and the content of each of its variables."""
-    from elftools.elf.elffile import ELFFile
-    from elftools.elf.sections import SymbolTableSection
-
-    with open(path, "rb") as file:
-        elf = ELFFile(file)
-        table = elf.get_section_by_name(".symtab")
-        symbols = list(table.iter_symbols()) if isinstance(table, SymbolTableSection) else []
-        objects, content = [], cache(lambda section: elf.get_section(section).data())
-        for symbol in symbols:
-            section, start = symbol["st_shndx"], symbol["st_value"]
-            if symbol["st_info"]["type"] == "STT_OBJECT" and isinstance(section, int):
-                objects.append(content(section)[start : start + symbol["st_size"]])
-    return {symbol.name for symbol in symbols if symbol["st_shndx"] == "SHN_UNDEF"}, objects
-
-
-def _aliases_in(objects: list[bytes]) -> Iterator[str]:
+def _aliases_in(elf: Elf) -> Iterator[str]:
     """KASAN pads a variable with zeros. A table may also lack its empty last entry."""
     for size, form, aliases in _TABLES:
-        for data in objects:
+        for data in elf.variables():
             entries = (data[at : at + size] for at in range(0, len(data) - size + 1, size))
             found = [form.fullmatch(entry) for entry in entries if any(entry)]
             for match in filter(None, found if all(found) else ()):

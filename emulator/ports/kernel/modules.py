@@ -4,17 +4,17 @@ import os
 import re
 import shutil
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
+from difflib import get_close_matches
 from glob import escape, glob
 
-from i2clab.emulator.ports.kernel import tools
+from i2clab.emulator.ports.feedback.table import HEADER
+from i2clab.emulator.ports.kernel import in_tree, instrumentation, tools
 from i2clab.emulator.ports.kernel.store import Built, Module, is_name, read_module
 from i2clab.emulator.ports.native import digest
-from i2clab.protocols.errors import InputError
+from i2clab.protocols.errors import InputError, choices
 
-EXACT_LINES = "-g -fno-crossjumping -fno-tree-tail-merge"
-"""Without the last two, calls that look alike share their code, and so their line."""
 _HERE = os.path.dirname(os.path.abspath(__file__))
 _SOURCES = re.compile(r".*(?<!\.mod)\.[chS]|Makefile|Kbuild")
 _OTHER_VERSION = re.compile(
@@ -57,18 +57,16 @@ def agent(kernel: Built) -> str:
 
 
 def adapter(kernel: Built) -> Module:
-    return compiled(kernel, os.path.join(_HERE, "i2clab.c"))[0]
+    home = os.path.join(_HERE, "adapter")
+    shared = glob(f"{escape(os.path.dirname(HEADER.path))}/*.h")
+    files = {os.path.basename(path): path for path in (*_sources_in(home), *shared)}
+    return _cached(kernel, home, files, None, instrumented=False)[0]
 
 
 def compiled(kernel: Built, given: str) -> list[Module]:
     """From a C file, or a folder with a Makefile or Kbuild. Nothing is written beside them."""
     if is_name(given):
-        if (name := given.replace("-", "_")) not in kernel.modules:
-            raise InputError(
-                f"--module {given}: no such folder, and the kernel has no such module; "
-                f"check the path, or add it with {kernel.how_to_add}"
-            )
-        return [kernel.modules[name]]
+        return [_by_name(kernel, given)]
     path = os.path.abspath(given)
     whole = os.path.isdir(path)
     home = path if whole else os.path.dirname(path)
@@ -83,47 +81,79 @@ def compiled(kernel: Built, given: str) -> list[Module]:
             f"--module {given} must be compiled for this kernel; give its folder, or its source "
             "with a plain name like my_driver.c"
         )
-    found = glob(f"{escape(home)}/**/*" if whole else f"{escape(home)}/*.h", recursive=True)
-    inputs = sorted(name for name in found if _SOURCES.fullmatch(os.path.basename(name)))
-    inputs = [name for name in inputs if os.path.isfile(name)]
-    if not whole:
-        inputs.append(path)
-    stem = f"module-{digest([], path)}-"
+    inputs = _sources_in(home) if whole else [*sorted(glob(f"{escape(home)}/*.h")), path]
+    files = {os.path.relpath(name, home): name for name in inputs if os.path.isfile(name)}
+    modules = _cached(kernel, path, files, None if whole else os.path.basename(path)[:-2])
+    if not modules:
+        raise InputError(f"--module {given} builds no module; list one under obj-m")
+    return modules
+
+
+def _by_name(kernel: Built, given: str) -> Module:
+    name = given.replace("-", "_")
+    if name in kernel.index.modules:
+        return in_tree.module(kernel, name)
+    if name in kernel.modules:
+        return kernel.modules[name]
+    fix = "to get all of its I2C drivers, run: i2clab kernel build"
+    if kernel.index.drivers:
+        alike = get_close_matches(name, kernel.index.drivers, 3)
+        fix = choices(name, alike) if alike else f"check the path, or add it with {kernel.how_to_add}"
+    raise InputError(f"--module {given}: no such folder, and the kernel has no such module; {fix}")
+
+
+def _sources_in(folder: str) -> list[str]:
+    found = glob(f"{escape(folder)}/**/*", recursive=True)
+    return sorted(name for name in found if _SOURCES.fullmatch(os.path.basename(name)))
+
+
+def _cached(
+    kernel: Built, path: str, files: Mapping[str, str], name: str | None, instrumented: bool = True
+) -> list[Module]:
+    """The modules of the file or folder at ``path``. ``files`` go by their names in the build."""
+    flags = instrumentation.compiler_flags(kernel) if instrumented else ""
+    stem, inputs = f"module-{digest([], path)}-", sorted(files.values())
     try:
-        folder = kernel.path("extra", stem + digest(inputs, *inputs))
+        folder = kernel.path("extra", stem + digest(inputs, *inputs, flags))
     except OSError as error:
         raise InputError(f"{error.filename}: {error.strerror}; make it readable") from None
     if not os.path.isdir(folder):
         for earlier in glob(f"{escape(kernel.path('extra', stem))}*"):
             shutil.rmtree(earlier, ignore_errors=True)
         with _made_once(kernel, folder) as partial:
-            _compile(kernel, home, inputs, None if whole else os.path.basename(path)[:-2], partial)
-    modules = sorted(glob(f"{escape(folder)}/**/*.ko", recursive=True))
-    if not modules:
-        raise InputError(f"--module {given} builds no module; list one under obj-m")
-    return [read_module(module) for module in modules]
+            _copy(files, name, partial)
+            _compile(kernel, os.path.dirname(path) if name else path, flags, partial)
+    return _modules_in(folder)
 
 
-def _compile(kernel: Built, home: str, inputs: list[str], name: str | None, work: str) -> None:
-    tools.require(["gcc", "make"])
-    for path in inputs:
-        copy = os.path.join(work, os.path.relpath(path, home))
-        os.makedirs(os.path.dirname(copy), exist_ok=True)
+def _modules_in(folder: str) -> list[Module]:
+    return list(map(read_module, sorted(glob(f"{escape(folder)}/**/*.ko", recursive=True))))
+
+
+def _copy(files: Mapping[str, str], name: str | None, work: str) -> None:
+    for place, path in files.items():
+        os.makedirs(os.path.dirname(copy := os.path.join(work, place)), exist_ok=True)
         shutil.copyfile(path, copy)
     if name:
         with open(f"{work}/Kbuild", "w", encoding="utf-8") as file:
             file.write(f"obj-m := {name}.o\n")
+
+
+def _compile(kernel: Built, home: str, instrumenting: str, work: str) -> None:
+    tools.require(["gcc", "make"])
     # Messages and debug data are to name the user's own files.
-    flags = f"{EXACT_LINES} -ftrack-macro-expansion=0"
+    flags = f"{instrumentation.EXACT_LINES} {instrumenting} -ftrack-macro-expansion=0"
     if re.fullmatch(r"[\w/.+-]+", home):
         flags += f" -ffile-prefix-map={work}={home} -iquote {home}"
-    line = ["make", "-C", kernel.source, "ARCH=um", f"O={kernel.path('build')}", f"M={work}"]
+    line = [*tools.make_line(kernel.source, kernel.path("build")), f"M={work}"]
+    line += instrumentation.MAKE_VARIABLES if instrumenting else ()
     try:
         tools.run([*line, f"CFLAGS_MODULE={flags}", "modules"])
+        _check_imports(kernel, work)
     except tools.ToolFailed as error:
         reason = str(error).replace(work, os.path.relpath(home)).removeprefix("./")
         fix = "fix it"
-        if "undefined!" in reason:
+        if "undefined" in reason:
             fix = f"add the option that has it, with {kernel.how_to_add}"
         elif _OTHER_VERSION.search(reason):
             fix = (
@@ -133,3 +163,15 @@ def _compile(kernel: Built, home: str, inputs: list[str], name: str | None, work
         elif not os.path.isdir(kernel.source):
             fix = "the kernel's source is gone, so run: i2clab kernel build"
         raise InputError(f"the module does not compile: {reason}; {fix}") from None
+
+
+def _check_imports(kernel: Built, work: str) -> None:
+    """Kbuild has been told to let them pass, as it does not know the modules that may be compiled."""
+    known = set(kernel.index.exporters)
+    for path in (kernel.path("build", "Module.symvers"), f"{work}/Module.symvers"):
+        with open(path, encoding="utf-8") as file:
+            known.update(row.split()[1] for row in file)
+    for module in _modules_in(work):
+        for symbol in sorted(module.imports() - known):
+            if not instrumentation.is_in_the_adapter(symbol):
+                raise tools.ToolFailed(f'"{symbol}" is undefined in {module.name}')

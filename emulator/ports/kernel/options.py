@@ -30,6 +30,11 @@ _CLASSES = """
     HWMON IIO IIO_BUFFER IIO_TRIGGER NVMEM NVMEM_SYSFS RTC_CLASS RTC_INTF_SYSFS RTC_INTF_DEV
     PWM FB FB_DEVICE AUXDISPLAY
 """
+_FOR_ANY_DRIVER = """
+    COMPILE_TEST SUSPEND SUSPEND_SKIP_SYNC PM_DEBUG COMMON_CLK REGULATOR POWER_SUPPLY THERMAL
+    THERMAL_OF WATCHDOG WATCHDOG_CORE WATCHDOG_SYSFS RTC_NVMEM
+    UBSAN UBSAN_BOUNDS UBSAN_SHIFT UBSAN_DIV_ZERO
+"""
 IN_SOME_VERSIONS = ("CRC8", "GPIO_SYSFS_LEGACY")
 _CHECKS = """
     KASAN KASAN_GENERIC KASAN_OUTLINE KASAN_VMALLOC SLUB_DEBUG PROVE_LOCKING DEBUG_OBJECTS
@@ -51,7 +56,7 @@ def usual() -> Options:
     chips = (catalog.factory(name) for name in catalog.built_in())
     bindings = filter(None, (getattr(chip, "func", chip).linux for chip in chips))  # type: ignore[union-attr]
     drivers = {name: MODULE for binding in bindings for name in binding.config.split()}
-    return drivers | _named(_AIDS, _CLASSES, *IN_SOME_VERSIONS)
+    return drivers | _named(_AIDS, _CLASSES, _FOR_ANY_DRIVER, *IN_SOME_VERSIONS)
 
 
 def parse(given: Iterable[str]) -> Options:

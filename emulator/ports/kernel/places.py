@@ -8,6 +8,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from functools import cache, cached_property, lru_cache
 from typing import NamedTuple
 
+from i2clab.emulator.ports.kernel.elf import Elf
 from i2clab.emulator.ports.kernel.log import KernelFrame
 from i2clab.emulator.ports.kernel.store import Built, Module
 
@@ -114,8 +115,7 @@ def _rows_of(*line: str) -> list[str]:
 @cache
 def _functions(path: str) -> dict[str, tuple[str, int]]:
     """Each one's section and offset. Given a name, addr2line would take the wrong section."""
-    rows = (row.split() for row in _rows_of("objdump", "-t", path) if row[23:24] == "F")
-    return {row[-1]: (row[-3], int(row[0], 16)) for row in rows}
+    return Elf.read(path).functions()
 
 
 @lru_cache(maxsize=4096)

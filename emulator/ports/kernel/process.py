@@ -10,6 +10,7 @@ import tempfile
 import time
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
+from typing import BinaryIO
 
 from i2clab.emulator.ports.kernel.modules import adapter, agent
 from i2clab.emulator.ports.kernel.store import Built
@@ -22,6 +23,7 @@ if sys.platform != "win32":
 MEMORY_MB, SAMPLES = 256, 200
 _SHARED_MEMORY = "/dev/shm"
 _SETTINGS = "root=/dev/root rootfstype=hostfs ro con=null ssl=null time-travel=inf-cpu"
+_FOR_SUSPEND = "no_console_suspend suspend.pm_test_delay=0"
 
 
 class KernelProcess:
@@ -38,7 +40,7 @@ class KernelProcess:
         with open(f"{folder}/tree", "wb") as file:
             file.write(tree)
         line = [kernel.path("linux"), f"mem={MEMORY_MB}M", "dtb=tree", "uml_dir=.", "umid=guest"]
-        line += [*_SETTINGS.split(), "ignore_loglevel", *more.split()]
+        line += [*_SETTINGS.split(), *_FOR_SUSPEND.split(), "ignore_loglevel", *more.split()]
         line += [f"i2clab_questions={theirs.fileno()}", f"i2clab_answers={answers.fileno()}"]
         with theirs, answers, open(f"{folder}/console", "wb") as console:
             self._process = subprocess.Popen(
@@ -60,6 +62,10 @@ class KernelProcess:
         self.answers.close()
         self._keeper.close()
         self._process.wait()
+
+    def memory(self) -> BinaryIO:
+        """Its memory as a file, by the guest kernel's own addresses."""
+        return open(f"/proc/{self._process.pid}/mem", "r+b", buffering=0)
 
     def printed(self, seconds: float) -> list[str]:
         """Once it has ended, or this time is up."""

@@ -4,7 +4,6 @@ import json
 import os
 import re
 import shutil
-import struct
 import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -12,12 +11,15 @@ from fnmatch import fnmatchcase
 from functools import cached_property
 from typing import NamedTuple
 
+from i2clab.emulator.ports.kernel import options
+from i2clab.emulator.ports.kernel.elf import Elf
+from i2clab.emulator.ports.kernel.source.index import Index
 from i2clab.emulator.ports.native import cache_path
 from i2clab.protocols.errors import InputError
 
 FORMAT = 1
 VARIANTS = ("plain", "checked")
-_CODE = 6  # SHF_ALLOC and SHF_EXECINSTR
+INDEX, BINDINGS = "index.json", "bindings.json"
 
 
 def home(*parts: str) -> str:
@@ -61,6 +63,9 @@ class Module(NamedTuple):
     def has_table(self) -> bool:
         return any(alias.startswith(("of:", "i2c:")) for alias in self.aliases)
 
+    def imports(self) -> set[str]:
+        return Elf.read(self.path).imports()
+
     def serves(self, modalias: str) -> bool:
         return any(fnmatchcase(modalias, alias) for alias in self.aliases)
 
@@ -71,12 +76,13 @@ def read_module(path: str) -> Module:
             data = file.read()
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}; give a driver's .c file") from None
+    elf = Elf(data) if data.startswith(b"\x7fELF") else None
+    notes = [elf.content(s) for s in elf.sections if s.name == ".modinfo"] if elf else []
     info: dict[str, list[str]] = {}
-    for key, value in re.findall(
-        rb"(?<=\0)(name|depends|alias|parm|parmtype)=([ -~]*)(?=\0)", data
-    ):
-        info.setdefault(key.decode(), []).append(value.decode())
-    if not data.startswith(b"\x7fELF") or "name" not in info:
+    for entry in b"".join(notes).decode(errors="replace").split("\0"):
+        key, _, value = entry.partition("=")
+        info.setdefault(key, []).append(value)
+    if not elf or "name" not in info:
         raise InputError(f"{path} is no kernel module; give a driver's .c file")
     depends = tuple(
         name.replace("-", "_") for name in info.get("depends", [""])[0].split(",") if name
@@ -84,23 +90,16 @@ def read_module(path: str) -> Module:
     aliases = tuple(info.get("alias", ()))
     described = info.get("parm", []) + info.get("parmtype", [])
     accepts = tuple(dict.fromkeys(text.partition(":")[0] for text in described))
-    return Module(info["name"][0], path, depends, aliases, tuple(_texts(data)), accepts)
+    return Module(info["name"][0], path, depends, aliases, tuple(_texts(elf)), accepts)
 
 
-def _texts(data: bytes) -> Iterator[Text]:
-    """From an ELF64 file's table of sections; pyelftools would take longer than a boot."""
-    table, _, _, _, _, step, count, names = struct.unpack_from("<QIHHHHHH", data, 40)
-    rows = [struct.unpack_from("<I4xQ8xQQ8xQ", data, table + n * step) for n in range(count)]
-    _, _, names_at, _, _ = rows[names]
+def _texts(elf: Elf) -> Iterator[Text]:
     ends = [0, 0]
-    for name_at, flags, _, size, alignment in rows:
-        if flags & _CODE == _CODE:
-            start = names_at + name_at
-            name = data[start : data.index(0, start)].decode(errors="replace")
-            for_init = name.startswith(".init")
-            offset = ends[for_init] + -ends[for_init] % (alignment or 1)
-            ends[for_init] = offset + size
-            yield Text(name, for_init, offset, size)
+    for section in (section for section in elf.sections if section.is_code):
+        for_init = section.name.startswith(".init")
+        offset = ends[for_init] + -ends[for_init] % (section.alignment or 1)
+        ends[for_init] = offset + section.size
+        yield Text(section.name, for_init, offset, section.size)
 
 
 class Built:
@@ -119,6 +118,9 @@ class Built:
         """Those that the user has added."""
         self.origin: str | None = facts["origin"]
         """The user's own tree or archive."""
+        listed = (name.removesuffix(".ko") for name in sorted(os.listdir(self.path("modules"))))
+        self.usual: list[str] = facts["modules"] if "modules" in facts else list(listed)
+        """The modules that are compiled with it. They are loaded for any chip that they serve."""
 
     def path(self, *parts: str) -> str:
         return os.path.join(self.folder, *parts)
@@ -129,9 +131,25 @@ class Built:
         return f"'i2clab kernel build{flag} --config OPTION'"
 
     @cached_property
+    def index(self) -> Index:
+        return Index.load(self.path(INDEX))
+
+    @cached_property
+    def config(self) -> dict[str, str]:
+        return options.read_config(self.path("build", ".config"))
+
+    def module_path(self, name: str) -> str:
+        return self.path("modules", f"{name}.ko")
+
+    @cached_property
     def modules(self) -> dict[str, Module]:
-        paths = (self.path("modules", name) for name in sorted(os.listdir(self.path("modules"))))
-        return {module.name: module for module in map(read_module, paths)}
+        """The usual ones."""
+        found = (read_module(self.module_path(name)) for name in self.usual)
+        return {module.name: module for module in found}
+
+    def has(self, name: str) -> bool:
+        """Whether it has this module, or can compile it."""
+        return name in self.modules or name in self.index.modules
 
 
 def built(variant: str) -> Built | None:
@@ -160,4 +178,4 @@ def choose(checked: bool | None, modules: Sequence[str]) -> Built:
         kind, flag = ("checked ", " --checked") if checked else ("", "")
         raise InputError(f"no {kind}kernel is built; make one with: i2clab kernel build{flag}")
     names = {parted(module)[0].replace("-", "_") for module in modules if is_name(module)}
-    return next((k for k in found if not names or names <= k.modules.keys()), found[0])
+    return next((k for k in found if all(map(k.has, names))), found[0])

@@ -10,11 +10,10 @@ from typing import NamedTuple
 from i2clab.emulator.bus.access import journal_of
 from i2clab.emulator.bus.bus import Bus
 from i2clab.emulator.ports.commands import check_program
-from i2clab.emulator.ports.kernel import log, store, tools
-from i2clab.emulator.ports.kernel.fragments import read_fragment
+from i2clab.emulator.ports.kernel import log
+from i2clab.emulator.ports.kernel.drivers import Drivers, KernelSettings
 from i2clab.emulator.ports.kernel.guest import Guest, Order, Stopped
 from i2clab.emulator.ports.kernel.loading import Loader
-from i2clab.emulator.ports.kernel.matching import given_modules
 from i2clab.emulator.ports.kernel.places import Place, Places
 from i2clab.emulator.ports.kernel.process import KernelProcess, one_core, why_no_boot
 from i2clab.emulator.ports.kernel.tree import FIRST_INTERRUPT, Node, Tree
@@ -31,14 +30,6 @@ _PLATFORM = "/sys/bus/platform/devices"
 _FIXED_DATE = "time-travel-start=1700000000000000000"
 
 
-class KernelSettings(NamedTuple):
-    modules: tuple[str, ...] = ()
-    fragment: str | None = None
-    checked: bool | None = None
-    number: int = 1
-    """The N of /dev/i2c-N."""
-
-
 class Failure(NamedTuple):
     """The kernel has reported a bug, or does not go on."""
 
@@ -51,13 +42,22 @@ class Failure(NamedTuple):
 class System:
     """It is made for the chips of one bus, and can then be attached to any bus with the same."""
 
-    def __init__(self, settings: KernelSettings, bus: Bus, repeatable: bool = False) -> None:
-        tools.require([])
-        self.kernel = kernel = store.choose(settings.checked, settings.modules)
-        self._own = [module for path in settings.modules for module in given_modules(kernel, path)]
-        self._takes_a_bus = any(module.takes_a_bus for module in self._own)
-        fragment = read_fragment(kernel, settings.fragment) if settings.fragment else None
-        tree = Tree(bus, settings.number, self._own, fragment)
+    def __init__(
+        self,
+        settings: KernelSettings,
+        bus: Bus,
+        repeatable: bool = False,
+        drivers: Drivers | None = None,
+    ) -> None:
+        """``drivers`` saves time, if they have been made for the same modules."""
+        drivers = drivers or Drivers(settings)
+        self.kernel = kernel = drivers.kernel
+        self._own = [drivers.modules[module.name] for module in drivers.own]
+        self._takes_a_bus = drivers.takes_a_bus
+        self.node = node = drivers.node_for(settings.node, bus.devices)
+        """That which has been made for the driver, if any."""
+        made = (node.address or 0, drivers.nodes.binding(node)) if node else None
+        tree = Tree(bus, settings.number, self._own, drivers.fragment, made)
         self._blob = tree.compiled(kernel)
         self.nodes, self._has_more = tree.nodes, tree.has_more or settings.fragment
         self._boot_line = _FIXED_DATE if repeatable else ""
@@ -68,7 +68,7 @@ class System:
         self._served: set[str] = set()
         self._journal = journal_of(bus)
         self.bound: list[Node] = []
-        self.places = Places(kernel, kernel.modules | {module.name: module for module in self._own})
+        self.places = Places(kernel, drivers.modules)
 
     @property
     def guest(self) -> Guest:
@@ -193,7 +193,7 @@ class System:
 
     def bind_the_rest(self) -> None:
         """The devices that are not on the bus. Then the chips get time for a first measurement."""
-        for name in self.listing(_PLATFORM) if self._has_more else ():
+        for name in self.listing(_PLATFORM) if self._has_more and not self.node else ():
             self._load_for(f"{_PLATFORM}/{name}")
             self.write(f"{_PLATFORM}/../drivers_probe", name)
         self.guest.order(Order.SLEEP, rest_ns=SECOND)

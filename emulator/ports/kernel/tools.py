@@ -30,6 +30,12 @@ def require(tools: Iterable[str]) -> None:
         )
 
 
+def make_line(source: str, output: str) -> list[str]:
+    """Kbuild is to sanitize nothing, as only drivers get that, by flags of our own."""
+    jobs = len(os.sched_getaffinity(0))
+    return ["make", "-C", source, "ARCH=um", f"O={output}", f"-j{jobs}", "UBSAN_SANITIZE=n"]
+
+
 class ToolFailed(Exception):
     """With the first line that says why."""
 

@@ -9,6 +9,8 @@ from typing import NamedTuple
 from i2clab.emulator.bus.access import targets_of
 from i2clab.emulator.bus.bus import Bus
 from i2clab.emulator.chip.device import Device
+from i2clab.emulator.devices.generic import Generic
+from i2clab.emulator.ports.kernel.driver_node import compatibles_of
 from i2clab.emulator.ports.kernel.fragments import Fragment
 from i2clab.emulator.ports.kernel.store import Built, Module
 from i2clab.protocols.binding import LinuxBinding
@@ -18,7 +20,6 @@ FIRST_INTERRUPT, LINES = 16, 32
 """The lines below the first are for ``--wire``."""
 FIRST_CHANNEL = 10
 _TRIGGERS = {"rising": 1, "falling": 2, "high": 4, "low": 8}
-_OF = re.compile(r"of:N\*T\*C[^*]+")
 _CELLS = "#address-cells = <1>; #size-cells = <0>;"
 _TEN_BIT, _TEN_BIT_NAME = 1 << 31, 0xA000
 
@@ -43,20 +44,33 @@ class Tree:
     """``nodes`` has each multiplexer before the chips behind it."""
 
     def __init__(
-        self, bus: Bus, number: int, own: Sequence[Module], fragment: Fragment | None
+        self,
+        bus: Bus,
+        number: int,
+        own: Sequence[Module],
+        fragment: Fragment | None,
+        made: tuple[int, LinuxBinding] | None = None,
     ) -> None:
+        """``made`` is the address and the content of a node that has been made for a driver."""
         self.nodes: list[Node] = []
-        self._fragment, self._theirs = fragment, _nodes_in(fragment, bus.devices)
-        self._chips, self._bindings = bus.devices, _bindings(bus.devices, own, self._theirs)
+        self._chips, roots = list(bus.devices), list(targets_of(bus).roots)
+        if made and all(chip.address != made[0] for chip in self._chips):  # It is yet to be found.
+            self._chips.append(Generic(made[0]))
+            roots.append(self._chips[-1])
+        self._fragment, self._theirs = fragment, _nodes_in(fragment, self._chips)
+        self._bindings = _bindings(self._chips, () if made else own, self._theirs)
+        if made:
+            self._bindings[next(chip for chip in self._chips if chip.address == made[0])] = made[1]
         self._aliases, self._beside = {number: "i2c"}, ""
-        chips = "".join(self._on(targets_of(bus).roots, number))
+        chips = "".join(self._on(roots, number))
+        waits = "i2clab,answers-waits;" if made else ""
         if names := [module.name for module in own if module.takes_a_bus]:
             self.nodes.append(Node(-1, f"the module {' and '.join(names)}", "", "", None, ""))
         aliases = " ".join(f"i2c{n} = &{label};" for n, label in self._aliases.items())
         self.text = (
             f'/dts-v1/;\n/ {{\nmodel = "i2clab"; compatible = "i2clab,board"; {_CELLS}\n'
             f"aliases {{ {aliases} }};\n"
-            'lines: gpio: lines { compatible = "i2clab,lines";\n'
+            f'lines: gpio: lines {{ compatible = "i2clab,lines"; {waits}\n'
             "gpio-controller; #gpio-cells = <2>;\n"
             "interrupt-controller; #interrupt-cells = <2>; #address-cells = <0>; };\n"
             f'i2c: i2c{number}: i2c_arm: i2c {{ compatible = "i2clab,adapter"; {_CELLS}\n'
@@ -171,8 +185,7 @@ def _bindings(
         found[chip] = found.get(chip, LinuxBinding(""))._replace(compatible=compatible)
     for module in (module for module in own if module.is_driver):
         names = [_filled(binding.compatible, chip, "") for chip, binding in found.items()]
-        theirs = [alias.partition("T*C")[2] for alias in module.aliases if _OF.fullmatch(alias)]
-        theirs += [f"i2clab,{alias[4:]}" for alias in module.aliases if alias.startswith("i2c:")]
+        theirs = compatibles_of(module)
         if not theirs or any(module.serves(alias) for name in names for alias in modaliases(name)):
             continue
         free = [chip for chip in candidates if chip not in found] or candidates

@@ -6,6 +6,7 @@
  * waits in a read of the host's, so all of it stands still meanwhile. guest.py has the other side.
  */
 #include <linux/console.h>
+#include <linux/delay.h>
 #include <linux/gpio/driver.h>
 #include <linux/hrtimer.h>
 #include <linux/i2c.h>
@@ -13,10 +14,13 @@
 #include <linux/miscdevice.h>
 #include <linux/module.h>
 #include <linux/platform_device.h>
+#include <linux/property.h>
 #include <linux/sched/debug.h>
 #include <linux/sched/signal.h>
 #include <linux/uaccess.h>
 #include <linux/version.h>
+
+#include "adapter.h"
 
 #define SINCE(major, minor) (LINUX_VERSION_CODE >= KERNEL_VERSION(major, minor, 0))
 #if SINCE(6, 12)
@@ -29,23 +33,25 @@
 int os_read_file(int fd, void *buffer, int size);
 int os_write_file(int fd, const void *buffer, int size);
 
-enum { TRANSFER, RESULT, LOG, OUTPUT, INPUT, DRIVE, LOOK, OVERDUE, ARRIVAL, WATCH };
+enum { TRANSFER, RESULT, LOG, OUTPUT, INPUT, DRIVE, LOOK, OVERDUE, ARRIVAL, WATCH, TABLE };
+enum { EVENT_US = 2000 /* From a wait to its interrupt, and what a handler gets to start. */ };
 enum { LINES = 32, FRAMES = 32, ROOM = 42 * (8192 + 8) + 8 * FRAMES, LONGEST = 1 << 18, NEXT = 1, END_LINE = 3 /* 2 is FIGETBSZ. */ };
 
 struct question { u32 kind, size; u64 now_ns; };
-/* Each answer also has the lines' levels, when to ask for them again, and a signal for the command. */
-struct answer { s32 result; u32 size; u64 span_ns, look_ns; u32 levels, signal; };
+/* Each answer also has the lines' levels, which of them a chip drives, when to ask for them again,
+ * and a signal for the command. */
+struct answer { s32 result; u32 size; u64 span_ns, look_ns; u32 levels, wired, signal, unused; };
 
 static int questions = -1, answers = -1;
 module_param(questions, int, 0);
 module_param(answers, int, 0);
 static struct { struct question head; u8 body[ROOM]; } out;
 static struct { struct answer head; u8 body[ROOM]; } in;
-static struct hrtimer look_timer, irq_timer, deadline;
+static struct hrtimer look_timer, irq_timer, event_timer, deadline;
 static struct gpio_chip lines;
-static u32 levels = ~0, unmasked, latched, on_rise, on_fall, on_high, on_low;
+static u32 levels = ~0, wired, handled, unmasked, latched, on_rise, on_fall, on_high, on_low;
 static u64 look_ns;
-static bool host_gone;
+static bool host_gone, answers_waits;
 
 static void check(int count)
 {
@@ -67,7 +73,9 @@ static void put(const void *data, int size)
 
 static u32 asking(void)
 {
-	return unmasked & (latched | (levels & on_high) | (~levels & on_low));
+	u32 at_level = (levels & on_high) | (~levels & on_low);
+
+	return unmasked & (latched | (answers_waits ? at_level & wired : at_level));
 }
 
 static void signal_lines(void)
@@ -102,7 +110,7 @@ static void ask(u32 kind, u32 size)
 		got += max(count, 0);
 	}
 	moved = levels ^ in.head.levels;
-	levels = in.head.levels;
+	levels = in.head.levels, wired = in.head.wired;
 	latched |= moved & ((levels & on_rise) | (~levels & on_fall));
 	signal_lines();
 	if (in.head.look_ns && in.head.look_ns != look_ns)
@@ -110,6 +118,39 @@ static void ask(u32 kind, u32 size)
 	look_ns = in.head.look_ns;
 	if (in.head.signal)
 		signal_programs(in.head.signal);
+}
+
+/* Once, on each line that has a handler and no chip's pin. */
+static void fire_interrupts(void)
+{
+	unsigned long flags;
+
+	local_irq_save(flags);
+	latched |= handled & ~wired;
+	signal_lines();
+	local_irq_restore(flags);
+}
+
+static int set_interrupt(const char *value, const struct kernel_param *parameter)
+{
+	if (!(handled & ~wired))
+		return -ENXIO;
+	fire_interrupts();
+	fsleep(EVENT_US);
+	return 0;
+}
+module_param_call(interrupt, set_interrupt, NULL, NULL, 0200);
+
+static enum hrtimer_restart event(struct hrtimer *timer)
+{
+	fire_interrupts();
+	return HRTIMER_NORESTART;
+}
+
+void i2clab_driver_waits(void)
+{
+	if (answers_waits && current->mm && !hrtimer_active(&event_timer))
+		hrtimer_start(&event_timer, ns_to_ktime(EVENT_US * NSEC_PER_USEC), HRTIMER_MODE_REL_HARD);
 }
 
 static enum hrtimer_restart look(struct hrtimer *timer)
@@ -154,6 +195,7 @@ static int transfer(struct i2c_adapter *adapter, struct i2c_msg *messages, int c
 			memcpy(at, m->buf, m->len), at += m->len;
 	}
 	ask(TRANSFER, at - out.body);
+	i2clab_note_transfer(in.head.result);
 	result = in.head.result, took = in.head.span_ns, at = in.body;
 	for (struct i2c_msg *m = messages; result > 0 && m < messages + count; m++) {
 		if (!(m->flags & I2C_M_RD))
@@ -200,8 +242,17 @@ static void line_set(struct gpio_chip *chip, unsigned int line, int level) { dri
 static int line_get(struct gpio_chip *chip, unsigned int line) { return ask_of_line(LOOK, line, 0), levels >> line & 1; }
 
 /* Only a line with a handler is followed edge by edge, as a square wave would cost a question for each. */
-static int line_request(struct irq_data *data) { return ask_of_line(WATCH, data->hwirq, 1); }
-static void line_release(struct irq_data *data) { ask_of_line(WATCH, data->hwirq, 0); }
+static int line_request(struct irq_data *data)
+{
+	handled |= BIT(data->hwirq);
+	return ask_of_line(WATCH, data->hwirq, 1);
+}
+
+static void line_release(struct irq_data *data)
+{
+	handled &= ~BIT(data->hwirq);
+	ask_of_line(WATCH, data->hwirq, 0);
+}
 
 static void line_mask(struct irq_data *data) { unmasked &= ~BIT(data->hwirq); }
 
@@ -244,6 +295,7 @@ static int probe(struct platform_device *device)
 		adapter.dev.parent = &device->dev, adapter.dev.of_node = device->dev.of_node;
 		return i2c_add_adapter(&adapter);
 	}
+	answers_waits = device_property_read_bool(&device->dev, "i2clab,answers-waits");
 	lines = (struct gpio_chip){
 		.label = "i2clab", .parent = &device->dev, .owner = THIS_MODULE, .base = -1, .ngpio = LINES,
 		.direction_input = line_input, .direction_output = line_output, .get = line_get, .set = line_set,
@@ -385,10 +437,11 @@ static struct notifier_block arrivals = {.notifier_call = on_module};
 
 static int __init start(void)
 {
-	struct hrtimer *timers[] = {&look_timer, &irq_timer, &deadline};
-	enum hrtimer_restart (*actions[])(struct hrtimer *) = {look, interrupt, overdue};
+	struct hrtimer *timers[] = {&look_timer, &irq_timer, &event_timer, &deadline};
+	enum hrtimer_restart (*actions[])(struct hrtimer *) = {look, interrupt, event, overdue};
+	struct { struct question head; void *table; } news = {{TABLE, sizeof(void *)}, i2clab_new_table()};
 
-	for (int n = 0; n < 3; n++) {
+	for (int n = 0; n < ARRAY_SIZE(timers); n++) {
 #if SINCE(6, 13)
 		hrtimer_setup(timers[n], actions[n], CLOCK_MONOTONIC, HRTIMER_MODE_REL_HARD);
 #else
@@ -396,9 +449,11 @@ static int __init start(void)
 		timers[n]->function = actions[n];
 #endif
 	}
+	put(&news, sizeof(news));
 	register_console(&log);
 	register_module_notifier(&arrivals);
-	return misc_register(&streams[0]) ?: misc_register(&streams[1]) ?: platform_driver_register(&driver);
+	return misc_register(&streams[0]) ?: misc_register(&streams[1]) ?: i2clab_add_supplies() ?:
+	       platform_driver_register(&driver);
 }
 module_init(start);
 

@@ -1,0 +1,1 @@
+"""What a Linux source tree says of its drivers: their options, modules and device tree nodes."""
