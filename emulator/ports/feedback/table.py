@@ -16,14 +16,18 @@ _MOST_TRANSFERS = (1 << 32 - _PLACE_BITS) - 1
 
 
 class FeedbackTable:
-    """It lies in ``memory``, which has `SIZE` bytes, and counts the transfers of ``bus``."""
+    """It lies in ``memory``, which has `SIZE` bytes. It counts the transfers of any ``bus``."""
 
-    def __init__(self, memory: mmap.mmap, bus: Bus) -> None:
-        self.memory, self._journal = memory, journal_of(bus)
+    def __init__(self, memory: mmap.mmap, bus: Bus | None = None) -> None:
+        self.memory, self._journal = memory, journal_of(bus or Bus())
         self._table = HEADER.structures["feedback_t"].from_buffer(memory)
         self.address = ctypes.addressof(self._table)
         self._table.transfers = self._journal.count
         self._journal.listeners.append(self._count)
+
+    def clear(self, transfers: int) -> None:
+        ctypes.memset(self.address, 0, SIZE)
+        self._table.transfers = transfers
 
     def close(self) -> None:
         self._journal.listeners.remove(self._count)

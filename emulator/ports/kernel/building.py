@@ -15,7 +15,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from glob import escape, glob
 
-from i2clab.emulator.ports.kernel import in_tree, options, sources, store, tools
+from i2clab.emulator.ports.kernel import in_tree, instrumentation, options, sources, store, tools
 from i2clab.emulator.ports.kernel.modules import adapter, agent
 from i2clab.emulator.ports.kernel.options import Options
 from i2clab.emulator.ports.kernel.source import index, kconfig
@@ -112,7 +112,9 @@ def _configure(
     with open(f"{work}/{store.BINDINGS}", "w", encoding="utf-8") as file:
         json.dump(index.bindings_by_compatible(source), file)
     modules = found.modules.values()
-    usual = [each.name for each in modules if least.get(each.option) == full.get(each.option) == "m"]
+    usual = [
+        each.name for each in modules if least.get(each.option) == full.get(each.option) == "m"
+    ]
     return [name for name in lost if name not in options.IN_SOME_VERSIONS], sorted(usual)
 
 
@@ -148,7 +150,7 @@ def _publish(variant: str, work: str, facts: dict[str, object], progress: Progre
     with open(f"{work}/include/config/kernel.release", encoding="utf-8") as file:
         facts = {"format": store.FORMAT, "release": file.read().strip(), **facts}
     made = [f"{work}/{name}" for name in ("linux", ".config", store.INDEX, store.BINDINGS)]
-    folder = store.home(variant, "kernel-" + digest(made, repr(facts)))
+    folder = store.home(variant, "kernel-" + digest(made, repr(facts), *instrumentation.ALL_FLAGS))
     if not os.path.isdir(folder):
         with store.partial() as partial:
             _copy_out(work, partial)

@@ -55,13 +55,22 @@ class DriverNodes:
 
     def __init__(self, kernel: Built, modules: Sequence[Module], given: Sequence[str]) -> None:
         self._kernel, self._modules, self._given = kernel, modules, given
-        self.compatibles = [name for module in modules for name in compatibles_of(module)]
         self.binding = cache(self._binding)
+
+    @cached_property
+    def compatibles(self) -> list[str]:
+        """In the order of the driver's tables. A bare name gets the vendor that a binding gives."""
+        backwards = (each._replace(aliases=each.aliases[::-1]) for each in self._modules)
+        found = [name for module in backwards for name in compatibles_of(module)]
+        documented = _bindings_of(self._kernel.path(store.BINDINGS))
+        known = {OUR_VENDOR + name.partition(",")[2]: name for name in documented}
+        return [known.get(name, name) for name in found]
 
     def completed(self, spec: NodeSpec) -> NodeSpec:
         """With an address, and with a compatible as the driver spells it."""
         names = self.compatibles
-        fitting = [name for name in names if spec.compatible in (name, name.rpartition(",")[2])]
+        bare = spec.compatible.removeprefix(OUR_VENDOR)
+        fitting = [name for name in names if bare in (name, name.rpartition(",")[2])]
         if not fitting:
             fix = choices(spec.compatible, names) if names else "give a driver with --module"
             raise InputError(f"--node {spec}: no given driver has that compatible; {fix}")
@@ -79,6 +88,12 @@ class DriverNodes:
                 made.append(binding)
                 yield styled
 
+    def lacking(self, spec: NodeSpec) -> list[str]:
+        """The properties that the driver reads, and that this node or its children may lack."""
+        given = self.binding(spec).properties
+        missing = [name for name in self._requests.numbers if name not in given]
+        return missing + self._requests.of_children
+
     def _binding(self, spec: NodeSpec) -> LinuxBinding:
         maker = NodeMaker(self._documented(spec.compatible), self._requests)
         return maker.make(spec.compatible, self.compatibles, spec.style)
@@ -95,7 +110,9 @@ class DriverNodes:
         """Also of the modules that they need, since a driver for two buses has most in a third."""
         kernel, paths = self._kernel, list[str]()
         for path in (store.parted(given)[0] for given in self._given if not store.is_name(given)):
-            paths += glob(f"{escape(path)}/**/*.c", recursive=True) if os.path.isdir(path) else [path]
+            paths += (
+                glob(f"{escape(path)}/**/*.c", recursive=True) if os.path.isdir(path) else [path]
+            )
         names = [store.parted(g)[0].replace("-", "_") for g in self._given if store.is_name(g)]
         names += [name for module in self._modules for name in in_tree.needed_by(kernel, module)]
         for declared in filter(None, map(kernel.index.modules.get, names)):

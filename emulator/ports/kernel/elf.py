@@ -4,8 +4,8 @@ import struct
 from collections.abc import Iterator
 from typing import NamedTuple
 
-_SECTION, _SYMBOL, _RELOCATION = map(struct.Struct, ("<IIQ8xQQ8xQ8x", "<IBxHQQ", "<8xII8x"))
-_SYMBOL_TABLE, _RELOCATIONS, _NO_CONTENT = 2, 4, 8
+_SECTION, _SYMBOL = struct.Struct("<IIQ8xQQ8xQ8x"), struct.Struct("<IBxHQQ")
+_SYMBOL_TABLE, _NO_CONTENT = 2, 8
 _CODE = 6  # SHF_ALLOC and SHF_EXECINSTR
 _VARIABLE, _FUNCTION, _WEAK = 1, 2, 2
 
@@ -76,10 +76,3 @@ class Elf:
         """Each one's section and offset."""
         defined = (s for s in self.symbols() if s.kind == _FUNCTION and s.section)
         return {each.name: (self.sections[each.section].name, each.offset) for each in defined}
-
-    def calls_of(self, name: str) -> int:
-        """How many places in its code call this function."""
-        indexes = [index for index, symbol in enumerate(self.symbols()) if symbol.name == name]
-        tables = (s for s in self.sections if s.type == _RELOCATIONS and ".text" in s.name)
-        rows = (row for table in tables for row in _RELOCATION.iter_unpack(self.content(table)))
-        return sum(index in indexes for _, index in rows)

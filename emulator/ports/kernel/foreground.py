@@ -10,7 +10,7 @@ from functools import partial
 
 from i2clab.emulator.bus.bus import Bus
 from i2clab.emulator.ports.kernel.drivers import KernelSettings
-from i2clab.emulator.ports.kernel.guest import Guest
+from i2clab.emulator.ports.kernel.guest import Guest, Limits
 from i2clab.emulator.ports.kernel.kernel import Boot, KernelFailed
 from i2clab.emulator.ports.kernel.log import WARNING
 from i2clab.emulator.ports.wiring import Wiring
@@ -27,6 +27,7 @@ def run_in_guest(
     settings: KernelSettings,
     wires: Wiring,
     draw: Callable[[], None] | None,
+    timeout: float | None = None,
 ) -> int:
     """Returns the command's status, or 1 if the kernel fails. To be watched, it keeps real time."""
     for number in (*_heeded(), signal.SIGALRM):
@@ -41,6 +42,8 @@ def run_in_guest(
                 draw()
 
             guest.on_time, guest.step_ns = keep_time, to_ns(FRAME_SECONDS)
+        if timeout is not None:
+            guest.limits = Limits(to_ns(timeout, "--timeout"), silence=max(timeout, GRACE_SECONDS))
         try:
             for problem in session.bind():
                 _tell(problem)

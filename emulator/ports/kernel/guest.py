@@ -7,6 +7,7 @@ are laid out in adapter/bus.c and agent.c.
 import errno
 import socket
 import struct
+from collections import deque
 from collections.abc import Callable, Mapping, Sequence
 from enum import StrEnum
 from typing import NamedTuple
@@ -27,6 +28,7 @@ TRANSFER, RESULT, LOG, OUTPUT, INPUT, DRIVE, LOOK, OVERDUE, ARRIVAL, WATCH, TABL
 _QUESTION, _ANSWER, _MESSAGE = map(struct.Struct, ("<IIQ", "<iIQQIII4x", "<HHH"))
 _ORDER, _CALLERS = struct.Struct("<IIQ"), struct.Struct("<32Q")
 BOOT_SECONDS, BLOCKED_NS, MAX_ORDER = 60, 120 * SECOND, 1 << 18
+KEPT_CALLERS = 8192
 RELEASED = 2
 """A line's level when the guest drives it neither way."""
 ALL_HIGH, NO_LIMIT = (1 << 32) - 1, 1 << 62
@@ -85,7 +87,8 @@ class Guest:
         self._inputs: list[tuple[int, Link]] = []
         self._watched: set[int] = set()
         """The lines that have an interrupt handler."""
-        self._buffer = self._callers = b""
+        self._buffer = b""
+        self._callers: deque[bytes] = deque(maxlen=KEPT_CALLERS)
         self._driven, self._now, self._offset = ALL_HIGH, 0, 0
         self._sensed, self._levels, self._look = 0, 0, NO_LIMIT
         self._began = self._excused = self._blocked = self._blocked_since = 0
@@ -137,7 +140,11 @@ class Guest:
     @property
     def callers(self) -> tuple[int, ...]:
         """The return addresses of the latest transfer."""
-        return _CALLERS.unpack_from(self._callers) if self._callers else ()
+        return _CALLERS.unpack(self._callers[-1]) if self._callers else ()
+
+    def latest_callers(self, transfers: int) -> list[bytes]:
+        """For so many transfers, something that is equal for those from the same calls."""
+        return list(self._callers)[-transfers:]
 
     def order(
         self, letter: str, path: str = "", data: bytes = b"", number: int = 0, rest_ns: int = 0
@@ -220,7 +227,8 @@ class Guest:
             raise Stopped("ended") from None
 
     def _transfer(self, body: bytes) -> None:
-        self._callers, at = body, _CALLERS.size
+        at = _CALLERS.size
+        self._callers.append(body[:at])
         requests: list[RequestTuple] = []
         while at < len(body):
             address, flags, size = _MESSAGE.unpack_from(body, at)

@@ -132,6 +132,7 @@ def _lay_out(kernel: Built, declared: Declared, folder: str) -> None:
         for file in declared.files
     }
     flags = "" if is_plumbing(declared) else instrumentation.compiler_flags(kernel)
+    flags += f" -fdebug-prefix-map={folder}={home}"
     files[f"{folder}/Kbuild"] = (
         f"src := {home}\ninclude {makefile_in(home, os.listdir(home))}\nsrc := {folder}\n"
         f"{_ONLY_THIS_MODULE}obj-m := {declared.stem}.o\nccflags-y += -I{home} {flags}\n"

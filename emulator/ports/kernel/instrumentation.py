@@ -1,4 +1,4 @@
-"""How drivers are compiled, so that they show the fuzzer their comparisons and UBSAN checks them."""
+"""How drivers are compiled: to show the fuzzer their comparisons, and with UBSAN's checks."""
 
 import re
 
@@ -23,14 +23,18 @@ MAKE_VARIABLES = (
     "KBUILD_MODPOST_WARN=1",  # What a module needs of others is looked up when it is loaded.
 )
 """Calls of those functions go to adapter/feedback.c first."""
+_FOR_FEEDBACK = (
+    "-fsanitize-coverage=trace-pc,trace-cmp",
+    *(f"-fno-builtin-{name}" for name in _STRING_COMPARISONS),
+)
+ALL_FLAGS = (EXACT_LINES, *_FOR_FEEDBACK, *_SANITIZERS.values(), *MAKE_VARIABLES)
+"""If these change, the modules in the cache are of no more use."""
 _IN_THE_ADAPTER = re.compile(r"__sanitizer_cov_\w+|__wrap_\w+")
 
 
 def compiler_flags(kernel: Built) -> str:
-    flags = ["-fsanitize-coverage=trace-pc,trace-cmp"]
-    flags += [f"-fno-builtin-{name}" for name in _STRING_COMPARISONS]
-    flags += [f"-fsanitize={name}" for option, name in _SANITIZERS.items() if option in kernel.config]
-    return " ".join(flags)
+    checks = (name for option, name in _SANITIZERS.items() if option in kernel.config)
+    return " ".join([*_FOR_FEEDBACK, *(f"-fsanitize={name}" for name in checks)])
 
 
 def is_in_the_adapter(symbol: str) -> bool:

@@ -66,7 +66,8 @@ class Boot:
     def bind(self) -> list[str]:
         """Returns what there is to say of each chip that was left without its driver."""
         system, journal, problems = self.system, journal_of(self.bus), []
-        limits, self.guest.limits = self.guest.limits, Limits(silence=BIND_SECONDS)
+        limits = self.guest.limits
+        self.guest.limits = limits._replace(silence=BIND_SECONDS)
         with self._judged():
             for node in system.nodes:
                 start, count = len(self.guest.log), journal.count

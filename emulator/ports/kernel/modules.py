@@ -73,8 +73,8 @@ def compiled(kernel: Built, given: str) -> list[Module]:
     if not os.path.exists(path):
         raise InputError(f"--module {given}: no such file; check the path")
     if whole and not any(os.path.exists(f"{path}/{name}") for name in ("Makefile", "Kbuild")):
-        if len(files := glob(f"{escape(given)}/*.c")) == 1:
-            return compiled(kernel, files[0])
+        if len(found := glob(f"{escape(given)}/*.c")) == 1:
+            return compiled(kernel, found[0])
         raise InputError(f"--module {given} has no Makefile or Kbuild; name the driver's .c file")
     if not whole and not re.fullmatch(r"[\w-]+\.c", os.path.basename(path), re.ASCII):
         raise InputError(
@@ -98,7 +98,9 @@ def _by_name(kernel: Built, given: str) -> Module:
     fix = "to get all of its I2C drivers, run: i2clab kernel build"
     if kernel.index.drivers:
         alike = get_close_matches(name, kernel.index.drivers, 3)
-        fix = choices(name, alike) if alike else f"check the path, or add it with {kernel.how_to_add}"
+        fix = (
+            choices(name, alike) if alike else f"check the path, or add it with {kernel.how_to_add}"
+        )
     raise InputError(f"--module {given}: no such folder, and the kernel has no such module; {fix}")
 
 
@@ -166,7 +168,7 @@ def _compile(kernel: Built, home: str, instrumenting: str, work: str) -> None:
 
 
 def _check_imports(kernel: Built, work: str) -> None:
-    """Kbuild has been told to let them pass, as it does not know the modules that may be compiled."""
+    """Kbuild lets unknown symbols pass, since the modules that have them may not be compiled."""
     known = set(kernel.index.exporters)
     for path in (kernel.path("build", "Module.symvers"), f"{work}/Module.symvers"):
         with open(path, encoding="utf-8") as file:

@@ -2,12 +2,12 @@
 
 import os
 import re
-import subprocess
 from bisect import bisect_right
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cache, cached_property, lru_cache
 from typing import NamedTuple
 
+from i2clab.emulator.ports.kernel import tools
 from i2clab.emulator.ports.kernel.elf import Elf
 from i2clab.emulator.ports.kernel.log import KernelFrame
 from i2clab.emulator.ports.kernel.store import Built, Module
@@ -30,6 +30,7 @@ _NO_WAY_TO_REPORT = (
         r"pm_generic_runtime_\w+|__rpm_callback",
         "the PM core keeps a runtime suspend's error to itself",
     ),
+    (r"__iio_update_buffers|iio_(en|dis)able_buffers", "IIO drops the errors of some buffer hooks"),
     (r"process_(one|scheduled)_works?", "a work item has no caller"),
 )
 
@@ -104,14 +105,6 @@ def _why_mute(caller: str, release: str) -> str:
     return next((why for name, why in hooks if re.fullmatch(name, caller)), "")
 
 
-def _rows_of(*line: str) -> list[str]:
-    try:
-        done = subprocess.run(line, capture_output=True, errors="replace", check=False)
-    except OSError:
-        return []
-    return done.stdout.splitlines()
-
-
 @cache
 def _functions(path: str) -> dict[str, tuple[str, int]]:
     """Each one's section and offset. Given a name, addr2line would take the wrong section."""
@@ -121,7 +114,7 @@ def _functions(path: str) -> dict[str, tuple[str, int]]:
 @lru_cache(maxsize=4096)
 def _look_up(path: str, section: str, address: str) -> list[Place]:
     """The functions at an address, the innermost first, but for those inlined from headers."""
-    rows = _rows_of("addr2line", "-f", "-i", "-e", path, "-j", section, address)
+    rows = tools.rows_from("addr2line", "-f", "-i", "-e", path, "-j", section, address)
     pairs = (
         (name, re.match(r"(.*\.c):(\d+)", at))
         for name, at in zip(rows[::2], rows[1::2], strict=False)

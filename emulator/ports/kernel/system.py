@@ -12,6 +12,7 @@ from i2clab.emulator.bus.bus import Bus
 from i2clab.emulator.ports.commands import check_program
 from i2clab.emulator.ports.kernel import log
 from i2clab.emulator.ports.kernel.drivers import Drivers, KernelSettings
+from i2clab.emulator.ports.kernel.feedback import GuestFeedback
 from i2clab.emulator.ports.kernel.guest import Guest, Order, Stopped
 from i2clab.emulator.ports.kernel.loading import Loader
 from i2clab.emulator.ports.kernel.places import Place, Places
@@ -50,13 +51,14 @@ class System:
         drivers: Drivers | None = None,
     ) -> None:
         """``drivers`` saves time, if they have been made for the same modules."""
-        drivers = drivers or Drivers(settings)
+        self._given = drivers = drivers or Drivers(settings)
         self.kernel = kernel = drivers.kernel
         self._own = [drivers.modules[module.name] for module in drivers.own]
         self._takes_a_bus = drivers.takes_a_bus
         self.node = node = drivers.node_for(settings.node, bus.devices)
         """That which has been made for the driver, if any."""
         made = (node.address or 0, drivers.nodes.binding(node)) if node else None
+        self.lacking = drivers.nodes.lacking(node) if node else []
         tree = Tree(bus, settings.number, self._own, drivers.fragment, made)
         self._blob = tree.compiled(kernel)
         self.nodes, self._has_more = tree.nodes, tree.has_more or settings.fragment
@@ -69,6 +71,7 @@ class System:
         self._journal = journal_of(bus)
         self.bound: list[Node] = []
         self.places = Places(kernel, drivers.modules)
+        self.feedback = GuestFeedback(self.places, drivers.covered)
 
     @property
     def guest(self) -> Guest:
@@ -103,6 +106,8 @@ class System:
         return f"the module {names} has no I2C driver, so the chips have the kernel's own"
 
     def shut_down(self) -> None:
+        if self._guest:
+            self.feedback.read(self._guest)
         self._guest, self.bound, self._served = None, [], set()
         self._running.close()
 
@@ -165,6 +170,7 @@ class System:
                 self._drivers[node.name] = driver
                 if not result:
                     self.bound.append(node)
+                    self._given.has_probed = True
                 return result
         return None
 
@@ -210,6 +216,8 @@ class System:
 
     def unbind(self) -> bool:
         """Returns whether they can be bound again."""
+        if self.node:
+            self.guest.order(Order.CLOSE_ALL)
         gone = not self._takes_a_bus or self._loader.remove(self._own)
         while self.bound:
             if name := self.bound.pop().name:

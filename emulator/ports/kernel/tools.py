@@ -65,6 +65,15 @@ def run(line: Sequence[str], on_line: Callable[[str], None] = lambda _: None) ->
         raise ToolFailed((complaint or last or f"{line[0]} failed").strip("* "))
 
 
+def rows_from(*line: str) -> list[str]:
+    """What a tool prints; nothing if it is missing."""
+    try:
+        done = subprocess.run(line, capture_output=True, errors="replace", check=False)
+    except OSError:
+        return []
+    return done.stdout.splitlines()
+
+
 class GroupKeeper:
     """A small process that ends a group when we close it or die, and then removes a folder."""
 

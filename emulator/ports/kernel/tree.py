@@ -63,14 +63,14 @@ class Tree:
             self._bindings[next(chip for chip in self._chips if chip.address == made[0])] = made[1]
         self._aliases, self._beside = {number: "i2c"}, ""
         chips = "".join(self._on(roots, number))
-        waits = "i2clab,answers-waits;" if made else ""
+        mark = "i2clab,no-model;" if made else ""
         if names := [module.name for module in own if module.takes_a_bus]:
             self.nodes.append(Node(-1, f"the module {' and '.join(names)}", "", "", None, ""))
         aliases = " ".join(f"i2c{n} = &{label};" for n, label in self._aliases.items())
         self.text = (
             f'/dts-v1/;\n/ {{\nmodel = "i2clab"; compatible = "i2clab,board"; {_CELLS}\n'
             f"aliases {{ {aliases} }};\n"
-            f'lines: gpio: lines {{ compatible = "i2clab,lines"; {waits}\n'
+            f'lines: gpio: lines {{ compatible = "i2clab,lines"; {mark}\n'
             "gpio-controller; #gpio-cells = <2>;\n"
             "interrupt-controller; #interrupt-cells = <2>; #address-cells = <0>; };\n"
             f'i2c: i2c{number}: i2c_arm: i2c {{ compatible = "i2clab,adapter"; {_CELLS}\n'

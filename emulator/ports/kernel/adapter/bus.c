@@ -51,7 +51,7 @@ static struct hrtimer look_timer, irq_timer, event_timer, deadline;
 static struct gpio_chip lines;
 static u32 levels = ~0, wired, handled, unmasked, latched, on_rise, on_fall, on_high, on_low;
 static u64 look_ns;
-static bool host_gone, answers_waits;
+static bool host_gone, no_model;
 
 static void check(int count)
 {
@@ -75,7 +75,7 @@ static u32 asking(void)
 {
 	u32 at_level = (levels & on_high) | (~levels & on_low);
 
-	return unmasked & (latched | (answers_waits ? at_level & wired : at_level));
+	return unmasked & (latched | (no_model ? at_level & wired : at_level));
 }
 
 static void signal_lines(void)
@@ -149,7 +149,7 @@ static enum hrtimer_restart event(struct hrtimer *timer)
 
 void i2clab_driver_waits(void)
 {
-	if (answers_waits && current->mm && !hrtimer_active(&event_timer))
+	if (no_model && current->mm && !hrtimer_active(&event_timer))
 		hrtimer_start(&event_timer, ns_to_ktime(EVENT_US * NSEC_PER_USEC), HRTIMER_MODE_REL_HARD);
 }
 
@@ -295,7 +295,7 @@ static int probe(struct platform_device *device)
 		adapter.dev.parent = &device->dev, adapter.dev.of_node = device->dev.of_node;
 		return i2c_add_adapter(&adapter);
 	}
-	answers_waits = device_property_read_bool(&device->dev, "i2clab,answers-waits");
+	no_model = device_property_read_bool(&device->dev, "i2clab,no-model");
 	lines = (struct gpio_chip){
 		.label = "i2clab", .parent = &device->dev, .owner = THIS_MODULE, .base = -1, .ngpio = LINES,
 		.direction_input = line_input, .direction_output = line_output, .get = line_get, .set = line_set,
@@ -435,6 +435,18 @@ static int on_module(struct notifier_block *block, unsigned long state, void *da
 
 static struct notifier_block arrivals = {.notifier_call = on_module};
 
+/* Each probe is to find its client as the first did. A driver leaves this flag set. */
+static int on_device(struct notifier_block *block, unsigned long event, void *device)
+{
+	struct i2c_client *client = i2c_verify_client(device);
+
+	if (no_model && client && event == BUS_NOTIFY_BIND_DRIVER)
+		client->flags &= ~I2C_CLIENT_PEC;
+	return NOTIFY_DONE;
+}
+
+static struct notifier_block devices = {.notifier_call = on_device};
+
 static int __init start(void)
 {
 	struct hrtimer *timers[] = {&look_timer, &irq_timer, &event_timer, &deadline};
@@ -452,6 +464,7 @@ static int __init start(void)
 	put(&news, sizeof(news));
 	register_console(&log);
 	register_module_notifier(&arrivals);
+	bus_register_notifier(&i2c_bus_type, &devices);
 	return misc_register(&streams[0]) ?: misc_register(&streams[1]) ?: i2clab_add_supplies() ?:
 	       platform_driver_register(&driver);
 }

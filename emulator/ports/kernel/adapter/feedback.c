@@ -10,22 +10,28 @@
 #include <linux/gfp.h>
 #include <linux/i2c.h>
 #include <linux/module.h>
+#include <linux/panic_notifier.h>
 #include <linux/string.h>
 #include <linux/wait.h>
 
 #include "adapter.h"
 #include "table.h"
 
+enum { LOWEST_ADDRESS = 0x60000000 };
+
 static feedback_t *table;
+static void *last_site, *site_before;
 
 /* A driver compares many a pointer and many an errno, and those come from no chip. */
-static bool is_data(s64 value)
+static bool is_data(s64 value, size_t size)
 {
-	return value == (s32)value ? value >= -1 || value < -MAX_ERRNO : value == (u32)value;
+	if (size == sizeof(void *) && (value >= LOWEST_ADDRESS || value < -LOWEST_ADDRESS))
+		return false;
+	return value >= -1 || value < -MAX_ERRNO;
 }
 
-#define SITE ((u32)(unsigned long)__builtin_return_address(0))
-#define IS_DATA(value) is_data(value)
+#define SITE (site_before = last_site, last_site = __builtin_return_address(0), (u32)(unsigned long)last_site)
+#define IS_DATA(value) is_data(value, sizeof(value))
 #pragma GCC diagnostic ignored "-Wmissing-prototypes"
 #pragma GCC diagnostic ignored "-Wmissing-declarations"
 #pragma GCC diagnostic ignored "-Wbuiltin-declaration-mismatch"
@@ -42,9 +48,21 @@ EXPORT_SYMBOL(__sanitizer_cov_trace_const_cmp2);
 EXPORT_SYMBOL(__sanitizer_cov_trace_const_cmp4);
 EXPORT_SYMBOL(__sanitizer_cov_trace_const_cmp8);
 
+/* After some traps the kernel prints no frame of the driver's. Its very last block says little, as
+ * that is often the one by which a function returns. */
+static int on_panic(struct notifier_block *block, unsigned long event, void *message)
+{
+	if (site_before)
+		pr_emerg("The driver was last near %pS\n", site_before);
+	return NOTIFY_DONE;
+}
+
+static struct notifier_block panics = {.notifier_call = on_panic, .priority = INT_MAX};
+
 /* The host reads it from outside, so it is in memory that is always mapped. */
 void *i2clab_new_table(void)
 {
+	atomic_notifier_chain_register(&panic_notifier_list, &panics);
 	return table = alloc_pages_exact(sizeof(*table), GFP_KERNEL | __GFP_ZERO);
 }
 

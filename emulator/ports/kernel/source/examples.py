@@ -49,7 +49,9 @@ class Binding:
         return re.findall(r"- ['\"]?([^\s'\"]+)", block[1]) if block else []
 
     def describes(self, name: str) -> str:
-        found = re.search(rf"(?m)^  ['\"]?{re.escape(name)}['\"]?:(.*\n(?:    .*\n|\n)*)", self._schema)
+        found = re.search(
+            rf"(?m)^  ['\"]?{re.escape(name)}['\"]?:(.*\n(?:    .*\n|\n)*)", self._schema
+        )
         return found[1] if found else ""
 
     def value_for(self, name: str) -> str:

@@ -119,8 +119,8 @@ def bindings_by_compatible(source: str) -> dict[str, list[str]]:
     for path in _files_under(os.path.join(source, BINDINGS)):
         with open(path, encoding="utf-8", errors="replace") as file:
             text = file.read()
-        if "i2c" in text.lower() or "trivial" in path:
-            schema, *examples = re.split(r"(?im)^examples?\b", text, maxsplit=1)
+        schema, *examples = re.split(r"(?im)^examples?\b", text, maxsplit=1)
+        if "i2c" in text.lower() or re.search(r"@(0x)?\w\w? ?\{", text):  # A node at an address.
             for found, part in ((about, schema), (showing, "".join(examples))):
                 for compatible in set(_COMPATIBLE.findall(part)):
                     found.setdefault(compatible, []).append(os.path.relpath(path, source))

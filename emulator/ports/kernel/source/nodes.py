@@ -19,9 +19,8 @@ _RISING, _FALLING, _TRIGGERS = 1, 2, (1, 2, 3, 4, 8)
 _USUAL_HZ = 24_000_000
 _USUAL_NUMBERS = {"ohms": 1000, "microvolt": 3_300_000, "microamp": 100_000, "": 1}
 _NOT_TAKEN_OVER = re.compile(r"status|interrupt-parent|spi-.*|pinctrl-.*|assigned-clock.*|phandle")
-_VALUE = re.compile(
-    r'(?:(?:/bits/ \d+ ?)?<(?:0x[\da-fA-F]+|\d+U?|[\s()|*+/~-]|<<)*+>|"[^"$]*"|\[[\s\da-fA-F]*\]|[ ,])*+'
-)
+_CELLS = r"(?:/bits/ \d+ ?)?<(?:0x[\da-fA-F]+|\d+U?|[\s()|*+/~-]|<<)*+>"
+_VALUE = re.compile(rf'(?:{_CELLS}|"[^"$]*"|\[[\s\da-fA-F]*\]|[ ,])*+')
 """One with no reference, and no macro that is unknown."""
 _BATTERY = """battery: battery { compatible = "simple-battery";
 voltage-min-design-microvolt = <3200000>; voltage-max-design-microvolt = <4200000>;
@@ -57,7 +56,9 @@ class NodeMaker:
         self._hz = _USUAL_HZ
 
     def make(self, compatible: str, siblings: Collection[str], style: Style) -> LinuxBinding:
-        example = ExampleNode() if style is Style.BARE else self._binding.example(compatible, siblings)
+        example = (
+            ExampleNode() if style is Style.BARE else self._binding.example(compatible, siblings)
+        )
         for name in ("clock-frequency", "assigned-clock-rates"):
             if rate := re.fullmatch(r"<(\d+)>", example.properties.get(name, "")):
                 self._hz = int(rate[1])
@@ -95,7 +96,9 @@ class NodeMaker:
 
     def _interrupts(self, example: ExampleNode, style: Style) -> dict[str, str]:
         names = example.strings("interrupt-names") or self._requests.interrupts
-        shown = example.properties.get("interrupts") or example.properties.get("interrupts-extended")
+        shown = example.properties.get("interrupts") or example.properties.get(
+            "interrupts-extended"
+        )
         trigger = _FALLING if style is Style.BARE else _RISING
         if (last := re.search(r" (\d) ?>$", shown or "")) and int(last[1]) in _TRIGGERS:
             trigger = int(last[1])
@@ -108,12 +111,16 @@ class NodeMaker:
         if name.endswith("-supply"):
             label = "supply_" + re.sub(r"\W", "_", name.removesuffix("-supply"))
             limits = "regulator-min-microvolt = <1>; regulator-max-microvolt = <60000000>;"
-            self._beside[label] = f'{label}: {label} {{ compatible = "i2clab,supply"; {limits} }};\n'
+            self._beside[label] = (
+                f'{label}: {label} {{ compatible = "i2clab,supply"; {limits} }};\n'
+            )
             return f"<&{label}>"
         if re.fullmatch(r"(.*[-,])?gpios?", name):
             return ", ".join(f"<&lines {next(self._lines)} 0>" for _ in range(count))
         if name == "clocks":
-            clock = f'compatible = "fixed-clock"; #clock-cells = <0>; clock-frequency = <{self._hz}>;'
+            clock = (
+                f'compatible = "fixed-clock"; #clock-cells = <0>; clock-frequency = <{self._hz}>;'
+            )
             self._beside[name] = f"clock: clock {{ {clock} }};\n"
             return ", ".join(["<&clock>"] * count)
         if name == "monitored-battery":
@@ -122,7 +129,9 @@ class NodeMaker:
         return ""
 
     def _made_up(self, name: str) -> str:
-        if provided := self._provided(name, len(self._requests.clocks or "1") if name == "clocks" else 1):
+        if provided := self._provided(
+            name, len(self._requests.clocks or "1") if name == "clocks" else 1
+        ):
             return provided
         value, form = self._binding.value_for(name), self._requests.numbers.get(name)
         if name in ("compatible", "reg") or name.startswith("interrupt") or not (value or form):
@@ -131,7 +140,9 @@ class NodeMaker:
             return "" if form else f'"{value}"'
         usual = next(number for unit, number in _USUAL_NUMBERS.items() if unit in name)
         # A minimum of 0 is seldom meant for a resistance or a current.
-        return (form or "<{}>").format(f"({usual if value in ('', '0') and usual > 1 else value or usual})")
+        return (form or "<{}>").format(
+            f"({usual if value in ('', '0') and usual > 1 else value or usual})"
+        )
 
 
 def _strings(names: Collection[str]) -> str:

@@ -1,4 +1,4 @@
-"""What a driver's source asks of its device tree node, as far as it gives the names in so many words."""
+"""What a driver's source asks of its device tree node, as far as it spells the names out."""
 
 import re
 from collections.abc import Iterable
@@ -17,6 +17,8 @@ class Requests(NamedTuple):
     """Those that it asks for by name."""
     numbers: dict[str, str]
     """For each property that it reads as one number, the form of the value."""
+    of_children: list[str]
+    """Properties that it may read from the node's children."""
     addresses: list[int]
     """Where it would look for its chip."""
 
@@ -40,6 +42,7 @@ def requests_in(paths: Iterable[str]) -> Requests:
         names(clock) + nameless(clock),
         names(r"irq_get_byname"),
         {name: _SCALARS[kind] for kind, name in numbers if name != "reg"},
+        [name for name in names(r"fwnode_property_read_\w+") if name != "reg"],
         [int(number, 16) for number in re.findall(r"0x\w+", listed[1] if listed else "")],
     )
 
@@ -55,4 +58,6 @@ def _text_of(path: str) -> str:
 def _with_macros_expanded(text: str) -> str:
     """Only those that stand for a string."""
     macros = dict(re.findall(r'(?m)^#define\s+(\w+)\s+("[^"\n]*")', text))
-    return re.sub(r"\b[A-Z]\w+", lambda word: macros.get(word[0], word[0]), text) if macros else text
+    return (
+        re.sub(r"\b[A-Z]\w+", lambda word: macros.get(word[0], word[0]), text) if macros else text
+    )
