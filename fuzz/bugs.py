@@ -1,16 +1,19 @@
 """Bugs, and the count of what was tried to find them."""
 
 from collections import Counter
+from collections.abc import Hashable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from i2clab.fuzz.replies import SentByte
 from i2clab.fuzz.runs import TestCase
+from i2clab.fuzz.settings import FuzzSettings
 from i2clab.fuzz.targets.lines import Line
+from i2clab.fuzz.targets.outcome import RunStatus, StepTaken
 from i2clab.protocols.findings import Severity
 
 FAULT_POINT, INPUT_SWEEP, RANDOM_EXAMPLE = "fault point", "input sweep", "random example"
-REPLY_VALUE, MUTATION = "data value", "mutation"
+REPLY_VALUE, MUTATION, BULK_RUN = "data value", "mutation", "bulk run"
 """Units of a search's work, as a report names them."""
 
 
@@ -44,6 +47,15 @@ class Bug:
     """If ``where`` is a handler: the place and source of the call whose error it dropped."""
     changes: tuple[SentByte, ...] = field(default=(), repr=False)
     """The bytes that its replies changed."""
+    steps: tuple[StepTaken, ...] = field(default=(), repr=False)
+    ending: tuple[RunStatus, Line | None] | None = field(default=None, repr=False)
+    """If it is a crash or a hang, or leads to one: which, and where."""
+    command: str = ""
+    """An ``i2clab run`` that has been seen to show it."""
+    setup_doubt: str = ""
+    """A sentence, if it may come from our set-up and not from the driver."""
+    settings: FuzzSettings | None = field(default=None, repr=False)
+    """If it was found with others than its report's."""
 
     @property
     def faults(self) -> list[str]:
@@ -80,6 +92,8 @@ class SearchResults:
     unfinished: set[str] = field(default_factory=set)
     """Phrases for work that was cut short, and whose size is not known in advance."""
     touched: set[tuple[str, str]] = field(default_factory=set)
+    blocks: set[Hashable] = field(default_factory=set)
+    """Those of the driver's code that have run, where its target tells."""
     bugs: dict[BugSignature, Bug] = field(default_factory=dict)
     checks: dict[Check, bool] = field(default_factory=dict)
     """For each that was tried, whether it could have shown a bug in any run."""
@@ -98,6 +112,7 @@ class SearchResults:
         self.cut_short |= other.cut_short
         self.unfinished |= other.unfinished
         self.touched |= other.touched
+        self.blocks |= other.blocks
         self.note(other.checks)
         for bug in other.bugs.values():
             self.add(bug)

@@ -1,6 +1,6 @@
 """Putting a test case's replies in place of what the chips send, and logging those bytes."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 from i2clab.emulator.bus.access import faults_of, journal_of
@@ -49,10 +49,17 @@ class SentData(NamedTuple):
 class ReplySender:
     """It leaves alone the bits that a SPEC pins, and keeps the chip's checksums right."""
 
-    def __init__(self, bus: Bus, replies: Iterable[ChipReply], first: int, logs: bool) -> None:
+    def __init__(
+        self,
+        bus: Bus,
+        replies: Iterable[ChipReply],
+        first: int,
+        logs: bool,
+        bulk: Callable[[SentByte], int] | None = None,
+    ) -> None:
         """``first`` is the number of the transfer that the replies count as 0."""
         self._journal, self._injector = journal_of(bus), faults_of(bus)
-        self._first, self._logs = first, logs
+        self._first, self._logs, self._bulk = first, logs, bulk
         self._due = {
             (reply.transfer, byte): reply
             for reply in replies
@@ -67,8 +74,10 @@ class ReplySender:
         self._next_place = 0, 0
         self._flipped = bytearray()
         """The bits that were changed in each byte, since the last checksum of this message."""
-        if logs or self._due:
-            self._injector.intercept_reads(self._send, first + (0 if logs else min(self._due)[0]))
+        if logs or bulk:
+            self._injector.intercept_reads(self._send, first)
+        elif self._due:
+            self._injector.intercept_reads(self._send, first + min(self._due)[0])
 
     def sent(self) -> SentData:
         pinned = frozenset(self._pinned_chips - {sent.chip for sent in self._log})
@@ -88,13 +97,22 @@ class ReplySender:
             return own ^ change
         sent = SentByte(transfer, byte, str(chip), source, own, own, False)
         if source.pinned != WHOLE_BYTE:
-            sent = self._replaced(sent)
+            sent = self._from_bulk(sent, self._bulk) if self._bulk else self._replaced(sent)
             if self._logs and len(self._log) < MAX_LOGGED:
                 self._log.append(sent)
         elif self._logs and source is not NO_DATA:
             self._pinned_chips.add(sent.chip)
         self._flipped.append(own ^ sent.value)
         return sent.value
+
+    def _from_bulk(self, sent: SentByte, bulk: Callable[[SentByte], int]) -> SentByte:
+        free = sent.source.free
+        value = sent.own & ~free | bulk(sent) & free if free else sent.own
+        if value != sent.own:
+            sent = sent._replace(value=value, lasting=True)
+            place = self._held.setdefault(sent.origin, (sent.transfer, sent.byte))
+            self._changes.setdefault(place, sent)
+        return sent
 
     def _replaced(self, sent: SentByte) -> SentByte:
         place = sent.transfer, sent.byte

@@ -2,6 +2,7 @@
 
 import traceback
 from collections import deque
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from i2clab.emulator.bus.access import clock_of, faults_of, journal_of, targets_of
@@ -9,7 +10,7 @@ from i2clab.emulator.bus.bus import Bus
 from i2clab.fuzz import deaths
 from i2clab.fuzz.faults import KINDS, ChipReply, Fault
 from i2clab.fuzz.inputs import SETTLE_SECONDS
-from i2clab.fuzz.replies import ReplySender, SentData
+from i2clab.fuzz.replies import ReplySender, SentByte, SentData
 from i2clab.fuzz.settings import FuzzSettings
 from i2clab.fuzz.targets.lines import Line, calling_line, driver_line
 from i2clab.fuzz.targets.outcome import Outcome, RunStatus
@@ -31,6 +32,8 @@ class TestCase(NamedTuple):
     start: tuple[str, ...] = ()
     """The starting state: writes in wire notation, and settings like ``lm75.temperature=-3``."""
     replies: tuple[ChipReply, ...] = ()
+    bulk: Callable[[SentByte], int] | None = None
+    """Gives the free bits of each byte that a chip sends. No bug has this, but its replies."""
 
     @property
     def injected(self) -> tuple[Fault | ChipReply, ...]:
@@ -98,7 +101,7 @@ class Harness:
                 journal_of(bus).listeners.append(lambda _: last.append(calling_line()))
 
         injector.add(case.faults, first)
-        sender = ReplySender(bus, case.replies, first, log_reads)
+        sender = ReplySender(bus, case.replies, first, log_reads, case.bulk)
         injector.on_trigger = on_trigger
         outcome = self.call.run()
         targets, transfers = targets_of(bus), bus.transfers[first:]

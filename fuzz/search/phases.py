@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 from i2clab.emulator.chip.options import Option
 from i2clab.fuzz.bugs import (
+    BULK_RUN,
     FAULT_POINT,
     INPUT_SWEEP,
     MUTATION,
@@ -24,6 +25,7 @@ from i2clab.fuzz.faults import STALL, Fault
 from i2clab.fuzz.inputs import quantities, settings_in
 from i2clab.fuzz.runs import Run, TestCase, execute
 from i2clab.fuzz.search import reply_values
+from i2clab.fuzz.search.bulk_replies import BulkSearch
 from i2clab.fuzz.search.clean_run import CleanRun
 from i2clab.fuzz.search.mutation import Mutator
 from i2clab.fuzz.search.points import Point, points
@@ -37,6 +39,8 @@ from i2clab.fuzz.verdicts.failures import CHOSEN_INPUT, CHOSEN_REGISTERS
 
 TASKS_PER_ROUND, POINTS_PER_TASK_IN_PROCESS = 200, 8
 VARIANTS_PER_TASK, FAULTS_PER_EARLY_VARIANT = 32, 4
+BULK_RUNS_PER_EXAMPLE, TRANSFERS_PER_BULK_RUN, FEWEST_BULK_RUNS = 4, 50, 20
+"""A run with more transfers counts as several."""
 RANDOM_PARTS, EXAMPLES_PER_PART = 4, 500
 """The random search is split this way whatever the number of jobs, so a seed gives one result."""
 
@@ -210,6 +214,25 @@ def sweep_quantity(
     return results
 
 
+class BulkReplies(SearchPhase):
+    """For a long scenario, runs in which all the data is changed. Each builds on earlier ones."""
+
+    title, unit = "data", BULK_RUN
+
+    def __init__(self, search: Search) -> None:
+        super().__init__(search)
+        wanted = search.reads and self.runner.target.has_no_model and self.share([True])
+        weight = max(1, len(self.runner.first.run.transfers) / TRANSFERS_PER_BULK_RUN)
+        count = max(FEWEST_BULK_RUNS, round(BULK_RUNS_PER_EXAMPLE * search.examples / weight))
+        self.planned = count if wanted else 0
+
+    def tasks(self) -> list[Task]:
+        trials = ReplyTrials(self.runner, self.base, dict(self.search.results.bugs))
+        return (
+            [partial(BulkSearch(self.runner, trials).search, self.planned)] if self.planned else []
+        )
+
+
 class ReplyValues(SearchPhase):
     """Part of the systematic pass over the data, with each value sent from then on and once.
 
@@ -334,6 +357,7 @@ class Mutations(SearchPhase):
 
 PHASES: list[Callable[[Search], SearchPhase]] = [
     EndlessWaits,
+    BulkReplies,
     partial(ReplyValues, early=True),
     partial(SingleFaults, repeats=False),
     QuantitySweeps,

@@ -36,6 +36,14 @@ class Output(NamedTuple):
     """Whether printing is its way to report an error, as it is for a sketch."""
 
 
+class StepTaken(NamedTuple):
+    """A part of a scenario that can also be done alone."""
+
+    command: str
+    """For a shell. It is empty for what is always done, such as a probe."""
+    first_transfer: int
+
+
 class Outcome(NamedTuple):
     status: RunStatus
     text: str = ""
@@ -52,6 +60,10 @@ class Outcome(NamedTuple):
     """The parts of the driver's code that ran, if `FuzzTarget.measures_coverage` is on."""
     comparisons: tuple[Comparison, ...] = ()
     """Likewise, what that code compared, in order. A loop's middle rounds may be left out."""
+    steps: tuple[StepTaken, ...] = ()
+    """If the target can be made to take only some: those that it took, up to any failure."""
+    setup_doubt: str = ""
+    """A sentence, if this failure may come from our set-up and not from the driver."""
 
     @property
     def is_accident(self) -> bool:

@@ -2,12 +2,12 @@
 
 import shlex
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Container, Mapping, Sequence
+from collections.abc import Callable, Container, Hashable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from typing import Any, ClassVar, NamedTuple, Self
 
 from i2clab.emulator.bus.bus import Bus
-from i2clab.fuzz.targets.lines import Line
+from i2clab.fuzz.targets.lines import Line, call_site
 from i2clab.fuzz.targets.outcome import Outcome
 from i2clab.protocols.transfer import Transfer
 
@@ -40,6 +40,10 @@ class DriverCall:
     def finish(self) -> Outcome | None:
         """Clean up after the last repeat. Returns the crash or hang that this led to, if any."""
         return None
+
+    def call_site(self) -> Hashable:
+        """Only for a target with `FuzzTarget.knows_sites`: the calls that led to this transfer."""
+        return call_site()
 
     # Only for a target with `FuzzTarget.runs_for_ever`.
 
@@ -86,11 +90,21 @@ class FuzzTarget(ABC):
     """Whether it is like firmware: it reports nothing, repeats exactly and can be run in parts."""
     several_buses = False
     """Whether a SPEC may say ``bus=``."""
-    can_find_chips = True
-    """Whether a SPEC may be ``auto``."""
+    has_no_model = False
+    """Whether its scenario is all that a driver offers, on a chip that has no model.
+
+    That is long, so the search first changes all replies at once, and lets a NACK stand for the
+    other faults. The chip's final state proves little, so the oracles ask for more evidence.
+    """
+    share_for_finding_chips = 0.5
+    """Of the time that is left."""
+    chip_addresses: Sequence[int] = ()
+    """Where it is known to look for a chip."""
     strategies: Mapping[str, Any] = {}
     """Hypothesis strategies for its arguments."""
     defaults: Mapping[str, Any] = {}
+    failure_advice = "make it pass first"
+    """For a clean run that fails."""
     feedback_advice = ""
     """What a user can do to get coverage from it, if it gives none."""
 
@@ -107,6 +121,13 @@ class FuzzTarget(ABC):
     left_out = ""
     """A phrase for any part of the scenario that the time did not allow for."""
     notes: Sequence[str] = ()
+    failed_steps: Sequence[Outcome] = ()
+    """Crashes and hangs that need no fault, in parts that it has left out of its scenario."""
+
+    @property
+    def knows_sites(self) -> bool:
+        """Whether `DriverCall.call_site` works."""
+        return self.in_process
 
     @classmethod
     @abstractmethod
@@ -130,12 +151,38 @@ class FuzzTarget(ABC):
     def prepare(self, setup: CallSetup) -> DriverCall:
         """The call that is to meet the faults, on a new bus."""
 
+    def setups(self, addresses: Sequence[int]) -> Iterator[Iterator["FuzzTarget"]]:
+        """If chips are to be found, at these ``addresses`` or any: the targets to use in its place.
+
+        Each group is for one variant of the chip, and the first of it that works is taken.
+        """
+        return iter(())
+
+    def setup_flags(self) -> list[str]:
+        """The options that select it among those."""
+        return []
+
+    def only(self, commands: Sequence[str]) -> "FuzzTarget":
+        """A target that takes just these of the steps in an `Outcome`."""
+        raise NotImplementedError
+
+    def run_command(self, flags: Sequence[str], hangs: bool) -> list[str]:
+        """For such a target, the ``i2clab run`` that does the same, with these further flags."""
+        raise NotImplementedError
+
+    def covered_blocks(self) -> set[Hashable]:
+        """Those of the driver's that have run in this process, if it can tell."""
+        return set()
+
+    def block_count(self) -> int:
+        return 0
+
     def session(self) -> AbstractContextManager[None]:
         """Set-up that lasts for a whole campaign."""
         return nullcontext()
 
-    def before_forking(self) -> None:  # noqa: B027
-        """Let go of what workers must not share."""
+    def restart(self) -> None:  # noqa: B027
+        """Let go of what lasts from run to run, which workers must not share."""
 
     def calibrate(self, transfers: int, seconds: float) -> None:  # noqa: B027
         """A clean run took this much."""
