@@ -5,12 +5,15 @@ import pickle
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext
+from functools import partial
 from itertools import groupby
 from typing import TYPE_CHECKING, Any
 
 from i2clab.emulator import catalog
 from i2clab.emulator.bus.bus import Bus
-from i2clab.fuzz import deaths
+from i2clab.emulator.chip.device import Device
+from i2clab.fuzz import deaths, demonstrations
+from i2clab.fuzz.bugs import Bug, SearchResults
 from i2clab.fuzz.faults import ChipReply, Fault
 from i2clab.fuzz.inputs import settings_in, split
 from i2clab.fuzz.report import Report
@@ -20,7 +23,7 @@ from i2clab.fuzz.search.phases import PHASES, Search, reads_to_vary, sweep_quant
 from i2clab.fuzz.search.points import folding_notes
 from i2clab.fuzz.search.runner import CaseRunner
 from i2clab.fuzz.search.starts import other_starts
-from i2clab.fuzz.search.workers import Progress, ShownProgress, cores, gather
+from i2clab.fuzz.search.workers import Progress, ShownProgress, Task, cores, gather
 from i2clab.fuzz.settings import DEFAULT_SPEED, DEFAULT_TIMEOUT, SETTING_NAMES, Chip, FuzzSettings
 from i2clab.fuzz.targets.function import FunctionTarget
 from i2clab.fuzz.targets.target import FuzzTarget
@@ -33,6 +36,7 @@ if TYPE_CHECKING:
     from i2clab.fuzz.discovery.discover import FoundChips
 
 DEFAULT_EFFORT_SECONDS, DEFAULT_BUDGET_SECONDS = 20, 60
+SHARE_FOR_THE_FIRST_SETUP = 0.6
 
 
 def fuzz_driver(
@@ -99,12 +103,50 @@ def fuzz_driver(
 
 def run_campaign(settings: FuzzSettings, progress: Progress | None = None) -> Report:
     """With ``progress``, Ctrl-C ends the search and still gives the report."""
-    _check_ignored(settings)
+    check_ignored(settings.ignore, settings.new_bus().devices)
+    groups = _setups_of(settings)
+    deadline = time.monotonic() + _budget_of(settings)
+    if not groups:
+        return _campaign(settings, deadline, progress)
+    from i2clab.fuzz.discovery.setups import find_setups
+
+    setups = find_setups(settings, groups, _budget_of(settings), every=True)
+    reports: list[Report] = []
+    for number, chips in enumerate(setups.found):
+        left = len(setups.found) - number
+        share = 1 / left if number else max(1 / left, SHARE_FOR_THE_FIRST_SETUP)
+        if number and (reports[0].interrupted or time.monotonic() > deadline):
+            break
+        try:
+            end = time.monotonic() + share * (deadline - time.monotonic())
+            reports.append(_campaign(chips.settings, end, progress, reports[:1]))
+        except InputError:
+            if not number:
+                raise
+            continue
+        reports[-1].assumed = chips.specs
+        if number:
+            reports[0]._take_in(reports[-1])
+    reports[0].variants = (
+        setups.tried - len(setups.found) + len(reports),
+        setups.tried + setups.left,
+    )
+    return reports[0]
+
+
+def _campaign(
+    settings: FuzzSettings,
+    deadline: float,
+    progress: Progress | None,
+    earlier: Sequence[Report] = (),
+) -> Report:
+    """What an ``earlier`` report has is not shrunk or shown again."""
     target, report = settings.target, Report(settings)
     faults = tuple(map(Fault.parse, settings.faults or ()))
     replies = tuple(map(ChipReply.parse, settings.replies))
     one_run = settings.faults is not None or bool(replies)
-    with _session(settings):
+    known = {signature: bug for each in earlier for signature, bug in each.results.bugs.items()}
+    with _session(settings, deadline):
         case = TestCase(faults, _first_arguments(target), tuple(settings.start), replies)
         if any(map(catalog.is_auto, settings.devices)):
             from i2clab.fuzz.discovery.discover import find_chips
@@ -116,34 +158,53 @@ def run_campaign(settings: FuzzSettings, progress: Progress | None = None) -> Re
         for bug in runner.clean_bugs(first, report.results):
             report.results.add(bug)
         report.transfers = len(first.transfers)
-        if not first.run.succeeded:
-            report.not_begun = not one_run
-            return report
-        report.notes = [f"{f.rule}: {f.message}" for f in traffic_findings(first)]
-        report.notes += target.notes
-        if one_run:
-            _replay(runner, case, report)
+        if first.run.succeeded:
+            report.notes = [f"{f.rule}: {f.message}" for f in traffic_findings(first)]
+            report.notes += target.notes
+            report.results.bugs |= known
+            if one_run:
+                _replay(runner, case, report)
+            else:
+                _search(runner, report, progress)
         else:
-            _search(runner, report, progress)
+            report.not_begun = not one_run
+        for signature in known:
+            report.results.bugs.pop(signature, None)
+        if target.has_no_model and not report.interrupted:
+            demonstrations.confirm_and_show(runner, report.results)
+        report.results.blocks |= target.covered_blocks()
     return report
 
 
 def discover(settings: FuzzSettings) -> "FoundChips":
     """Only find the chips that are ``auto``, and check that the driver gets through on them."""
     from i2clab.fuzz.discovery.discover import find_chips
+    from i2clab.fuzz.discovery.setups import find_setups
 
-    with _session(settings):
+    if groups := _setups_of(settings):
+        return find_setups(settings, groups, _budget_of(settings), every=False).found[0]
+    with _session(settings, time.monotonic() + _budget_of(settings)):
         case = TestCase((), _first_arguments(settings.target), tuple(settings.start))
         found = find_chips(settings, case)
         first_clean_run(found.settings, case, replaying=False)
     return found
 
 
+def _setups_of(settings: FuzzSettings) -> list[Iterator[FuzzTarget]]:
+    """This may compile the driver, which is not charged to the budget."""
+    specs = [catalog.parse_spec(str(chip)) for chip in settings.devices if catalog.is_auto(chip)]
+    addresses = [spec.address for spec in specs if spec.address is not None]
+    return list(settings.target.setups(addresses)) if specs else []
+
+
+def _budget_of(settings: FuzzSettings) -> float:
+    return to_ns(settings.budget or DEFAULT_BUDGET_SECONDS, "budget") / SECOND
+
+
 @contextmanager
-def _session(settings: FuzzSettings) -> Iterator[None]:
+def _session(settings: FuzzSettings, deadline: float) -> Iterator[None]:
     target = settings.target
-    budget_ns = to_ns(settings.budget or DEFAULT_BUDGET_SECONDS, "budget")
-    target.deadline = time.monotonic() + budget_ns / SECOND
+    target.deadline = deadline
     with target.session(), deaths.fatal_tracebacks() if target.in_process else nullcontext():
         yield
 
@@ -172,7 +233,8 @@ def _search(runner: CaseRunner, report: Report, progress: Progress | None) -> No
         for title, group in groupby(phases, lambda phase: phase.title):
             tasks = [task for phase in group for task in phase.tasks()]
             if jobs > 1:  # A phase with only one task has run in this process.
-                runner.target.before_forking()
+                runner.target.restart()
+                tasks = [partial(_with_blocks, task, runner.target) for task in tasks]
             gather(title, tasks, jobs, results, progress or shown)
     except KeyboardInterrupt:
         if progress is None:
@@ -180,6 +242,13 @@ def _search(runner: CaseRunner, report: Report, progress: Progress | None) -> No
         report.interrupted = results.cut_short = True
     finally:
         shown.clear()
+
+
+def _with_blocks(task: Task, target: FuzzTarget) -> SearchResults:
+    """A worker must send back what it has covered."""
+    results = task()
+    results.blocks |= target.covered_blocks() if results.done else set()
+    return results
 
 
 def _replay(runner: CaseRunner, case: TestCase, report: Report) -> None:
@@ -198,10 +267,11 @@ def _replay(runner: CaseRunner, case: TestCase, report: Report) -> None:
                 results.add(bug if bug.verdict == "wrong-reading" else None)
 
 
-def rerun(report: Report, case: TestCase) -> Bus:
-    """The bus after a run of this test case, for saving as a capture."""
-    with report.settings.target.session():
-        return execute(report.settings, case).bus
+def rerun(report: Report, bug: Bug) -> Bus:
+    """The bus after a run of its test case, for saving as a capture."""
+    settings = bug.settings or report.settings
+    with settings.target.session():
+        return execute(settings, bug.case).bus
 
 
 def _target(scenario: Any, arguments: Mapping[str, Any], raises: Any, timeout: float) -> FuzzTarget:
@@ -222,10 +292,10 @@ def _target(scenario: Any, arguments: Mapping[str, Any], raises: Any, timeout: f
     )
 
 
-def _check_ignored(settings: FuzzSettings) -> None:
-    rules = (rule.id for device in settings.new_bus().devices for rule in device.rules())
+def check_ignored(ignore: Iterable[str], chips: Iterable[Device]) -> None:
+    rules = (rule.id for chip in chips for rule in chip.rules())
     known = [*verdict_names(), ANY_DATA, CORRUPT_DATA, *rules]
-    for name in settings.ignore:
+    for name in ignore:
         if name not in known and not name.startswith(("bus.", "ftdi.", "mcu.")):
             fix = choices(name, known)
             raise InputError(f"cannot ignore {name!r}: no such verdict or rule; {fix}")

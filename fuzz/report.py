@@ -9,9 +9,18 @@ from typing import Any
 
 from i2clab.emulator.report import plural, shorten
 from i2clab.fuzz import reproducers
-from i2clab.fuzz.bugs import FAULT_POINT, MUTATION, RANDOM_EXAMPLE, REPLY_VALUE, Bug, SearchResults
+from i2clab.fuzz.bugs import (
+    BULK_RUN,
+    FAULT_POINT,
+    MUTATION,
+    RANDOM_EXAMPLE,
+    REPLY_VALUE,
+    Bug,
+    SearchResults,
+)
 from i2clab.fuzz.faults import ChipReply, Fault
 from i2clab.fuzz.settings import FuzzSettings
+from i2clab.fuzz.targets.target import FuzzTarget, repeated
 from i2clab.fuzz.verdicts import data, unchecked
 from i2clab.fuzz.verdicts.oracles import verdict_names
 from i2clab.protocols.errors import printable
@@ -33,6 +42,16 @@ class Report:
         self.notes: list[str] = []
         self.assumed: list[str] = []
         """The SPECs of chips that were found from the driver."""
+        self.variants = 1, 1
+        """Of the chips that the driver serves, how many were tried, and how many there are."""
+
+    def _take_in(self, other: "Report") -> None:
+        """Add the search with another variant of the chip."""
+        for bug in other.results.bugs.values():
+            bug.settings = other.settings
+        self.results.merge(other.results)
+        self.planned += other.planned
+        self.interrupted |= other.interrupted
 
     @property
     def complete(self) -> bool:
@@ -46,6 +65,8 @@ class Report:
         undone = self.planned - self.results.done
         left = [plural(count, unit) for unit, count in undone.items() if cut_short]
         left += sorted(self.results.unfinished)
+        tried, variants = self.variants
+        left += [plural(variants - tried, "other compatible")] if tried < variants else []
         left += filter(None, [left_out, *(f"the {_named(fault)}" for fault in self.unfired)])
         return ["shrinking what was found"] if cut_short and not left else left
 
@@ -98,6 +119,9 @@ class Report:
             "data_values": self.planned[REPLY_VALUE],
             "data_values_tried": self.results.done[REPLY_VALUE],
             "mutations": self.results.done[MUTATION],
+            "bulk_runs": self.results.done[BULK_RUN],
+            "blocks": self.settings.target.block_count(),
+            "blocks_run": len(self.results.blocks),
             "examples": self.results.done[RANDOM_EXAMPLE],
             "starts_not_judged": self.results.unjudged,
             "complete": self.complete,
@@ -115,7 +139,8 @@ class Report:
             | {name: getattr(bug, name) for name in ("clean_output", "output", "failed_call")}
             | {"replies": list(map(str, bug.case.replies)), "data": data.described(bug.changes)}
             | {"likelihood": data.likelihood(bug.changes) if bug.changes else ""}
-            | {"reproducer": reproducers.record(self.settings, bug)}
+            | {"reproducer": reproducers.record(bug.settings or self.settings, bug)}
+            | {name: getattr(bug, name) for name in ("source", "command", "setup_doubt")}
             for bug in self.bugs
         ]
         return {
@@ -149,16 +174,19 @@ class Report:
             yield f"   {lead} {bug.where}" + (f": {bug.source}" if bug.source else "")
         if bug.failed_call:
             yield f"   The error came from {bug.failed_call}"
+        if bug.setup_doubt:
+            yield f"   {bug.setup_doubt}"
         yield ""
-        yield from _side_by_side(bug)
-        yield ""
-        yield from (f"     {line}".rstrip() for line in reproducers.source(self.settings, bug))
+        if bug.case.injected or not bug.command:  # Else the clean run leaves out the failing step.
+            yield from (*_side_by_side(bug), "")
+        pasted = reproducers.source(bug.settings or self.settings, bug)
+        yield from (f"     {line}".rstrip() for line in (*filter(None, [bug.command]), *pasted))
         yield ""
 
     def _summary(self) -> Iterator[str]:
         covered, points = self.coverage(), self.planned[FAULT_POINT]
         if self.assumed:
-            yield assumption(self.assumed, self.settings.target.noun)
+            yield assumption(self.assumed, self.settings.target)
         if points or covered["examples"]:
             tried = f"{covered['fault_points_tried']:,} of {plural(points, FAULT_POINT)}"
             random = plural(covered["examples"], RANDOM_EXAMPLE)
@@ -167,6 +195,13 @@ class Report:
             tried = f"{covered['data_values_tried']:,} of {plural(values, REPLY_VALUE)}"
             mutations = plural(covered["mutations"], MUTATION)
             yield f"Covered {tried}" + (f", and {mutations}." if covered["mutations"] else ".")
+        if covered["bulk_runs"]:
+            yield f"Changed all the data at once in {plural(covered['bulk_runs'], 'run')}."
+        if covered["blocks"]:
+            used, variants = self.variants
+            among = f", with {used} of its {variants} compatibles" if variants > 1 else ""
+            blocks = f"{covered['blocks_run']:,} of the driver's {covered['blocks']:,} blocks"
+            yield f"Ran {blocks}{among}."
         for chip, usage in covered["registers"].items():
             names = shorten(", ".join(usage["unused"]), NAMES_LENGTH)
             unused = f"; not {names}" if names else ""
@@ -193,10 +228,10 @@ class Report:
         yield verdict + (f", and {plural(doubts, 'warning')}." if doubts else ".")
 
 
-def assumption(specs: Sequence[str], noun: str) -> str:
+def assumption(specs: Sequence[str], target: FuzzTarget) -> str:
     """What a user must know of chips that were found from the driver."""
-    options = shlex.join(word for spec in specs for word in ("--device", spec))
-    return f"Assumed {options}, which gets the {noun} through. The readings mean nothing."
+    options = shlex.join([*target.setup_flags(), *repeated("--device", specs)])
+    return f"Assumed {options}, which gets the {target.noun} through. The readings mean nothing."
 
 
 def _named(fault: Fault | ChipReply) -> str:

@@ -55,8 +55,7 @@ class FuzzSettings:
     def new_bus(self, start: Sequence[str] = ()) -> Bus:
         """A bus with new chips, in this starting state. Those still to be found are left out."""
         given = (chip if isinstance(chip, str) else chip() for chip in self.devices)
-        if self.target.can_find_chips:
-            given = (chip for chip in given if not catalog.is_auto(chip))
+        given = (chip for chip in given if not catalog.is_auto(chip))
         chips = catalog.devices(given, buses=self.target.several_buses)
         bus = Bus(*chips, speed=self.speed, explain=True, log_limit=_LOG_LIMIT)
         if start:
@@ -77,8 +76,6 @@ class FuzzSettings:
             raise InputError(f"shard={self.shard!r} is no part of a whole; give (index, count)")
 
     def _check_devices(self) -> None:
-        if not self.target.can_find_chips and not self.devices:
-            raise InputError("no chip is given; name one, like cat9532@0x60")
         self.devices = self.devices or (catalog.AUTO,)
         for chip in self.devices:
             if isinstance(chip, Device) or not (isinstance(chip, str) or callable(chip)):

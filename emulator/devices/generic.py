@@ -1,7 +1,7 @@
 """Plain registers and canned replies, in place of a chip that has no model."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from copy import copy
 from functools import partial
 from typing import Any
@@ -201,6 +201,24 @@ class Generic(Device):
         twin = copy(self)
         twin._written = dict(self._written)
         return lambda name: twin[int(name[4:], 16)] if name.startswith("REG_") else None
+
+    def _setting_for(self, source: str, changed: Mapping[int, int]) -> tuple[str, str]:
+        """The option and value by which a register or reply, named as by `byte_source`, is fixed.
+
+        ``changed`` has the bytes that are to differ from what it sends now, by their offsets.
+        """
+        kind, _, number = source.partition("_")
+        if kind == "REPLY":
+            data = bytearray(self._replies[bytes.fromhex(number)][-1])
+            data = data.ljust(max(changed) + 1, bytes([self.fill]))
+        else:
+            order = 1 if self.order == "big" else -1
+            data = bytearray(self[int(number, 16)].to_bytes(self._size)[::order])
+        for offset, byte in changed.items():
+            data[offset] = byte
+        if kind == "REPLY":
+            return source.replace("REPLY", "reply"), data.hex(":").upper()
+        return f"0x{number}", f"0x{self._number(bytes(data)):0{2 * self._size}X}"
 
     def _number(self, data: bytes) -> int:
         return int.from_bytes(data, "big" if self.order == "big" else "little")

@@ -21,7 +21,7 @@ from i2clab.protocols.addresses import address_key
 from i2clab.protocols.errors import InputError
 from i2clab.protocols.transfer import Transfer
 
-_SHARE_OF_THE_BUDGET, _SHARE_FOR_TIDYING = 0.5, 0.1
+_SHARE_FOR_TIDYING = 0.1
 _USUAL_ADDRESSES = range(0x08, 0x78)
 _PLACE_OPTIONS = ("behind", "bus")
 _SHOWN_LENGTH, _LONGEST_SPECS = 100, 400
@@ -33,6 +33,17 @@ class FoundChips(NamedTuple):
     specs: list[str]
     transfers: list[Transfer]
     """Of the driver's run on them."""
+
+
+class NoChipFound(InputError):
+    """It keeps the best that there was, on which the driver may have crashed or hung."""
+
+    best: FoundChips
+    is_bug = False
+
+    @property
+    def transfers(self) -> int:
+        return len(self.best.transfers)
 
 
 def find_chips(settings: FuzzSettings, case: TestCase) -> FoundChips:
@@ -55,25 +66,31 @@ def find_chips(settings: FuzzSettings, case: TestCase) -> FoundChips:
         free = address in _USUAL_ADDRESSES and not targets.listening(address)
         return _first_guess(anywhere[0], address) if anywhere and free else None
 
+    expected = (new_chip(address) for address in settings.target.chip_addresses if not board)
+    board += tuple(filter(None, expected))
     now = time.monotonic()
     seconds = settings.target.deadline - now
-    deadline = now + _SHARE_OF_THE_BUDGET * seconds
+    deadline = now + settings.target.share_for_finding_chips * seconds
     search = ChipSearch(known, case, new_chip, deadline)
     settings.target.finds_chips = True
     try:
         best = search.search(tuple(sorted(board)))
         if through := search.is_through:
             end = max(deadline, time.monotonic() + _SHARE_FOR_TIDYING * seconds)
-            best = Tidier(best, search.run, lambda: time.monotonic() > end).tidy()
+            tidier = Tidier(best, search.run, lambda: time.monotonic() > end)
+            best = tidier.tidy(settings.target.chip_addresses)
     finally:
         settings.target.finds_chips = False
-    if not through and best.reads and all(message.acked for message in best.transfers[-1].messages):
-        # Else no reply is to blame, and the first clean run tells what is.
-        raise InputError(_where_it_stops(best, search, settings.target))
-    settings.target.allow_for(best.transfers)
     specs = [chip.spec() for chip in best.board]
     known.devices += tuple(specs)
-    return FoundChips(known, specs, list(best.transfers))
+    found = FoundChips(known, specs, list(best.transfers))
+    if not through and best.reads and all(message.acked for message in best.transfers[-1].messages):
+        # Else no reply is to blame, and the first clean run tells what is.
+        error = NoChipFound(_where_it_stops(best, search, settings.target))
+        error.best, error.is_bug = found, best.outcome.is_accident or best.hung
+        raise error
+    settings.target.allow_for(best.transfers)
+    return found
 
 
 def _first_guess(spec: catalog.Spec, address: int) -> ChipGuess:
@@ -110,7 +127,7 @@ def _describe(comparison: Comparison, target: FuzzTarget) -> str:
     match comparison.site:
         case (str(file), int(number), *_):
             return f"{text} at {relative(file)}:{number}: {linecache.getline(file, number).strip()}"
-        case int(address) if place := target.locate(address):
+        case int(address) | (int(address),) if place := target.locate(address):
             return f"{text} at {place}"
     return text
 

@@ -7,7 +7,13 @@ from typing import NamedTuple
 from i2clab.emulator.devices.generic import CHECKSUMS, GUARDED_BYTES
 from i2clab.fuzz.discovery.attempts import Attempt, pointer_sizes
 from i2clab.fuzz.discovery.guesses import Board, ChipGuess, Read, with_chip
-from i2clab.fuzz.feedback.comparisons import Comparison, exact_changes, field_changes, sum_changes
+from i2clab.fuzz.feedback.comparisons import (
+    Comparison,
+    exact_changes,
+    field_changes,
+    offset_changes,
+    sum_changes,
+)
 
 Changes = Callable[[Comparison, bytes], Iterable[bytes]]
 USUAL_FILL = 0x11
@@ -55,7 +61,7 @@ def proposals(attempt: Attempt, is_turned: Callable[[Comparison], bool]) -> Iter
     if attempt.outcome.is_accident or (failed and is_table):
         yield from _fills(attempt)
     for recent in (1, _RECENT_READS):
-        for changes in (exact_changes, field_changes):
+        for changes in (exact_changes, offset_changes, field_changes):
             yield from _turning(attempt, nearest, changes, recent)
         yield from _whole_replies(attempt, recent)
         if failed:

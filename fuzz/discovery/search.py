@@ -117,6 +117,8 @@ class ChipSearch:
         self.out_of_time = time.monotonic() > self._deadline
         is_quick = self._settings.target.in_process
         patience = RUNS_AFTER_SUCCESS if is_quick else _SLOW_RUNS_AFTER_SUCCESS
+        if self._settings.target.has_no_model and None not in (self.best.outcome.result or ()):
+            patience = -1  # It lacks no reading, and the search will change all the data anyway.
         settled = self.runs > self._bettered_at + patience
         if settled and self.is_through:
             return True

@@ -4,7 +4,7 @@ This decides what the fuzzer may vary. An ID is fixed, a ready bit is ``set_`` o
 anything else is only a starting value.
 """
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Container, Iterable, Iterator
 
 from i2clab.fuzz.discovery.attempts import Attempt
 from i2clab.fuzz.discovery.guesses import Board, ChipGuess, Read, with_chip
@@ -20,8 +20,10 @@ class Tidier:
     def __init__(self, best: Attempt, run: Callable[[Board], Attempt], over: Callable[[], bool]):
         self.best, self._run, self._out_of_time, self._runs = best, run, over, 0
 
-    def tidy(self) -> Attempt:
-        for chip in self.best.board[::-1] if len(self.best.board) > 1 else ():
+    def tidy(self, needed: Container[int] = ()) -> Attempt:
+        """The chips at the ``needed`` addresses stay, even if the driver does as well without."""
+        optional = [chip for chip in self.best.board[::-1] if chip.address not in needed]
+        for chip in optional if len(self.best.board) > 1 else ():
             self._take_first([tuple(c for c in self.best.board if c.address != chip.address)])
         for address in [chip.address for chip in self.best.board]:
             self._take_first(self._boards(_without_fill(self.best, address)))

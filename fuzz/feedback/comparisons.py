@@ -99,6 +99,13 @@ def sum_changes(comparison: Comparison, data: bytes) -> Iterator[bytes]:
                     yield data[:at] + bytes([new & 0xFF]) + data[at + 1 :]
 
 
+def offset_changes(comparison: Comparison, data: bytes) -> Iterator[bytes]:
+    """For a word from which a compiler has taken the low end of a range, to test that in one go."""
+    if isinstance(seen := comparison.left, int) and -0xFFFF <= seen < -0xFF and len(data) == 2:
+        for order in _ORDERS:
+            yield ((int.from_bytes(data, order) - seen) & 0xFFFF).to_bytes(2, order)
+
+
 def _encodings(seen: Operand, wanted: Operand) -> Iterator[tuple[bytes, bytes]]:
     if isinstance(seen, bytes) or isinstance(wanted, bytes):
         if isinstance(seen, bytes) and isinstance(wanted, bytes):

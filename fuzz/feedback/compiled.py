@@ -14,6 +14,7 @@ _LIBRARY = re.compile(
     r"|[xv](Port|Queue|List|Task(Generic|Incr|Switch|Resume|Suspend))"
 )
 """Functions that format or compute with a reading, or that run the MCU. They check no reply."""
+_TEXT_ROW = 8
 
 
 class Feedback(NamedTuple):
@@ -32,6 +33,23 @@ def feedback_in(table: FeedbackTable, symbols: SymbolTable | None = None) -> Fee
             made = row.site, relation, row.left, row.right, row.transfers, row.times, source
             comparisons.append(Comparison(*made))
     return Feedback(frozenset(filter(own.__getitem__, table.blocks())), tuple(comparisons))
+
+
+def kernel_feedback_in(table: FeedbackTable) -> Feedback:
+    """A site is a tuple, as no comparison there is made while a transfer is under way."""
+    comparisons, left, right = [], b"", b""
+    for row in table.comparisons():
+        if (relation := relation_of(row)) != "TEXT":
+            made = Relation[relation], row.left, row.right, row.transfers, row.times
+            comparisons.append(Comparison((row.site,), *made))
+            continue
+        left += row.left.to_bytes(_TEXT_ROW, "little", signed=True)[: row.origin]
+        right += row.right.to_bytes(_TEXT_ROW, "little", signed=True)[: row.origin]
+        if row.origin <= _TEXT_ROW:
+            texts = Relation.EQUALITY, left, right, row.transfers, row.times
+            comparisons.append(Comparison((row.site,), *texts))
+            left = right = b""
+    return Feedback(frozenset(table.blocks()), tuple(comparisons))
 
 
 class _OwnCode(dict[int, bool]):

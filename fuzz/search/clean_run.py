@@ -1,14 +1,15 @@
 """Making a clean run, and all else that the oracles learn from."""
 
 from collections.abc import Hashable, Sequence
+from functools import partial
 
 from i2clab.emulator.bus.access import faults_of, journal_of
 from i2clab.fuzz.runs import Harness, Run, TestCase, execute
-from i2clab.fuzz.search.points import Point, by_novelty
+from i2clab.fuzz.search.points import Point, by_novelty, nacks_first
 from i2clab.fuzz.settings import FuzzSettings
 from i2clab.fuzz.snapshot_runner import SnapshotRunner
-from i2clab.fuzz.targets.lines import call_site
 from i2clab.fuzz.targets.outcome import RunStatus
+from i2clab.fuzz.targets.target import DriverCall
 from i2clab.fuzz.verdicts.baseline import Baseline
 from i2clab.fuzz.verdicts.contents import Permitted
 from i2clab.fuzz.verdicts.oracle import Oracle, Suspicion, Verdict
@@ -34,8 +35,8 @@ class CleanRun:
         permitted = Permitted(harness.bus.devices)
         self.sites: list[Hashable] = []
         """For each transfer, the driver's calls that led to it."""
-        if target.in_process and not probe:
-            journal_of(harness.bus).listeners.append(self._note_site)
+        if target.knows_sites and not probe:
+            journal_of(harness.bus).listeners.append(partial(self._note_site, harness.call))
         self.run = run = harness.run(case)
         self.first_transfer = harness.first
         values = values_in(run.outcome.result)
@@ -61,9 +62,9 @@ class CleanRun:
         self.explains_repeats = not target.in_process or bool(baseline.taken)
         """Whether a repeated call's traffic is given its meaning, which takes time."""
 
-    def _note_site(self, event: object) -> None:
+    def _note_site(self, call: DriverCall, event: object) -> None:
         if isinstance(event, Transfer) and len(self.sites) < MAX_SITES:
-            self.sites.append(call_site())
+            self.sites.append(call.call_site())
 
     def opinions(self, run: Run) -> list[tuple[Oracle, Verdict | Suspicion]]:
         """What the oracles make of a run with faults, in order and up to the first error."""
@@ -80,4 +81,5 @@ class CleanRun:
 
     def rounds(self, transfers: Sequence[Transfer]) -> dict[int, list[Point]]:
         """The fault points in its transfers, the most novel first."""
-        return by_novelty(transfers, self.sites, self.baseline.settings.hidden)
+        rounds = by_novelty(transfers, self.sites, self.baseline.settings.hidden)
+        return nacks_first(rounds) if self.baseline.target.has_no_model else rounds

@@ -111,7 +111,7 @@ def _failure(clean: CleanRun, settings: FuzzSettings) -> str:
     if silent and not any(targets_of(run.bus).listening(message.key) for message in last):
         return f"{text}; {silent[0]}; fix the addresses first"
     if not last:
-        return f"{text}; make it pass first"
+        return f"{text}; {target.failure_advice}"
     transfer = shorten(str(run.transfers[-1]), _SHOWN_LENGTH)
     return f"{text}; its last transfer was {transfer}; {_fix(run, settings)}"
 
@@ -121,7 +121,7 @@ def _fix(run: Run, settings: FuzzSettings) -> str:
     target = settings.target
     if _is_misspelt(run):
         return "make it pass first"
-    can_search = target.can_find_chips and run.transfers[-1].messages[-1].read
+    can_search = not target.chip_addresses and run.transfers[-1].messages[-1].read
     search = ", or leave out --device to search for a chip that it accepts" if can_search else ""
     if spec := advice.better_generic(settings, run):
         return f"it gets further with --device {shlex.quote(spec)}, so give that{search}"
@@ -130,7 +130,7 @@ def _fix(run: Run, settings: FuzzSettings) -> str:
             "the chip answers that otherwise later on, so wait longer; waits by datetime or on a "
             "queue do not advance the bus's time, so use time.sleep or run it as a command"
         )
-    return f"make it pass first{search}"
+    return f"{target.failure_advice}{search}"
 
 
 def _check_reach(clean: CleanRun, noun: str) -> None:

@@ -15,6 +15,7 @@ POLLING = 8
 LONG_WRITE, _HEAD, _TAIL = 32, 8, 2
 """Of a write with more data bytes than this, only the first, the middle and the last count."""
 _ONLY_WHEN_SENDING = ("nack", "unplug", "arbitration")
+_NACK = "nack", None
 Kinds = tuple[tuple[str, int | None], ...]
 
 
@@ -111,3 +112,14 @@ def by_novelty(
             seen[coarse, role] += 1
             seen[fine, role] += 1
     return rounds
+
+
+def nacks_first(rounds: dict[int, list[Point]]) -> dict[int, list[Point]]:
+    """With a round in front that has only a NACK of the address, at each place of round 0."""
+    later = {number + 1: list(places) for number, places in rounds.items()}
+    first = []
+    for index, place in enumerate(later.get(1, ())):
+        if not place.byte and _NACK in place.kinds:
+            first.append(place._replace(kinds=(_NACK,)))
+            later[1][index] = place._replace(kinds=tuple(k for k in place.kinds if k != _NACK))
+    return {0: first} | later

@@ -220,11 +220,16 @@ def _evidence(run: Run, clean: CleanRun) -> Bug:
         replies=tuple(reply for reply in run.case.replies if reply in run.fired),
     )
     printed = outputs.difference(run.outcome.output, clean.run.outcome.output)
-    return Bug(case, theirs, ours, first, *printed, changes=run.sent.changes)
+    return Bug(
+        case, theirs, ours, first, *printed, changes=run.sent.changes, steps=run.outcome.steps
+    )
 
 
 def _with_verdict(evidence: Bug, verdict: Verdict) -> Bug:
     bug = replace(evidence, verdict=verdict.name, severity=verdict.severity)
     bug.message, bug.signature = verdict.sentence, verdict.signature
     bug.where, bug.source = _located(verdict.line)
+    if verdict.outcome:
+        bug.steps, bug.setup_doubt = verdict.outcome.steps, verdict.outcome.setup_doubt
+        bug.ending = verdict.outcome.status, verdict.outcome.line
     return bug

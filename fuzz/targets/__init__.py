@@ -8,7 +8,7 @@ from i2clab.fuzz.targets.target import FuzzTarget
 
 TARGETS = {
     "firmware": "firmware:FirmwareTarget",
-    "kernel": "kernel:KernelTarget",
+    "kernel": "kernel.target:KernelTarget",
     "command": "command:CommandTarget",
     "scenario": "function:FunctionTarget",
 }

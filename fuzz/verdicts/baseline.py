@@ -70,6 +70,11 @@ class Baseline:
         self.permitted.add(accesses([*run.transfers, *self.watched, *again], "write"))
         self._latest: tuple[Run | None, bool] = None, False
 
+    @property
+    def other_failures(self) -> list[Outcome]:
+        """The crashes and hangs that need no fault, apart from any in the call itself."""
+        return [*filter(None, [self.closing_failure]), *self.target.failed_steps]
+
     def says(self, outcome: Outcome) -> str:
         return f"The {self.target.noun} {outcome.text}"
 

@@ -21,7 +21,7 @@ class HangOracle(Oracle):
     judges_hidden_faults = True
 
     def judge_clean(self) -> Iterator[Verdict]:
-        for outcome in (self.clean.outcome, self.baseline.closing_failure):
+        for outcome in (self.clean.outcome, *self.baseline.other_failures):
             if outcome and outcome.status is RunStatus.HANG:
                 yield self.judge(self.clean._replace(outcome=outcome))
 
@@ -29,7 +29,9 @@ class HangOracle(Oracle):
         outcome = run.outcome
         sentence = f"{self.baseline.says(outcome)}. {outcome.hint}".strip()
         line = outcome.line or run.line
-        return data.weighed(Verdict(self.name, sentence, line, outcome.detail, waited=True), run)
+        severity: Severity = "warning" if outcome.setup_doubt else "error"
+        verdict = Verdict(self.name, sentence, line, outcome.detail, severity, waited=True)
+        return data.weighed(verdict._replace(outcome=outcome), run)
 
 
 class CrashOracle(Oracle):
@@ -40,12 +42,13 @@ class CrashOracle(Oracle):
     judges_hidden_faults = True
 
     def judge_clean(self) -> Iterator[Verdict]:
-        outcome, closing = self.clean.outcome, self.baseline.closing_failure
+        outcome = self.clean.outcome
         excused = self.clean.case.start and outcome.traits & (Trait.ON_PURPOSE | Trait.ASSERTION)
         if outcome.status is RunStatus.CRASH and not excused:
             yield self._verdict(outcome, None)
-        if closing and closing.status is RunStatus.CRASH:
-            yield self._verdict(closing, None)
+        for other in self.baseline.other_failures:
+            if other.status is RunStatus.CRASH:
+                yield self._verdict(other, None)
 
     def judge(self, run: Run) -> Verdict | None:
         outcome = run.outcome
@@ -60,9 +63,10 @@ class CrashOracle(Oracle):
         sentence = f"{self.baseline.says(outcome)}. {outcome.hint}".strip()
         if Trait.ON_PURPOSE in outcome.traits:
             sentence += " If that is how it reports errors, declare it."
-        severity: Severity = "warning" if Trait.EXCUSED in outcome.traits else "error"
+        excused = Trait.EXCUSED in outcome.traits or outcome.setup_doubt
+        severity: Severity = "warning" if excused else "error"
         kind = outcome.text.partition(":")[0]
-        return Verdict(self.name, sentence, outcome.line or line, kind, severity)
+        return Verdict(self.name, sentence, outcome.line or line, kind, severity, outcome=outcome)
 
 
 class BusLockedOracle(Oracle):

@@ -23,6 +23,8 @@ class Verdict(NamedTuple):
     """It rests on having waited long enough, so it is confirmed as a hang is."""
     groups: tuple[str, ...] = ()
     """Further names by which it can be ignored."""
+    outcome: Outcome | None = None
+    """The crash or hang that it is about."""
 
     @property
     def signature(self) -> BugSignature:

@@ -40,18 +40,25 @@ class RepeatOracle(Oracle):
 
     def _confirm(self, run: Run, repeat: Run) -> Verdict | None:
         baseline, outcome = self.baseline, repeat.outcome
+        is_fatal = outcome.status in (RunStatus.HANG, RunStatus.CRASH)
+        if baseline.target.has_no_model and not is_fatal:
+            return None  # The first call may have left the made-up chip in a senseless state.
         if repeat.succeeded and not baseline.returns_error_value(repeat):
-            both = run.transfers + repeat.transfers
-            difference = baseline.idempotent and baseline.state_difference(repeat, both)
-            if not difference or baseline.acted_on_news(both):
+            traffic = run.transfers + repeat.transfers
+            difference = baseline.idempotent and baseline.state_difference(repeat, traffic)
+            if not difference or baseline.acted_on_news(traffic):
                 return None
             ending = f"ended so that {difference}"
-        elif baseline.idempotent or outcome.status in (RunStatus.HANG, RunStatus.CRASH):
+        elif baseline.idempotent or is_fatal:
             ending = f"returned {outcome.result!r}" if repeat.succeeded else outcome.text
         else:
             return None
         sentence = f"With the fault gone, the repeated call {ending}."
-        return Verdict(self.name, sentence, run.line, waited=outcome.status is RunStatus.HANG)
+        verdict = Verdict(self.name, sentence, run.line, waited=outcome.status is RunStatus.HANG)
+        if not (outcome.steps and is_fatal):
+            return verdict
+        both = outcome._replace(steps=(*run.outcome.steps, outcome.steps[-1]))
+        return verdict._replace(outcome=both, severity="warning" if both.setup_doubt else "error")
 
 
 class Routine(NamedTuple):

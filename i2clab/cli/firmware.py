@@ -106,7 +106,7 @@ def _with_found_chips(
 
     found = discover(FuzzSettings(target, specs, wires, budget=budget))
     nothing = "auto stands for no chip, since the firmware needs no other"
-    notify([assumption(found.specs, target.noun) if found.specs else nothing])
+    notify([assumption(found.specs, target) if found.specs else nothing])
     return tuple(map(str, found.settings.devices))
 
 

@@ -134,7 +134,7 @@ def save_results(folder: str, report: Report, given: dict[str, Any]) -> None:
         _save_json(folder, f"bug-{number}.json", reproducer)
     with open(os.devnull, "w") as nothing, redirect_stdout(nothing):
         for number, bug in enumerate(report.bugs, 1):
-            save(rerun(report, bug.case), os.path.join(folder, f"bug-{number}.vcd"))
+            save(rerun(report, bug), os.path.join(folder, f"bug-{number}.vcd"))
 
 
 def fuzz_models(given: dict[str, Any]) -> int:

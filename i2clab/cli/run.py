@@ -4,6 +4,7 @@ import click
 
 from i2clab.cli.common import screenshot_option
 from i2clab.cli.live import (
+    DURATION,
     bus_option,
     kernel_options,
     kernel_settings,
@@ -12,6 +13,7 @@ from i2clab.cli.live import (
     make_bus,
     speed_option,
 )
+from i2clab.protocols.errors import InputError
 
 KILLED = 128
 """A status from this one up tells of a signal."""
@@ -21,6 +23,7 @@ KILLED = 128
 @live_options
 @screenshot_option
 @kernel_options
+@click.option("--timeout", type=DURATION, help="With --kernel: more virtual time is a hang.")
 @bus_option
 @speed_option
 @click.argument("command", nargs=-1, type=click.UNPROCESSED)
@@ -32,6 +35,7 @@ def run(
     watch: bool,
     screenshot: str | None,
     speed: float,
+    timeout: float | None,
     command: tuple[str, ...],
     **given: Any,
 ) -> int:
@@ -51,10 +55,12 @@ def run(
         check_in_guest(command)
         bus = make_bus(specs, speed, record, faults)
         with live_run(bus, record, watch, screenshot) as live:
-            status = run_in_guest(bus, command, settings, wires, live.draw)
+            status = run_in_guest(bus, command, settings, wires, live.draw, timeout)
             live.closing.host_ended = status < KILLED
         return status
 
+    if timeout is not None:
+        raise InputError("--timeout is for a kernel; add --kernel, or use the timeout command")
     from i2clab.emulator.ports.programs.foreground import run_in_foreground
     from i2clab.emulator.ports.programs.process import check_command
     from i2clab.emulator.ports.wiring import host_links, host_pin

@@ -3,22 +3,26 @@
 import errno
 import os
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 from functools import partial
-from typing import NamedTuple
+from itertools import groupby
+from typing import NamedTuple, TypeVar
 
 from i2clab.emulator.bus.access import faults_of, journal_of
 from i2clab.emulator.bus.bus import Bus
 from i2clab.emulator.ports.kernel.guest import Limits, Order, Stopped
 from i2clab.emulator.ports.kernel.log import WARNING, report_in
 from i2clab.emulator.ports.kernel.places import Place
-from i2clab.emulator.ports.kernel.system import Failure, System
+from i2clab.emulator.ports.kernel.system import DEVICES, Failure, System
 from i2clab.emulator.ports.kernel.tree import Node
 from i2clab.emulator.traffic.closing import UNUSED
-from i2clab.fuzz.targets.kernel_steps import GuestStep, entries_of_note, standard_steps
+from i2clab.fuzz.feedback.compiled import Feedback, kernel_feedback_in
+from i2clab.fuzz.targets.kernel import doubts
+from i2clab.fuzz.targets.kernel.attributes import Interface
+from i2clab.fuzz.targets.kernel.steps import GuestStep, entries_of_note, standard_steps, write
 from i2clab.fuzz.targets.lines import Line
-from i2clab.fuzz.targets.outcome import Outcome, Output, RunStatus, Trait
+from i2clab.fuzz.targets.outcome import Outcome, Output, RunStatus, StepTaken, Trait
 from i2clab.fuzz.targets.target import LATER_DEADLINE, DriverCall
 from i2clab.protocols.errors import InputError
 from i2clab.protocols.units import SECOND
@@ -26,9 +30,12 @@ from i2clab.protocols.units import SECOND
 REST_NS = 10 * SECOND
 """After an unbind, so that what the kernel remembers of a device's last use has run out."""
 MAX_OUTPUT, MAX_ERRORS, MAX_NOTES = 1 << 18, 200, 3
-_STDERR = 2
+_STDERR, _LAST_TRANSFERS, _LAST_READS = 2, 40, 4
+T = TypeVar("T")
 _SILENT = "it offers nothing that we know how to use, so give a command after -- that does"
 _UNUSED = "the drivers were only bound and unbound; give a command after -- that uses them"
+_SITES_IN_A_LOOP, _POLLS_IN_A_WAIT = 8, 20
+_GIVEN_UP = Outcome(RunStatus.ERROR, "took too long, and was given up")
 _NOT_OFFERED = ("EINVAL", "EINTR", "ENOTTY", "ENOTSUP")
 
 
@@ -46,6 +53,16 @@ class DriverUse:
     """Of the orders of clean runs."""
     reusable: bool | None = None
     """Whether a guest can serve another run. None until that has been tried."""
+    has_no_model: bool = False
+    """Then a step may fail for want of sensible data, which is no reason to stop."""
+    only_readings: bool = False
+    """To find a chip, the steps are a few readings. The result has 1 or None for each."""
+
+
+class StepResult(NamedTuple):
+    error: str
+    data: bytes
+    transfers: int
 
 
 class _Done(NamedTuple):
@@ -58,7 +75,10 @@ class _Done(NamedTuple):
 
 
 class KernelCall(DriverCall):
-    def __init__(self, use: DriverUse, system: System, bus: Bus, limits: Limits) -> None:
+    def __init__(
+        self, use: DriverUse, system: System, bus: Bus, limits: Limits, measures: bool = False
+    ) -> None:
+        """With ``measures``, its outcome has the driver's coverage and comparisons."""
         self._use, self._system, self._guest = use, system, system.guest
         super().__init__(bus, self._call, self._on_fault)
         self.finished = self._unloaded = False
@@ -66,6 +86,10 @@ class KernelCall(DriverCall):
         self._output, self._errors = bytearray(), b""
         self._done: list[_Done] = []
         self._excuses: list[str] = []
+        self._measures, self._feedback = measures, Feedback(frozenset(), ())
+        self._taken: list[StepTaken] = []
+        self._doing, self._data = "", b""
+        self._readings = 0
         self._failed: Outcome | None = None
         self._journal.silence = None if use.command else (UNUSED, _SILENT)
         self._guest.log.clear()
@@ -83,6 +107,9 @@ class KernelCall(DriverCall):
         place = places.of_callers(callers)
         return self._line(place)
 
+    def call_site(self) -> Hashable:
+        return self._guest.callers
+
     def _line(self, place: Place | None) -> Line | None:
         """A file of an unpacked source is named from the top of that."""
         if place is None:
@@ -94,7 +121,7 @@ class KernelCall(DriverCall):
     def bind(self) -> bool:
         return not (self._guarded(self._bind) or self._system.unbound)
 
-    def why_not_reusable(self) -> str:
+    def why_not_reusable(self, new_call: Callable[[], "KernelCall"]) -> str:
         """If the drivers can be bound, but not a second time or not in the same way: why."""
         if not self.bind():
             return ""
@@ -103,11 +130,24 @@ class KernelCall(DriverCall):
             return ""  # The clean run will report that.
         if not self._unloaded:
             return "the module could not be unloaded"
-        if not self.bind():
-            how = self._failed.text if self._failed else f"failed with {self._done[-1].error}"
+        if not (again := new_call()).bind():
+            how = again._failed.text if again._failed else f"failed with {again._done[-1].error}"
             return f"the driver {how} when it was bound a second time"
         others = entries_of_note(self._system).keys() - entries.keys()
         return f"the driver made {min(others)} when it was bound a second time" if others else ""
+
+    def looked_at(self, look: Callable[[System], T]) -> T | None:
+        """What this finds in the guest, unless the kernel fails meanwhile."""
+        found: list[T] = []
+        self._guarded(lambda: found.append(look(self._system)))
+        return None if self._failed else found[0]
+
+    def try_step(self, step: GuestStep) -> StepResult | Outcome:
+        """Its result, or how the kernel failed."""
+        count = self._journal.count
+        if failure := self._guarded(partial(self._take, step)):
+            return failure
+        return StepResult(self._done[-1].error, self._data, self._journal.count - count)
 
     def explore(self, steps: list[GuestStep], earlier: dict[str, str] | None) -> list[str]:
         """Find the steps that the drivers offer and accept. Returns notes on what is left out."""
@@ -134,10 +174,17 @@ class KernelCall(DriverCall):
         return notes[:MAX_NOTES] if notes or used else [_UNUSED]
 
     def _call(self) -> Outcome:
-        self._output.clear()
-        self._done.clear()
-        if failure := self._guarded(self._perform):
-            return failure
+        for record in (self._output, self._done, self._taken):
+            record.clear()
+        self._readings = 0
+        if self._measures:
+            self._system.feedback.clear(self._guest, self._journal.count)
+        outcome = self._guarded(self._perform) or self._ending()
+        coverage, comparisons = self._feedback
+        return outcome._replace(coverage=coverage, comparisons=comparisons, steps=(*self._taken,))
+
+    def _ending(self) -> Outcome:
+        """Of a run in which the kernel has not failed."""
         output = Output(self._output.decode(errors="replace"))
         said = [done for done in self._done if done.error or done.logged]
         disturbed = [done for done in self._done if done.disturbed]
@@ -148,7 +195,9 @@ class KernelCall(DriverCall):
             text = f"{how} in {done.what}{logged}{self._system.bus_hint()}"
             return Outcome(RunStatus.ERROR, text, output=output)
         text = f"logged nothing and succeeded in {disturbed[0].what}" if disturbed else "succeeded"
-        outcome = Outcome(RunStatus.SUCCESS, text, output=output)
+        missing = len(self._use.steps or ()) - self._readings
+        values = [1] * self._readings + [None] * missing if self._use.only_readings else None
+        outcome = Outcome(RunStatus.SUCCESS, text, values, output=output)
         if failed := next((done for done in said if done.error), None):
             detail = f"{failed.what} then failed with {failed.error}"
             outcome = outcome._replace(detail=detail, traits=Trait.FAILED_LATER)
@@ -162,13 +211,30 @@ class KernelCall(DriverCall):
         if not self._bind():
             return
         if command := self._use.command:
+            self._taken.append(StepTaken("", self._journal.count))
             self._do("the command", partial(self._execute, command))
+        if self._use.steps is None and self._use.only_readings:
+            self._use.steps = Interface(self._system).readings()
         for step in self._use.steps or ():
-            if not self._do(str(step), partial(self._step, step)):
+            failures, start = self._guest.failures, len(self._guest.log)
+            succeeded = self._take(step)
+            met_a_fault = self._done[-1].disturbed and self._guest.failures > failures
+            if self._use.has_no_model and not met_a_fault:
+                self._done[-1] = self._done[-1]._replace(error="", logged="")
+            elif not succeeded:
                 return
+            if self._use.has_no_model and report_in(self._guest.log[start:]):
+                return
+
+    def _take(self, step: GuestStep) -> bool:
+        if self._use.has_no_model:
+            self._taken.append(StepTaken(step.in_shell(), self._journal.count))
+        return self._do(str(step), partial(self._step, step))
 
     def _bind(self) -> bool:
         """It stops at the first that fails, so that each device always gets the same number."""
+        if self._use.has_no_model and self._system.unbound:
+            self._taken.append(StepTaken("", self._journal.count))
         for node in (left := self._system.unbound):
             if not self._do(node.event, partial(self._probe, node), line_ended=True):
                 return False
@@ -185,7 +251,9 @@ class KernelCall(DriverCall):
         result, data = self._guest.order(
             step.order, step.path, step.data, step.number, step.rest_ns
         )
+        self._data = data
         if result >= 0 and step.reads:
+            self._readings += 1
             self._output += step.shown(data).encode() + b"\n"
         return _errno(result) if result != -step.harmless else ""
 
@@ -199,8 +267,10 @@ class KernelCall(DriverCall):
     def _do(self, what: str, action: Callable[[], str], line_ended: bool = False) -> bool:
         guest, fired, use = self._guest, self._faults.fired, self._use
         start, began, before = len(guest.log), guest.uptime_ns, (len(fired), guest.failures)
+        self._doing = what
         error = action()
-        self._system.settle(line_ended)
+        # Ending the log's line takes an order, and in a long scenario matters only after a fault.
+        self._system.settle(line_ended or (use.has_no_model and guest.failures == before[1]))
         logged = [e.text for e in guest.log[start:] if e.level <= WARNING]
         if not fired:
             use.usual.update(map(_form, logged))
@@ -212,6 +282,10 @@ class KernelCall(DriverCall):
         return not error
 
     def _unbind(self) -> None:
+        self._doing = "the unbind"
+        for node in self._system.bound if self._use.has_no_model else ():
+            step = write(f"{DEVICES}/{node.name}/driver/unbind", node.name)
+            self._taken.append(StepTaken(step.in_shell(), self._journal.count))
         self._unloaded = self._system.unbind()
 
     def finish(self) -> Outcome | None:
@@ -226,7 +300,7 @@ class KernelCall(DriverCall):
             return None
         self.finished = True
         # A probe that has failed may have left something behind, which would spoil later runs.
-        doubtful = self._use.own_modules and self._system.unbound
+        doubtful = self._use.own_modules and self._system.unbound and not self._use.has_no_model
         failure = None if self._failed else self._guarded(leave)
         if doubtful or self._use.reusable is False:
             self._system.shut_down()
@@ -240,22 +314,45 @@ class KernelCall(DriverCall):
             work()
         except Stopped as stop:
             stopped = stop
+        if self._measures and not self.finished:
+            table = self._system.feedback.read(self._guest)
+            self._feedback = kernel_feedback_in(table) if table else self._feedback
         if failure := self._system.failure(self._guest.log[start:], stopped):
-            self._failed = self._outcome(failure)
+            self._failed = _GIVEN_UP if self._is_only_slow(stopped) else self._outcome(failure)
             self._system.shut_down()
         return self._failed
 
+    def _is_only_slow(self, stopped: Stopped | None) -> bool:
+        """On a chip that is never ready, a driver may wait out a long row of time-outs."""
+        if not (self._use.has_no_model and stopped and stopped.how == "restless"):
+            return False
+        sites = self._guest.latest_callers(self._limits.messages // 2)
+        polls = sum(len(list(same)) >= _POLLS_IN_A_WAIT for _, same in groupby(sites))
+        gets_on = len(set(sites)) > _SITES_IN_A_LOOP or polls > _SITES_IN_A_LOOP
+        return gets_on and not report_in(self._guest.log)
+
     def _outcome(self, failure: Failure) -> Outcome:
         line, output = self._line(failure.place), Output(self._output.decode(errors="replace"))
-        if not failure.hang:
-            return Outcome(
-                RunStatus.CRASH, failure.text + self._system.bus_hint(), line=line, output=output
-            )
-        detail = line.function if line else ""
-        text = f"{failure.text}, and did not return"
-        return Outcome(
-            RunStatus.HANG, text, line=line, hint=LATER_DEADLINE, output=output, detail=detail
-        )
+        outcome = Outcome(RunStatus.CRASH, failure.text + self._system.bus_hint(), None, line)
+        if failure.hang:
+            text, detail = f"{failure.text}, and did not return", line.function if line else ""
+            outcome = Outcome(RunStatus.HANG, text, None, line, detail, LATER_DEADLINE)
+        if self._use.has_no_model:
+            hint = f"{self._circumstances()} {outcome.hint}".strip()
+            has_written = any(step.command.startswith("echo") for step in self._taken)
+            log, lacking = self._guest.log, () if has_written else self._system.lacking
+            doubt = doubts.about(failure, log, lacking, bool(self._journal.count))
+            outcome = outcome._replace(hint=hint, setup_doubt=doubt, steps=(*self._taken,))
+        return outcome._replace(output=output)
+
+    def _circumstances(self) -> str:
+        """The step that was under way and, unless the data was ours, the last that it read."""
+        first = self._taken[-1].first_transfer if self._taken else 0
+        transfers = () if self._faults.fired else self.bus.transfers[first:][-_LAST_TRANSFERS:]
+        accesses = (access for transfer in transfers for access in transfer.meaning)
+        reads = list(dict.fromkeys(str(a) for a in accesses if a.kind == "read"))[-_LAST_READS:]
+        after = f", after it had read {', '.join(reads)}" if reads else ""
+        return f"That was in {self._doing}{after}."
 
 
 def _errno(result: int) -> str:

@@ -5,14 +5,15 @@ No step undoes an earlier one, so the chips' final state shows any that was lost
 
 import errno
 import re
+import shlex
 import struct
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from itertools import islice
 from typing import NamedTuple
 
 from i2clab.emulator.ports.kernel.guest import Order
 from i2clab.emulator.ports.kernel.system import DEVICES, WORK_NS, System
-from i2clab.protocols.units import MILLISECOND
+from i2clab.protocols.units import MILLISECOND, SECOND
 
 RTC_RD_TIME, RTC_SET_TIME, RTC_WKALM_SET = 0x8024_7009, 0x4024_700A, 0x4028_700F
 _NOON = struct.pack("9i", 0, 34, 12, 15, 5, 124, 6, 0, 0)
@@ -45,10 +46,30 @@ class GuestStep(NamedTuple):
     def __str__(self) -> str:
         if self.order == Order.SLEEP:
             return "a pause"
+        if self in (INTERRUPT, SUSPEND):
+            return "an interrupt" if self == INTERRUPT else "a suspend and resume"
+        if self.order == Order.HOLD_OPEN:
+            return f"the opening of {self.name}"
         if self.order == Order.IOCTL:
             names = {RTC_RD_TIME: "RTC_RD_TIME", RTC_SET_TIME: "RTC_SET_TIME"}
             return names.get(self.number, "RTC_WKALM_SET")
         return f"a {'write to' if self.order == Order.WRITE else 'read of'} {self.name}"
+
+    def in_shell(self) -> str:
+        """A command that does the same."""
+        path, seconds = shlex.quote(self.path), f"{self.rest_ns / SECOND:g}"
+        if self.order == Order.SLEEP:
+            return f"sleep {seconds}"
+        if self.order == Order.HOLD_OPEN:
+            return f"exec 3<{path}"
+        if self.order == Order.IOCTL:
+            call = f"fcntl.ioctl(0, {self.number:#x}, bytes.fromhex(sys.argv[1]))"
+            return f'python3 -c "import fcntl, sys; {call}" {self.data.hex()} <{path}'
+        if self.order == Order.WRITE:
+            plain = self.data.isascii() and self.data.decode().isprintable()
+            text = self.data.decode() if plain else "".join(f"\\{byte:o}" for byte in self.data)
+            return f"{'echo' if plain else 'printf'} {shlex.quote(text)} >{path}"
+        return f"cat {path}"
 
     def without_blocking(self) -> "GuestStep":
         """A read of a device gives up, as that may rightly wait for an event."""
@@ -73,12 +94,16 @@ class GuestStep(NamedTuple):
         return self.order in (Order.READ, Order.READ_I2C_BYTE) or self.number == RTC_RD_TIME
 
 
-def _read(path: str) -> GuestStep:
+def read(path: str) -> GuestStep:
     return GuestStep(Order.READ, path, number=_PAGE_SIZE)
 
 
-def _write(path: str, value: object, rest_ns: int = 0, harmless: int = 0) -> GuestStep:
+def write(path: str, value: object, rest_ns: int = 0, harmless: int = 0) -> GuestStep:
     return GuestStep(Order.WRITE, path, str(value).encode(), rest_ns=rest_ns, harmless=harmless)
+
+
+INTERRUPT = write("/sys/module/i2clab/parameters/interrupt", 1, 4 * WORK_NS)
+SUSPEND = write("/sys/power/state", "freeze", WORK_NS)
 
 
 def _leds(system: System, folder: str) -> Iterator[GuestStep]:
@@ -86,19 +111,19 @@ def _leds(system: System, folder: str) -> Iterator[GuestStep]:
         led, top = f"{folder}/{name}", int(system.read(f"{folder}/{name}/max_brightness") or 1)
         if colours := system.read(f"{led}/multi_intensity").split():
             shares = (str(top >> n) for n in range(len(colours)))
-            yield _write(f"{led}/multi_intensity", " ".join(shares), WORK_NS)
-        yield _write(f"{led}/brightness", top if number < 2 else (top + 1) // 2, WORK_NS)
+            yield write(f"{led}/multi_intensity", " ".join(shares), WORK_NS)
+        yield write(f"{led}/brightness", top if number < 2 else (top + 1) // 2, WORK_NS)
 
 
 def _gpio(system: System, folder: str) -> Iterator[GuestStep]:
     for name in (name for name in system.listing(folder) if name.startswith("gpiochip")):
         first = int(system.read(f"{folder}/{name}/base"))
         for line in range(first, first + min(3, int(system.read(f"{folder}/{name}/ngpio")))):
-            yield _write("/sys/class/gpio/export", line, harmless=errno.EBUSY)
+            yield write("/sys/class/gpio/export", line, harmless=errno.EBUSY)
         low, high, sensed = (f"/sys/class/gpio/gpio{first + n}" for n in range(3))
-        yield from (_write(f"{low}/direction", "low"), _write(f"{high}/direction", "low"))
-        yield from (_write(f"{high}/value", 1), _write(f"{sensed}/direction", "in"))
-        yield _read(f"{sensed}/value")
+        yield from (write(f"{low}/direction", "low"), write(f"{high}/direction", "low"))
+        yield from (write(f"{high}/value", 1), write(f"{sensed}/direction", "in"))
+        yield read(f"{sensed}/value")
 
 
 def _hwmon(system: System, folder: str) -> Iterator[GuestStep]:
@@ -109,19 +134,19 @@ def _hwmon(system: System, folder: str) -> Iterator[GuestStep]:
             # Any sooner, it gives the reading that the probe took.
             yield GuestStep(Order.SLEEP, place, rest_ns=int(interval) * MILLISECOND)
         for file in [file for file in files if file.endswith("_input")][:MOST_READINGS]:
-            yield _read(f"{place}/{file}")
+            yield read(f"{place}/{file}")
         limits = (file for file, kind in files.items() if kind == "b" and file.endswith("_max"))
         for file in list(limits)[:2]:
             if re.fullmatch(r"-?\d+", value := system.read(f"{place}/{file}")):
                 yield from (
-                    _write(f"{place}/{file}", int(value) * 15 // 16),
-                    _read(f"{place}/{file}"),
+                    write(f"{place}/{file}", int(value) * 15 // 16),
+                    read(f"{place}/{file}"),
                 )
 
 
 def _iio(system: System, folder: str) -> Iterator[GuestStep]:
     readings = [file for file in system.listing(folder) if re.fullmatch(r"in_.*_(raw|input)", file)]
-    return (_read(f"{folder}/{file}") for file in readings[:MOST_READINGS])
+    return (read(f"{folder}/{file}") for file in readings[:MOST_READINGS])
 
 
 def _rtc(system: System, folder: str) -> Iterator[GuestStep]:
@@ -139,14 +164,14 @@ def _eeprom(system: System, file: str) -> Iterator[GuestStep]:
 
 def _pwm(system: System, folder: str) -> Iterator[GuestStep]:
     for name in system.listing(folder):
-        yield _write(f"{folder}/{name}/export", 0, harmless=errno.EBUSY)
+        yield write(f"{folder}/{name}/export", 0, harmless=errno.EBUSY)
         for file, value in (
             ("period", 20_000_000),
             ("duty_cycle", 1_500_000),
             ("enable", 0),
             ("enable", 1),
         ):
-            yield _write(f"{folder}/{name}/pwm0/{file}", value)
+            yield write(f"{folder}/{name}/pwm0/{file}", value)
 
 
 def _display(system: System, folder: str) -> Iterator[GuestStep]:
@@ -205,12 +230,25 @@ def _own_steps(
         if name in _NOT_THE_DRIVERS:
             continue
         if kind == "c" and display:
-            yield _write(path, "Hi\n", WORK_NS)
+            yield write(path, "Hi\n", WORK_NS)
         elif kind in "crb":
-            yield _read(path)
+            yield read(path)
         elif depth and (kind == "d" or (kind == "l" and re.fullmatch(r"/sys/class/[^/]+", folder))):
             inside = {f"{path}/{name}": kind for name, kind in system.listing(path).items()}
             yield from _own_steps(system, inside, display, depth - 1)
+
+
+def class_steps(
+    system: System, device: str, classes: Iterable[str], entries: Iterable[str] | None = None
+) -> list[GuestStep]:
+    """For those of a device's ``entries`` that stand for one of these classes."""
+    return [
+        step
+        for name in (system.listing(device) if entries is None else entries)
+        for pattern in classes
+        if re.fullmatch(pattern, name)
+        for step in _CLASSES[pattern](system, f"{device}/{name}")
+    ]
 
 
 def _device_steps(system: System, device: str) -> list[GuestStep]:
@@ -221,13 +259,7 @@ def _device_steps(system: System, device: str) -> list[GuestStep]:
     if any(re.fullmatch(r"iio:device\d+", name) for name in entries):
         entries.pop("channel-0", None)  # A sensor's gate to others is no multiplexer.
     if any(name.endswith("_text") for name in entries) and "lcd" in system.listing("/dev"):
-        return [_write("/dev/lcd", "Hi")]
-    steps = [
-        step
-        for name in entries
-        for pattern, steps_of in _CLASSES.items()
-        if re.fullmatch(pattern, name)
-        for step in steps_of(system, f"{device}/{name}")
-    ]
+        return [write("/dev/lcd", "Hi")]
+    steps = class_steps(system, device, _CLASSES, entries)
     own = {f"{device}/{name}": kind for name, kind in entries.items()}
     return steps or [*islice(_own_steps(system, own, display=False, depth=1), MOST_READINGS)]

@@ -1,0 +1,1 @@
+"""Linux drivers as a fuzz target."""

@@ -1,0 +1,113 @@
+"""The first use of a driver whose chip has no model. Each step is tried once, with no fault.
+
+One that crashes or hangs is a bug. It is left out of the scenario, so that the search can go on.
+"""
+
+import re
+import time
+from collections import Counter
+from collections.abc import Callable, Hashable, Iterable
+
+from i2clab.emulator.ports.kernel.guest import Order
+from i2clab.fuzz.targets.kernel import attributes
+from i2clab.fuzz.targets.kernel.attributes import EDGE_VALUES, Attribute, Interface
+from i2clab.fuzz.targets.kernel.calls import KernelCall, StepResult
+from i2clab.fuzz.targets.kernel.steps import GuestStep
+from i2clab.fuzz.targets.outcome import Outcome, RunStatus
+
+_MOST_FAILURES = 12
+"""Each takes a new boot."""
+_SAME_FAILURES = 3
+"""When its time is up, it stops at a kind of order that has so often failed in one place."""
+
+
+class _CannotGoOn(Exception):
+    pass
+
+
+class Explorer:
+    def __init__(self, new_call: Callable[[], KernelCall], deadline: float) -> None:
+        self._new_call, self._deadline = new_call, deadline
+        self._call: KernelCall | None = None
+        self.steps: list[GuestStep] = []
+        """Those that each run is to make."""
+        self.failures: dict[Hashable, Outcome] = {}
+        self.cut_short = False
+        self._failed_kinds: set[Hashable] = set()
+        self._counts: Counter[tuple[Order, Hashable]] = Counter()
+
+    def explore(self) -> None:
+        try:
+            interface = self._bound().looked_at(Interface)
+            if interface is None:
+                return
+            held = self._read(interface.attributes)
+            writable = [each for each in interface.attributes if each.writable]
+            self._write(writable, held)
+            sequences = self._bound().looked_at(lambda _: list(interface.sequences()))
+            self.steps += [step for step in sequences or () if self._is_of_use(step)]
+            numbers = [a for a in writable if re.fullmatch(r"-?[\d.]*", held.get(a.path, ""))]
+            self._write_edge_values(numbers)
+        except _CannotGoOn:
+            self.cut_short = True
+
+    def _bound(self) -> KernelCall:
+        if self._call is None:
+            if self._counts.total() >= _MOST_FAILURES:
+                raise _CannotGoOn
+            self._call = self._new_call()
+            if not self._call.bind():
+                raise _CannotGoOn
+        return self._call
+
+    def _try(self, step: GuestStep, may_wait: bool = False) -> StepResult | None:
+        """None if the kernel failed. With ``may_wait``, a long wait is what the step asked for."""
+        counts = (count for (order, _), count in self._counts.items() if order == step.order)
+        if attributes.kind_of(step) in self._failed_kinds:
+            return None
+        if time.monotonic() > self._deadline and max(counts, default=0) >= _SAME_FAILURES:
+            raise _CannotGoOn
+        result = self._bound().try_step(step)
+        if isinstance(result, StepResult):
+            return result
+        place = result.status, result.line or result.text
+        self._call = None
+        self._counts[step.order, place] += 1
+        self._failed_kinds.add(attributes.kind_of(step))
+        asked_for = may_wait and result.status is RunStatus.HANG and "CPU" not in result.text
+        if result.status is not RunStatus.ERROR and not asked_for:
+            self.failures.setdefault(place, result)
+        return None
+
+    def _is_of_use(self, step: GuestStep) -> bool:
+        """One that fails may work with other data, if the chip had a part in that."""
+        result = self._try(step)
+        return bool(result and (result.transfers or not result.error))
+
+    def _read(self, every: Iterable[Attribute]) -> dict[str, str]:
+        held, reads = {}, []
+        for attribute in (each for each in every if each.readable):
+            if result := self._try(attribute.read):
+                held[attribute.path] = result.data.decode("latin-1").strip()
+                if result.transfers or not attribute.path.endswith("_available"):
+                    reads.append(attribute.read)
+        self.steps += attributes.worth_repeating(reads)
+        return held
+
+    def _write(self, writable: Iterable[Attribute], held: dict[str, str]) -> None:
+        writes = []
+        for attribute in writable:
+            for step in map(attribute.write, attributes.values_to_write(attribute, held)):
+                result = self._try(step)
+                if result and (result.transfers or not result.error):
+                    writes.append(step)
+                    break
+        self.steps += attributes.worth_repeating(writes)
+
+    def _write_edge_values(self, writable: list[Attribute]) -> None:
+        """After each round all is read again, since a bad value may only show then."""
+        reads = attributes.one_of_each_kind(s for s in self.steps if s.order is Order.READ)
+        for value in EDGE_VALUES if writable else ():
+            writes = attributes.one_of_each_kind(each.write(value) for each in writable)
+            for step in (*writes, *reads):
+                self._try(step, may_wait=True)
