@@ -8,11 +8,12 @@ import click
 
 from i2clab.cli.capture import file_options
 from i2clab.cli.common import emit, notify
-from i2clab.cli.live import DURATION
+from i2clab.cli.live import DURATION, kernel_options, kernel_settings
 from i2clab.protocols.errors import InputError, printable
 
 if TYPE_CHECKING:
     from i2clab.captures.learning.learn import Lesson
+    from i2clab.emulator.ports.kernel.drivers import KernelSettings
     from i2clab.fuzz.targets.target import FuzzTarget
 
 
@@ -32,6 +33,7 @@ class _LearnCommand(click.Command):
 @click.option("--scenario", metavar="FILE.py:NAME", help="Learn from a driver, not from files.")
 @click.option("--firmware", metavar="FILE", help="Learn from AVR or STM32 firmware.")
 @click.option("--mcu", metavar="NAME", help="With --firmware: like atmega328p or stm32f103.")
+@kernel_options
 @click.option("--budget", type=DURATION, help="With a driver: time to spend; 60s by default.")
 @click.option("--address", metavar="ADDRESS", help="Learn only this chip, like 0x1A.")
 @click.option("--name", metavar="CLASS", help="The class's name, like MyChip.")
@@ -63,10 +65,14 @@ def learn(
     from i2clab.emulator.report import plural
     from i2clab.protocols.addresses import address_key, parse_address
 
-    if sum(map(bool, (files, scenario, firmware, command))) != 1:
+    for_linux = {
+        key: given.pop(key) for key in ("kernel", "modules", "node", "fragment", "checked")
+    }
+    kernel = kernel_settings(for_linux | {"number": 1})
+    if sum(map(bool, (files, scenario, firmware, command or kernel))) != 1:
         raise InputError(
             "give either the FILE of a capture, or --scenario FILE.py:NAME, or --firmware FILE, "
-            "or a program after --"
+            "or --kernel --module NAME, or a program after --"
         )
     if not out.endswith(".py"):
         raise InputError(f"--out {out} is no Python file; end its name with .py")
@@ -74,24 +80,25 @@ def learn(
     if os.path.lexists(out) and not overwrite:
         raise InputError(f"{out} exists; choose another name, or give --overwrite")
     only = None if address is None else address_key(parse_address(address))
-    notices: list[str] = []
+    notices, before = list[str](), ""
     if not files:
         learning.check_class_name(name)
-        source = scenario or firmware or shlex.join(command)
+        source = scenario or firmware or shlex.join(kernel.modules if kernel else command)
         with open(os.devnull, "w") as nothing, redirect_stdout(nothing):
-            target = _target(scenario, firmware, mcu, command)
-            lesson = _from_driver(target, source, budget, only, name, notices)
+            target = _target(scenario, firmware, mcu, kernel, command)
+            lesson, target = _from_driver(target, source, budget, only, name, notices)
+        before = "".join(f"{shlex.quote(word)} " for word in target.setup_flags())
     else:
         settings = Settings(glitch_filter=not no_filter, **given)
         lesson = learning.learn(files, settings, only, name, notices)
     notify(notices)
     with atomic_write(out) as file:
         file.write(lesson.source.encode())
-    lines = []
+    lines: list[str] = []
     for chip in lesson.chips:
         place = "" if "addresses" in vars(type(chip)) else "@ADDRESS"
         spec = shlex.quote(f"{out}:{type(chip).__name__}{place}")
-        lines.append(f"--device {spec}  {chip.__doc__}")
+        lines.append(f"{'' if lines else before}--device {spec}  {chip.__doc__}")
     if lesson.transfers and files:
         count = plural(len(lesson.transfers), "transfer")
         lines.append(f"On a live bus, {lesson.agreement():,} of {count} get the capture's answers.")
@@ -99,7 +106,11 @@ def learn(
 
 
 def _target(
-    scenario: str | None, firmware: str | None, mcu: str | None, command: list[str]
+    scenario: str | None,
+    firmware: str | None,
+    mcu: str | None,
+    kernel: "KernelSettings | None",
+    command: list[str],
 ) -> "FuzzTarget":
     from i2clab.cli.fuzzing import load_function
     from i2clab.fuzz.settings import DEFAULT_TIMEOUT
@@ -107,6 +118,10 @@ def _target(
     from i2clab.fuzz.targets.firmware import FirmwareTarget
     from i2clab.fuzz.targets.function import FunctionTarget
 
+    if kernel:
+        from i2clab.fuzz.targets.kernel.target import KernelTarget
+
+        return KernelTarget(kernel, command, DEFAULT_TIMEOUT)
     if scenario:
         return FunctionTarget(load_function(scenario, "--scenario"), {}, (), DEFAULT_TIMEOUT)
     return FirmwareTarget(firmware, mcu) if firmware else CommandTarget(command, 1, DEFAULT_TIMEOUT)
@@ -119,7 +134,8 @@ def _from_driver(
     address: int | None,
     name: str | None,
     notices: list[str],
-) -> "Lesson":
+) -> tuple["Lesson", "FuzzTarget"]:
+    """Also returns the target in the set-up that the chip is for."""
     from i2clab.captures.learning.learn import learn_from
     from i2clab.emulator.catalog import parse_spec
     from i2clab.fuzz.campaign import discover
@@ -127,7 +143,8 @@ def _from_driver(
     from i2clab.fuzz.settings import FuzzSettings
 
     found = discover(FuzzSettings(target, budget=budget))
-    notices.append(assumption(found.specs, target.noun))
+    target = found.settings.target
+    notices.append(assumption(found.specs, target))
     parsed = map(parse_spec, found.specs)
     guarded = [spec.address or 0 for spec in parsed if "crc" in spec.options]
     lesson = learn_from(found.transfers, {}, [source], address, name, guarded)
@@ -136,4 +153,4 @@ def _from_driver(
             discover(FuzzSettings(target, tuple(map(type, lesson.chips)), budget=budget))
     except InputError as error:
         notices.append(f"the file needs correcting, as on its chip {error}")
-    return lesson
+    return lesson, target
