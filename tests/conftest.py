@@ -1,6 +1,8 @@
+import os
 import signal
 
 import pytest
+from helpers import need
 from hypothesis import HealthCheck, settings
 from sketches import Builder
 from stm32 import ArmBuilder
@@ -29,3 +31,19 @@ def build(tmp_path_factory):
 @pytest.fixture(scope="session")
 def arm(tmp_path_factory):
     return ArmBuilder(tmp_path_factory.mktemp("stm32"))
+
+
+@pytest.fixture(scope="module")
+def browser():
+    from selenium import webdriver
+
+    options = webdriver.ChromeOptions()
+    options.binary_location = need("chromium")
+    flags = ["headless=new", "disable-background-networking", "disable-component-update"]
+    flags += ["window-size=1360,960"] + (["no-sandbox"] if os.geteuid() == 0 else [])
+    for flag in flags:
+        options.add_argument("--" + flag)
+    driver = webdriver.Chrome(options, webdriver.ChromeService(need("chromedriver")))
+    driver.set_network_conditions(offline=True, latency=0, throughput=1)
+    yield driver
+    driver.quit()

@@ -78,7 +78,7 @@ class _SetupSearch:
             failures = ((each.status, each.line) for each in target.failed_steps)
             reached = {*target.covered_blocks(), *failures}
             if not (self.found and reached <= self._reached):
-                self.found.append(chips)
+                self.found.append(chips._replace(transfers=run.transfers))
             self._reached |= reached
             return
 

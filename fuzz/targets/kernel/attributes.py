@@ -57,8 +57,8 @@ class Interface:
     def readings(self) -> list[GuestStep]:
         """A few reads, by which to tell how well a chip serves the driver."""
         readable = [each for each in self.attributes if each.readable]
-        chosen = (each for each in readable if _READING.fullmatch(each.path.rpartition("/")[2]))
-        return one_of_each_kind(each.read for each in chosen)[: steps.MOST_READINGS]
+        chosen = [each for each in readable if _READING.fullmatch(each.path.rpartition("/")[2])]
+        return one_of_each_kind(each.read for each in chosen or readable)[: steps.MOST_READINGS]
 
     def sequences(self) -> Iterator[GuestStep]:
         """What takes more than one attribute, and then an interrupt and a suspend."""

@@ -1,11 +1,8 @@
 """The HTML page, in Chromium."""
 
-import os
-
 import numpy as np
 import pytest
-from helpers import cli, need, refusal
-from selenium import webdriver
+from helpers import cli, refusal
 from selenium.webdriver import ActionChains, Keys
 from selenium.webdriver.common.actions.wheel_input import ScrollOrigin
 from selenium.webdriver.common.by import By
@@ -17,20 +14,6 @@ from i2clab.captures.page import screens
 from i2clab.captures.session import Session
 from i2clab.emulator.devices.lcd import LCD2004
 from i2clab.emulator.devices.ssd1306 import SSD1306
-
-
-@pytest.fixture(scope="module")
-def browser():
-    options = webdriver.ChromeOptions()
-    options.binary_location = need("chromium")
-    flags = ["headless=new", "disable-background-networking", "disable-component-update"]
-    flags += ["window-size=1360,960"] + (["no-sandbox"] if os.geteuid() == 0 else [])
-    for flag in flags:
-        options.add_argument("--" + flag)
-    driver = webdriver.Chrome(options, webdriver.ChromeService(need("chromedriver")))
-    driver.set_network_conditions(offline=True, latency=0, throughput=1)
-    yield driver
-    driver.quit()
 
 
 class Page:
