@@ -154,7 +154,7 @@ def _fill_in(row: Row, report: Report) -> None:
     flags = [*report.settings.target.setup_flags(), *repeated("--device", report.assumed)]
     row.setup = shlex.join(flags)
     if report.not_begun:
-        row.reason = "the driver crashes or hangs in its probe"
+        row.reason = "it crashes or hangs with no fault, so there was no search"
     for bug, data in zip(report.bugs, report.as_dict()["bugs"], strict=True):
         [pasted] = reproducers.source(bug.settings or report.settings, bug)
         fields = {name: data[name] for name in Entry.__annotations__}

@@ -105,6 +105,8 @@ class Guest:
         self.on_log: Callable[[log.Entry], object] = self.log.append
         self.on_module: Callable[[str, Sequence[int]], object] = lambda name, starts: None
         """A module is being loaded, with its lasting code and its init code at these addresses."""
+        self.may_go_on: Callable[[int], bool] = lambda messages: False
+        """Asked each time that an order has used up its limit of messages, with their sum."""
         self.on_time: Callable[[], object] | None = None
         """Called whenever the guest's time has moved on."""
         self.step_ns = BLOCKED_NS
@@ -162,7 +164,12 @@ class Guest:
             wait = struct.pack("ll", *divmod(round(self.limits.silence * 1e6), 1_000_000))
             self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_RCVTIMEO, wait)
         self._in_force, clock = self.limits, self._clock
-        for _ in range(self.limits.messages):
+        stretch = self.limits.messages
+        served = -1
+        while True:
+            served += 1
+            if served and served % stretch == 0 and not self.may_go_on(served):
+                raise Stopped("restless")
             kind, now, body = self._question()
             if kind == LOG:
                 if (entry := log.parse(body, self._offset)).text:
@@ -187,7 +194,6 @@ class Guest:
                 return body
             else:
                 self._other(kind, body)
-        raise Stopped("restless")
 
     def _question(self) -> tuple[int, int, bytes]:
         data = self._buffer

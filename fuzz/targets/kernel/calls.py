@@ -35,6 +35,7 @@ T = TypeVar("T")
 _SILENT = "it offers nothing that we know how to use, so give a command after -- that does"
 _UNUSED = "the drivers were only bound and unbound; give a command after -- that uses them"
 _SITES_IN_A_LOOP, _POLLS_IN_A_WAIT = 8, 20
+_MOST_IN_A_SLOW_STEP = 8000
 _GIVEN_UP = Outcome(RunStatus.ERROR, "took too long, and was given up")
 _NOT_OFFERED = ("EINVAL", "EINTR", "ENOTTY", "ENOTSUP")
 
@@ -94,6 +95,7 @@ class KernelCall(DriverCall):
         self._journal.silence = None if use.command else (UNUSED, _SILENT)
         self._guest.log.clear()
         self._guest.on_output = self._print
+        self._guest.may_go_on = lambda messages: messages < _MOST_IN_A_SLOW_STEP and self._gets_on()
 
     def _print(self, stream: int, data: bytes) -> None:
         if stream == _STDERR:
@@ -318,18 +320,17 @@ class KernelCall(DriverCall):
             table = self._system.feedback.read(self._guest)
             self._feedback = kernel_feedback_in(table) if table else self._feedback
         if failure := self._system.failure(self._guest.log[start:], stopped):
-            self._failed = _GIVEN_UP if self._is_only_slow(stopped) else self._outcome(failure)
+            is_slow = stopped and stopped.how == "restless" and self._gets_on()
+            self._failed = _GIVEN_UP if is_slow else self._outcome(failure)
             self._system.shut_down()
         return self._failed
 
-    def _is_only_slow(self, stopped: Stopped | None) -> bool:
+    def _gets_on(self) -> bool:
         """On a chip that is never ready, a driver may wait out a long row of time-outs."""
-        if not (self._use.has_no_model and stopped and stopped.how == "restless"):
-            return False
         sites = self._guest.latest_callers(self._limits.messages // 2)
         polls = sum(len(list(same)) >= _POLLS_IN_A_WAIT for _, same in groupby(sites))
-        gets_on = len(set(sites)) > _SITES_IN_A_LOOP or polls > _SITES_IN_A_LOOP
-        return gets_on and not report_in(self._guest.log)
+        is_varied = len(set(sites)) > _SITES_IN_A_LOOP or polls > _SITES_IN_A_LOOP
+        return self._use.has_no_model and is_varied and not report_in(self._guest.log)
 
     def _outcome(self, failure: Failure) -> Outcome:
         line, output = self._line(failure.place), Output(self._output.decode(errors="replace"))

@@ -50,6 +50,21 @@ class Explorer:
             self._write_edge_values(numbers)
         except _CannotGoOn:
             self.cut_short = True
+        self._rehearse()
+
+    def _rehearse(self) -> None:
+        """A step that passed may fail in the scenario, which has other steps before it."""
+        for _ in range(_MOST_FAILURES):
+            if not (self.steps and (call := self._new_call()).bind()):
+                return
+            results = ((step, call.try_step(step)) for step in self.steps)
+            failing = ((step, result) for step, result in results if isinstance(result, Outcome))
+            if (failed := next(failing, None)) is None:
+                return
+            step, outcome = failed
+            self._note(step, outcome)
+            kind = attributes.kind_of(step)
+            self.steps = [other for other in self.steps if attributes.kind_of(other) != kind]
 
     def _bound(self) -> KernelCall:
         if self._call is None:
@@ -70,14 +85,17 @@ class Explorer:
         result = self._bound().try_step(step)
         if isinstance(result, StepResult):
             return result
-        place = result.status, result.line or result.text
+        self._note(step, result, may_wait)
+        return None
+
+    def _note(self, step: GuestStep, failure: Outcome, may_wait: bool = False) -> None:
+        place = failure.status, failure.line or failure.text
         self._call = None
         self._counts[step.order, place] += 1
         self._failed_kinds.add(attributes.kind_of(step))
-        asked_for = may_wait and result.status is RunStatus.HANG and "CPU" not in result.text
-        if result.status is not RunStatus.ERROR and not asked_for:
-            self.failures.setdefault(place, result)
-        return None
+        asked_for = may_wait and failure.status is RunStatus.HANG and "CPU" not in failure.text
+        if failure.status is not RunStatus.ERROR and not asked_for:
+            self.failures.setdefault(place, failure)
 
     def _is_of_use(self, step: GuestStep) -> bool:
         """One that fails may work with other data, if the chip had a part in that."""
