@@ -11,7 +11,7 @@ import time
 from pathlib import Path
 from statistics import median
 
-from i2clab.emulator.ports.kernel import store
+from i2clab.emulator.ports.kernel.compiling import store
 
 TRANSFERS, RATE, SECONDS = 20_000, 10_000, 10
 CHIPS = ("cat9532", "ncp5623", "24c02", "lm75", "ds3231", "pca9554", "pca9685", "tca9548a")

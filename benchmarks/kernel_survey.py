@@ -11,7 +11,7 @@ import sys
 import time
 from pathlib import Path
 
-from i2clab.emulator.ports.kernel import in_tree, store
+from i2clab.emulator.ports.kernel.compiling import in_tree, store
 from i2clab.fuzz.survey.survey import drivers_under
 
 FOLDERS = ("drivers/hwmon", "drivers/iio", "drivers/rtc", "drivers/power/supply")

@@ -12,10 +12,10 @@ from multiprocessing.connection import Connection, wait
 from multiprocessing.process import BaseProcess
 from typing import NamedTuple
 
-from i2clab.emulator.ports.kernel import in_tree, store
+from i2clab.emulator.ports.kernel.compiling import in_tree, store
+from i2clab.emulator.ports.kernel.compiling.sources import Progress
+from i2clab.emulator.ports.kernel.compiling.store import Built
 from i2clab.emulator.ports.kernel.drivers import KernelSettings
-from i2clab.emulator.ports.kernel.sources import Progress
-from i2clab.emulator.ports.kernel.store import Built
 from i2clab.emulator.ports.native import digest
 from i2clab.fuzz import deaths, reproducers
 from i2clab.fuzz.campaign import run_campaign

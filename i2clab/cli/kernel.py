@@ -38,7 +38,7 @@ def build(source: str | None, options: tuple[str, ...], checked: bool) -> None:
     The first build takes minutes, and needs no root. It replaces the variant's last kernel, so
     give --source and --config each time.
     """
-    from i2clab.emulator.ports.kernel import building, store, tools
+    from i2clab.emulator.ports.kernel.compiling import building, store, tools
     from i2clab.emulator.progress import ProgressBar
     from i2clab.protocols.errors import listing, printable
 
@@ -93,7 +93,7 @@ def survey(
     It writes survey.txt, survey.json and survey.html. Run it again to go on after a stop. With no
     FOLDER it only writes those three from the results in DIR, as for shards copied there.
     """
-    from i2clab.emulator.ports.kernel import store, tools
+    from i2clab.emulator.ports.kernel.compiling import store, tools
 
     tools.require([])
     from i2clab.cli import surveying

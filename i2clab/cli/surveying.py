@@ -5,7 +5,7 @@ import re
 from collections.abc import Sequence
 
 from i2clab.captures.files import atomic_write, check_writable
-from i2clab.emulator.ports.kernel.store import Built
+from i2clab.emulator.ports.kernel.compiling.store import Built
 from i2clab.emulator.progress import ProgressBar
 from i2clab.emulator.report import plural
 from i2clab.fuzz.survey import rows as stored

@@ -4,7 +4,7 @@ import os
 
 import pytest
 
-from i2clab.emulator.ports.kernel import store
+from i2clab.emulator.ports.kernel.compiling import store
 
 DRIVER = """// SPDX-License-Identifier: GPL-2.0
 #include <linux/delay.h>

@@ -8,11 +8,11 @@ from functools import cache, cached_property
 from glob import escape, glob
 from typing import NamedTuple
 
-from i2clab.emulator.ports.kernel import in_tree, store
+from i2clab.emulator.ports.kernel.compiling import in_tree, store
+from i2clab.emulator.ports.kernel.compiling.store import Built, Module
 from i2clab.emulator.ports.kernel.source.examples import Binding
 from i2clab.emulator.ports.kernel.source.nodes import NodeMaker, Style, address_for
 from i2clab.emulator.ports.kernel.source.requests import Requests, requests_in
-from i2clab.emulator.ports.kernel.store import Built, Module
 from i2clab.protocols.addresses import parse_address
 from i2clab.protocols.binding import LinuxBinding
 from i2clab.protocols.errors import InputError, choices

@@ -5,13 +5,13 @@ from functools import cached_property
 from typing import NamedTuple
 
 from i2clab.emulator.chip.device import Device
-from i2clab.emulator.ports.kernel import in_tree, store, tools
-from i2clab.emulator.ports.kernel.blocks import Block, blocks_in
+from i2clab.emulator.ports.kernel.compiling import in_tree, store, tools
+from i2clab.emulator.ports.kernel.compiling.blocks import Block, blocks_in
+from i2clab.emulator.ports.kernel.compiling.modules import adapter, agent
+from i2clab.emulator.ports.kernel.compiling.store import Module
 from i2clab.emulator.ports.kernel.driver_node import DriverNodes, NodeSpec
 from i2clab.emulator.ports.kernel.fragments import read_fragment
 from i2clab.emulator.ports.kernel.matching import given_modules
-from i2clab.emulator.ports.kernel.modules import adapter, agent
-from i2clab.emulator.ports.kernel.store import Module
 
 
 class KernelSettings(NamedTuple):

@@ -4,7 +4,7 @@ import os
 from contextlib import suppress
 
 from i2clab.emulator.ports.feedback.table import SIZE, FeedbackTable
-from i2clab.emulator.ports.kernel.blocks import Block
+from i2clab.emulator.ports.kernel.compiling.blocks import Block
 from i2clab.emulator.ports.kernel.guest import Guest
 from i2clab.emulator.ports.kernel.places import Places
 from i2clab.emulator.ports.native import private_memory

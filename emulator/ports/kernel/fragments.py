@@ -6,7 +6,7 @@ import re
 import subprocess
 from typing import NamedTuple
 
-from i2clab.emulator.ports.kernel.store import Built
+from i2clab.emulator.ports.kernel.compiling.store import Built
 from i2clab.protocols.encoding import whole_text
 from i2clab.protocols.errors import InputError
 

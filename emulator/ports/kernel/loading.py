@@ -3,9 +3,9 @@
 import os
 from collections.abc import Iterable, Sequence
 
+from i2clab.emulator.ports.kernel.compiling.store import Module
 from i2clab.emulator.ports.kernel.guest import Guest, Order
 from i2clab.emulator.ports.kernel.places import Places
-from i2clab.emulator.ports.kernel.store import Module
 from i2clab.protocols.errors import InputError
 
 

@@ -3,9 +3,9 @@
 import re
 from collections.abc import Iterator
 
-from i2clab.emulator.ports.kernel.elf import Elf
-from i2clab.emulator.ports.kernel.modules import compiled
-from i2clab.emulator.ports.kernel.store import Built, Module, is_name, parted
+from i2clab.emulator.ports.kernel.compiling.elf import Elf
+from i2clab.emulator.ports.kernel.compiling.modules import compiled
+from i2clab.emulator.ports.kernel.compiling.store import Built, Module, is_name, parted
 from i2clab.protocols.errors import InputError, choices
 
 _TABLES = (

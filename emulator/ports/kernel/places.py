@@ -7,10 +7,10 @@ from collections.abc import Iterable, Mapping, Sequence
 from functools import cache, cached_property, lru_cache
 from typing import NamedTuple
 
-from i2clab.emulator.ports.kernel import tools
-from i2clab.emulator.ports.kernel.elf import Elf
+from i2clab.emulator.ports.kernel.compiling import tools
+from i2clab.emulator.ports.kernel.compiling.elf import Elf
+from i2clab.emulator.ports.kernel.compiling.store import Built, Module
 from i2clab.emulator.ports.kernel.log import KernelFrame
-from i2clab.emulator.ports.kernel.store import Built, Module
 
 _PLUMBING = re.compile(r"i2clab|regmap_\w+|industrialio\w*|crc\w+")
 _MULTIPLEXER = re.compile(r"i2c_mux\w*")

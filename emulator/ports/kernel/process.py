@@ -12,9 +12,9 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 from typing import BinaryIO
 
-from i2clab.emulator.ports.kernel.modules import adapter, agent
-from i2clab.emulator.ports.kernel.store import Built
-from i2clab.emulator.ports.kernel.tools import GroupKeeper
+from i2clab.emulator.ports.kernel.compiling.modules import adapter, agent
+from i2clab.emulator.ports.kernel.compiling.store import Built
+from i2clab.emulator.ports.kernel.compiling.tools import GroupKeeper
 from i2clab.protocols.errors import InputError
 
 if sys.platform != "win32":

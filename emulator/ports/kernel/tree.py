@@ -10,9 +10,9 @@ from i2clab.emulator.bus.access import targets_of
 from i2clab.emulator.bus.bus import Bus
 from i2clab.emulator.chip.device import Device
 from i2clab.emulator.devices.generic import Generic
+from i2clab.emulator.ports.kernel.compiling.store import Built, Module
 from i2clab.emulator.ports.kernel.driver_node import compatibles_of
 from i2clab.emulator.ports.kernel.fragments import Fragment
-from i2clab.emulator.ports.kernel.store import Built, Module
 from i2clab.protocols.binding import LinuxBinding
 from i2clab.protocols.errors import DeclarationError, InputError
 

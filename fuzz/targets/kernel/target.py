@@ -10,10 +10,10 @@ from dataclasses import replace
 from typing import Any, ClassVar, Self
 
 from i2clab.emulator.bus.bus import Bus
+from i2clab.emulator.ports.kernel.compiling.store import is_name
 from i2clab.emulator.ports.kernel.driver_node import NodeSpec
 from i2clab.emulator.ports.kernel.drivers import Drivers, KernelSettings
 from i2clab.emulator.ports.kernel.guest import Limits
-from i2clab.emulator.ports.kernel.store import is_name
 from i2clab.emulator.ports.kernel.system import System, check_command
 from i2clab.fuzz.targets.kernel.calls import DriverUse, KernelCall
 from i2clab.fuzz.targets.kernel.exploring import Explorer

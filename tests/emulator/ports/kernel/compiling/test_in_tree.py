@@ -7,7 +7,7 @@ import pytest
 from helpers import cli, refusal
 from kernels import driver_with, need_kernel
 
-from i2clab.emulator.ports.kernel import in_tree, store
+from i2clab.emulator.ports.kernel.compiling import in_tree, store
 from i2clab.emulator.ports.kernel.source.index import Index
 from i2clab.emulator.ports.kernel.source.makefiles import Declared
 

@@ -15,12 +15,19 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from glob import escape, glob
 
-from i2clab.emulator.ports.kernel import in_tree, instrumentation, options, sources, store, tools
-from i2clab.emulator.ports.kernel.modules import adapter, agent
-from i2clab.emulator.ports.kernel.options import Options
+from i2clab.emulator.ports.kernel.compiling import (
+    in_tree,
+    instrumentation,
+    options,
+    sources,
+    store,
+    tools,
+)
+from i2clab.emulator.ports.kernel.compiling.modules import adapter, agent
+from i2clab.emulator.ports.kernel.compiling.options import Options
+from i2clab.emulator.ports.kernel.compiling.sources import Progress
+from i2clab.emulator.ports.kernel.compiling.store import Built
 from i2clab.emulator.ports.kernel.source import index, kconfig
-from i2clab.emulator.ports.kernel.sources import Progress
-from i2clab.emulator.ports.kernel.store import Built
 from i2clab.emulator.ports.native import digest
 from i2clab.protocols.errors import InputError, listing
 

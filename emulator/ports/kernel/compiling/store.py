@@ -11,8 +11,8 @@ from fnmatch import fnmatchcase
 from functools import cached_property
 from typing import NamedTuple
 
-from i2clab.emulator.ports.kernel import options
-from i2clab.emulator.ports.kernel.elf import Elf
+from i2clab.emulator.ports.kernel.compiling import options
+from i2clab.emulator.ports.kernel.compiling.elf import Elf
 from i2clab.emulator.ports.kernel.source.index import Index
 from i2clab.emulator.ports.native import cache_path
 from i2clab.protocols.errors import InputError

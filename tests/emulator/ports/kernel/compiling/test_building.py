@@ -10,7 +10,7 @@ from helpers import cli, command, need, refusal
 from kernels import need_kernel
 
 from i2clab import InputError
-from i2clab.emulator.ports.kernel import options, sources, store
+from i2clab.emulator.ports.kernel.compiling import options, sources, store
 
 
 @pytest.fixture

@@ -10,12 +10,12 @@ from difflib import get_close_matches
 from glob import escape, glob
 
 from i2clab.emulator.ports.feedback.table import HEADER
-from i2clab.emulator.ports.kernel import in_tree, instrumentation, tools
-from i2clab.emulator.ports.kernel.store import Built, Module, is_name, read_module
+from i2clab.emulator.ports.kernel.compiling import in_tree, instrumentation, tools
+from i2clab.emulator.ports.kernel.compiling.store import Built, Module, is_name, read_module
 from i2clab.emulator.ports.native import digest
 from i2clab.protocols.errors import InputError, choices
 
-_HERE = os.path.dirname(os.path.abspath(__file__))
+_PORT = os.path.dirname(os.path.dirname(os.path.abspath(__file__)))
 _SOURCES = re.compile(r".*(?<!\.mod)\.[chS]|Makefile|Kbuild")
 _OTHER_VERSION = re.compile(
     r"incompatible pointer type|implicit declaration|too (many|few) arguments|has no member"
@@ -41,7 +41,7 @@ def _made_once(kernel: Built, folder: str) -> Iterator[str]:
 
 def agent(kernel: Built) -> str:
     """The guest's first program."""
-    source = os.path.join(_HERE, "agent.c")
+    source = os.path.join(_PORT, "agent.c")
     folder = kernel.path("extra", f"agent-{digest([source])}")
     if not os.path.isdir(folder):
         tools.require(["gcc"])
@@ -57,7 +57,7 @@ def agent(kernel: Built) -> str:
 
 
 def adapter(kernel: Built) -> Module:
-    home = os.path.join(_HERE, "adapter")
+    home = os.path.join(_PORT, "adapter")
     shared = glob(f"{escape(os.path.dirname(HEADER.path))}/*.h")
     files = {os.path.basename(path): path for path in (*_sources_in(home), *shared)}
     return _cached(kernel, home, files, None, instrumented=False)[0]

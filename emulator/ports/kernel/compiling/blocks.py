@@ -9,8 +9,8 @@ from collections import defaultdict
 from collections.abc import Iterator
 from functools import cache
 
-from i2clab.emulator.ports.kernel import tools
-from i2clab.emulator.ports.kernel.instrumentation import COUNTS_A_BLOCK
+from i2clab.emulator.ports.kernel.compiling import tools
+from i2clab.emulator.ports.kernel.compiling.instrumentation import COUNTS_A_BLOCK
 
 Block = tuple[str, str, int]
 """Its module, its section, and the offset there to which its call returns."""

@@ -2,7 +2,7 @@
 
 import re
 
-from i2clab.emulator.ports.kernel.store import Built
+from i2clab.emulator.ports.kernel.compiling.store import Built
 
 EXACT_LINES = "-g -fno-crossjumping -fno-tree-tail-merge"
 """Without the last two, calls that look alike share their code, and so their line."""

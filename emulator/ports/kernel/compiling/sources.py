@@ -6,7 +6,7 @@ import shutil
 import subprocess
 from collections.abc import Callable
 
-from i2clab.emulator.ports.kernel import store, tools
+from i2clab.emulator.ports.kernel.compiling import store, tools
 from i2clab.emulator.ports.native import digest
 from i2clab.protocols.errors import InputError
 

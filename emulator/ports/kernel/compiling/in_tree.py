@@ -10,11 +10,11 @@ import tempfile
 from collections.abc import Iterable, Iterator, Sequence
 from glob import escape, glob
 
-from i2clab.emulator.ports.kernel import instrumentation, tools
+from i2clab.emulator.ports.kernel.compiling import instrumentation, tools
+from i2clab.emulator.ports.kernel.compiling.sources import Progress
+from i2clab.emulator.ports.kernel.compiling.store import Built, Module, read_module
 from i2clab.emulator.ports.kernel.source.index import BUILT_IN
 from i2clab.emulator.ports.kernel.source.makefiles import Declared, makefile_in
-from i2clab.emulator.ports.kernel.sources import Progress
-from i2clab.emulator.ports.kernel.store import Built, Module, read_module
 from i2clab.protocols.errors import InputError
 
 MODULES_FOR_A_CORE = 12

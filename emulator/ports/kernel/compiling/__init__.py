@@ -1,0 +1,1 @@
+"""Compiling the kernel and its modules, and keeping them in the user's cache."""
