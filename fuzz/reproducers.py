@@ -12,8 +12,8 @@ from i2clab.fuzz.targets.target import Reproducer, duration, repeated
 from i2clab.protocols.errors import InputError
 
 FORMAT, VERSION, MAX_SIZE = "i2clab reproducer", 1, 1 << 20
-VERSION_WITH_REPLIES = 2
-"""A reader of version 1 would drop the replies, and find nothing wrong."""
+LATER_VERSION = 2
+"""For one with replies or a node. A reader of version 1 would drop those, and find nothing."""
 _EVEN_IF_EMPTY = ("wires", "start", "faults")
 
 
@@ -36,11 +36,12 @@ def _values(settings: FuzzSettings, bug: Bug) -> dict[str, Any]:
 
 def record(settings: FuzzSettings, bug: Bug) -> dict[str, Any]:
     """The content of the JSON file."""
-    version = VERSION_WITH_REPLIES if bug.case.replies else VERSION
+    target = settings.target.describe()
+    version = LATER_VERSION if bug.case.replies or "node" in target else VERSION
     head = {"format": FORMAT, "version": version, "verdict": bug.verdict, "message": bug.message}
     arguments = {name: repr(value) for name, value in bug.case.arguments}
     calling = {"arguments": arguments, "raises": []}
-    return head | _values(settings, bug) | calling | settings.target.describe()
+    return head | _values(settings, bug) | calling | target
 
 
 def source(settings: FuzzSettings, bug: Bug) -> list[str]:
@@ -86,8 +87,8 @@ def load(path: str) -> dict[str, Any]:
         raise InputError(f"{path} is not JSON ({error}); give a file that --out wrote") from None
     if not isinstance(data, dict) or data.get("format") != FORMAT:
         raise InputError(f"{path} is not a reproducer; give a bug-N.json that --out wrote")
-    if (version := data.get("version")) not in (VERSION, VERSION_WITH_REPLIES):
-        known = f"{VERSION} or {VERSION_WITH_REPLIES}"
+    if (version := data.get("version")) not in (VERSION, LATER_VERSION):
+        known = f"{VERSION} or {LATER_VERSION}"
         raise InputError(f"{path} has version {version!r}, not {known}; upgrade i2clab")
     for key, kind in (stored_keys(data) | {"folder": str}).items():
         value = data.get(key)
