@@ -4,11 +4,13 @@
 
 /* Those after HOOK_FAILED are crashes. */
 enum outcome { RUNNING, RESET, EXITED, HOOK_FAILED, BAD_READ, BAD_WRITE, BAD_FETCH, UNDEFINED, BREAKPOINT,
-               BAD_ALIGNMENT, BAD_RETURN, BAD_STACK, BAD_SVC, BAD_VECTOR, ENGINE_FAILED };
+               BAD_ALIGNMENT, BAD_RETURN, BAD_STACK, BAD_SVC, BAD_VECTOR, DIVISION_BY_ZERO, FPU_OFF, FPU_LACKING,
+               ENGINE_FAILED };
 /* The keys of Python's handlers. A register's is its address, plus CALL_READ for a read. */
-enum { CALL_TIMERS = 1, CALL_SEMIHOSTING, CALL_SLEEP, CALL_FLASH, CALL_READ = 1 };
+enum { CALL_TIMERS = 1, CALL_SEMIHOSTING, CALL_SLEEP, CALL_FLASH, CALL_SEV, CALL_CHANGED, CALL_READ = 1 };
 enum { ON_WRITE = 1, ON_CHANGE = 2, AFTER_READ = 4, COUNTER = 8 /* times its number, from 1 */ };
 enum { TRACE_WORDS = 384, MAX_LOOPS = 1024, MAX_WATCHED = 16, MAX_COUNTERS = 31, MAX_CONTROLLERS = 8 };
+enum { EXCEPTIONS = 256, EXCEPTION_WORDS = 4 };
 enum { AWAKE, SLEEPING, DEEP_SLEEP }; /* In a deep sleep SysTick stands still, and only `wakers` wake. */
 enum { COUNT_UP, COUNT_DOWN, COUNT_BOTH, COUNT_OWN_CLOCK };
 enum { MEMORY_FLASH, MEMORY_ROM, MEMORY_RAM };
@@ -31,10 +33,12 @@ typedef struct {
 } loop_t;
 
 /* A timer's count, which makes one step in `divider` cycles. With COUNT_OWN_CLOCK it goes up from the
- * time `base`, one step in `divider` beats of `top` Hz. */
+ * count `first` at the time `base`, one step in `divider` beats of `top` Hz, and shows without its
+ * lowest `shift` bits. A write to its register copies it to the one that is `capture` words on, if any. */
 typedef struct {
     int64_t base;
-    uint64_t divider, span, top, way;
+    uint64_t divider, span, top, way, first, shift;
+    int64_t capture;
 } counter_t;
 
 /* Memory. It also shows at `alias`. External memory is there once a register of its controller is not 0. */
@@ -44,10 +48,12 @@ typedef struct {
 
 typedef struct {
     uint64_t cycles, hz, base_cycles, base_ns;
-    uint64_t raised[16]; /* A byte for each exception: how many peripherals hold its line high. */
-    uint64_t wakers[2];  /* The exceptions that end a deep sleep. */
+    uint8_t raised[EXCEPTIONS]; /* How many peripherals hold each line high. */
+    uint64_t wakers[EXCEPTION_WORDS]; /* The exceptions that end a deep sleep. */
+    uint64_t stranded_ns; /* Since when it is in a WFE that no interrupt can end, or 0. */
     uint64_t visits, thread_blocks, skipped;
     uint32_t outcome, address, size, unchanged, skipping, deadlocked, learning, vtor, asleep;
+    uint32_t event, tells_sev; /* The event register, which ends a WFE; whether SEV calls Python. */
     uint32_t last_read; /* The register of a peripheral that a thread read last. */
     uint32_t has_tasks, floor, ceiling; /* Whether an RTOS has started; the stack of a task to watch. */
     uint32_t dry; /* A dry run, in which Python is not called. */
@@ -63,7 +69,7 @@ typedef struct {
 typedef struct core core_t; /* It starts with its shared_t. */
 typedef struct _object PyObject;
 
-core_t *core_create(uint32_t cpuid, int priority_bits, uint32_t *words, uint8_t *hooks);
+core_t *core_create(uint32_t cpuid, int priority_bits, int fpu_bits, uint32_t *words, uint8_t *hooks);
 void core_connect(core_t *m, PyObject *clock, PyObject *handlers);
 int core_map_memory(core_t *m, const memory_t *memory, uint8_t *content);
 int core_map_registers(core_t *m, uint32_t base, uint32_t size, uint32_t first_slot);
@@ -74,6 +80,7 @@ uint32_t core_get(core_t *m, int number);
 void core_set(core_t *m, int number, uint32_t value);
 void core_trace(core_t *m, trace_t *trace);
 int core_enables(core_t *m, int number);
+void core_follow_word(core_t *m, uint32_t address);
 void core_measure(core_t *m, void *feedback, uint32_t *origins);
 void core_note_copy(core_t *m, uint32_t from, uint32_t to, uint32_t size);
 size_t core_snapshot_size(core_t *m);

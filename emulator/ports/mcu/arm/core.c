@@ -3,8 +3,8 @@
 #include "core.h"
 
 enum { TRAP_SVC = 2, TRAP_BREAKPOINT = 7, TRAP_RETURN = 8, TRAP_DATA_ABORT = 4, TRAP_UNALIGNED = 22 };
-enum { IT_BITS = 0x0600FC00, SLEEP_DEEP = 4, CODE_BUFFER = 32 << 20 };
-enum { BKPT_SEMIHOSTING = 0xBEAB, OP_YIELD = 0xBF10, OP_WFE = 0xBF20, WIDE_HINT = 0xF3AF };
+enum { CODE_BUFFER = 32 << 20 };
+enum { BKPT_SEMIHOSTING = 0xBEAB, OP_YIELD = 0xBF10, OP_WFE = 0xBF20, WIDE_HINT = 0xF3AF, WIDE_WFE = 0x8002 };
 
 static uint64_t cycle_at(core_t *m, uint64_t ns) {
     if (ns >= NEVER) return NEVER;
@@ -12,14 +12,25 @@ static uint64_t cycle_at(core_t *m, uint64_t ns) {
     return m->s.base_cycles + passed / SECOND * hz + (passed % SECOND * hz + SECOND - 1) / SECOND;
 }
 
+static bits_t wakers(core_t *m) {
+    bits_t bits = ~(bits_t){0};
+    if (m->s.asleep == DEEP_SLEEP) memcpy(&bits, m->s.wakers, sizeof bits);
+    return bits;
+}
+
 /* Work out when the block hook next has something to do. */
 void plan(core_t *m) {
-    for (int word = 0; word < 16; word++)
-        for (uint64_t counts = m->s.raised[word], number = 8 * word; counts; counts >>= 8, number++)
-            if (counts & 0xFF) m->pending |= (bits_t)1 << number & ~m->active;
+    for (int first = 0; first < EXCEPTIONS; first += 8) {
+        uint64_t counts;
+        memcpy(&counts, m->s.raised + first, sizeof counts);
+        for (int number = first; counts; counts >>= 8, number++)
+            if (counts & 0xFF) m->pending |= only(number) & ~m->active;
+    }
+    if (m->scr & SEV_ON_PEND && any(m->pending & ~m->was_pending & wakers(m))) m->s.event = 1;
+    m->was_pending = m->pending;
     m->next = m->limit < m->due ? m->limit : m->due;
     if (m->tick.zero < m->next && m->s.asleep != DEEP_SLEEP) m->next = m->tick.zero;
-    m->attention = m->s.outcome || m->pending & m->enabled ? 0 : m->next;
+    m->attention = m->s.outcome || any(m->pending & m->enabled) ? 0 : m->next;
 }
 
 void call(core_t *m, uint32_t what, uint32_t value) {
@@ -67,11 +78,13 @@ static uint32_t branch_target(uint32_t at, uint32_t first, uint32_t second) {
 }
 
 static void measure(core_t *m, block_t *block, uint32_t address, uint32_t size) {
-    uint32_t count = 0, last = address;
-    for (uint32_t at = address; at < address + size; count++)
+    uint32_t count = 0, last = address, kinds = 0;
+    for (uint32_t at = address; at < address + size; count++) {
+        kinds |= kind_of(halfword(m, at), halfword(m, at + 2));
         last = at, at += halfword(m, at) >= FIRST_WIDE ? 4 : 2;
+    }
     uint32_t target = branch_target(last, halfword(m, last), halfword(m, last + 2));
-    *block = (block_t){address, target <= last ? target : NO_JUMP, size, (3 * count + 1) / 2};
+    *block = (block_t){address, target <= last ? target : NO_JUMP, size, (3 * count + 1) / 2, .kinds = kinds};
 }
 
 static void fire_timers(core_t *m) {
@@ -100,7 +113,9 @@ static void on_block(uc_engine *uc, uint64_t address, uint32_t size, void *core)
     if (looped && m->s.learning) note_loop(m, address);
     m->s.cycles += m->cost;
     m->pc = address;
+    if (*m->followed != m->followed_value) m->followed_value = *m->followed, call(m, CALL_CHANGED, 0);
     if (m->s.cycles >= m->attention && attend(m)) return;
+    if (block->kinds & m->guarded_kinds && meet_guarded(m, block)) return;
     if (looped && block->rest) block->rest--;
     else if (looped) at_loop_head(m, block);
     else if (m->back == m->wait_head || m->wait_head - m->pc < size) m->crossings += m->back != RESUMED;
@@ -119,7 +134,7 @@ static void on_trap(uc_engine *uc, uint32_t trap, void *core) {
     if (trap == TRAP_RETURN) {
         leave_exception(m, pc | 1);
     } else if (trap == TRAP_SVC) {
-        if (next_exception(m, (bits_t)1 << SVCALL, 1)) enter_exception(m, SVCALL, pc);
+        if (next_exception(m, only(SVCALL), 1)) enter_exception(m, SVCALL, pc);
         else fail(m, BAD_SVC, 0, pc - 2);
     } else if (trap == TRAP_BREAKPOINT && halfword(m, pc) == BKPT_SEMIHOSTING) {
         call(m, CALL_SEMIHOSTING, 0);
@@ -131,12 +146,28 @@ static void on_trap(uc_engine *uc, uint32_t trap, void *core) {
     if (m->s.outcome || m->s.asleep) m->stopped = 1, uc_emu_stop(uc);
 }
 
-/* Unicorn reports WFE and YIELD as unknown too. WFE may end for no reason, so here it never waits. */
+static void wait_for_event(core_t *m) {
+    if (m->s.event) {
+        m->s.event = 0;
+        return;
+    }
+    m->in_wfe = m->stopped = 1, m->s.asleep = SLEEPING;
+    int wakeable = can_be_interrupted(m) || m->scr & SEV_ON_PEND;
+    m->s.stranded_ns = wakeable ? 0 : time_at(m, m->s.cycles + m->cost);
+    uc_emu_stop(m->uc);
+}
+
+/* Unicorn reports WFE and YIELD as unknown too, once it has passed them. */
 static bool on_unknown(uc_engine *uc, void *core) {
     core_t *m = core;
     uint32_t pc = get(m, UC_ARM_REG_PC), last = halfword(m, pc - 2);
-    if (!(get(m, UC_ARM_REG_XPSR) & THUMB)) fail(m, BAD_FETCH, pc, (m->pc == pc ? m->previous_end : m->end) - 2);
-    else if (pc == m->end && (last == OP_YIELD || last == OP_WFE || halfword(m, pc - 4) == WIDE_HINT)) return true;
+    int wide = halfword(m, pc - 4) == WIDE_HINT, waits = last == (wide ? WIDE_WFE : OP_WFE);
+    if (!(get(m, UC_ARM_REG_XPSR) & THUMB)) {
+        fail(m, BAD_FETCH, pc, (m->pc == pc ? m->previous_end : m->end) - 2);
+    } else if (pc == m->end && (waits || wide || last == OP_YIELD)) {
+        if (waits) wait_for_event(m);
+        return true;
+    }
     fail(m, UNDEFINED, pc, pc);
     return false;
 }
@@ -146,10 +177,11 @@ static void doze(core_t *m) {
         m->s.asleep = DEEP_SLEEP;
         call(m, CALL_SLEEP, 1);
     }
-    bits_t wakers = m->s.asleep == DEEP_SLEEP ? (bits_t)m->s.wakers[1] << 64 | m->s.wakers[0] : ~(bits_t)0;
     while (!m->s.outcome && m->s.cycles < m->limit) {
-        if (next_exception(m, m->pending & m->enabled & wakers, 0)) {
+        /* PRIMASK keeps an interrupt from ending a WFE, but not a WFI. */
+        if ((m->in_wfe && m->s.event) || next_exception(m, m->pending & m->enabled & wakers(m), m->in_wfe)) {
             int deep = m->s.asleep == DEEP_SLEEP;
+            if (m->in_wfe) m->s.event = m->in_wfe = m->s.stranded_ns = 0;
             m->s.asleep = AWAKE;
             if (deep) call(m, CALL_SLEEP, 0);
             return;
@@ -177,6 +209,7 @@ void core_run(core_t *m, uint64_t limit_ns, uint64_t due_ns) {
         uc_err error = uc_emu_start(m->uc, pc | !!(get(m, UC_ARM_REG_XPSR) & THUMB), 0, 0, 0);
         if (error) fail(m, ENGINE_FAILED, error, m->pc);
         if (!m->stopped) m->s.asleep = SLEEPING; /* WFI */
+        if (m->unguarded) add_guards(m);
         m->s.cycles += m->cost;
         m->cost = 0;
     }
@@ -190,7 +223,7 @@ void core_reset(core_t *m, uint32_t vectors) {
     nvic_reset(m);
     m->s.vtor = vectors;
     m->s.outcome = m->s.deadlocked = m->s.asleep = m->cost = 0, m->back = NO_JUMP;
-    m->s.poll.until_ns = m->s.wait.until_ns = 0;
+    m->s.poll.until_ns = m->s.wait.until_ns = m->s.stranded_ns = m->s.event = m->in_wfe = 0;
     uint32_t *table = (uint32_t *)host(m, vectors, 8, 0);
     set(m, UC_ARM_REG_SP, table[0] & ~3u);
     set(m, UC_ARM_REG_LR, UINT32_MAX);
@@ -213,18 +246,33 @@ void core_restore(core_t *m, const uint8_t *snapshot) {
 
 uint32_t core_get(core_t *m, int number) { return get(m, UC_ARM_REG_R0 + number); }
 void core_set(core_t *m, int number, uint32_t value) { set(m, UC_ARM_REG_R0 + number, value); }
-int core_enables(core_t *m, int number) { return m->enabled >> number & 1; }
+int core_enables(core_t *m, int number) { return has(m->enabled, number); }
+
+/* From now on, CALL_CHANGED comes after each block that has changed this word of RAM. */
+void core_follow_word(core_t *m, uint32_t address) {
+    uint32_t *word = (uint32_t *)host(m, address, 4, 1);
+    m->followed = word ? word : &m->followed_value, m->followed_value = *m->followed;
+}
+
+static int model_of(int part) {
+    switch (part) {
+    case CORTEX_M3: return UC_CPU_ARM_CORTEX_M3;
+    case CORTEX_M4: return UC_CPU_ARM_CORTEX_M4;
+    case CORTEX_M7: return UC_CPU_ARM_CORTEX_M7;
+    default: return UC_CPU_ARM_CORTEX_M0;
+    }
+}
 
 /* `cpuid` names the core. `words` and `hooks` are the peripherals' registers; see memory.c. */
-core_t *core_create(uint32_t cpuid, int priority_bits, uint32_t *words, uint8_t *hooks) {
+core_t *core_create(uint32_t cpuid, int priority_bits, int fpu_bits, uint32_t *words, uint8_t *hooks) {
     int part = cpuid >> 4 & 0xFF;
     core_t *m = calloc(1, sizeof *m);
     if (!m || uc_open(UC_ARCH_ARM, UC_MODE_THUMB, &m->uc)) return free(m), NULL;
-    uc_ctl_set_cpu_model(m->uc, part == CORTEX_M4 ? UC_CPU_ARM_CORTEX_M4 : part == CORTEX_M3 ? UC_CPU_ARM_CORTEX_M3 : UC_CPU_ARM_CORTEX_M0);
+    uc_ctl_set_cpu_model(m->uc, model_of(part));
     uc_ctl_set_tcg_buffer_size(m->uc, CODE_BUFFER);
     uc_ctl_exits_enable(m->uc);
-    m->cpuid = cpuid, m->has_fpu = part == CORTEX_M4, m->priority_mask = 0xFF00 >> priority_bits & 0xFF;
-    m->words = words, m->hooks = hooks;
+    m->cpuid = cpuid, m->fpu_bits = fpu_bits, m->priority_mask = 0xFF00 >> priority_bits & 0xFF;
+    m->words = words, m->hooks = hooks, m->followed = &m->followed_value;
     memset(m->s.wakers, 0xFF, sizeof m->s.wakers);
     m->blocks = calloc(BLOCKS, sizeof *m->blocks);
     m->copy = malloc(MAX_PAGES * PAGE);

@@ -11,12 +11,31 @@
 #define NEVER (1ull << 62)
 #define SYSTEM_BASE 0xE0000000u /* The core's own registers, which come first in `words`. */
 #define SECOND 1000000000u
-typedef unsigned __int128 bits_t; /* One bit for each exception. */
+#define SYSTEM_WORD(m, address) ((m)->words[((address) - SYSTEM_BASE) / 4])
+#define CCR 0xE000ED14u
+#define CPACR 0xE000ED88u
+
+/* One bit for each exception. */
+#pragma GCC diagnostic ignored "-Wpsabi"
+typedef uint64_t bits_t __attribute__((vector_size(8 * EXCEPTION_WORDS), aligned(8)));
+
+static inline int any(bits_t bits) { return (bits[0] | bits[1] | bits[2] | bits[3]) != 0; }
+static inline uint32_t has(bits_t bits, int number) { return bits[number / 64] >> number % 64 & 1; }
+
+static inline bits_t only(int number) {
+    uint64_t bit = 1ull << number % 64, word = number / 64;
+    return (bits_t){word == 0 ? bit : 0, word == 1 ? bit : 0, word == 2 ? bit : 0, word == 3 ? bit : 0};
+}
+
+#define IRQS (~(bits_t){0xFFFF})
+
+/* Instructions that Unicorn does not run as a Cortex-M does; see guards.c. */
+enum { SENDS_EVENT = 1, LOADS_EXCLUSIVE = 2, STORES_EXCLUSIVE = 4, DIVIDES = 8, USES_FPU = 16, USES_DOUBLE = 32 };
 
 typedef struct {
     uint32_t address, back; /* Where its last instruction may jump back to. */
     uint16_t size, cost, rest;
-    uint8_t failures, grace;
+    uint8_t failures, grace, kinds;
 } block_t;
 
 typedef struct {
@@ -36,21 +55,24 @@ typedef struct {
     uint64_t since, last;
 } streak_t;
 
-enum { BLOCKS = 1 << 16, MAX_REGIONS = 16, MAX_PAGES = 1024, PAGE = 1024, STREAKS = 8 };
+enum { BLOCKS = 1 << 16, MAX_REGIONS = 24, MAX_PAGES = 2048, PAGE = 1024, STREAKS = 8, MAX_GUARDS = 1024 };
 enum { NO_JUMP = 1, RESUMED = 3 }; /* For `back`. */
 enum { NMI = 2, HARD_FAULT, SVCALL = 11, PENDSV = 14, SYSTICK };
-enum { CORTEX_M0 = 0x20, CORTEX_M3 = 0x23, CORTEX_M4 = 0x24 }; /* In CPUID. */
+enum { CORTEX_M0 = 0x20, CORTEX_M3 = 0x23, CORTEX_M4 = 0x24, CORTEX_M7 = 0x27 }; /* In CPUID. */
 enum { FIRST_WIDE = 0xE800 }; /* From here up, a halfword begins an instruction of 32 bits. */
-enum { THUMB = 1 << 24 }; /* In xPSR. */
+enum { THUMB = 1 << 24, IT_BITS = 0x0600FC00 }; /* In xPSR. */
+enum { SLEEP_ON_EXIT = 2, SLEEP_DEEP = 4, SEV_ON_PEND = 16 }; /* In SCR. */
+enum { UNPRIVILEGED = 1, PROCESS_STACK = 2, FP_ACTIVE = 4 }; /* In CONTROL. */
 
 struct core {
     shared_t s;
     uc_engine *uc;
     PyObject *clock, *handlers;
-    uint32_t cpuid, priority_mask, has_fpu, stopped;
+    uint32_t cpuid, priority_mask, fpu_bits, stopped, in_wfe;
     uint64_t limit_ns, limit, due_ns, due, next, attention; /* `next` is the nearest limit, timer or tick. */
     uint32_t cost, pc, end, back; /* Of the block under way. */
     uint32_t previous_end;
+    uint32_t *followed, followed_value; /* A word of RAM whose changes Python hears of. */
     block_t *blocks;
     uc_context *fresh;
 
@@ -61,14 +83,18 @@ struct core {
     window_t windows[MAX_REGIONS], bit_bands[2];
 
     /* nvic.c */
-    bits_t enabled, pending, active;
-    uint8_t priority[128];
+    bits_t enabled, pending, active, was_pending;
+    uint8_t priority[EXCEPTIONS];
     uint32_t exception, group, scr;
     struct { uint32_t control, load, loaded, value, flag; uint64_t zero; } tick;
     struct { uint32_t running, value; uint64_t base; } cyccnt;
 
+    /* guards.c */
+    uint32_t guarded_kinds, exclusive;
+    block_t *unguarded; /* The run has stopped before this block, for its hooks to be added. */
+
     /* idle.c */
-    struct { block_t *block; uint64_t at, visits; uint32_t tries, reads, crossings; } probe;
+    struct { block_t *block; uint64_t at, visits; uint32_t tries, reads, crossings, event; } probe;
     uc_context *before, *after;
     size_t context_size;
     uint8_t *copy;
@@ -83,6 +109,7 @@ struct core {
     /* The pages of RAM that were ever written. These come last, and outlive a restored snapshot. */
     uint32_t page_count;
     uint8_t *pages[MAX_PAGES];
+    uint32_t guard_count, guards[MAX_GUARDS]; /* So do the hooks of single instructions. */
 };
 
 static inline uint32_t get(core_t *m, int name) {
@@ -92,6 +119,9 @@ static inline uint32_t get(core_t *m, int name) {
 }
 
 static inline void set(core_t *m, int name, uint32_t value) { uc_reg_write(m->uc, name, &value); }
+
+/* Unicorn's name for the register that has this number in an instruction, the PC aside. */
+static inline int register_name(int r) { return r == 13 ? UC_ARM_REG_SP : r == 14 ? UC_ARM_REG_LR : UC_ARM_REG_R0 + r; }
 
 static inline uint64_t time_at(core_t *m, uint64_t cycles) {
     uint64_t passed = cycles - m->s.base_cycles, hz = m->s.hz;
@@ -108,7 +138,13 @@ region_t *region_of(core_t *m, uint32_t *address);
 uint8_t *host(core_t *m, uint32_t address, uint32_t size, int writing);
 void hook_memory(core_t *m, int bit_banding);
 
+uint32_t kind_of(uint32_t first, uint32_t second);
+void choose_guards(core_t *m);
+int meet_guarded(core_t *m, block_t *block);
+void add_guards(core_t *m);
+
 void nvic_reset(core_t *m);
+int can_be_interrupted(core_t *m);
 void run_systick(core_t *m);
 int next_exception(core_t *m, bits_t among, int masked);
 void enter_exception(core_t *m, int number, uint32_t pc);

@@ -15,7 +15,8 @@ from i2clab.emulator.ports.native import private_memory
 from i2clab.protocols.errors import InputError
 from i2clab.protocols.units import SECOND
 
-CPUIDS = {"M0": 0x410CC200, "M0+": 0x410CC601, "M3": 0x411FC231, "M4": 0x410FC241}
+CPUIDS = {"M0": 0x410CC200, "M0+": 0x410CC601, "M3": 0x411FC231, "M4": 0x410FC241, "M7": 0x411FC271}
+_FPU_BITS = {"M4": 32, "M7": 64}
 FIRST_IRQ = 16
 Handler = Callable[[int], object]
 
@@ -49,8 +50,9 @@ class Core:
                 slots += region.size // 4
         words, hooks = private_memory(4 * slots), private_memory(slots)
         self._words, self._hooks = memoryview(words).cast("I"), memoryview(hooks)
+        fpu_bits = _FPU_BITS.get(part.core, 0) if part.fpu_bits is None else part.fpu_bits
         self._core = c.core_create(
-            CPUIDS[part.core], part.priority_bits, _pointer(words), _pointer(hooks)
+            CPUIDS[part.core], part.priority_bits, fpu_bits, _pointer(words), _pointer(hooks)
         )
         if not self._core:
             raise InputError(f"Unicorn does not start; {engine.INSTALL}")
@@ -58,6 +60,7 @@ class Core:
         self.shared = engine.HEADER.structures["shared_t"].from_address(self._core)
         self.shared.hz, self.shared.base_ns = hz, clock.now
         self._raised = memoryview(self.shared.raised).cast("B")
+        self._counters_taken = 0
         c.core_connect(self._core, clock, self.handlers)
         for region in regions:
             if error := self._map(region):
@@ -184,13 +187,32 @@ class Core:
         return self._hooks[(slot := self._slot(base)) : slot + size // 4]
 
     def on_write(self, address: int, handler: Handler, changes_only: bool = False) -> None:
-        """The handler stores what the register is to read."""
+        """The handler stores what the register is to read.
+
+        It gets the whole word. ``shared.address`` and ``shared.size`` say which bytes were written.
+        """
         self.handlers[address] = handler
         self._hooks[self._slot(address)] |= engine.ON_CHANGE if changes_only else engine.ON_WRITE
 
     def on_read(self, address: int, handler: Handler) -> None:
         """It is called while the register's hooks have ``AFTER_READ``."""
         self.handlers[address + engine.CALL_READ] = handler
+
+    def on_change(self, address: int, handler: Handler) -> None:
+        """Call it after each block that changes this word of RAM. There is only one such word."""
+        self.handlers[engine.CALL_CHANGED] = handler
+        self._c.core_follow_word(self._core, address)
+
+    def on_sev(self, handler: Handler) -> None:
+        """Call it at each SEV, which another core would get as an event."""
+        self.handlers[engine.CALL_SEV], self.shared.tells_sev = handler, True
+
+    def take_counter(self) -> int:
+        """The index of an entry of ``shared.counters`` that nothing else uses."""
+        if self._counters_taken == engine.MAX_COUNTERS:
+            raise ValueError(f"a part may have {engine.MAX_COUNTERS} registers that count")
+        self._counters_taken += 1
+        return engine.MAX_COUNTERS - self._counters_taken
 
     def get(self, register: int) -> int:
         return int(self._c.core_get(self._core, register))
@@ -207,7 +229,8 @@ class Core:
 
     def wake_only_by(self, irqs: Iterable[int]) -> None:
         bits = sum(1 << FIRST_IRQ + irq for irq in {*irqs})
-        self.shared.wakers[:] = bits & (1 << 64) - 1, bits >> 64
+        wakers = memoryview(self.shared.wakers).cast("B")
+        wakers[:] = bits.to_bytes(len(wakers), "little")
 
     def set_clock(self, hz: int) -> None:
         shared = self.shared

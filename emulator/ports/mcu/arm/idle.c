@@ -18,14 +18,14 @@ void disturb(core_t *m) {
 
 static void remember(core_t *m) {
     m->probe.at = m->s.cycles, m->probe.visits = m->s.visits, m->probe.reads = m->reads;
-    m->probe.crossings = m->crossings;
+    m->probe.crossings = m->crossings, m->probe.event = m->s.event;
     uc_context_save(m->uc, m->before);
     for (uint32_t n = 0; n < m->page_count; n++) memcpy(m->copy + n * PAGE, m->pages[n], PAGE);
 }
 
 static int as_remembered(core_t *m) {
     uc_context_save(m->uc, m->after);
-    if (memcmp(m->before, m->after, m->context_size)) return 0;
+    if (m->probe.event != m->s.event || memcmp(m->before, m->after, m->context_size)) return 0;
     for (uint32_t n = 0; n < m->page_count; n++)
         if (memcmp(m->copy + n * PAGE, m->pages[n], PAGE)) return 0;
     return 1;
@@ -46,8 +46,7 @@ static void note_wait(core_t *m) {
     } else if (!m->s.wait.trace.pc) {
         core_trace(m, &m->s.wait.trace);
     }
-    bits_t ticking = m->tick.zero != NEVER && m->tick.control & 2 ? 1 << SYSTICK : 0;
-    m->s.deadlocked = m->reads == m->probe.reads && !next_exception(m, m->enabled >> 16 << 16 | ticking, 1);
+    m->s.deadlocked = m->reads == m->probe.reads && !can_be_interrupted(m);
 }
 
 static void extend_poll(core_t *m, streak_t *streak) {

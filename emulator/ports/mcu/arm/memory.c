@@ -39,9 +39,16 @@ static int slot_of(core_t *m, uint32_t address) {
     return -1;
 }
 
+static counter_t *counter_of(core_t *m, uint32_t slot) {
+    return m->hooks[slot] >= COUNTER ? &m->s.counters[m->hooks[slot] / COUNTER - 1] : NULL;
+}
+
 static uint32_t count_of(core_t *m, counter_t *counter) {
-    if (counter->way == COUNT_OWN_CLOCK)
-        return (bits_t)(time_at(m, m->s.cycles) - counter->base) * counter->top / SECOND / counter->divider % counter->span;
+    if (counter->way == COUNT_OWN_CLOCK) {
+        uint64_t ns = time_at(m, m->s.cycles) - counter->base;
+        uint64_t beats = ns / SECOND * counter->top + ns % SECOND * counter->top / SECOND;
+        return ((counter->first + beats / counter->divider) >> counter->shift) % counter->span;
+    }
     uint64_t phase = (m->s.cycles - counter->base) / counter->divider % counter->span;
     if (counter->way == COUNT_DOWN) return counter->top - phase;
     return phase > counter->top ? counter->span - phase : phase;
@@ -52,9 +59,11 @@ static uint32_t read_word(core_t *m, uint32_t address, uint32_t slot) {
     m->reads++, m->last_address = address;
     if (address >= SYSTEM_BASE && read_system(m, address, &value)) return value;
     if (!m->exception && address < SYSTEM_BASE) m->s.last_read = address;
-    if (hooks >= COUNTER) return disturb(m), count_of(m, &m->s.counters[hooks / COUNTER - 1]);
-    value = m->words[slot];
-    note_read(m, address, value);
+    counter_t *counter = counter_of(m, slot);
+    if (counter && !counter->capture) value = count_of(m, counter);
+    else value = m->words[slot];
+    if (counter && counter->top) disturb(m);
+    else note_read(m, address, value);
     if (hooks & AFTER_READ) call(m, address + CALL_READ, value);
     return value;
 }
@@ -64,8 +73,16 @@ static void write_word(core_t *m, uint32_t address, uint32_t slot, uint32_t valu
     m->s.cycles += WRITE_CYCLES;
     m->writes += !m->exception;
     if (address >= SYSTEM_BASE && write_system(m, address, value)) return disturb(m), plan(m);
+    counter_t *counter = counter_of(m, slot);
+    if (counter && counter->capture) {
+        if (value) m->words[slot + counter->capture] = count_of(m, counter), disturb(m);
+        return;
+    }
     int changed = m->words[slot] != value;
-    if (m->hooks[slot] & (ON_WRITE | ON_CHANGE * changed)) return call(m, address, value);
+    if (m->hooks[slot] & (ON_WRITE | ON_CHANGE * changed)) {
+        if (!m->s.outcome) m->s.address = address + __builtin_ctz(mask) / 8, m->s.size = __builtin_popcount(mask) / 8;
+        return call(m, address, value);
+    }
     if (changed) disturb(m);
     m->words[slot] = value;
 }

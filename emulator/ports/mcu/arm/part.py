@@ -40,7 +40,9 @@ SYSTEM = Region(
 class McuPart:
     name: str
     core: str
-    """M0, M0+, M3 or M4."""
+    """M0, M0+, M3, M4 or M7."""
+    fpu_bits: int | None = None
+    """0 with no FPU, 32 for single and 64 for double precision. None is the core's most."""
     priority_bits: int
     memory: tuple[Region, ...]
     """The first region of RAM is the one that usually holds the stack."""

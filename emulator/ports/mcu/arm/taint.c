@@ -15,7 +15,7 @@ typedef struct {
 } operation_t;
 
 static uint32_t value_of(core_t *m, uint32_t r) {
-    return r == NONE ? 0 : get(m, r == SP ? UC_ARM_REG_SP : r == LR ? UC_ARM_REG_LR : UC_ARM_REG_R0 + (int)r);
+    return r == NONE ? 0 : get(m, register_name(r));
 }
 
 static void assign(core_t *m, uint32_t r, uint32_t origin) {

@@ -1,6 +1,7 @@
 """What the peripherals of one MCU share, and the base of each."""
 
 from collections.abc import Callable, Iterable, Mapping
+from functools import partial
 from typing import Any, ClassVar, NamedTuple, TypeVar
 
 from i2clab.emulator.bus.access import clock_of, journal_of
@@ -18,6 +19,7 @@ from i2clab.emulator.ports.mcu.vendors import McuOptions
 from i2clab.protocols.findings import Rule
 
 FIRMWARE, MODEL = "the firmware is the likely cause", "our model is the likely cause"
+NOT_MODELLED = Rule("mcu.not-modelled", "warning", "The firmware uses what i2clab does not model.")
 Kind = TypeVar("Kind")
 
 
@@ -59,6 +61,8 @@ class McuBoard:
         self.requesters: dict[int, CpuTrace] = {}
         """For each bus instance, the thread that last asked for a START."""
         self.reset_cause = "software"
+        self.lacking: list[str] = []
+        """What the firmware has used, and the model lacks."""
         self._reported: set[tuple[str, str]] = set()
 
     def load(self, segments: Iterable[tuple[int, bytes]]) -> None:
@@ -82,6 +86,13 @@ class McuBoard:
         if (rule.id, about) not in self._reported:
             self._reported.add((rule.id, about))
             journal_of(self.bus).report(rule, message)
+
+    def not_modelled(self, what: str) -> None:
+        """The firmware has started something such as "the radio". No stall is then blamed on it."""
+        if what not in self.lacking:
+            self.lacking.append(what)
+            message = f"the firmware uses {what}, in {self.where()}; that is not modelled"
+            self.report(NOT_MODELLED, what, f"{message}, so try what depends on it on a board")
 
     def note_requester(self, instance: BusInstance) -> None:
         if not (trace := self.core.trace()).exception:
@@ -147,3 +158,26 @@ class Peripheral:
     def awaited_input(self) -> str:
         """Advice, if the firmware would do something else at another level of one of its pins."""
         return ""
+
+
+class Unmodelled(Peripheral):
+    """A block whose registers only read back, and that says so when the firmware starts it.
+
+    Args:
+        row: also has ``what`` it is, such as "the radio", and ``starts``: for the offset of a
+            register, the bits of which any one starts it.
+    """
+
+    def __init__(self, board: McuBoard, name: str, row: Mapping[str, Any]) -> None:
+        super().__init__(board, name, row)
+        for offset, bits in row["starts"].items():
+            address = self.base + offset
+            self._core.on_write(address, partial(self._write, address, bits))
+
+    def _write(self, address: int, bits: int, value: int) -> None:
+        self._core.registers(address, 4)[0] = value
+        if value & bits:
+            self.board.not_modelled(self.row["what"])
+
+    def why_waiting(self) -> WaitCause | None:
+        return WaitCause(f"{self.row['what']} is not modelled, so {MODEL}", fatal=False)

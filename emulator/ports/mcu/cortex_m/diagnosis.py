@@ -32,6 +32,9 @@ _CRASHES = {
     Outcome.BAD_STACK: "an interrupt finds the stack at 0x{:08X}, outside RAM",
     Outcome.BAD_SVC: "it calls SVC while that cannot be taken",
     Outcome.BAD_VECTOR: "the vector of exception {} is not valid",
+    Outcome.DIVISION_BY_ZERO: "it divides by zero while CCR.DIV_0_TRP is set",
+    Outcome.FPU_OFF: "it uses the FPU while CPACR gives no access to that",
+    Outcome.FPU_LACKING: "the instruction at 0x{:08X} needs an FPU that this part lacks",
     Outcome.ENGINE_FAILED: "Unicorn stops with its error {}",
 }
 
@@ -46,7 +49,9 @@ class StopDiagnosis:
         what, cause = _CRASHES[shared.outcome].format(shared.address), FIRMWARE
         if shared.outcome == Outcome.ENGINE_FAILED:
             cause = MODEL
-        elif shared.outcome == Outcome.UNDEFINED and self._board.part.core != "M4":
+        elif shared.outcome == Outcome.FPU_LACKING or (
+            shared.outcome == Outcome.UNDEFINED and self._board.part.core not in ("M4", "M7")
+        ):
             cause = f"if it is built for a larger core, check --mcu; else {FIRMWARE}"
         elif shared.outcome in (Outcome.BAD_READ, Outcome.BAD_WRITE, Outcome.BAD_STACK):
             cause = self._why_no_memory(shared.address, trace.sp)
@@ -66,7 +71,22 @@ class StopDiagnosis:
         return FIRMWARE
 
     def stall(self, began_ns: int, deadlocked: bool) -> StopReason | None:
-        """``deadlocked``: it is in a loop that no interrupt or peripheral can end."""
+        """``deadlocked``: it is in a loop that no interrupt or peripheral can end.
+
+        Firmware that uses what is not modelled may be waiting for that. It is not blamed, unless
+        it has met an injected fault, or its I2C controller has stalled in a transfer.
+        """
+        board, reason = self._board, self._stall(began_ns, deadlocked)
+        if not (reason and board.lacking) or faults_of(board.bus).fired:
+            return reason
+        if any(one.owning and one.why_stalled() for one in board.all(I2cController)):
+            return reason
+        text = reason.text.removesuffix(f", so {FIRMWARE}")
+        if not text.endswith(MODEL):
+            text += f"; it uses {' and '.join(board.lacking)}, which i2clab lacks, so {MODEL}"
+        return reason._replace(text=text, fatal=False)
+
+    def _stall(self, began_ns: int, deadlocked: bool) -> StopReason | None:
         now, wait, poll = self._board.clock.now, self._shared.wait, self._shared.poll
         long = min(STALL_NS, (now - began_ns) // 2)
 
@@ -80,7 +100,11 @@ class StopDiagnosis:
             return self._polling(wait)
         if deadlocked or waits:
             return self._waiting(self._shared.last if deadlocked else wait.trace, deadlocked)
-        return self._stalled_controller(self._shared.last)
+        stalled, since = self._stalled_controller(self._shared.last), self._shared.stranded_ns
+        if stalled or not since or now - since < long:
+            return stalled
+        text = f"has waited since {format_ns(since)} in {self._stack.describe(self._shared.last)}"
+        return StopReason(f"{text}, at a WFE that no interrupt can end", fatal=False)
 
     def whereabouts(self) -> str:
         """Of firmware that is not stuck, and yet gets nowhere."""

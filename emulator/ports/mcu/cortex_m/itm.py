@@ -8,11 +8,17 @@ _ENABLES, _CONTROL = 0xE000_0E00, 0xE000_0E80
 
 class Itm:
     def __init__(self, board: McuBoard) -> None:
-        self._core = board.core
+        self._core, self._board = board.core, board
         text_port, *data_ports = _PORTS
-        board.core.on_write(text_port, lambda value: board.show((value & 0xFF).to_bytes()))
+        board.core.on_write(text_port, self._write_text)
         for port in data_ports:
             board.core.on_write(port, lambda value: None)
+
+    def _write_text(self, value: int) -> None:
+        """A store of a halfword or a word sends all its bytes. Zeros only pad them."""
+        shared = self._core.shared
+        stored = value.to_bytes(4, "little")[shared.address % 4 :][: shared.size]
+        self._board.show(stored.rstrip(b"\0"))
 
     def reset(self) -> None:
         """It is on, and each port is always ready."""

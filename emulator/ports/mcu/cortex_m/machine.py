@@ -10,6 +10,7 @@ from i2clab.emulator.ports.mcu.cortex_m.diagnosis import StopDiagnosis
 from i2clab.emulator.ports.mcu.cortex_m.i2c import I2cController
 from i2clab.emulator.ports.mcu.cortex_m.itm import Itm
 from i2clab.emulator.ports.mcu.cortex_m.pins import Pins
+from i2clab.emulator.ports.mcu.cortex_m.rtt import Rtt
 from i2clab.emulator.ports.mcu.machine import (
     FAILED_EXIT,
     SLICE_NS,
@@ -47,6 +48,7 @@ class CortexM(Machine):
         self._check_buses()
         self._diagnosis = StopDiagnosis(board)
         self._semihosting, self._itm = Semihosting(board.core, board.show), Itm(board)
+        self._rtt = Rtt(board)
         journal_of(board.bus).silence = UNUSED, _NEVER_USED
         self._reset(None)
 
@@ -62,6 +64,7 @@ class CortexM(Machine):
     def _reset(self, cause: str | None) -> None:
         self._reset_peripherals(cause)
         self._itm.reset()
+        self._rtt.reset()
         self._core.reset(self._vectors)
 
     def _reset_peripherals(self, cause: str | None) -> None:
@@ -76,7 +79,7 @@ class CortexM(Machine):
         if self._pins:
             self._pins.sample()
         while clock.now < end_ns:
-            limit = min(end_ns, clock.now + SLICE_NS)
+            limit = min(end_ns, clock.now + SLICE_NS, max(self._rtt.search_ns, clock.now + 1))
             if core.run(limit) == Outcome.RESET:
                 clock.run_until(min(limit, core.time_at(core.shared.cycles)))
                 self.resets += 1
@@ -84,6 +87,7 @@ class CortexM(Machine):
                 board.reset_cause = "software"
             else:
                 clock.run_until(limit)
+            self._rtt.poll()
         if core.shared.outcome > Outcome.HOOK_FAILED:
             self.state = "crashed"
         elif core.shared.outcome == Outcome.EXITED or self._deadlocked:
