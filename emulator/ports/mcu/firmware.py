@@ -2,12 +2,19 @@
 
 import os
 from collections.abc import Callable, Mapping
+from typing import Any
 
 from i2clab.emulator.bus.access import journal_of
 from i2clab.emulator.bus.bus import Bus
+from i2clab.emulator.chip.context import PinChange
 from i2clab.emulator.chip.device import Device
+from i2clab.emulator.chip.pins import Pin
+from i2clab.emulator.chip.signals import Wave, sample
 from i2clab.emulator.ports.mcu.foreign import refuse_foreign
 from i2clab.emulator.ports.mcu.images import Image, read_image
+from i2clab.emulator.ports.mcu.machine import Machine
+from i2clab.emulator.ports.mcu.symbols import Variable, symbols_of
+from i2clab.emulator.ports.mcu.variables import Decoder, decoder_of, find_variable
 from i2clab.emulator.ports.mcu.vendors import ImageMatch, McuOptions, Vendor, vendors
 from i2clab.emulator.ports.wiring import Wiring
 from i2clab.protocols.errors import InputError
@@ -58,7 +65,8 @@ class Firmware:
         placed = {chip: chip._bus_number for chip in bus.devices if chip._bus_number}
         options = McuOptions(mcu, clock, crystal, wires, placed | dict(buses or {}), skip_idle)
         self._machine = _vendor_for(image, mcu).machine(image, bus, options)
-        self._bus = bus
+        self._bus, self._path = bus, image.path
+        self._variables: dict[str, tuple[Variable, Decoder]] = {}
         self.mcu = self._machine.name
         self.serial = self._machine.serial
         """What the firmware has sent on its UARTs, by semihosting and by ITM."""
@@ -69,20 +77,26 @@ class Firmware:
         """``running``, ``halted`` (nothing can make it go on) or ``crashed``."""
         return self._machine.state
 
-    def run(self, seconds: float, until: Callable[[], object] | None = None) -> None:
+    def run(self, seconds: float, until: Callable[[], object] | None = None) -> bool:
         """Run the firmware. A crash raises nothing; see `state` and `diagnose`.
 
         Args:
             seconds: how much virtual time to run for.
             until: asked after each millisecond; the run ends as soon as it is true.
 
+        Returns:
+            Whether ``until`` came true. So it is False after a time-out.
+
         Raises:
             InputError: if ``seconds`` is negative, or no number.
         """
         self._machine.serial = self.serial
         end = self._bus.now_ns + to_ns(seconds)
-        while self._bus.now_ns < end and not (until and until()):
+        while not (until and until()):
+            if self._bus.now_ns >= end:
+                return False
             self._machine.run_to(min(end, self._bus.now_ns + MILLISECOND) if until else end)
+        return True
 
     def set_pin(self, name: str, level: bool | None) -> None:
         """Hold one of the MCU's inputs high or low, as a button does.
@@ -95,6 +109,85 @@ class Firmware:
             InputError: if the part has no such pin.
         """
         self._machine.set_pin(name, None if level is None else bool(level))
+
+    def set_voltage(self, name: str, volts: float) -> None:
+        """Hold one of the ADC's inputs at a voltage, as a potentiometer does.
+
+        Args:
+            name: the pin, such as ``"PA0"``.
+            volts: from 0 to the supply, which is 5 V for an AVR and else 3.3 V.
+
+        Raises:
+            InputError: if no ADC reads that pin, or ``volts`` is out of range.
+        """
+        if isinstance(volts, bool) or not isinstance(volts, int | float):
+            raise InputError(f"volts={volts!r} is no number; write it like 1.65")
+        self._machine.set_voltage(name, volts)
+
+    def get_pin(self, name: str) -> bool | None:
+        """Read the level on one of the MCU's pins.
+
+        Args:
+            name: the pin, such as ``"PA5"``.
+
+        Returns:
+            True for high, False for low, or None if nothing drives or pulls it.
+
+        Raises:
+            InputError: if the part has no such pin.
+        """
+        signal = self._machine.signal(name)
+        return None if signal is None else bool(sample(signal, self._bus.now_ns))
+
+    def duty(self, name: str) -> float:
+        """Read the duty of the PWM that a timer puts out on a pin.
+
+        Args:
+            name: the pin, such as ``"PA6"``.
+
+        Returns:
+            The share of the time that it is high. A pin with no PWM gives 1.0 if high, else 0.0.
+
+        Raises:
+            InputError: if the part has no such pin.
+        """
+        signal = self._machine.signal(name)
+        return signal.duty if isinstance(signal, Wave) else float(bool(signal))
+
+    def record_pin(self, name: str) -> None:
+        """From now on log one of the MCU's pins, so that `save_capture` includes it.
+
+        Args:
+            name: the pin, such as ``"PA5"``. While it floats, it is logged as high.
+
+        Raises:
+            InputError: if the part has no such pin.
+        """
+        _RecordedPin(self._machine, name, self._bus)
+
+    def variable(self, name: str) -> Any:
+        """Read a global or static variable. This needs the ELF file.
+
+        Args:
+            name: as in the source. Write ``"main.c:count"`` for one of several static ones.
+
+        Returns:
+            Built with ``-g``, a value of its type: a number, a bool or an `IntEnum`, bytes for an
+            array of ``char`` or ``uint8_t``, a list for another array, and a dict for a struct.
+            Without, an unsigned number if it has 1, 2, 4 or 8 bytes, and else those bytes.
+
+        Raises:
+            InputError: if the file has no such variable, or several.
+        """
+        if name not in self._variables:
+            symbols = symbols_of(self._path)
+            found = find_variable(symbols, name, self._path)
+            self._variables[name] = found, decoder_of(symbols, found)
+        variable, decode = self._variables[name]
+        data = self._machine.read_memory(variable.address, variable.size)
+        if len(data) < variable.size:
+            raise InputError(f"{name} is not in the memory of an {self.mcu}; check the MCU")
+        return decode(data)
 
     def send(self, data: bytes) -> None:
         """Type into its UART. The bytes wait their turn, and arrive as the firmware runs.
@@ -122,6 +215,27 @@ class Firmware:
         elif reason.fatal:
             return Finding(reason.rule, self._bus.now_ns, f"the firmware {reason.text}")
         return None
+
+
+class _RecordedPin:
+    """It logs an MCU's pin as a chip logs its own, and stands for the chip in that log."""
+
+    def __init__(self, machine: Machine, pin: str, bus: Bus) -> None:
+        self.name, self._machine, self._pin, self._bus = machine.name, machine, pin, bus
+        self._logged: bool | Wave | None = None
+        machine.probe(pin, self._look)
+        self._look()
+
+    def pin(self, name: str) -> Pin:
+        return Pin(name, idle=True)
+
+    def _look(self) -> None:
+        signal = self._machine.signal(self._pin)
+        signal = True if signal is None else signal
+        if signal != self._logged:
+            self._logged = signal
+            change = PinChange(self._bus.now_ns, self, self._pin.strip().upper(), signal)
+            journal_of(self._bus).log_pin(change)
 
 
 def _vendor_for(image: Image, mcu: str | None) -> Vendor:

@@ -4,8 +4,10 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable
 from typing import NamedTuple
 
+from i2clab.emulator.chip.signals import Wave
 from i2clab.emulator.ports.feedback.table import FeedbackTable
 from i2clab.emulator.ports.mcu.symbols import CodeLocation
+from i2clab.protocols.errors import InputError
 from i2clab.protocols.findings import Rule
 from i2clab.protocols.units import MILLISECOND
 
@@ -15,6 +17,13 @@ FAILED_EXIT = Rule("mcu.exit", "error", "The firmware has exited with a status o
 WRONG_PART = Rule("mcu.wrong-part", "error", "The image is for an MCU that is not supported.")
 SLICE_NS = 50 * MILLISECOND
 """The longest that the CPU runs without coming back to Python, where Ctrl-C is noticed."""
+
+
+def check_voltage(pin: str, volts: float, is_analog: bool, supply: float) -> None:
+    if not is_analog:
+        raise InputError(f"{pin} is no input of an ADC that is modelled; give it a level instead")
+    if not 0 <= volts <= supply:
+        raise InputError(f"{pin}: {volts:g} V is out of range; give 0 to {supply:g} V")
 
 
 class StopReason(NamedTuple):
@@ -110,6 +119,21 @@ class Machine(ABC):
 
     @abstractmethod
     def set_pin(self, name: str, level: bool | None) -> None: ...
+
+    @abstractmethod
+    def set_voltage(self, name: str, volts: float) -> None: ...
+
+    @abstractmethod
+    def signal(self, name: str) -> bool | Wave | None:
+        """What a pin carries; None if it floats."""
+
+    @abstractmethod
+    def probe(self, name: str, look: Callable[[], None]) -> None:
+        """Call ``look`` whenever a pin's `signal` may have changed."""
+
+    @abstractmethod
+    def read_memory(self, address: int, size: int) -> bytes:
+        """By an ELF file's addresses. It is cut short where the memory ends."""
 
     @abstractmethod
     def send(self, data: bytes) -> None: ...

@@ -22,10 +22,16 @@ class Script:
         for text in pins:
             time, setting = _timed(text)
             name, _, level = (part.strip() for part in setting.partition("="))
-            if level.lower() not in _LEVELS:
-                raise InputError(f"--pin {text} sets no level; write it like PA0=0 or PA0=1@2s")
+            if level.lower() in _LEVELS:
+                steps.append((time, partial(firmware.set_pin, name, _LEVELS[level.lower()])))
+            elif level.upper().endswith("V"):
+                hold = partial(firmware.set_voltage, name, parse_quantity(level, "V"))
+                hold()  # Wrong volts are refused before the run.
+                steps.append((time, hold))
+            else:
+                fix = "write it like PA0=0, PA0=1@2s or PA0=1.65V"
+                raise InputError(f"--pin {text} sets no level; {fix}")
             firmware.set_pin(name, None)  # A wrong name is refused before the run.
-            steps.append((time, partial(firmware.set_pin, name, _LEVELS[level.lower()])))
         for text in sends:
             time, words = _timed(text)
             steps.append((time, partial(firmware.send, _unescaped(words))))

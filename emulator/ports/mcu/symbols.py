@@ -9,7 +9,7 @@ from functools import cached_property, lru_cache
 from io import BytesIO
 from typing import Any, NamedTuple
 
-_TYPE, _OBJECT, _FUNC, _GLOBAL, _WEAK = 0x0F, 0x01, 0x02, 0x10, 0x20
+_TYPE, _OBJECT, _FUNC, _FILE, _GLOBAL, _WEAK = 0x0F, 0x01, 0x02, 0x04, 0x10, 0x20
 """In an ELF symbol's ``st_info``."""
 
 
@@ -28,6 +28,21 @@ class Function(NamedTuple):
     start: int
     end: int
     name: str
+
+
+class Variable(NamedTuple):
+    address: int
+    size: int
+    symbol: str
+    file: str
+    """Only a static one has it."""
+
+    @property
+    def name(self) -> str:
+        """As in the source. A function's static variable has its bare name."""
+        if local := re.fullmatch(r"_ZZ.*E(\d+)(\D.*)", self.symbol):
+            return local[2][: int(local[1])]
+        return _demangled(self.symbol)
 
 
 def symbols_of(path: str) -> "SymbolTable":
@@ -55,18 +70,20 @@ class SymbolTable:
         return ELFFile(BytesIO(self._data))
 
     @cached_property
-    def _table(self) -> tuple[list[Function], dict[str, int]]:
+    def _table(self) -> tuple[list[Function], list[Variable]]:
         from struct import iter_unpack
 
-        functions, variables, labels = {}, {}, {}
+        functions, variables, labels, file = {}, [], {}, ""
         with suppress(Exception):
             table = self._elf().get_section_by_name(".symtab")
             names = table.stringtable.data()
             for at, value, size, kind, _, _ in iter_unpack("<IIIBBH", table.data()):
                 name = names[at : names.index(0, at)].decode(errors="replace")
                 start = value & ~1  # Thumb code has its lowest bit set.
-                if kind & _TYPE == _OBJECT:
-                    variables[name] = value
+                if kind == _FILE:
+                    file = re.split(r"[\\/]", name)[-1]
+                elif kind & _TYPE == _OBJECT:
+                    variables.append(Variable(value, size, name, file if kind == _OBJECT else ""))
                 elif (
                     kind & _TYPE == _FUNC
                     and size
@@ -94,8 +111,20 @@ class SymbolTable:
     def has_functions(self) -> bool:
         return bool(self._table[0])
 
+    @cached_property
+    def dwarf(self) -> Any:
+        return self._elf().get_dwarf_info()
+
+    @property
+    def variables(self) -> list[Variable]:
+        return self._table[1]
+
+    @cached_property
+    def _addresses(self) -> dict[str, int]:
+        return {variable.symbol: variable.address for variable in self.variables}
+
     def variable(self, name: str) -> int | None:
-        return self._table[1].get(name)
+        return self._addresses.get(name)
 
     def function(self, address: int) -> Function | None:
         functions = self._table[0]

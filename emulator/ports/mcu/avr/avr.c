@@ -8,6 +8,7 @@
 #include <string.h>
 
 #include "sim_avr.h"
+#include "avr_adc.h"
 #include "avr_eeprom.h"
 #include "avr_ioport.h"
 #include "avr_timer.h"
@@ -238,6 +239,29 @@ int mcu_load(mcu_t *m, int eeprom, uint32_t address, uint8_t *data, uint32_t siz
     return 1;
 }
 
+/* The cells from this address on, with `size` cut down to what there is. */
+static uint8_t *cells_at(avr_t *avr, uint32_t address, uint32_t *size) {
+    avr_eeprom_desc_t eeprom = {NULL, 0, 1};
+    uint8_t *cells = avr->flash;
+    uint32_t end = avr->flashend + 1;
+    if (address >= EEPROM_BASE) {
+        avr_ioctl(avr, AVR_IOCTL_EEPROM_GET, &eeprom);
+        cells = eeprom.ee, end = cells ? avr->e2end + 1 : 0, address -= EEPROM_BASE;
+    } else if (address >= RAM_BASE) {
+        cells = avr->data, end = avr->ramend + 1, address -= RAM_BASE;
+    }
+    if (address >= end) return *size = 0, avr->flash;
+    if (*size > end - address) *size = end - address;
+    return cells + address;
+}
+
+/* Returns how many bytes there were. */
+uint32_t mcu_read(mcu_t *m, uint32_t address, uint8_t *data, uint32_t size) {
+    uint8_t *cells = cells_at(m->avr, address, &size);
+    memcpy(data, cells, size);
+    return size;
+}
+
 static port_t *find_port(mcu_t *m, char name) {
     for (int n = 0; n < m->port_count; n++)
         if (m->ports[n].io->name == name) return &m->ports[n];
@@ -267,8 +291,9 @@ int mcu_receive(mcu_t *m, int byte) {
 int mcu_watch_pin(mcu_t *m, int name, int bit, int feedback) {
     port_t *port = find_port(m, name);
     if (!port) return 0;
-    port->watched |= 1 << bit;
     m->feedback |= feedback;
+    if (port->watched >> bit & 1) return 1;
+    port->watched |= 1 << bit;
     for (avr_io_t *io = m->avr->io_port; io; io = io->next)
         for (int n = 0; !strcmp(io->kind, "timer") && n < AVR_TIMER_COMP_COUNT; n++) {
             avr_timer_comp_t *output = &((avr_timer_t *)io)->comp[n];
@@ -333,6 +358,26 @@ static void check_pwm(mcu_t *m, pwm_t *pwm) {
     pwm->period = period, pwm->high = high;
     emit(m, (event_t){.kind = EVENT_PWM, .port = pwm->port->io->name, .value = pwm->output->com_pin.bit, .period = period, .high = high});
     m->pause |= m->feedback;
+}
+
+static void check_port(mcu_t *m, port_t *port) {
+    uint8_t *data = m->avr->data;
+    uint16_t now = (data[port->io->r_port] & port->watched) | (data[port->io->r_ddr] & port->watched) << 8;
+    if (now == port->seen) return;
+    port->seen = now;
+    emit(m, (event_t){.kind = EVENT_PORT, .port = port->io->name, .value = now & 0xFF, .outputs = now >> 8});
+    m->pause |= m->feedback;
+}
+
+/* Between runs: queue what the pins that have just come to be watched carry. */
+void mcu_look_at_pins(mcu_t *m) {
+    m->s.count = 0;
+    for (int n = 0; n < m->pwm_count; n++) check_pwm(m, &m->pwms[n]);
+    for (int n = 0; n < m->port_count; n++) check_port(m, &m->ports[n]);
+}
+
+void mcu_set_voltage(mcu_t *m, int channel, uint32_t millivolts) {
+    ((avr_adc_t *)m->adc)->adc_values[channel] = millivolts;
 }
 
 void mcu_set_input(mcu_t *m, int name, int bit, int level) {
@@ -403,15 +448,8 @@ int mcu_run(mcu_t *m, uint64_t until) {
         int stores = (opcode & 0xC200) == 0x8200 || (opcode & 0xF800) == 0xB800 ||
                      (opcode & 0xFD00) == 0x9800;
         for (int n = 0; (stores || m->pause) && n < m->pwm_count; n++) check_pwm(m, &m->pwms[n]);
-        for (port_t *port = m->ports; port < m->ports + m->port_count; port++) {
-            if (!port->watched) continue;
-            uint16_t now = (avr->data[port->io->r_port] & port->watched) |
-                           (avr->data[port->io->r_ddr] & port->watched) << 8;
-            if (now == port->seen) continue;
-            port->seen = now;
-            emit(m, (event_t){.kind = EVENT_PORT, .port = port->io->name, .value = now & 0xFF, .outputs = now >> 8});
-            m->pause |= m->feedback;
-        }
+        for (port_t *port = m->ports; port < m->ports + m->port_count; port++)
+            if (port->watched) check_port(m, port);
     }
     avr_cycle_timer_cancel(avr, wake, m);
     return avr->state == cpu_Crashed ? STATE_CRASHED : avr->state == cpu_Done ? STATE_HALTED : STATE_RUNNING;

@@ -4,6 +4,7 @@
 enum event { EVENT_TWI, EVENT_PORT, EVENT_SERIAL, EVENT_RESET, EVENT_PWM, EVENT_LINES };
 enum state { STATE_RUNNING, STATE_HALTED, STATE_CRASHED };
 enum { MAX_EVENTS = 512 };
+enum { RAM_BASE = 0x800000, EEPROM_BASE = 0x810000 }; /* avr-gcc's addresses; flash is from 0. */
 
 typedef struct {
     uint64_t cycle;
@@ -32,6 +33,9 @@ void mcu_set_sleep_bits(mcu_t *m, int address, int enable, int mode0, int mode1)
 int mcu_load(mcu_t *m, int eeprom, uint32_t address, uint8_t *data, uint32_t size);
 int mcu_set_line(mcu_t *m, int line, int name, int bit, int is_twi);
 int mcu_watch_pin(mcu_t *m, int name, int bit, int feedback);
+void mcu_look_at_pins(mcu_t *m);
+void mcu_set_voltage(mcu_t *m, int channel, uint32_t millivolts);
+uint32_t mcu_read(mcu_t *m, uint32_t address, uint8_t *data, uint32_t size);
 void mcu_measure(mcu_t *m, void *feedback);
 int mcu_run(mcu_t *m, uint64_t until);
 void mcu_set_input(mcu_t *m, int name, int bit, int level);

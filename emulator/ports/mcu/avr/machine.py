@@ -4,6 +4,7 @@ import ctypes
 import re
 import weakref
 from collections import deque
+from collections.abc import Callable
 
 from i2clab.emulator.bus.access import clock_of, faults_of, journal_of, targets_of
 from i2clab.emulator.bus.bus import Bus
@@ -15,7 +16,14 @@ from i2clab.emulator.ports.mcu.avr import simavr
 from i2clab.emulator.ports.mcu.avr.loops import AvrLoops
 from i2clab.emulator.ports.mcu.avr.twi import Twi
 from i2clab.emulator.ports.mcu.images import Image
-from i2clab.emulator.ports.mcu.machine import CRASH, SLICE_NS, LoopWatch, Machine, StopReason
+from i2clab.emulator.ports.mcu.machine import (
+    CRASH,
+    SLICE_NS,
+    LoopWatch,
+    Machine,
+    StopReason,
+    check_voltage,
+)
 from i2clab.emulator.ports.mcu.symbols import symbols_of
 from i2clab.emulator.ports.wiring import Wiring, bus_lines, host_links
 from i2clab.protocols.errors import InputError, choices
@@ -35,6 +43,9 @@ BUS_PINS = {
     **{f"atmega{n}": (("D", 0), ("D", 1)) for n in ("128", "1280", "1281", "2560", "32u4")},
 }
 """The MCUs, with the port and bit of SCL and SDA."""
+_ADC_PORTS = {("C", 5): "C", ("C", 0): "A", ("D", 0): "F"}
+"""The port whose bits are the ADC's channels 0 to 7. Parts with the same SCL have the same one."""
+SUPPLY_VOLTS = 5.0
 _SMCR = 0x53, 0x01, 0x02, 0x04
 _SLEEP_BITS = {
     "atmega8": (0x55, 0x80, 0x10, 0x20),
@@ -46,8 +57,8 @@ _SLEEP_BITS = {
 PortPin = tuple[str, int]
 TYPING_NS = SECOND // 900
 """A little more than a byte takes at 9600 baud."""
-EEPROM_BASE, FUSES_BASE, RAM_BASE = 0x810000, 0x820000, 0x800000
-"""avr-gcc's addresses; flash is from 0."""
+RAM_BASE, EEPROM_BASE = (simavr.HEADER.constants[f"{name}_BASE"] for name in ("RAM", "EEPROM"))
+FUSES_BASE = 0x820000
 
 
 class Avr(Machine):
@@ -66,6 +77,10 @@ class Avr(Machine):
             raise InputError(f"clock={clock!r} is out of range; give 32 kHz to 32 MHz")
         self._path = path
         self._held: dict[PortPin, bool] = {}
+        self._let_go: set[PortPin] = set()
+        """Those that were held, and read high since."""
+        self._probes: dict[PortPin, Callable[[], None] | None] = {}
+        """The pins that are looked at, and what to call at a change."""
         self._typed: deque[int] = deque()
         self._typing_ns = 0
         self._bus, self._hz, self._epoch = bus, round(clock), bus.now_ns
@@ -110,12 +125,65 @@ class Avr(Machine):
                 raise InputError(f"an {self.name} has no pin P{port}{bit}; check the wire")
             link.drive(None)
 
-    def set_pin(self, name: str, level: bool | None) -> None:
-        port, bit = pin = self._port_pin(name)
+    def _existing_pin(self, name: str) -> PortPin:
+        port, bit = self._port_pin(name)
         if not self._c.mcu_has_port(self._mcu, ord(port)):
             raise InputError(f"an {self.name} has no pin P{port}{bit}; check the name")
+        return port, bit
+
+    def _is_analog(self, pin: PortPin) -> bool:
+        (scl, _), (port, _) = BUS_PINS[self.name], pin
+        return port == _ADC_PORTS[scl]
+
+    def set_pin(self, name: str, level: bool | None) -> None:
+        _, bit = pin = self._existing_pin(name)
         self._held[pin] = True if level is None else level
+        self._let_go = self._let_go | {pin} if level is None else self._let_go - {pin}
         self._levels.clear()
+        if self._is_analog(pin):
+            self._c.mcu_set_voltage(self._mcu, bit, round(1000 * SUPPLY_VOLTS) if level else 0)
+        self._tell_probes()
+
+    def set_voltage(self, name: str, volts: float) -> None:
+        _, bit = pin = self._existing_pin(name)
+        check_voltage(name, volts, self._is_analog(pin), SUPPLY_VOLTS)
+        self.set_pin(name, volts > SUPPLY_VOLTS / 2)
+        self._c.mcu_set_voltage(self._mcu, bit, round(1000 * volts))
+
+    def _watched_pin(self, name: str) -> PortPin:
+        port, bit = pin = self._existing_pin(name)
+        if pin not in self._probes:
+            self._probes[pin] = None
+            self._c.mcu_watch_pin(self._mcu, ord(port), bit, False)
+            self._c.mcu_look_at_pins(self._mcu)
+            for event in self._shared.events[: self._shared.count]:
+                self._handle(event)
+        return pin
+
+    def signal(self, name: str) -> bool | Wave | None:
+        port, bit = pin = self._watched_pin(name)
+        levels, outputs = self._ports.get(port, (0, 0))
+        if pin in self._pwms:
+            return self._pwms[pin]
+        if outputs >> bit & 1:
+            return bool(levels >> bit & 1)
+        if pin in self._held and pin not in self._let_go:
+            return self._held[pin]
+        if pin in self._inputs:
+            return self._inputs[pin].read()
+        return True if levels >> bit & 1 else None
+
+    def probe(self, name: str, look: Callable[[], None]) -> None:
+        self._probes[self._watched_pin(name)] = look
+
+    def _tell_probes(self) -> None:
+        for look in filter(None, self._probes.values()):
+            look()
+
+    def read_memory(self, address: int, size: int) -> bytes:
+        data = ctypes.create_string_buffer(size)
+        count = self._c.mcu_read(self._mcu, address, data, size)
+        return data.raw[:count]
 
     def send(self, data: bytes) -> None:
         self._typed.extend(data)
@@ -202,6 +270,7 @@ class Avr(Machine):
             else:
                 del self._pwms[port, value]
             self._drive_port(port)
+            self._tell_probes()
 
     def _drive_port(self, name: str) -> None:
         levels, outputs = self._ports.get(name, (0, 0))
@@ -226,6 +295,7 @@ class Avr(Machine):
             self._levels = levels
             for (port, bit), level in levels.items():
                 self._c.mcu_set_input(self._mcu, ord(port), bit, level)
+            self._tell_probes()
         changes = filter(None, (link.next_change_ns() for link in self._inputs.values()))
         due = clock_of(self._bus).due if self._inputs or self._gpio else self._twi.due
         return min([*changes, due])

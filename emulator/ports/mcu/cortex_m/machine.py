@@ -1,6 +1,9 @@
 """Running a board: time, resets, snapshots, and why its firmware has stopped."""
 
+from collections.abc import Callable
+
 from i2clab.emulator.bus.access import journal_of
+from i2clab.emulator.chip.signals import Wave
 from i2clab.emulator.ports.feedback.table import FeedbackTable
 from i2clab.emulator.ports.mcu.arm.engine import Outcome
 from i2clab.emulator.ports.mcu.arm.loops import ArmLoops
@@ -9,7 +12,7 @@ from i2clab.emulator.ports.mcu.cortex_m.board import McuBoard
 from i2clab.emulator.ports.mcu.cortex_m.diagnosis import StopDiagnosis
 from i2clab.emulator.ports.mcu.cortex_m.i2c import I2cController
 from i2clab.emulator.ports.mcu.cortex_m.itm import Itm
-from i2clab.emulator.ports.mcu.cortex_m.pins import Pins
+from i2clab.emulator.ports.mcu.cortex_m.pins import Pin, Pins
 from i2clab.emulator.ports.mcu.cortex_m.rtt import Rtt
 from i2clab.emulator.ports.mcu.machine import (
     FAILED_EXIT,
@@ -103,10 +106,29 @@ class CortexM(Machine):
             return False
         return not (self.watchdog_ns or board.dma.sinks or board.dma.sources)
 
-    def set_pin(self, name: str, level: bool | None) -> None:
+    def _pin(self, name: str) -> tuple[Pins, Pin]:
         if not self._pins:
             raise InputError(f"the pins of an {self.name} are not modelled; leave out {name}")
-        self._pins.hold(self._pins.number(name), level)
+        return self._pins, self._pins.number(name)
+
+    def set_pin(self, name: str, level: bool | None) -> None:
+        pins, pin = self._pin(name)
+        pins.hold(pin, level)
+
+    def set_voltage(self, name: str, volts: float) -> None:
+        pins, pin = self._pin(name)
+        pins.hold_at(pin, volts)
+
+    def signal(self, name: str) -> bool | Wave | None:
+        pins, pin = self._pin(name)
+        return pins.carried(pin)
+
+    def probe(self, name: str, look: Callable[[], None]) -> None:
+        pins, pin = self._pin(name)
+        pins.probe(pin, look)
+
+    def read_memory(self, address: int, size: int) -> bytes:
+        return bytes(self._core.memory(address)[:size])
 
     def send(self, data: bytes) -> None:
         if data:

@@ -1,7 +1,7 @@
 """What is outside an MCU's pins: chips' pins, the user's hand, and bit-banged I2C."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from typing import Any
 
 from i2clab.emulator.bus.access import journal_of
@@ -11,6 +11,7 @@ from i2clab.emulator.bus.wire import Wires
 from i2clab.emulator.chip.signals import Wave
 from i2clab.emulator.ports.mcu.cortex_m.board import McuBoard, Peripheral
 from i2clab.emulator.ports.mcu.cortex_m.listener import Edge, StartListener
+from i2clab.emulator.ports.mcu.machine import check_voltage
 from i2clab.emulator.ports.wiring import bus_lines, host_links
 from i2clab.emulator.traffic.closing import UNUSED
 from i2clab.protocols.errors import InputError
@@ -21,6 +22,7 @@ Pin = int
 PORT_WIDTH = 32
 STEADY_DATA = (0x00, 0x7F)
 """The addresses that any pin seems to send while another one toggles."""
+SUPPLY_VOLTS = 3.3
 FIRST_SOFT_INSTANCE = 5
 """The number of the first bus that is on no I2C controller's pins."""
 
@@ -32,8 +34,8 @@ class GpioPort(Peripheral, ABC):
 
     def __init__(self, board: McuBoard, name: str, row: Mapping[str, Any]) -> None:
         super().__init__(board, name, row)
-        self.low = self.high = self.pulled_up = 0
-        """The pins that it drives low, drives high, and pulls up."""
+        self.low = self.high = self.pulled_up = self.pulled_down = 0
+        """The pins that it drives low, drives high, pulls up and pulls down."""
         self.on_output: Callable[[GpioPort, int], None] = lambda port, moved: None
         """For it to call when ``low`` or ``high`` has changed, with the mask of those pins."""
 
@@ -62,10 +64,13 @@ class Pins(ABC):
     def __init__(self, board: McuBoard, ports: Iterable[GpioPort]) -> None:
         self._board, self._ports = board, {port.number: port for port in ports}
         self._held: dict[Pin, bool | None] = {}
+        self._volts: dict[Pin, float] = {}
+        self._probes: dict[Pin, Callable[[], None]] = {}
         self._buses: list[BusPins] = []
         self._alarm = OneShot(board.clock, self.sample)
         named, others = bus_lines(board.options.wires)
         self._links = host_links(board.bus, others, self.number)
+        self._wired = set(self._links)
         self._inputs = {pin: link for pin, link in self._links.items() if link.can_drive}
         self._chained = len(others) > len(self._links)
         self._listener = StartListener(self._overheard)
@@ -92,9 +97,40 @@ class Pins(ABC):
         return None
 
     def _signal(self, pin: Pin) -> bool | Wave | None:
-        """What the MCU puts out on a pin."""
+        """What the MCU puts out on any pin, wired or not. A vendor adds its PWM outputs."""
         port, bit = self.locate(pin)
         return bool(port.high >> bit & 1) if (port.high | port.low) >> bit & 1 else None
+
+    def is_analog(self, pin: Pin) -> bool:
+        """Whether an ADC that is modelled can read it."""
+        return False
+
+    def convert(self, pin: Pin | None, bits: int, full_scale: float = SUPPLY_VOLTS) -> int:
+        """An ideal ADC's result. It is half scale for an internal channel, or a pin left alone."""
+        if pin is None or self._held.get(pin) is None:
+            return 1 << bits - 1
+        volts = self._volts.get(pin, SUPPLY_VOLTS if self._held[pin] else 0.0)
+        return min(round(volts / full_scale * (1 << bits)), (1 << bits) - 1)
+
+    def carried(self, pin: Pin) -> bool | Wave | None:
+        """What is on a pin, from the MCU or from outside; None if it floats."""
+        for signal in (self._signal(pin), self._held.get(pin)):
+            if signal is not None:
+                return signal
+        if pin in self._inputs:
+            return self._inputs[pin].read()
+        port, bit = self.locate(pin)
+        pulled = (port.pulled_up | port.pulled_down) >> bit & 1
+        return bool(port.pulled_up >> bit & 1) if pulled else None
+
+    def probe(self, pin: Pin, look: Callable[[], None]) -> None:
+        """Call ``look`` whenever what the pin carries may have changed."""
+        self._probes[pin] = look
+        self._wired.add(pin)
+
+    def _tell_probes(self) -> None:
+        for look in self._probes.values():
+            look()
 
     def locate(self, pin: Pin) -> tuple[GpioPort, int]:
         return self._ports[pin // PORT_WIDTH], pin % PORT_WIDTH
@@ -102,7 +138,15 @@ class Pins(ABC):
     def hold(self, pin: Pin, level: bool | None) -> None:
         self._held[pin] = level
         port, bit = self.locate(pin)
+        self._volts.pop(pin, None)
         port.apply(bit, level)
+        self._tell_probes()
+
+    def hold_at(self, pin: Pin, volts: float) -> None:
+        """Raises `InputError` if no ADC reads the pin, or ``volts`` is above the supply."""
+        check_voltage(self.name(pin), volts, self.is_analog(pin), SUPPLY_VOLTS)
+        self.hold(pin, volts > SUPPLY_VOLTS / 2)
+        self._volts[pin] = volts
 
     def connect(self, scl: Pin, sda: Pin, instance: BusInstance) -> BusPins:
         for lines in self._buses:
@@ -120,6 +164,8 @@ class Pins(ABC):
 
     def _moved(self, port: GpioPort, moved: int) -> None:
         first = PORT_WIDTH * port.number
+        if self._probes:
+            self._tell_probes()
         for lines in self._buses:
             ours = (1 << lines.scl | 1 << lines.sda) >> first & moved
             if ours:
@@ -192,10 +238,12 @@ class Pins(ABC):
         self._sense(lines)
 
     @property
-    def wired(self) -> Mapping[Pin, object]:
-        return self._links
+    def wired(self) -> Collection[Pin]:
+        """Those whose changes need `drive_links`. A pin that is recorded joins them later."""
+        return self._wired
 
     def drive_links(self) -> None:
+        self._tell_probes()
         changed = False
         for pin, link in self._links.items():
             signal, (port, bit) = self._signal(pin), self.locate(pin)
@@ -219,5 +267,6 @@ class Pins(ABC):
         if self._inputs and self._chained:
             due = min(due, self._board.clock.now + MILLISECOND)
         self._alarm.set(due)
+        self._tell_probes()
         for bus in self._buses:
             self._sense(bus)

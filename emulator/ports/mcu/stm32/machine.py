@@ -11,7 +11,7 @@ from i2clab.emulator.ports.mcu.foreign import not_ours, suspected
 from i2clab.emulator.ports.mcu.images import Image
 from i2clab.emulator.ports.mcu.machine import FAILED_EXIT, WRONG_PART, SavedState, StopReason
 from i2clab.emulator.ports.mcu.stm32.parts import flash_content, part_for
-from i2clab.emulator.ports.mcu.stm32.peripherals import dma, gpio, rtc, stubs, system, uart
+from i2clab.emulator.ports.mcu.stm32.peripherals import adc, dma, gpio, rtc, stubs, system, uart
 from i2clab.emulator.ports.mcu.stm32.peripherals.i2c_v1 import I2cV1
 from i2clab.emulator.ports.mcu.stm32.peripherals.i2c_v2 import I2cV2
 from i2clab.emulator.ports.mcu.stm32.peripherals.low_power_timer import LowPowerTimer
@@ -39,9 +39,6 @@ _PLAIN_KINDS: dict[str, type[Stm32Peripheral]] = {
     "uart_v1": uart.Uart,
     "uart_v2": uart.UartV2,
     "spi": stubs.Spi,
-    "adc": stubs.Adc,
-    "adc_f1": stubs.AdcF1,
-    "adc_f4": stubs.AdcF4,
     "rtc": rtc.CalendarRtc,
     "rtc_f1": rtc.RtcF1,
     "rtc_g0": rtc.CalendarRtcG0,
@@ -53,6 +50,7 @@ _PLAIN_KINDS: dict[str, type[Stm32Peripheral]] = {
     "flash_f4": system.FlashF4,
 }
 _CONTROLLERS = {"i2c_v1": I2cV1, "i2c_v2": I2cV2}
+_ADCS = {"adc": adc.Adc, "adc_f1": adc.AdcF1, "adc_f4": adc.AdcF4, "adc_l4": adc.AdcL4}
 
 
 class Stm32(CortexM):
@@ -152,6 +150,8 @@ def _add_peripherals(board: Stm32Board) -> Stm32Pins:
     for name, row in rows.items():
         if row["kind"] in _CONTROLLERS:
             _CONTROLLERS[row["kind"]](board, name, row, pins)
+        elif row["kind"] in _ADCS:
+            _ADCS[row["kind"]](board, name, row, pins)
         elif row["kind"] == "timer":
             Timer(board, name, row, pins, next(counters))
         elif row["kind"] == "low_power_timer":

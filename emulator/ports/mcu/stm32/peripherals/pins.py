@@ -2,6 +2,8 @@
 
 import re
 from collections.abc import Callable, Iterator
+from functools import partial
+from typing import NamedTuple
 
 from i2clab.emulator.chip.signals import Wave
 from i2clab.emulator.ports.mcu.cortex_m.pins import PORT_WIDTH, Pin, Pins
@@ -10,11 +12,17 @@ from i2clab.emulator.ports.mcu.stm32.peripherals.peripheral import Stm32Board
 from i2clab.protocols.errors import InputError
 
 
+class _TimerOutput(NamedTuple):
+    timer: str
+    choice: int | None
+    signal: Callable[[], bool | Wave | None]
+
+
 class Stm32Pins(Pins):
     def __init__(self, board: Stm32Board) -> None:
         self._table, self._gpio = board.table, {port.number: port for port in board.all(Stm32Port)}
-        self.waves: dict[str, Callable[[str], bool | Wave | None]] = {}
-        """For each timer, what one of its outputs carries."""
+        self._timer_outputs: dict[Pin, list[_TimerOutput]] = {}
+        self._analog: set[Pin] = set()
         super().__init__(board, self._gpio.values())
         for port in self._gpio.values():
             port.on_settings = self._set_up
@@ -38,6 +46,29 @@ class Stm32Pins(Pins):
             if (port := ord(name[0]) - ord("A")) in self._gpio:
                 yield PORT_WIDTH * port + int(name[1:]), int(choice) if choice else None
 
+    def add_timer(self, name: str, output: Callable[[str], bool | Wave | None]) -> set[Pin]:
+        """``output`` gives what a signal such as CH1 carries. Returns the pins it can reach."""
+        reached = set()
+        for signal in self._table["pins"].get(name, ()):
+            for pin, choice in self.places(name, signal):
+                reached.add(pin)
+                outputs = self._timer_outputs.setdefault(pin, [])
+                outputs.append(_TimerOutput(name, choice, partial(output, signal)))
+        return reached
+
+    def analog_inputs(self, names: str) -> dict[int, Pin]:
+        """An ADC's pins, by channel. They can be given volts from now on."""
+        inputs = {
+            channel: self.number(name)
+            for channel, name in enumerate(names.split())
+            if ord(name[0]) - ord("A") in self._gpio
+        }
+        self._analog.update(inputs.values())
+        return inputs
+
+    def is_analog(self, pin: Pin) -> bool:
+        return pin in self._analog
+
     def routed(self, peripheral: str, signal: str) -> list[Pin]:
         """The pins that the firmware has given to this signal."""
         places = self.places(peripheral, signal)
@@ -60,8 +91,8 @@ class Stm32Pins(Pins):
 
     def _set_up(self, port: Stm32Port) -> None:
         if wired := [pin for pin in self.wired if pin // PORT_WIDTH == port.number]:
-            if port.lost_settings:
-                dead = f"so {self.name(wired[0])} stays dead"
+            if port.lost_settings and (linked := self._links.keys() & wired):
+                dead = f"so {self.name(min(linked))} stays dead"
                 port.report_clock_off(f"is set up while its clock is off, {dead}")
             self.drive_links()
 
@@ -69,8 +100,7 @@ class Stm32Pins(Pins):
         port, bit = self.locate(pin)
         if not port.alternate >> bit & 1:
             return super()._signal(pin)
-        for name, wave_of in self.waves.items():
-            for signal in self._table["pins"].get(name, ()):
-                if pin in self.routed(name, signal) and (wave := wave_of(signal)) is not None:
-                    return wave
+        for timer, choice, signal in self._timer_outputs.get(pin, ()):
+            if self._is_given(pin, timer, choice) and (wave := signal()) is not None:
+                return wave
         return None

@@ -43,10 +43,7 @@ class Timer(Stm32Peripheral):
         """`_seen` is the step up to which the flags have been set."""
         self._marks: list[tuple[int, int, int]] = []
         """Each flag, with the first step that sets it and the steps until the next."""
-        signals = board.table["pins"].get(name, ())
-        self._wired = any(pin in pins.wired for s in signals for pin, _ in pins.places(name, s))
-        if self._wired:
-            pins.waves[name] = self._output
+        self._outputs = pins.add_timer(name, self._output)
         for index in (CR1, SMCR, CCMR1, CCMR2, CCER, PSC, RCR, BDTR, *_COUNTS):
             self._core.on_write(self.base + 4 * index, partial(self._set, index))
         board.rcc.listeners.append(self._clock_changed)
@@ -125,7 +122,7 @@ class Timer(Stm32Peripheral):
             self._marks = self._find_marks()
         self._signal()
         self._feeder.plan()
-        if self._wired:
+        if not self._outputs.isdisjoint(self._pins.wired):
             self._pins.drive_links()
 
     def _mode(self, channel: int) -> int:
