@@ -207,11 +207,11 @@ def devices(
         spec = parse_spec(item) if isinstance(item, str) else None
         place = spec.options.get("behind") if spec else None
         number = _bus_number(spec, buses) if spec and "bus" in spec.options else None
-        if spec and (place is not None or number):
-            ours = ("behind", "bus") if number else ("behind",)
+        if spec and (place is not None or number is not None):
+            ours = ("behind",) if number is None else ("behind", "bus")
             spec = spec._replace(options={k: v for k, v in spec.options.items() if k not in ours})
         chip = item if isinstance(item, Device) else make(spec)  # type: ignore[arg-type]
-        chip._bus_number = number or chip._bus_number
+        chip._bus_number = chip._bus_number if number is None else number
         if place is None:
             roots.append(chip)
         else:
@@ -229,7 +229,7 @@ def _bus_number(spec: Spec, buses: bool) -> int | None:
         raise InputError(f"{spec.name}: bus= is for firmware with several buses; leave it out")
     if "behind" in spec.options:
         raise InputError(f"{spec.name} is behind a multiplexer; give bus= to that instead")
-    if not (text := spec.options["bus"]).isdecimal() or not int(text):
+    if not (text := spec.options["bus"]).isdecimal():
         raise InputError(f"bus={text} is no controller's number; write it like bus=2")
     return int(text)
 

@@ -54,6 +54,7 @@ def fuzz_driver(
     jobs: int = 1,
     speed: float = DEFAULT_SPEED,
     wires: Iterable[str] = (),
+    bootloader: str | os.PathLike[str] | None = None,
     faults: Iterable[Fault | str] | None = None,
     replies: Iterable[str] = (),
     start: Iterable[str] = (),
@@ -83,6 +84,7 @@ def fuzz_driver(
         jobs: Processes to use; 0 for one on each core.
         speed: The bus's clock in Hz.
         wires: The host's pins that are wired to chips, like ``"D4=lm75.OS"``.
+        bootloader: With firmware, a second file for its flash, in which the MCU starts.
         faults: Make no search, and judge one run with these faults.
         replies: Make no search, and judge one run in which a chip sends these, like ``"2.3=00FF"``.
         start: A starting state, as a report gives it.
@@ -97,7 +99,7 @@ def fuzz_driver(
             not repeatable.
     """
     given = {name: value for name, value in locals().items() if name in SETTING_NAMES}
-    target = _target(scenario, arguments or {}, raises, timeout)
+    target = _target(scenario, arguments or {}, raises, timeout, bootloader)
     return run_campaign(FuzzSettings(target, chips, **given), progress)
 
 
@@ -274,15 +276,20 @@ def rerun(report: Report, bug: Bug) -> Bus:
         return execute(settings, bug.case).bus
 
 
-def _target(scenario: Any, arguments: Mapping[str, Any], raises: Any, timeout: float) -> FuzzTarget:
+def _target(
+    scenario: Any, arguments: Mapping[str, Any], raises: Any, timeout: float, bootloader: Any
+) -> FuzzTarget:
+    if isinstance(scenario, str | os.PathLike):
+        from i2clab.fuzz.targets.firmware import FirmwareTarget
+
+        first = None if bootloader is None else os.fspath(bootloader)
+        return FirmwareTarget(os.fspath(scenario), timeout=timeout, bootloader=first)
+    if bootloader is not None:
+        raise InputError("bootloader is for firmware; give the application's path as the scenario")
     if isinstance(scenario, FuzzTarget):
         return scenario
     if callable(scenario):
         return FunctionTarget(scenario, arguments, raises, timeout)
-    if isinstance(scenario, str | os.PathLike):
-        from i2clab.fuzz.targets.firmware import FirmwareTarget
-
-        return FirmwareTarget(os.fspath(scenario), timeout=timeout)
     if isinstance(scenario, list | tuple):
         from i2clab.fuzz.targets.command import CommandTarget
 

@@ -13,7 +13,7 @@ from i2clab.protocols.errors import InputError
 
 FORMAT, VERSION, MAX_SIZE = "i2clab reproducer", 1, 1 << 20
 LATER_VERSION = 2
-"""For one with replies or a node. A reader of version 1 would drop those, and find nothing."""
+"""For one with replies, a node or a boot loader, which a reader of version 1 would drop."""
 _EVEN_IF_EMPTY = ("wires", "start", "faults")
 
 
@@ -37,7 +37,8 @@ def _values(settings: FuzzSettings, bug: Bug) -> dict[str, Any]:
 def record(settings: FuzzSettings, bug: Bug) -> dict[str, Any]:
     """The content of the JSON file."""
     target = settings.target.describe()
-    version = LATER_VERSION if bug.case.replies or "node" in target else VERSION
+    is_later = bug.case.replies or target.keys() & {"node", "bootloader"}
+    version = LATER_VERSION if is_later else VERSION
     head = {"format": FORMAT, "version": version, "verdict": bug.verdict, "message": bug.message}
     arguments = {name: repr(value) for name, value in bug.case.arguments}
     calling = {"arguments": arguments, "raises": []}

@@ -61,11 +61,14 @@ class FirmwareTarget(FuzzTarget):
     crystal: float = CRYSTAL
     pins: Sequence[str] = ()
     sends: Sequence[str] = ()
+    bootloader: str | None = None
 
-    stored: ClassVar = {"firmware": str, "mcu": str, "pins": list, "sends": list} | dict.fromkeys(
-        ("clock", "for", "crystal"), int | float
-    )
-    path_keys = ("firmware",)
+    stored: ClassVar = {
+        **dict.fromkeys(("firmware", "bootloader", "mcu"), str),
+        **dict.fromkeys(("pins", "sends"), list),
+        **dict.fromkeys(("clock", "for", "crystal"), int | float),
+    }
+    path_keys = ("firmware", "bootloader")
     noun = "firmware"
     examples_per_second = 1.0
     runs_for_ever = several_buses = True
@@ -86,17 +89,24 @@ class FirmwareTarget(FuzzTarget):
     def from_options(cls, options: Mapping[str, Any]) -> Self:
         keys = ("firmware", "mcu", "clock", "for", "timeout", "crystal", "pins", "sends")
         target = cls(*(options[key] for key in keys))
+        target.bootloader = options["bootloader"]
         target.may_run_longer = "for" not in options["typed"]
         return target
 
     def describe(self) -> dict[str, Any]:
         crystal = self.crystal if self.crystal != CRYSTAL else None
-        rare = {"crystal": crystal, "pins": list(self.pins), "sends": list(self.sends)}
+        rare = {
+            "bootloader": self.bootloader,
+            "crystal": crystal,
+            "pins": list(self.pins),
+            "sends": list(self.sends),
+        }
         usual = {"firmware": self.path, "mcu": self.mcu, "clock": self.clock, "for": self.seconds}
         return usual | {key: value for key, value in rare.items() if value}
 
     def flags(self) -> list[str]:
         words = ["--firmware", self.path, "--mcu", str(self.mcu), "--for", duration(self.seconds)]
+        words += ["--bootloader", self.bootloader] if self.bootloader else []
         words += repeated("--pin", self.pins) + repeated("--send", self.sends)
         if str(self.mcu).startswith("at"):
             return [*words, "--clock", f"{self.clock:.0f}"]
@@ -105,7 +115,13 @@ class FirmwareTarget(FuzzTarget):
     def prepare(self, setup: CallSetup) -> DriverCall:
         bus, wires = setup.new_bus(), setup.wires
         firmware = Firmware(
-            self.path, bus, mcu=self.mcu, clock=self.clock, wires=wires, crystal=self.crystal
+            self.path,
+            bus,
+            bootloader=self.bootloader,
+            mcu=self.mcu,
+            clock=self.clock,
+            wires=wires,
+            crystal=self.crystal,
         )
         self.mcu = firmware.mcu
         targets_of(bus).timeout_ns = STRETCH_LIMIT_NS

@@ -29,6 +29,7 @@ KEYS_PER_SLICE = 256
 def firmware(
     file: str,
     mcu: str | None,
+    bootloader: str | None,
     clock: float,
     crystal: float,
     pins: tuple[str, ...],
@@ -57,10 +58,14 @@ def firmware(
     if any(map(is_auto, specs)):
         from i2clab.fuzz.targets.firmware import FirmwareTarget
 
-        target = FirmwareTarget(file, mcu, clock, crystal=crystal, pins=pins, sends=sends)
+        target = FirmwareTarget(
+            file, mcu, clock, crystal=crystal, pins=pins, sends=sends, bootloader=bootloader
+        )
         specs = _with_found_chips(target, specs, wires, budget)
     bus = make_bus(specs, 100_000, record, faults, buses=True)
-    board = Firmware(file, bus, mcu=mcu, clock=clock, wires=wires, crystal=crystal)
+    board = Firmware(
+        file, bus, bootloader=bootloader, mcu=mcu, clock=clock, wires=wires, crystal=crystal
+    )
     script, keyboard = Script(board, pins, sends), _Keyboard()
     stopped, began = stop_requests(None), time.monotonic()
     end = round(seconds * 1e9) if seconds else sys.maxsize

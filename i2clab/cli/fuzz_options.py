@@ -9,7 +9,9 @@ from click.core import ParameterSource
 
 _FOR_A_CHIP = ("chip", "specs", "invariant", "seed", "examples", "budget", "out", "form")
 _ONLY_FOR = {
-    **dict.fromkeys(("mcu", "clock", "crystal", "pins", "sends", "for"), ("--firmware",)),
+    **dict.fromkeys(
+        ("mcu", "bootloader", "clock", "crystal", "pins", "sends", "for"), ("--firmware",)
+    ),
     "raises": ("--scenario",),
     "number": ("a command", "--kernel"),
     "speed": ("--scenario", "a command", "--kernel"),

@@ -33,6 +33,7 @@ class _LearnCommand(click.Command):
 @click.option("--scenario", metavar="FILE.py:NAME", help="Learn from a driver, not from files.")
 @click.option("--firmware", metavar="FILE", help="Learn from AVR or STM32 firmware.")
 @click.option("--mcu", metavar="NAME", help="With --firmware: like atmega328p or stm32f103.")
+@click.option("--bootloader", metavar="FILE", help="With --firmware: a file in which it starts.")
 @kernel_options
 @click.option("--budget", type=DURATION, help="With a driver: time to spend; 60s by default.")
 @click.option("--address", metavar="ADDRESS", help="Learn only this chip, like 0x1A.")
@@ -44,6 +45,7 @@ def learn(
     scenario: str | None,
     firmware: str | None,
     mcu: str | None,
+    bootloader: str | None,
     command: list[str],
     budget: float | None,
     address: str | None,
@@ -85,7 +87,7 @@ def learn(
         learning.check_class_name(name)
         source = scenario or firmware or shlex.join(kernel.modules if kernel else command)
         with open(os.devnull, "w") as nothing, redirect_stdout(nothing):
-            target = _target(scenario, firmware, mcu, kernel, command)
+            target = _target(scenario, firmware, mcu, bootloader, kernel, command)
             lesson, target = _from_driver(target, source, budget, only, name, notices)
         before = "".join(f"{shlex.quote(word)} " for word in target.setup_flags())
     else:
@@ -109,6 +111,7 @@ def _target(
     scenario: str | None,
     firmware: str | None,
     mcu: str | None,
+    bootloader: str | None,
     kernel: "KernelSettings | None",
     command: list[str],
 ) -> "FuzzTarget":
@@ -124,7 +127,9 @@ def _target(
         return KernelTarget(kernel, command, DEFAULT_TIMEOUT)
     if scenario:
         return FunctionTarget(load_function(scenario, "--scenario"), {}, (), DEFAULT_TIMEOUT)
-    return FirmwareTarget(firmware, mcu) if firmware else CommandTarget(command, 1, DEFAULT_TIMEOUT)
+    if firmware:
+        return FirmwareTarget(firmware, mcu, bootloader=bootloader)
+    return CommandTarget(command, 1, DEFAULT_TIMEOUT)
 
 
 def _from_driver(

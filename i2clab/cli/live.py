@@ -81,6 +81,7 @@ def mcu_options(command: Command) -> Command:
             "--crystal", type=FREQUENCY, default="8M", show_default=True, help="An STM32's."
         ),
         click.option("--clock", type=FREQUENCY, default="16M", show_default=True, help="An AVR's."),
+        click.option("--bootloader", metavar="FILE", help="A second file, in which it starts."),
         click.option(
             "--mcu",
             metavar="NAME",

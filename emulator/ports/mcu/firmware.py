@@ -13,6 +13,7 @@ from i2clab.emulator.chip.signals import Wave, sample
 from i2clab.emulator.ports.mcu.foreign import refuse_foreign
 from i2clab.emulator.ports.mcu.images import Image, read_image
 from i2clab.emulator.ports.mcu.machine import Machine
+from i2clab.emulator.ports.mcu.placing import with_bootloader
 from i2clab.emulator.ports.mcu.symbols import Variable, symbols_of
 from i2clab.emulator.ports.mcu.variables import Decoder, decoder_of, find_variable
 from i2clab.emulator.ports.mcu.vendors import ImageMatch, McuOptions, Vendor, vendors
@@ -32,6 +33,7 @@ class Firmware:
     Args:
         path: the file that you would flash.
         bus: the bus that has the chips.
+        bootloader: a second file for a Cortex-M's flash, in which it starts.
         mcu: the part, such as ``"stm32f411"``. Most ELF files name their own.
         clock: an AVR's clock, in Hz.
         wires: which of the MCU's pins is tied to which chip's pin.
@@ -50,6 +52,7 @@ class Firmware:
         path: str | os.PathLike[str],
         bus: Bus,
         *,
+        bootloader: str | os.PathLike[str] | None = None,
         mcu: str | None = None,
         clock: float = 16_000_000,
         wires: Wiring = (),
@@ -58,11 +61,13 @@ class Firmware:
         skip_idle: bool = True,
     ) -> None:
         image = read_image(os.fspath(path))
+        if bootloader is not None:
+            image = with_bootloader(image, read_image(os.fspath(bootloader)))
         if mcu is not None and not isinstance(mcu, str):
             raise InputError(f"mcu={mcu!r} is no name; write it like atmega328p or stm32f103")
         named = next(filter(None, (vendor.part_in(image) for vendor in vendors())), None)
         image = image._replace(mcu=image.mcu or named)
-        placed = {chip: chip._bus_number for chip in bus.devices if chip._bus_number}
+        placed = {c: c._bus_number for c in bus.devices if c._bus_number is not None}
         options = McuOptions(mcu, clock, crystal, wires, placed | dict(buses or {}), skip_idle)
         self._machine = _vendor_for(image, mcu).machine(image, bus, options)
         self._bus, self._path = bus, image.path

@@ -45,7 +45,7 @@ _OTHER_FAMILIES = (
 )
 _OTHER_VENDORS = (
     McuSignature(
-        "an nRF51 or nRF52",
+        "an nRF51",
         (0x4001_E000, 0x4001_E400, 0x4001_E504, 0xF000_0FE0, 0x4000_0104, 0x1000_0130),
         r"nrf5[12]|nrfx_",
     ),
@@ -102,11 +102,17 @@ def _identified(image: Image, given: str | None) -> str | None:
         return _by_instructions(image)
     if image.mcu:
         return _unless_ours(image.mcu)
+    if _names_nrf52(given) and not _in_stm32_flash(image):
+        return _by_core(image)  # Its registers are an nRF51's, and its flash is at 0 as many are.
     if mcu := _by_signature(image) or _by_core(image):
         return mcu
     if given and (image.machine or _in_stm32_flash(image)):
         return None  # What follows is too weak to overrule the user, and the run will tell.
     return _by_flash_at_zero(image) or _by_text(image)
+
+
+def _names_nrf52(given: str | None) -> bool:
+    return (given or "").lower().startswith("nrf52")
 
 
 def _is_ours(name: str) -> bool:
@@ -262,7 +268,7 @@ def _by_flash_at_zero(image: Image) -> str | None:
     if _in_stm32_flash(image):
         return None
     return (
-        "another Cortex-M, such as an nRF5x or a SAMD (this is not an STM32's image, or it would "
+        "another Cortex-M, such as an nRF51 or a SAMD (this is not an STM32's image, or it would "
         f"be linked at 0x{_STM32_FLASH.start:08X})"
     )
 
