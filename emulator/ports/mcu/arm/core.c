@@ -65,7 +65,7 @@ uint32_t halfword(core_t *m, uint32_t address) {
 }
 
 /* Where a branch leads, in each of its four encodings; for other instructions, ahead. */
-static uint32_t branch_target(uint32_t at, uint32_t first, uint32_t second) {
+uint32_t branch_target(uint32_t at, uint32_t first, uint32_t second) {
     int32_t offset = 0, s = first >> 10 & 1, j1 = second >> 13 & 1, j2 = second >> 11 & 1;
     int wide = first >> 11 == 0x1E;
     if (first >> 12 == 0xD && (first >> 8 & 15) < 14) offset = (int8_t)first;
@@ -107,7 +107,7 @@ static int attend(core_t *m) {
 
 static void on_block(uc_engine *uc, uint64_t address, uint32_t size, void *core) {
     core_t *m = core;
-    block_t *block = &m->blocks[address >> 1 & (BLOCKS - 1)];
+    block_t *block = block_at(m, address);
     if (block->address != address || block->size != size) measure(m, block, address, size);
     int looped = m->back == address;
     if (looped && m->s.learning) note_loop(m, address);

@@ -12,6 +12,9 @@
 #define SYSTEM_BASE 0xE0000000u /* The core's own registers, which come first in `words`. */
 #define SECOND 1000000000u
 #define SYSTEM_WORD(m, address) ((m)->words[((address) - SYSTEM_BASE) / 4])
+#define SYST_CSR 0xE000E010u
+#define SYST_CVR 0xE000E018u
+#define DWT_CYCCNT 0xE0001004u
 #define CCR 0xE000ED14u
 #define CPACR 0xE000ED88u
 
@@ -35,7 +38,8 @@ enum { SENDS_EVENT = 1, LOADS_EXCLUSIVE = 2, STORES_EXCLUSIVE = 4, DIVIDES = 8, 
 typedef struct {
     uint32_t address, back; /* Where its last instruction may jump back to. */
     uint16_t size, cost, rest;
-    uint8_t failures, grace, kinds;
+    uint8_t failures, grace, kinds, timed;
+    uint32_t cycles, visits; /* While it is `timed`: as they were at the start of this round of its loop. */
 } block_t;
 
 typedef struct {
@@ -55,6 +59,12 @@ typedef struct {
     uint64_t since, last;
 } streak_t;
 
+typedef struct {
+    uint64_t rounds, rest; /* Those to pass over, and those to run before it is worth another look. */
+    int reads_time;
+} counting_t;
+
+enum { WRITE_CYCLES = 2 }; /* For a register. */
 enum { BLOCKS = 1 << 16, MAX_REGIONS = 24, MAX_PAGES = 2048, PAGE = 1024, STREAKS = 8, MAX_GUARDS = 1024 };
 enum { NO_JUMP = 1, RESUMED = 3 }; /* For `back`. */
 enum { NMI = 2, HARD_FAULT, SVCALL = 11, PENDSV = 14, SYSTICK };
@@ -123,6 +133,18 @@ static inline void set(core_t *m, int name, uint32_t value) { uc_reg_write(m->uc
 /* Unicorn's name for the register that has this number in an instruction, the PC aside. */
 static inline int register_name(int r) { return r == 13 ? UC_ARM_REG_SP : r == 14 ? UC_ARM_REG_LR : UC_ARM_REG_R0 + r; }
 
+static inline block_t *block_at(core_t *m, uint32_t address) { return &m->blocks[address >> 1 & (BLOCKS - 1)]; }
+
+/* The constant of a 32-bit instruction, and the value that most of those make of it. */
+static inline uint32_t twelve_bits(uint32_t first, uint32_t second) {
+    return (first << 1 & 0x800) | (second >> 4 & 0x700) | (second & 0xFF);
+}
+
+static inline uint32_t expanded(uint32_t twelve) {
+    static const uint32_t COPIES[] = {1, 0x00010001, 0x01000100, 0x01010101};
+    return twelve < 0x400 ? (twelve & 0xFF) * COPIES[twelve >> 8] : (0x80 | (twelve & 0x7F)) << (32 - (twelve >> 7));
+}
+
 static inline uint64_t time_at(core_t *m, uint64_t cycles) {
     uint64_t passed = cycles - m->s.base_cycles, hz = m->s.hz;
     return m->s.base_ns + passed / hz * SECOND + passed % hz * SECOND / hz;
@@ -133,9 +155,14 @@ void call(core_t *m, uint32_t what, uint32_t value);
 void plan(core_t *m);
 void fail(core_t *m, uint32_t outcome, uint32_t address, uint32_t pc);
 uint32_t halfword(core_t *m, uint32_t address);
+uint32_t branch_target(uint32_t at, uint32_t first, uint32_t second);
 
 region_t *region_of(core_t *m, uint32_t *address);
 uint8_t *host(core_t *m, uint32_t address, uint32_t size, int writing);
+int slot_of(core_t *m, uint32_t address);
+counter_t *counter_of(core_t *m, uint32_t slot);
+uint64_t steps_of(core_t *m, counter_t *counter, uint64_t cycles);
+uint32_t count_after(counter_t *counter, uint64_t steps);
 void hook_memory(core_t *m, int bit_banding);
 
 uint32_t kind_of(uint32_t first, uint32_t second);
@@ -146,6 +173,9 @@ void add_guards(core_t *m);
 void nvic_reset(core_t *m);
 int can_be_interrupted(core_t *m);
 void run_systick(core_t *m);
+uint64_t tick_divider(core_t *m);
+uint32_t tick_value(core_t *m, uint64_t cycles);
+uint32_t cycle_count(core_t *m, uint64_t cycles);
 int next_exception(core_t *m, bits_t among, int masked);
 void enter_exception(core_t *m, int number, uint32_t pc);
 void leave_exception(core_t *m, uint32_t token);
@@ -153,6 +183,8 @@ int read_system(core_t *m, uint32_t address, uint32_t *value);
 int write_system(core_t *m, uint32_t address, uint32_t value);
 
 void move_origins(core_t *m, int loads, uint32_t address, uint32_t registers);
+
+counting_t skip_counting(core_t *m, uint64_t period);
 
 void disturb(core_t *m);
 void at_loop_head(core_t *m, block_t *block);

@@ -6,13 +6,16 @@
 #include "core.h"
 
 enum { TRIES = 3, FIRST_GRACE = 512, MAX_GRACE = 8, MAX_FAILURES = 13, POLLS_PER_SECOND = 2000 };
+enum { MAY_COUNT = 4 }; /* After so many failures, a loop is also tried as one that counts. */
 
 /* A loop that has just failed to prove idle is left alone for twice as many rounds each time. */
-void disturb(core_t *m) {
-    block_t *block = m->probe.block;
-    if (!block) return;
+static void back_off(block_t *block) {
     block->rest = (1 << block->failures) - 1;
     block->failures += block->failures < MAX_FAILURES;
+}
+
+void disturb(core_t *m) {
+    if (m->probe.block) back_off(m->probe.block);
     m->probe.block = NULL;
 }
 
@@ -59,15 +62,33 @@ static void extend_poll(core_t *m, streak_t *streak) {
     poll->since_ns = since, poll->until_ns = time_at(m, streak->last), poll->address = streak->address;
 }
 
+/* Add so many rounds like the last, which took `period` cycles and made `visits` visits. */
+static void pass_rounds(core_t *m, uint64_t rounds, uint64_t period, uint64_t visits) {
+    uint64_t began = m->s.cycles - period;
+    m->s.visits += rounds * visits;
+    m->s.cycles += rounds * period, m->s.skipped += rounds * period;
+    for (streak_t *streak = m->streaks; streak < m->streaks + STREAKS; streak++)
+        if (streak->last >= began) streak->last += rounds * period, extend_poll(m, streak);
+}
+
+/* It times one round, and then asks counting.c. Returns 0 for a loop that may yet prove idle. */
+static int try_counting(core_t *m, block_t *block) {
+    block->timed = !block->timed;
+    if (block->timed) return block->cycles = m->s.cycles, block->visits = m->s.visits, 1;
+    uint32_t period = m->s.cycles - block->cycles;
+    counting_t found = skip_counting(m, period);
+    if (found.rounds) pass_rounds(m, found.rounds, period, (uint32_t)(m->s.visits - block->visits));
+    if (found.rest) block->rest = found.rest, block->failures = MAY_COUNT;
+    else if (found.reads_time) back_off(block);
+    return found.rest || found.reads_time;
+}
+
 static void skip(core_t *m, block_t *block) {
     uint64_t period = m->s.cycles - m->probe.at;
     uint64_t rounds = m->s.skipping && m->next > m->s.cycles ? (m->next - 1 - m->s.cycles) / period : 0;
     note_wait(m);
-    m->s.visits += rounds * (m->s.visits - m->probe.visits);
-    m->s.cycles += rounds * period, m->s.skipped += rounds * period;
+    pass_rounds(m, rounds, period, m->s.visits - m->probe.visits);
     m->s.wait.until_ns = time_at(m, m->s.cycles);
-    for (streak_t *streak = m->streaks; streak < m->streaks + STREAKS; streak++)
-        if (streak->last >= m->probe.at) streak->last += rounds * period, extend_poll(m, streak);
     block->failures = 0;
     block->rest = m->s.skipping ? 0 : 1 << 8;
     m->probe.block = NULL;
@@ -86,6 +107,7 @@ void at_loop_head(core_t *m, block_t *block) {
         probed->grace += probed->grace < MAX_GRACE;
         disturb(m);
     }
+    if (block->failures >= MAY_COUNT && m->s.skipping && try_counting(m, block)) return;
     if (m->page_count > MAX_PAGES) return;
     m->probe.block = block, m->probe.tries = 0;
     remember(m);

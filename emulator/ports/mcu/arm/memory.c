@@ -4,7 +4,7 @@
  * to call Python. So reading a flag costs no call, and has no effect unless it is hooked. */
 #include "core.h"
 
-enum { WRITE_CYCLES = 2, STACK_MARGIN = 64 };
+enum { STACK_MARGIN = 64 };
 enum { WRITTEN = 1, EXECUTED = 2 };
 /* The architecture gives each bit of the first megabyte of RAM, and of the peripherals, a word of its own. */
 enum { BANDED_RAM = 0x20000000, BANDED_REGISTERS = 0x40000000, BAND = 32 << 20 };
@@ -33,26 +33,30 @@ static void mark_written(core_t *m, region_t *region, uint32_t address) {
     disturb(m);
 }
 
-static int slot_of(core_t *m, uint32_t address) {
+int slot_of(core_t *m, uint32_t address) {
     for (window_t *window = m->windows; window < m->windows + m->window_count; window++)
         if (address - window->base < window->size) return window->first_slot + (address - window->base) / 4;
     return -1;
 }
 
-static counter_t *counter_of(core_t *m, uint32_t slot) {
+counter_t *counter_of(core_t *m, uint32_t slot) {
     return m->hooks[slot] >= COUNTER ? &m->s.counters[m->hooks[slot] / COUNTER - 1] : NULL;
 }
 
-static uint32_t count_of(core_t *m, counter_t *counter) {
-    if (counter->way == COUNT_OWN_CLOCK) {
-        uint64_t ns = time_at(m, m->s.cycles) - counter->base;
-        uint64_t beats = ns / SECOND * counter->top + ns % SECOND * counter->top / SECOND;
-        return ((counter->first + beats / counter->divider) >> counter->shift) % counter->span;
-    }
-    uint64_t phase = (m->s.cycles - counter->base) / counter->divider % counter->span;
-    if (counter->way == COUNT_DOWN) return counter->top - phase;
-    return phase > counter->top ? counter->span - phase : phase;
+uint64_t steps_of(core_t *m, counter_t *counter, uint64_t cycles) {
+    if (counter->way != COUNT_OWN_CLOCK) return (cycles - counter->base) / counter->divider;
+    uint64_t ns = time_at(m, cycles) - counter->base;
+    uint64_t beats = ns / SECOND * counter->top + ns % SECOND * counter->top / SECOND;
+    return (counter->first + beats / counter->divider) >> counter->shift;
 }
+
+uint32_t count_after(counter_t *counter, uint64_t steps) {
+    uint64_t phase = steps % counter->span;
+    if (counter->way == COUNT_DOWN) return counter->top - phase;
+    return counter->way == COUNT_BOTH && phase > counter->top ? counter->span - phase : phase;
+}
+
+static uint32_t count_of(core_t *m, counter_t *counter) { return count_after(counter, steps_of(m, counter, m->s.cycles)); }
 
 static uint32_t read_word(core_t *m, uint32_t address, uint32_t slot) {
     uint32_t value, hooks = m->hooks[slot];

@@ -12,7 +12,6 @@ enum { FIRST_IRQ = 16, IRQ_COUNT = EXCEPTIONS - FIRST_IRQ };
 enum { UNALIGN_TRP = 1 << 3, STKALIGN = 1 << 9, BRANCH_PREDICTION = 1 << 18 }; /* In CCR. */
 #define SYSTEM 0xE000E000u
 #define DWT_CTRL 0xE0001000u
-#define DWT_CYCCNT 0xE0001004u
 enum { STACKED_SET = 0x500F }; /* A bit for each of these registers. */
 static const int STACKED[] = {UC_ARM_REG_R0, UC_ARM_REG_R1, UC_ARM_REG_R2, UC_ARM_REG_R3, UC_ARM_REG_R12, UC_ARM_REG_LR};
 
@@ -123,11 +122,11 @@ void leave_exception(core_t *m, uint32_t token) {
     plan(m);
 }
 
-static uint64_t tick_divider(core_t *m) { return m->tick.control & TICK_AT_CORE_SPEED ? 1 : 8; }
+uint64_t tick_divider(core_t *m) { return m->tick.control & TICK_AT_CORE_SPEED ? 1 : 8; }
 
-static uint32_t tick_value(core_t *m) {
+uint32_t tick_value(core_t *m, uint64_t cycles) {
     if (m->tick.zero == NEVER) return m->tick.value;
-    uint64_t left = (m->tick.zero - m->s.cycles + tick_divider(m) - 1) / tick_divider(m);
+    uint64_t left = (m->tick.zero - cycles + tick_divider(m) - 1) / tick_divider(m);
     return left > m->tick.loaded ? 0 : left;
 }
 
@@ -147,8 +146,8 @@ void run_systick(core_t *m) {
     }
 }
 
-static uint32_t cycle_count(core_t *m) {
-    return m->cyccnt.value + (m->cyccnt.running ? m->s.cycles - m->cyccnt.base : 0);
+uint32_t cycle_count(core_t *m, uint64_t cycles) {
+    return m->cyccnt.value + (m->cyccnt.running ? cycles - m->cyccnt.base : 0);
 }
 
 /* The NVIC's registers have a bit for each IRQ, from the byte at this offset on. */
@@ -176,7 +175,7 @@ int read_system(core_t *m, uint32_t address, uint32_t *value) {
     uint32_t offset = address - SYSTEM;
     if (address == DWT_CYCCNT) {
         if (m->cyccnt.running) disturb(m);
-        return note_read(m, address, *value = cycle_count(m)), 1;
+        return note_read(m, address, *value = cycle_count(m, m->s.cycles)), 1;
     }
     if (offset - ISER < IPR - ISER) {
         bits_t bits = offset < ISPR ? m->enabled : offset < IABR ? m->pending : m->active;
@@ -190,7 +189,7 @@ int read_system(core_t *m, uint32_t address, uint32_t *value) {
         if (m->tick.zero == NEVER) note_read(m, address, *value);
         return 1;
     case RVR: return *value = m->tick.load, 1;
-    case CVR: return run_systick(m), disturb(m), *value = tick_value(m), 1;
+    case CVR: return run_systick(m), disturb(m), *value = tick_value(m, m->s.cycles), 1;
     case CPUID: return *value = m->cpuid, 1;
     case CLIDR: case CTR: case CCSIDR: return read_cache_type(m, offset, value);
     case MVFR0: return *value = m->fpu_bits == 64 ? 0x10110221 : m->fpu_bits ? 0x10110021 : 0, 1;
@@ -213,7 +212,7 @@ int write_system(core_t *m, uint32_t address, uint32_t value) {
         return choose_guards(m), 1;
     }
     if (address == DWT_CTRL || address == DWT_CYCCNT) {
-        m->cyccnt.value = address == DWT_CYCCNT ? value : cycle_count(m), m->cyccnt.base = m->s.cycles;
+        m->cyccnt.value = address == DWT_CYCCNT ? value : cycle_count(m, m->s.cycles), m->cyccnt.base = m->s.cycles;
         if (address == DWT_CTRL) m->cyccnt.running = (*word = value) & 1;
         return 1;
     }
@@ -231,7 +230,7 @@ int write_system(core_t *m, uint32_t address, uint32_t value) {
     if (offset - CSR <= CVR - CSR) run_systick(m);
     switch (offset) {
     case CSR: {
-        uint32_t count = tick_value(m), changed = m->tick.control ^ value;
+        uint32_t count = tick_value(m, m->s.cycles), changed = m->tick.control ^ value;
         m->tick.control = value & 7;
         if (changed & (TICK_ON | TICK_AT_CORE_SPEED)) start_systick(m, count, m->s.cycles);
         return 1;

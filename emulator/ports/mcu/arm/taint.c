@@ -169,11 +169,6 @@ static void follow_narrow(core_t *m, uint32_t pc, uint32_t code) {
     }
 }
 
-static uint32_t expanded(uint32_t twelve) {
-    static const uint32_t COPIES[] = {1, 0x00010001, 0x01000100, 0x01010101};
-    return twelve < 0x400 ? (twelve & 0xFF) * COPIES[twelve >> 8] : shifted(0x80 | (twelve & 0x7F), ROR, twelve >> 7);
-}
-
 static void follow_dual(core_t *m, uint32_t pc, uint32_t first, uint32_t second) {
     uint32_t rn = first & 15, rt = second >> 12, other = second >> 8 & 15, rm = second & 15, loads = first >> 4 & 1;
     if (first & 0x120) { /* LDRD, STRD */
@@ -226,8 +221,7 @@ static void follow_wide(core_t *m, uint32_t pc, uint32_t first, uint32_t second)
         if (second & 0x4000) assign(m, LR, 0); /* BL */
         else if (first >> 5 == 0x79F && !(second & 0x1000)) assign(m, rd, 0); /* MRS */
     } else if ((first & 0xFA00) == 0xF000) {
-        uint32_t twelve = (first << 1 & 0x800) | (second >> 4 & 0x700) | (second & 0xFF);
-        operate(m, pc, pc + 4, (operation_t){op, bit4, rd, rn, NONE, expanded(twelve)});
+        operate(m, pc, pc + 4, (operation_t){op, bit4, rd, rn, NONE, expanded(twelve_bits(first, second))});
     } else if (first >> 11 == 0x1E) {
         follow_plain_constant(m, pc, first, second);
     } else if (first >> 9 == 0x7C) {
