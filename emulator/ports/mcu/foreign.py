@@ -10,7 +10,7 @@ from i2clab.emulator.ports.mcu.images import ARMV7E_M, Image
 from i2clab.emulator.ports.mcu.vendors import vendors
 from i2clab.protocols.errors import InputError
 
-_RP_FLASH, _RP_BOOT_SIZE = 0x1000_0000, 256
+_RP_FLASH = 0x1000_0000
 _RP2350_BLOCK = bytes.fromhex("d3deffff")
 _IMXRT_FLASH, _NRF_UICR = 0x6000_0000, 0x1000_1000
 _ESP_MAGIC, _ESP_BOOT_OFFSET, _ESP_CODE = 0xE9, 0x1000, 0x4000_0000
@@ -145,9 +145,7 @@ def _by_boot_header(image: Image) -> str | None:
         return None
     if data.startswith(b"FCFB") or data[0x400:0x404] == b"FCFB":
         return "an i.MX RT, as on a Teensy 4"
-    if _has_rp2040_boot_stage(data):
-        return "an RP2040"
-    if data[7:8] == b"\x10" and _RP2350_BLOCK in data[:0x1000]:
+    if data[7:8] == b"\x10" and is_rp2350(image):
         return "an RP2350"
     header = data[_ESP_BOOT_OFFSET:] if data.startswith(b"\xff" * _ESP_BOOT_OFFSET) else data
     if header[:1] == bytes([_ESP_MAGIC]) and header[7:8] in (b"\x40", b"\x4f"):  # Its entry point.
@@ -157,21 +155,15 @@ def _by_boot_header(image: Image) -> str | None:
     return None
 
 
-def _has_rp2040_boot_stage(data: bytes) -> bool:
-    """Its last word is the CRC-32/MPEG-2 of the rest (RP2040 datasheet, 2.8.1.3.1)."""
-    crc = 0xFFFF_FFFF
-    for byte in data[: _RP_BOOT_SIZE - 4]:
-        crc ^= byte << 24
-        for _ in range(8):
-            crc = crc << 1 ^ (0x1_04C1_1DB7 if crc >> 31 else 0)
-    return data[_RP_BOOT_SIZE - 4 : _RP_BOOT_SIZE] == crc.to_bytes(4, "little")
+def is_rp2350(image: Image) -> bool:
+    """Of one for a Raspberry Pi's flash: it has the block that the RP2350's ROM looks for."""
+    return _RP2350_BLOCK in b"".join(content for _, content in image.segments)[:0x1000]
 
 
 def _by_flash_address(image: Image) -> str | None:
     first = image.segments[0][0] if image.segments else 0
-    if first >> 24 == _RP_FLASH >> 24 and first != _NRF_UICR:
-        start = b"".join(content for _, content in image.segments)[:0x1000]
-        return "an RP2350" if _RP2350_BLOCK in start else "an RP2040"
+    if first >> 24 == _RP_FLASH >> 24 and is_rp2350(image):
+        return "an RP2350"
     if first >> 24 == _IMXRT_FLASH >> 24:
         return "an i.MX RT, as on a Teensy 4"
     return None

@@ -18,7 +18,7 @@ _KINDS = "an ELF, Intel HEX, UF2 or BIN file"
 _WITH_NAMES = (".strtab", ".debug_line", ".debug_line_str")
 _MACHINES = {"EM_AVR": "AVR", "EM_ARM": "ARM"}
 _UF2_MAGIC = b"UF2\nWQ]\x9e"
-_UF2_BLOCK = struct.Struct("<8x6I476s4x")
+_UF2_BLOCK = struct.Struct("<8s6I476s4x")
 _UF2_NOT_FOR_FLASH, _UF2_HAS_FAMILY = 0x1, 0x2000
 _UF2_FAMILIES = {
     0xE48BFF56: "RP2040",
@@ -157,13 +157,28 @@ def _architecture(elf: Any) -> int:
 def _from_uf2(path: str, data: bytes) -> Image:
     if len(data) % _UF2_BLOCK.size:
         raise InputError(f"{path} is damaged (it is cut off); build or copy it again")
-    blocks, family = {}, None
-    for flags, address, size, _, _, family_id, payload in _UF2_BLOCK.iter_unpack(data):
-        if flags & _UF2_HAS_FAMILY:
-            family = _UF2_FAMILIES.get(family_id, f"UF2 family 0x{family_id:08X}")
+    families: dict[str | None, dict[int, bytes]] = {}
+    for number, block in enumerate(_UF2_BLOCK.iter_unpack(data)):
+        magic, flags, address, size, _, _, family_id, payload = block
+        if magic != _UF2_MAGIC or size > len(payload):
+            raise InputError(f"{path} is damaged (in its block {number}); build or copy it again")
+        name = _UF2_FAMILIES.get(family_id, f"UF2 family 0x{family_id:08X}")
         if not flags & _UF2_NOT_FOR_FLASH:
+            blocks = families.setdefault(name if flags & _UF2_HAS_FAMILY else None, {})
             blocks[address] = payload[:size]
-    return Image(path, list(blocks.items()), uf2_family=family)
+    # One file may serve both a Pico and a Pico 2, and each board takes only its own blocks.
+    family = "RP2040" if "RP2040" in families else next(reversed(families), None)
+    blocks = families.get(None, {}) | families.get(family, {})
+    return Image(path, _joined(blocks), uf2_family=family)
+
+
+def _joined(blocks: dict[int, bytes]) -> list[tuple[int, bytes]]:
+    runs: list[tuple[int, bytearray]] = []
+    for address, content in sorted(blocks.items()):
+        if not runs or runs[-1][0] + len(runs[-1][1]) != address:
+            runs.append((address, bytearray()))
+        runs[-1][1].extend(content)
+    return [(address, bytes(content)) for address, content in runs]
 
 
 def _from_hex(path: str, text: str) -> Image:

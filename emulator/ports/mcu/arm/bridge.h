@@ -7,7 +7,7 @@ enum outcome { RUNNING, RESET, EXITED, HOOK_FAILED, BAD_READ, BAD_WRITE, BAD_FET
                BAD_ALIGNMENT, BAD_RETURN, BAD_STACK, BAD_SVC, BAD_VECTOR, DIVISION_BY_ZERO, FPU_OFF, FPU_LACKING,
                ENGINE_FAILED };
 /* The keys of Python's handlers. A register's is its address, plus CALL_READ for a read. */
-enum { CALL_TIMERS = 1, CALL_SEMIHOSTING, CALL_SLEEP, CALL_FLASH, CALL_SEV, CALL_CHANGED, CALL_READ = 1 };
+enum { CALL_TIMERS = 1, CALL_SEMIHOSTING, CALL_SLEEP, CALL_FLASH, CALL_SWITCH, CALL_CHANGED, CALL_READ = 1 };
 enum { ON_WRITE = 1, ON_CHANGE = 2, AFTER_READ = 4, COUNTER = 8 /* times its number, from 1 */ };
 enum { TRACE_WORDS = 384, MAX_LOOPS = 1024, MAX_WATCHED = 16, MAX_COUNTERS = 31, MAX_CONTROLLERS = 8 };
 enum { EXCEPTIONS = 256, EXCEPTION_WORDS = 4 };
@@ -53,7 +53,8 @@ typedef struct {
     uint64_t stranded_ns; /* Since when it is in a WFE that no interrupt can end, or 0. */
     uint64_t visits, thread_blocks, skipped;
     uint32_t outcome, address, size, unchanged, skipping, deadlocked, learning, vtor, asleep;
-    uint32_t event, tells_sev; /* The event register, which ends a WFE; whether SEV calls Python. */
+    uint32_t event; /* The event register, which ends a WFE. */
+    uint32_t cpu, both_run; /* Of two CPUs: whose turn it is, and whether the other is on. */
     uint32_t last_read; /* The register of a peripheral that a thread read last. */
     uint32_t has_tasks, floor, ceiling; /* Whether an RTOS has started; the stack of a task to watch. */
     uint32_t dry; /* A dry run, in which Python is not called. */
@@ -73,6 +74,7 @@ core_t *core_create(uint32_t cpuid, int priority_bits, int fpu_bits, uint32_t *w
 void core_connect(core_t *m, PyObject *clock, PyObject *handlers);
 int core_map_memory(core_t *m, const memory_t *memory, uint8_t *content);
 int core_map_registers(core_t *m, uint32_t base, uint32_t size, uint32_t first_slot);
+void core_use_native(core_t *m, uint32_t base, void *access);
 void core_hook_gaps(core_t *m);
 void core_reset(core_t *m, uint32_t vectors);
 void core_run(core_t *m, uint64_t limit_ns, uint64_t due_ns);
@@ -81,6 +83,8 @@ void core_set(core_t *m, int number, uint32_t value);
 void core_trace(core_t *m, trace_t *trace);
 int core_enables(core_t *m, int number);
 void core_follow_word(core_t *m, uint32_t address);
+int core_start_other(core_t *m, uint32_t vectors, uint32_t sp, uint32_t pc, uint32_t lr);
+void core_stop_cpu(core_t *m, uint32_t cpu);
 void core_measure(core_t *m, void *feedback, uint32_t *origins);
 void core_note_copy(core_t *m, uint32_t from, uint32_t to, uint32_t size);
 size_t core_snapshot_size(core_t *m);

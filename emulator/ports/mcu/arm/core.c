@@ -20,14 +20,18 @@ static bits_t wakers(core_t *m) {
 
 /* Work out when the block hook next has something to do. */
 void plan(core_t *m) {
+    bits_t lines = {0};
     for (int first = 0; first < EXCEPTIONS; first += 8) {
         uint64_t counts;
         memcpy(&counts, m->s.raised + first, sizeof counts);
         for (int number = first; counts; counts >>= 8, number++)
-            if (counts & 0xFF) m->pending |= only(number) & ~m->active;
+            if (counts & 0xFF) lines |= only(number);
     }
+    m->pending |= lines & ~m->active;
     if (m->scr & SEV_ON_PEND && any(m->pending & ~m->was_pending & wakers(m))) m->s.event = 1;
     m->was_pending = m->pending;
+    uint64_t turn_ends = m->s.both_run ? end_of_turn(m, lines) : NEVER;
+    if (turn_ends < m->limit) m->limit = turn_ends;
     m->next = m->limit < m->due ? m->limit : m->due;
     if (m->tick.zero < m->next && m->s.asleep != DEEP_SLEEP) m->next = m->tick.zero;
     m->attention = m->s.outcome || any(m->pending & m->enabled) ? 0 : m->next;
@@ -172,14 +176,19 @@ static bool on_unknown(uc_engine *uc, void *core) {
     return false;
 }
 
+/* PRIMASK keeps an interrupt from ending a WFE, but not a WFI. */
+int can_wake(core_t *m) {
+    return (m->in_wfe && m->s.event) || next_exception(m, m->pending & m->enabled & wakers(m), m->in_wfe);
+}
+
 static void doze(core_t *m) {
+    if (m->s.both_run) plan(m);
     if (m->s.asleep == SLEEPING && m->scr & SLEEP_DEEP) {
         m->s.asleep = DEEP_SLEEP;
         call(m, CALL_SLEEP, 1);
     }
     while (!m->s.outcome && m->s.cycles < m->limit) {
-        /* PRIMASK keeps an interrupt from ending a WFE, but not a WFI. */
-        if ((m->in_wfe && m->s.event) || next_exception(m, m->pending & m->enabled & wakers(m), m->in_wfe)) {
+        if (can_wake(m)) {
             int deep = m->s.asleep == DEEP_SLEEP;
             if (m->in_wfe) m->s.event = m->in_wfe = m->s.stranded_ns = 0;
             m->s.asleep = AWAKE;
@@ -193,10 +202,8 @@ static void doze(core_t *m) {
     }
 }
 
-/* Runs until this time or a little longer, or until `outcome` is set. Timers are due at `due_ns`. */
-void core_run(core_t *m, uint64_t limit_ns, uint64_t due_ns) {
-    m->limit = cycle_at(m, m->limit_ns = limit_ns);
-    m->due = cycle_at(m, m->due_ns = due_ns);
+static void run_turn(core_t *m) {
+    m->limit = cycle_at(m, m->limit_ns);
     disturb(m);
     plan(m);
     while (!m->s.outcome && m->s.cycles < m->limit) {
@@ -213,6 +220,14 @@ void core_run(core_t *m, uint64_t limit_ns, uint64_t due_ns) {
         m->s.cycles += m->cost;
         m->cost = 0;
     }
+    m->limit = cycle_at(m, m->limit_ns);
+}
+
+/* Runs until this time or a little longer, or until `outcome` is set. Timers are due at `due_ns`. */
+void core_run(core_t *m, uint64_t limit_ns, uint64_t due_ns) {
+    m->limit_ns = limit_ns, m->due = cycle_at(m, m->due_ns = due_ns);
+    for (run_turn(m); !m->s.outcome && m->s.cycles < m->limit; run_turn(m))
+        if (m->s.both_run) next_turn(m);
     if (m->s.outcome <= HOOK_FAILED) core_trace(m, &m->s.last);
     if (m->s.outcome == HOOK_FAILED) m->s.outcome = RUNNING;
     if (m->s.outcome > RESET && m->s.cycles < m->limit) m->s.cycles = m->limit; /* The timers count on. */
@@ -221,7 +236,7 @@ void core_run(core_t *m, uint64_t limit_ns, uint64_t due_ns) {
 void core_reset(core_t *m, uint32_t vectors) {
     uc_context_restore(m->uc, m->fresh);
     nvic_reset(m);
-    m->s.vtor = vectors;
+    m->s.vtor = vectors, m->s.cpu = m->s.both_run = 0;
     m->s.outcome = m->s.deadlocked = m->s.asleep = m->cost = 0, m->back = NO_JUMP;
     m->s.poll.until_ns = m->s.wait.until_ns = m->s.stranded_ns = m->s.event = m->in_wfe = 0;
     uint32_t *table = (uint32_t *)host(m, vectors, 8, 0);
@@ -246,7 +261,7 @@ void core_restore(core_t *m, const uint8_t *snapshot) {
 
 uint32_t core_get(core_t *m, int number) { return get(m, UC_ARM_REG_R0 + number); }
 void core_set(core_t *m, int number, uint32_t value) { set(m, UC_ARM_REG_R0 + number, value); }
-int core_enables(core_t *m, int number) { return has(m->enabled, number); }
+int core_enables(core_t *m, int number) { return has(m->enabled, number) || other_enables(m, number); }
 
 /* From now on, CALL_CHANGED comes after each block that has changed this word of RAM. */
 void core_follow_word(core_t *m, uint32_t address) {

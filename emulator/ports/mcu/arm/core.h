@@ -48,10 +48,15 @@ typedef struct {
     uint32_t *origins;
 } region_t;
 
+/* A vendor's C for the registers that are used too often for Python. It returns 0 for all others.
+ * A loop that uses them can be skipped, so one round of it must leave them as the last one did. */
+typedef int native_t(uint32_t *words, uint32_t index, uint32_t *value, int writing);
+
 /* Registers, from this slot of `words` on. */
 typedef struct {
     core_t *core;
     uint32_t base, size, first_slot;
+    native_t *native;
 } window_t;
 
 typedef struct {
@@ -73,6 +78,19 @@ enum { FIRST_WIDE = 0xE800 }; /* From here up, a halfword begins an instruction 
 enum { THUMB = 1 << 24, IT_BITS = 0x0600FC00 }; /* In xPSR. */
 enum { SLEEP_ON_EXIT = 2, SLEEP_DEEP = 4, SEV_ON_PEND = 16 }; /* In SCR. */
 enum { UNPRIVILEGED = 1, PROCESS_STACK = 2, FP_ACTIVE = 4 }; /* In CONTROL. */
+
+typedef struct { uint32_t control, load, loaded, value, flag; uint64_t zero; } systick_t;
+
+/* The CPU whose turn it is not. It is `ready` unless it sleeps with nothing to wake it. */
+enum { BANKED_WORDS = 12, MAX_CONTEXT = 16 << 10 };
+typedef struct {
+    bits_t enabled, pending, active, was_pending;
+    uint8_t priority[EXCEPTIONS];
+    systick_t tick;
+    uint32_t ready, exception, scr, in_wfe, pc, end, back, vtor, asleep, event, words[BANKED_WORDS];
+    uint32_t first_sp, first_lr; /* Until its first turn. */
+    uint8_t context[MAX_CONTEXT];
+} parked_t;
 
 struct core {
     shared_t s;
@@ -96,8 +114,12 @@ struct core {
     bits_t enabled, pending, active, was_pending;
     uint8_t priority[EXCEPTIONS];
     uint32_t exception, group, scr;
-    struct { uint32_t control, load, loaded, value, flag; uint64_t zero; } tick;
+    systick_t tick;
     struct { uint32_t running, value; uint64_t base; } cyccnt;
+
+    /* second.c */
+    parked_t parked;
+    struct { uint64_t began, skipped, due; uint32_t doublings, was_idle; } turn;
 
     /* guards.c */
     uint32_t guarded_kinds, exclusive;
@@ -181,6 +203,12 @@ void enter_exception(core_t *m, int number, uint32_t pc);
 void leave_exception(core_t *m, uint32_t token);
 int read_system(core_t *m, uint32_t address, uint32_t *value);
 int write_system(core_t *m, uint32_t address, uint32_t value);
+
+int can_wake(core_t *m);
+uint64_t end_of_turn(core_t *m, bits_t lines);
+void next_turn(core_t *m);
+void send_event(core_t *m);
+int other_enables(core_t *m, int number);
 
 void move_origins(core_t *m, int loads, uint32_t address, uint32_t registers);
 

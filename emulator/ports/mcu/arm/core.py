@@ -120,7 +120,7 @@ class Core:
         """Returns what puts the CPU, the registers and all but external memory back as they are."""
         state = ctypes.create_string_buffer(self._c.core_snapshot_size(self._core))
         self._c.core_save(self._core, state)
-        views = [content for region, content in self._memories if not region.controller]
+        views = [data[: one.in_use] for one, data in self._memories if not one.controller]
         views += self._measured
         for region in self._first_slots:
             base, size = region.base, region.in_use or region.size
@@ -203,9 +203,18 @@ class Core:
         self.handlers[engine.CALL_CHANGED] = handler
         self._c.core_follow_word(self._core, address)
 
-    def on_sev(self, handler: Handler) -> None:
-        """Call it at each SEV, which another core would get as an event."""
-        self.handlers[engine.CALL_SEV], self.shared.tells_sev = handler, True
+    def use_native(self, base: int, function: int) -> None:
+        """Offer each access to this region of registers to a ``native_t`` of core.h first."""
+        self._c.core_use_native(self._core, base, function)
+
+    def start_other(self, vectors: int, stack: int, entry: int, link: int) -> None:
+        """Start the second CPU. The handler ``CALL_SWITCH`` then hears whose turn begins."""
+        if not self._c.core_start_other(self._core, vectors, stack, entry, link):
+            raise InputError(f"this Unicorn cannot run two cores; {engine.INSTALL}")
+
+    def stop_cpu(self, number: int) -> None:
+        """While both run. During a run, a CPU can only stop the other."""
+        self._c.core_stop_cpu(self._core, number)
 
     def take_counter(self) -> int:
         """The index of an entry of ``shared.counters`` that nothing else uses."""

@@ -56,8 +56,7 @@ int meet_guarded(core_t *m, block_t *block) {
         m->unguarded = block, m->cost = 0, m->stopped = 1;
         return uc_emu_stop(m->uc), 1;
     }
-    if (block->kinds & SENDS_EVENT) m->s.event = 1;
-    if (block->kinds & SENDS_EVENT && m->s.tells_sev) call(m, CALL_SEV, 0);
+    if (block->kinds & SENDS_EVENT) send_event(m);
     return 0;
 }
 

@@ -91,14 +91,21 @@ static void write_word(core_t *m, uint32_t address, uint32_t slot, uint32_t valu
     m->words[slot] = value;
 }
 
+static int is_native(window_t *window, uint32_t offset, uint32_t *value, int writing) {
+    return window->native && window->native(window->core->words + window->first_slot, offset / 4, value, writing);
+}
+
 static uint64_t on_read(uc_engine *uc, uint64_t offset, unsigned size, void *user) {
     window_t *window = user;
+    uint32_t word;
+    if (is_native(window, offset, &word, 0)) return word >> 8 * (offset & 3);
     return read_word(window->core, (window->base + offset) & ~3u, window->first_slot + offset / 4) >> 8 * (offset & 3);
 }
 
 static void on_write(uc_engine *uc, uint64_t offset, unsigned size, uint64_t value, void *user) {
     window_t *window = user;
-    uint32_t shift = 8 * (offset & 3), mask = ((1ull << 8 * size) - 1) << shift;
+    uint32_t shift = 8 * (offset & 3), mask = ((1ull << 8 * size) - 1) << shift, word = value;
+    if (is_native(window, offset, &word, 1)) return;
     write_word(window->core, (window->base + offset) & ~3u, window->first_slot + offset / 4, value << shift, mask);
 }
 
@@ -197,6 +204,12 @@ int core_map_registers(core_t *m, uint32_t base, uint32_t size, uint32_t first_s
     window_t *window = &m->windows[m->window_count++];
     *window = (window_t){m, base, size, first_slot};
     return uc_mmio_map(m->uc, base, size, on_read, window, on_write, window);
+}
+
+/* `access` is a `native_t`, for the window that begins at `base`. */
+void core_use_native(core_t *m, uint32_t base, void *access) {
+    for (window_t *window = m->windows; window < m->windows + m->window_count; window++)
+        if (window->base == base) window->native = access;
 }
 
 int core_map_memory(core_t *m, const memory_t *memory, uint8_t *content) {

@@ -24,7 +24,7 @@ class Region(NamedTuple):
     controller: range | None = None
     """For external memory: it is there once one of these registers is not 0."""
     in_use: int | None = None
-    """For registers: a snapshot keeps only this many bytes of them."""
+    """A snapshot keeps only this many of its bytes."""
 
     def holds(self, address: int) -> bool:
         return 0 <= address - self.base < self.size

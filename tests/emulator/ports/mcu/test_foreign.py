@@ -2,7 +2,6 @@
 
 import struct
 import subprocess
-import zlib
 
 import pytest
 from helpers import cli, need, refusal
@@ -31,18 +30,10 @@ def elf(machine, address=0):
     return b"\x7fELF\1\1\1".ljust(16, b"\0") + header + segment + b"code"
 
 
-def rp2040_boot_stage():
-    """CRC-32/MPEG-2 is zlib's CRC with the bits mirrored, and not inverted at the end."""
-    code = bytes(range(252))
-    mirrored = bytes(int(f"{byte:08b}"[::-1], 2) for byte in code)
-    return code + words(int(f"{zlib.crc32(mirrored) ^ 0xFFFFFFFF:032b}"[::-1], 2))
-
-
 AT_ZERO, AT_FLASH = words(0x20004000, 0x11, 0x11, 0x11), words(0x20004000, *[0x08000011] * 3)
 RP2350 = words(0x20082000, 0x10000015, 0xFFFFDED3, 0x10210142)
 RISC_V = words(0x0040006F, 0x30529073, 0x30200073)
 IMAGES = [
-    ("RP2040", uf2(0xE48BFF56, 0x10000000, bytes(256))),
     ("RP2350", uf2(0xE48BFF59, 0x10000000, RP2350)),
     ("SAMD21", uf2(0x68ED2B88, 0x2000, AT_ZERO)),
     ("STM32H7", uf2(0x6DB66082, 0x08000000, AT_FLASH)),
@@ -52,9 +43,7 @@ IMAGES = [
     ("MSP430", elf(105, 0xC000)),
     ("dsPIC", elf(118)),
     ("PIC32", elf(8, 0x9D000000)),
-    ("RP2040", elf(40, 0x10000000)),
     ("i.MX RT", elf(40, 0x60000000)),
-    ("RP2040", rp2040_boot_stage()),
     ("RP2350", RP2350),
     ("ESP32", b"\xe9\x05\x02\x20" + words(0x40081234, 0xEE)),
     ("ESP32", b"\xff" * 0x1000 + b"\xe9\x03\x02\x20" + words(0x400805F0)),
@@ -66,7 +55,6 @@ IMAGES = [
     ("STM32U5", AT_FLASH + words(0x46020C00)),
     ("RISC-V", RISC_V),
     ("MSP430", b"@c000\n31 40 00 04\nq\n"),
-    ("RP2040", {0x10000000: bytes(4)}),
     ("ESP8266", {0x3FFE8000: bytes(4), 0x40100000: bytes(4)}),
     ("Teensy 4", {0x60000000: b"FCFB"}),
     ("nRF51", {0: AT_ZERO, 0x10001014: words(0x78000)}),
