@@ -171,6 +171,8 @@ def parse_spec(text: str) -> Spec:
     for setting in settings:
         option, equals, value = (part.strip() for part in setting.partition("="))
         option = option.lower().replace("-", "_")
+        if option in options and ramps.is_step(value.split("..")[0]):
+            value = f"{options.pop(option)}..{value}"
         if not equals or not option or option in options or option in ("address", "self", "part"):
             raise InputError(f"{setting!r} is not a new option=value; write it like page=16")
         options[option] = value

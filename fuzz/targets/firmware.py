@@ -125,7 +125,7 @@ class FirmwareTarget(FuzzTarget):
         )
         self.mcu = firmware.mcu
         targets_of(bus).timeout_ns = STRETCH_LIMIT_NS
-        return _FirmwareCall(self, Script(firmware, self.pins, self.sends), bus)
+        return FirmwareCall(self, Script(firmware, self.pins, self.sends), bus)
 
     def allow_for(self, transfers: Sequence[Transfer]) -> None:
         if self.may_run_longer and transfers:
@@ -148,11 +148,11 @@ class _LongWait(NamedTuple):
     """For how many time-outs it may do that."""
 
 
-class _FirmwareCall(DriverCall):
+class FirmwareCall(DriverCall):
     def __init__(self, target: FirmwareTarget, script: Script, bus: Bus) -> None:
         super().__init__(bus, self._perform, self._on_fault)
         firmware, self._run = script.firmware, script.run
-        self._target, self._firmware, self._script = target, firmware, script
+        self._target, self.firmware, self._script = target, firmware, script
         self.loops = firmware._machine.watch_loops()
         self._began = bus.now_ns
         self._end = self._began + (target.length_ns or 0)
@@ -170,7 +170,7 @@ class _FirmwareCall(DriverCall):
         self._run(max(0, time_ns - self.bus.now_ns) / SECOND)
 
     def save(self) -> SavedState | None:
-        return self._firmware._machine.save() if self._target.saves else None
+        return self.firmware._machine.save() if self._target.saves else None
 
     def stop_at(self, time_ns: int) -> None:
         self._end = min(self._end, time_ns)
@@ -185,7 +185,7 @@ class _FirmwareCall(DriverCall):
         return outcome._replace(coverage=coverage, comparisons=comparisons)
 
     def _boot(self, feedback: table.FeedbackTable) -> Outcome:
-        target, firmware = self._target, self._firmware
+        target, firmware = self._target, self.firmware
 
         def is_final(loop: int) -> bool:
             if loop not in target.final_loops:
@@ -203,7 +203,7 @@ class _FirmwareCall(DriverCall):
         return outcome._replace(line=_line(place), output=printed)
 
     def _outcome(self) -> Outcome:
-        firmware = self._firmware
+        firmware = self.firmware
         if self._target.length_ns is None:
             self._first_run()
         else:
@@ -232,11 +232,11 @@ class _FirmwareCall(DriverCall):
             self.loops.begin()
             self._run(goal - done)
             done = goal
-            if len(self._firmware.serial) > printed:
-                active, printed = bus.now_ns, len(self._firmware.serial)
-        if (reason := self._firmware._machine.stop_reason()) and reason.rule == WRONG_PART:
+            if len(self.firmware.serial) > printed:
+                active, printed = bus.now_ns, len(self.firmware.serial)
+        if (reason := self.firmware._machine.stop_reason()) and reason.rule == WRONG_PART:
             raise InputError(f"{target.path} {reason.text}")
-        self._firmware._machine.explain_silence()
+        self.firmware._machine.explain_silence()
         target.main_loop, target.saves = self.loops.main_loop()[0], bool(self.save())
         ends = [transfer.end_ns for transfer in bus.transfers[-1:]]
         ends += [change.time_ns for change in journal.pin_changes.entries[-1:]]
@@ -257,7 +257,7 @@ class _FirmwareCall(DriverCall):
 
     def stays_away(self, address: int, period_ns: int, detail: str) -> bool:
         """Firmware that no longer comes round its main loop has halted, which is deliberate."""
-        firmware, bus = self._firmware, self.bus
+        firmware, bus = self.firmware, self.bus
         limit = max(MISSED_PERIODS * period_ns, 2 * firmware._machine.watchdog_ns) / SECOND
         if detail not in self._target.known_hangs:
             limit = max(limit, DELAY_ALLOWANCE * self._target.timeout)
@@ -281,7 +281,7 @@ class _FirmwareCall(DriverCall):
 
     def _hang(self) -> Outcome | None:
         """Watch it in growing windows, until it has recovered or has waited for too long."""
-        target, loops, bus, machine = self._target, self.loops, self.bus, self._firmware._machine
+        target, loops, bus, machine = self._target, self.loops, self.bus, self.firmware._machine
         loops.count_visits(target.main_loop)
         wanted, resets = loops.visits + (2 if faults_of(bus).lasting else 1), machine.resets
         waited, window, waits, new_polls = 0.0, FIRST_WINDOW, set[int | None](), 0

@@ -7,6 +7,7 @@ from i2clab.cli.common import device_option, emit, notify, strict_option
 from i2clab.cli.live import (
     DURATION,
     bus_option,
+    gdb_option,
     kernel_options,
     mcu_options,
     speed_option,
@@ -23,6 +24,7 @@ from i2clab.cli.live import (
 @click.option("--for", type=DURATION, default="1s", show_default=True, help="Firmware's run time.")
 @click.option("--chip", is_flag=True, help="Fuzz the chips' models themselves.")
 @click.option("--replay", metavar="FILE", help="Run one bug's reproducer, and what it names.")
+@gdb_option
 @click.option(
     "--seed", type=int, default=0, metavar="N", help="The same seed gives the same result."
 )
@@ -85,6 +87,7 @@ def fuzz(**given: Any) -> int:
             stored = stack.enter_context(fuzzing.from_file(given, typed))
         given |= stored
         fuzzing.check_target(given)
+        fuzzing.check_gdb(given)
         notify(list(unused_options(typed, given, stored)))
         if given["scenario"]:
             stack.enter_context(supervised())
@@ -95,6 +98,10 @@ def fuzz(**given: Any) -> int:
                 fuzzing.save_results(out, report, given)
         finally:
             emit([text])
+        if given["gdb"] is not None and not report.interrupted:
+            from i2clab.cli.debugging import debug_bug
+
+            debug_bug(report.settings, given["gdb"])
     if report.interrupted:
         return 130
     incomplete = given["require_complete"] and not report.complete

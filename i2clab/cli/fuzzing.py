@@ -60,6 +60,15 @@ def check_target(given: dict[str, Any]) -> None:
         )
 
 
+def check_gdb(given: dict[str, Any]) -> None:
+    if given["gdb"] is None:
+        return
+    if not given["firmware"]:
+        raise InputError("--gdb is for an MCU's firmware; leave it out")
+    if given["faults"] is None and not given["replies"]:
+        raise InputError("--gdb debugs one run, not a search; give --replay, --fault or --reply")
+
+
 def campaign(given: dict[str, Any]) -> Report:
     options = dict(given)
     if given["jobs"] is None:  # Guests and MCUs share no files, so they can run side by side.

@@ -55,6 +55,12 @@ wire_option = click.option(
     multiple=True,
     help="Tie two pins, like D4=cat3649.ADIM or cat9532.LED0=cat4026.PWM.",
 )
+gdb_option = click.option(
+    "--gdb",
+    type=click.IntRange(0, 65535),
+    metavar="PORT",
+    help="Wait for gdb on this port of 127.0.0.1; 0 takes any that is free.",
+)
 bus_option = click.option(
     "--bus",
     "number",
@@ -75,7 +81,7 @@ def mcu_options(command: Command) -> Command:
             "pins",
             multiple=True,
             metavar="PIN=0[@TIME]",
-            help="Hold an input at 0, 1 or z.",
+            help="Hold an input at 0, 1, z or volts, like 1.65V.",
         ),
         click.option(
             "--crystal", type=FREQUENCY, default="8M", show_default=True, help="An STM32's."

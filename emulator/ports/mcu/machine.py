@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from i2clab.emulator.chip.signals import Wave
 from i2clab.emulator.ports.feedback.table import FeedbackTable
+from i2clab.emulator.ports.mcu.debug_port import DebugPort
 from i2clab.emulator.ports.mcu.symbols import CodeLocation
 from i2clab.protocols.errors import InputError
 from i2clab.protocols.findings import Rule
@@ -112,6 +113,7 @@ class Machine(ABC):
         self.serial = bytearray()
         self.state = "running"
         self.resets = 0
+        self._debug: DebugPort | None = None
 
     @abstractmethod
     def run_to(self, end_ns: int) -> None:
@@ -141,6 +143,10 @@ class Machine(ABC):
     @abstractmethod
     def stop_reason(self) -> StopReason | None:
         """None while the firmware goes on."""
+
+    @abstractmethod
+    def debug_port(self) -> DebugPort:
+        """Before it first runs: let a debugger halt it. It runs more slowly from then on."""
 
     @abstractmethod
     def watch_loops(self) -> LoopWatch: ...

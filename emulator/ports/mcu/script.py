@@ -21,29 +21,32 @@ class Script:
         steps: list[tuple[int, Callable[[], None]]] = []
         for text in pins:
             time, setting = _timed(text)
-            name, _, level = (part.strip() for part in setting.partition("="))
-            if level.lower() in _LEVELS:
-                steps.append((time, partial(firmware.set_pin, name, _LEVELS[level.lower()])))
-            elif level.upper().endswith("V"):
-                hold = partial(firmware.set_voltage, name, parse_quantity(level, "V"))
-                hold()  # Wrong volts are refused before the run.
-                steps.append((time, hold))
-            else:
-                fix = "write it like PA0=0, PA0=1@2s or PA0=1.65V"
-                raise InputError(f"--pin {text} sets no level; {fix}")
-            firmware.set_pin(name, None)  # A wrong name is refused before the run.
+            steps.append((time, act := pin_setting(firmware, setting)))
+            act()  # A wrong name or voltage is refused before the run.
+            firmware.set_pin(setting.partition("=")[0].strip(), None)
         for text in sends:
             time, words = _timed(text)
-            steps.append((time, partial(firmware.send, _unescaped(words))))
+            steps.append((time, partial(firmware.send, unescaped(words))))
         began = self._bus.now_ns
         self._steps = deque(sorted(((began + t, act) for t, act in steps), key=lambda s: s[0]))
 
-    def run(self, seconds: float) -> None:
+    def run(self, seconds: float, until: Callable[[], object] | None = None) -> None:
         end = self._bus.now_ns + to_ns(seconds)
         while self._steps and (time := self._steps[0][0]) <= end:
-            self.firmware.run(max(0, time - self._bus.now_ns) / SECOND)
+            if self.firmware.run(max(0, time - self._bus.now_ns) / SECOND, until):
+                return
             self._steps.popleft()[1]()
-        self.firmware.run((end - self._bus.now_ns) / SECOND)
+        self.firmware.run(max(0, end - self._bus.now_ns) / SECOND, until)
+
+
+def pin_setting(firmware: Firmware, text: str) -> Callable[[], None]:
+    """What carries out ``PA0=1`` or ``PA0=1.65V``."""
+    name, _, level = (part.strip() for part in text.partition("="))
+    if level.lower() in _LEVELS:
+        return partial(firmware.set_pin, name, _LEVELS[level.lower()])
+    if level.upper().endswith("V"):
+        return partial(firmware.set_voltage, name, parse_quantity(level, "V"))
+    raise InputError(f"--pin {text} sets no level; write it like PA0=0, PA0=1@2s or PA0=1.65V")
 
 
 def _timed(text: str) -> tuple[int, str]:
@@ -52,7 +55,7 @@ def _timed(text: str) -> tuple[int, str]:
     return 0, text
 
 
-def _unescaped(text: str) -> bytes:
+def unescaped(text: str) -> bytes:
     try:
         escaped = text.encode(errors="surrogateescape")
         return codecs.decode(escaped, "unicode_escape").encode("latin-1")

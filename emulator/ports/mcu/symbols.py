@@ -9,7 +9,8 @@ from functools import cached_property, lru_cache
 from io import BytesIO
 from typing import Any, NamedTuple
 
-_TYPE, _OBJECT, _FUNC, _FILE, _GLOBAL, _WEAK = 0x0F, 0x01, 0x02, 0x04, 0x10, 0x20
+_TYPE, _OBJECT, _FUNC, _FILE = 0x0F, 0x01, 0x02, 0x04
+_LOCAL, _GLOBAL, _WEAK = 0x00, 0x10, 0x20
 """In an ELF symbol's ``st_info``."""
 
 
@@ -82,8 +83,9 @@ class SymbolTable:
                 start = value & ~1  # Thumb code has its lowest bit set.
                 if kind == _FILE:
                     file = re.split(r"[\\/]", name)[-1]
-                elif kind & _TYPE == _OBJECT:
-                    variables.append(Variable(value, size, name, file if kind == _OBJECT else ""))
+                elif kind & _TYPE == _OBJECT or (kind == _LOCAL and size):  # As gcc -O0 has it.
+                    is_static = kind & ~_TYPE == _LOCAL
+                    variables.append(Variable(value, size, name, file if is_static else ""))
                 elif (
                     kind & _TYPE == _FUNC
                     and size

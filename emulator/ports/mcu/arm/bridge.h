@@ -7,7 +7,7 @@ enum outcome { RUNNING, RESET, EXITED, HOOK_FAILED, BAD_READ, BAD_WRITE, BAD_FET
                BAD_ALIGNMENT, BAD_RETURN, BAD_STACK, BAD_SVC, BAD_VECTOR, DIVISION_BY_ZERO, FPU_OFF, FPU_LACKING,
                ENGINE_FAILED };
 /* The keys of Python's handlers. A register's is its address, plus CALL_READ for a read. */
-enum { CALL_TIMERS = 1, CALL_SEMIHOSTING, CALL_SLEEP, CALL_FLASH, CALL_SWITCH, CALL_CHANGED, CALL_READ = 1 };
+enum { CALL_TIMERS = 1, CALL_SEMIHOSTING, CALL_SLEEP, CALL_FLASH, CALL_SWITCH, CALL_CHANGED, CALL_DEBUGGER, CALL_READ = 1 };
 enum { ON_WRITE = 1, ON_CHANGE = 2, AFTER_READ = 4, COUNTER = 8 /* times its number, from 1 */ };
 enum { TRACE_WORDS = 384, MAX_LOOPS = 1024, MAX_WATCHED = 16, MAX_COUNTERS = 31, MAX_CONTROLLERS = 8 };
 enum { EXCEPTIONS = 256, EXCEPTION_WORDS = 4 };
@@ -87,6 +87,12 @@ int core_start_other(core_t *m, uint32_t vectors, uint32_t sp, uint32_t pc, uint
 void core_stop_cpu(core_t *m, uint32_t cpu);
 void core_measure(core_t *m, void *feedback, uint32_t *origins);
 void core_note_copy(core_t *m, uint32_t from, uint32_t to, uint32_t size);
+void core_debug(core_t *m, void *unit);
+void core_debug_resume(core_t *m);
+uint32_t core_debug_get(core_t *m, int number);
+int core_debug_set(core_t *m, int number, uint32_t value);
+uint32_t core_peek(core_t *m, uint32_t address);
+void core_poke(core_t *m, uint32_t address, const uint8_t *data, uint32_t size);
 size_t core_snapshot_size(core_t *m);
 void core_save(core_t *m, uint8_t *snapshot);
 void core_restore(core_t *m, const uint8_t *snapshot);

@@ -61,6 +61,7 @@ void fail(core_t *m, uint32_t outcome, uint32_t address, uint32_t pc) {
     if (m->s.outcome) return;
     core_trace(m, &m->s.last);
     m->s.outcome = outcome, m->s.address = address, m->s.last.pc = pc, m->attention = 0;
+    if (m->debug.unit) halt_at_crash(m);
 }
 
 uint32_t halfword(core_t *m, uint32_t address) {

@@ -6,6 +6,7 @@
 #include <unicorn/unicorn.h>
 
 #include "../../feedback/table.h"
+#include "../debug_unit.h"
 #include "bridge.h"
 
 #define NEVER (1ull << 62)
@@ -71,6 +72,7 @@ typedef struct {
 
 enum { WRITE_CYCLES = 2 }; /* For a register. */
 enum { BLOCKS = 1 << 16, MAX_REGIONS = 24, MAX_PAGES = 2048, PAGE = 1024, STREAKS = 8, MAX_GUARDS = 1024 };
+enum { WRITTEN = 1, EXECUTED = 2 }; /* A page's `marks`. */
 enum { NO_JUMP = 1, RESUMED = 3 }; /* For `back`. */
 enum { NMI = 2, HARD_FAULT, SVCALL = 11, PENDSV = 14, SYSTICK };
 enum { CORTEX_M0 = 0x20, CORTEX_M3 = 0x23, CORTEX_M4 = 0x24, CORTEX_M7 = 0x27 }; /* In CPUID. */
@@ -133,6 +135,9 @@ struct core {
     uint32_t reads, last_address, writes, wait_state[10];
     uint32_t wait_head, crossings, wait_crossings; /* How often the loop of the wait was left or entered. */
     streak_t streaks[STREAKS];
+
+    /* debug.c. `cpu` and `exception` are those being stepped; `frame` is where a stepped task was `left`. */
+    struct { debug_unit_t *unit; uint32_t in_hook, pc, cpu, exception, left, frame; } debug;
 
     /* taint.c */
     feedback_t *feedback;
@@ -209,6 +214,8 @@ uint64_t end_of_turn(core_t *m, bits_t lines);
 void next_turn(core_t *m);
 void send_event(core_t *m);
 int other_enables(core_t *m, int number);
+
+void halt_at_crash(core_t *m);
 
 void move_origins(core_t *m, int loads, uint32_t address, uint32_t registers);
 

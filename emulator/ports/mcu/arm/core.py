@@ -50,9 +50,9 @@ class Core:
                 slots += region.size // 4
         words, hooks = private_memory(4 * slots), private_memory(slots)
         self._words, self._hooks = memoryview(words).cast("I"), memoryview(hooks)
-        fpu_bits = _FPU_BITS.get(part.core, 0) if part.fpu_bits is None else part.fpu_bits
+        self.fpu_bits = _FPU_BITS.get(part.core, 0) if part.fpu_bits is None else part.fpu_bits
         self._core = c.core_create(
-            CPUIDS[part.core], part.priority_bits, fpu_bits, _pointer(words), _pointer(hooks)
+            CPUIDS[part.core], part.priority_bits, self.fpu_bits, _pointer(words), _pointer(hooks)
         )
         if not self._core:
             raise InputError(f"Unicorn does not start; {engine.INSTALL}")
@@ -69,6 +69,11 @@ class Core:
                     "free some memory"
                 )
         c.core_hook_gaps(self._core)
+
+    @property
+    def handle(self) -> int:
+        """For the functions of bridge.h."""
+        return int(self._core)
 
     def _map(self, region: Region) -> int:
         if region.kind is RegionKind.REGISTERS:

@@ -11,6 +11,7 @@ from types import SimpleNamespace
 
 from i2clab.emulator.ports.feedback import table
 from i2clab.emulator.ports.header import Header
+from i2clab.emulator.ports.mcu import debug_port
 from i2clab.emulator.ports.native import bridge_to
 from i2clab.protocols.errors import InputError
 
@@ -62,7 +63,8 @@ def bridge() -> ctypes.PyDLL:
         ctypes.CDLL(libraries[0])  # The bridge then finds it by name, wherever it is installed.
         return ctypes.PyDLL(path)  # It keeps the GIL, which python.c needs.
 
-    loaded = bridge_to("Unicorn", [*sources, header, table.HEADER.path], flags, load, INSTALL)
+    inputs = [*sources, header, table.HEADER.path, debug_port.HEADER.path]
+    loaded = bridge_to("Unicorn", inputs, flags, load, INSTALL)
     HEADER.declare(loaded)
     return loaded
 

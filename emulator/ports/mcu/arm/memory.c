@@ -5,7 +5,6 @@
 #include "core.h"
 
 enum { STACK_MARGIN = 64 };
-enum { WRITTEN = 1, EXECUTED = 2 };
 /* The architecture gives each bit of the first megabyte of RAM, and of the peripherals, a word of its own. */
 enum { BANDED_RAM = 0x20000000, BANDED_REGISTERS = 0x40000000, BAND = 32 << 20 };
 

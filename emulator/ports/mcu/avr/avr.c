@@ -17,6 +17,7 @@
 #include "avr_watchdog.h"
 
 #include "bridge.h"
+#include "debug.h"
 #include "taint.h"
 
 enum { TWINT = 0x80, TWSTO = 0x10, TWWC = 0x08, TWEN = 0x04, TWIE = 0x01 };
@@ -58,6 +59,7 @@ struct mcu {
     void *adc;
     avr_timer_t *timer2;
     taint_t *taint;
+    debug_t debug;
 };
 
 static void emit(mcu_t *m, event_t event) {
@@ -231,14 +233,6 @@ void mcu_set_sleep_bits(mcu_t *m, int address, int enable, int mode0, int mode1)
     m->sleep.mode0 = mode0, m->sleep.mode1 = mode1;
 }
 
-int mcu_load(mcu_t *m, int eeprom, uint32_t address, uint8_t *data, uint32_t size) {
-    if ((uint64_t)address + size > (eeprom ? m->avr->e2end : m->avr->flashend) + 1ull) return 0;
-    avr_eeprom_desc_t cells = {data, address, size};
-    if (eeprom) avr_ioctl(m->avr, AVR_IOCTL_EEPROM_SET, &cells);
-    else memcpy(m->avr->flash + address, data, size);
-    return 1;
-}
-
 /* The cells from this address on, with `size` cut down to what there is. */
 static uint8_t *cells_at(avr_t *avr, uint32_t address, uint32_t *size) {
     avr_eeprom_desc_t eeprom = {NULL, 0, 1};
@@ -260,6 +254,14 @@ uint32_t mcu_read(mcu_t *m, uint32_t address, uint8_t *data, uint32_t size) {
     uint8_t *cells = cells_at(m->avr, address, &size);
     memcpy(data, cells, size);
     return size;
+}
+
+/* Returns 0 if it does not fit. */
+int mcu_write(mcu_t *m, uint32_t address, const uint8_t *data, uint32_t size) {
+    uint32_t room = size;
+    uint8_t *cells = cells_at(m->avr, address, &room);
+    if (room == size) memcpy(cells, data, size);
+    return room == size;
 }
 
 static port_t *find_port(mcu_t *m, char name) {
@@ -422,9 +424,9 @@ void mcu_measure(mcu_t *m, void *feedback) {
 /* Run to a cycle, or until the chips must act. Returns its state. */
 int mcu_run(mcu_t *m, uint64_t until) {
     avr_t *avr = m->avr;
-    int stepping = m->taint || m->s.learning || m->s.watched_pc != UINT32_MAX;
+    int stepping = m->taint || m->debug.unit || m->s.learning || m->s.watched_pc != UINT32_MAX;
     for (int n = 0; n < m->port_count; n++) stepping |= m->ports[n].watched;
-    m->s.count = m->pause = 0;
+    m->s.count = m->s.halt = m->pause = 0;
     if (m->fresh && m->watchdog) {
         m->watchdog->watchdog.irq->hook = NULL;
         avr_irq_register_notify(m->watchdog->watchdog.irq, on_watchdog, m->watchdog);
@@ -432,6 +434,7 @@ int mcu_run(mcu_t *m, uint64_t until) {
     m->fresh = 0;
     if (m->s.cycle < until) avr_cycle_timer_register(avr, until - m->s.cycle, wake, m);
     while (m->s.cycle < until && !m->pause && avr->state != cpu_Done && avr->state != cpu_Crashed) {
+        if (m->debug.unit && (m->s.halt = should_halt(&m->debug, avr))) break;
         uint32_t from = avr->pc;
         uint16_t opcode = avr->flash[from] | avr->flash[from + 1] << 8;
         avr->run_cycle_limit = stepping ? 1 : BATCH_CYCLES; /* With nothing to watch, go faster. */
@@ -454,6 +457,12 @@ int mcu_run(mcu_t *m, uint64_t until) {
     avr_cycle_timer_cancel(avr, wake, m);
     return avr->state == cpu_Crashed ? STATE_CRASHED : avr->state == cpu_Done ? STATE_HALTED : STATE_RUNNING;
 }
+
+void mcu_debug(mcu_t *m, void *unit) { m->debug.unit = unit; }
+void mcu_resume(mcu_t *m) { m->debug.depth = m->avr->interrupts.running_ptr, m->debug.unit->step_begun = 0; }
+void mcu_reset(mcu_t *m) { m->s.count = m->debug.watched = 0, avr_reset(m->avr); }
+uint32_t mcu_register(mcu_t *m, int number) { return get_register(m->avr, number); }
+int mcu_set_register(mcu_t *m, int number, uint32_t value) { return set_register(m->avr, number, value); }
 
 shared_t *mcu_shared(mcu_t *m) { return &m->s; }
 

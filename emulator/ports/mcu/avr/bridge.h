@@ -19,6 +19,7 @@ typedef struct {
     uint64_t cycle;
     /* The outermost backward jump seen while `learning`, and the visits to a watched address. */
     uint32_t learning, loop_pc, loop_sp, loop_span, watched_pc, visits;
+    uint32_t halt; /* Why the run has ended for a debugger, or 0. */
     uint32_t count;
     event_t events[MAX_EVENTS];
 } shared_t;
@@ -30,7 +31,6 @@ shared_t *mcu_shared(mcu_t *m);
 int mcu_has_twi(mcu_t *m);
 int mcu_has_port(mcu_t *m, int name);
 void mcu_set_sleep_bits(mcu_t *m, int address, int enable, int mode0, int mode1);
-int mcu_load(mcu_t *m, int eeprom, uint32_t address, uint8_t *data, uint32_t size);
 int mcu_set_line(mcu_t *m, int line, int name, int bit, int is_twi);
 int mcu_watch_pin(mcu_t *m, int name, int bit, int feedback);
 void mcu_look_at_pins(mcu_t *m);
@@ -43,4 +43,10 @@ int mcu_receive(mcu_t *m, int byte);
 void mcu_finish_twi(mcu_t *m, int status, int data);
 int mcu_watchdog_ms(mcu_t *m);
 uint32_t mcu_place(mcu_t *m, int caller);
+void mcu_debug(mcu_t *m, void *unit);
+void mcu_resume(mcu_t *m);
+void mcu_reset(mcu_t *m);
+uint32_t mcu_register(mcu_t *m, int number);
+int mcu_set_register(mcu_t *m, int number, uint32_t value);
+int mcu_write(mcu_t *m, uint32_t address, const uint8_t *data, uint32_t size);
 void mcu_destroy(mcu_t *m);

@@ -13,8 +13,10 @@ from i2clab.emulator.bus.wire import Wires
 from i2clab.emulator.chip.signals import Wave, square
 from i2clab.emulator.ports.feedback.table import FeedbackTable
 from i2clab.emulator.ports.mcu.avr import simavr
+from i2clab.emulator.ports.mcu.avr.debug import AvrDebugPort
 from i2clab.emulator.ports.mcu.avr.loops import AvrLoops
 from i2clab.emulator.ports.mcu.avr.twi import Twi
+from i2clab.emulator.ports.mcu.debug_port import DebugPort, Halt
 from i2clab.emulator.ports.mcu.images import Image
 from i2clab.emulator.ports.mcu.machine import (
     CRASH,
@@ -91,9 +93,7 @@ class Avr(Machine):
         weakref.finalize(self, c.mcu_destroy, self._mcu)
         self._shared = simavr.HEADER.structures["shared_t"].from_address(c.mcu_shared(self._mcu))
         for address, data in self.segments:
-            eeprom = address >= EEPROM_BASE
-            offset = address - EEPROM_BASE if eeprom else address
-            if not c.mcu_load(self._mcu, eeprom, offset, data, len(data)):
+            if not c.mcu_write(self._mcu, address, data, len(data)):
                 raise InputError(
                     f"{path} does not fit an {self.name}; name the MCU it was built for"
                 )
@@ -156,9 +156,12 @@ class Avr(Machine):
             self._probes[pin] = None
             self._c.mcu_watch_pin(self._mcu, ord(port), bit, False)
             self._c.mcu_look_at_pins(self._mcu)
-            for event in self._shared.events[: self._shared.count]:
-                self._handle(event)
+            self._handle_queued()
         return pin
+
+    def _handle_queued(self) -> None:
+        for event in self._shared.events[: self._shared.count]:
+            self._handle(event)
 
     def signal(self, name: str) -> bool | Wave | None:
         port, bit = pin = self._watched_pin(name)
@@ -184,6 +187,15 @@ class Avr(Machine):
         data = ctypes.create_string_buffer(size)
         count = self._c.mcu_read(self._mcu, address, data, size)
         return data.raw[:count]
+
+    def debug_port(self) -> DebugPort:
+        self._debug = AvrDebugPort(self._mcu, self.read_memory, self._reset)
+        return self._debug
+
+    def _reset(self) -> None:
+        self._c.mcu_reset(self._mcu)
+        self._handle_queued()
+        self.state = "running"
 
     def send(self, data: bytes) -> None:
         self._typed.extend(data)
@@ -223,6 +235,8 @@ class Avr(Machine):
         clock, shared, twi = clock_of(self._bus), self._shared, self._twi
         run, hz, epoch, faults = self._c.mcu_run, self._hz, self._epoch, faults_of(self._bus)
         while clock.now < end_ns:
+            if self._debug:
+                self._debug.begin_slice()
             limit = min(end_ns, twi.due, clock.now + SLICE_NS)
             if self._inputs or faults.armed or self._gpio or not self._levels:
                 limit = min(limit, self._update_inputs())
@@ -233,9 +247,15 @@ class Avr(Machine):
                 for event in shared.events[: shared.count]:
                     clock.run_until(epoch + event.cycle * SECOND // hz)
                     self._handle(event)
-            if outcome:
+            reached, halt = min(limit, epoch - shared.cycle * SECOND // -hz), shared.halt
+            if outcome and self.state != _STATES[outcome]:
                 self.state = _STATES[outcome]
-            clock.run_until(limit if outcome else min(limit, epoch - shared.cycle * SECOND // -hz))
+                halt = Halt.CRASH if self.state == "crashed" else halt
+            if halt and self._debug and self._debug.unit.attached:
+                clock.run_until(reached)
+                self._debug.on_halt(halt)
+            else:
+                clock.run_until(limit if outcome else reached)
 
     def _type(self) -> int:
         """Offer the UART a byte now and then, and return when next."""

@@ -8,6 +8,7 @@ from functools import cache
 
 from i2clab.emulator.ports.feedback import table
 from i2clab.emulator.ports.header import Header
+from i2clab.emulator.ports.mcu import debug_port
 from i2clab.emulator.ports.native import bridge_to
 from i2clab.protocols.errors import InputError
 
@@ -29,7 +30,7 @@ def bridge() -> ctypes.CDLL:
     folder = f"{prefix}/include/simavr"
     flags = [f"-I{folder}", f"-L{prefix}/lib", "-lsimavr"]
     sources = sorted(glob.glob(os.path.join(glob.escape(_HERE), "*.[ch]")))
-    inputs = [*sources, table.HEADER.path, f"{folder}/sim_avr.h"]
+    inputs = [*sources, table.HEADER.path, debug_port.HEADER.path, f"{folder}/sim_avr.h"]
     loaded = bridge_to("simavr", inputs, flags, ctypes.CDLL, INSTALL)
     HEADER.declare(loaded)
     return loaded

@@ -9,11 +9,13 @@ from i2clab.emulator.ports.mcu.arm.engine import Outcome
 from i2clab.emulator.ports.mcu.arm.loops import ArmLoops
 from i2clab.emulator.ports.mcu.arm.semihosting import Semihosting
 from i2clab.emulator.ports.mcu.cortex_m.board import McuBoard
+from i2clab.emulator.ports.mcu.cortex_m.debug import CortexMDebugPort
 from i2clab.emulator.ports.mcu.cortex_m.diagnosis import StopDiagnosis
 from i2clab.emulator.ports.mcu.cortex_m.i2c import I2cController
 from i2clab.emulator.ports.mcu.cortex_m.itm import Itm
 from i2clab.emulator.ports.mcu.cortex_m.pins import Pin, Pins
 from i2clab.emulator.ports.mcu.cortex_m.rtt import Rtt
+from i2clab.emulator.ports.mcu.debug_port import DebugPort
 from i2clab.emulator.ports.mcu.machine import (
     FAILED_EXIT,
     SLICE_NS,
@@ -82,18 +84,24 @@ class CortexM(Machine):
         if self._pins:
             self._pins.sample()
         while clock.now < end_ns:
+            if self._debug:
+                self._debug.begin_slice()
             limit = min(end_ns, clock.now + SLICE_NS, max(self._rtt.search_ns, clock.now + 1))
             if core.run(limit) == Outcome.RESET:
                 clock.run_until(min(limit, core.time_at(core.shared.cycles)))
                 self.resets += 1
                 self._reset(board.reset_cause)
-                board.reset_cause = "software"
+                board.reset_cause, self.state = "software", "running"
             else:
                 clock.run_until(limit)
             self._rtt.poll()
-        if core.shared.outcome > Outcome.HOOK_FAILED:
+        self._update_state()
+
+    def _update_state(self) -> None:
+        outcome = self._core.shared.outcome
+        if outcome > Outcome.HOOK_FAILED:
             self.state = "crashed"
-        elif core.shared.outcome == Outcome.EXITED or self._deadlocked:
+        elif outcome == Outcome.EXITED or self._deadlocked:
             self.state = "halted"
         else:
             self.state = "running"
@@ -164,6 +172,11 @@ class CortexM(Machine):
             controller.on_reply = table.begin_reply
         registers = (controller.reply_register for controller in self._controllers)
         self._core.measure(table, list(filter(None, registers)))
+
+    def debug_port(self) -> DebugPort:
+        sample_inputs = self._pins.sample if self._pins else lambda: None
+        self._debug = CortexMDebugPort(self._board, self._update_state, sample_inputs)
+        return self._debug
 
     def watch_loops(self) -> LoopWatch:
         def waiting() -> int | None:

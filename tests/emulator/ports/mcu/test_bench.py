@@ -3,7 +3,7 @@
 import subprocess
 
 import pytest
-from helpers import need
+from helpers import cli, need, refusal
 from stm32 import PARTS
 
 from i2clab import Bus, Firmware, InputError, save_capture
@@ -23,7 +23,7 @@ int main(void) {
 }"""
 
 
-@pytest.mark.parametrize("flags", ["-gdwarf-5", "-gdwarf-2"])
+@pytest.mark.parametrize("flags", ["-gdwarf-5", "-gdwarf-2 -O0"])
 def test_variables_have_their_types(arm, flags):
     mcu, bus = arm.start(VARIABLES, flags=flags)
     assert mcu.run(0.003, until=lambda: mcu.variable("ready")) is False
@@ -157,3 +157,19 @@ def test_an_avr(build, tmp_path):
     assert duties(path, "atmega328p.D9")[-1] == pytest.approx(80, abs=1)
     with pytest.raises(InputError, match="no input of an ADC"):
         mcu.set_voltage("D9", 1)
+
+
+def test_expect_ends_the_run_with_0_or_1(arm):
+    line = ["firmware", arm.file("thermometer"), "-dlm75,temperature=35@1.2s", "--expect=25 C"]
+    done = cli(*line, "--expect=35 C\n")
+    assert (done.returncode, done.stdout) == (0, "25 C\n25 C\n35 C\n")
+    done = cli(*line, "--expect=35 C", "--for=1.1s")
+    assert done.returncode == 1 and "has not printed '35 C' in 1.1 s" in done.stderr
+
+
+def test_volts_and_recorded_pins_on_the_command_line(arm, tmp_path):
+    line = ["firmware", arm.file(DIMMER), "-dlm75", "--for=8ms", "--record-pin=PA6"]
+    assert "add --record" in refusal(*line)
+    assert cli(*line, "--pin=PA4=2.475V@4ms", "--record", tmp_path / "run.sr").returncode == 0
+    measured = duties(tmp_path / "run.sr", "stm32f103.PA6")
+    assert (measured[10], measured[-1]) == pytest.approx((50, 75), abs=1)

@@ -1,0 +1,1 @@
+"""A server for gdb, which works on any MCU that has a `DebugPort`."""
