@@ -37,11 +37,21 @@ class DebugPort(ABC):
         """The machine calls this before each slice of a run, and so right after a reset."""
         self.between_slices()
 
-    @abstractmethod
-    def register(self, number: int) -> int: ...
+    @property
+    def cpu(self) -> int:
+        """The number of the one that has halted."""
+        return 0
+
+    @property
+    def cpus(self) -> list[int]:
+        """Those that have been started."""
+        return [self.cpu]
 
     @abstractmethod
-    def set_register(self, number: int, value: int) -> bool:
+    def register(self, cpu: int, number: int) -> int: ...
+
+    @abstractmethod
+    def set_register(self, cpu: int, number: int, value: int) -> bool:
         """Returns whether that could be done."""
 
     @abstractmethod

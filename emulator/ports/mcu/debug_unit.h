@@ -13,6 +13,7 @@ typedef struct {
 typedef struct {
     uint32_t attached, requested; /* Whether a debugger is there, and wants a halt at the next instruction. */
     uint32_t stepping, step_begun, step_from, step_size; /* A step goes on while it is in this range. */
+    uint32_t cpu, alone; /* Which CPU steps, and whether no other may halt. */
     uint32_t breakpoint_count, breakpoints[MAX_BREAKPOINTS];
     uint32_t watchpoint_count, hit; /* The index of the watchpoint that has halted the CPU. */
     watchpoint_t watchpoints[MAX_WATCHPOINTS];

@@ -136,8 +136,8 @@ struct core {
     uint32_t wait_head, crossings, wait_crossings; /* How often the loop of the wait was left or entered. */
     streak_t streaks[STREAKS];
 
-    /* debug.c. `cpu` and `exception` are those being stepped; `frame` is where a stepped task was `left`. */
-    struct { debug_unit_t *unit; uint32_t in_hook, pc, cpu, exception, left, frame; } debug;
+    /* debug.c. `exception` is the one being stepped; `frame` is where a stepped task was `left`. */
+    struct { debug_unit_t *unit; uint32_t in_hook, pc, exception, left, frame; } debug;
 
     /* taint.c */
     feedback_t *feedback;

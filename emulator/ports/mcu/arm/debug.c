@@ -2,7 +2,7 @@
  * cycles stay as they are with no debugger, and a halt changes nothing that the firmware does. */
 #include "core.h"
 
-enum { PC_NUMBER = 15, XPSR_NUMBER, FIRST_SINGLE = 23, SINGLES = 32, LARGEST_FRAME = 108 };
+enum { SP_NUMBER = 13, PC_NUMBER = 15, XPSR_NUMBER, FIRST_SINGLE = 23, SINGLES = 32, LARGEST_FRAME = 108 };
 enum { FROM_PROCESS_STACK = 4, COUNTFLAG_BIT = 16 };
 #define SYSTICK_CSR 0xE000E010u
 /* From XPSR_NUMBER on. cortex_m/debug.py describes them to gdb. */
@@ -22,7 +22,7 @@ static int halt(core_t *m, uint32_t why) {
 /* Whether this is not the code that is being stepped, but a handler, another task or the other CPU. */
 static int is_interrupted(core_t *m) {
     uint32_t stepped = m->debug.exception;
-    if (m->s.cpu != m->debug.cpu) return 1;
+    if (m->s.cpu != m->debug.unit->cpu) return 1;
     if (stepped) return m->exception != stepped && has(m->active, stepped);
     if (m->exception) {
         if (!m->debug.left && get(m, UC_ARM_REG_LR) & FROM_PROCESS_STACK) m->debug.frame = get(m, UC_ARM_REG_PSP);
@@ -32,10 +32,14 @@ static int is_interrupted(core_t *m) {
     return m->debug.left = m->debug.frame = 0;
 }
 
+static int may_halt(core_t *m) {
+    return !m->s.dry && !m->s.outcome && (!m->debug.unit->alone || m->debug.unit->cpu == m->s.cpu);
+}
+
 static void on_instruction(uc_engine *uc, uint64_t pc, uint32_t size, void *core) {
     core_t *m = core;
     debug_unit_t *unit = m->debug.unit;
-    if (m->s.dry || m->s.outcome) return;
+    if (!may_halt(m)) return;
     m->debug.pc = pc;
     uint32_t why = halt_before(unit, pc, unit->stepping && is_interrupted(m));
     if (why) halt(m, why);
@@ -45,8 +49,7 @@ static void on_instruction(uc_engine *uc, uint64_t pc, uint32_t size, void *core
 static void on_access(uc_engine *uc, uc_mem_type type, uint64_t address, int size, int64_t value, void *core) {
     core_t *m = core;
     set(m, UC_ARM_REG_EPSR, THUMB); /* As in `on_page`. */
-    if (m->s.dry || m->s.outcome) return;
-    if (is_watched(m->debug.unit, address, size, type == UC_MEM_WRITE ? WATCH_WRITE : WATCH_READ))
+    if (may_halt(m) && is_watched(m->debug.unit, address, size, type == UC_MEM_WRITE ? WATCH_WRITE : WATCH_READ))
         halt(m, HALT_WATCHPOINT);
 }
 
@@ -68,8 +71,9 @@ void core_debug(core_t *m, void *unit) {
 }
 
 void core_debug_resume(core_t *m) {
-    m->debug.unit->step_begun = m->debug.in_hook;
-    m->debug.cpu = m->s.cpu, m->debug.exception = m->exception, m->debug.left = m->debug.frame = 0;
+    int is_parked = m->debug.unit->cpu != m->s.cpu;
+    m->debug.unit->step_begun = m->debug.in_hook && !is_parked;
+    m->debug.exception = is_parked ? m->parked.exception : m->exception, m->debug.left = m->debug.frame = 0;
 }
 
 static int name_of(int number) {
@@ -78,7 +82,20 @@ static int name_of(int number) {
     return number < FIRST_SINGLE + SINGLES ? UC_ARM_REG_S0 + number - FIRST_SINGLE : UC_ARM_REG_FPSCR;
 }
 
-uint32_t core_debug_get(core_t *m, int number) {
+/* Of the CPU whose turn it is not. */
+static uint32_t parked_register(core_t *m, int number) {
+    parked_t *p = &m->parked;
+    if (p->first_lr) return number == PC_NUMBER ? p->pc & ~1u : number == SP_NUMBER ? p->first_sp : 0;
+    disturb(m); /* That frees these two contexts. */
+    uc_context_save(m->uc, m->after);
+    memcpy(m->before, p->context, m->context_size), uc_context_restore(m->uc, m->before);
+    uint32_t value = get(m, name_of(number));
+    uc_context_restore(m->uc, m->after);
+    return value;
+}
+
+uint32_t core_debug_get(core_t *m, uint32_t cpu, int number) {
+    if (cpu != m->s.cpu) return parked_register(m, number);
     return number == PC_NUMBER && m->debug.in_hook ? m->debug.pc : get(m, name_of(number));
 }
 
@@ -92,9 +109,10 @@ static int in_it_block(core_t *m) {
     return conditional || get(m, UC_ARM_REG_XPSR) & IT_BITS;
 }
 
-/* Returns 0 if it cannot: Unicorn does not leave an IT block, and a crash is final. */
-int core_debug_set(core_t *m, int number, uint32_t value) {
-    if (value == core_debug_get(m, number)) return 1;
+/* Returns 0 if it cannot: the CPU is parked or has crashed, or Unicorn would have to leave an IT block. */
+int core_debug_set(core_t *m, uint32_t cpu, int number, uint32_t value) {
+    if (value == core_debug_get(m, cpu, number)) return 1;
+    if (cpu != m->s.cpu) return 0;
     if (number != PC_NUMBER) return set(m, number == XPSR_NUMBER ? UC_ARM_REG_APSR_NZCV : name_of(number), value), 1;
     if (m->s.outcome || (m->debug.in_hook && in_it_block(m))) return 0;
     set(m, UC_ARM_REG_PC, value | 1);

@@ -18,10 +18,10 @@ class AvrDebugPort(DebugPort):
         self._c, self._mcu, self._read, self._reset = simavr.bridge(), mcu, read, reset
         self._c.mcu_debug(mcu, ctypes.addressof(self.unit))
 
-    def register(self, number: int) -> int:
+    def register(self, cpu: int, number: int) -> int:
         return int(self._c.mcu_register(self._mcu, number))
 
-    def set_register(self, number: int, value: int) -> bool:
+    def set_register(self, cpu: int, number: int, value: int) -> bool:
         return bool(self._c.mcu_set_register(self._mcu, number, value))
 
     def read(self, address: int, size: int) -> bytes:

@@ -67,13 +67,21 @@ class CortexMDebugPort(DebugPort):
         first = sum(self.register_sizes[:number]) // _WORD
         return range(first, first + self.register_sizes[number] // _WORD)
 
-    def register(self, number: int) -> int:
-        words = (self._c.core_debug_get(self._handle, word) for word in self._words(number))
+    @property
+    def cpu(self) -> int:
+        return int(self._board.core.shared.cpu)
+
+    @property
+    def cpus(self) -> list[int]:
+        return [0, 1] if self._board.core.shared.both_run else [self.cpu]
+
+    def register(self, cpu: int, number: int) -> int:
+        words = (self._c.core_debug_get(self._handle, cpu, word) for word in self._words(number))
         return sum(value << 32 * n for n, value in enumerate(words))
 
-    def set_register(self, number: int, value: int) -> bool:
+    def set_register(self, cpu: int, number: int, value: int) -> bool:
         return all(
-            self._c.core_debug_set(self._handle, word, value >> 32 * n & 0xFFFF_FFFF)
+            self._c.core_debug_set(self._handle, cpu, word, value >> 32 * n & 0xFFFF_FFFF)
             for n, word in enumerate(self._words(number))
         )
 

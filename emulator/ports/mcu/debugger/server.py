@@ -19,19 +19,18 @@ from i2clab.protocols.errors import InputError, printable
 
 OK, ERROR, UNKNOWN = "OK", "E01", ""
 _FEATURES = f"PacketSize={PACKET_SIZE:x};QStartNoAckMode+;swbreak+;hwbreak+;vContSupported+"
-_THREAD = "1"
 _FIXED_REPLIES = {
     "!": OK,
     "vCont?": "vCont;c;C;s;S;r",
     "qAttached": "0",  # So gdb ends the run as it quits.
-    "qC": f"QC{_THREAD}",
-    "qfThreadInfo": f"m{_THREAD}",
     "qsThreadInfo": "l",
 }
 _WRITE, _READ = HEADER.constants["WATCH_WRITE"], HEADER.constants["WATCH_READ"]
 _WATCH_TYPES = {"2": _WRITE, "3": _READ, "4": _WRITE | _READ}
 _WATCH_NAMES = {_WRITE: "watch", _READ: "rwatch", _WRITE | _READ: "awatch"}
 _NUMBER = "([0-9a-fA-F]{1,8})"
+_THREADS = "(?::(-?[0-9a-f]+))?(;.+)?"
+"""After an action of vCont: its thread, and the actions for the others. A thread is a CPU."""
 _TEXT_PER_PACKET = 512
 _Point = TypeVar("_Point")
 
@@ -58,14 +57,20 @@ class GdbServer:
         """By the wall."""
         self._breakpoints: list[int] = []
         self._watchpoints: list[tuple[int, int, int]] = []
-        self._status = _stop_reply(Signal.TRAP)
+        self._status, self._crashed = "", False
+        self._cpu = 0
+        """The one whose registers gdb means."""
         self._detached = self._told_of_halt = False
         self._after_reset: str | None = None
         """The reply that gdb gets once the reset which it has asked for is done."""
         self._request = ""
         handlers: dict[str, Callable[..., str | None]] = {
             r"\?": lambda: self._status,
-            "[HT].*": lambda: OK,
+            "H([cg])(-?[0-9a-f]+)": self._select,
+            f"T{_NUMBER}": lambda thread: OK if int(thread, 16) - 1 in port.cpus else ERROR,
+            "qC": lambda: f"QC{self._cpu + 1}",
+            "qfThreadInfo": lambda: "m" + ",".join(str(cpu + 1) for cpu in port.cpus),
+            f"qThreadExtraInfo,{_NUMBER}": lambda thread: (b"core %d" % (int(thread) - 1)).hex(),
             "qSupported.*": self._features,
             "QStartNoAckMode": self._stop_acknowledging,
             f"qXfer:features:read:target.xml:{_NUMBER},{_NUMBER}": self._description,
@@ -75,11 +80,9 @@ class GdbServer:
             f"m{_NUMBER},{_NUMBER}": self._read,
             f"([MX]){_NUMBER},{_NUMBER}:(.*)": self._write,
             f"([Zz])([0-4]),{_NUMBER},{_NUMBER}": self._change_point,
-            "(?:vCont;)?(?:c|C..)(?:[:;].*)?": lambda: self._resume(False),
-            "(?:vCont;)?(?:s|S..)(?:[:;].*)?": lambda: self._resume(True),
-            f"vCont;r{_NUMBER},{_NUMBER}.*": lambda start, end: self._resume(True, start, end),
+            f"(?:vCont;)?(c|C..|s|S..|r{_NUMBER},{_NUMBER}){_THREADS}": self._resume,
             "qRcmd,(.*)": self._command,
-            "vRun;.*": lambda: self._reset(_stop_reply(Signal.TRAP)),
+            "vRun;.*": lambda: self._reset(_stop_reply(Signal.TRAP, 0)),
             "D.*": self._detach,
             "(k|vKill);?.*": self._kill,
         }
@@ -104,13 +107,13 @@ class GdbServer:
         if self._after_reset is not None:
             reply, self._after_reset, self._told_of_halt = self._after_reset, None, False
             self._connection.send(reply)
-            return self._serve(_stop_reply(Signal.TRAP))
+            return self._serve(Signal.TRAP)
         first = self._connection.poll()
         if unit.attached and not self.attached:  # gdb has gone without a word.
             self._forget_gdb()
         if not unit.attached:
             if first or not self._detached:
-                self._serve(_stop_reply(Signal.TRAP))
+                self._serve(Signal.TRAP)
         elif first == INTERRUPT:
             self._halt(Signal.INT)
         elif unit.requested:  # The CPU sleeps, so no instruction has come.
@@ -137,15 +140,16 @@ class GdbServer:
         self.on_halt()
         if message:
             self._print(f"i2clab: {printable(message)}\n")
-        self._connection.send(status := _stop_reply(signal, detail))
-        self._serve(status)
+        self._serve(signal, detail, announce=True)
 
-    @property
-    def _crashed(self) -> bool:
-        return self._status == _stop_reply(Signal.SEGV)
-
-    def _serve(self, status: str) -> None:
-        began, self._status = time.monotonic(), status
+    def _serve(self, signal: Signal, detail: str = "", announce: bool = False) -> None:
+        began, port = time.monotonic(), self._port
+        self._crashed = signal is Signal.SEGV
+        only_one_ran = port.unit.alone and port.unit.cpu in port.cpus and not self._crashed
+        self._cpu = port.unit.cpu if only_one_ran else port.cpu
+        self._status = _stop_reply(signal, self._cpu, detail)
+        if announce:
+            self._connection.send(self._status)
         try:
             while (reply := self._answer(self._connection.receive())) is not None:
                 self._connection.send(reply)
@@ -186,6 +190,13 @@ class GdbServer:
         rest, size = self._port.description[int(offset, 16) :], int(length, 16)
         return ("m" if len(rest) > size else "l") + rest[:size]
 
+    def _select(self, purpose: str, thread: str) -> str:
+        """0 and -1 stand for any."""
+        cpu = int(thread, 16) - 1
+        if purpose == "g" and cpu in self._port.cpus:
+            self._cpu = cpu
+        return OK if cpu < 0 or cpu in self._port.cpus else ERROR
+
     def _registers(self) -> str:
         return "".join(map(self._register, range(len(self._port.register_sizes))))
 
@@ -193,12 +204,12 @@ class GdbServer:
         sizes = self._port.register_sizes
         if number >= len(sizes):
             return ERROR
-        return self._port.register(number).to_bytes(sizes[number], "little").hex()
+        return self._port.register(self._cpu, number).to_bytes(sizes[number], "little").hex()
 
     def _set_register(self, digits: str, content: str) -> str:
         number, value = int(digits, 16), int.from_bytes(bytes.fromhex(content), "little")
         exists = number < len(self._port.register_sizes)
-        return OK if exists and self._port.set_register(number, value) else ERROR
+        return OK if exists and self._port.set_register(self._cpu, number, value) else ERROR
 
     def _read(self, address: str, size: str) -> str:
         data = self._port.read(int(address, 16), min(int(size, 16), PACKET_SIZE // 2))
@@ -231,13 +242,24 @@ class GdbServer:
         self._breakpoints, self._watchpoints = [], []
         self._store_points()
 
-    def _resume(self, stepping: bool, start: str = "0", end: str = "0") -> str | None:
+    def _resume(
+        self,
+        action: str,
+        start: str | None,
+        end: str | None,
+        thread: str | None,
+        others: str | None,
+    ) -> str | None:
+        """A step goes on from ``start`` to ``end``. Other CPUs run in any case."""
         if self._crashed:
             self._print("i2clab: the firmware has crashed; 'monitor reset' starts it again\n")
             return self._status
         unit = self._port.unit
-        unit.attached, unit.stepping = True, stepping
-        unit.step_from, unit.step_size = int(start, 16), int(end, 16) - int(start, 16)
+        unit.attached, unit.stepping = True, action[0] not in "cC"
+        unit.step_from = int(start or "0", 16)
+        unit.step_size = int(end or "0", 16) - unit.step_from
+        cpu = int(thread or "0", 16) - 1
+        unit.cpu, unit.alone = self._cpu if cpu < 0 else cpu, cpu >= 0 and not others
         self._port.resume()
         return None
 
@@ -258,7 +280,7 @@ class GdbServer:
 
     def _forget_gdb(self) -> None:
         unit, self._detached = self._port.unit, True
-        unit.attached = unit.requested = unit.stepping = False
+        unit.attached = unit.requested = unit.stepping = unit.alone = False
         self._clear_points()
         self._port.resume()
 
@@ -273,8 +295,8 @@ class GdbServer:
         raise SessionEnded
 
 
-def _stop_reply(signal: Signal, detail: str = "") -> str:
-    return f"T{signal:02x}{detail}thread:{_THREAD};"
+def _stop_reply(signal: Signal, cpu: int, detail: str = "") -> str:
+    return f"T{signal:02x}{detail}thread:{cpu + 1};"
 
 
 def _change(points: list[_Point], point: _Point, insert: bool, most: int) -> bool:
