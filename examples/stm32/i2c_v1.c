@@ -1,4 +1,4 @@
-/* The I2C of the F1 and F4, by the sequences of RM0090 27.3.3. One step serves polling and interrupts. */
+/* The I2C of the F1, F4 and L1, by the sequences of RM0090 27.3.3. One step serves polling and interrupts. */
 #include "board.h"
 
 #define CR1 REG(I2C1)
@@ -72,13 +72,15 @@ static void step(void) {
         begin_data();
     } else if (job.addressed && !(CR2 & DMAEN)) {
         job.reading ? receive(flags) : send(flags);
+    } else if (flags & BTF && dma_failed(I2C_IN)) {
+        CR1 = PE | STOP, finish(BUS_ERROR);
     }
 }
 
 void i2c_init(uint32_t hz) {
     speed = hz;
     REG(APB1ENR) |= 1 << 21;
-    pin_mode(PB(6), ALTERNATE_OPEN_DRAIN, I2C_AF), pin_mode(PB(7), ALTERNATE_OPEN_DRAIN, I2C_AF);
+    pin_mode(I2C_SCL, ALTERNATE_OPEN_DRAIN, I2C_AF), pin_mode(PB(7), ALTERNATE_OPEN_DRAIN, I2C_AF);
     CR1 = SWRST, CR1 = 0, CR2 = APB1_MHZ;
     uint32_t parts = hz > 100000 ? 3 : 2;
     REG(I2C1 + 28) = (parts & 1) << 15 | (APB1_MHZ * 1000000 + parts * hz - 1) / (parts * hz);

@@ -1,4 +1,4 @@
-/* The I2C of the F0, G0 and L4, by the charts of RM0351. One step serves polling and interrupts. */
+/* The I2C of all but the F1, F4 and L1, by the charts of RM0351. One step serves polling and interrupts. */
 #include "board.h"
 
 #define CR1 REG(I2C1)
@@ -47,10 +47,10 @@ static void step(void) {
 void i2c_init(uint32_t hz) {
     speed = hz;
     REG(APB1ENR) |= 1 << 21;
-    pin_mode(PB(6), ALTERNATE_OPEN_DRAIN, I2C_AF), pin_mode(PB(7), ALTERNATE_OPEN_DRAIN, I2C_AF);
+    pin_mode(I2C_SCL, ALTERNATE_OPEN_DRAIN, I2C_AF), pin_mode(PB(7), ALTERNATE_OPEN_DRAIN, I2C_AF);
     uint32_t steps = 16000000 / hz - 4; /* Of a 16 MHz clock; the edges take the other four. */
     CR1 = 0;
-    REG(I2C1 + 16) = (APB1_MHZ / 16 - 1) << 28 | (steps / 3 - 1) << 8 | (steps - steps / 3 - 1);
+    REG(I2C1 + 16) = (I2C_MHZ / 16 - 1) << 28 | (steps / 3 - 1) << 8 | (steps - steps / 3 - 1);
     CR1 = PE;
     attach(16 + I2C_IRQ, step), attach(16 + I2C_ERROR_IRQ, step);
 }

@@ -1,6 +1,6 @@
 MEMORY {
     FLASH (rx) : ORIGIN = 0x08000000, LENGTH = 64K
-    RAM (rw) : ORIGIN = 0x20000000, LENGTH = 8K
+    RAM (rw) : ORIGIN = DEFINED(ram_start) ? ram_start : 0x20000000, LENGTH = 8K
 }
 ENTRY(on_reset)
 SECTIONS {

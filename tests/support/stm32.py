@@ -41,3 +41,27 @@ class ArmBuilder:
         mcu.run(seconds)
         assert mcu.state != "crashed", mcu.diagnose()
         return mcu.serial.decode()
+
+
+class Cases:
+    """Several short programs in one build. Each is the body of ``main``, and has a name."""
+
+    def __init__(self, preamble="", **bodies):
+        self._names = list(bodies)
+        cases = [f"case {n}: {{ {body}; break; }}" for n, body in enumerate(bodies.values())]
+        self._program = f"""{preamble}
+        int main(void) {{
+            int chosen = 0;
+            for (int n = 0; n < 5; n++)
+                pin_mode(PA(8 + n), PULL_DOWN, 0), chosen |= pin_read(PA(8 + n)) << n;
+            switch (chosen) {{ {" ".join(cases)} }}
+            return 0;
+        }}"""
+
+    def run(self, arm, name, part, *chips, seconds=0.05, **settings):
+        """The firmware after that time, and its bus. Five pins tell it which case to run."""
+        mcu, bus = arm.start(self._program, part, *chips, **settings)
+        for n in range(5):
+            mcu.set_pin(f"PA{8 + n}", self._names.index(name) >> n & 1)
+        mcu.run(seconds)
+        return mcu, bus

@@ -19,7 +19,7 @@ _PIC32_FLASH = (0x1D00_0000, 0x1FC0_0000)
 _MRET_OR_WRITE_TO_MTVEC = re.compile(rb"\x73\x00\x20\x30|\x73[\x10\x90][\x50-\x5f]\x30")
 _RISCV_OPENINGS = (0x6F, 0x17, 0x37, 0x13, 0x73)
 """JAL, AUIPC, LUI, ADDI and the CSR instructions."""
-_STM32_FLASH, _H7_RAM = range(0x0800_0000, 0x1000_0000), 0x2400_0000
+_STM32_FLASH = range(0x0800_0000, 0x1000_0000)
 _ELF_MACHINES = {
     "EM_RISCV": "a RISC-V MCU",
     "EM_MSP430": "an MSP430",
@@ -38,8 +38,6 @@ class McuSignature(NamedTuple):
 
 
 _OTHER_FAMILIES = (
-    McuSignature("an STM32H7", (0x5802_4400, 0x5802_4000, 0x5802_4800, 0x5200_2000)),
-    McuSignature("an STM32WB or STM32WL", (0x5800_4000, 0x5800_0400)),
     McuSignature("an STM32U5 or STM32WBA", (0x4602_0C00, 0x4602_0800, 0x5602_0C00)),
     McuSignature("an STM32H5", (0x4402_0C00, 0x4402_0800, 0x5402_0C00)),
 )
@@ -217,21 +215,12 @@ def _in_stm32_flash(image: Image) -> bool:
     return any(address in _STM32_FLASH for address, _ in image.segments)
 
 
-def _words(image: Image) -> set[int]:
-    """Every aligned word, among them the addresses that the code loads."""
-    words: set[int] = set()
-    for address, data in image.segments:
-        aligned = data[-address % 4 :]
-        words.update(memoryview(aligned[: len(aligned) // 4 * 4]).cast("I"))
-    return words
-
-
 def _uses_our_clocks(words: set[int]) -> bool:
     return any(words & vendor.clock_registers() for vendor in vendors())
 
 
 def _by_signature(image: Image) -> str | None:
-    words, at_stm32_address = _words(image), _in_stm32_flash(image)
+    words, at_stm32_address = image.words(), _in_stm32_flash(image)
     if at_stm32_address and _uses_our_clocks(words):
         return None
     has_uicr = any(address >> 12 == _NRF_UICR >> 12 for address, _ in image.segments)
@@ -250,8 +239,6 @@ def _by_signature(image: Image) -> str | None:
 def _by_core(image: Image) -> str | None:
     if image.architecture > ARMV7E_M:
         return "a Cortex-M23, M33 or later core"
-    if image.has_vectors and image.segments[0][1][3] == _H7_RAM >> 24 and _in_stm32_flash(image):
-        return "an STM32H7"  # Its stack is there.
     return None
 
 

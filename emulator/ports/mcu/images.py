@@ -13,7 +13,7 @@ MAX_FILE = 64 << 20
 ARMV7E_M = 13
 """The ``Tag_CPU_arch`` of a Cortex-M4, and the last before ARMv8."""
 _USUAL_RAM_MEGABYTES = (0x100, 0x1FF, 0x200, 0x201, 0x240, 0x300)
-_USUAL_RAM_TOP_BYTES, _USUAL_FLASH_TOP_BYTES = (0x10, 0x20), (0x00, 0x08)
+_USUAL_RAM_TOP_BYTES, _USUAL_FLASH_TOP_BYTES = (0x10, 0x20, 0x24, 0x30), (0x00, 0x08)
 _KINDS = "an ELF, Intel HEX, UF2 or BIN file"
 _WITH_NAMES = (".strtab", ".debug_line", ".debug_line_str")
 _MACHINES = {"EM_AVR": "AVR", "EM_ARM": "ARM"}
@@ -85,6 +85,14 @@ class Image(NamedTuple):
         stack, reset = struct.unpack_from("<2I", data)
         in_ram = stack >> 20 in _USUAL_RAM_MEGABYTES
         return bool(in_ram and reset & 1 and reset >> 24 in _USUAL_FLASH_TOP_BYTES)
+
+    def words(self) -> set[int]:
+        """Every aligned word, among them the addresses that the code loads."""
+        words: set[int] = set()
+        for address, data in self.segments:
+            aligned = data[-address % 4 :]
+            words.update(memoryview(aligned[: len(aligned) // 4 * 4]).cast("I"))
+        return words
 
 
 def read_image(path: str) -> Image:

@@ -1,22 +1,29 @@
 """An STM32 on Unicorn, put together from its family's table."""
 
+from collections.abc import Iterator
 from itertools import count
 
 from i2clab.emulator.bus.bus import Bus
 from i2clab.emulator.bus.clock import OneShot
 from i2clab.emulator.ports.mcu.arm.engine import DEEP_SLEEP
+from i2clab.emulator.ports.mcu.arm.part import RegionKind
+from i2clab.emulator.ports.mcu.cortex_m.board import FIRMWARE
+from i2clab.emulator.ports.mcu.cortex_m.console import Console
 from i2clab.emulator.ports.mcu.cortex_m.i2c import STALL_NS
 from i2clab.emulator.ports.mcu.cortex_m.machine import CortexM
 from i2clab.emulator.ports.mcu.foreign import not_ours, suspected
 from i2clab.emulator.ports.mcu.images import Image
 from i2clab.emulator.ports.mcu.machine import FAILED_EXIT, WRONG_PART, SavedState, StopReason
-from i2clab.emulator.ports.mcu.stm32.parts import flash_content, part_for
-from i2clab.emulator.ports.mcu.stm32.peripherals import adc, dma, gpio, rtc, stubs, system, uart
+from i2clab.emulator.ports.mcu.stm32.parts import Stm32Part, flash_content, part_for
+from i2clab.emulator.ports.mcu.stm32.peripherals import adc, dma, gpio, rtc, stubs, uart
+from i2clab.emulator.ports.mcu.stm32.peripherals.i2c import Stm32I2c
 from i2clab.emulator.ports.mcu.stm32.peripherals.i2c_v1 import I2cV1
 from i2clab.emulator.ports.mcu.stm32.peripherals.i2c_v2 import I2cV2
 from i2clab.emulator.ports.mcu.stm32.peripherals.low_power_timer import LowPowerTimer
 from i2clab.emulator.ports.mcu.stm32.peripherals.peripheral import Stm32Board, Stm32Peripheral
 from i2clab.emulator.ports.mcu.stm32.peripherals.pins import Stm32Pins
+from i2clab.emulator.ports.mcu.stm32.peripherals.system import crc, fixed, flash, rng, watchdogs
+from i2clab.emulator.ports.mcu.stm32.peripherals.system.power import Power
 from i2clab.emulator.ports.mcu.stm32.peripherals.timers import Timer
 from i2clab.emulator.ports.mcu.vendors import AVR_CLOCK, McuOptions
 from i2clab.protocols.errors import InputError
@@ -34,23 +41,43 @@ _PLAIN_KINDS: dict[str, type[Stm32Peripheral]] = {
     "gpio_f1": gpio.Stm32PortF1,
     "exti": gpio.Exti,
     "exti_g0": gpio.ExtiG0,
+    "exti_h7": gpio.ExtiH7,
+    "exti_wb": gpio.ExtiWb,
     "dma_channels": dma.Dma,
     "dma_streams": dma.DmaStreams,
     "uart_v1": uart.Uart,
     "uart_v2": uart.UartV2,
     "spi": stubs.Spi,
+    "spi_h7": stubs.SpiH7,
     "rtc": rtc.CalendarRtc,
     "rtc_f1": rtc.RtcF1,
     "rtc_g0": rtc.CalendarRtcG0,
-    "watchdog": system.Iwdg,
-    "power": system.Power,
-    "remap": system.Remap,
-    "flash": system.Flash,
-    "flash_f1": system.FlashF1,
-    "flash_f4": system.FlashF4,
+    "rtc_wl": rtc.CalendarRtcWl,
+    "watchdog": watchdogs.Iwdg,
+    "window_watchdog": watchdogs.Wwdg,
+    "crc": crc.Crc,
+    "crc_fixed": crc.FixedCrc,
+    "rng": rng.Rng,
+    "semaphores": fixed.Semaphores,
+    "power": Power,
+    "remap": fixed.Remap,
+    "flash": flash.Flash,
+    "flash_f1": flash.FlashF1,
+    "flash_f4": flash.FlashF4,
+    "flash_h7": flash.FlashH7,
+    "flash_h7a": flash.FlashH7A,
+    "flash_l0": flash.FlashL0,
 }
 _CONTROLLERS = {"i2c_v1": I2cV1, "i2c_v2": I2cV2}
-_ADCS = {"adc": adc.Adc, "adc_f1": adc.AdcF1, "adc_f4": adc.AdcF4, "adc_l4": adc.AdcL4}
+_ADCS = {
+    "adc": adc.Adc,
+    "adc_f1": adc.AdcF1,
+    "adc_f4": adc.AdcF4,
+    "adc_g4": adc.AdcG4,
+    "adc_h7": adc.AdcH7,
+    "adc_l1": adc.AdcL1,
+    "adc_l4": adc.AdcL4,
+}
 
 
 class Stm32(CortexM):
@@ -64,15 +91,16 @@ class Stm32(CortexM):
         if not isinstance(crystal, int | float) or not LOWEST_HZ <= crystal <= HIGHEST_HZ:
             raise InputError(f"crystal={crystal!r} is out of range; give 1 to 50 MHz")
         board = Stm32Board(part, image, bus, options)
-        flash_size = part.table["flash_size_at"], part.named_flash_kb.to_bytes(2, "little")
-        board.load([*content, flash_size])
+        board.load([*_from_the_factory(part), *content])
         pins = _add_peripherals(board)
-        [exti], [self._power] = board.all(gpio.Exti), board.all(system.Power)
+        [exti], [self._power] = board.all(gpio.Exti), board.all(Power)
         for port in board.all(gpio.Stm32Port):
             port.on_input, port.on_outside = exti.edges, self._power.on_level
-        [self._watchdog] = board.all(system.Iwdg)
-        self._console = uart.Console(board)
-        self._fixed = system.FixedBits(board.core, part.table["fixed"])
+        [self._iwdg], [self._wwdg] = board.all(watchdogs.Iwdg), board.all(watchdogs.Wwdg)
+        self._power.on_sleep = self._wwdg.pause
+        fixed.add_unmodelled(board)
+        self._console = Console(board.clock, board.all(uart.Uart))
+        self._fixed = fixed.FixedBits(board.core, part.table["fixed"])
         clock_check = OneShot(board.clock, self._check_clock)
         board.rcc.listeners.append(lambda: clock_check.set(bus.now_ns + CLOCK_CHECK_NS))
         vectors, _ = content[0]
@@ -111,19 +139,24 @@ class Stm32(CortexM):
 
     @property
     def watchdog_ns(self) -> int:
-        return self._watchdog.timeout_ns
+        return min(filter(None, (self._iwdg.timeout_ns, self._wwdg.timeout_ns)), default=0)
 
     def send(self, data: bytes) -> None:
         self._console.type(data)
 
     def stop_reason(self) -> StopReason | None:
         """An image that fails before it has touched the RCC may be for another MCU."""
+        polled = self._diagnosis.polled() or ""
+        for controller in self._board.all(Stm32I2c):
+            controller.check_role(polled.startswith(f"{controller.name}."))
         reason = super().stop_reason()
         if reason and reason.rule != FAILED_EXIT and not self._board.rcc.used:
             address = self._core.shared.address if self.state == "crashed" else None
-            stuck = reason.fatal or self._diagnosis.polled()
+            stuck = reason.fatal or polled
             if stuck and (mcu := suspected(self._board.image, address)):
                 return StopReason(not_ours(mcu), rule=WRONG_PART)
+            if address and (cause := self._board.other_family(address)):
+                return reason._replace(text=reason.text.replace(FIRMWARE, cause.text))
         return reason
 
     def _stall(self) -> StopReason | None:
@@ -139,6 +172,16 @@ class Stm32(CortexM):
     def save(self) -> SavedState | None:
         saved, tables = super().save(), self._board.table.values()
         return saved and saved._replace(unchanging=(*saved.unchanging, *tables))
+
+
+def _from_the_factory(part: Stm32Part) -> Iterator[tuple[int, bytes]]:
+    """What memory holds before the firmware is flashed."""
+    facts = part.table["flash"]
+    for region in part.memory:
+        if region.kind is RegionKind.FLASH and "erased" in facts:
+            yield region.base, bytes([facts["erased"]]) * region.size
+    for address in facts["size_at"]:
+        yield address, part.named_flash_kb.to_bytes(2, "little")
 
 
 def _add_peripherals(board: Stm32Board) -> Stm32Pins:

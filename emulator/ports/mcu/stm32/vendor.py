@@ -43,9 +43,11 @@ class Stm32Vendor(Vendor):
 @lru_cache(maxsize=2)
 def _named_in(names: str) -> str | None:
     """The part of the start-up file or the board or, failing that, the family of most names."""
-    counts = Counter(re.findall(r"stm32(wb|wl|[a-z]\d)", names))
+    counts = Counter(re.findall(r"stm32(wba|wb|wl|[a-z]\d)", names))
     if not counts:
-        board = re.search(r"(?:variant_[a-z]+|pill|nucleo|disco)_([a-z]\d\d\d)[a-z]", names)
+        board = re.search(
+            r"(?:variant_[a-z]+|pill|nucleo|disco)_([a-z]\d\d\d|w[bl][\de]\d)[a-z]", names
+        )
         return board and f"stm32{board[1]}"
     [(family, _)] = counts.most_common(1)
     part = re.search(rf"startup_stm32({family}[\da-z]\d)", names)

@@ -36,7 +36,7 @@ RISC_V = words(0x0040006F, 0x30529073, 0x30200073)
 IMAGES = [
     ("RP2350", uf2(0xE48BFF59, 0x10000000, RP2350)),
     ("SAMD21", uf2(0x68ED2B88, 0x2000, AT_ZERO)),
-    ("STM32H7", uf2(0x6DB66082, 0x08000000, AT_FLASH)),
+    ("STM32L5", uf2(0x04240BDF, 0x08000000, AT_FLASH)),
     ("UF2 family 0x12345678", uf2(0x12345678, 0, AT_ZERO)),
     ("ESP32", elf(94, 0x400D0000)),
     ("RISC-V", elf(243)),
@@ -51,7 +51,6 @@ IMAGES = [
     ("nRF51", AT_ZERO + words(0x4001E000)),
     ("SAMD", AT_ZERO + words(0x41004000)),
     ("Teensy 3", AT_ZERO + words(0x4005200E)),
-    ("STM32H7", words(0x24080000, 0x08000011, 0, 0)),
     ("STM32U5", AT_FLASH + words(0x46020C00)),
     ("RISC-V", RISC_V),
     ("MSP430", b"@c000\n31 40 00 04\nq\n"),
@@ -59,7 +58,7 @@ IMAGES = [
     ("Teensy 4", {0x60000000: b"FCFB"}),
     ("nRF51", {0: AT_ZERO, 0x10001014: words(0x78000)}),
     ("not an STM32's image", {0x2000: AT_ZERO}),
-    ("STM32H7", {0x08000000: AT_FLASH + words(0x58024400)}),
+    ("STM32H5", {0x08000000: AT_FLASH + words(0x44020C00)}),
     ("RISC-V", {0x08000000: RISC_V}),
     ("MSP430", {0xC000: b"\x31\x40\x00\x04", 0xFFFE: b"\x00\xc0"}),
     ("PIC16", {0: b"\x05\x28\x83\x16\x86\x01\x83\x12", 0x400E: b"\x31\x3f"}),
@@ -87,11 +86,11 @@ def test_an_image_is_named_whatever_mcu_is_given(tmp_path, name, content, mcu):
 
 
 def test_an_elf_file_names_a_family_that_we_lack(arm, tmp_path):
-    line = [need("arm-none-eabi-objcopy"), "--strip-all", "--add-symbol=startup_stm32g473xx=0"]
+    line = [need("arm-none-eabi-objcopy"), "--strip-all", "--add-symbol=startup_stm32f207xx=0"]
     subprocess.check_call([*line, arm.file("thermometer", "f411"), tmp_path / "a.elf"])
     for given in ([], ["--mcu=stm32l476"]):
         said = refusal("firmware", tmp_path / "a.elf", "-dlm75", *given)
-        assert "built for an stm32g473, which is not supported" in said
+        assert "built for an stm32f207, which is not supported" in said
 
 
 def linked_at_zero(folder, statement):

@@ -148,6 +148,29 @@ class AdcL4(Adc):
         return [field(1 + rank) for rank in range(field(0) % 16 + 1)]
 
 
+class AdcG4(AdcL4):
+    _ALIGN = 1 << 15
+
+
+class AdcH7(AdcL4):
+    """It has 16 bits, and is calibrated and powered at once."""
+
+    _RES, _LSHIFT, _CFGR2 = RegisterField(2, 3), RegisterField(28, 4), 4
+    _BITS = (16, 14, 12, 10, 8, 14, 12, 8)
+    _LDORDY, _BOOST = 1 << 12, 3 << 8
+
+    def _format(self) -> tuple[int, bool]:
+        return self._BITS[self._RES.of(self.regs[self._CFGR])], False
+
+    def _result(self, channel: int | None) -> int:
+        return super()._result(channel) << self._LSHIFT.of(self.regs[self._CFGR2])
+
+    def _write_cr(self, value: int) -> None:
+        super()._write_cr(value)
+        self.regs[self._CR] |= value & self._BOOST
+        self.regs[self._ISR] |= self._LDORDY
+
+
 class AdcF4(Adc):
     LAYOUT = "SR CR1 CR2" + " -" * 16 + " DR"
     _SR, _CR1, _CR2, _SQR1, _SQR3, _DR = 0, 1, 2, 11, 13, 19
@@ -201,6 +224,23 @@ class AdcF4(Adc):
     def _read_dr(self, value: int) -> None:
         self.regs[self._SR] &= ~self._EOC
         self._hurry()
+        self._signal()
+
+
+class AdcL1(AdcF4):
+    """It has five registers for its sequence, and a flag that follows ADON."""
+
+    LAYOUT = "SR CR1 CR2" + " -" * 19 + " DR"
+    _SQR1, _SQR3, _DR = 12, 16, 22
+    _LENGTH, _ADONS = RegisterField(20, 5), 1 << 6
+
+    def _signal(self) -> None:
+        self.regs[self._SR] &= ~self._ADONS
+        self.regs[self._SR] |= self._ADONS if self.regs[self._CR2] & self._ADON else 0
+        super()._signal()
+
+    def _write_cr2(self, value: int) -> None:
+        super()._write_cr2(value)
         self._signal()
 
 

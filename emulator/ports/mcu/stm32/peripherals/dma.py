@@ -1,13 +1,17 @@
-"""DMA controllers: the F4's with streams, and the others' with channels. An item takes no time."""
+"""DMA controllers, with streams as on the F4 or with channels. An item takes no time."""
 
 from typing import ClassVar, NamedTuple
 
 from i2clab.emulator.ports.mcu.arm.core import Interrupt
-from i2clab.emulator.ports.mcu.cortex_m.board import FIRMWARE, MODEL, WaitCause
+from i2clab.emulator.ports.mcu.cortex_m.board import FIRMWARE, MODEL, RegisterField, WaitCause
+from i2clab.emulator.ports.mcu.cortex_m.rules import DMA_MEMORY
 from i2clab.emulator.ports.mcu.stm32.parts import Table
 from i2clab.emulator.ports.mcu.stm32.peripherals.peripheral import Stm32Board, Stm32Peripheral
+from i2clab.protocols.findings import Rule
 
+WRONG_CHANNEL = Rule("mcu.dma-request", "error", "An I2C's DMA is on a channel that it cannot ask.")
 EN = 1
+CHSEL, DMAREQ_ID = RegisterField(25, 4), RegisterField(0, 8)
 CR, COUNT, REGISTER, MEMORY = range(4)
 DONE, HALF, ERROR = range(3)
 
@@ -73,6 +77,8 @@ class Stm32Channel:
         self.left = self._total = self._size = self._step = self._at = 0
         self._memory = memoryview(b"")
         self._running, self._register = self._requests.sinks, 0
+        self._number, self._checked = number, 0
+        """`_checked` is the register that it was last found to suit, or not to."""
         self._core.on_write(dma.base + 4 * first, self._control, changes_only=True)
 
     def _control(self, value: int) -> None:
@@ -100,11 +106,15 @@ class Stm32Channel:
         self._memory = self._core.memory(regs[MEMORY], writing=not outward)
         if not self.left:
             return
-        if len(self._memory) < self._size + self._step * (self.left - 1):
+        reached = self._dma.reaches(regs[MEMORY], *([regs[REGISTER]] if copying else []))
+        if not reached or len(self._memory) < self._size + self._step * (self.left - 1):
             self._fail()
         elif copying:
             self._copy(bool(outward), self._size if control & layout.steps_register else 0)
         else:
+            if self._checked != regs[REGISTER]:
+                self._checked = regs[REGISTER]
+                self._dma.check_request(self._number, self._checked, "TX" if outward else "RX")
             self._running = self._requests.sources if outward else self._requests.sinks
             self._running[regs[REGISTER]], self._register = self, regs[REGISTER]
             self._requests.interrupts[self._register] = self._interrupt
@@ -178,7 +188,13 @@ class Stm32Channel:
 
 
 class Dma(Stm32Peripheral):
-    LAYOUT = "ISR IFCR" + "".join(f" CCR{n} CNDTR{n} CPAR{n} CMAR{n} -" for n in range(1, 8))
+    """Its row may list the first and the end of each stretch of memory ``out_of_reach``.
+
+    If a channel's request is chosen elsewhere, the row has the address of its first channel's
+    ``mux``, or of its ``cselr``. Where ST's sources differ on that, ``checks_requests`` is false.
+    """
+
+    LAYOUT = "ISR IFCR" + "".join(f" CCR{n} CNDTR{n} CPAR{n} CMAR{n} -" for n in range(1, 9))
     layout: ClassVar[DmaLayout] = _CHANNELS
 
     def __init__(self, board: Stm32Board, name: str, row: Table) -> None:
@@ -192,6 +208,52 @@ class Dma(Stm32Peripheral):
         if not self.clocked:
             what = "is set up or started while its clock is off, which a real one ignores"
             self.report_clock_off(what)
+
+    def _selection(self, number: int) -> tuple[str, int | None]:
+        """A channel as the table of requests names it, and the request that is chosen for it."""
+        if "mux" in self.row:
+            setting = self._core.registers(self.row["mux"])[number]
+            return self.name.rstrip("12"), DMAREQ_ID.of(setting)
+        if self.layout is _STREAMS:
+            control = self.regs[_STREAMS.first + number * _STREAMS.stride]
+            return f"{self.name}.{number}", CHSEL.of(control)
+        if "cselr" in self.row:
+            setting = self._core.registers(self.row["cselr"], 4)[0]
+            return f"{self.name}.{number + 1}", RegisterField(4 * number, 4).of(setting)
+        return f"{self.name}.{number + 1}", None
+
+    def check_request(self, number: int, register: int, direction: str) -> None:
+        owner = self.board.owner(register)
+        listed = self.board.table["requests"].get(owner and owner.name, {}).get(direction)
+        is_known = self.row.get("checks_requests", True) and not self.board.part.is_whole_family
+        if not (owner and listed and is_known):
+            return
+        channel, request = self._selection(number)
+        if (given := channel if request is None else f"{channel}:{request}") not in listed.split():
+            unit = " stream " if self.layout is _STREAMS else " channel "
+            wrong, *right = (
+                one.replace(".", unit).replace(":", " with request ")
+                for one in (given, *listed.split())
+            )
+            message = (
+                f"{owner.name}'s {direction} is given {wrong}, which on a real board never "
+                f"moves a byte; use {' or '.join(right)}"
+            )
+            self.board.report(WRONG_CHANNEL, f"{owner.name} {direction}", message)
+
+    def reaches(self, *addresses: int) -> bool:
+        """If it does not, that is a finding."""
+        for first, end in self.row.get("out_of_reach", ()):
+            for address in addresses:
+                if first <= address < end:
+                    message = (
+                        f"{self.name} cannot reach the buffer at 0x{address:08X} that it gets in "
+                        f"{self.board.where()}, and stops with a transfer error; move the buffer "
+                        f"out of 0x{first:08X} to 0x{end - 1:08X}"
+                    )
+                    self.board.report(DMA_MEMORY, self.name, message)
+                    return False
+        return True
 
     def reset(self) -> None:
         super().reset()
@@ -223,6 +285,7 @@ class DmaStreams(Dma):
     LAYOUT = "LISR HISR LIFCR HIFCR" + "".join(
         f" S{n}CR S{n}NDTR S{n}PAR S{n}M0AR S{n}M1AR S{n}FCR" for n in range(8)
     )
+    RESETS = {f"S{n}FCR": 0x21 for n in range(8)}  # noqa: RUF012
     layout = _STREAMS
 
     def flags_of(self, number: int) -> tuple[int, int]:

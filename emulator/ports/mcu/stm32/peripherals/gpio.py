@@ -20,7 +20,10 @@ def _pins_with(register: int, width: int, wanted: tuple[int, ...]) -> int:
 
 
 class Stm32Port(Stm32Peripheral, GpioPort):
-    """An input that nothing drives or pulls reads high."""
+    """An input that nothing drives or pulls reads high.
+
+    Its row has its ``modes`` after a reset, and its number for the ``exti`` if that is its own.
+    """
 
     LAYOUT = "MODER OTYPER OSPEEDR PUPDR IDR ODR BSRR LCKR AFRL AFRH BRR"
     _IDR, _ODR = 4, 5
@@ -29,6 +32,7 @@ class Stm32Port(Stm32Peripheral, GpioPort):
     def __init__(self, board: Stm32Board, name: str, row: Table) -> None:
         super().__init__(board, name, row)
         self.number = ord(name[-1]) - ord("A")
+        self._exti_number = row.get("exti", self.number)
         self.outputs = self.alternate = self.open_drain = self.pulled_down = self._analog = 0
         self._driven = self._levels = 0
         """What is done to its pins from outside."""
@@ -110,7 +114,7 @@ class Stm32Port(Stm32Peripheral, GpioPort):
         old, new = self.regs[self._IDR], (own | self._levels) & ~(self.low | self._analog) & ALL
         if new != old:
             self.regs[self._IDR] = new
-            self.on_input(self.number, new & ~old, old & ~new)
+            self.on_input(self._exti_number, new & ~old, old & ~new)
 
     def awaited_input(self) -> str:
         pins = self._core.significant_bits(self.base + 4 * self._IDR, PINS, TRIAL_NS)
@@ -156,11 +160,18 @@ class Exti(Stm32Peripheral):
     def edges(self, port: int, rose: int, fell: int) -> None:
         regs = self.regs
         rose, fell = rose & regs[self._RISING], fell & regs[self._FALLING]
-        if lines := (rose | fell) & regs[self._MASK]:
+        if lines := (rose | fell) & (regs[self._MASK] | regs[self._MASK + 1]):
             ours = sum(1 << n for n in range(PINS) if lines >> n & 1 and self._port_of(n) == port)
+            self.send_event(ours)
+            ours &= regs[self._MASK]
             regs[self._ROSE] |= rose & ours
             regs[self._FELL] |= fell & ours
             self._signal()
+
+    def send_event(self, lines: int) -> None:
+        """It ends a WFE if EMR, which follows IMR, has one of these lines."""
+        if lines & self.regs[self._MASK + 1]:
+            self._core.shared.event = True
 
     def _signal(self) -> None:
         pending = (self.regs[self._ROSE] | self.regs[self._FELL]) & self.regs[self._MASK]
@@ -183,6 +194,18 @@ class Exti(Stm32Peripheral):
         return WaitCause(
             "if it waits for a pin, move that with --pin, or tie it with --wire", fatal=False
         )
+
+
+class ExtiWb(Exti):
+    """That of the WB and WL."""
+
+    LAYOUT = "RTSR FTSR SWIER PR" + " -" * 28 + " IMR EMR"
+    _MASK, _RISING, _FALLING, _ROSE, _FELL = 32, 0, 1, 3, 3
+
+
+class ExtiH7(Exti):
+    LAYOUT = "RTSR FTSR SWIER" + " -" * 29 + " IMR EMR PR"
+    _MASK, _RISING, _FALLING, _ROSE, _FELL = 32, 0, 1, 34, 34
 
 
 class ExtiG0(Exti):

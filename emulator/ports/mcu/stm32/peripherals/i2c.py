@@ -5,15 +5,16 @@ from typing import ClassVar
 
 from i2clab.emulator.bus.clock import OneShot
 from i2clab.emulator.ports.mcu.cortex_m.i2c import I2cController
+from i2clab.emulator.ports.mcu.cortex_m.rules import CLOCK_OFF, PIN_OFF, PUSH_PULL
 from i2clab.emulator.ports.mcu.stm32.parts import Table
 from i2clab.emulator.ports.mcu.stm32.peripherals.peripheral import Stm32Board, Stm32Peripheral
 from i2clab.emulator.ports.mcu.stm32.peripherals.pins import Stm32Pins
 from i2clab.protocols.findings import Rule
 from i2clab.protocols.units import MILLISECOND
 
-PIN_OFF = Rule("mcu.pin-off", "error", "SCL or SDA is on no pin.")
-PUSH_PULL = Rule("mcu.push-pull", "warning", "SCL or SDA is no open-drain pin.", "UM10204 3.1.1")
+BAD_TIMING = Rule("mcu.i2c-timing", "warning", "An I2C's timing is set as the manual forbids.")
 CR1, PE = 0, 1
+TARGET_ROLE = "the I2C target (slave) role"
 LINES = ("SCL", "SDA")
 _PINS_TO_SUGGEST = 4
 
@@ -31,7 +32,7 @@ class Stm32I2c(Stm32Peripheral, I2cController):
         self._event, self._error = self.interrupts[0], self.interrupts[-1]
         self._flags = self._enabled_flags = self._asking = 0
         """The status register, those of its flags that may interrupt, and those that do."""
-        self._checked = self._timing_lost = False
+        self._checked = self._timing_lost = self._has_begun = False
         self._line_alarm = OneShot(board.clock, self._watch_line)
         board.rcc.listeners.append(self._look_again)
 
@@ -54,6 +55,15 @@ class Stm32I2c(Stm32Peripheral, I2cController):
     @abstractmethod
     def _clock_seconds(self) -> float | None:
         """The period of SCL; None if that was never set."""
+
+    @abstractmethod
+    def _listens(self, polled: bool) -> bool:
+        """Whether it has an address of its own, and the firmware would notice a call to that."""
+
+    def check_role(self, polled: bool) -> None:
+        """Many controllers are given an address that they never need, so that is no sign alone."""
+        if self.regs[CR1] & PE and not self._has_begun and self._listens(polled):
+            self.board.not_modelled(TARGET_ROLE)
 
     def _watch_line(self) -> None:
         self._show_busy()
@@ -78,7 +88,7 @@ class Stm32I2c(Stm32Peripheral, I2cController):
     def _begin(self) -> None:
         if not self._checked:
             self._enabled()
-            self._checked = True
+            self._checked = self._has_begun = True
             self._check_clock()
             for line in LINES:
                 self._check_pin(line)
@@ -90,12 +100,23 @@ class Stm32I2c(Stm32Peripheral, I2cController):
         self._checked = False
 
     def _set_timing(self, index: int, value: int) -> None:
+        self._check_disabled(index, value)
         self.regs[index], self._timing_lost, self._checked = value, not self.clocked, False
+
+    def _check_disabled(self, index: int, value: int) -> None:
+        """Before a write of a register that may change only while PE is 0."""
+        if self.regs[CR1] & PE and value != self.regs[index]:
+            name = self.register_name(self.base + 4 * index)
+            message = f"{name} is changed while PE is set, in {self.board.where()}; clear PE first"
+            self.board.report(BAD_TIMING, self.name, message)
 
     def _check_clock(self) -> None:
         if self._timing_lost or not self.clocked:
             when = "is set up before its clock is on" if self.clocked else "has its clock off"
             self.report_clock_off(f"{when}, so a real board stays dead")
+        elif self.board.rcc.field(self.row["reset"]):
+            message = f"{self.name} is held in reset, so a real board stays dead; clear its bit"
+            self.board.report(CLOCK_OFF, self.name, f"{message} in RCC.{self.row['reset']}")
 
     def _check_pin(self, line: str) -> None:
         pins = self._pins

@@ -1,4 +1,4 @@
-"""The I2C peripheral of the F1 and F4, as a controller (RM0008 26, RM0090 27)."""
+"""The I2C peripheral of the F1, F4 and L1, as a controller (RM0008 26, RM0090 27)."""
 
 from enum import Enum
 
@@ -7,12 +7,14 @@ from i2clab.emulator.bus.injector import LineFault
 from i2clab.emulator.ports.mcu.arm.engine import AFTER_READ, ON_WRITE
 from i2clab.emulator.ports.mcu.cortex_m.board import RegisterField
 from i2clab.emulator.ports.mcu.stm32.parts import Table
-from i2clab.emulator.ports.mcu.stm32.peripherals.i2c import Stm32I2c
+from i2clab.emulator.ports.mcu.stm32.peripherals.i2c import BAD_TIMING, Stm32I2c
 from i2clab.emulator.ports.mcu.stm32.peripherals.peripheral import Stm32Board
 from i2clab.emulator.ports.mcu.stm32.peripherals.pins import Stm32Pins
 from i2clab.protocols.addresses import opens_ten_bit
 
-CR1, CR2, DR, SR1, SR2, CCR = 0, 1, 4, 5, 6, 7
+CR1, CR2, OAR1, DR, SR1, SR2, CCR, TRISE = 0, 1, 2, 4, 5, 6, 7, 8
+OWN_ADDRESS = RegisterField(1, 9)
+FREQ, ALLOWED_MHZ = RegisterField(0, 6), range(2, 51)
 PE, START, STOP, ACK, POS, SWRST = 1, 1 << 8, 1 << 9, 1 << 10, 1 << 11, 1 << 15
 DMAEN, LAST = 1 << 11, 1 << 12
 SB, ADDR, BTF, ADD10, RXNE, TXE, BERR, ARLO, AF = (1 << n for n in (0, 1, 2, 3, 6, 7, 8, 9, 10))
@@ -37,6 +39,7 @@ _MOVING, _REQUESTS, _BUFFERS = (SENDING, RECEIVING), START | STOP, TXE | RXNE
 class I2cV1(Stm32I2c):
     LAYOUT = "CR1 CR2 OAR1 OAR2 DR SR1 SR2 CCR TRISE FLTR"
     SETTINGS = ("CR1", "CR2")
+    RESETS = {"TRISE": 2}  # noqa: RUF012
     FLAGS = "SB ADDR BTF ADD10 STOPF - RXNE TXE BERR ARLO AF"
     ERRORS = {"AF": "a byte got a NACK", "ARLO": "arbitration was lost", "BERR": "a STOP cut in"}  # noqa: RUF012
 
@@ -61,6 +64,10 @@ class I2cV1(Stm32I2c):
         parts = (25 if control & DUTY else 3) if control & FAST_MODE else 2
         return parts * CLOCK_COUNT.of(control) / self.hz
 
+    def _listens(self, polled: bool) -> bool:
+        answers = OWN_ADDRESS.of(self.regs[OAR1]) and self.regs[CR1] & ACK
+        return bool(answers and (polled or self.regs[CR2] & ITEVTEN))
+
     def _show_busy(self) -> None:
         if not self.owning:
             self.regs[SR2] = BUSY if self.line_low else 0
@@ -70,6 +77,8 @@ class I2cV1(Stm32I2c):
             self.regs[SR2] = MSL | BUSY | TRA
 
     def _write_cr1(self, value: int) -> None:
+        if self.regs[CR1] & SWRST:  # What was written meanwhile is lost.
+            self.reset()
         old = self.regs[CR1]
         if value & SWRST:
             self.reset()
@@ -102,6 +111,17 @@ class I2cV1(Stm32I2c):
     def _write_ccr(self, value: int) -> None:
         self._set_timing(CCR, value)
 
+    def _write_trise(self, value: int) -> None:
+        self._check_disabled(TRISE, value)
+        self.regs[TRISE] = value
+
+    def _check_clock(self) -> None:
+        super()._check_clock()
+        if (given := FREQ.of(self.regs[CR2])) not in ALLOWED_MHZ and self.regs[CCR]:
+            message = f"{self.name} starts with FREQ={given} in CR2, which is not allowed"
+            fix = f"set that to its clock in MHz, which is {round(self.hz / 1e6)}"
+            self.board.report(BAD_TIMING, f"{self.name}.FREQ", f"{message}; {fix}")
+
     def _write_sr1(self, value: int) -> None:
         self._flags &= value | ~ERRORS
         self._settle()
@@ -110,17 +130,22 @@ class I2cV1(Stm32I2c):
         pass
 
     def _await_look(self, flag: int) -> None:
-        """SB, ADD10 and ADDR clear only after a read of SR1 that has shown them."""
+        """SB, ADD10 and ADDR clear only after a read of SR1."""
         self._flags |= flag
         self._seen, self._hooks[SR1] = False, ON_WRITE | AFTER_READ
 
     def _read_sr1(self, value: int) -> None:
+        """For ADDR, even a read while the address is being sent counts (RM0090 27.6.7)."""
+        if self._flags & ~value & (ADDR | ADD10):  # It came just now, so the next read shows it.
+            return
         self._seen, self._hooks[SR1] = True, ON_WRITE
-        if value & ADDR:
+        if value & ADDR or self._state is ADDRESSING:
             self._hooks[SR2] = ON_WRITE | AFTER_READ
 
     def _read_sr2(self, value: int) -> None:
         self._hooks[SR2] = ON_WRITE
+        if not self._flags & ADDR:
+            return
         self._flags &= ~ADDR
         if self._state is ADDRESSED:
             self._state = RECEIVING if self._reading else SENDING
@@ -138,7 +163,7 @@ class I2cV1(Stm32I2c):
             self._reading = not second and bool(value & 1)
             self._header = not (second or self._reading) and opens_ten_bit(value & 0xFF)
             self._flags &= ~(SB | ADD10)
-            self._state = ADDRESSING
+            self._state, self._hooks[SR1] = ADDRESSING, ON_WRITE | AFTER_READ
             self._send(value & 0xFF)
         self._settle()
 

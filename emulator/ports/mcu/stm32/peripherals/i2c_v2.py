@@ -1,4 +1,4 @@
-"""The I2C peripheral of the F0, G0 and L4, as a controller (RM0091 26, RM0351)."""
+"""The I2C peripheral of all but the F1, F4 and L1, as a controller (RM0091 26, RM0351)."""
 
 from enum import Enum
 
@@ -7,14 +7,15 @@ from i2clab.emulator.bus.injector import LineFault
 from i2clab.emulator.ports.mcu.arm.engine import AFTER_READ
 from i2clab.emulator.ports.mcu.cortex_m.board import RegisterField
 from i2clab.emulator.ports.mcu.stm32.parts import Table
-from i2clab.emulator.ports.mcu.stm32.peripherals.i2c import Stm32I2c
+from i2clab.emulator.ports.mcu.stm32.peripherals.i2c import TARGET_ROLE, Stm32I2c
 from i2clab.emulator.ports.mcu.stm32.peripherals.peripheral import Stm32Board
 from i2clab.emulator.ports.mcu.stm32.peripherals.pins import Stm32Pins
 from i2clab.protocols.addresses import TEN_BIT, ten_bit_opener
 from i2clab.protocols.units import SECOND
 
-CR1, CR2, TIMINGR, TIMEOUTR, ISR, RXDR, TXDR = 0, 1, 4, 5, 6, 9, 10
+CR1, CR2, OAR1, OAR2, TIMINGR, TIMEOUTR, ISR, RXDR, TXDR = 0, 1, 2, 3, 4, 5, 6, 9, 10
 PE, TCIE, ERRIE, TXDMAEN, RXDMAEN = 1, 1 << 6, 1 << 7, 1 << 14, 1 << 15
+ADDRIE, OAEN, OWN_ADDRESS = 1 << 3, 1 << 15, RegisterField(1, 9)
 RD_WRN, ADD10, HEAD10R, START, STOP, RELOAD, AUTOEND = (
     1 << n for n in (10, 11, 12, 13, 14, 24, 25)
 )
@@ -73,6 +74,11 @@ class I2cV2(Stm32I2c):
         is_set = self.hz and (timing or self.hz <= SLOW_HZ)
         return (clocks + SYNC_CLOCKS) / self.hz + SYNC_SECONDS if is_set else None
 
+    def _listens(self, polled: bool) -> bool:
+        own = (self.regs[index] for index in (OAR1, OAR2))
+        answers = any(setting & OAEN and OWN_ADDRESS.of(setting) for setting in own)
+        return answers and (polled or bool(self.regs[CR1] & ADDRIE))
+
     def _show_busy(self) -> None:
         self._busy = BUSY if self.owning or (self.line_low and self.regs[CR1] & PE) else 0
         self.regs[ISR] = self._flags | self._busy
@@ -83,6 +89,8 @@ class I2cV2(Stm32I2c):
             self._enabled()
         elif old & ~value & PE:
             self._halt()
+        if value & ADDRIE and self._listens(polled=False):
+            self.board.not_modelled(TARGET_ROLE)
         self._enabled_flags = value & EVENTS | (TCR if value & TCIE else 0)
         if value & ERRIE:
             self._enabled_flags |= ERRORS

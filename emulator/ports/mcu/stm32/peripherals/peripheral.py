@@ -1,15 +1,20 @@
 """What an STM32's peripherals share: the family's table, and the RCC that clocks them."""
 
+from typing import ClassVar
+
 from i2clab.emulator.bus.bus import Bus
 from i2clab.emulator.ports.mcu.cortex_m.board import FIRMWARE, McuBoard, Peripheral, WaitCause
+from i2clab.emulator.ports.mcu.cortex_m.rules import CLOCK_OFF
 from i2clab.emulator.ports.mcu.images import Image
 from i2clab.emulator.ports.mcu.stm32.parts import Stm32Part, Table, families, family_table
 from i2clab.emulator.ports.mcu.stm32.peripherals.rcc import Rcc
 from i2clab.emulator.ports.mcu.vendors import McuOptions
-from i2clab.protocols.findings import Rule
 
-CLOCK_OFF = Rule("mcu.clock-off", "error", "A peripheral is used while its clock is off.")
 _LARGEST_BLOCK = 0x1000
+
+
+def _base(table: Table, block: str) -> int:
+    return int((table["rcc"] if block == "RCC" else table["peripherals"][block])["base"])
 
 
 class Stm32Board(McuBoard):
@@ -24,7 +29,7 @@ class Stm32Board(McuBoard):
     def describe_register(self, address: int) -> tuple[str, WaitCause | None]:
         name, cause = super().describe_register(address)
         if self.owner(address):
-            return name, self._other_family(address) or cause
+            return name, self.other_family(address) or cause
         if 0 <= address - self.rcc.base < Peripheral.SIZE:
             name = self.rcc.register_name(address)
             if not name.startswith("RCC."):
@@ -37,26 +42,40 @@ class Stm32Board(McuBoard):
         base, block = max(below, default=(0, ""))
         if address - base < _LARGEST_BLOCK:
             name = f"{block}+0x{address - base:02X}"
-        return name, self._other_family(address) or cause
+        return name, self.other_family(address) or cause
 
-    def _other_family(self, address: int) -> WaitCause | None:
-        """Firmware that never touched our RCC, and polls where another family has its own."""
-        base = address & ~0xFF
-        others = [family for family in families() if family_table(family)["rcc"]["base"] == base]
-        if not others or base == self.rcc.base or self.rcc.touched:
+    def other_family(self, address: int) -> WaitCause | None:
+        """For firmware that never touched our RCC, and fails where others set their clocks up."""
+        if self.rcc.touched:
             return None
-        return WaitCause(f"that is the RCC of an stm32{' or stm32'.join(others)}, so check --mcu")
+        base = address & -Peripheral.SIZE
+        for block in ("RCC", "PWR", "FLASH"):
+            others = [
+                f"stm32{one}" for one in families() if _base(family_table(one), block) == base
+            ]
+            if others and base != _base(self.table, block):
+                return WaitCause(f"that is the {block} of an {' or '.join(others)}, so check --mcu")
+        return None
 
 
 class Stm32Peripheral(Peripheral):
     """Its row may name its ``clock``, and its ``enable`` and ``reset`` bits in the RCC."""
 
+    RESETS: ClassVar[dict[str, int]] = {}
+    """The registers that are not 0 after a reset in any family. A table's ``resets`` has more."""
     board: Stm32Board
 
     def __init__(self, board: Stm32Board, name: str, row: Table) -> None:
         super().__init__(board, name, row)
         if "reset" in row:
             board.rcc.on_reset(row["reset"], self.reset)
+
+    def reset(self) -> None:
+        super().reset()
+        table = self.board.table["resets"]
+        values = self.RESETS | table.get(self.row["kind"], {}) | table.get(self.name, {})
+        for register, value in values.items():
+            self.regs[self.LAYOUT.split().index(register)] = value
 
     @property
     def clocked(self) -> bool:

@@ -1,10 +1,12 @@
-"""The MCU's own real-time clock: whole seconds, alarms and the wake-up timer. A reset spares it."""
+"""The MCU's own real-time clock: the time, alarms and the wake-up timer. A reset spares it."""
 
 from datetime import datetime, timedelta
 
 from i2clab.emulator.bus.clock import NEVER, OneShot
+from i2clab.emulator.ports.mcu.arm.engine import AFTER_READ
 from i2clab.emulator.ports.mcu.cortex_m.board import RegisterField, WaitCause
 from i2clab.emulator.ports.mcu.stm32.parts import Table
+from i2clab.emulator.ports.mcu.stm32.peripherals.gpio import Exti
 from i2clab.emulator.ports.mcu.stm32.peripherals.peripheral import Stm32Board, Stm32Peripheral
 from i2clab.protocols.units import SECOND
 
@@ -18,6 +20,15 @@ INITS, INITF, EVENT_FLAGS, WUTE, PM = 1 << 4, 1 << 6, 0x700, 1 << 10, 1 << 22
 WAKES_BY_SECONDS, LONG_WAKE = 4, 2
 """In WUCKSEL."""
 PREDIV_S, PREDIV_A, WEEKDAY = RegisterField(0, 15), RegisterField(16, 7), RegisterField(13, 3)
+MASKSS, BIN, BINARY_SETTINGS, ALL_ONES = (
+    RegisterField(24, 6),
+    RegisterField(8, 2),
+    0x1F00,
+    0xFFFF_FFFF,
+)
+SHORTEST_STEP_NS = 400_000
+"""Faster subseconds move on by several at a time."""
+_INNER_LINES = 0xFFFF_0000
 
 
 class Rtc(Stm32Peripheral):
@@ -48,6 +59,8 @@ class Rtc(Stm32Peripheral):
         if self.board.in_standby:
             return self.board.restart("standby")
         self.interrupts[line].set(True)
+        for exti in self.board.all(Exti):
+            exti.send_event(_INNER_LINES)
         return self._pulse.set(self.board.clock.now + PULSE_NS)
 
     def why_waiting(self) -> WaitCause | None:
@@ -87,8 +100,11 @@ class RtcF1(Rtc):
 
 
 class CalendarRtc(Rtc):
+    """To save time, its subseconds count only once they are read, or an alarm compares them."""
+
     LAYOUT = "TR DR CR ISR PRER WUTR - ALRMAR ALRMBR WPR SSR"
     _CR, _FLAGS, _FLAG_SHIFT, _ALARMS, _SSR = 2, 3, 8, (7, 8), 10
+    _SUBSECOND_ALARMS = (17, 18)
     _INIT, _WRITABLE, _TWELVE_HOURS = 1 << 7, 0x27, 1 << 6
 
     def __init__(self, board: Stm32Board, name: str, row: Table) -> None:
@@ -96,6 +112,35 @@ class CalendarRtc(Rtc):
         regs = self.regs
         regs[DR], regs[ISR], regs[PRER], regs[WUTR] = 0x2101, self._WRITABLE, 0x7F00FF, 0xFFFF
         self._waker = OneShot(board.clock, self._wake)
+        self._stepper = OneShot(board.clock, self._step)
+        self._hooks[self._SSR] |= AFTER_READ
+
+    def _read_ssr(self, value: int) -> None:
+        self._hooks[self._SSR] = 0
+        self._step()
+
+    def _subseconds(self) -> tuple[int, int]:
+        """What SSR shows now, and when that next changes."""
+        steps, end = PREDIV_S.of(self.regs[PRER]) + 1, self._seconds.time
+        count = max(0, ((end - self.board.clock.now) * steps - 1) // self._period_ns)
+        return count, end - count * self._period_ns // steps
+
+    def _step(self) -> None:
+        if self._seconds.time >= NEVER or self._hooks[self._SSR]:
+            return
+        before, (count, change_ns) = self.regs[self._SSR], self._subseconds()
+        self.regs[self._SSR] = count
+        self._stepper.set(max(change_ns, self.board.clock.now + SHORTEST_STEP_NS))
+        passed = range(count, before) if count <= before else [count]
+        for n, index in enumerate(self._SUBSECOND_ALARMS):
+            mask = (1 << MASKSS.of(self.regs[index])) - 1
+            if mask and self.regs[self._CR] >> 8 + n & 1 and self._is_due(n):
+                wanted = self._alarm_subseconds(n)
+                if any(not (value ^ wanted) & mask for value in passed):
+                    self._raise(n, -1)
+
+    def _alarm_subseconds(self, n: int) -> int:
+        return PREDIV_S.of(self.regs[self._SUBSECOND_ALARMS[n]])
 
     def _write_isr(self, value: int) -> None:
         regs, stopped = self.regs, self.regs[ISR] & self._INIT
@@ -108,12 +153,15 @@ class CalendarRtc(Rtc):
         elif stopped or self._seconds.time >= NEVER:
             regs[self._SSR] = PREDIV_S.of(regs[PRER])
             self._count_from_now((PREDIV_A.of(regs[PRER]) + 1) * (PREDIV_S.of(regs[PRER]) + 1))
+            self._step()
 
     def _writable(self) -> int:
         """An alarm or the wake-up timer can be set only while it is off."""
         return self._WRITABLE & ~(self.regs[self._CR] >> 8 & 7)
 
     def _write_cr(self, value: int) -> None:
+        if self._hooks[self._SSR] and any(self.regs[index] for index in self._SUBSECOND_ALARMS):
+            self._read_ssr(0)
         old, self.regs[self._CR] = self.regs[self._CR], value
         self.regs[ISR] = self.regs[ISR] & ~self._WRITABLE | self._writable()
         if (old ^ value) & WUTE:
@@ -152,17 +200,23 @@ class CalendarRtc(Rtc):
         afternoon = PM if twelve and then.hour >= 12 else 0
         regs[TR] = int(then.strftime("%I%M%S" if twelve else "%H%M%S"), 16) | afternoon
         regs[DR] = int(then.strftime("%y%m%d"), 16) | weekday << WEEKDAY.shift
-        for n, index in enumerate(self._ALARMS):
-            alarm = regs[index]
-            day = weekday if alarm >> 30 & 1 else regs[DR] & 0x3F
-            mask = sum(0x7F << at for at in (0, 8, 16, 24) if not alarm >> at + 7 & 1) & 0x3FFF_FFFF
-            if regs[self._CR] >> 8 + n & 1 and not (alarm ^ (day << 24 | regs[TR])) & mask:
+        for n, index in enumerate(self._SUBSECOND_ALARMS):
+            if regs[self._CR] >> 8 + n & 1 and not MASKSS.of(regs[index]) and self._is_due(n):
                 self._raise(n, -1)
+        self._step()
+
+    def _is_due(self, n: int) -> bool:
+        """Whether this is the second of an alarm."""
+        regs, alarm = self.regs, self.regs[self._ALARMS[n]]
+        day = WEEKDAY.of(regs[DR]) if alarm >> 30 & 1 else regs[DR] & 0x3F
+        mask = sum(0x7F << at for at in (0, 8, 16, 24) if not alarm >> at + 7 & 1) & 0x3FFF_FFFF
+        return not (alarm ^ (day << 24 | regs[TR])) & mask
 
 
 class CalendarRtcG0(CalendarRtc):
     LAYOUT = "TR DR SSR ISR PRER WUTR CR" + " -" * 9 + " ALRMAR - ALRMBR - SR MISR - SCR"
     _CR, _FLAGS, _FLAG_SHIFT, _ALARMS, _SSR = 6, 20, 0, (16, 18), 2
+    _SUBSECOND_ALARMS = (17, 19)
 
     def _raise(self, bit: int, line: int) -> None:
         super()._raise(bit, line)
@@ -171,3 +225,33 @@ class CalendarRtcG0(CalendarRtc):
     def _write_scr(self, value: int) -> None:
         self.regs[self._FLAGS] &= ~value
         self.regs[MISR] = self.regs[self._FLAGS] & self.regs[self._CR] >> 12
+
+
+class CalendarRtcWl(CalendarRtcG0):
+    """In its binary modes SSR counts down through 32 bits, and ST's LoRa stack keeps time by it."""
+
+    _ALRABINR, _ONLY_BINARY = 28, 1
+    _mode = _since_ns = 0
+
+    def _write_isr(self, value: int) -> None:
+        if self.regs[ISR] & self._INIT:
+            self._mode, self._since_ns = BIN.of(value), self.board.clock.now
+        super()._write_isr(value)
+        self.regs[ISR] = self.regs[ISR] & ~BINARY_SETTINGS | value & BINARY_SETTINGS
+        if self._mode:
+            self._read_ssr(0)
+
+    def _subseconds(self) -> tuple[int, int]:
+        if not self._mode:
+            return super()._subseconds()
+        hz, divider = round(self.hz), PREDIV_A.of(self.regs[PRER]) + 1
+        steps = (self.board.clock.now - self._since_ns) * hz // (divider * SECOND)
+        return ALL_ONES - steps & ALL_ONES, self._since_ns + self._span_ns(
+            (steps + 1) * divider
+        ) + 1
+
+    def _alarm_subseconds(self, n: int) -> int:
+        return self.regs[self._ALRABINR + n] if self._mode else super()._alarm_subseconds(n)
+
+    def _is_due(self, n: int) -> bool:
+        return self._mode == self._ONLY_BINARY or super()._is_due(n)

@@ -111,7 +111,7 @@ class Timer(Stm32Peripheral):
         self._hooks[CNT] = ON_WRITE | (COUNTER * (self._number + 1) if self._running else 0)
         if self._running:
             way = COUNT_BOTH if control & CMS else COUNT_DOWN if control & DIR else COUNT_UP
-            divider = (self._prescaler + 1) * round(self.board.rcc.hz("hclk") / self.hz)
+            divider = max(1, round((self._prescaler + 1) * self._shared.hz / (self.hz or 1)))
             same = was and (counter.way, counter.top, counter.divider) == (way, top, divider)
             if not (same and count == self._count()):
                 partly = (self._shared.cycles - counter.base) % counter.divider if was else 0

@@ -1,47 +1,20 @@
-"""UARTs, in the layout of the F1 and F4 and in that of the others. All are one console."""
+"""UARTs, in the layout of the F1, F4 and L1 and in that of the others. All are one console."""
 
-from collections import deque
 from typing import ClassVar
 
 from i2clab.emulator.bus.clock import NEVER, OneShot
 from i2clab.emulator.ports.mcu.arm.engine import AFTER_READ
 from i2clab.emulator.ports.mcu.cortex_m.board import FIRMWARE, WaitCause
+from i2clab.emulator.ports.mcu.cortex_m.console import SETTLING_NS
 from i2clab.emulator.ports.mcu.stm32.parts import Table
 from i2clab.emulator.ports.mcu.stm32.peripherals.peripheral import Stm32Board, Stm32Peripheral
-from i2clab.protocols.units import MILLISECOND, SECOND
+from i2clab.protocols.units import SECOND
 
 RE, TE, IDLE, RXNE, TC, TXE, OVER8 = (1 << n for n in (2, 3, 4, 5, 6, 7, 15))
 """The four flags are enabled by the same bits of CR1."""
 DMAR, DMAT, RXFRQ, TEACK, REACK = (1 << n for n in (6, 7, 3, 21, 22))
-SETTLING_NS = 100 * MILLISECOND
-"""Input waits this long for a polled receiver, whose set-up may throw the first byte away."""
-
-
-class Console:
-    """Typed bytes go to the receiver that listens best, and only once it has read the last."""
-
-    def __init__(self, board: Stm32Board) -> None:
-        self._uarts = board.all(Uart)
-        self._typed: deque[int] = deque()
-        self._clock, self._alarm = board.clock, OneShot(board.clock, self._deliver)
-        self._last: Uart | None = None
-
-    def type(self, data: bytes) -> None:
-        self._typed.extend(data)
-        if data and self._alarm.time == NEVER:
-            self._alarm.set(self._clock.now + 1)
-
-    def _deliver(self) -> None:
-        uart = max(self._uarts, key=Uart.eagerness)
-        if not self._typed:
-            if self._last:
-                self._last.fall_idle()
-            return
-        listens, _, _ = uart.eagerness()
-        if listens and uart.receive(self._typed[0]):
-            self._typed.popleft()
-            self._last = uart
-        self._alarm.set(self._clock.now + (uart.frame_ns() if listens else MILLISECOND))
+FIFOEN, TXFTIE, RXFTIE, TXFE, RXFT, TXFT = (1 << n for n in (29, 23, 28, 23, 26, 27))
+_PRESCALERS = (1, 2, 4, 6, 8, 10, 12, 16, 32, 64, 128, *[256] * 5)
 
 
 class Uart(Stm32Peripheral):
@@ -73,7 +46,7 @@ class Uart(Stm32Peripheral):
 
     def eagerness(self) -> tuple[bool, bool, bool]:
         """Whether it listens, whether by interrupt or DMA, and whether it has ever sent."""
-        asking = bool(self.regs[self._CR1] & RXNE or self.regs[self._CR3] & DMAR)
+        asking = bool(self._enabled_flags() & RXNE or self.regs[self._CR3] & DMAR)
         settled = self.board.clock.now - self._listening_since >= SETTLING_NS
         return self._is_on(RE) and (asking or settled), asking, self._has_sent
 
@@ -132,7 +105,10 @@ class Uart(Stm32Peripheral):
             dma.sinks[self._inbox].give(self.regs[self._IN])
             self._flags &= ~RXNE
         self._show()
-        self.interrupts[0].set(self._flags & self.regs[self._CR1] & (IDLE | RXNE | TC | TXE))
+        self.interrupts[0].set(self._flags & self._enabled_flags())
+
+    def _enabled_flags(self) -> int:
+        return self.regs[self._CR1] & (IDLE | RXNE | TC | TXE)
 
     def _show(self) -> None:
         self.regs[self._STATUS] = self._flags
@@ -144,13 +120,26 @@ class Uart(Stm32Peripheral):
 
 
 class UartV2(Uart):
-    LAYOUT = "CR1 CR2 CR3 BRR GTPR RTOR RQR ISR ICR RDR TDR"
+    """Where it has FIFOs, they hold one byte, which is also each threshold."""
+
+    LAYOUT = "CR1 CR2 CR3 BRR GTPR RTOR RQR ISR ICR RDR TDR PRESC"
     _STATUS, _IN, _OUT, _BRR, _CR1, _CR3 = 7, 9, 10, 3, 0, 2
-    _UE = 1
+    _UE, _PRESC = 1, 11
+
+    def frame_ns(self) -> int:
+        return super().frame_ns() * _PRESCALERS[self.regs[self._PRESC] & 15]
+
+    def _enabled_flags(self) -> int:
+        requests = self.regs[self._CR3]
+        by_threshold = (TXE if requests & TXFTIE else 0) | (RXNE if requests & RXFTIE else 0)
+        return super()._enabled_flags() | by_threshold
 
     def _show(self) -> None:
         acknowledged = (TEACK if self._is_on(TE) else 0) | (REACK if self._is_on(RE) else 0)
         self.regs[self._STATUS] = self._flags | acknowledged
+        if self.regs[self._CR1] & FIFOEN:
+            self.regs[self._STATUS] |= TXFE | TXFT if self._flags & TXE else 0
+            self.regs[self._STATUS] |= RXFT if self._flags & RXNE else 0
 
     def _write_tdr(self, value: int) -> None:
         self._write_dr(value)

@@ -345,7 +345,7 @@ def test_pins_that_only_toggle_are_not_taken_for_bit_banging(arm):
 def test_cubemx_standard_mode_is_not_too_fast(arm, timing, too_fast):
     """The first is what CubeMX makes of 100 kHz at 80 MHz; the second gives about 150 kHz."""
     program = f"""int main(void) {{
-        i2c_init(100000), REG(I2C1 + 16) = {timing};
+        i2c_init(100000), REG(I2C1) = 0, REG(I2C1 + 16) = {timing}, REG(I2C1) = 1;
         return i2c_transfer(0x20, (const uint8_t *)"", 1, 0, 0);
     }}"""
     mcu, bus = arm.start(program, "l476", device("pcf8574"))
@@ -373,7 +373,7 @@ def test_a_timing_of_zero_suits_only_a_slow_clock(arm, divider, found):
     """CubeMX chooses it for a clock of 1 MHz. Here HPRE and PPRE make that of 64 MHz."""
     program = f"""int main(void) {{
         if ({divider}) REG(RCC + 8) |= {divider} << 8 | 6 << 12;
-        i2c_init(100000), REG(I2C1 + 16) = 0;
+        i2c_init(100000), REG(I2C1) = 0, REG(I2C1 + 16) = 0, REG(I2C1) = 1;
         return i2c_transfer(0x48, (const uint8_t *)"", 1, 0, 0);
     }}"""
     mcu, bus = arm.start(program, "g071", LM75())

@@ -1,0 +1,19 @@
+/* STM32L476 */
+enum { MHZ = 80, APB1_MHZ = 80, TIMER_MHZ = 80, I2C_MHZ = 80 };
+enum { RCC = 0x40021000, APB1ENR = RCC + 0x58, CFGR = RCC + 8, SW_PLL = 3, SWS_SHIFT = 2 };
+enum { GPIO = 0x48000000, DMA1 = 0x40020000, I2C_SCL = PB(6), I2C_AF = 4 };
+enum { UART = 0x40004400, UART_ENR = APB1ENR, UART_EN = 1 << 17 };
+enum { PWM_TIMER = 0x40000400, PWM_ENR = APB1ENR, PWM_EN = 1 << 1, PWM_AF = 2 };
+enum { I2C_IRQ = 31, I2C_ERROR_IRQ = 32, UART_IRQ = 38, EXTI0_IRQ = 6, TIM3_IRQ = 29 };
+#define DMA_CHANNELS {5, 6, 6}
+#define DMA_IRQS {16, 17, 17}
+
+static inline void prepare_clocks(void) {
+    REG(0x40022000) |= 4; /* The flash's wait states. */
+    REG(RCC + 12) = 1 << 24 | 20 << 8 | 3;
+    REG(RCC + 0x48) |= 1, REG(RCC + 0x4C) |= 3;
+}
+
+static inline void select_request(int channel, request_t request) {
+    set_field(DMA1 + 0xA8, 4, channel, request == SERIAL_OUT ? 2 : 3);
+}
