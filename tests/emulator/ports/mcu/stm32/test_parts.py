@@ -4,6 +4,7 @@ import subprocess
 
 import pytest
 from helpers import cli, need, refusal
+from stm32 import EXAMPLES
 
 from i2clab import LM75
 from i2clab.emulator.ports.mcu.stm32.parts import families, family_table, part_named
@@ -16,7 +17,10 @@ def test_hex_and_bin_files_run_alike(arm, suffix):
     assert (done.returncode, done.stdout, done.stderr) == (0, "-7 C\n-7 C\n", "")
     assert "give --mcu" in refusal("firmware", path, "-dlm75", "--for=1ms")
     done = cli("firmware", path, "--mcu=stm32l476", "-dlm75", "--for=1s")
-    assert done.returncode == 1 and "RCC of an stm32f4, so check --mcu" in done.stderr
+    assert (
+        done.returncode == 1
+        and "RCC of an stm32f4 or stm32f7 or stm32l1, so check --mcu" in done.stderr
+    )
 
 
 def test_a_wrong_or_damaged_image_gets_one_line(arm, tmp_path):
@@ -39,7 +43,7 @@ def test_a_wrong_or_damaged_image_gets_one_line(arm, tmp_path):
         (["bare.elf", "--mcu=stm32f030"], "built for a Cortex-M4"),
         ([elf, "--mcu=stm32f103"], "built for an stm32f411"),
         ([elf, "--mcu=atmega328p"], "built for an ARM core"),
-        ([elf, "--mcu=stm32h743"], "i2clab cflags stm32"),
+        ([elf, "--mcu=stm32h563"], "i2clab cflags stm32"),
         ([elf, "--mcu=stm32f499"], "unknown MCU"),
         ([elf, "--clock=8M"], "--crystal"),
         ([elf, "--crystal=80M"], "out of range"),
@@ -53,10 +57,12 @@ def test_a_wrong_or_damaged_image_gets_one_line(arm, tmp_path):
 
 @pytest.mark.parametrize("family", families())
 def test_every_line_of_a_family_starts(arm, family):
-    part = {"f0": "f030", "f1": "f103", "f4": "f411", "g0": "g071", "l4": "l476"}[family]
+    [part] = [one.stem for one in (EXAMPLES / "parts").glob(f"{family}*.h")]
     lines = [line for group in family_table(family)["lines"] for line in group.split()]
     large = [line for line in lines if part_named(line).ram >= 8192]
-    assert len(large) >= 6
+    if family == "h7":  # The example is built for an RCC in which these have their bits elsewhere.
+        large = [line for line in large if line not in ("h7a3", "h7b0", "h7b3")]
+    assert len(large) >= 4
     for line in large:
         assert (
             arm.printed("thermometer", part, LM75(), mcu=f"stm32{line}", seconds=0.52) == "25 C\n"
