@@ -11,6 +11,7 @@ from i2clab import CAT4026, CAT9532, DS3231, LM75, NCP5623, Bus, Firmware, Input
 PARTS = [
     "f303",
     "f746",
+    "g474",
 ]
 OK, NACK, LOST, BUS_ERROR, TIMED_OUT, BUSY = map(str, range(6))
 BOARD = Cases(
