@@ -12,6 +12,7 @@ PARTS = [
     "f303",
     "f746",
     "g474",
+    "h743",
 ]
 OK, NACK, LOST, BUS_ERROR, TIMED_OUT, BUSY = map(str, range(6))
 BOARD = Cases(
