@@ -13,6 +13,7 @@ PARTS = [
     "f746",
     "g474",
     "h743",
+    "l073",
 ]
 OK, NACK, LOST, BUS_ERROR, TIMED_OUT, BUSY = map(str, range(6))
 BOARD = Cases(
