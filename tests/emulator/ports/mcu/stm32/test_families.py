@@ -14,6 +14,7 @@ PARTS = [
     "g474",
     "h743",
     "l073",
+    "l152",
 ]
 OK, NACK, LOST, BUS_ERROR, TIMED_OUT, BUSY = map(str, range(6))
 BOARD = Cases(
