@@ -15,6 +15,7 @@ PARTS = [
     "h743",
     "l073",
     "l152",
+    "wb55",
 ]
 OK, NACK, LOST, BUS_ERROR, TIMED_OUT, BUSY = map(str, range(6))
 BOARD = Cases(
