@@ -16,6 +16,7 @@ PARTS = [
     "l073",
     "l152",
     "wb55",
+    "wle5",
 ]
 OK, NACK, LOST, BUS_ERROR, TIMED_OUT, BUSY = map(str, range(6))
 BOARD = Cases(
