@@ -21,6 +21,8 @@ from i2clab.protocols.errors import InputError
 from i2clab.protocols.units import format_ns
 
 _CRYSTAL, _ERASED = 32_000_000, 0xFFFF_FFFF
+_MPU_TYPE, _EIGHT_REGIONS = 0xE000_ED90, 8 << 8
+"""Zephyr checks their number. They guard nothing."""
 _FIXED_CHANNELS = (
     (0x4000_8140, 0x4000_1000),  # TIMER0 COMPARE[0] to RADIO TXEN
     (0x4000_8140, 0x4000_1004),  # TIMER0 COMPARE[0] to RADIO RXEN
@@ -82,6 +84,7 @@ class Nrf52(CortexM):
         if self._boot_record:
             self._boot_record.enabled = False
         super()._reset_peripherals(cause)
+        self._core.registers(_MPU_TYPE, 4)[0] = _EIGHT_REGIONS
         if self._watchdog.running:
             self._clocks.run_low_clock(True)
 
@@ -169,3 +172,4 @@ def _add_peripherals(board: Nrf52Board, pins: gpio.Nrf52Pins, clocks: system.Clo
         stubs.Finisher(board, "QSPI", 41, "flash on QSPI", tasks=4)
         Pwm(board, "PWM3", 45, pins)
         stubs.Spim(board, "SPIM3", 47)
+        stubs.CryptoCell(board, "CRYPTOCELL", parts.CRYPTOCELL)

@@ -8,7 +8,7 @@ from i2clab.emulator.ports.mcu.placing import Program, program_in
 from i2clab.protocols.errors import InputError
 
 FICR, UICR, CODE_RAM, RAM = 0x1000_0000, 0x1000_1000, 0x0080_0000, 0x2000_0000
-APB, GPIO, ROM_TABLE = 0x4000_0000, 0x5000_0000, 0xF000_0000
+APB, GPIO, CRYPTOCELL, ROM_TABLE = 0x4000_0000, 0x5000_0000, 0x5002_B000, 0xF000_0000
 PAGE = 0x1000
 """Of flash, and the room that each peripheral has."""
 _KB = 1024
@@ -45,7 +45,8 @@ def _part(
             Region("FICR", RegionKind.ROM, FICR, PAGE),
             Region("UICR", RegionKind.FLASH, UICR, PAGE),
             Region("peripherals", RegionKind.REGISTERS, APB, 0x80 * PAGE, in_use=0x30 * PAGE),
-            Region("GPIO and CryptoCell", RegionKind.REGISTERS, GPIO, 0x30 * PAGE, in_use=PAGE),
+            Region("GPIO", RegionKind.REGISTERS, GPIO, PAGE),
+            Region("CryptoCell", RegionKind.REGISTERS, CRYPTOCELL - PAGE, 2 * PAGE),
             Region("ROM table", RegionKind.ROM, ROM_TABLE, PAGE),
         ),
         library_files=(

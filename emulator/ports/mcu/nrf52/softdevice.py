@@ -17,7 +17,7 @@ _SVCALL, _TABLE_SIZE = 11, 0x100
 _PORT = APB + 0x7F * PAGE
 """A register of no real peripheral, to which our handler writes where the caller's frame is."""
 _HANDLER = struct.pack(
-    "<16H",
+    "<20H",
     *(0xF01E, 0x0F04),  # tst lr, #4
     0xBF0C,  # ite eq
     *(0xF3EF, 0x8008),  # mrseq r0, msp
@@ -30,24 +30,33 @@ _HANDLER = struct.pack(
     0x4904,  # ldr r1, =_PORT
     0x6008,  # str r0, [r1]
     0x4770,  # bx lr
-) + struct.pack(
-    "<4H",
     0x4708,  # 1: bx r1
     0xBF20,  # sleep: wfe
-    0x4760,  # bx r12
-    0xBF00,  # nop
+    0x2000,  # movs r0, #0
+    0x4770,  # bx lr
 )
 _SLEEP = _TABLE_SIZE + 34
-_R0, _R12, _PC, _FRAME_SIZE = 0, 4, 6, 32
+_EVENT_IRQ, _EVENT_PRIORITY = 22, 6 << 5
+"""A SoftDevice gives the interrupt for its events this priority, and the SDK checks that."""
+_EVENT_PRIORITIES = 0xE000_E400 + _EVENT_IRQ // 4 * 4
+_R0, _PC, _FRAME_SIZE = 0, 6, 32
 _SUCCESS, _NOT_FOUND = 0, 5
-_ENABLE, _DISABLE, _IS_ENABLED = 0x10, 0x11, 0x12
-_APP_EVT_WAIT, _HFCLK_IS_RUNNING, _EVT_GET, _BLE_EVT_GET = 0x41, 0x44, 0x4B, 0x61
+_ENABLE, _DISABLE, _IS_ENABLED, _BLE_EVT_GET = 0x10, 0x11, 0x12, 0x61
+_APP_EVT_WAIT, _HFCLK_IS_RUNNING, _EVT_GET = 0x41, 0x44, 0x4B
 """As the SoftDevices of versions 6 and 7 number them."""
+_ENDS_OF_VERSIONS_6_AND_7 = (0x2_6000, 0x2_7000)
+_WAIT_FUNCTION = struct.pack("<2H", 0xDF00 | _APP_EVT_WAIT, 0x4770)  # svc, and bx lr
 
 
 def end_of_softdevice(word_at: Callable[[int], int]) -> int | None:
     """Where the application must begin, if the flash holds a SoftDevice."""
     return word_at(_INFO + 4) if word_at(_INFO) == _MAGIC else None
+
+
+def _branch_back(at: int, to: int) -> bytes:
+    """A B.W over less than 4 MB, which holds the distance in halfwords in two parts."""
+    upper, lower = divmod((to - at - 4) // 2 % 2**21, 2**11)
+    return struct.pack("<2H", 0xF400 | upper, 0xB800 | lower)
 
 
 class BootRecord:
@@ -67,6 +76,11 @@ class BootRecord:
         words[_SVCALL] = _TABLE_SIZE | 1
         board.load([(0, bytes(table) + _HANDLER + literals)])
         board.core.on_write(_PORT, self._call)
+        self._is_recent = vectors in _ENDS_OF_VERSIONS_6_AND_7
+        # The return from an SVC would end the sleep of a WFE at once, so this call makes none.
+        wait = bytes(board.core.memory(0)).find(_WAIT_FUNCTION, vectors)
+        if self._is_recent and wait > 0 and wait % 2 == 0:
+            board.load([(wait, _branch_back(wait, _SLEEP))])
 
     def _call(self, stack: int) -> None:
         if len(stacked := self._core.memory(stack, writing=True)[:_FRAME_SIZE]) < _FRAME_SIZE:
@@ -74,16 +88,16 @@ class BootRecord:
         frame = stacked.cast("I")
         number, argument = self._core.word(frame[_PC] - 2) & 0xFF, frame[_R0]
         self._board.not_modelled("a SoftDevice")
-        frame[_R0] = _NOT_FOUND if number in (_EVT_GET, _BLE_EVT_GET) else _SUCCESS
+        wants_event = number == _BLE_EVT_GET or (self._is_recent and number == _EVT_GET)
+        frame[_R0] = _NOT_FOUND if wants_event else _SUCCESS
         if number in (_ENABLE, _DISABLE):
             self.enabled = number == _ENABLE
             self._start_clock()
+            self._core.registers(_EVENT_PRIORITIES, 4).cast("B")[_EVENT_IRQ % 4] = _EVENT_PRIORITY
         elif number == _IS_ENABLED:
             self._answer(argument, bytes([self.enabled]))
-        elif number == _HFCLK_IS_RUNNING:
+        elif self._is_recent and number == _HFCLK_IS_RUNNING:
             self._answer(argument, struct.pack("<I", True))
-        elif number == _APP_EVT_WAIT:  # No interrupt could end a sleep within the handler.
-            frame[_R12], frame[_PC] = frame[_PC] | 1, _SLEEP
 
     def _answer(self, address: int, value: bytes) -> None:
         if len(cells := self._core.memory(address, writing=True)[: len(value)]) == len(value):

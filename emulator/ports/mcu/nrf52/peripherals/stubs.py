@@ -1,11 +1,12 @@
 """Small peripherals, and those that give their events with nothing behind them."""
 
+from functools import partial
 from hashlib import sha256
 from typing import ClassVar
 
 from i2clab.emulator.bus.clock import NEVER, OneShot
 from i2clab.emulator.ports.mcu.arm.engine import AFTER_READ
-from i2clab.emulator.ports.mcu.cortex_m.board import MODEL, WaitCause
+from i2clab.emulator.ports.mcu.cortex_m.board import MODEL, Peripheral, WaitCause
 from i2clab.emulator.ports.mcu.nrf52.peripherals.peripheral import (
     ENABLE,
     PERIPHERAL_HZ,
@@ -83,8 +84,54 @@ class Rng(NordicPeripheral):
 
     def _ready(self) -> None:
         self._given += 1
-        self.regs[SamplerRegisters.VALUE] = sha256(self._given.to_bytes(8)).digest()[0]
+        self.regs[SamplerRegisters.VALUE] = _random_word(self._given) & 0xFF
         self.raise_event(SamplerRegisters.EVENTS_READY)
+
+
+def _random_word(number: int) -> int:
+    return int.from_bytes(sha256(number.to_bytes(8)).digest()[:4])
+
+
+class CryptoCell(Peripheral):
+    """Its noise source, from which the nRF Connect SDK seeds itself at start-up.
+
+    Each of its other engines has always just finished, and computes nothing.
+    """
+
+    SIZE = 0x1000
+    _NOISE, _CRYPTO_CTL = range(0x114, 0x12C, 4), 0x900
+    _FIXED: ClassVar = {
+        0x104: 1,  # RNG_ISR: there is noise.
+        0x1C0: 0xF,  # RNG_HW_FLAGS
+        0x928: 0xF000_0000,  # Its ID, which the SDK checks.
+        0xA00: 0x6F0,  # IRR: every engine is done.
+        0xA24: 0x20E0_0000,  # HOST_SIGNATURE
+        0xA28: 0x4622_982C,  # HOST_BOOT
+    }
+
+    def __init__(self, board: Nrf52Board, name: str, base: int) -> None:
+        super().__init__(board, name, {"base": base})
+        self._given = 0
+        self._core.on_write(base + self._CRYPTO_CTL, self._start_engine)
+        for offset in self._NOISE:
+            self._core.on_read(base + offset, partial(self._renew, offset))
+            self._hooks[offset // 4] |= AFTER_READ
+
+    def reset(self) -> None:
+        super().reset()
+        for offset, value in self._FIXED.items():
+            self.regs[offset // 4] = value
+        for offset in self._NOISE:
+            self._renew(offset, 0)
+
+    def _renew(self, offset: int, value: int) -> None:
+        self._given += 1
+        self.regs[offset // 4] = _random_word(self._given)
+
+    def _start_engine(self, value: int) -> None:
+        self.regs[self._CRYPTO_CTL // 4] = value
+        if value:
+            self.board.not_modelled("the CryptoCell")
 
 
 class EguRegisters(Layout):
