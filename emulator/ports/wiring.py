@@ -100,12 +100,12 @@ def host_links(bus: Bus, wires: Wiring, number: Callable[[str], Key]) -> dict[Ke
     """Connect the wires between chips, and return the others by the host's pin."""
     links: dict[Key, Link] = {}
     for wire in _each(wires):
-        ends = sorted((end.strip() for end in wire.split("=")), key=lambda end: "." in end)
-        if len(ends) != 2 or "." not in ends[-1]:
+        ends = sorted((end.strip() for end in wire.split("=")), key=_is_chip_pin)
+        if len(ends) != 2 or not _is_chip_pin(ends[-1]):
             raise InputError(f"{wire!r} is no wire; write it like D4=cat3649.ADIM")
         other, chip_pin = ends
         link = find_pin(bus, chip_pin)
-        if "." in other:
+        if _is_chip_pin(other):
             source = find_pin(bus, other)
             if not source.can_drive or _direction(link) == "out":
                 source, link = link, source
@@ -115,6 +115,11 @@ def host_links(bus: Bus, wires: Wiring, number: Callable[[str], Key]) -> dict[Ke
         elif links.setdefault(number(other), link) is not link:
             raise InputError(f"{other} is wired twice; give it one chip pin")
     return links
+
+
+def _is_chip_pin(name: str) -> bool:
+    """An nRF52's own pins have a dot too, as in P0.13."""
+    return "." in name and not re.fullmatch(r"[Pp]\d\.\d+", name)
 
 
 def _direction(link: Link) -> str:

@@ -87,11 +87,11 @@ class McuBoard:
             self._reported.add((rule.id, about))
             journal_of(self.bus).report(rule, message)
 
-    def not_modelled(self, what: str) -> None:
+    def not_modelled(self, what: str, where: str = "") -> None:
         """The firmware has started something such as "the radio". No stall is then blamed on it."""
         if what not in self.lacking:
             self.lacking.append(what)
-            message = f"the firmware uses {what}, in {self.where()}; that is not modelled"
+            message = f"the firmware uses {what}, in {where or self.where()}; that is not modelled"
             self.report(NOT_MODELLED, what, f"{message}, so try what depends on it on a board")
 
     def note_requester(self, instance: BusInstance) -> None:

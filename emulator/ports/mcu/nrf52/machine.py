@@ -3,7 +3,8 @@
 import struct
 
 from i2clab.emulator.bus.bus import Bus
-from i2clab.emulator.ports.mcu.cortex_m.board import Unmodelled
+from i2clab.emulator.ports.mcu.arm.engine import CpuTrace
+from i2clab.emulator.ports.mcu.cortex_m.board import MODEL, Unmodelled
 from i2clab.emulator.ports.mcu.cortex_m.console import Console
 from i2clab.emulator.ports.mcu.cortex_m.machine import CortexM
 from i2clab.emulator.ports.mcu.images import Image
@@ -23,6 +24,8 @@ from i2clab.protocols.units import format_ns
 _CRYSTAL, _ERASED = 32_000_000, 0xFFFF_FFFF
 _MPU_TYPE, _EIGHT_REGIONS = 0xE000_ED90, 8 << 8
 """Zephyr checks their number. They guard nothing."""
+_RESET_LOOP = 5
+"""Start-up code resets once for each setting that it writes to the UICR."""
 _FIXED_CHANNELS = (
     (0x4000_8140, 0x4000_1000),  # TIMER0 COMPARE[0] to RADIO TXEN
     (0x4000_8140, 0x4000_1004),  # TIMER0 COMPARE[0] to RADIO RXEN
@@ -63,6 +66,7 @@ class Nrf52(CortexM):
         _add_peripherals(board, pins, clocks)
         self._console = Console(board.clock, board.all(uart.UartBase))
         self._off_since: int | None = None
+        self._own_resets = self._last_reset_ns = self._reset_interval_ns = 0
         clocks.on_system_off, self._gpiote.on_detect = self._switch_off, self._wake
         vectors = end_of_softdevice(board.core.word) or program.vectors
         if vectors >= part.flash or board.core.word(vectors) == _ERASED:
@@ -77,6 +81,8 @@ class Nrf52(CortexM):
 
     def _reset_peripherals(self, cause: str | None) -> None:
         self._off_since = None
+        if cause == "software":
+            self._note_own_reset()
         if cause:
             self._clocks.note_reset(cause)
         if cause == "watchdog":
@@ -87,6 +93,12 @@ class Nrf52(CortexM):
         self._core.registers(_MPU_TYPE, 4)[0] = _EIGHT_REGIONS
         if self._watchdog.running:
             self._clocks.run_low_clock(True)
+
+    def _note_own_reset(self) -> None:
+        self._own_resets += 1
+        self._last_reset = CpuTrace.from_buffer_copy(self._core.shared.last)
+        now = self._board.clock.now
+        self._last_reset_ns, self._reset_interval_ns = now, now - self._last_reset_ns
 
     def _switch_off(self) -> None:
         """All but the pins stands still. As under a debugger, the CPU goes on until it sleeps."""
@@ -113,6 +125,9 @@ class Nrf52(CortexM):
         self._console.type(data)
 
     def _stall(self) -> StopReason | None:
+        since_reset = self._board.clock.now - self._last_reset_ns
+        if self._own_resets >= _RESET_LOOP and since_reset < 2 * self._reset_interval_ns:
+            return self._reset_loop()
         if self._off_since is None:
             return super()._stall()
         return StopReason(
@@ -120,6 +135,16 @@ class Nrf52(CortexM):
             "if a pin is to end that, give --pin or --wire",
             fatal=False,
         )
+
+    def _reset_loop(self) -> StopReason:
+        stack, lacking = self._board.stack, self._board.lacking
+        text = (
+            f"has reset itself {self._own_resets} times, last in "
+            f"{stack.describe(self._last_reset)}; Nordic's SDKs do that after a fatal error"
+        )
+        if lacking:
+            text += f", and it uses {' and '.join(lacking)}, which i2clab lacks, so {MODEL}"
+        return StopReason(text, not lacking, stack.own(self._last_reset))
 
 
 def _factory_data(part: Nrf52Part) -> list[tuple[int, bytes]]:

@@ -11,13 +11,14 @@ from collections.abc import Callable
 from i2clab.emulator.ports.mcu.nrf52.parts import APB, PAGE
 from i2clab.emulator.ports.mcu.nrf52.peripherals.peripheral import Nrf52Board
 
+_NAME = "a SoftDevice"
 _INFO, _MAGIC = 0x3004, 0x51B1_E5DB
 """A SoftDevice has this word there, and then the address at which it ends."""
 _SVCALL, _TABLE_SIZE = 11, 0x100
 _PORT = APB + 0x7F * PAGE
 """A register of no real peripheral, to which our handler writes where the caller's frame is."""
 _HANDLER = struct.pack(
-    "<20H",
+    "<22H",
     *(0xF01E, 0x0F04),  # tst lr, #4
     0xBF0C,  # ite eq
     *(0xF3EF, 0x8008),  # mrseq r0, msp
@@ -25,13 +26,14 @@ _HANDLER = struct.pack(
     0x6981,  # ldr r1, [r0, #24]
     *(0xF811, 0x1C02),  # ldrb r1, [r1, #-2]
     0x2910,  # cmp r1, #16
-    0x4904,  # ldr r1, =the application's handler
+    0x4905,  # ldr r1, =the application's handler
     0xD302,  # blo 1f
-    0x4904,  # ldr r1, =_PORT
+    0x4905,  # ldr r1, =_PORT
     0x6008,  # str r0, [r1]
     0x4770,  # bx lr
     0x4708,  # 1: bx r1
     0xBF20,  # sleep: wfe
+    *(0xBF40, 0xBF20),  # sev; wfe, to forget the interrupt that has ended it
     0x2000,  # movs r0, #0
     0x4770,  # bx lr
 )
@@ -87,7 +89,8 @@ class BootRecord:
             return
         frame = stacked.cast("I")
         number, argument = self._core.word(frame[_PC] - 2) & 0xFF, frame[_R0]
-        self._board.not_modelled("a SoftDevice")
+        if _NAME not in self._board.lacking:
+            self._board.not_modelled(_NAME, self._board.symbols.locate(frame[_PC] - 2).function)
         wants_event = number == _BLE_EVT_GET or (self._is_recent and number == _EVT_GET)
         frame[_R0] = _NOT_FOUND if wants_event else _SUCCESS
         if number in (_ENABLE, _DISABLE):

@@ -27,6 +27,7 @@ class RadioRegisters(Layout):
     EVENTS_TXREADY = 0x154
     EVENTS_RXREADY = 0x158
     EVENTS_PHYEND = 0x16C
+    PACKETPTR = 0x504
     STATE = 0x550
     MODECNF0 = 0x650
     POWER = 0xFFC
@@ -69,6 +70,11 @@ class Radio(NordicPeripheral):
         if not value & 1:
             self.reset()
         self.regs[A.POWER] = value & 1
+
+    def _write_packetptr(self, value: int) -> None:
+        """A task may come through the PPI, when the firmware is somewhere else."""
+        self.regs[A.PACKETPTR] = value
+        self.board.not_modelled("the radio")
 
     def _write_state(self, value: int) -> None:
         pass
