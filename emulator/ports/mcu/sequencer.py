@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from functools import partial
 
 from i2clab.emulator.bus.access import clock_of, faults_of
 from i2clab.emulator.bus.bus import Bus
@@ -32,7 +33,7 @@ class Sequencer(ABC):
         """Called when a target has acknowledged its address for a read."""
         self._next: Callable[[], None] = self._make_start
         self._held_until = self._byte = 0
-        self._acked = self._repeated = False
+        self._repeated = False
 
     @abstractmethod
     def _started(self, repeated: bool) -> None: ...
@@ -60,7 +61,8 @@ class Sequencer(ABC):
     @property
     def line_low(self) -> bool:
         """Whether something else holds SCL or SDA."""
-        return bool(self.instance.stuck) or self._clock.now < self._held_until
+        stuck = self._faults.stuck and self.instance.stuck
+        return bool(stuck) or self._clock.now < self._held_until
 
     def _abort(self) -> None:
         self.due, self.waiting_since = NEVER, None
@@ -77,13 +79,10 @@ class Sequencer(ABC):
 
     def _send(self, byte: int) -> None:
         self._byte = byte
-        self._begin_sending()
-
-    def _begin_sending(self) -> None:
         if not self.instance.active:
             self.instance.enter()
         if line_fault := self.instance.targets.begin_byte():
-            self._meet_fault(line_fault, self._begin_sending)
+            self._meet_fault(line_fault, partial(self._send, byte))
         else:
             self._after(9 * self._period, self._end_sending)
 
@@ -123,8 +122,9 @@ class Sequencer(ABC):
         self._held(self._held_until)
 
     def _after(self, nanoseconds: int, action: Callable[[], None]) -> None:
-        self.due, self._next = self._clock.now + nanoseconds, action
-        self._clock.call_at(self.due, self._go_on)
+        clock, self._next = self._clock, action
+        self.due = due = clock.now + nanoseconds
+        clock.call_at(due, self._go_on)
 
     def _go_on(self) -> None:
         if self._clock.now >= self.due:  # Or this timer is of a step that was broken off.
@@ -150,9 +150,12 @@ class Sequencer(ABC):
     def _make_start(self) -> None:
         if self.line_low:
             return self._wait(self._make_start)
-        repeated, self.owning = self.owning, True
+        self._repeated, self.owning = self.owning, True
         self.instance.targets.start()
-        return self._after(self._period // 2, lambda: self._started(repeated))
+        return self._after(self._period // 2, self._end_start)
+
+    def _end_start(self) -> None:
+        self._started(self._repeated)
 
     def _make_stop(self) -> None:
         if self.owning and self.line_low:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from i2clab.emulator.bus.clock import NEVER
 from i2clab.emulator.ports.mcu.arm.part import RegionKind
 from i2clab.emulator.ports.mcu.cortex_m.board import McuBoard
+from i2clab.emulator.ports.mcu.cortex_m.mirror import MirroredChannel
 from i2clab.protocols.units import MILLISECOND
 
 _ID = re.compile(b"SEGGER RTT\0")
@@ -30,6 +31,8 @@ class Rtt:
     def __init__(self, board: McuBoard) -> None:
         self._board, self._core = board, board.core
         self._block: int | None = None
+        self._channel = MirroredChannel(board.show)
+        self._others = MirroredChannel(board.show, twin=self._channel)
         self._began = board.clock.now
         self.search_ns = NEVER
         """When `poll` is next to look for the control block."""
@@ -58,7 +61,7 @@ class Rtt:
                         return
 
     def _follow(self, block: int) -> None:
-        self._block = block
+        self._block, self._board.show = block, self._others.write
         self._core.on_change(block + _BUFFERS + _WRITTEN, lambda _: self._drain())
 
     def _buffers(self) -> list[memoryview]:
@@ -81,7 +84,7 @@ class Rtt:
                 continue
             data = self._core.memory(ring.start)[: ring.size]
             if number == 0 and ring.read < ring.written:
-                self._board.show(bytes(data[ring.read : ring.written]))
+                self._channel.write(bytes(data[ring.read : ring.written]))
             elif number == 0:
-                self._board.show(bytes(data[ring.read :]) + bytes(data[: ring.written]))
+                self._channel.write(bytes(data[ring.read :]) + bytes(data[: ring.written]))
             words[_READ // 4] = ring.written

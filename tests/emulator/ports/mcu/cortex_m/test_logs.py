@@ -4,6 +4,7 @@ import pytest
 
 from i2clab import Bus, Firmware
 from i2clab.emulator.ports.mcu.cortex_m.board import Unmodelled
+from i2clab.emulator.ports.mcu.cortex_m.mirror import MirroredChannel
 
 
 def test_itm_sends_as_many_bytes_as_were_stored(arm):
@@ -40,6 +41,22 @@ def test_rtt_neither_blocks_nor_drops_and_only_its_first_buffer_is_text(arm, suf
     mcu = Firmware(arm.file(RTT, "f103", "", suffix), Bus(), mcu="stm32f103")
     mcu.run(0.2)
     assert mcu.serial == b"abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ"
+
+
+def test_a_line_that_goes_to_both_rtt_and_a_uart_is_shown_once(arm):
+    lines = """for (char *c = "both\\nboat\\n"; *c; c++) put(0, *c, 1);
+    print("both\\r\\nbold\\r\\n");
+    return 0;"""
+    program = RTT.partition("for (int n = 0; n < 26")[0] + lines + "}"
+    assert arm.printed(program) == "both\nboat\nbold\r\n"
+
+
+def test_either_channel_may_lead_and_a_line_may_come_again():
+    shown = bytearray()
+    one = MirroredChannel(shown.extend)
+    other = MirroredChannel(shown.extend, twin=one)
+    one.write(b"21 C\n21 C\n\n"), other.write(b"21 C\n21 C\n21 C\n21\n"), one.write(b"21 C\n> ")
+    assert shown == b"21 C\n21 C\n\n21 C\n21\n> "
 
 
 @pytest.mark.parametrize("modelled", [True, False])
