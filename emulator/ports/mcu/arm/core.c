@@ -18,15 +18,21 @@ static bits_t wakers(core_t *m) {
     return bits;
 }
 
+static bits_t raised_lines(core_t *m) {
+    bits_t lines = {0}, counts;
+    for (int first = 0; first < EXCEPTIONS; first += sizeof counts) {
+        memcpy(&counts, m->s.raised + first, sizeof counts);
+        if (!any(counts)) continue;
+        for (int word = 0; word < EXCEPTION_WORDS; word++)
+            for (uint64_t left = counts[word]; left; left &= left - 1)
+                lines |= only(first + 8 * word + __builtin_ctzll(left) / 8);
+    }
+    return lines;
+}
+
 /* Work out when the block hook next has something to do. */
 void plan(core_t *m) {
-    bits_t lines = {0};
-    for (int first = 0; first < EXCEPTIONS; first += 8) {
-        uint64_t counts;
-        memcpy(&counts, m->s.raised + first, sizeof counts);
-        for (int number = first; counts; counts >>= 8, number++)
-            if (counts & 0xFF) lines |= only(number);
-    }
+    bits_t lines = raised_lines(m);
     m->pending |= lines & ~m->active;
     if (m->scr & SEV_ON_PEND && any(m->pending & ~m->was_pending & wakers(m))) m->s.event = 1;
     m->was_pending = m->pending;

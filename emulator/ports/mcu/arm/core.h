@@ -8,6 +8,7 @@
 #include "../../feedback/table.h"
 #include "../debug_unit.h"
 #include "bridge.h"
+#include "ramp.h"
 
 #define NEVER (1ull << 62)
 #define SYSTEM_BASE 0xE0000000u /* The core's own registers, which come first in `words`. */
@@ -48,10 +49,6 @@ typedef struct {
     uint8_t *host, *marks;
     uint32_t *origins;
 } region_t;
-
-/* A vendor's C for the registers that are used too often for Python. It returns 0 for all others.
- * A loop that uses them can be skipped, so one round of it must leave them as the last one did. */
-typedef int native_t(uint32_t *words, uint32_t index, uint32_t *value, int writing);
 
 /* Registers, from this slot of `words` on. */
 typedef struct {
@@ -186,6 +183,7 @@ uint32_t branch_target(uint32_t at, uint32_t first, uint32_t second);
 
 region_t *region_of(core_t *m, uint32_t *address);
 uint8_t *host(core_t *m, uint32_t address, uint32_t size, int writing);
+window_t *window_of(core_t *m, uint32_t address);
 int slot_of(core_t *m, uint32_t address);
 counter_t *counter_of(core_t *m, uint32_t slot);
 uint64_t steps_of(core_t *m, counter_t *counter, uint64_t cycles);

@@ -209,7 +209,7 @@ class Core:
         self._c.core_follow_word(self._core, address)
 
     def use_native(self, base: int, function: int) -> None:
-        """Offer each access to this region of registers to a ``native_t`` of core.h first."""
+        """Offer each access to this region of registers to a ``native_t`` of ramp.h first."""
         self._c.core_use_native(self._core, base, function)
 
     def start_other(self, vectors: int, stack: int, entry: int, link: int) -> None:

@@ -8,7 +8,7 @@
 
 enum { FEWEST_ROUNDS = 32, LAST_ROUNDS = 2, PRECISION = 8 };
 #define MOST_ROUNDS INT32_MAX
-typedef uint64_t places_t; /* A bit for each. */
+typedef unsigned __int128 places_t; /* A bit for each. */
 
 static int name_of(uint32_t place) {
     return place == PRIMASK ? UC_ARM_REG_PRIMASK : place == BASEPRI ? UC_ARM_REG_BASEPRI : register_name(place);
@@ -25,6 +25,31 @@ static place_t *place_at(round_t *r, const uint8_t *host, uint32_t size) {
         return place;
     }
     return NULL;
+}
+
+static ramp_t read_place(round_t *r, const void *bytes, uint32_t size) {
+    place_t *place = place_at(r, bytes, size);
+    return place ? place->value : constant(bytes_at(bytes, size));
+}
+
+/* The first run finds the places. */
+static void write_place(round_t *r, void *bytes, uint32_t size, ramp_t value) {
+    place_t *place = place_at(r, bytes, size);
+    if (place) place->value = value;
+    else if (r->last || r->place_count == MAX_PLACES) r->failed = 1;
+    else r->places[r->place_count++] = (place_t){bytes, size, bytes_at(bytes, size), 0, value};
+}
+
+static ramp_t get_word(words_t *words, uint32_t index) { return read_place(words->round, words->first + index, 4); }
+static void put_word(words_t *words, uint32_t index, ramp_t value) { write_place(words->round, words->first + index, 4, value); }
+
+static int is_native(round_t *r, uint32_t address, uint32_t size, ramp_t *value, int writing) {
+    window_t *window = window_of(r->m, address);
+    if (!window || !window->native) return 0;
+    words_t words = {get_word, put_word, r->m->words + window->first_slot, r};
+    int taken = window->native(&words, (address - window->base) / 4, value, writing);
+    r->failed |= taken && size != 4;
+    return taken;
 }
 
 static uint64_t last_cycles(round_t *r) { return r->cycles + r->last * r->period; }
@@ -66,21 +91,21 @@ ramp_t load(round_t *r, uint32_t address, uint32_t size) {
     if (r->failed || address % size || slot < 0 || (!bytes && m->hooks[slot] & AFTER_READ)) return r->failed = 1, ANYTHING;
     if (!bytes) {
         counter_t *counter = counter_of(m, slot);
-        ramp_t word;
+        ramp_t word = ANYTHING;
         int counts = counter && !counter->capture;
         if (counts) word = read_counter(r, counter);
-        if (counts || read_core_register(r, address & ~3u, &word))
+        if (counts || is_native(r, address, size, &word, 0) || read_core_register(r, address & ~3u, &word))
             return address % 4 ? shifted(word, LSR, 8 * (address % 4)) : word;
         bytes = (uint8_t *)&m->words[slot] + address % 4;
     }
-    place_t *place = place_at(r, bytes, size);
-    return place ? place->value : constant(bytes_at(bytes, size));
+    return read_place(r, bytes, size);
 }
 
-/* Only RAM may be written, and the task that captures a count. The first run finds the places. */
+/* Only RAM may be written, a vendor's C, and the task that captures a count. */
 void store(round_t *r, uint32_t address, uint32_t size, ramp_t value) {
     core_t *m = r->m;
     uint8_t *bytes = host(m, address, size, 1);
+    if (!bytes && is_native(r, address, size, &value, 1)) return;
     int slot = bytes ? -1 : slot_of(m, address);
     counter_t *counter = slot < 0 ? NULL : counter_of(m, slot);
     if (counter && counter->capture && size == 4 && is_zero(value) == 0) {
@@ -88,10 +113,7 @@ void store(round_t *r, uint32_t address, uint32_t size, ramp_t value) {
         bytes = (uint8_t *)&m->words[slot + counter->capture], value = read_counter(r, counter);
     }
     r->failed |= !bytes || address % size || bytes == (uint8_t *)m->followed;
-    place_t *place = r->failed ? NULL : place_at(r, bytes, size);
-    if (place) place->value = value;
-    else if (r->failed || r->last || r->place_count == MAX_PLACES) r->failed = 1;
-    else r->places[r->place_count++] = (place_t){bytes, size, bytes_at(bytes, size), 0, value};
+    if (!r->failed) write_place(r, bytes, size, value);
 }
 
 /* Run the next round by itself, to see how long it takes and how far each place moves. */

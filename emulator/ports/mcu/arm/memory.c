@@ -32,10 +32,15 @@ static void mark_written(core_t *m, region_t *region, uint32_t address) {
     disturb(m);
 }
 
-int slot_of(core_t *m, uint32_t address) {
+window_t *window_of(core_t *m, uint32_t address) {
     for (window_t *window = m->windows; window < m->windows + m->window_count; window++)
-        if (address - window->base < window->size) return window->first_slot + (address - window->base) / 4;
-    return -1;
+        if (address - window->base < window->size) return window;
+    return NULL;
+}
+
+int slot_of(core_t *m, uint32_t address) {
+    window_t *window = window_of(m, address);
+    return window ? window->first_slot + (address - window->base) / 4 : -1;
 }
 
 counter_t *counter_of(core_t *m, uint32_t slot) {
@@ -90,13 +95,19 @@ static void write_word(core_t *m, uint32_t address, uint32_t slot, uint32_t valu
     m->words[slot] = value;
 }
 
+static ramp_t get_word(words_t *words, uint32_t index) { return constant(words->first[index]); }
+static void put_word(words_t *words, uint32_t index, ramp_t value) { words->first[index] = value.first; }
+
 static int is_native(window_t *window, uint32_t offset, uint32_t *value, int writing) {
-    return window->native && window->native(window->core->words + window->first_slot, offset / 4, value, writing);
+    words_t words = {get_word, put_word, window->core->words + window->first_slot};
+    ramp_t word = constant(*value);
+    if (!window->native || !window->native(&words, offset / 4, &word, writing)) return 0;
+    return *value = word.first, 1;
 }
 
 static uint64_t on_read(uc_engine *uc, uint64_t offset, unsigned size, void *user) {
     window_t *window = user;
-    uint32_t word;
+    uint32_t word = 0;
     if (is_native(window, offset, &word, 0)) return word >> 8 * (offset & 3);
     return read_word(window->core, (window->base + offset) & ~3u, window->first_slot + offset / 4) >> 8 * (offset & 3);
 }

@@ -6,7 +6,7 @@
 PyObject *PyLong_FromUnsignedLongLong(unsigned long long), *PyUnicode_InternFromString(const char *);
 PyObject *PyObject_GetAttr(PyObject *, PyObject *), *PyObject_GetItem(PyObject *, PyObject *), *PyErr_Occurred(void);
 PyObject *PyObject_CallFunctionObjArgs(PyObject *, ...), *PyObject_CallMethodObjArgs(PyObject *, PyObject *, ...);
-unsigned long long PyLong_AsUnsignedLongLong(PyObject *);
+long long PyLong_AsLongLong(PyObject *);
 int PyObject_SetAttr(PyObject *, PyObject *, PyObject *);
 void Py_DecRef(PyObject *);
 
@@ -14,7 +14,7 @@ static PyObject *NOW, *DUE, *RUN_UNTIL;
 
 static uint64_t clock_says(core_t *m, PyObject *name) {
     PyObject *found = PyObject_GetAttr(m->clock, name);
-    uint64_t ns = found ? PyLong_AsUnsignedLongLong(found) : NEVER;
+    uint64_t ns = found ? PyLong_AsLongLong(found) : NEVER;
     Py_DecRef(found);
     return ns;
 }

@@ -17,6 +17,17 @@ typedef struct {
     int64_t change;
 } ramp_t;
 
+/* A vendor's C for the registers that are used too often for Python. It returns 0 for all others. It
+ * keeps all its state in the words of its window, and works on ramps so that loops can be skipped. */
+typedef struct words words_t;
+struct words {
+    ramp_t (*get)(words_t *words, uint32_t index);
+    void (*put)(words_t *words, uint32_t index, ramp_t value);
+    uint32_t *first;
+    void *round;
+};
+typedef int native_t(words_t *words, uint32_t index, ramp_t *value, int writing);
+
 static const ramp_t ANYTHING = {0, UNKNOWN};
 
 static inline ramp_t constant(uint32_t value) { return (ramp_t){value, LINEAR}; }

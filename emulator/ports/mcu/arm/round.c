@@ -4,7 +4,7 @@
 
 enum { AND, BIC, ORR, ORN, EOR, ADD = 8, ADC = 10, SBC, SUB = 13, RSB }; /* As in the 32-bit encodings. */
 enum { SYSM_IPSR = 5, SYSM_PRIMASK = 16, SYSM_BASEPRI, SYSM_BASEPRI_MAX };
-enum { ALWAYS = 14, MAX_INSTRUCTIONS = 600 };
+enum { ALWAYS = 14, MAX_INSTRUCTIONS = 1000 };
 
 static ramp_t give_up(round_t *r) { return r->failed = 1, ANYTHING; }
 static ramp_t copy_of(round_t *r, uint32_t n) { return n == PC ? constant(r->pc + 4) : r->places[n].value; }
@@ -131,6 +131,8 @@ static void run_miscellaneous(round_t *r, uint32_t code) {
         set_mask(r, PRIMASK, code >> 4 & 1);
     } else if (code >> 8 == 0xBF && code & 15) {
         r->it = code & 0xFF;
+    } else if (code == 0xBF40) { /* SEV has set the event already, but another core would use that up. */
+        r->failed |= r->m->s.both_run;
     } else if (code != 0xBF00 && code != 0xBF10) { /* NOP, YIELD */
         give_up(r);
     }

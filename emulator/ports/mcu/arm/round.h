@@ -1,8 +1,7 @@
 /* One round of a loop, worked out for many rounds at once. round.c runs it; counting.c asks. */
 #include "core.h"
-#include "ramp.h"
 
-enum { SP = 13, LR, PC, PRIMASK = PC, BASEPRI, FIRST_IN_MEMORY, MAX_PLACES = 64 };
+enum { SP = 13, LR, PC, PRIMASK = PC, BASEPRI, FIRST_IN_MEMORY, MAX_PLACES = 128 };
 
 /* A register, or bytes that the round writes. The PC has no place. */
 typedef struct {

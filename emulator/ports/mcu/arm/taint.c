@@ -5,7 +5,6 @@
 
 enum { SP = 13, LR, NONE }; /* NONE is the PC's number, and is also for an operand that is a constant. */
 enum { AND, BIC, ORR, ORN, EOR, ADD = 8, ADC = 10, SBC, SUB = 13, RSB, OTHER }; /* As in the 32-bit encodings. */
-enum { LSL, LSR, ASR, ROR };
 enum { IS_ZERO, CARRY, NEGATIVE, OVERFLOW, HIGHER, SIGNED_LESS, SIGNED_GREATER, UNTESTED }; /* A condition, halved. */
 enum { LOOK_AHEAD = 6, WIDEST_FLAGS = 4 };
 
@@ -86,7 +85,7 @@ static void compared(core_t *m, uint32_t pc, uint32_t test, uint32_t left, uint3
     else note_comparison(m->feedback, pc, test == IS_ZERO ? EQUALITY : ORDER, (int32_t)left, (int32_t)right, origin);
 }
 
-static uint32_t shifted(uint32_t value, uint32_t shift, uint32_t amount) {
+static uint32_t shifted_by(uint32_t value, uint32_t shift, uint32_t amount) {
     if (!amount) return value;
     if (shift == LSL) return value << amount;
     if (shift == ASR) return (int32_t)value >> amount;
@@ -107,7 +106,7 @@ static void operate(core_t *m, uint32_t pc, uint32_t next, operation_t o) {
     if (test == UNTESTED && o.op == SUB && makes_boolean(m, next)) test = IS_ZERO;
     if (test == UNTESTED && o.op != AND && o.rd != NONE) return;
     uint32_t raw = o.rm == NONE ? o.constant : value_of(m, o.rm);
-    uint32_t left = value_of(m, o.rn), right = shifted(raw, o.shift, o.amount);
+    uint32_t left = value_of(m, o.rn), right = shifted_by(raw, o.shift, o.amount);
     if (o.op == BIC) right = ~right;
     if (o.op == ADD) right = -right;
     if (!first) { /* The reply's operand goes on the left. */

@@ -1,35 +1,37 @@
 /* The divider and the spinlocks of SIO (datasheet 2.3.1). The SDK uses them for every division and in
  * every wait, so they stay out of Python. A division is over at once. */
-#include <stdint.h>
+#include "../../arm/ramp.h"
 
 enum { SPINLOCK_ST = 23, UDIVIDEND, UDIVISOR, SDIVIDEND, SDIVISOR, QUOTIENT, REMAINDER, CSR };
 enum { SPINLOCK0 = 64, SPINLOCKS = 32, READY = 1, DIRTY = 2 };
 
-static void divide(uint32_t *words, int is_signed) {
-    int64_t dividend = words[UDIVIDEND], divisor = words[UDIVISOR];
-    if (is_signed) dividend = (int32_t)dividend, divisor = (int32_t)divisor;
-    words[QUOTIENT] = divisor ? dividend / divisor : dividend < 0 ? 1 : -1;
-    words[REMAINDER] = divisor ? dividend % divisor : dividend;
+static void divide(words_t *w, int is_signed) {
+    ramp_t dividend = w->get(w, UDIVIDEND), divisor = w->get(w, UDIVISOR), result = ANYTHING;
+    int negative = is_signed ? bit_of(dividend, 31) : 0;
+    if (is_constant(divisor) && divisor.first) result = quotient(dividend, divisor.first, is_signed);
+    else if (is_constant(divisor) && negative != UNSURE) result = constant(negative ? 1 : -1);
+    w->put(w, QUOTIENT, result);
+    w->put(w, REMAINDER, sum(dividend, inverted(product(result, divisor)), 1));
 }
 
-/* A `native_t` of arm/core.h. */
-int sio_access(uint32_t *words, uint32_t index, uint32_t *value, int writing) {
+/* A `native_t`. */
+int sio_access(words_t *w, uint32_t index, ramp_t *value, int writing) {
     if (index - SPINLOCK0 < SPINLOCKS) {
-        uint32_t bit = 1u << (index - SPINLOCK0), held = words[SPINLOCK_ST];
-        words[SPINLOCK_ST] = writing ? held & ~bit : held | bit;
-        if (!writing) *value = bit & ~held;
+        ramp_t bit = constant(1u << (index - SPINLOCK0)), held = w->get(w, SPINLOCK_ST);
+        w->put(w, SPINLOCK_ST, writing ? both(held, inverted(bit)) : either(held, bit));
+        if (!writing) *value = both(bit, inverted(held));
         return 1;
     }
     if (index < UDIVIDEND || index > CSR) return 0;
     if (!writing) {
-        if (index == QUOTIENT) words[CSR] &= ~DIRTY;
-        *value = index == CSR ? words[CSR] | READY : words[index];
+        if (index == QUOTIENT) w->put(w, CSR, constant(0));
+        *value = index == CSR ? either(w->get(w, CSR), constant(READY)) : w->get(w, index);
     } else if (index < QUOTIENT) {
         uint32_t operand = (index - UDIVIDEND) % 2;
-        words[UDIVIDEND + operand] = words[SDIVIDEND + operand] = *value, words[CSR] = DIRTY;
-        divide(words, index >= SDIVIDEND);
+        w->put(w, UDIVIDEND + operand, *value), w->put(w, SDIVIDEND + operand, *value), w->put(w, CSR, constant(DIRTY));
+        divide(w, index >= SDIVIDEND);
     } else if (index != CSR) {
-        words[index] = *value, words[CSR] = DIRTY;
+        w->put(w, index, *value), w->put(w, CSR, constant(DIRTY));
     }
     return 1;
 }

@@ -6,6 +6,7 @@ from collections import deque
 from collections.abc import Callable
 from functools import cache, partial
 
+from i2clab.emulator.ports.mcu.arm import engine
 from i2clab.emulator.ports.mcu.cortex_m.board import FIRMWARE, WaitCause
 from i2clab.emulator.ports.mcu.rp2040.peripherals.gpio import ALL, IoBank
 from i2clab.emulator.ports.mcu.rp2040.peripherals.peripheral import (
@@ -33,7 +34,8 @@ _INTERPOLATOR = (
 @cache
 def _native_access() -> int:
     source = os.path.join(os.path.dirname(__file__), "sio.c")
-    library = bridge_to("RP2040", [source], [], ctypes.CDLL, "check the C compiler")
+    ramps = os.path.join(os.path.dirname(engine.__file__), "ramp.h")
+    library = bridge_to("RP2040", [source, ramps], [], ctypes.CDLL, "check the C compiler")
     return ctypes.cast(library.sio_access, ctypes.c_void_p).value or 0
 
 
