@@ -39,6 +39,8 @@ class Core:
             engine.CALL_SLEEP: lambda entering: None,
         }
         self._memories: list[tuple[Region, memoryview]] = []
+        self._ranges: list[tuple[int, int, memoryview, bool]] = []
+        """The same by address, aliases too, and whether each is RAM. DMA looks here often."""
         self._measured: list[memoryview] = []
         """With feedback on: its table, and the origin of each byte of RAM."""
         self._first_slots: dict[Region, int] = {}
@@ -82,7 +84,10 @@ class Core:
         content, controller = private_memory(region.size), region.controller or range(0)
         if region.kind is not RegionKind.RAM:
             content[:] = b"\xff" * region.size
-        self._memories.append((region, memoryview(content)))
+        view, is_ram = memoryview(content), region.kind is RegionKind.RAM
+        self._memories.append((region, view))
+        for start in [region.base] if region.alias is None else [region.base, region.alias]:
+            self._ranges.append((start, start + region.size, view, is_ram))
         memory = engine.HEADER.structures["memory_t"](
             kind=engine.HEADER.constants[f"MEMORY_{region.kind.name}"],
             base=region.base,
@@ -172,12 +177,9 @@ class Core:
 
     def memory(self, address: int, writing: bool = False) -> memoryview:
         """From here to the end of its region; empty where there is none."""
-        for region, content in self._memories:
-            if region.alias is not None and 0 <= address - region.alias < region.size:
-                address += region.base - region.alias
-            offset = address - region.base
-            if 0 <= offset < region.size and (not writing or region.kind is RegionKind.RAM):
-                return content[offset:]
+        for start, end, content, writable in self._ranges:
+            if start <= address < end and (writable or not writing):
+                return content[address - start :]
         return memoryview(b"")
 
     def word(self, address: int) -> int:

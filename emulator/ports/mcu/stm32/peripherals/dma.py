@@ -1,6 +1,7 @@
 """DMA controllers, with streams as on the F4 or with channels. An item takes no time."""
 
-from typing import ClassVar, NamedTuple
+from dataclasses import dataclass
+from typing import ClassVar
 
 from i2clab.emulator.ports.mcu.arm.core import Interrupt
 from i2clab.emulator.ports.mcu.cortex_m.board import FIRMWARE, MODEL, RegisterField, WaitCause
@@ -16,7 +17,8 @@ CR, COUNT, REGISTER, MEMORY = range(4)
 DONE, HALF, ERROR = range(3)
 
 
-class DmaLayout(NamedTuple):
+@dataclass(frozen=True, slots=True)
+class DmaLayout:
     first: int
     stride: int
     """In words, where each channel's registers are."""
@@ -74,7 +76,7 @@ class Stm32Channel:
         first = dma.layout.first + number * dma.layout.stride
         self._regs = dma.regs[first : first + 4]
         self._word, self._shift = dma.flags_of(number)
-        self.left = self._total = self._size = self._step = self._at = 0
+        self.left = self._total = self._size = self._step = self._at = self._start = 0
         self._memory = memoryview(b"")
         self._running, self._register = self._requests.sinks, 0
         self._number, self._checked = number, 0
@@ -83,9 +85,10 @@ class Stm32Channel:
 
     def _control(self, value: int) -> None:
         old, self._regs[CR] = self._regs[CR], value
-        if value & ~old & (EN | self._layout.steps_memory):
+        newly_set = value & ~old
+        if newly_set & (EN | self._layout.steps_memory):
             self._dma.check_clock()
-        if value & ~old & EN:
+        if newly_set & EN:
             self._begin(value)
         elif old & ~value & EN:
             running = self.left
@@ -99,26 +102,27 @@ class Stm32Channel:
         if layout.stops and not regs[COUNT]:  # A stream starts again with the count it was given.
             regs[COUNT] = self._total
         self.left, self._at = regs[COUNT] & 0xFFFF, 0
+        self._start, register = regs[MEMORY], regs[REGISTER]
         self._total = self.left or self._total
         outward, copying = control & layout.to_register, control & layout.memory_to_memory
         self._size = 1 << (control >> layout.size_shift & 3)
         self._step = self._size if control & layout.steps_memory else 0
-        self._memory = self._core.memory(regs[MEMORY], writing=not outward)
+        self._memory = self._core.memory(self._start, not outward)
         if not self.left:
             return
-        reached = self._dma.reaches(regs[MEMORY], *([regs[REGISTER]] if copying else []))
+        reached = self._dma.reaches(self._start) and (not copying or self._dma.reaches(register))
         if not reached or len(self._memory) < self._size + self._step * (self.left - 1):
             self._fail()
         elif copying:
             self._copy(bool(outward), self._size if control & layout.steps_register else 0)
         else:
-            if self._checked != regs[REGISTER]:
-                self._checked = regs[REGISTER]
+            if self._checked != register:
+                self._checked = register
                 self._dma.check_request(self._number, self._checked, "TX" if outward else "RX")
             self._running = self._requests.sources if outward else self._requests.sinks
-            self._running[regs[REGISTER]], self._register = self, regs[REGISTER]
-            self._requests.interrupts[self._register] = self._interrupt
-            if started := self._requests.on_start.get(regs[REGISTER]):
+            self._running[register], self._register = self, register
+            self._requests.interrupts[register] = self._interrupt
+            if started := self._requests.on_start.get(register):
                 started()
 
     def _copy(self, outward: bool, step: int) -> None:
@@ -144,7 +148,8 @@ class Stm32Channel:
 
     def take(self) -> int:
         at = self._at
-        value = int.from_bytes(self._memory[at : at + self._size], "little")
+        memory, size = self._memory, self._size
+        value = memory[at] if size == 1 else int.from_bytes(memory[at : at + size], "little")
         self._advance()
         return value
 
@@ -158,8 +163,11 @@ class Stm32Channel:
 
     def give(self, value: int) -> None:
         at, size = self._at, self._size
-        self._memory[at : at + size] = (value & (1 << 8 * size) - 1).to_bytes(size, "little")
-        self._core.note_copy(self._regs[REGISTER], self._regs[MEMORY] + at, size)
+        if size == 1:
+            self._memory[at] = value & 0xFF
+        else:
+            self._memory[at : at + size] = (value & (1 << 8 * size) - 1).to_bytes(size, "little")
+        self._core.note_copy(self._regs[REGISTER], self._start + at, size)
         self._advance()
 
     def _advance(self) -> None:
@@ -179,12 +187,16 @@ class Stm32Channel:
         self._flag(DONE)
 
     def _flag(self, which: int) -> None:
-        self._dma.regs[self._word] |= self._layout.flags[which] << self._shift
-        self.signal()
+        layout = self._layout
+        self._dma.regs[self._word] |= layout.flags[which] << self._shift
+        if layout.flags[which] >> layout.to_enables & layout.enables & self._regs[CR]:
+            self.signal()
 
     def signal(self) -> None:
         flags = self._dma.regs[self._word] >> self._shift + self._layout.to_enables
-        self._interrupt.set(flags & self._regs[CR] & self._layout.enables)
+        asking = flags & self._regs[CR] & self._layout.enables
+        if asking or self._interrupt.level:
+            self._interrupt.set(asking)
 
 
 class Dma(Stm32Peripheral):
@@ -200,6 +212,7 @@ class Dma(Stm32Peripheral):
     def __init__(self, board: Stm32Board, name: str, row: Table) -> None:
         super().__init__(board, name, row)
         self._channels = [Stm32Channel(self, n, line) for n, line in enumerate(self.interrupts)]
+        self._out_of_reach = row.get("out_of_reach", ())
 
     def flags_of(self, number: int) -> tuple[int, int]:
         return 0, 4 * number
@@ -241,18 +254,17 @@ class Dma(Stm32Peripheral):
             )
             self.board.report(WRONG_CHANNEL, f"{owner.name} {direction}", message)
 
-    def reaches(self, *addresses: int) -> bool:
+    def reaches(self, address: int) -> bool:
         """If it does not, that is a finding."""
-        for first, end in self.row.get("out_of_reach", ()):
-            for address in addresses:
-                if first <= address < end:
-                    message = (
-                        f"{self.name} cannot reach the buffer at 0x{address:08X} that it gets in "
-                        f"{self.board.where()}, and stops with a transfer error; move the buffer "
-                        f"out of 0x{first:08X} to 0x{end - 1:08X}"
-                    )
-                    self.board.report(DMA_MEMORY, self.name, message)
-                    return False
+        for first, end in self._out_of_reach:
+            if first <= address < end:
+                message = (
+                    f"{self.name} cannot reach the buffer at 0x{address:08X} that it gets in "
+                    f"{self.board.where()}, and stops with a transfer error; move the buffer "
+                    f"out of 0x{first:08X} to 0x{end - 1:08X}"
+                )
+                self.board.report(DMA_MEMORY, self.name, message)
+                return False
         return True
 
     def reset(self) -> None:
@@ -261,10 +273,12 @@ class Dma(Stm32Peripheral):
             channel.leave()
 
     def _clear(self, word: int, mask: int) -> None:
-        self.regs[word] &= ~mask
-        for channel in self._channels:
-            if channel._interrupt.level:
-                channel.signal()
+        flags = self.regs[word]
+        if flags & mask:
+            self.regs[word] = flags & ~mask
+            for channel in self._channels:
+                if channel._interrupt.level:
+                    channel.signal()
 
     def _write_isr(self, value: int) -> None:
         pass
