@@ -7,11 +7,14 @@ from i2clab.fuzz.targets.outcome import Output
 
 SHOWN_LINES = 4
 _NUMBER = re.compile(r"0[xX][0-9a-fA-F]+|(?<!\w)-?\d[\dA-F]*(?:\.\d+)?|\b[A-F][\dA-F]{1,3}\b")
+_TIME_STAMP = re.compile(r"\[\d\d:\d\d:\d\d\.\d{3},\d{3}\] ?")
+"""In the logs of Zephyr and the nRF5 SDK. Any fault moves it, and it is no reading."""
 
 
 def lines(output: Output) -> list[str]:
     """Firmware is cut off at some moment, so its unfinished line does not count."""
-    *whole, rest = output.text.replace("\r", "").replace("\0", "").split("\n")
+    text = _TIME_STAMP.sub("", output.text)
+    *whole, rest = text.replace("\r", "").replace("\0", "").split("\n")
     return [*whole, rest] if rest and (output.cut_off_ns is None or not whole) else whole
 
 

@@ -352,6 +352,11 @@ class Twim(TwiBase):
     def _acknowledges(self) -> bool:
         return not self._stopping and self._done + 1 < len(self._buffer)
 
+    def _overlooked(self) -> str | None:
+        if self._state in (SENDING, RECEIVING) and not self._buffer and not self._suspended:
+            return "MAXCNT is 0, so no LASTTX or LASTRX comes, and it does not trigger TASKS_STOP"
+        return super()._overlooked()
+
     def _received(self, byte: int, acked: bool) -> None:
         self._buffer[self._done] = byte
         self._core.note_copy(self.reply_register, self._pointer + self._done, 1)

@@ -33,6 +33,7 @@ run = cases(
     probe="i2c_init(); for (int a = 0x48; a < 0x4A; a++) show(i2c_transfer(a, 0, 0, 0, 0))",
     from_flash="i2c_init(), show(i2c_transfer(0x48, constant, 3, 0, 0))",
     no_stop="start(1, 0); while (!REG(STOPPED)) {}",
+    empty="start(0, 1 << 9); while (!REG(STOPPED)) {}",
     suspended="""start(1, 1 << 8); while (!REG(SUSPENDED)) {}
         REG(STOP) = 1, delay_ms(2), show(REG(STOPPED));
         REG(RESUME) = 1, delay_ms(2), show(REG(STOPPED))""",
@@ -112,10 +113,15 @@ def test_easydma_cannot_read_flash_and_the_twi_does_not_need_to():
 
 
 @pytest.mark.parametrize(
-    ("chips", "said"), [([LM75()], "shows TXSTARTED, LASTTX"), ([NCP5623()], "NACK (ANACK)")]
+    ("case", "chip", "said"),
+    [
+        ("no_stop", LM75, "shows TXSTARTED, LASTTX"),
+        ("no_stop", NCP5623, "NACK (ANACK)"),
+        ("empty", LM75, "MAXCNT is 0"),
+    ],
 )
-def test_it_does_not_stop_by_itself(chips, said):
-    mcu, _ = run("no_stop", *chips, seconds=0.6)
+def test_it_does_not_stop_by_itself(case, chip, said):
+    mcu, _ = run(case, chip(), seconds=0.6)
     assert "polled TWIM0.EVENTS_STOPPED" in mcu.diagnose() and said in mcu.diagnose()
 
 
@@ -178,6 +184,19 @@ def test_the_fuzzer_finds_a_wait_with_no_time_out_and_only_that(flags):
     report = fuzz_driver(target, "cat9532", "ncp5623", examples=0, jobs=1)
     found = {(bug.verdict, bug.where.split()[-1]) for bug in report.bugs}
     assert found == ({("hang", "i2c_wait")} if flags else set())
+
+
+def test_a_time_stamp_in_the_log_is_not_taken_for_a_reading():
+    program = """int main(void) {
+            for (i2c_init();; delay_ms(20)) {
+                uint8_t degrees = 0;
+                i2c_transfer(0x48, 0, 0, &degrees, 1);
+                print("[00:00:00.000,"), print_number(100 + (ticks() + degrees) % 900);
+                print("] done\\n");
+            }
+        }"""
+    target = FirmwareTarget(str(build(program)), seconds=0.05, timeout=0.2)
+    assert not fuzz_driver(target, "lm75", faults=["nack@1.0"]).bugs
 
 
 @both
