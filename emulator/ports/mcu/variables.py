@@ -22,12 +22,13 @@ _FLOATS = {2: "<e", 4: "<f", 8: "<d"}
 
 def find_variable(symbols: SymbolTable, name: str, path: str) -> Variable:
     """By its name, by ``file.c:name`` or by its symbol. A global one comes before static ones."""
-    if not symbols.variables:
+    known = [variable for variable in symbols.variables if variable.size]
+    if not known:
         raise InputError(f"{path} names no variables; give the ELF file, with its symbols")
-    found = [v for v in symbols.variables if name in (v.name, f"{v.file}:{v.name}", v.symbol)]
+    found = [v for v in known if name in (v.name, f"{v.file}:{v.name}", v.symbol)]
     found = [variable for variable in found if not variable.file] or found
     if not found:
-        fix = choices(str(name), sorted({variable.name for variable in symbols.variables}), 8)
+        fix = choices(str(name), sorted({variable.name for variable in known}), 8)
         raise InputError(f"{path} has no variable {name!r}, or it was optimised away; {fix}")
     if len(found) > 1:
         in_one_file = len({variable.file for variable in found}) < len(found)
