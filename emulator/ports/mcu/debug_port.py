@@ -47,6 +47,11 @@ class DebugPort(ABC):
         """Those that have been started."""
         return [self.cpu]
 
+    @property
+    @abstractmethod
+    def crashed(self) -> bool:
+        """Until a reset, or until the PC is set."""
+
     @abstractmethod
     def register(self, cpu: int, number: int) -> int: ...
 

@@ -89,6 +89,7 @@ void core_measure(core_t *m, void *feedback, uint32_t *origins);
 void core_note_copy(core_t *m, uint32_t from, uint32_t to, uint32_t size);
 void core_debug(core_t *m, void *unit);
 void core_debug_resume(core_t *m);
+int core_has_crashed(core_t *m);
 uint32_t core_debug_get(core_t *m, uint32_t cpu, int number);
 int core_debug_set(core_t *m, uint32_t cpu, int number, uint32_t value);
 uint32_t core_peek(core_t *m, uint32_t address);

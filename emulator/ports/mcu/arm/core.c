@@ -222,6 +222,7 @@ static void run_turn(core_t *m) {
         uint32_t pc = get(m, UC_ARM_REG_PC);
         uc_err error = uc_emu_start(m->uc, pc | !!(get(m, UC_ARM_REG_XPSR) & THUMB), 0, 0, 0);
         if (error) fail(m, ENGINE_FAILED, error, m->pc);
+        if (m->debug.recovers) recover_from_crash(m);
         if (!m->stopped) m->s.asleep = SLEEPING; /* WFI */
         if (m->unguarded) add_guards(m);
         m->s.cycles += m->cost;

@@ -134,7 +134,7 @@ struct core {
     streak_t streaks[STREAKS];
 
     /* debug.c. `exception` is the one being stepped; `frame` is where a stepped task was `left`. */
-    struct { debug_unit_t *unit; uint32_t in_hook, pc, exception, left, frame; } debug;
+    struct { debug_unit_t *unit; uint32_t in_hook, pc, recovers, exception, left, frame; } debug;
 
     /* taint.c */
     feedback_t *feedback;
@@ -214,6 +214,7 @@ void send_event(core_t *m);
 int other_enables(core_t *m, int number);
 
 void halt_at_crash(core_t *m);
+void recover_from_crash(core_t *m);
 
 void move_origins(core_t *m, int loads, uint32_t address, uint32_t registers);
 

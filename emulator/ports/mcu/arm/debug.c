@@ -32,6 +32,16 @@ static int is_interrupted(core_t *m) {
     return m->debug.left = m->debug.frame = 0;
 }
 
+static int in_it_block(core_t *m) {
+    uint32_t conditional = 0;
+    for (uint32_t at = m->pc, first; at < m->debug.pc; at += first >= FIRST_WIDE ? 4 : 2) {
+        first = halfword(m, at);
+        if (conditional) conditional--;
+        else if (first >> 8 == 0xBF && first & 15) conditional = 4 - __builtin_ctz(first);
+    }
+    return conditional || get(m, UC_ARM_REG_XPSR) & IT_BITS;
+}
+
 static int may_halt(core_t *m) {
     return !m->s.dry && !m->s.outcome && (!m->debug.unit->alone || m->debug.unit->cpu == m->s.cpu);
 }
@@ -42,7 +52,8 @@ static void on_instruction(uc_engine *uc, uint64_t pc, uint32_t size, void *core
     if (!may_halt(m)) return;
     m->debug.pc = pc;
     uint32_t why = halt_before(unit, pc, unit->stepping && is_interrupted(m));
-    if (why) halt(m, why);
+    /* Unicorn cannot leave an IT block to call a function for gdb, which sets no breakpoints there. */
+    if (why == HALT_BREAKPOINT || (why && !in_it_block(m))) halt(m, why);
 }
 
 /* gdb expects an ARM to halt before the access, and then steps over it. */
@@ -60,7 +71,16 @@ void halt_at_crash(core_t *m) {
     uint32_t pc = m->debug.pc = m->s.last.pc;
     if (is_trap) m->s.outcome = RUNNING;
     if (halt(m, is_trap ? HALT_TRAP : HALT_CRASH)) set(m, UC_ARM_REG_PC, (pc + 2) | 1);
+    if (m->debug.recovers) uc_context_save(m->uc, m->after);
 }
+
+/* The debugger has moved the PC away from a crash. Unicorn has spoilt registers on its way out. */
+void recover_from_crash(core_t *m) {
+    if (m->s.outcome > HOOK_FAILED) uc_context_restore(m->uc, m->after), m->s.outcome = RUNNING;
+    m->debug.recovers = 0;
+}
+
+int core_has_crashed(core_t *m) { return m->s.outcome > HOOK_FAILED && !m->debug.recovers; }
 
 /* Before the CPU first runs, since code that has been translated calls no new hook. */
 void core_debug(core_t *m, void *unit) {
@@ -99,22 +119,13 @@ uint32_t core_debug_get(core_t *m, uint32_t cpu, int number) {
     return number == PC_NUMBER && m->debug.in_hook ? m->debug.pc : get(m, name_of(number));
 }
 
-static int in_it_block(core_t *m) {
-    uint32_t conditional = 0;
-    for (uint32_t at = m->pc, first; at < m->debug.pc; at += first >= FIRST_WIDE ? 4 : 2) {
-        first = halfword(m, at);
-        if (conditional) conditional--;
-        else if (first >> 8 == 0xBF && first & 15) conditional = 4 - __builtin_ctz(first);
-    }
-    return conditional || get(m, UC_ARM_REG_XPSR) & IT_BITS;
-}
-
-/* Returns 0 if it cannot: the CPU is parked or has crashed, or Unicorn would have to leave an IT block. */
+/* Returns 0 if it cannot: the CPU is parked or has exited, or Unicorn would have to leave an IT block. */
 int core_debug_set(core_t *m, uint32_t cpu, int number, uint32_t value) {
     if (value == core_debug_get(m, cpu, number)) return 1;
     if (cpu != m->s.cpu) return 0;
     if (number != PC_NUMBER) return set(m, number == XPSR_NUMBER ? UC_ARM_REG_APSR_NZCV : name_of(number), value), 1;
-    if (m->s.outcome || (m->debug.in_hook && in_it_block(m))) return 0;
+    if (m->s.outcome > HOOK_FAILED && m->debug.in_hook) m->debug.recovers = 1;
+    else if (m->s.outcome ? !m->debug.recovers : m->debug.in_hook && in_it_block(m)) return 0;
     set(m, UC_ARM_REG_PC, value | 1);
     m->debug.in_hook = 0, m->back = RESUMED;
     if (m->s.asleep == SLEEPING) m->s.asleep = AWAKE, m->in_wfe = 0;

@@ -459,6 +459,7 @@ int mcu_run(mcu_t *m, uint64_t until) {
 }
 
 void mcu_debug(mcu_t *m, void *unit) { m->debug.unit = unit; }
+int mcu_has_crashed(mcu_t *m) { return m->avr->state == cpu_Crashed; }
 void mcu_resume(mcu_t *m) { m->debug.depth = m->avr->interrupts.running_ptr, m->debug.unit->step_begun = 0; }
 void mcu_reset(mcu_t *m) { m->s.count = m->debug.watched = 0, avr_reset(m->avr); }
 uint32_t mcu_register(mcu_t *m, int number) { return get_register(m->avr, number); }

@@ -44,6 +44,7 @@ void mcu_finish_twi(mcu_t *m, int status, int data);
 int mcu_watchdog_ms(mcu_t *m);
 uint32_t mcu_place(mcu_t *m, int caller);
 void mcu_debug(mcu_t *m, void *unit);
+int mcu_has_crashed(mcu_t *m);
 void mcu_resume(mcu_t *m);
 void mcu_reset(mcu_t *m);
 uint32_t mcu_register(mcu_t *m, int number);

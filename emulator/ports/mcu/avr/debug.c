@@ -45,7 +45,7 @@ uint32_t get_register(avr_t *avr, int number) {
     return sreg;
 }
 
-/* Returns 0 if the value is no address in flash, or the CPU has ended. */
+/* Returns 0 if the value is no address in flash. */
 int set_register(avr_t *avr, int number, uint32_t value) {
     if (value == get_register(avr, number)) return 1;
     if (number < SREG_NUMBER) {
@@ -55,7 +55,7 @@ int set_register(avr_t *avr, int number, uint32_t value) {
     } else if (number == SP_NUMBER) {
         avr->data[R_SPL] = value, avr->data[R_SPH] = value >> 8;
     } else {
-        if (value > avr->flashend || avr->state == cpu_Crashed || avr->state == cpu_Done) return 0;
+        if (value > avr->flashend) return 0;
         avr->pc = value, avr->state = cpu_Running;
     }
     return 1;

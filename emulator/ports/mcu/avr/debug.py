@@ -18,6 +18,10 @@ class AvrDebugPort(DebugPort):
         self._c, self._mcu, self._read, self._reset = simavr.bridge(), mcu, read, reset
         self._c.mcu_debug(mcu, ctypes.addressof(self.unit))
 
+    @property
+    def crashed(self) -> bool:
+        return bool(self._c.mcu_has_crashed(self._mcu))
+
     def register(self, cpu: int, number: int) -> int:
         return int(self._c.mcu_register(self._mcu, number))
 

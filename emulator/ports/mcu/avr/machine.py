@@ -248,12 +248,13 @@ class Avr(Machine):
                     clock.run_until(epoch + event.cycle * SECOND // hz)
                     self._handle(event)
             reached, halt = min(limit, epoch - shared.cycle * SECOND // -hz), shared.halt
-            if outcome and self.state != _STATES[outcome]:
+            if self.state != _STATES[outcome]:
                 self.state = _STATES[outcome]
                 halt = Halt.CRASH if self.state == "crashed" else halt
             if halt and self._debug and self._debug.unit.attached:
                 clock.run_until(reached)
                 self._debug.on_halt(halt)
+                self.state = "crashed" if self._debug.crashed else "running"
             else:
                 clock.run_until(limit if outcome else reached)
 

@@ -75,6 +75,10 @@ class CortexMDebugPort(DebugPort):
     def cpus(self) -> list[int]:
         return [0, 1] if self._board.core.shared.both_run else [self.cpu]
 
+    @property
+    def crashed(self) -> bool:
+        return bool(self._c.core_has_crashed(self._handle))
+
     def register(self, cpu: int, number: int) -> int:
         words = (self._c.core_debug_get(self._handle, cpu, word) for word in self._words(number))
         return sum(value << 32 * n for n, value in enumerate(words))

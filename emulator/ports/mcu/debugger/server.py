@@ -57,7 +57,7 @@ class GdbServer:
         """By the wall."""
         self._breakpoints: list[int] = []
         self._watchpoints: list[tuple[int, int, int]] = []
-        self._status, self._crashed = "", False
+        self._status = ""
         self._cpu = 0
         """The one whose registers gdb means."""
         self._detached = self._told_of_halt = False
@@ -144,8 +144,7 @@ class GdbServer:
 
     def _serve(self, signal: Signal, detail: str = "", announce: bool = False) -> None:
         began, port = time.monotonic(), self._port
-        self._crashed = signal is Signal.SEGV
-        only_one_ran = port.unit.alone and port.unit.cpu in port.cpus and not self._crashed
+        only_one_ran = port.unit.alone and port.unit.cpu in port.cpus and not port.crashed
         self._cpu = port.unit.cpu if only_one_ran else port.cpu
         self._status = _stop_reply(signal, self._cpu, detail)
         if announce:
@@ -156,7 +155,7 @@ class GdbServer:
         except SessionEnded:
             self._connection.await_hang_up()
             self._forget_gdb()
-            if not self._crashed:  # A crash ends the run by itself, and must be reported.
+            if not port.crashed:  # A crash ends the run by itself, and must be reported.
                 raise
         finally:
             self.halted_seconds += time.monotonic() - began
@@ -251,7 +250,7 @@ class GdbServer:
         others: str | None,
     ) -> str | None:
         """A step goes on from ``start`` to ``end``. Other CPUs run in any case."""
-        if self._crashed:
+        if self._port.crashed:
             self._print("i2clab: the firmware has crashed; 'monitor reset' starts it again\n")
             return self._status
         unit = self._port.unit

@@ -99,6 +99,7 @@ def test_monitor_commands(arm):
 def test_a_crash_halts_at_its_instruction(arm):
     commands = ["tbreak measure", "continue", "set var crash = 2", "continue", "x/i $pc"]
     commands += ["set var crash = 1", "continue", "x/i $pc", "monitor time", "continue", "bt"]
+    commands += ["print twice(4)", "continue"]
     done = session(arm, commands)
     assert_in_order(
         done.gdb,
@@ -107,6 +108,7 @@ def test_a_crash_halts_at_its_instruction(arm):
         r"SIGSEGV(.*\n)+=> .*strb",
         r"^0\.30\d+ s",
         r"'monitor reset' starts it again(.*\n)+#0 .*main \(\) at \w+.c:18",
+        r"\$1 = 8(.*\n)+.*writes near 0x30000123",
     )
     assert done.status == 1 and "crashed: it writes near 0x30000123" in done.stderr
 
