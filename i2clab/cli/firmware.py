@@ -152,7 +152,7 @@ class _Run:
                 length = min(SLICE_SECONDS, (end - bus.now_ns) / 1e9)
                 self._script.run(length, output.show if output.expects else None)
                 self._show()
-                if not seconds and self._is_over():
+                if (not seconds or (gdb and gdb.attached)) and self._is_over():
                     break
                 if self._draw or not seconds:
                     halted = gdb.halted_seconds if gdb else 0
@@ -160,7 +160,7 @@ class _Run:
         output.show()
 
     def _is_over(self) -> bool:
-        """For a run with no time limit. A stall does not end it, but is told once."""
+        """With no time limit, or under gdb. A stall does not end it, but is told once."""
         from i2clab.emulator.ports.mcu.machine import WRONG_PART
 
         board, gdb = self._board, self._gdb
