@@ -6,7 +6,8 @@ from i2clab.emulator.ports.mcu.cortex_m.machine import CortexM
 from i2clab.emulator.ports.mcu.images import Image
 from i2clab.emulator.ports.mcu.machine import SLICE_NS, SavedState
 from i2clab.emulator.ports.mcu.rp2040.boot_stage import BOOT_STAGE_SIZE, has_boot_stage
-from i2clab.emulator.ports.mcu.rp2040.console import Console
+from i2clab.emulator.ports.mcu.rp2040.printing import Printer
+from i2clab.emulator.ports.mcu.cortex_m.console import Console
 from i2clab.emulator.ports.mcu.rp2040.part import FLASH, RAM, ROM, check_fit
 from i2clab.emulator.ports.mcu.rp2040.peripherals import clocks, flash, gpio, stubs, system, timers
 from i2clab.emulator.ports.mcu.rp2040.peripherals.adc import Adc
@@ -46,7 +47,8 @@ class Rp2040(CortexM):
         pins = _add_peripherals(board, crystal)
         [self._watchdog], [self._sio] = board.all(system.Watchdog), board.all(Sio)
         [psm], [self._dma] = board.all(system.Psm), board.all(Dma)
-        self._flash, self._console = flash.Flash(board), Console(board)
+        self._flash, self._printer = flash.Flash(board), Printer(board)
+        self._console = Console(board.clock, [*board.all(Usb), *board.all(Uart)])
         self._rom = BootRom(board, self._flash, self._boot)
         psm.on_core1_power, self._sio.launch = self._power_core1, self._launch_core1
         board.core.handlers[CALL_SWITCH] = self._sio.switch_to

@@ -1,5 +1,7 @@
 """Which images are for an RP2040."""
 
+import re
+
 from i2clab.emulator.bus.bus import Bus
 from i2clab.emulator.ports.mcu.foreign import is_rp2350
 from i2clab.emulator.ports.mcu.images import Image
@@ -9,6 +11,8 @@ from i2clab.emulator.ports.mcu.vendors import ImageMatch, McuOptions, Vendor, re
 
 _FLASH, _RAM = range(0x1000_0000, 0x1100_0000), range(0x2000_0000, 0x2004_2000)
 _NRF_UICR = 0x1000_1000
+_SDK_NAMES = r"rp2040|__binary_info_start"
+"""They tell a program that runs from RAM, where every Cortex-M has some."""
 
 
 class Rp2040Vendor(Vendor):
@@ -31,7 +35,7 @@ class Rp2040Vendor(Vendor):
         elif image.raw:
             ours = has_boot_stage(content)
         elif first in _RAM:
-            ours = self.prefix in image.names and not is_rp2350(image)
+            ours = bool(re.search(_SDK_NAMES, image.names)) and not is_rp2350(image)
         else:
             ours = first in _FLASH and first != _NRF_UICR and not is_rp2350(image)
         return self.prefix if ours else None

@@ -52,7 +52,7 @@ class Rosc(Oscillator):
 
     LAYOUT = "CTRL FREQA FREQB DORMANT DIV PHASE STATUS RANDOMBIT COUNT"
     READ_ONLY = ("STATUS", "COUNT")
-    RESET_VALUES = {"CTRL": 0xAA0, "STATUS": OSCILLATOR_ON, "RANDOMBIT": 1}  # noqa: RUF012
+    RESET_VALUES = {"CTRL": 0xAA0, "STATUS": OSCILLATOR_ON, "PHASE": 8, "RANDOMBIT": 1}  # noqa: RUF012
     _RANDOMBIT, _TAPS = 7, 0xEDB8_8320
     _random = WORD
 
@@ -100,7 +100,7 @@ AUXILIARY = {
 }
 GLITCHLESS = {"ref": ("rosc", "aux", "xosc", "none"), "sys": ("ref", "aux")}
 MEASURABLE = "none pll_sys pll_usb rosc rosc xosc none none ref sys peri usb adc rtc"
-FC0_SRC, FC0_STATUS, FC0_RESULT = 37, 38, 39
+RESUS_CTRL, RESUS_ENABLE, FC0_SRC, FC0_STATUS, FC0_RESULT = 30, 1 << 8, 37, 38, 39
 FC0_DONE_AND_PASSED, FC0_STEPS_PER_KHZ = 0x11, 32
 
 
@@ -114,6 +114,11 @@ class Clocks(Rp2040Peripheral):
             "ENABLED0 ENABLED1 INTR INTE INTF INTS",
         )
     )
+    RESET_VALUES = {  # noqa: RUF012
+        **{"CLK_SYS_RESUS_CTRL": 0xFF, "FC0_MAX_KHZ": 0x1FF_FFFF, "FC0_DELAY": 1},
+        **{"FC0_INTERVAL": 8, "WAKE_EN0": WORD, "WAKE_EN1": 0x7FFF},
+        **{"SLEEP_EN0": WORD, "SLEEP_EN1": 0x7FFF, "ENABLED0": WORD, "ENABLED1": 0x7FFF},
+    }
 
     def __init__(self, board: Rp2040Board, name: str, row: Row) -> None:
         super().__init__(board, name, row)
@@ -159,7 +164,7 @@ class Clocks(Rp2040Peripheral):
     def _check_speed(self) -> None:
         self._update()
         hz = self.board.hz["sys"]
-        if not hz:
+        if not hz and not self.regs[RESUS_CTRL] & RESUS_ENABLE:
             message = "clk_sys comes from a source that is off, so a real board stops; start that"
             self.board.report(CLOCK_OFF, self.name, message)
         elif hz > TOP_SPEED_HZ:
@@ -168,6 +173,11 @@ class Clocks(Rp2040Peripheral):
                 "at most; lower it, or give the board's --crystal"
             )
             self.board.report(OVERCLOCK, self.name, message)
+
+    def _write_clk_sys_resus_ctrl(self, value: int) -> None:
+        self.regs[RESUS_CTRL] = value
+        if value & RESUS_ENABLE:
+            self.board.not_modelled("the restart of a stopped clk_sys")
 
     def _write_fc0_src(self, value: int) -> None:
         self._update()

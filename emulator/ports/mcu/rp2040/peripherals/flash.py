@@ -64,6 +64,9 @@ class XipControl(Rp2040Peripheral):
     READ_ONLY = ("FLUSH", "STAT")
     RESET_VALUES = {"CTRL": 3, "STAT": 3}  # noqa: RUF012
 
+    def _read_ctr_hit(self, value: int) -> None:
+        self.board.not_modelled("the flash cache's counters")
+
     def _write_stream_ctr(self, value: int) -> None:
         if value:
             self.board.not_modelled("streaming from flash")
@@ -77,6 +80,7 @@ class Ssi(Rp2040Peripheral):
         "RXOICR RXUICR MSTICR ICR DMACR DMATDLR DMARDLR IDR SSI_VERSION_ID DR0"
     )
     READ_ONLY = ("TXFLR", "RXFLR", "SR")
+    RESET_VALUES = {"IDR": 0x5153_5049, "SSI_VERSION_ID": 0x3430_312A}  # noqa: RUF012
     _ENABLE, _LEVEL, _STATUS, _DATA = 2, 9, 10, 24
     _READY_TO_SEND, _HAS_RECEIVED, _DEPTH = 0b110, 0b1000, 16
 
@@ -141,3 +145,4 @@ class QspiPins(Rp2040Peripheral):
 
 class QspiPads(Rp2040Peripheral):
     LAYOUT = "VOLTAGE_SELECT SCLK SD0 SD1 SD2 SD3 SS"
+    RESET_VALUES = {"SCLK": 0x56, "SS": 0x5A} | {f"SD{n}": 0x52 for n in range(4)}

@@ -9,12 +9,20 @@ from i2clab.emulator.ports.mcu.rp2040.peripherals.peripheral import (
 )
 from i2clab.protocols.units import MICROSECOND, SECOND
 
+_STATE_MACHINE_AT_RESET = {
+    "CLKDIV": 0x1_0000,
+    "EXECCTRL": 0x1_F000,
+    "SHIFTCTRL": 0xC_0000,
+    "PINCTRL": 0x1400_0000,
+}
+
 
 class Spi(Rp2040Peripheral):
     """A PL022 with nothing attached: each word that it sends brings back a 0 at once."""
 
     LAYOUT = "SSPCR0 SSPCR1 SSPDR SSPSR SSPCPSR SSPIMSC SSPRIS SSPMIS SSPICR SSPDMACR"
     READ_ONLY = ("SSPSR",)
+    RESET_VALUES = {"SSPRIS": 8}  # noqa: RUF012
     _CR0, _STATUS, _PRESCALER = 0, 3, 4
     _READY_TO_SEND, _HAS_RECEIVED, _DEPTH = 0b11, 0b100, 8
     _SIZE, _RATE = RegisterField(0, 4), RegisterField(8, 8)
@@ -55,7 +63,11 @@ class Pio(Rp2040Peripheral):
         )
     )
     READ_ONLY = ("FSTAT", "FDEBUG", "FLEVEL", "IRQ")
-    RESET_VALUES = {"FSTAT": 0x0F00_0F00, "FDEBUG": 0x0F00_0000}  # noqa: RUF012
+    RESET_VALUES = {"FSTAT": 0x0F00_0F00, "FDEBUG": 0x0F00_0000} | {
+        f"SM{number}_{register}": value
+        for number in range(4)
+        for register, value in _STATE_MACHINE_AT_RESET.items()
+    }
     """All FIFOs are empty, and each machine has stalled on that."""
     _ENABLES = RegisterField(0, 4)
 

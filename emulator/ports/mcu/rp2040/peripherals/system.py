@@ -75,12 +75,16 @@ class SysInfo(Rp2040Peripheral):
 
 class Tbman(Rp2040Peripheral):
     LAYOUT = "PLATFORM"
-    RESET_VALUES = {"PLATFORM": 1}  # noqa: RUF012
+    RESET_VALUES = {"PLATFORM": 5}  # noqa: RUF012
 
 
 class Regulator(Rp2040Peripheral):
     LAYOUT = "VREG BOD CHIP_RESET"
     RESET_VALUES = {"VREG": 0x10B1, "BOD": 0x91, "CHIP_RESET": 0x100}  # noqa: RUF012
+    _REGULATING = 1 << 12
+
+    def _write_vreg(self, value: int) -> None:
+        self.regs[0] = value | self._REGULATING
 
 
 class SysConfig(Rp2040Peripheral):
@@ -88,11 +92,12 @@ class SysConfig(Rp2040Peripheral):
         "PROC0_NMI_MASK PROC1_NMI_MASK PROC_CONFIG PROC_IN_SYNC_BYPASS PROC_IN_SYNC_BYPASS_HI "
         "DBGFORCE MEMPOWERDOWN"
     )
+    RESET_VALUES = {"PROC_CONFIG": 0x1000_0000, "DBGFORCE": 0x66}  # noqa: RUF012
 
 
 class BusControl(Rp2040Peripheral):
     LAYOUT = "BUS_PRIORITY BUS_PRIORITY_ACK " + numbered("PERFCTR# PERFSEL#", 4)
-    RESET_VALUES = {"BUS_PRIORITY_ACK": 1}  # noqa: RUF012
+    RESET_VALUES = {"BUS_PRIORITY_ACK": 1} | {f"PERFSEL{n}": 0x1F for n in range(4)}
 
 
 class Watchdog(Rp2040Peripheral):

@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 from i2clab.emulator.bus.clock import NEVER, OneShot
 from i2clab.emulator.ports.mcu.cortex_m.board import FIRMWARE, RegisterField, WaitCause
+from i2clab.emulator.ports.mcu.cortex_m.console import SETTLING_NS
 from i2clab.emulator.ports.mcu.cortex_m.rules import CLOCK_OFF
 from i2clab.emulator.ports.mcu.rp2040.peripherals.peripheral import (
     Row,
@@ -19,7 +20,7 @@ UARTEN, TXE, RXE, FEN = 1, 1 << 8, 1 << 9, 1 << 4
 RX, TX, RX_TIMEOUT = 1 << 4, 1 << 5, 1 << 6
 TXIFLSEL, RXIFLSEL, RXDMAE, TXDMAE = RegisterField(0, 3), RegisterField(3, 3), 1, 2
 DEPTH, THRESHOLDS = 32, (4, 8, 16, 24, 28, 28, 28, 28)
-CLOCKS_PER_FRAME, FRACTION, TIMEOUT_FRAMES, USUAL_FRAME_NS = 160, 64, 3.2, 86_806
+CLOCKS_PER_FRAME, FRACTION, USUAL_FRAME_NS = 160, 64, 86_806
 
 
 class Uart(Rp2040Peripheral):
@@ -34,15 +35,15 @@ class Uart(Rp2040Peripheral):
         super().__init__(board, name, row)
         self.on_byte: Callable[[bytes], None] = lambda data: None
         self._shifting = OneShot(board.clock, self._shifted)
-        self._quiet = OneShot(board.clock, self._time_out)
         self._received: deque[int] = deque()
-        self.has_sent = False
+        self._has_sent = False
         board.dma_levels |= {row["dreq"]: self._wants_byte, row["dreq"] + 1: self._has_byte}
 
     def reset(self) -> None:
         super().reset()
         self._unsent = 0
         """The bytes in the transmit FIFO, with the one that is being shifted out."""
+        self._listening_since = NEVER
         self._received.clear()
         self._shifting.set(NEVER)
         self._settle()
@@ -54,10 +55,10 @@ class Uart(Rp2040Peripheral):
     def busy(self) -> bool:
         return bool(self._unsent)
 
-    @property
-    def is_eager(self) -> bool:
-        """Whether it receives by interrupt."""
-        return bool(self.regs[IMSC] & (RX | RX_TIMEOUT))
+    def eagerness(self) -> tuple[bool, bool, bool]:
+        """Even one that interrupts is given time to settle, as USB may be about to start."""
+        settled = self.board.clock.now - self._listening_since >= SETTLING_NS
+        return settled, bool(self.regs[IMSC] & (RX | RX_TIMEOUT)), self._has_sent
 
     @property
     def _depth(self) -> int:
@@ -77,11 +78,10 @@ class Uart(Rp2040Peripheral):
         self._received.append(byte)
         if len(self._received) >= self._threshold(RXIFLSEL, 1):
             self.regs[RIS] |= RX
-        self._quiet.set(self.board.clock.now + round(TIMEOUT_FRAMES * self.frame_ns()))
         self._settle()
         return True
 
-    def _time_out(self) -> None:
+    def fall_idle(self) -> None:
         if self._received:
             self.regs[RIS] |= RX_TIMEOUT
             self._settle()
@@ -100,7 +100,7 @@ class Uart(Rp2040Peripheral):
         if not self.board.hz["peri"]:
             message = f"{self.name} sends while clk_peri is off, so a real board stays silent"
             self.board.report(CLOCK_OFF, self.name, f"{message}; enable it in CLK_PERI_CTRL")
-        self.has_sent, self._unsent = True, self._unsent + 1
+        self._has_sent, self._unsent = True, self._unsent + 1
         self.on_byte(bytes([value & 0xFF]))
         if self._unsent == 1:
             self._shifting.set(self.board.clock.now + self.frame_ns())
@@ -117,6 +117,11 @@ class Uart(Rp2040Peripheral):
             self.regs[RIS] |= TX
         if self._unsent:
             self._shifting.set(self.board.clock.now + self.frame_ns())
+        self._settle()
+
+    def _write_uartcr(self, value: int) -> None:
+        self.regs[CR], now = value, self.board.clock.now
+        self._listening_since = min(self._listening_since, now) if self.is_on(RXE) else NEVER
         self._settle()
 
     def _write_uarticr(self, value: int) -> None:

@@ -101,7 +101,7 @@ class Usb(Rp2040Peripheral):
         self._words = self._core.registers(RAM_BASE, RAM_SIZE)
         self._bytes = self._words.cast("B")
         self.on_packet: Callable[[bytes], None] = lambda data: None
-        self.typed = bytearray()
+        self._typed = bytearray()
         """What waits to go to the serial port."""
         self._host = OneShot(board.clock, self._go_on)
         self._frame = OneShot(board.clock, self._start_frame)
@@ -116,7 +116,7 @@ class Usb(Rp2040Peripheral):
         self._detach()
 
     def _detach(self) -> None:
-        self.attached = self._was_reset = self._frame_began = False
+        self._attached = self._was_reset = self._frame_began = False
         self._port: SerialPort | None = None
         self._requests: deque[Request] = deque()
         self._stages: deque[int] = deque()
@@ -127,14 +127,24 @@ class Usb(Rp2040Peripheral):
         for alarm in (self._host, self._frame, self._drain):
             alarm.set(NEVER)
 
-    @property
-    def may_have_port(self) -> bool:
-        """Whether it has a serial port, or the host is yet to find that out."""
-        return self.attached and bool(self._port or self._requests or not self._was_reset)
+    def eagerness(self) -> tuple[bool, bool, bool]:
+        """An open serial port gets typed input before any UART does."""
+        return bool(self._port and not self._requests), True, True
 
-    def wake_host(self, delay_ns: int = PACKET_NS) -> None:
-        if self.attached:
-            due = max(self.board.clock.now + delay_ns, self._not_before)
+    def frame_ns(self) -> int:
+        return PACKET_NS
+
+    def receive(self, byte: int) -> bool:
+        self._typed.append(byte)
+        self._wake_host()
+        return True
+
+    def fall_idle(self) -> None:
+        pass
+
+    def _wake_host(self) -> None:
+        if self._attached:
+            due = max(self.board.clock.now + PACKET_NS, self._not_before)
             self._host.set(min(self._host.time, due))
 
     def _write_main_ctrl(self, value: int) -> None:
@@ -148,10 +158,10 @@ class Usb(Rp2040Peripheral):
         is_device = self.regs[MAIN_CTRL] & (CONTROLLER_EN | HOST_MODE) == CONTROLLER_EN
         if not (is_device and value & PULLUP_EN):
             self._detach()
-        elif not self.attached:
+        elif not self._attached:
             self.check_released()
-            self.attached, self._not_before = True, self.board.clock.now + ATTACH_NS
-            self.wake_host()
+            self._attached, self._not_before = True, self.board.clock.now + ATTACH_NS
+            self._wake_host()
 
     def _write_sie_status(self, value: int) -> None:
         self.regs[SIE_STATUS] &= ~(value & (SETUP_REC | BUS_RESET))
@@ -206,7 +216,7 @@ class Usb(Rp2040Peripheral):
         if not value & (AVAILABLE | STALL):
             return
         if endpoint <= EP0_OUT or (self._port and endpoint in self._port[1:]):
-            self.wake_host()
+            self._wake_host()
         elif endpoint % 2 == 0:
             self._drain.set(min(self._drain.time, self.board.clock.now + OTHER_ENDPOINTS_NS))
 
@@ -218,8 +228,8 @@ class Usb(Rp2040Peripheral):
         if port := self._port:
             if data := self._take(port.to_host):
                 self.on_packet(data)
-            if self.typed and not self._requests:
-                del self.typed[: self._give(port.from_host, self.typed) or 0]
+            if self._typed:
+                del self._typed[: self._give(port.from_host, self._typed) or 0]
         self._signal()
 
     def _reset_bus(self) -> None:
@@ -231,7 +241,7 @@ class Usb(Rp2040Peripheral):
             Request(RequestCode.GET_DESCRIPTOR, CONFIGURATION << 8, length=1024),
         ]
         self._await_frame()
-        self.wake_host()
+        self._wake_host()
 
     def _control(self) -> None:
         """Take the first request a stage further."""
@@ -263,7 +273,7 @@ class Usb(Rp2040Peripheral):
             self._not_before = self.board.clock.now + MILLISECOND
             if self._requests.popleft().value == CONFIGURATION << 8:
                 self._configure(self._reply)
-        self.wake_host()
+        self._wake_host()
 
     def _configure(self, configuration: bytes) -> None:
         self._requests.append(Request(RequestCode.SET_CONFIGURATION, 1))

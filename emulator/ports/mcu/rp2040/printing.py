@@ -1,19 +1,17 @@
-"""The UARTs and the USB serial port as one console."""
+"""What the UARTs and the USB serial port send, as one stream."""
 
 from collections import deque
 
-from i2clab.emulator.bus.clock import NEVER, OneShot
+from i2clab.emulator.bus.clock import OneShot
 from i2clab.emulator.ports.mcu.rp2040.peripherals.peripheral import Rp2040Board
-from i2clab.emulator.ports.mcu.rp2040.peripherals.uart import RXE, TXE, Uart
+from i2clab.emulator.ports.mcu.rp2040.peripherals.uart import TXE, Uart
 from i2clab.emulator.ports.mcu.rp2040.peripherals.usb import Usb
 from i2clab.protocols.units import MILLISECOND
 
-SETTLING_NS = 100 * MILLISECOND
-"""A UART gets input after it has listened for this long, as USB may be about to start."""
 HOLD_NS, LONGEST_HOLD_NS, REMEMBERED = 2 * MILLISECOND, 200 * MILLISECOND, 4096
 
 
-class Console:
+class Printer:
     """The SDK can print everything on both a UART and USB, and that is shown only once.
 
     So while a UART is on, a USB packet waits for it, and is dropped if the UART has just sent the
@@ -22,16 +20,14 @@ class Console:
 
     def __init__(self, board: Rp2040Board) -> None:
         self._board, self._clock = board, board.clock
-        self._uarts, [self._usb] = board.all(Uart), board.all(Usb)
-        self._usb.on_packet = self._from_usb
+        self._uarts, [usb] = board.all(Uart), board.all(Usb)
+        usb.on_packet = self._from_usb
         for uart in self._uarts:
             uart.on_byte = self._from_uart
         self._mirrored, self._sent_by_uart = True, bytearray()
         self._held: deque[bytes] = deque()
         self._held_since = 0
         self._release = OneShot(board.clock, self._compare)
-        self._typed = self._usb.typed
-        self._delivery, self._listening_since = OneShot(board.clock, self._deliver), NEVER
 
     def _from_uart(self, data: bytes) -> None:
         self._board.show(data)
@@ -59,24 +55,3 @@ class Console:
             self._mirrored = False
             self._board.show(b"".join(held))
             held.clear()
-
-    def type(self, data: bytes) -> None:
-        self._typed += data
-        if data and self._delivery.time == NEVER:
-            self._delivery.set(self._clock.now + 1)
-
-    def _deliver(self) -> None:
-        """To USB if that has a serial port, and else to the UART that listens best."""
-        if not self._typed:
-            return
-        now, delay = self._clock.now, MILLISECOND
-        listening = [uart for uart in self._uarts if uart.is_on(RXE)]
-        self._listening_since = min(self._listening_since, now) if listening else NEVER
-        if self._usb.may_have_port:
-            self._usb.wake_host()
-        elif now - self._listening_since >= SETTLING_NS:
-            uart = max(listening, key=lambda uart: (uart.is_eager, uart.has_sent))
-            if uart.receive(self._typed[0]):
-                del self._typed[0]
-            delay = uart.frame_ns()
-        self._delivery.set(now + delay)
