@@ -41,9 +41,9 @@ typedef struct {
     int64_t capture;
 } counter_t;
 
-/* Memory. It also shows at `alias`. External memory is there once a register of its controller is not 0. */
+/* Memory. It repeats all through its alias. External memory is there once a register of its controller is not 0. */
 typedef struct {
-    uint32_t kind, base, size, alias, controller, controller_size;
+    uint32_t kind, base, size, alias, alias_size, controller, controller_size;
 } memory_t;
 
 typedef struct {
@@ -54,6 +54,7 @@ typedef struct {
     uint64_t visits, thread_blocks, skipped;
     uint32_t outcome, address, size, unchanged, skipping, deadlocked, learning, vtor, asleep;
     uint32_t event; /* The event register, which ends a WFE. */
+    uint32_t reference_divider; /* The cycles in a step of SysTick's other clock, if they are not 8. */
     uint32_t cpu, both_run; /* Of two CPUs: whose turn it is, and whether the other is on. */
     uint32_t last_read; /* The register of a peripheral that a thread read last. */
     uint32_t has_tasks, floor, ceiling; /* Whether an RTOS has started; the stack of a task to watch. */
@@ -73,7 +74,7 @@ typedef struct _object PyObject;
 core_t *core_create(uint32_t cpuid, int priority_bits, int fpu_bits, uint32_t *words, uint8_t *hooks);
 void core_connect(core_t *m, PyObject *clock, PyObject *handlers);
 int core_map_memory(core_t *m, const memory_t *memory, uint8_t *content);
-int core_map_registers(core_t *m, uint32_t base, uint32_t size, uint32_t first_slot);
+int core_map_registers(core_t *m, uint32_t base, uint32_t size, uint32_t first_slot, uint32_t widens_writes);
 void core_use_native(core_t *m, uint32_t base, void *access);
 void core_hook_gaps(core_t *m);
 void core_reset(core_t *m, uint32_t vectors);

@@ -53,7 +53,7 @@ typedef struct {
 /* Registers, from this slot of `words` on. */
 typedef struct {
     core_t *core;
-    uint32_t base, size, first_slot;
+    uint32_t base, size, first_slot, widens_writes;
     native_t *native;
 } window_t;
 

@@ -80,19 +80,25 @@ class Core:
     def _map(self, region: Region) -> int:
         if region.kind is RegionKind.REGISTERS:
             slot = self._first_slots[region]
-            return int(self._c.core_map_registers(self._core, region.base, region.size, slot))
+            return int(
+                self._c.core_map_registers(
+                    self._core, region.base, region.size, slot, region.widens_writes
+                )
+            )
         content, controller = private_memory(region.size), region.controller or range(0)
         if region.kind is not RegionKind.RAM:
             content[:] = b"\xff" * region.size
         view, is_ram = memoryview(content), region.kind is RegionKind.RAM
         self._memories.append((region, view))
-        for start in [region.base] if region.alias is None else [region.base, region.alias]:
+        copies = range(0 if region.alias is None else region.mirrors)
+        for start in (region.base, *((region.alias or 0) + n * region.size for n in copies)):
             self._ranges.append((start, start + region.size, view, is_ram))
         memory = engine.HEADER.structures["memory_t"](
             kind=engine.HEADER.constants[f"MEMORY_{region.kind.name}"],
             base=region.base,
             size=region.size,
             alias=region.base if region.alias is None else region.alias,
+            alias_size=region.mirrors * region.size,
             controller=controller.start,
             controller_size=len(controller),
         )

@@ -11,7 +11,8 @@ enum { BANDED_RAM = 0x20000000, BANDED_REGISTERS = 0x40000000, BAND = 32 << 20 }
 /* An address in a region's alias is changed to the region's own. */
 region_t *region_of(core_t *m, uint32_t *address) {
     for (region_t *region = m->regions; region < m->regions + m->region_count; region++) {
-        if (*address - region->map.alias < region->map.size) *address += region->map.base - region->map.alias;
+        uint32_t mirrored = *address - region->map.alias;
+        if (mirrored < region->map.alias_size) *address = region->map.base + mirrored % region->map.size;
         if (*address - region->map.base < region->map.size) return region;
     }
     return NULL;
@@ -115,6 +116,7 @@ static uint64_t on_read(uc_engine *uc, uint64_t offset, unsigned size, void *use
 static void on_write(uc_engine *uc, uint64_t offset, unsigned size, uint64_t value, void *user) {
     window_t *window = user;
     uint32_t shift = 8 * (offset & 3), mask = ((1ull << 8 * size) - 1) << shift, word = value;
+    if (window->widens_writes && size < 4) value = word *= size == 1 ? 0x01010101 : 0x00010001, shift = 0, mask = UINT32_MAX;
     if (is_native(window, offset, &word, 1)) return;
     write_word(window->core, (window->base + offset) & ~3u, window->first_slot + offset / 4, value << shift, mask);
 }
@@ -209,10 +211,10 @@ void hook_memory(core_t *m, int bit_banding) {
     }
 }
 
-int core_map_registers(core_t *m, uint32_t base, uint32_t size, uint32_t first_slot) {
+int core_map_registers(core_t *m, uint32_t base, uint32_t size, uint32_t first_slot, uint32_t widens_writes) {
     if (m->window_count == MAX_REGIONS) return UC_ERR_MAP;
     window_t *window = &m->windows[m->window_count++];
-    *window = (window_t){m, base, size, first_slot};
+    *window = (window_t){m, base, size, first_slot, widens_writes};
     return uc_mmio_map(m->uc, base, size, on_read, window, on_write, window);
 }
 

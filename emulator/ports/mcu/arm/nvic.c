@@ -122,7 +122,10 @@ void leave_exception(core_t *m, uint32_t token) {
     plan(m);
 }
 
-uint64_t tick_divider(core_t *m) { return m->tick.control & TICK_AT_CORE_SPEED ? 1 : 8; }
+uint64_t tick_divider(core_t *m) {
+    if (m->tick.control & TICK_AT_CORE_SPEED) return 1;
+    return m->s.reference_divider ? m->s.reference_divider : 8;
+}
 
 uint32_t tick_value(core_t *m, uint64_t cycles) {
     if (m->tick.zero == NEVER) return m->tick.value;

@@ -21,6 +21,10 @@ class Region(NamedTuple):
     size: int
     alias: int | None = None
     """A second address at which memory shows."""
+    mirrors: int = 1
+    """How many times it shows from there on."""
+    widens_writes: bool = False
+    """For registers: a byte or a halfword is repeated to fill the word that it is written to."""
     controller: range | None = None
     """For external memory: it is there once one of these registers is not 0."""
     in_use: int | None = None

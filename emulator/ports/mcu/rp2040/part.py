@@ -6,9 +6,18 @@ from i2clab.protocols.errors import InputError
 
 KB, MB = 1 << 10, 1 << 20
 ROM = Region("boot ROM", RegionKind.ROM, 0, 16 * KB)
-FLASH = Region("flash", RegionKind.FLASH, 0x1000_0000, 16 * MB, alias=0x1300_0000, in_use=KB)
+FLASH = Region(
+    "flash", RegionKind.FLASH, 0x1000_0000, 16 * MB, alias=0x1100_0000, mirrors=3, in_use=KB
+)
 """The most that a board can have. `Flash` keeps the changes to it for a snapshot."""
 RAM = Region("SRAM", RegionKind.RAM, 0x2000_0000, 264 * KB)
+
+
+def _registers(name: str, base: int, size: int) -> Region:
+    """They take no notice of a write's width (2.1.4)."""
+    return Region(name, RegionKind.REGISTERS, base, size, widens_writes=True)
+
+
 PART = McuPart(
     name="rp2040",
     core="M0+",
@@ -19,15 +28,15 @@ PART = McuPart(
         ROM,
         Region("SRAM by banks", RegionKind.RAM, 0x2100_0000, 256 * KB),
         Region("XIP cache as RAM", RegionKind.RAM, 0x1500_0000, 16 * KB),
-        Region("SIO", RegionKind.REGISTERS, 0xD000_0000, KB),
-        Region("APB peripherals", RegionKind.REGISTERS, 0x4000_0000, 0x7_0000),
-        Region("DMA", RegionKind.REGISTERS, 0x5000_0000, 16 * KB),
+        _registers("SIO", 0xD000_0000, KB),
+        _registers("APB peripherals", 0x4000_0000, 0x7_0000),
+        _registers("DMA", 0x5000_0000, 16 * KB),
         Region("USB RAM", RegionKind.REGISTERS, 0x5010_0000, 4 * KB),
-        Region("USB", RegionKind.REGISTERS, 0x5011_0000, 16 * KB),
-        Region("PIO0", RegionKind.REGISTERS, 0x5020_0000, 16 * KB),
-        Region("PIO1", RegionKind.REGISTERS, 0x5030_0000, 16 * KB),
-        Region("XIP control", RegionKind.REGISTERS, 0x1400_0000, 16 * KB),
-        Region("XIP SSI", RegionKind.REGISTERS, 0x1800_0000, 16 * KB),
+        _registers("USB", 0x5011_0000, 16 * KB),
+        _registers("PIO0", 0x5020_0000, 16 * KB),
+        _registers("PIO1", 0x5030_0000, 16 * KB),
+        _registers("XIP control", 0x1400_0000, 16 * KB),
+        _registers("XIP SSI", 0x1800_0000, 16 * KB),
     ),
     library_files=r"pico[-_]sdk|rp2_common|[\\/]common[\\/]pico_|tinyusb|mbed-os|[\\/]cores[\\/]",
     library_functions=(

@@ -48,7 +48,10 @@ class Timer(Rp2040Peripheral):
         self._retime()
 
     def _retime(self) -> None:
-        self._counter.start(*((0, 1) if self.regs[self._PAUSE] else self._watchdog.tick))
+        (hz, divider), shared = self._watchdog.tick, self._core.shared
+        self._counter.start(0 if self.regs[self._PAUSE] else hz, divider)
+        if hz:  # SysTick's reference clock is this tick too.
+            shared.reference_divider = max(round(shared.hz * divider / hz), 1)
         for number in range(ALARMS):
             self._schedule(number)
 
