@@ -19,8 +19,9 @@ static const uint8_t CONFIGURATION[] = {
 };
 static uint16_t toggles[DATA_OUT + 1];
 
-/* Offers a buffer, waits for the host, and returns the length of the packet. */
-static int exchange(int endpoint, int length) {
+/* Offers a buffer, waits for the host, and returns the length of the packet. Inlined into a loop, gcc 14
+ * repeats its volatile store after that loop. */
+static __attribute__((noinline)) int exchange(int endpoint, int length) {
     BUFFER_CONTROL(endpoint) = toggles[endpoint] | length | (endpoint % 2 ? 0 : FULL);
     BUFFER_CONTROL(endpoint) |= AVAILABLE;
     toggles[endpoint] ^= DATA1;

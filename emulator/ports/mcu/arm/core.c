@@ -150,9 +150,12 @@ static void on_trap(uc_engine *uc, uint32_t trap, void *core) {
     } else if (trap == TRAP_BREAKPOINT && halfword(m, pc) == BKPT_SEMIHOSTING) {
         call(m, CALL_SEMIHOSTING, 0);
         if (!m->s.outcome) set(m, UC_ARM_REG_PC, (pc + 2) | 1);
+    } else if (trap == TRAP_BREAKPOINT) {
+        call(m, CALL_BREAKPOINT, pc);
+        if (!m->s.asleep) fail(m, BREAKPOINT, pc, pc);
     } else {
         int unaligned = trap == TRAP_DATA_ABORT || trap == TRAP_UNALIGNED;
-        fail(m, trap == TRAP_BREAKPOINT ? BREAKPOINT : unaligned ? BAD_ALIGNMENT : UNDEFINED, pc, pc);
+        fail(m, unaligned ? BAD_ALIGNMENT : UNDEFINED, pc, pc);
     }
     if (m->s.outcome || m->s.asleep) m->stopped = 1, uc_emu_stop(uc);
 }

@@ -28,7 +28,8 @@ def _pointer(memory: mmap.mmap) -> int:
 class Core:
     """Before one of its ``handlers`` is called, the bus's clock is brought up to the CPU's time.
 
-    Writes to flash and ROM are dropped, unless ``CALL_FLASH`` is given another handler.
+    Writes to flash and ROM are dropped, unless ``CALL_FLASH`` is given another handler. A BKPT
+    is a crash, unless the handler of ``CALL_BREAKPOINT`` ends the run or stops the CPU.
     """
 
     def __init__(self, part: McuPart, clock: Clock, hz: int) -> None:
@@ -36,6 +37,7 @@ class Core:
         self._clock = clock
         self.handlers: dict[int, Handler] = {
             engine.CALL_FLASH: lambda value: None,
+            engine.CALL_BREAKPOINT: lambda pc: None,
             engine.CALL_SLEEP: lambda entering: None,
         }
         self._memories: list[tuple[Region, memoryview]] = []
@@ -226,7 +228,7 @@ class Core:
             raise InputError(f"this Unicorn cannot run two cores; {engine.INSTALL}")
 
     def stop_cpu(self, number: int) -> None:
-        """While both run. During a run, a CPU can only stop the other."""
+        """Switch one of two CPUs off, or leave it asleep for good if it is the one that runs."""
         self._c.core_stop_cpu(self._core, number)
 
     def take_counter(self) -> int:

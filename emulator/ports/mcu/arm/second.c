@@ -78,10 +78,12 @@ int core_start_other(core_t *m, uint32_t vectors, uint32_t sp, uint32_t pc, uint
     return 1;
 }
 
-/* Only between runs may it be the CPU whose turn it is. */
 void core_stop_cpu(core_t *m, uint32_t cpu) {
-    if (m->s.both_run && cpu == m->s.cpu) switch_cpus(m);
-    m->s.both_run = 0;
+    if (cpu != m->s.cpu) {
+        m->s.both_run = 0;
+        return;
+    }
+    m->enabled = (bits_t){0}, m->tick.zero = NEVER, m->scr = 0, m->s.asleep = SLEEPING;
 }
 
 int other_enables(core_t *m, int number) { return m->s.both_run && has(m->parked.enabled, number); }

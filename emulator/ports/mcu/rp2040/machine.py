@@ -1,13 +1,13 @@
 """An RP2040 on Unicorn, put together: how it boots, its two cores, and how a program ends."""
 
 from i2clab.emulator.bus.bus import Bus
-from i2clab.emulator.ports.mcu.arm.engine import CALL_SWITCH, Outcome
+from i2clab.emulator.ports.mcu.arm.engine import CALL_BREAKPOINT, CALL_SWITCH, Outcome
+from i2clab.emulator.ports.mcu.cortex_m.console import Console
 from i2clab.emulator.ports.mcu.cortex_m.machine import CortexM
 from i2clab.emulator.ports.mcu.images import Image
-from i2clab.emulator.ports.mcu.machine import SLICE_NS, SavedState
+from i2clab.emulator.ports.mcu.machine import SavedState
+from i2clab.emulator.ports.mcu.opcodes import signed
 from i2clab.emulator.ports.mcu.rp2040.boot_stage import BOOT_STAGE_SIZE, has_boot_stage
-from i2clab.emulator.ports.mcu.rp2040.printing import Printer
-from i2clab.emulator.ports.mcu.cortex_m.console import Console
 from i2clab.emulator.ports.mcu.rp2040.part import FLASH, RAM, ROM, check_fit
 from i2clab.emulator.ports.mcu.rp2040.peripherals import clocks, flash, gpio, stubs, system, timers
 from i2clab.emulator.ports.mcu.rp2040.peripherals.adc import Adc
@@ -18,6 +18,7 @@ from i2clab.emulator.ports.mcu.rp2040.peripherals.pwm import Pwm
 from i2clab.emulator.ports.mcu.rp2040.peripherals.sio import Sio
 from i2clab.emulator.ports.mcu.rp2040.peripherals.uart import Uart
 from i2clab.emulator.ports.mcu.rp2040.peripherals.usb import Usb
+from i2clab.emulator.ports.mcu.rp2040.printing import Printer
 from i2clab.emulator.ports.mcu.rp2040.rom import BootRom
 from i2clab.emulator.ports.mcu.vendors import AVR_CLOCK, CRYSTAL, McuOptions
 from i2clab.protocols.errors import InputError
@@ -52,9 +53,11 @@ class Rp2040(CortexM):
         self._rom = BootRom(board, self._flash, self._boot)
         psm.on_core1_power, self._sio.launch = self._power_core1, self._launch_core1
         board.core.handlers[CALL_SWITCH] = self._sio.switch_to
+        board.core.handlers[CALL_BREAKPOINT] = self._end_program
         super().__init__(board, ROM.base, pins)
 
     def _reset_peripherals(self, cause: str | None) -> None:
+        self._one_has_ended = False
         if cause:
             self._core.clear_registers(keep=[self._watchdog.base])
         for peripheral in self._board.peripherals:
@@ -87,33 +90,26 @@ class Rp2040(CortexM):
     def _power_core1(self, on: bool) -> None:
         if self._core.shared.cpu == 0:
             self._core.stop_cpu(1)
+            self._one_has_ended = False
             self._sio.power_core1(on)
 
-    def run_to(self, end_ns: int) -> None:
-        clock = self._board.clock
-        while True:
-            super().run_to(min(end_ns, clock.now + SLICE_NS))
-            if self._core.shared.outcome == Outcome.BREAKPOINT:
-                self._end_program()
-            if clock.now >= end_ns:
-                return
-
-    def _end_program(self) -> None:
+    def _end_program(self, pc: int) -> None:
         """The SDK's ``_exit`` is a loop round a BKPT, with the status in R0."""
         core, shared = self._core, self._core.shared
-        if self._board.code.half(shared.last.pc + 2) != BRANCH_BACK or shared.last.exception:
+        if self._board.code.half(pc + 2) != BRANCH_BACK or core.trace().exception:
             return
         status = core.get(0)
-        if shared.both_run and not status:
-            shared.outcome, self.state = Outcome.RUNNING, "running"
+        if shared.both_run and not (status or self._one_has_ended):
+            self._one_has_ended = True
             core.stop_cpu(shared.cpu)
         else:
-            shared.outcome, self.state = Outcome.EXITED, "halted"
-            self._semihosting.status = status
+            shared.outcome = Outcome.EXITED
+            self._semihosting.status = signed(status, 32)
 
     @property
     def _deadlocked(self) -> bool:
-        return super()._deadlocked and not (self._core.shared.both_run or self._dma.running)
+        other_runs = self._core.shared.both_run and not self._one_has_ended
+        return super()._deadlocked and not (other_runs or self._dma.running)
 
     @property
     def watchdog_ns(self) -> int:

@@ -115,9 +115,16 @@ class Clocks(Rp2040Peripheral):
         )
     )
     RESET_VALUES = {  # noqa: RUF012
-        **{"CLK_SYS_RESUS_CTRL": 0xFF, "FC0_MAX_KHZ": 0x1FF_FFFF, "FC0_DELAY": 1},
-        **{"FC0_INTERVAL": 8, "WAKE_EN0": WORD, "WAKE_EN1": 0x7FFF},
-        **{"SLEEP_EN0": WORD, "SLEEP_EN1": 0x7FFF, "ENABLED0": WORD, "ENABLED1": 0x7FFF},
+        "CLK_SYS_RESUS_CTRL": 0xFF,
+        "FC0_MAX_KHZ": 0x1FF_FFFF,
+        "FC0_DELAY": 1,
+        "FC0_INTERVAL": 8,
+        "WAKE_EN0": WORD,
+        "WAKE_EN1": 0x7FFF,
+        "SLEEP_EN0": WORD,
+        "SLEEP_EN1": 0x7FFF,
+        "ENABLED0": WORD,
+        "ENABLED1": 0x7FFF,
     }
 
     def __init__(self, board: Rp2040Board, name: str, row: Row) -> None:
