@@ -21,14 +21,14 @@ class Region(NamedTuple):
     size: int
     alias: int | None = None
     """A second address at which memory shows."""
-    mirrors: int = 1
-    """How many times it shows from there on."""
-    widens_writes: bool = False
-    """For registers: a byte or a halfword is repeated to fill the word that it is written to."""
     controller: range | None = None
     """For external memory: it is there once one of these registers is not 0."""
     in_use: int | None = None
     """A snapshot keeps only this many of its bytes."""
+    mirrors: int = 1
+    """How many times memory shows from its alias on."""
+    widens_writes: bool = False
+    """For registers: a byte or a halfword is repeated to fill the word that it is written to."""
 
     def holds(self, address: int) -> bool:
         return 0 <= address - self.base < self.size

@@ -1,6 +1,9 @@
 """The twelve DMA channels (datasheet 2.5), with chaining, rings and the pacing timers."""
 
+import struct
 from functools import partial
+from operator import itemgetter
+from typing import NamedTuple
 
 from i2clab.emulator.bus.clock import NEVER, OneShot
 from i2clab.emulator.ports.mcu.arm.engine import AFTER_READ, CALL_READ, ON_CHANGE, ON_WRITE
@@ -25,6 +28,7 @@ VIEWS = (
     *(CTRL, WRITE, COUNT, READ),
 )
 """A channel's four registers show in four orders. A write to the last of each starts it."""
+_IN_EACH_VIEW, _CHANNEL_WORDS = itemgetter(*VIEWS), struct.Struct(f"={STRIDE}I")
 INTR, TIMER0, SNIFF_CTRL = 256, 264, 269
 INTE, INTF, INTS = (257, 261), (258, 262), (259, 263)
 EN, INCR_READ, INCR_WRITE, RING_ON_WRITE, IRQ_QUIET, BSWAP, SNIFF_EN, BUSY = (
@@ -39,6 +43,14 @@ REPLICATE = {1: 0x0101_0101, 2: 0x0001_0001, 4: 1}
 BATCH_NS, SHORTEST_NS = MILLISECOND, 1000
 
 
+class Register(NamedTuple):
+    """One that a channel reads or writes: its address, and views of its word and its hooks."""
+
+    address: int
+    word: memoryview
+    hooks: memoryview
+
+
 class Channel:
     """Items that a peripheral asks for move at once, and steadily paced ones in batches."""
 
@@ -50,10 +62,19 @@ class Channel:
     def reset(self) -> None:
         self._values, self._reload, self._batch = [0, 0, 0, 0], 0, 0
         self._batch_ends.set(NEVER)
+        self._decode(0)
 
-    @property
-    def request(self) -> int:
-        return TREQ_SEL.of(self._values[CTRL])
+    def _decode(self, control: int) -> None:
+        self.request, self._size = TREQ_SEL.of(control), 1 << DATA_SIZE.of(control)
+        self._asks = self._board.dma_levels.get(self.request)
+        ringed = WRITE if control & RING_ON_WRITE else READ
+        ring = (1 << RING_SIZE.of(control)) - 1 or WORD
+        self._moving = [
+            (register, ring if register == ringed else WORD)
+            for register, steps in ((READ, INCR_READ), (WRITE, INCR_WRITE))
+            if control & steps
+        ]
+        """Each address that goes up, with the bits of it that may change."""
 
     def write(self, view: int, value: int) -> None:
         values, register = self._values, VIEWS[view]
@@ -62,6 +83,7 @@ class Channel:
         elif register == CTRL:
             kept = values[CTRL] & (BUSY | (READ_ERROR | WRITE_ERROR) & ~value)
             values[CTRL] = value % BUSY | kept | (AHB_ERROR if kept & ~BUSY else 0)
+            self._decode(value)
         else:
             values[register] = value
         if view % 4 == 3 and value:
@@ -69,7 +91,8 @@ class Channel:
         elif view % 4 == 3 and values[CTRL] & IRQ_QUIET:
             self._dma.flag(self.number)
         self._show()
-        self._dma.serve()
+        if values[CTRL] & BUSY:
+            self._dma.serve()
 
     def start(self) -> None:
         if self._values[CTRL] & (EN | BUSY) == EN:
@@ -86,18 +109,19 @@ class Channel:
         self._show()
 
     def _show(self) -> None:
-        for view, register in enumerate(VIEWS):
-            self._regs[view] = self._values[register]
+        _CHANNEL_WORDS.pack_into(self._regs, 0, *_IN_EACH_VIEW(self._values))
 
     def serve(self) -> bool:
         """Returns whether it has moved anything."""
         values, board = self._values, self._board
         if not values[CTRL] & EN or self._batch_ends.time != NEVER:
             return False
-        if values[COUNT] and (asks := board.dma_levels.get(self.request)):
+        if values[COUNT] and (asks := self._asks):
             if not asks():
                 return False
             self._move()
+            while values[COUNT] and values[CTRL] & BUSY and asks():
+                self._move()
             self._moved()
             return True
         pace = board.dma_intervals.get(self.request)
@@ -131,7 +155,7 @@ class Channel:
     def _move_in_bulk(self, count: int) -> int:
         """Copy or fill memory, or pass over all but the last of the items that go to one place."""
         values, control, core = self._values, self._values[CTRL], self._board.core
-        size = 1 << DATA_SIZE.of(control)
+        size = self._size
         if control & (BSWAP | SNIFF_EN) or RING_SIZE.of(control) or count < 2:
             return 0
         length, source = count * size, core.memory(values[READ])
@@ -145,34 +169,31 @@ class Channel:
             count -= 1
         else:
             return 0
-        self._advance(count, size)
+        self._advance(count)
         return count
 
     def _move(self) -> None:
         values, control, dma = self._values, self._values[CTRL], self._dma
-        size = 1 << DATA_SIZE.of(control)
+        size = self._size
         source, target = values[READ] & -size, values[WRITE] & -size
         if (data := dma.load(source, size)) is None:
             return self._fail(READ_ERROR)
         if control & BSWAP:
             data = data[::-1]
-        self._advance(1, size)
+        self._advance(1)
         if not dma.store(target, data):
             return self._fail(WRITE_ERROR)
         if source in dma.reply_registers:
             self._board.core.note_copy(source, target, size)
         return None
 
-    def _advance(self, count: int, size: int) -> None:
-        values, control = self._values, self._values[CTRL]
-        ringed = WRITE if control & RING_ON_WRITE else READ
+    def _advance(self, count: int) -> None:
+        values = self._values
         values[COUNT] -= count
-        for register, steps in ((READ, INCR_READ), (WRITE, INCR_WRITE)):
-            if control & steps:
-                bits = RING_SIZE.of(control) if register == ringed else 0
-                moving = (1 << bits) - 1 if bits else WORD
-                old = values[register]
-                values[register] = old & ~moving | old + count * size & moving
+        for register, bits in self._moving:
+            values[register] = (
+                values[register] & ~bits | values[register] + count * self._size & bits
+            )
 
     def _fail(self, error: int) -> None:
         self._values[CTRL] |= error | AHB_ERROR
@@ -205,6 +226,8 @@ class Dma(Rp2040Peripheral):
         self.running: list[Channel] = []
         self.reply_registers = {one.reply_register for one in board.all(I2cController)}
         self._serving = False
+        self._registers: dict[int, Register] = {}
+        """Those that have been used, by the address of the access."""
         for index in range(CHANNELS * STRIDE):
             number, view = divmod(index, STRIDE)
             self._core.on_write(self.base + 4 * index, partial(self._channels[number].write, view))
@@ -238,8 +261,11 @@ class Dma(Rp2040Peripheral):
         """An item's move calls its peripheral, which calls this again."""
         if self.running and not self._serving:
             self._serving = True
-            while sum(channel.serve() for channel in tuple(self.running)):
-                pass
+            moved = True
+            while moved:
+                moved = False
+                for channel in self.running[:]:
+                    moved |= channel.serve()
             self._serving = False
 
     def trigger(self, channels: int) -> None:
@@ -247,32 +273,33 @@ class Dma(Rp2040Peripheral):
             if channels >> channel.number & 1:
                 channel.start()
 
-    def _is_register(self, address: int) -> bool:
-        regions = self.board.part.memory
-        return any(one.kind is RegionKind.REGISTERS and one.holds(address) for one in regions)
+    def _find_register(self, address: int) -> Register | None:
+        core, word, regions = self._core, address & ~3, self.board.part.memory
+        if any(one.kind is RegionKind.REGISTERS and one.holds(address) for one in regions):
+            self._registers[address] = Register(word, core.registers(word, 4), core.hooks(word, 4))
+        return self._registers.get(address)
 
     def load(self, address: int, size: int) -> bytes | None:
         """Read as the CPU would. None where nothing is."""
-        core, word = self._core, address & ~3
-        if memory := core.memory(address):
-            return bytes(memory[:size])
-        if not self._is_register(address):
+        if address not in self._registers and (memory := self._core.memory(address)):
+            return memory[:size].tobytes()
+        if not (register := self._registers.get(address) or self._find_register(address)):
             return None
-        value = core.registers(word, 4)[0]
-        if core.hooks(word, 4)[0] & AFTER_READ:
-            core.handlers[word + CALL_READ](value)
-        return value.to_bytes(4, "little")[address - word :][:size]
+        data = register.word.tobytes()[address % 4 : address % 4 + size]
+        if register.hooks[0] & AFTER_READ:
+            self._core.handlers[register.address + CALL_READ](register.word[0])
+        return data
 
     def store(self, address: int, data: bytes) -> bool:
-        core, word = self._core, address & ~3
-        if memory := core.memory(address, writing=True):
+        if address not in self._registers and (memory := self._core.memory(address, True)):
             memory[: len(data)] = data
-        elif not self._is_register(address):
+        elif not (register := self._registers.get(address) or self._find_register(address)):
             return False
-        elif core.hooks(word, 4)[0] & (ON_WRITE | ON_CHANGE):
-            core.handlers[word](int.from_bytes(data, "little") * REPLICATE[len(data)])
+        elif register.hooks[0] & (ON_WRITE | ON_CHANGE):
+            value = int.from_bytes(data, "little") * REPLICATE[len(data)]
+            self._core.handlers[register.address](value)
         else:
-            core.registers(word, 4).cast("B")[address - word :][: len(data)] = data
+            register.word.cast("B")[address % 4 :][: len(data)] = data
         return True
 
     def flag(self, number: int) -> None:
@@ -298,7 +325,7 @@ class Dma(Rp2040Peripheral):
         self.serve()
 
     def _write_chan_abort(self, value: int) -> None:
-        for channel in self._channels:
+        for channel in self.running[:]:
             if value >> channel.number & 1:
                 channel.stop()
 

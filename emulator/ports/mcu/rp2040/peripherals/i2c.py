@@ -50,6 +50,8 @@ FLUSH_COUNT_SHIFT = 23
 RDMAE, TDMAE = 1, 2
 DEPTH, EXTRA_CLOCKS = 16, 8
 """Each period of SCL takes this many more clocks than its counts and the spike filter (4.3.14)."""
+TX_STATUS, RX_STATUS = (TFE | TFNF, *[TFNF] * 15, 0), (0, *[RFNE] * 15, RFNE | RFF)
+"""By the level of each FIFO."""
 REPEATED_START = (-1, 0)
 """Among the bytes of a 10-bit address."""
 CLEARED_BY_READING = {
@@ -134,7 +136,7 @@ class I2c(Rp2040Peripheral, I2cController):
         """Those of IC_RAW_INTR_STAT that stay until they are cleared."""
         self._command: int | None = None
         """The one that is being carried out."""
-        self._active = self._reading = self._must_stop = self._checked = False
+        self._active = self._reading = self._must_stop = self._checked = self._settling = False
         self._first_byte = 0
         self._address: list[tuple[int, int]] = []
         """The bytes of it that are still to be sent, each with the abort source for a NACK."""
@@ -190,6 +192,8 @@ class I2c(Rp2040Peripheral, I2cController):
     def _read_ic_data_cmd(self, value: int) -> None:
         if self._replies:
             self._replies.popleft()
+            if self._replies:
+                self.regs[DATA_CMD] = self._replies[0]
         else:
             self._flags |= RX_UNDER
         self._settle()
@@ -201,10 +205,14 @@ class I2c(Rp2040Peripheral, I2cController):
         return bool(self.regs[DMA_CR] & RDMAE and self._replies)
 
     def _settle(self) -> None:
-        if self.due == NEVER and self._command is None:
+        """DMA's reads and writes lead here again, and are shown together at the end."""
+        if self._command is None and self.due == NEVER:
             self._go()
-        self._show()
-        self.board.serve_dma()
+        if not self._settling:
+            self._settling = True
+            self.board.serve_dma()
+            self._settling = False
+            self._show()
 
     def _show(self) -> None:
         regs, commands, replies = self.regs, len(self._commands), len(self._replies)
@@ -221,12 +229,9 @@ class I2c(Rp2040Peripheral, I2cController):
         shifting = self._command is not None and regs[CON] & TX_EMPTY_CTRL
         if on and commands <= regs[TX_TL] and not shifting:
             flags |= TX_EMPTY
-        status = (BUSY if self._active else 0) | (TFNF if commands < DEPTH else 0)
-        if replies:
-            regs[DATA_CMD] = self._replies[0]
-            status |= RFNE | (RFF if replies == DEPTH else 0)
-            flags |= RX_FULL if replies > regs[RX_TL] else 0
-        regs[STATUS] = status if commands else status | TFE
+        if replies > regs[RX_TL]:
+            flags |= RX_FULL
+        regs[STATUS] = TX_STATUS[commands] | RX_STATUS[replies] | (BUSY if self._active else 0)
         regs[TXFLR], regs[RXFLR], regs[ENABLE_STATUS] = commands, replies, on
         regs[RAW_INTR_STAT] = flags
         regs[INTR_STAT] = asking = flags & regs[INTR_MASK]
@@ -344,6 +349,7 @@ class I2c(Rp2040Peripheral, I2cController):
             self._flags |= RX_OVER
         elif self.regs[ENABLE] & ENABLED:
             self._replies.append(byte | self._first_byte)
+            self.regs[DATA_CMD] = self._replies[0]
         self._first_byte = 0
         self._end_command()
 
