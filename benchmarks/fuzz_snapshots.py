@@ -6,7 +6,7 @@ import tempfile
 from contextlib import nullcontext
 from unittest.mock import patch
 
-from stm32_speed import POLLING, PROGRAM, built
+from mcu_speed import POLLING, drivers
 
 from i2clab import fuzz_driver
 from i2clab.fuzz.snapshot_runner import SnapshotRunner
@@ -31,7 +31,7 @@ def faults_a_cpu_second(path) -> float:
 def main() -> int:
     no_snapshot = patch.object(SnapshotRunner, "_save", return_value=None)
     with tempfile.TemporaryDirectory() as folder:
-        path = built(folder, "f411", PROGRAM % (0x3B, "BLOCKING", POLLING))
+        path = next(one for one in drivers() if one.part == "f411").built(folder, POLLING)
         for name, saving, forking in (
             ("a snapshot in memory", nullcontext(), True),
             ("a fork", no_snapshot, True),

@@ -1,4 +1,4 @@
-"""Virtual seconds per real second for STM32 firmware, and fuzz trials a second.
+"""Fuzz trials a second for STM32 firmware, and the speed of code that is not skipped.
 
 The peer is Unicorn by itself, running a bare loop with no time and no peripherals.
 """
@@ -10,29 +10,18 @@ import sys
 import tempfile
 import time
 from pathlib import Path
-from statistics import median
 
+from mcu_speed import POLLING, built, drivers, speed
 from unicorn import UC_ARCH_ARM, UC_MODE_THUMB, Uc, arm_const
 
 from i2clab import Bus, Firmware, device
 from i2clab.emulator.ports.feedback import table
 from i2clab.emulator.ports.native import private_memory
 
-EXAMPLES = Path(__file__).parents[1] / "examples" / "stm32"
-WAITING, NEVER_IDLE, TRIALS = 30, 1, 100
-PROGRAM = """#include "board.h"
-static _Alignas(4) uint8_t bytes[129] = {%d};
-int main(void) { i2c_mode = %s, i2c_init(400000); for (;;) %s; }
-"""
-TRAFFIC = {
-    "display rows": ("ssd1306", 0x40, "i2c_transfer(0x3C, bytes, 129, 0, 0)"),
-    "14-byte reads": ("mpu6050", 0x3B, "i2c_transfer(0x68, bytes, 1, bytes + 1, 14)"),
-    "2-byte reads": ("lm75", 0, "i2c_transfer(0x48, bytes, 1, bytes + 1, 2)"),
-}
-POLLING = "delay_ms(50), " + TRAFFIC["14-byte reads"][2]
+TRIALS = 100
 CAMPAIGNS = {
     "one read, repeated": POLLING,
-    "20 reads that differ": POLLING + ", bytes[0]++",
+    "20 reads that differ": POLLING._replace(call=POLLING.call + ", bytes[0]++"),
 }
 BANGING = """#include "board.h"
 static void put(int pin, int level) {
@@ -47,30 +36,17 @@ int main(void) {
         for (int n = 17; n >= 0; n--) put(7, 0x24201 >> n & 1), put(6, 1), put(6, 0);
     }
 }"""
-COUNTING = "for (int n = 0; n < 1000000; n++) REG(bytes)++"
+COUNTING = """#include "board.h"
+int main(void) { for (;;) for (int n = 0; n < 1000000; n++) REG(0x20001000)++; }"""
 
 
-def built(folder: str, part: str, source: str) -> Path:
-    (Path(folder) / "a.c").write_text(source)
-    subprocess.check_call(
-        ["make", "-sBf", EXAMPLES / "Makefile", f"MCU={part}", "a.elf"], cwd=folder
-    )
-    return Path(folder) / "a.elf"
-
-
-def speed(
+def times_real_time(
     path: Path, chip: str, seconds: float, skip_idle: bool = True, feedback: bool = False
 ) -> float:
     mcu = Firmware(path, bus := Bus(device(chip), log_limit=100), skip_idle=skip_idle)
     if feedback:
         mcu._machine.measure(table.FeedbackTable(private_memory(table.SIZE), bus))
-
-    def once() -> float:
-        start = time.perf_counter()
-        mcu.run(seconds)
-        return seconds / (time.perf_counter() - start)
-
-    return median(once() for _ in range(5))
+    return speed(mcu, seconds)
 
 
 def unicorn_alone() -> float:
@@ -107,29 +83,29 @@ def main() -> int:
         print("arm-none-eabi-gcc is missing; run apt install gcc-arm-none-eabi", file=sys.stderr)
         return 2
     results = []
-
-    def show(name: str, figure: float, target: float, unit: str = "times real time") -> None:
-        results.append(figure >= target)
-        print(f"{name}: {figure:.1f} {unit} (target: {target})")
-
     with tempfile.TemporaryDirectory() as folder:
-        for part, name in (("f411", "F411 at 100 MHz"), ("l476", "L476 at 80 MHz")):
-            path = built(folder, part, PROGRAM % (0x3B, "BLOCKING", POLLING))
-            show(f"{name}, a read each 50 ms", speed(path, "mpu6050", 10), WAITING)
-            print(f"{name}, the same unskipped: {speed(path, 'mpu6050', 0.5, False):.1f} times")
-            watched = speed(path, "mpu6050", 10, feedback=True)
+        for driver in drivers():
+            if driver.part not in ("f411", "l476") or driver.name != "blocking":
+                continue
+            name, path = driver.part, driver.built(folder, POLLING)
+            usual = times_real_time(path, POLLING.chip, 10)
+            unskipped = times_real_time(path, POLLING.chip, 0.5, skip_idle=False)
+            watched = times_real_time(path, POLLING.chip, 10, feedback=True)
+            print(f"{name}, a read each 50 ms: {usual:.1f} times real time")
+            print(f"{name}, the same unskipped: {unskipped:.1f} times")
             print(f"{name}, the same with the fuzzer's feedback: {watched:.1f} times")
-            for campaign, call in CAMPAIGNS.items():
-                trials, seconds = fuzzed(built(folder, part, PROGRAM % (0x3B, "BLOCKING", call)))
-                show(f"{name}, {campaign}, {trials} trials", trials / seconds, TRIALS, "a second")
-            for traffic, (chip, first, call) in TRAFFIC.items():
-                for mode in ("BLOCKING", "INTERRUPT", "DMA"):
-                    path = built(folder, part, PROGRAM % (first, mode, call))
-                    show(f"{name}, {traffic} flat out, {mode}", speed(path, chip, 0.3), NEVER_IDLE)
-        factor = speed(built(folder, "f411", PROGRAM % (0, "BLOCKING", COUNTING)), "lm75", 2)
-        banged = speed(built(folder, "f411", BANGING), "lm75", 0.3)
+            for campaign, traffic in CAMPAIGNS.items():
+                trials, seconds = fuzzed(driver.built(folder, traffic))
+                rate = trials / seconds
+                results.append(rate >= TRIALS)
+                print(
+                    f"{name}, {campaign}: {trials} trials, {rate:.0f} a second (target: {TRIALS})"
+                )
+        counting = built(folder, "stm32", COUNTING, "MCU=f411")
+        factor = times_real_time(counting, "lm75", 2, skip_idle=False)
+        banged = times_real_time(built(folder, "stm32", BANGING, "MCU=f411"), "lm75", 0.3)
     print(f"bit-banged flat out at about 100 kHz: {banged:.1f} times real time")
-    print(f"a counting loop: {factor * 100 / 1.5:.0f} million instructions a second")
+    print(f"a loop that is not skipped: {factor * 100 / 1.5:.0f} million instructions a second")
     print(f"Unicorn alone: {unicorn_alone():.0f} million instructions a second")
     return not all(results)
 

@@ -190,14 +190,17 @@ class Targets:
 
     def offer(self, offers: "dict[Device, int]") -> int:
         """As `read`, where the caller has asked the chips."""
-        self.offers = offers
-        for device, byte in self.offers.items():
+        self.offers, value = offers, 0xFF
+        for device, byte in offers.items():
             if not isinstance(byte, int) or not 0 <= byte <= 0xFF:
                 raise DeclarationError(f"{device}: on_read gave {byte!r}; return a byte, 0 to 255")
+            if device in self.selection.selected:
+                value &= byte
         if self._faults and (self._faults.flip or self._faults.replace is not None):
-            sent = self.offered() if self._faults.replace is None else self._faults.replace
-            self.offers = dict.fromkeys(self.offers, sent ^ self._faults.flip)
-        return self.offered()
+            sent = value if self._faults.replace is None else self._faults.replace
+            self.offers = dict.fromkeys(offers, sent ^ self._faults.flip)
+            return self.offered()
+        return value
 
     def offered(self) -> int:
         """The byte being sent, less the share of any chip that was reset since `read`."""
@@ -260,8 +263,9 @@ class Targets:
             device.on_break()
 
     def _message(self) -> Message:
-        whole, columns = self.whole, tuple(zip(*self._steps, strict=True)) or ((),) * 4
-        raw, nacks, begins, ends = bytes(columns[0]), bytes(columns[1]), columns[2], columns[3]
+        whole, steps = self.whole, self._steps
+        values, refusals, begins, ends = zip(*steps) if steps else ((),) * 4  # noqa: B905
+        raw, nacks = bytes(values), bytes(refusals)
         if whole:
             raw, nacks = whole.raw + raw, whole.nacks + nacks
             begins, ends = (*whole.begins, *begins), (*whole.ends, *ends)

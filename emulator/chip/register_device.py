@@ -195,16 +195,17 @@ class RegisterDevice(RegisterTable):
 
     def _begin_part(self, register: Register, pointer: int, kind: str) -> int:
         """Count one more byte of a register that spans addresses. Returns its index."""
-        if self._part is None:
-            first = (pointer - register.pointer) % register.size
-            self._part = PartialAccess(register, kind, first, 0)
+        if self._part:
+            register, kind, first, length = self._part
+        else:
+            first, length = (pointer - register.pointer) % register.size, 0
             if kind == "write":
                 self._buffer = (
                     self.values[register.address] & register.stored | register.masks["w0c"]
                 )
                 self._buffer |= register.reset & register.reserved
-        part = self._part = self._part._replace(length=self._part.length + 1)
-        return part.first + part.length - 1
+        self._part = _new(PartialAccess, (register, kind, first, length + 1))
+        return first + length
 
     def _end_part(self) -> None:
         assert self._part

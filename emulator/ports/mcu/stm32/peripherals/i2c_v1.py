@@ -180,11 +180,10 @@ class I2cV1(Stm32I2c):
 
     def _settle(self) -> None:
         regs = self.regs
-        enables = regs[CR2]
         while True:
             if self.due == NEVER and (self._state in _MOVING or regs[CR1] & _REQUESTS):
                 self._go()
-            if not (enables & DMAEN and self._flags & _BUFFERS and self._use_dma()):
+            if not (self._flags & _BUFFERS and regs[CR2] & DMAEN and self._use_dma()):
                 break
         regs[SR1] = flags = self._flags
         asking = flags & self._enabled_flags
