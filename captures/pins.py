@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 from i2clab.captures.signals.channels import find_channel
 from i2clab.captures.signals.edges import MAX_SELECTED, Capture, Channel, Edges, changes
 from i2clab.emulator.bus.clock import Clock
+from i2clab.emulator.chip.ramps import is_step
 from i2clab.protocols.errors import InputError
 
 if TYPE_CHECKING:
@@ -54,6 +55,7 @@ class PinFeed:
             pins[key].name: options.pop(key)
             for key, value in spec.options.items()
             if key in pins and not pins[key].analog and value.lower() not in levels
+            if not is_step(value)
         }
         device = spec._replace(options=options).make()
         for pin, channel in mapped.items():

@@ -1,12 +1,14 @@
 """Real gdb on firmware of our own."""
 
+import re
 import signal
 import socket
 import subprocess
 
+import nrf52
 import pytest
 from debugging import assert_in_order, debug, gdb_line, run_gdb, waiting
-from helpers import cli, refusal
+from helpers import ROOT, cli, refusal
 
 PROGRAM = """volatile int readings, degrees, ticks, crash;
 volatile float scale = 1.5;
@@ -203,3 +205,37 @@ def test_an_avr(build):
         r"crashed(.*\n)+.*SIGSEGV(.*\n)+#0 .*loop \(\)",
     )
     assert done.status == 1
+
+
+def test_the_session_in_the_docs(arm):
+    page = (ROOT / "docs" / "debugging.md").read_text()
+    _, *lines = re.search(r"(?s)```text\n(.*?)```", page)[1].splitlines()
+    commands = [line.removeprefix("(gdb) ") for line in lines if line.startswith("(gdb)")]
+    shown = [re.escape(line) for line in lines if not line.startswith("(gdb)")]
+    elf = arm.file("thermometer", "f411")
+    done = debug(elf, ["firmware", elf, "-dlm75,temperature=21", "--for=2s"], commands)
+    said = done.gdb.replace(elf.stem, "thermometer")
+    assert_in_order(said, *(line.replace(re.escape("..."), ".*") for line in shown))
+
+
+def debug_lights(elf):
+    """Each vendor's example sets up a CAT9532, and then sends an NCP5623 one command at a time."""
+    commands = ["break command", "continue", "bt", "monitor traffic 1", "monitor registers cat9532"]
+    commands += ["next", "continue", "monitor traffic 1", "delete", "monitor fault nack"]
+    commands += ["tbreak print", "continue", "monitor reset", "tbreak main", "continue"]
+    done = debug(elf, ["firmware", elf, "-dcat9532", "-dncp5623", "--for=1s"], commands)
+    assert_in_order(
+        done.gdb,
+        r"Breakpoint 1, command \(byte=.*95",
+        r"#1 .* in main ",
+        r"S 60W\+ 12\+ Sr 60R\+ 00\+ 4D\+ 4B\+ 80\+ 55\+ AA\+ FF\+ 00-",
+        r"PSC1 = 75 \(2.00 Hz\)",
+        r"S 38W\+ 5F\+",
+        r'print \(.*"NCP5623: ',
+        r"main \(\) at",
+    )
+    assert done.stdout.startswith("CAT9532: read back\n")
+
+
+def test_an_nrf52():
+    debug_lights(nrf52.build("leds"))
