@@ -17,7 +17,7 @@ READ = "i2c_transfer(0x48, bytes, 1, bytes + 1, 2)"
 LOADS = {
     "a read each 50 ms": (f"delay_ms(50), {READ}", 60),
     "reads with no pause": (READ, 1),
-    "arithmetic with no pause": ("count = count * count + 3 * millis + 1", 0.5),
+    "arithmetic with no pause": ("count = count * count + 3 * millis + 1", 0.3),
 }
 """Each with the virtual seconds for which it runs."""
 START_SECONDS = 0.001

@@ -187,7 +187,8 @@ class _Run:
         if output.has_all:
             return False
         if not (reason := board._machine.stop_reason()):
-            board._machine.explain_silence()
+            if not self._gdb:  # Its trial runs would take seconds with the debugger's hooks.
+                board._machine.explain_silence()
         elif reason.rule == WRONG_PART:
             raise InputError(f"{file} {reason.text}")
         elif not self._told or board.state != "running":

@@ -166,7 +166,7 @@ class Core:
 
         def reached(flipped: int) -> bytes:
             self.registers(address, 4)[0] ^= flipped
-            shared.dry = shared.learning = True
+            shared.dry = shared.learning = shared.skipping = True
             shared.reached[:] = bytes(len(shared.reached))
             self._c.core_run(self._core, self._clock.now + span_ns, NEVER)
             found = bytes(shared.reached)
