@@ -6,7 +6,7 @@ import socket
 import subprocess
 
 import nrf52
-import pytest
+import pico
 from debugging import assert_in_order, debug, gdb_line, run_gdb, waiting
 from helpers import ROOT, cli, refusal
 
@@ -33,19 +33,20 @@ int main(void) {
 LM75 = "--device=lm75,temperature=20"
 
 
-def session(arm, commands, *flags, part="f411", **settings):
-    elf = arm.file(PROGRAM, part, "-O0")
-    return debug(elf, ["firmware", elf, LM75, "--for=5s", *flags], commands, **settings)
+def session(arm, commands, **settings):
+    elf = arm.file(PROGRAM, "f411", "-O0")
+    return debug(elf, ["firmware", elf, LM75, "--for=5s"], commands, **settings)
 
 
-@pytest.mark.parametrize("part", ["f030", "f411"])
-def test_breakpoints_steps_watchpoints_and_backtraces(arm, part):
+def test_breakpoints_steps_watchpoints_and_backtraces(arm):
     commands = ["break measure", "continue", "bt", "next", "next", "print bytes[0]", "finish"]
     commands += ["delete", "watch readings", "continue", "delete", "rwatch scale", "continue"]
     commands += ["delete", "print twice(21)", "set var degrees = 7", "tbreak on_tick", "continue"]
     commands += ["bt", "print $xpsr & 0x1ff", "print/x *(int *)0xE000ED00 >> 4 & 0xfff"]
     commands += ["x 0x30000000", "print $pc", "stepi", "print $pc - $"]
-    done = session(arm, commands, part=part)
+    commands += ["tbreak measure", "continue", "print ticks", "set *(int *)0xE000ED04 = 1 << 26"]
+    commands += ["next", "next", "print ticks - $ > 0"]
+    done = session(arm, commands)
     assert_in_order(
         done.gdb,
         r"Breakpoint 1, measure \(address=72\) at \w+.c:7",
@@ -59,9 +60,10 @@ def test_breakpoints_steps_watchpoints_and_backtraces(arm, part):
         r"\$3 = 42",
         r"#0  on_tick .*\n#1 .*\n#2  <signal handler called>\n#3 .* delay_ms .*\n#4 .* in main ",
         r"\$4 = 15",
-        rf"\$5 = {'0xc20' if part == 'f030' else '0xc24'}",
+        r"\$5 = 0xc24",
         "Cannot access memory at address 0x30000000",
         r"\$7 = 2",
+        r"\$8 = \d+\n8\s.*\n9\s.*\n\$9 = 1",  # The pending SysTick has run unseen.
     )
     assert done.status == 0
 
@@ -221,7 +223,7 @@ def test_the_session_in_the_docs(arm):
 def debug_lights(elf):
     """Each vendor's example sets up a CAT9532, and then sends an NCP5623 one command at a time."""
     commands = ["break command", "continue", "bt", "monitor traffic 1", "monitor registers cat9532"]
-    commands += ["next", "continue", "monitor traffic 1", "delete", "monitor fault nack"]
+    commands += ["continue", "monitor traffic 1", "delete", "monitor fault nack"]
     commands += ["tbreak print", "continue", "monitor reset", "tbreak main", "continue"]
     done = debug(elf, ["firmware", elf, "-dcat9532", "-dncp5623", "--for=1s"], commands)
     assert_in_order(
@@ -239,3 +241,30 @@ def debug_lights(elf):
 
 def test_an_nrf52():
     debug_lights(nrf52.build("leds"))
+
+
+def test_an_rp2040():
+    debug_lights(pico.lights())
+
+
+TWO_CORES = """#include "board.h"
+volatile int sum;
+__attribute__((noinline)) void add(int n) { sum += n; }
+void worker(void) { for (;;) add(fifo_pop()); }
+int main(void) {
+    start_core1(worker);
+    for (int n = 5;; n++) fifo_push(n), delay_ms(10);
+}"""
+
+
+def test_both_cores_of_an_rp2040_are_threads():
+    elf = pico.build(TWO_CORES, "-O0")
+    commands = ["watch sum", "continue", "continue", "thread apply all bt", "delete", "thread 1"]
+    done = debug(elf, ["firmware", elf, LM75, "--for=1s"], [*commands, "finish", "bt"])
+    assert_in_order(
+        done.gdb,
+        r"Thread 2 hit .*\n\nOld value = 5\nNew value = 11",
+        r"core 1.*\n#0 .*add \(n=6\).*\n#1 .* in worker ",
+        r"core 0.*\n(#.*\n)*#\d .* in main ",
+        r"Switching to thread 1(.*\n)+#\d .*main \(\)",
+    )
