@@ -62,28 +62,30 @@ class Pads(Rp2040Peripheral):
 
     def __init__(self, board: Rp2040Board, name: str, row: Row) -> None:
         super().__init__(board, name, row)
-        self.on_change: Callable[[], None] = lambda: None
+        self.on_write: Callable[[int], None] = lambda pins: None
         for pin in range(PINS):
-            self._core.on_write(self.base + 4 * (1 + pin), partial(self._set, pin), True)
+            self._core.on_write(self.base + 4 * (1 + pin), partial(self._set, pin))
 
     def reset(self) -> None:
         super().reset()
         for pin in range(PINS):
             self.regs[1 + pin] = PAD_AT_RESET
-        self.on_change()
+        self.on_write(ALL)
 
     def _set(self, pin: int, value: int) -> None:
         self.regs[1 + pin] = value
-        self.on_change()
+        self.on_write(1 << pin)
 
-    def pins_with(self, setting: int) -> int:
-        return sum(1 << pin for pin in range(PINS) if self.regs[1 + pin] & setting)
+    def pins_with(self, setting: int, among: int) -> int:
+        pins = range((among & -among).bit_length() - 1, among.bit_length())
+        return sum(1 << pin for pin in pins if self.regs[1 + pin] & setting) & among
 
 
 class IoBank(Rp2040Peripheral, GpioPort):
     """An input that nothing drives follows its pull resistor, and reads high if it has none.
 
-    The board is taken to pull up a pin that is given to I2C, or that is let go after it was low.
+    Every pad starts with a pull-down, which a board's I2C pull-ups overcome. So those are assumed
+    on a pin that was ever given to I2C, and on one that is used as an open drain.
     """
 
     LAYOUT = " ".join(
@@ -103,12 +105,13 @@ class IoBank(Rp2040Peripheral, GpioPort):
     def __init__(self, board: Rp2040Board, name: str, row: Row) -> None:
         super().__init__(board, name, row)
         [self._pads] = board.all(Pads)
-        self._pads.on_change = self._take_pads
+        self._pads.on_write = self._take_pads
         self._in = self._core.registers(GPIO_IN, 4)
         self._out_over, self._oe_over, self._in_over = map(Overrides, (OUTOVER, OEOVER, INOVER))
         self._sio_pins = self._out = self._oe = self._readable = self._drivable = 0
-        self._driven = self._levels = self._pulled_by_board = 0
+        self._driven = self._levels = 0
         """What is done to its pins from outside."""
+        self._i2c_pins = self._open_drains = self._last_released = 0
         self.on_function: Callable[[], None] = lambda: None
         for pin in range(PINS):
             self._core.on_write(self.base + 8 * pin + 4, partial(self._set_control, pin), True)
@@ -124,7 +127,7 @@ class IoBank(Rp2040Peripheral, GpioPort):
             self.regs[INTR + bank] = LEVEL_LOW * EVERY_PIN
         for pin in range(PINS):
             self._decode(pin, Function.NONE)
-        self._take_pads()
+        self._take_pads(ALL)
         self.on_function()
 
     def function(self, pin: int) -> int:
@@ -142,7 +145,7 @@ class IoBank(Rp2040Peripheral, GpioPort):
         function = FUNCSEL.of(control)
         self._sio_pins = self._sio_pins & ~bit | (bit if function == Function.SIO else 0)
         if function == Function.I2C:
-            self._pulled_by_board |= bit
+            self._i2c_pins |= bit
         for overrides in (self._out_over, self._oe_over, self._in_over):
             overrides.take(pin, control)
 
@@ -152,16 +155,29 @@ class IoBank(Rp2040Peripheral, GpioPort):
         self.drive(self._out, self._oe)
         self.on_function()
 
-    def _take_pads(self) -> None:
-        pads = self._pads
-        self.pulled_up, self.pulled_down = pads.pins_with(PULL_UP), pads.pins_with(PULL_DOWN)
-        self._readable = pads.pins_with(INPUT_ENABLE)
-        self._drivable = ALL & ~pads.pins_with(OUTPUT_DISABLE)
+    def _take_pads(self, written: int) -> None:
+        def update(pins: int, setting: int) -> int:
+            return pins & ~written | self._pads.pins_with(setting, written)
+
+        self.pulled_up = update(self.pulled_up, PULL_UP)
+        self.pulled_down = update(self.pulled_down, PULL_DOWN)
+        self._readable = update(self._readable, INPUT_ENABLE)
+        self._drivable = update(self._drivable ^ ALL, OUTPUT_DISABLE) ^ ALL
+        self._open_drains &= ~written
         self.drive(self._out, self._oe)
+
+    def note_release(self, pins: int) -> None:
+        """These are about to be made inputs. Bit-banged I2C lets SCL go right after SDA, and
+        waits for it to rise before it has ever pulled it low."""
+        follows = self._last_released & self._open_drains
+        found = pins & self._sio_pins & ~self._out & (ALL if follows else self.low)
+        self._last_released = 0 if found & ~self._open_drains & ~self.low else pins
+        if found & ~self._open_drains:
+            self._open_drains |= found
+            self._sense()
 
     def drive(self, out: int, oe: int) -> None:
         """Take SIO's GPIO_OUT and GPIO_OE."""
-        self._pulled_by_board |= self.low & self._oe & ~oe & ~out
         self._out, self._oe = out, oe
         outputs = self._oe_over.apply(oe & self._sio_pins) & self._drivable
         levels = self._out_over.apply(out & self._sio_pins)
@@ -181,7 +197,7 @@ class IoBank(Rp2040Peripheral, GpioPort):
             self._sense()
 
     def _sense(self) -> None:
-        resting = self.pulled_up | self._pulled_by_board | ~self.pulled_down
+        resting = self.pulled_up | self._i2c_pins | self._open_drains | ~self.pulled_down
         levels = ((self.high | resting) & ~self._driven | self._levels) & ~self.low
         levels = self._in_over.apply(levels & self._readable)
         moved, self._in[0] = levels ^ self._in[0], levels

@@ -6,9 +6,10 @@ from functools import partial
 from i2clab.emulator.bus.clock import NEVER
 from i2clab.emulator.bus.injector import LineFault
 from i2clab.emulator.ports.mcu.arm.engine import AFTER_READ
-from i2clab.emulator.ports.mcu.cortex_m.board import RegisterField, WaitCause
+from i2clab.emulator.ports.mcu.cortex_m.board import WaitCause
 from i2clab.emulator.ports.mcu.cortex_m.i2c import I2cController
 from i2clab.emulator.ports.mcu.cortex_m.rules import PIN_OFF
+from i2clab.emulator.ports.mcu.rp2040.peripherals import i2c_registers as ic
 from i2clab.emulator.ports.mcu.rp2040.peripherals.gpio import Rp2040Pins
 from i2clab.emulator.ports.mcu.rp2040.peripherals.peripheral import (
     Row,
@@ -19,62 +20,8 @@ from i2clab.protocols.addresses import TEN_BIT, ten_bit_opener
 from i2clab.protocols.findings import Rule
 
 IGNORED_WRITE = Rule("mcu.ignored-write", "warning", "A setting is written while it is locked.")
-CON, TAR, DATA_CMD, SS_HCNT, SS_LCNT, FS_HCNT, FS_LCNT = 0, 1, 4, 5, 6, 7, 8
-INTR_STAT, INTR_MASK, RAW_INTR_STAT, RX_TL, TX_TL = range(11, 16)
-ENABLE, STATUS, TXFLR, RXFLR, ABRT_SOURCE = 27, 28, 29, 30, 32
-DMA_CR, DMA_TDLR, DMA_RDLR, ENABLE_STATUS, SPKLEN = 34, 35, 36, 39, 40
-# IC_CON
-MASTER_MODE, TEN_BIT_MASTER, RESTART_EN, SLAVE_DISABLE, TX_EMPTY_CTRL, HOLD_WHEN_FULL = (
-    1 << n for n in (0, 4, 5, 6, 8, 9)
-)
-SPEED, STANDARD = RegisterField(1, 2), 1
-# IC_TAR
-ADDRESS, START_BYTE, SPECIAL = RegisterField(0, 10), 1 << 10, 1 << 11
-# IC_DATA_CMD
-READ, STOP, RESTART, FIRST_DATA_BYTE = (1 << n for n in (8, 9, 10, 11))
-# IC_RAW_INTR_STAT
-RX_UNDER, RX_OVER, RX_FULL, TX_OVER, TX_EMPTY, TX_ABRT, ACTIVITY, STOP_DET, START_DET = (
-    1 << n for n in (0, 1, 2, 3, 4, 6, 8, 9, 10)
-)
-# IC_ENABLE
-ENABLED, ABORT, TX_CMD_BLOCK = 1, 2, 4
-# IC_STATUS. The first is ACTIVITY with MST_ACTIVITY.
-BUSY, TFNF, TFE, RFNE, RFF = 0x21, 2, 4, 8, 16
-# IC_TX_ABRT_SOURCE
-ADDR_NOACK, ADDR1_NOACK, ADDR2_NOACK, TXDATA_NOACK, GCALL_NOACK, GCALL_READ = (
-    1 << n for n in range(6)
-)
-TEN_BIT_READ_NO_RESTART, MASTER_DIS, ARB_LOST, USER_ABRT = (1 << n for n in (10, 11, 12, 16))
-FLUSH_COUNT_SHIFT = 23
-# IC_DMA_CR
-RDMAE, TDMAE = 1, 2
-DEPTH, EXTRA_CLOCKS = 16, 8
-"""Each period of SCL takes this many more clocks than its counts and the spike filter (4.3.14)."""
-TX_STATUS, RX_STATUS = (TFE | TFNF, *[TFNF] * 15, 0), (0, *[RFNE] * 15, RFNE | RFF)
-"""By the level of each FIFO."""
 REPEATED_START = (-1, 0)
 """Among the bytes of a 10-bit address."""
-CLEARED_BY_READING = {
-    16: RX_UNDER | RX_OVER | TX_OVER | TX_ABRT | ACTIVITY | STOP_DET | START_DET,
-    17: RX_UNDER,
-    18: RX_OVER,
-    19: TX_OVER,
-    21: TX_ABRT,
-    23: ACTIVITY,
-    24: STOP_DET,
-    25: START_DET,
-}
-"""The flags of each IC_CLR register. It reads 1 if one of them was set, on which the SDK relies."""
-MASK_AT_RESET = 0x8FF
-LOCKED_WHILE_ENABLED = {
-    "IC_CON": CON,
-    "IC_TAR": TAR,
-    "IC_SS_SCL_HCNT": SS_HCNT,
-    "IC_SS_SCL_LCNT": SS_LCNT,
-    "IC_FS_SCL_HCNT": FS_HCNT,
-    "IC_FS_SCL_LCNT": FS_LCNT,
-    "IC_FS_SPKLEN": SPKLEN,
-}
 
 
 class I2c(Rp2040Peripheral, I2cController):
@@ -83,45 +30,22 @@ class I2c(Rp2040Peripheral, I2cController):
     When that FIFO runs empty before a command with STOP, it holds SCL low and keeps the bus.
     """
 
-    LAYOUT = " ".join(
-        name if name == "-" else f"IC_{name}"
-        for name in (
-            "CON TAR SAR - DATA_CMD SS_SCL_HCNT SS_SCL_LCNT FS_SCL_HCNT FS_SCL_LCNT - - INTR_STAT "
-            "INTR_MASK RAW_INTR_STAT RX_TL TX_TL CLR_INTR CLR_RX_UNDER CLR_RX_OVER CLR_TX_OVER "
-            "CLR_RD_REQ CLR_TX_ABRT CLR_RX_DONE CLR_ACTIVITY CLR_STOP_DET CLR_START_DET "
-            "CLR_GEN_CALL ENABLE STATUS TXFLR RXFLR SDA_HOLD TX_ABRT_SOURCE SLV_DATA_NACK_ONLY "
-            "DMA_CR DMA_TDLR DMA_RDLR SDA_SETUP ACK_GENERAL_CALL ENABLE_STATUS FS_SPKLEN - "
-            f"CLR_RESTART_DET {'- ' * 18} COMP_PARAM_1 COMP_VERSION COMP_TYPE"
-        ).split()
-    )
-    RESET_VALUES = {  # noqa: RUF012
-        "IC_CON": 0x65,
-        "IC_TAR": 0x55,
-        "IC_SAR": 0x55,
-        "IC_INTR_MASK": MASK_AT_RESET,
-        "IC_SS_SCL_HCNT": 0x28,
-        "IC_SS_SCL_LCNT": 0x2F,
-        "IC_FS_SPKLEN": 7,
-        "IC_FS_SCL_HCNT": 6,
-        "IC_FS_SCL_LCNT": 13,
-        "IC_SDA_HOLD": 1,
-        "IC_SDA_SETUP": 0x64,
-        "IC_ACK_GENERAL_CALL": 1,
-        "IC_COMP_VERSION": 0x3230_312A,
-        "IC_COMP_TYPE": 0x4457_0140,
-    }
+    LAYOUT, RESET_VALUES = ic.LAYOUT, ic.RESET_VALUES
     READ_ONLY = ("IC_INTR_STAT", "IC_RAW_INTR_STAT", "IC_STATUS", "IC_TX_ABRT_SOURCE")
+
+    __slots__ = ("_active", "_command", "_commands", "_flags", "_replies", "_settling", "_shown")
+    """The most used of its attributes. Python is slower with more than 30 in an instance's dict."""
 
     def __init__(self, board: Rp2040Board, name: str, row: Row, pins: Rp2040Pins) -> None:
         super().__init__(board, name, row)
-        self._pins, self.reply_register = pins, self.base + 4 * DATA_CMD
+        self._pins, self.reply_register = pins, self.base + 4 * ic.DATA_CMD
         self._commands: deque[int] = deque()
         self._replies: deque[int] = deque()
-        for index, bits in CLEARED_BY_READING.items():
+        for index, bits in ic.CLEARED_BY_READING.items():
             self._core.on_read(self.base + 4 * index, partial(self._clear, bits))
-        for register, index in LOCKED_WHILE_ENABLED.items():
+        for register, index in ic.LOCKED_WHILE_ENABLED.items():
             self._core.on_write(self.base + 4 * index, partial(self._set_up, register), True)
-        for index in (INTR_MASK, RX_TL, TX_TL, DMA_CR, DMA_TDLR, DMA_RDLR):
+        for index in (ic.INTR_MASK, ic.RX_TL, ic.TX_TL, ic.DMA_CR, ic.DMA_TDLR, ic.DMA_RDLR):
             self._core.on_write(self.base + 4 * index, partial(self._set, index), True)
         board.dma_levels |= {row["dreq"]: self._wants_command, row["dreq"] + 1: self._has_reply}
         board.on_clocks.append(self._look_again)
@@ -150,42 +74,42 @@ class I2c(Rp2040Peripheral, I2cController):
         self._checked = False
 
     def _set_up(self, register: str, value: int) -> None:
-        if self.regs[ENABLE] & ENABLED:
+        if self.regs[ic.ENABLE] & ic.ENABLED:
             message = (
                 f"{self.name} ignores a write to {register} while it is enabled, in "
                 f"{self.board.where()}; clear IC_ENABLE first"
             )
             self.board.report(IGNORED_WRITE, self.name + register, message)
         else:
-            self.regs[LOCKED_WHILE_ENABLED[register]] = value
+            self.regs[ic.LOCKED_WHILE_ENABLED[register]] = value
             self._checked &= register == "IC_TAR"
 
     def _set(self, index: int, value: int) -> None:
-        self.regs[index] = min(value, DEPTH - 1) if index in (RX_TL, TX_TL) else value
+        self.regs[index] = min(value, ic.DEPTH - 1) if index in (ic.RX_TL, ic.TX_TL) else value
         self._settle()
 
     def _clear(self, bits: int, value: int) -> None:
         self._flags &= ~bits
-        if bits & TX_ABRT:
-            self.regs[ABRT_SOURCE] = 0
+        if bits & ic.TX_ABRT:
+            self.regs[ic.ABRT_SOURCE] = 0
         self._settle()
 
     def _write_ic_enable(self, value: int) -> None:
-        old = self.regs[ENABLE]
-        self.regs[ENABLE] = (value if old & ENABLED else value & ~ABORT) | old & ABORT
-        if not value & ENABLED:
+        old = self.regs[ic.ENABLE]
+        self.regs[ic.ENABLE] = (value if old & ic.ENABLED else value & ~ic.ABORT) | old & ic.ABORT
+        if not value & ic.ENABLED:
             self._commands.clear()
             self._replies.clear()
-        elif not self.regs[CON] & (MASTER_MODE | SLAVE_DISABLE):
+        elif not self.regs[ic.CON] & (ic.MASTER_MODE | ic.SLAVE_DISABLE):
             self.board.not_modelled("the I2C target role")
         self._settle()
 
     def _write_ic_data_cmd(self, value: int) -> None:
         if not self._checked:
             self.check_released()
-        if len(self._commands) == DEPTH:
-            self._flags |= TX_OVER
-        elif self.regs[ENABLE] & ENABLED and not self._flags & TX_ABRT:
+        if len(self._commands) == ic.DEPTH:
+            self._flags |= ic.TX_OVER
+        elif self.regs[ic.ENABLE] & ic.ENABLED and not self._flags & ic.TX_ABRT:
             self._commands.append(value)
         self._settle()
 
@@ -193,16 +117,16 @@ class I2c(Rp2040Peripheral, I2cController):
         if self._replies:
             self._replies.popleft()
             if self._replies:
-                self.regs[DATA_CMD] = self._replies[0]
+                self.regs[ic.DATA_CMD] = self._replies[0]
         else:
-            self._flags |= RX_UNDER
+            self._flags |= ic.RX_UNDER
         self._settle()
 
     def _wants_command(self) -> bool:
-        return bool(self.regs[DMA_CR] & TDMAE) and len(self._commands) < DEPTH
+        return bool(self.regs[ic.DMA_CR] & ic.TDMAE) and len(self._commands) < ic.DEPTH
 
     def _has_reply(self) -> bool:
-        return bool(self.regs[DMA_CR] & RDMAE and self._replies)
+        return bool(self.regs[ic.DMA_CR] & ic.RDMAE and self._replies)
 
     def _settle(self) -> None:
         """DMA's reads and writes lead here again, and are shown together at the end."""
@@ -216,55 +140,61 @@ class I2c(Rp2040Peripheral, I2cController):
 
     def _show(self) -> None:
         regs, commands, replies = self.regs, len(self._commands), len(self._replies)
-        on = regs[ENABLE] & ENABLED or self._active
+        on = regs[ic.ENABLE] & ic.ENABLED or self._active
         if not on:
-            self._flags = regs[ABRT_SOURCE] = 0
+            self._flags = regs[ic.ABRT_SOURCE] = 0
         elif self._active:
-            self._flags |= ACTIVITY
+            self._flags |= ic.ACTIVITY
         flags = self._flags
         if flags != self._shown:
             self._shown = flags
-            for index, bits in CLEARED_BY_READING.items():
+            for index, bits in ic.CLEARED_BY_READING.items():
                 regs[index], self._hooks[index] = (1, AFTER_READ) if flags & bits else (0, 0)
-        shifting = self._command is not None and regs[CON] & TX_EMPTY_CTRL
-        if on and commands <= regs[TX_TL] and not shifting:
-            flags |= TX_EMPTY
-        if replies > regs[RX_TL]:
-            flags |= RX_FULL
-        regs[STATUS] = TX_STATUS[commands] | RX_STATUS[replies] | (BUSY if self._active else 0)
-        regs[TXFLR], regs[RXFLR], regs[ENABLE_STATUS] = commands, replies, on
-        regs[RAW_INTR_STAT] = flags
-        regs[INTR_STAT] = asking = flags & regs[INTR_MASK]
+        shifting = self._command is not None and regs[ic.CON] & ic.TX_EMPTY_CTRL
+        if on and commands <= regs[ic.TX_TL] and not shifting:
+            flags |= ic.TX_EMPTY
+        if replies > regs[ic.RX_TL]:
+            flags |= ic.RX_FULL
+        regs[ic.STATUS] = (
+            ic.TX_STATUS[commands] | ic.RX_STATUS[replies] | (ic.BUSY if self._active else 0)
+        )
+        regs[ic.TXFLR], regs[ic.RXFLR], regs[ic.ENABLE_STATUS] = commands, replies, on
+        regs[ic.RAW_INTR_STAT] = flags
+        regs[ic.INTR_STAT] = asking = flags & regs[ic.INTR_MASK]
         self.interrupts[0].set(asking)
 
     def _go(self) -> None:
         """Between two commands: take the next step, if there is one."""
-        enable, control = self.regs[ENABLE], self.regs[CON]
-        if enable & ABORT and not self.owning:
-            self.regs[ENABLE] &= ~ABORT
-            self._give_up(USER_ABRT)
-        elif self._must_stop or enable & ABORT:
+        enable, control = self.regs[ic.ENABLE], self.regs[ic.CON]
+        if enable & ic.ABORT and not self.owning:
+            self.regs[ic.ENABLE] &= ~ic.ABORT
+            self._give_up(ic.USER_ABRT)
+        elif self._must_stop or enable & ic.ABORT:
             self._finish()
-        elif self._commands and not enable & TX_CMD_BLOCK:
+        elif self._commands and not enable & ic.TX_CMD_BLOCK:
             command = self._commands[0]
-            if self.owning and not command & RESTART and bool(command & READ) == self._reading:
-                if self._reading and len(self._replies) == DEPTH and control & HOLD_WHEN_FULL:
+            if (
+                self.owning
+                and not command & ic.RESTART
+                and bool(command & ic.READ) == self._reading
+            ):
+                if self._reading and len(self._replies) == ic.DEPTH and control & ic.HOLD_WHEN_FULL:
                     return
-                self._answer(True)
+                self._answer()
                 self._command = self._commands.popleft()
                 self._move_byte()
-            elif self.owning and not control & RESTART_EN:
+            elif self.owning and not control & ic.RESTART_EN:
                 self._finish()
             else:
-                self._open_message(bool(command & READ))
+                self._open_message(bool(command & ic.READ))
 
     def _open_message(self, reading: bool) -> None:
-        self._answer(False)
+        self._answer()
         if refusal := self._prepare_address(reading):
             self._give_up(refusal)
             return
         self._command, self._reading = self._commands.popleft(), reading
-        self._active, self._first_byte = True, FIRST_DATA_BYTE
+        self._active, self._first_byte = True, ic.FIRST_DATA_BYTE
         if self.owning:
             self._start()
             return
@@ -274,23 +204,23 @@ class I2c(Rp2040Peripheral, I2cController):
 
     def _prepare_address(self, reading: bool) -> int:
         """Returns an abort source if it cannot be sent."""
-        control, target = self.regs[CON], self.regs[TAR]
-        address = ADDRESS.of(target)
-        if not control & MASTER_MODE:
-            return MASTER_DIS
-        if target & SPECIAL and target & START_BYTE:
+        control, target = self.regs[ic.CON], self.regs[ic.TAR]
+        address = ic.ADDRESS.of(target)
+        if not control & ic.MASTER_MODE:
+            return ic.MASTER_DIS
+        if target & ic.SPECIAL and target & ic.START_BYTE:
             self.board.not_modelled("the I2C START byte")
-        elif target & SPECIAL:
-            self._address = [(0, GCALL_NOACK)]
-            return GCALL_READ if reading else 0
-        if not control & TEN_BIT_MASTER:
-            self._address = [(address << 1 & 0xFF | reading, ADDR_NOACK)]
+        elif target & ic.SPECIAL:
+            self._address = [(0, ic.GCALL_NOACK)]
+            return ic.GCALL_READ if reading else 0
+        if not control & ic.TEN_BIT_MASTER:
+            self._address = [(address << 1 & 0xFF | reading, ic.ADDR_NOACK)]
             return 0
         opener = ten_bit_opener(address | TEN_BIT)
-        self._address = [(opener, ADDR1_NOACK), (address & 0xFF, ADDR2_NOACK)]
+        self._address = [(opener, ic.ADDR1_NOACK), (address & 0xFF, ic.ADDR2_NOACK)]
         if reading:
-            self._address += [REPEATED_START, (opener | 1, ADDR1_NOACK)]
-        return TEN_BIT_READ_NO_RESTART if reading and not control & RESTART_EN else 0
+            self._address += [REPEATED_START, (opener | 1, ic.ADDR1_NOACK)]
+        return ic.TEN_BIT_READ_NO_RESTART if reading and not control & ic.RESTART_EN else 0
 
     def _check_set_up(self) -> None:
         regs, self._checked = self.regs, True
@@ -301,15 +231,19 @@ class I2c(Rp2040Peripheral, I2cController):
                     f"{self._pins.advice(self.name, line)}"
                 )
                 self.board.report(PIN_OFF, self.name, message)
-        high, low = (SS_HCNT, SS_LCNT) if SPEED.of(regs[CON]) == STANDARD else (FS_HCNT, FS_LCNT)
-        clocks = regs[high] + regs[low] + regs[SPKLEN] + EXTRA_CLOCKS
+        high, low = (
+            (ic.SS_HCNT, ic.SS_LCNT)
+            if ic.SPEED.of(regs[ic.CON]) == ic.STANDARD
+            else (ic.FS_HCNT, ic.FS_LCNT)
+        )
+        clocks = regs[high] + regs[low] + regs[ic.SPKLEN] + ic.EXTRA_CLOCKS
         self._set_speed(clocks / self._core.shared.hz)
 
     def _move_byte(self) -> None:
         if self._reading:
             self._receive()
         else:
-            self._if_refused = TXDATA_NOACK
+            self._if_refused = ic.TXDATA_NOACK
             self._send((self._command or 0) & 0xFF)
 
     def _send_address(self) -> None:
@@ -320,7 +254,7 @@ class I2c(Rp2040Peripheral, I2cController):
             self._send(byte)
 
     def _started(self, repeated: bool) -> None:
-        self._flags |= START_DET
+        self._flags |= ic.START_DET
         self._send_address()
         self._show()
 
@@ -330,7 +264,7 @@ class I2c(Rp2040Peripheral, I2cController):
             self._settle()
         elif self._address:
             self._send_address()
-        elif self._if_refused != TXDATA_NOACK:
+        elif self._if_refused != ic.TXDATA_NOACK:
             self._move_byte()
         else:
             self._end_command()
@@ -342,36 +276,39 @@ class I2c(Rp2040Peripheral, I2cController):
         self._received(byte, False)
 
     def _acknowledges(self) -> bool:
-        raise AssertionError("_end_receiving does not ask")
+        """Whether the next command goes on reading."""
+        next_reads = self._commands and self._commands[0] & (ic.READ | ic.RESTART) == ic.READ
+        return bool(next_reads) and not (self._must_stop or self.regs[ic.ENABLE] & ic.ABORT)
 
     def _received(self, byte: int, acked: bool) -> None:
-        if len(self._replies) == DEPTH:
-            self._flags |= RX_OVER
-        elif self.regs[ENABLE] & ENABLED:
+        if len(self._replies) == ic.DEPTH:
+            self._flags |= ic.RX_OVER
+        elif self.regs[ic.ENABLE] & ic.ENABLED:
             self._replies.append(byte | self._first_byte)
-            self.regs[DATA_CMD] = self._replies[0]
+            self.regs[ic.DATA_CMD] = self._replies[0]
         self._first_byte = 0
         self._end_command()
 
-    def _answer(self, acked: bool) -> None:
+    def _answer(self) -> None:
         if self._unanswered:
             (byte, begin, end), self._unanswered = self._unanswered, None
-            self.instance.enter()
-            self.instance.targets.clocked(byte, acked, begin, end)
+            if not self.instance.active:
+                self.instance.enter()
+            self.instance.targets.clocked(byte, self._acknowledges(), begin, end)
 
     def _end_command(self) -> None:
-        self._must_stop, self._command = bool((self._command or 0) & STOP), None
+        self._must_stop, self._command = bool((self._command or 0) & ic.STOP), None
         self._settle()
 
     def _finish(self) -> None:
-        self._answer(False)
+        self._answer()
         self._must_stop = False
         self._stop()
 
     def _give_up(self, source: int) -> None:
         """Both FIFOs are flushed, and stay so until the firmware reads IC_CLR_TX_ABRT."""
-        self.regs[ABRT_SOURCE] |= source | len(self._commands) << FLUSH_COUNT_SHIFT
-        self._flags |= TX_ABRT
+        self.regs[ic.ABRT_SOURCE] |= source | len(self._commands) << ic.FLUSH_COUNT_SHIFT
+        self._flags |= ic.TX_ABRT
         self._commands.clear()
         self._replies.clear()
         self._command, self._address = None, []
@@ -379,14 +316,14 @@ class I2c(Rp2040Peripheral, I2cController):
             self._finish()
 
     def _stopped(self) -> None:
-        self._flags |= STOP_DET
+        self._flags |= ic.STOP_DET
         self._ended()
 
     def _lost(self, line_fault: LineFault) -> None:
         """It has no flag for a stray STOP, so that counts as lost arbitration too."""
-        self._give_up(ARB_LOST)
+        self._give_up(ic.ARB_LOST)
         if line_fault != "sda-stuck":
-            self._flags |= STOP_DET
+            self._flags |= ic.STOP_DET
         self._ended()
 
     def _ended(self) -> None:
@@ -398,10 +335,10 @@ class I2c(Rp2040Peripheral, I2cController):
         self._pins.sample()
 
     def _overlooked(self) -> str | None:
-        if not self.regs[ENABLE] & ENABLED:
+        if not self.regs[ic.ENABLE] & ic.ENABLED:
             return f"{self.name} is not enabled (IC_ENABLE)"
-        if self._flags & TX_ABRT:
-            lost = self.regs[ABRT_SOURCE] & ARB_LOST
+        if self._flags & ic.TX_ABRT:
+            lost = self.regs[ic.ABRT_SOURCE] & ic.ARB_LOST
             what = "arbitration was lost" if lost else "the transfer was aborted, as after a NACK"
             return f"{what} (TX_ABRT), and it does not look at that flag"
         return None
@@ -409,7 +346,7 @@ class I2c(Rp2040Peripheral, I2cController):
     @property
     def _interrupt_masked(self) -> bool:
         """At reset most of its interrupts are unmasked, which firmware that polls leaves so."""
-        return self.regs[INTR_MASK] != MASK_AT_RESET and super()._interrupt_masked
+        return self.regs[ic.INTR_MASK] != ic.MASK_AT_RESET and super()._interrupt_masked
 
     def _status(self) -> str:
         return "holds the bus, as its last command had no STOP" if self.owning else "is idle"

@@ -2,7 +2,7 @@
  * every wait, so they stay out of Python. A division is over at once. */
 #include "../../arm/ramp.h"
 
-enum { SPINLOCK_ST = 23, UDIVIDEND, UDIVISOR, SDIVIDEND, SDIVISOR, QUOTIENT, REMAINDER, CSR };
+enum { CPUID, SPINLOCK_ST = 23, UDIVIDEND, UDIVISOR, SDIVIDEND, SDIVISOR, QUOTIENT, REMAINDER, CSR };
 enum { SPINLOCK0 = 64, SPINLOCKS = 32, READY = 1, DIRTY = 2 };
 
 static void divide(words_t *w, int is_signed) {
@@ -16,6 +16,7 @@ static void divide(words_t *w, int is_signed) {
 
 /* A `native_t`. */
 int sio_access(words_t *w, uint32_t index, ramp_t *value, int writing) {
+    if (index == CPUID) return *value = words[CPUID], 1; /* Reading it in a loop is no wait. */
     if (index - SPINLOCK0 < SPINLOCKS) {
         ramp_t bit = constant(1u << (index - SPINLOCK0)), held = w->get(w, SPINLOCK_ST);
         w->put(w, SPINLOCK_ST, writing ? both(held, inverted(bit)) : either(held, bit));

@@ -56,7 +56,7 @@ class Sio(Rp2040Peripheral):
             numbered("SPINLOCK#", 32),
         )
     )
-    READ_ONLY = ("CPUID", "GPIO_IN", "GPIO_HI_IN", "FIFO_RD", "SPINLOCK_ST")
+    READ_ONLY = ("GPIO_IN", "GPIO_HI_IN", "FIFO_RD", "SPINLOCK_ST")
     HAS_ALIASES = False
 
     def __init__(self, board: Rp2040Board, name: str, row: Row) -> None:
@@ -88,6 +88,8 @@ class Sio(Rp2040Peripheral):
         regs = self.regs
         old = regs[register]
         new = (bits, old | bits, old & ~bits, old ^ bits)[action] & ALL
+        if register == GPIO_OE:
+            self._bank.note_release(bits if action == CLEAR else old & ~new)
         if new == old:
             self._core.shared.unchanged = True
         else:

@@ -176,6 +176,14 @@ def test_an_input_follows_its_pull_and_interrupts_on_a_falling_edge(run):
     assert numbers(mcu) == [0, 1, 2]
 
 
+@program("""for (int pin = 6; pin < 9; pin++) pin_function(pin, FUNCTION_SIO);
+REG(SIO + GPIO_OE_SET) = 1 << 6, REG(SIO + GPIO_OE_CLR) = 1 << 8, REG(SIO + GPIO_OE_CLR) = 1 << 6;
+REG(SIO + GPIO_OE_CLR) = 1 << 7, REG(SIO + GPIO_OE_CLR) = 1 << 8, show(REG(SIO + GPIO_IN) >> 6 & 7);
+SET(PADS + 4 + 4 * 6) = 4, show(REG(SIO + GPIO_IN) >> 6 & 7)""")
+def test_open_drains_are_pulled_up_until_their_pad_is_set_and_a_button_is_not(run):
+    assert numbers(run()[0]) == [0b011, 0b010]
+
+
 @program("""restart(RESET_ADC), delay_ms(1), REG(ADC + 8) = 1, REG(ADC) = 0x12 << 16 | 1 << 12 | 9;
 delay_ms(1), CLEAR(ADC) = 8;
 while (!(REG(ADC + 8) & 0x100)) show(REG(ADC + 12))""")

@@ -1,0 +1,85 @@
+"""The registers of a DW_apb_i2c, as the RP2040 has it (datasheet 4.3.17)."""
+
+from i2clab.emulator.ports.mcu.cortex_m.board import RegisterField
+
+CON, TAR, DATA_CMD, SS_HCNT, SS_LCNT, FS_HCNT, FS_LCNT = 0, 1, 4, 5, 6, 7, 8
+INTR_STAT, INTR_MASK, RAW_INTR_STAT, RX_TL, TX_TL = range(11, 16)
+ENABLE, STATUS, TXFLR, RXFLR, ABRT_SOURCE = 27, 28, 29, 30, 32
+DMA_CR, DMA_TDLR, DMA_RDLR, ENABLE_STATUS, SPKLEN = 34, 35, 36, 39, 40
+# IC_CON
+MASTER_MODE, TEN_BIT_MASTER, RESTART_EN, SLAVE_DISABLE, TX_EMPTY_CTRL, HOLD_WHEN_FULL = (
+    1 << n for n in (0, 4, 5, 6, 8, 9)
+)
+SPEED, STANDARD = RegisterField(1, 2), 1
+# IC_TAR
+ADDRESS, START_BYTE, SPECIAL = RegisterField(0, 10), 1 << 10, 1 << 11
+# IC_DATA_CMD
+READ, STOP, RESTART, FIRST_DATA_BYTE = (1 << n for n in (8, 9, 10, 11))
+# IC_RAW_INTR_STAT
+RX_UNDER, RX_OVER, RX_FULL, TX_OVER, TX_EMPTY, TX_ABRT, ACTIVITY, STOP_DET, START_DET = (
+    1 << n for n in (0, 1, 2, 3, 4, 6, 8, 9, 10)
+)
+# IC_ENABLE
+ENABLED, ABORT, TX_CMD_BLOCK = 1, 2, 4
+# IC_STATUS. The first is ACTIVITY with MST_ACTIVITY.
+BUSY, TFNF, TFE, RFNE, RFF = 0x21, 2, 4, 8, 16
+# IC_TX_ABRT_SOURCE
+ADDR_NOACK, ADDR1_NOACK, ADDR2_NOACK, TXDATA_NOACK, GCALL_NOACK, GCALL_READ = (
+    1 << n for n in range(6)
+)
+TEN_BIT_READ_NO_RESTART, MASTER_DIS, ARB_LOST, USER_ABRT = (1 << n for n in (10, 11, 12, 16))
+FLUSH_COUNT_SHIFT = 23
+# IC_DMA_CR
+RDMAE, TDMAE = 1, 2
+DEPTH, EXTRA_CLOCKS = 16, 8
+"""Each period of SCL takes this many more clocks than its counts and the spike filter (4.3.14)."""
+TX_STATUS, RX_STATUS = (TFE | TFNF, *[TFNF] * 15, 0), (0, *[RFNE] * 15, RFNE | RFF)
+"""By the level of each FIFO."""
+CLEARED_BY_READING = {
+    16: RX_UNDER | RX_OVER | TX_OVER | TX_ABRT | ACTIVITY | STOP_DET | START_DET,
+    17: RX_UNDER,
+    18: RX_OVER,
+    19: TX_OVER,
+    21: TX_ABRT,
+    23: ACTIVITY,
+    24: STOP_DET,
+    25: START_DET,
+}
+"""The flags of each IC_CLR register. It reads 1 if one of them was set, on which the SDK relies."""
+MASK_AT_RESET = 0x8FF
+LOCKED_WHILE_ENABLED = {
+    "IC_CON": CON,
+    "IC_TAR": TAR,
+    "IC_SS_SCL_HCNT": SS_HCNT,
+    "IC_SS_SCL_LCNT": SS_LCNT,
+    "IC_FS_SCL_HCNT": FS_HCNT,
+    "IC_FS_SCL_LCNT": FS_LCNT,
+    "IC_FS_SPKLEN": SPKLEN,
+}
+LAYOUT = " ".join(
+    name if name == "-" else f"IC_{name}"
+    for name in (
+        "CON TAR SAR - DATA_CMD SS_SCL_HCNT SS_SCL_LCNT FS_SCL_HCNT FS_SCL_LCNT - - INTR_STAT "
+        "INTR_MASK RAW_INTR_STAT RX_TL TX_TL CLR_INTR CLR_RX_UNDER CLR_RX_OVER CLR_TX_OVER "
+        "CLR_RD_REQ CLR_TX_ABRT CLR_RX_DONE CLR_ACTIVITY CLR_STOP_DET CLR_START_DET "
+        "CLR_GEN_CALL ENABLE STATUS TXFLR RXFLR SDA_HOLD TX_ABRT_SOURCE SLV_DATA_NACK_ONLY "
+        "DMA_CR DMA_TDLR DMA_RDLR SDA_SETUP ACK_GENERAL_CALL ENABLE_STATUS FS_SPKLEN - "
+        f"CLR_RESTART_DET {'- ' * 18} COMP_PARAM_1 COMP_VERSION COMP_TYPE"
+    ).split()
+)
+RESET_VALUES = {
+    "IC_CON": 0x65,
+    "IC_TAR": 0x55,
+    "IC_SAR": 0x55,
+    "IC_INTR_MASK": MASK_AT_RESET,
+    "IC_SS_SCL_HCNT": 0x28,
+    "IC_SS_SCL_LCNT": 0x2F,
+    "IC_FS_SPKLEN": 7,
+    "IC_FS_SCL_HCNT": 6,
+    "IC_FS_SCL_LCNT": 13,
+    "IC_SDA_HOLD": 1,
+    "IC_SDA_SETUP": 0x64,
+    "IC_ACK_GENERAL_CALL": 1,
+    "IC_COMP_VERSION": 0x3230_312A,
+    "IC_COMP_TYPE": 0x4457_0140,
+}
