@@ -16,7 +16,10 @@ static void divide(words_t *w, int is_signed) {
 
 /* A `native_t`. */
 int sio_access(words_t *w, uint32_t index, ramp_t *value, int writing) {
-    if (index == CPUID) return *value = words[CPUID], 1; /* Reading it in a loop is no wait. */
+    if (index == CPUID) { /* Here, a loop that reads it does not count as polling. */
+        if (!writing) *value = w->get(w, CPUID);
+        return 1;
+    }
     if (index - SPINLOCK0 < SPINLOCKS) {
         ramp_t bit = constant(1u << (index - SPINLOCK0)), held = w->get(w, SPINLOCK_ST);
         w->put(w, SPINLOCK_ST, writing ? both(held, inverted(bit)) : either(held, bit));
