@@ -67,9 +67,9 @@ class Firmware(NamedTuple):
 
 
 FIRMWARE = {
-    "a read each 0.5 s, waiting in a loop": Firmware("delay_ms(500)", 1, 600, 20),
-    "a read each 0.5 s, waiting by WFI": Firmware(SLEEP, 1, 600, 60),
-    "2-byte reads, never idle": Firmware("", 100, 5, 0.5),
+    "a read each 0.5 s, waiting in a loop": Firmware("delay_ms(500)", 1, 600, 10),
+    "a read each 0.5 s, waiting by WFI": Firmware(SLEEP, 1, 600, 10),
+    "2-byte reads, never idle": Firmware("", 100, 5, 0.2),
 }
 
 
@@ -129,6 +129,7 @@ def main() -> int:
         for name, one in FIRMWARE.items():
             print(name)
             image = built(folder, "stm32", PROGRAM % (one.reads_a_dot, one.pause), "MCU=f411")
+            under_i2clab(image, SHORT_SECONDS)  # The very first run compiles the bridge.
             ours = speed(under_i2clab, image, one.our_seconds, one.reads_a_dot)
             ratio = ours / speed(under_renode, image, one.their_seconds, one.reads_a_dot)
             print(f"    {ratio:.0f} times as fast" + (f" (target: {WAITING})" if one.pause else ""))
