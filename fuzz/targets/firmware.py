@@ -303,6 +303,8 @@ class FirmwareCall(DriverCall):
                 return None
             if loop is not None and not loops.can_leave(loop) and waited > _HALT_SECONDS:
                 return None
+            if not stuck and machine.waits_for_unmodelled():
+                return None
             transfers = [] if blocked else self._transfers_since(count)
             wait = self._wait_in(loop, transfers, stuck, blocked)
             waits.add(loops.waiting_since)

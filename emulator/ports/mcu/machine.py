@@ -159,6 +159,10 @@ class Machine(ABC):
         """The longest that its watchdog waits before a reset; 0 if that is off."""
         return 0
 
+    def waits_for_unmodelled(self) -> bool:
+        """Whether a wait after a fault is likely one for something that the model lacks."""
+        return False
+
     def explain_silence(self) -> None:  # noqa: B027
         """Should it have made no transfer: let the finding on that say where it is."""
 

@@ -236,7 +236,7 @@ static void run_turn(core_t *m) {
 
 /* Runs until this time or a little longer, or until `outcome` is set. Timers are due at `due_ns`. */
 void core_run(core_t *m, uint64_t limit_ns, uint64_t due_ns) {
-    m->limit_ns = limit_ns, m->due = cycle_at(m, m->due_ns = due_ns);
+    m->leads_clock = 0, m->limit_ns = limit_ns, m->due = cycle_at(m, m->due_ns = due_ns);
     for (run_turn(m); !m->s.outcome && m->s.cycles < m->limit; run_turn(m))
         if (m->s.both_run) next_turn(m);
     if (m->s.outcome <= HOOK_FAILED) core_trace(m, &m->s.last);

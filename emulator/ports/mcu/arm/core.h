@@ -95,7 +95,7 @@ struct core {
     shared_t s;
     uc_engine *uc;
     PyObject *clock, *handlers;
-    uint32_t cpuid, priority_mask, fpu_bits, stopped, in_wfe;
+    uint32_t cpuid, priority_mask, fpu_bits, stopped, in_wfe, leads_clock;
     uint64_t limit_ns, limit, due_ns, due, next, attention; /* `next` is the nearest limit, timer or tick. */
     uint32_t cost, pc, end, back; /* Of the block under way. */
     uint32_t previous_end;

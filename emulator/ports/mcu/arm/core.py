@@ -36,6 +36,7 @@ class Core:
         self._c = c = engine.bridge()
         self._clock = clock
         self.handlers: dict[int, Handler] = {
+            engine.CALL_TIMERS: clock.run_until,
             engine.CALL_FLASH: lambda value: None,
             engine.CALL_BREAKPOINT: lambda pc: None,
             engine.CALL_SLEEP: lambda entering: None,

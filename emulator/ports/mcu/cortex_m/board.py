@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from typing import Any, ClassVar, NamedTuple, TypeVar
 
-from i2clab.emulator.bus.access import clock_of, journal_of
+from i2clab.emulator.bus.access import clock_of, faults_of, journal_of
 from i2clab.emulator.bus.bus import Bus
 from i2clab.emulator.bus.instances import BusInstance, BusInstances
 from i2clab.emulator.ports.mcu.arm.core import Core, Interrupt
@@ -63,6 +63,8 @@ class McuBoard:
         self.reset_cause = "software"
         self.lacking: list[str] = []
         """What the firmware has used, and the model lacks."""
+        self.lacked_after_fault = False
+        """Whether it began to use one of those after an injected fault."""
         self._reported: set[tuple[str, str]] = set()
 
     def load(self, segments: Iterable[tuple[int, bytes]]) -> None:
@@ -91,6 +93,7 @@ class McuBoard:
         """The firmware has started something such as "the radio". No stall is then blamed on it."""
         if what not in self.lacking:
             self.lacking.append(what)
+            self.lacked_after_fault |= bool(faults_of(self.bus).fired)
             message = f"the firmware uses {what}, in {where or self.where()}; that is not modelled"
             self.report(NOT_MODELLED, what, f"{message}, so try what depends on it on a board")
 

@@ -6,7 +6,13 @@ from i2clab.emulator.bus.access import faults_of, journal_of
 from i2clab.emulator.ports.mcu.arm.core import FIRST_IRQ
 from i2clab.emulator.ports.mcu.arm.engine import CpuTrace, Outcome, WaitInterval
 from i2clab.emulator.ports.mcu.arm.part import SYSTEM, RegionKind
-from i2clab.emulator.ports.mcu.cortex_m.board import FIRMWARE, MODEL, McuBoard, WaitCause
+from i2clab.emulator.ports.mcu.cortex_m.board import (
+    FIRMWARE,
+    MODEL,
+    McuBoard,
+    Unmodelled,
+    WaitCause,
+)
 from i2clab.emulator.ports.mcu.cortex_m.halts import Halts
 from i2clab.emulator.ports.mcu.cortex_m.i2c import STALL_NS, I2cController
 from i2clab.emulator.ports.mcu.machine import CRASH, StopReason
@@ -73,18 +79,26 @@ class StopDiagnosis:
     def stall(self, began_ns: int, deadlocked: bool) -> StopReason | None:
         """``deadlocked``: it is in a loop that no interrupt or peripheral can end.
 
-        Firmware that uses what is not modelled may be waiting for that. It is not blamed, unless
-        it has met an injected fault, or its I2C controller has stalled in a transfer.
+        Firmware that uses what is not modelled may be waiting for that. It is then not blamed.
         """
         board, reason = self._board, self._stall(began_ns, deadlocked)
-        if not (reason and board.lacking) or faults_of(board.bus).fired:
-            return reason
-        if any(one.owning and one.why_stalled() for one in board.all(I2cController)):
+        if not (reason and self.waits_for_unmodelled()):
             return reason
         text = reason.text.removesuffix(f", so {FIRMWARE}")
         if not text.endswith(MODEL):
             text += f"; it uses {' and '.join(board.lacking)}, which i2clab lacks, so {MODEL}"
         return reason._replace(text=text, fatal=False)
+
+    def waits_for_unmodelled(self) -> bool:
+        """An injected fault is the likelier cause of a wait, unless there is a sign of more."""
+        board = self._board
+        if not board.lacking or any(c.owning and c.why_stalled() for c in board.all(I2cController)):
+            return False
+        if board.lacked_after_fault or not faults_of(board.bus).fired:
+            return True
+        return bool(self.polled()) and isinstance(
+            board.owner(self._shared.poll.address), Unmodelled
+        )
 
     def _stall(self, began_ns: int, deadlocked: bool) -> StopReason | None:
         now, wait, poll = self._board.clock.now, self._shared.wait, self._shared.poll

@@ -155,6 +155,9 @@ class CortexM(Machine):
     def _stall(self) -> StopReason | None:
         return self._diagnosis.stall(self._began, self._deadlocked)
 
+    def waits_for_unmodelled(self) -> bool:
+        return self._diagnosis.waits_for_unmodelled()
+
     def explain_silence(self) -> None:
         journal = journal_of(self._board.bus)
         if journal.silence == (UNUSED, _NEVER_USED) and self.state == "running":

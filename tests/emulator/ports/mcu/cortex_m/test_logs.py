@@ -2,9 +2,10 @@
 
 import pytest
 
-from i2clab import Bus, Firmware
+from i2clab import Bus, Firmware, fuzz_driver
 from i2clab.emulator.ports.mcu.cortex_m.board import Unmodelled
 from i2clab.emulator.ports.mcu.cortex_m.mirror import MirroredChannel
+from i2clab.fuzz.targets.firmware import FirmwareTarget
 
 
 def test_itm_sends_as_many_bytes_as_were_stored(arm):
@@ -77,3 +78,19 @@ def test_a_wait_for_what_is_not_modelled_is_not_blamed_on_the_firmware(arm, mode
     assert ("the firmware is the likely cause" in mcu.diagnose()) == modelled
     assert ("it uses the radio" in mcu.diagnose()) != modelled
     assert mcu._machine.stop_reason().fatal == modelled
+
+
+@pytest.mark.parametrize(("own_address", "hangs"), [("0", True), ("0x8084", False)])
+def test_nor_is_a_hang_once_an_error_has_made_it_start_that(arm, own_address, hangs):
+    program = """static volatile int addressed;
+    int main(void) {
+        for (i2c_init(100000);; delay_ms(50)) {
+            if (i2c_transfer(0x48, 0, 0, (uint8_t[2]){0}, 2) != NACK) continue;
+            REG(I2C1 + 8) = OWN_ADDRESS, REG(I2C1) |= 1 << 3;
+            while (!addressed) {}
+        }
+    }"""
+    image = arm.file(program, "l476", f"-DOWN_ADDRESS={own_address}")
+    target = FirmwareTarget(str(image), seconds=0.2, timeout=0.2)
+    report = fuzz_driver(target, "lm75", faults=["nack@0"])
+    assert any(bug.verdict == "hang" for bug in report.bugs) == hangs
