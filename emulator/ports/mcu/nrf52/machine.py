@@ -11,11 +11,13 @@ from i2clab.emulator.ports.mcu.images import Image
 from i2clab.emulator.ports.mcu.machine import StopReason
 from i2clab.emulator.ports.mcu.nrf52 import parts
 from i2clab.emulator.ports.mcu.nrf52.parts import APB, FICR, PAGE, ROM_TABLE, Nrf52Part
-from i2clab.emulator.ports.mcu.nrf52.peripherals import gpio, stubs, system, timers, twi, uart
+from i2clab.emulator.ports.mcu.nrf52.peripherals import gpio, stubs, system, timers, uart
 from i2clab.emulator.ports.mcu.nrf52.peripherals.peripheral import NordicPeripheral, Nrf52Board
 from i2clab.emulator.ports.mcu.nrf52.peripherals.pwm import Pwm
 from i2clab.emulator.ports.mcu.nrf52.peripherals.radio import Radio
 from i2clab.emulator.ports.mcu.nrf52.peripherals.saadc import Saadc
+from i2clab.emulator.ports.mcu.nrf52.peripherals.twi import Twi
+from i2clab.emulator.ports.mcu.nrf52.peripherals.twim import Twim
 from i2clab.emulator.ports.mcu.nrf52.softdevice import BootRecord, end_of_softdevice
 from i2clab.emulator.ports.mcu.vendors import AVR_CLOCK, CRYSTAL, McuOptions
 from i2clab.protocols.errors import InputError
@@ -167,8 +169,8 @@ def _add_peripherals(board: Nrf52Board, pins: gpio.Nrf52Pins, clocks: system.Clo
     uart.Uarte(board, "UARTE0", 2)
     uart.Uart(board, "UART0", 2)
     for n, number in enumerate((3, 4)):
-        twi.Twim(board, f"TWIM{n}", number, pins, bus=n)
-        twi.Twi(board, f"TWI{n}", number, pins, bus=n)
+        Twim(board, f"TWIM{n}", number, pins, bus=n)
+        Twi(board, f"TWI{n}", number, pins, bus=n)
         stubs.Twis(board, f"TWIS{n}", number)
     for n, number in enumerate((3, 4, 35)):
         stubs.Spim(board, f"SPIM{n}", number)

@@ -93,6 +93,7 @@ class Nrf52Board(McuBoard):
 
     def __init__(self, part: Nrf52Part, image: Image, bus: Bus, options: McuOptions) -> None:
         super().__init__(part, image, bus, options, CORE_HZ)
+        self.ram = self.core.memory(RAM)
         self.tasks: dict[int, Callable[[], None]] = {}
         """What each task does, by its address."""
         self.routes: dict[int, list[int]] = {}
@@ -102,20 +103,6 @@ class Nrf52Board(McuBoard):
     def trigger(self, address: int) -> None:
         if task := self.tasks.get(address):
             task()
-
-    def dma_buffer(self, user: str, address: int, size: int) -> memoryview:
-        """EasyDMA reaches only data RAM. Elsewhere it reads zeros here, and its writes are lost."""
-        if not size or RAM <= address <= RAM + self.part.ram - size:
-            return self.core.memory(address)[:size]
-        in_flash = 0 < address < self.part.flash
-        place = "in flash" if in_flash else "outside data RAM"
-        fix = "copy the constant to a buffer in RAM" if in_flash else "check that pointer"
-        message = (
-            f"{user} is 0x{address:08X}, {place}, which EasyDMA cannot reach, so the data is "
-            f"lost, in {self.where()}; {fix}"
-        )
-        self.report(DMA_MEMORY, user, message)
-        return memoryview(bytearray(size))
 
 
 class NordicPeripheral(Peripheral):
@@ -179,14 +166,33 @@ class NordicPeripheral(Peripheral):
         regs = self.regs
         regs[event] = 1
         self._events |= 1 << event - FIRST_EVENT
-        self._line.set(self._events & regs[INTEN])
+        if regs[INTEN]:
+            self._line.set(self._events & regs[INTEN])
         if event in self._shortcuts:
             for shortcut in self._shortcuts[event]:
                 if regs[SHORTS] >> shortcut.bit & 1:
-                    self.board.trigger(self.address(shortcut.task))
+                    self.board.tasks[self.base + 4 * shortcut.task]()
         if routed and self.board.routes:
             for task in self.board.routes.get(self.base + 4 * event, ()):
                 self.board.trigger(task)
+
+    def _dma_buffer(self, pointer: int, size: int) -> memoryview:
+        """The bytes at the address in this register.
+
+        EasyDMA reaches only data RAM. Elsewhere it reads zeros here, and its writes are lost.
+        """
+        board, address = self.board, self.regs[pointer]
+        if not size or 0 <= address - RAM <= len(board.ram) - size:
+            return board.ram[address - RAM :][:size]
+        name, in_flash = self.register_name(self.address(pointer)), 0 < address < board.part.flash
+        place = "in flash" if in_flash else "outside data RAM"
+        fix = "copy the constant to a buffer in RAM" if in_flash else "check that pointer"
+        message = (
+            f"{name} is 0x{address:08X}, {place}, which EasyDMA cannot reach, so the data is "
+            f"lost, in {board.where()}; {fix}"
+        )
+        board.report(DMA_MEMORY, name, message)
+        return memoryview(bytearray(size))
 
     def is_heard(self, event: int) -> bool:
         """Whether this event would interrupt, or go through the PPI."""

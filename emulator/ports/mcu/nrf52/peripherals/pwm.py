@@ -116,9 +116,8 @@ class Pwm(NordicPeripheral):
             self.raise_event(R.EVENTS_STOPPED)
 
     def _play(self, sequence: int) -> None:
-        pointer = self.regs[R.SEQ_PTR.at(sequence)]
         size = 2 * VALUE.of(self.regs[R.SEQ_CNT.at(sequence)])
-        self._steps = self.board.dma_buffer(f"{self.name}.SEQ[{sequence}].PTR", pointer, size)
+        self._steps = self._dma_buffer(R.SEQ_PTR.at(sequence), size)
         self._sequence = sequence
         if len(self._steps) >= self._step_size:
             self.raise_event(R.EVENTS_SEQSTARTED + sequence)

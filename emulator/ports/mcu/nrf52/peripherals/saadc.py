@@ -86,8 +86,8 @@ class Saadc(NordicPeripheral):
 
     def _task_start(self) -> None:
         if self.regs[ENABLE]:
-            pointer, size = self.regs[R.RESULT_PTR], 2 * MAXCNT.of(self.regs[R.RESULT_MAXCNT])
-            self._results = self.board.dma_buffer(f"{self.name}.RESULT.PTR", pointer, size)
+            size = 2 * MAXCNT.of(self.regs[R.RESULT_MAXCNT])
+            self._results = self._dma_buffer(R.RESULT_PTR, size)
             self._stored = 0
             self.raise_event(R.EVENTS_STARTED)
 

@@ -191,8 +191,8 @@ class Spim(SharedPeripheral):
             regs[most] & board.part.longest_dma for most in (S.TXD_MAXCNT, S.RXD_MAXCNT)
         ]
         sent, received = self._amounts
-        board.dma_buffer(f"{self.name}.TXD_PTR", regs[S.TXD_PTR], sent)
-        board.dma_buffer(f"{self.name}.RXD_PTR", regs[S.RXD_PTR], received)[:] = bytes(received)
+        self._dma_buffer(S.TXD_PTR, sent)
+        self._dma_buffer(S.RXD_PTR, received)[:] = bytes(received)
         hz = max(regs[S.FREQUENCY], _SLOWEST_SPI) * PERIPHERAL_HZ >> 32
         self._alarm.set(board.clock.now + 8 * max(sent, received, 1) * SECOND // hz)
         self.raise_event(S.EVENTS_STARTED)

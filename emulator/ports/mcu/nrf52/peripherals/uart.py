@@ -168,8 +168,7 @@ class Uarte(UartBase):
         self._stopping = False
 
     def _buffer(self, pointer: R, most: R) -> memoryview:
-        size = self.regs[most] & self.board.part.longest_dma
-        return self.board.dma_buffer(f"{self.name}.{pointer.name}", self.regs[pointer], size)
+        return self._dma_buffer(pointer, self.regs[most] & self.board.part.longest_dma)
 
     def _task_starttx(self) -> None:
         if not self.enabled:
