@@ -91,9 +91,9 @@ def test_shown_output_is_real(clone, command, shown):
     assert_shown(cli(*words, cwd=clone), shown)
 
 
-def stm32_steps(page):
-    """The commands on the STM32 example, and on what those record."""
-    steps, files = [], ["examples/stm32"]
+def firmware_steps(page):
+    """The commands on the examples for an MCU, and on what those record."""
+    steps, files = [], ["examples/stm32", "examples/nrf52"]
     for command, shown in console(page):
         if any(file in command for file in files):
             steps.append((command, shown))
@@ -101,11 +101,11 @@ def stm32_steps(page):
     return steps
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if stm32_steps(page)], ids=name)
-def test_stm32_output_is_real(clone, page):
+@pytest.mark.parametrize("page", [page for page in PAGES if firmware_steps(page)], ids=name)
+def test_firmware_output_is_real(clone, page):
     """In the page's order, since each command uses the latest build."""
     need("arm-none-eabi-gcc")
-    for command, shown in stm32_steps(page):
+    for command, shown in firmware_steps(page):
         program, *words = shlex.split(command)
         if program == "i2clab":
             assert_shown(cli(*words, cwd=clone), shown)

@@ -144,9 +144,12 @@ class Nrf52(CortexM):
             f"has reset itself {self._own_resets} times, last in "
             f"{stack.describe(self._last_reset)}; Nordic's SDKs do that after a fatal error"
         )
-        if lacking:
+        latest = (transfer.messages[-1] for transfer in self._board.bus.transfers[-1:])
+        if unanswered := next((one for one in latest if not one.acked and one.key), None):
+            text += f", and no chip answered its last transfer, to 0x{unanswered.key:02X}"
+        elif lacking:
             text += f", and it uses {' and '.join(lacking)}, which i2clab lacks, so {MODEL}"
-        return StopReason(text, not lacking, stack.own(self._last_reset))
+        return StopReason(text, bool(unanswered or not lacking), stack.own(self._last_reset))
 
 
 def _factory_data(part: Nrf52Part) -> list[tuple[int, bytes]]:

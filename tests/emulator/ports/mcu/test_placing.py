@@ -4,6 +4,7 @@ import json
 import subprocess
 from functools import cache
 
+import pico
 import pytest
 from helpers import cli, need, refusal
 from nrf52 import build
@@ -61,6 +62,20 @@ def test_an_stm32_starts_in_its_boot_loader(arm, loader, tmp_path, form):
     mcu = Firmware(second, Bus(LM75()), bootloader=first, mcu="stm32f411")
     mcu.run(0.52)
     assert mcu.serial == b">25 C\n"
+
+
+def test_an_rp2040_starts_in_its_boot_loader():
+    jump = """#include "board.h"
+        int main(void) {
+            print(">"), delay_ms(1);
+            __asm volatile("msr msp, %0; bx %1" : : "r"(REG(0x10010100)), "r"(REG(0x10010104)));
+        }"""
+    first = pico.build(jump, suffixes=(".uf2",)).with_suffix(".uf2")
+    application = pico.lights("-Wl,--section-start=.boot2=0x10010000")
+    for second in (application, application.with_suffix(".bin")):
+        mcu = Firmware(second, Bus(CAT9532(), NCP5623()), bootloader=first)
+        mcu.run(0.05)
+        assert (mcu.mcu, mcu.serial) == ("rp2040", b">CAT9532: read back\n")
 
 
 def test_a_pair_that_cannot_be_flashed_together_is_refused(loader, tmp_path):

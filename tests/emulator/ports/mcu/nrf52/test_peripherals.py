@@ -89,7 +89,7 @@ run = cases(
     radio="""REG(RADIO + SHORTS) = 3;
         for (int n = 0; n < 3; n++) REG(RADIO) = 1, await(RADIO + 0x110), show(n);
         REG(RADIO + 4) = 1, await(RADIO + 0x110)""",
-    reset_loop="delay_ms(5), REG(0xE000ED0C) = 0x05FA0004",
+    reset_loop="i2c_init(), i2c_transfer(0x1D, 0, 0, 0, 0), delay_ms(5), REG(0xE000ED0C) = 0x05FA0004",
     usb="REG(0x40027500) = 1, await(0x40027100)",
 )
 
@@ -222,7 +222,8 @@ def test_a_pin_ends_system_off_with_a_reset():
 
 
 def test_a_loop_of_resets_is_diagnosed():
-    assert "has reset itself 9 times, last in main" in run("reset_loop")[0].diagnose()
+    said = run("reset_loop")[0].diagnose()
+    assert "has reset itself 9 times, last in main" in said and said.endswith("transfer, to 0x1D")
 
 
 def test_random_bytes_vary_and_are_the_same_in_each_run():
