@@ -112,7 +112,9 @@ class TwiBase(SharedPeripheral, I2cController):
             self._pins.take(pin, None)
         if len(set(self._taken)) == len(_LINES):
             scl, sda = self._taken
-            self._pins.connect(scl, sda, self.instance)
+            # Pins that are a bus already, as after bit-banging, stay that bus.
+            own = self.board.instances[self.row["bus"]]
+            self.instance = self._pins.connect(scl, sda, own).instance
 
     def _switched_off(self) -> None:
         self._abort()

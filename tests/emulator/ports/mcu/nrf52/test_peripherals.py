@@ -1,10 +1,9 @@
 """All but I2C. Offsets and expected values are from the product specifications."""
 
 import pytest
-from helpers import wire
 from nrf52 import cases, rules, shown
 
-from i2clab import CAT3649, LM75, InputError
+from i2clab import CAT3649, InputError
 
 run = cases(
     """
@@ -35,7 +34,6 @@ run = cases(
         REG(SAADC) = 1, await(SAADC + 0x100), REG(SAADC + 4) = 1, await(SAADC + 0x104);
         return (int16_t)values[0];
     }
-    void lines(int scl, int sda) { pin_write(3, scl), pin_write(4, sda); }
     """,
     timer="""listen(TIMER1 + 0x140), REG(TIMER1 + 0x540) = 1000, REG(TIMER1 + SHORTS) = 1;
         REG(TIMER1) = 1, delay_ms(250), REG(TIMER1 + 0x44) = 1;
@@ -56,10 +54,6 @@ run = cases(
         REG(TIMER1 + SHORTS) = 1, REG(TIMER1) = 1""",
     buffer_off="show(pin_read(11)), pin_mode(11, PULL_UP), show(pin_read(11))",
     wired="pin_write(13, 1), pin_mode(13, OUTPUT)",
-    bit_bang="""lines(1, 1), pin_mode(3, OUTPUT | OPEN_DRAIN), pin_mode(4, OUTPUT | OPEN_DRAIN);
-        lines(1, 0), lines(0, 0);
-        for (int n = 8; n >= 0; n--) for (int k = 0; k < 3; k++) lines(k == 1, 0x121 >> n & 1);
-        lines(0, 0), lines(1, 0), lines(1, 1)""",
     pwm="values[0] = 0x8000 | 250, values[1] = 250, play(4, 2)",
     sequence="""values[0] = 0x8000 | 100, values[1] = 0x8000 | 900, REG(PWM0 + 0x528) = 9;
         play(2, 0)""",
@@ -89,7 +83,8 @@ run = cases(
     radio="""REG(RADIO + SHORTS) = 3;
         for (int n = 0; n < 3; n++) REG(RADIO) = 1, await(RADIO + 0x110), show(n);
         REG(RADIO + 4) = 1, await(RADIO + 0x110)""",
-    reset_loop="i2c_init(), i2c_transfer(0x1D, 0, 0, 0, 0), delay_ms(5), REG(0xE000ED0C) = 0x05FA0004",
+    reset_loop="""i2c_init(), i2c_transfer(0x1D, 0, 0, 0, 0), delay_ms(5);
+        REG(0xE000ED0C) = 0x05FA0004""",
     usb="REG(0x40027500) = 1, await(0x40027100)",
 )
 
@@ -148,10 +143,6 @@ def test_a_pin_reaches_the_chip_that_it_is_wired_to():
 def test_a_pin_that_the_part_lacks_is_refused(name):
     with pytest.raises(InputError, match=r"no pin of an nrf52832; write it like P0\.13"):
         run("wired", made={"MCU": "52832"}, seconds=0)[0].set_pin(name, True)
-
-
-def test_it_bit_bangs():
-    assert wire(run("bit_bang", LM75())[1]) == ["S 48W+ P"]
 
 
 def test_the_top_bit_of_a_pwm_value_is_its_polarity():

@@ -5,6 +5,7 @@ from helpers import wire
 from nrf52 import build, cases, rules, shown
 
 from i2clab import CAT9532, LM75, NCP5623, Bus, Firmware, fuzz_driver
+from i2clab.fuzz.snapshot import Snapshot
 from i2clab.fuzz.targets.firmware import FirmwareTarget
 
 OK, ADDRESS_NACK, DATA_NACK, CUT_SHORT, TIMED_OUT = range(5)
@@ -24,6 +25,7 @@ run = cases(
         REG(ADDRESS) = 0x48, REG(TXD) = (uint32_t)out, REG(TXD + 4) = count;
         REG(TWI0 + SHORTS) = shorts, REG(STARTTX) = 1;
     }
+    void lines(int scl, int sda) { pin_write(SCL_PIN, scl), pin_write(SDA_PIN, sda); }
     void clear_bus(void) {
         pin_write(SCL_PIN, 1), pin_mode(SCL_PIN, OUTPUT | OPEN_DRAIN);
         for (int n = 0; n < 9; n++) pin_write(SCL_PIN, 0), pin_write(SCL_PIN, 1);
@@ -47,6 +49,11 @@ run = cases(
     clear="""i2c_init(), show(measure()), clear_bus(), show(pin_read(SDA_PIN));
         REG(TWI0 + ENABLE) = 0, clear_bus(), show(pin_read(SDA_PIN));
         i2c_init(), show(measure())""",
+    by_hand_first="""lines(1, 1);
+        pin_mode(SCL_PIN, OUTPUT | OPEN_DRAIN), pin_mode(SDA_PIN, OUTPUT | OPEN_DRAIN);
+        lines(1, 0), lines(0, 0);
+        for (int n = 8; n >= 0; n--) for (int k = 0; k < 3; k++) lines(k == 1, 0x121 >> n & 1);
+        lines(0, 0), lines(1, 0), lines(1, 1), i2c_init(), measure()""",
     no_pin="i2c_init(), REG(TWI0 + 0x508) = -1, measure()",
     nfc_pin="i2c_init(), pin_mode(9, OPEN_DRAIN), REG(TWI0 + 0x508) = 9, measure()",
     push_pull="i2c_init(), pin_mode(SDA_PIN, INPUT), measure()",
@@ -145,6 +152,10 @@ def test_its_pins_clear_the_bus_only_while_it_is_off():
     assert shown(mcu) == [TIMED_OUT, 0, 1, OK]
 
 
+def test_bit_banged_pins_are_the_same_bus_when_a_controller_takes_them():
+    assert wire(run("by_hand_first", LM75())[1]) == ["S 48W+ P", READING]
+
+
 @pytest.mark.parametrize(
     ("case", "rule", "said"),
     [
@@ -184,6 +195,19 @@ def test_the_fuzzer_finds_a_wait_with_no_time_out_and_only_that(flags):
     report = fuzz_driver(target, "cat9532", "ncp5623", examples=0, jobs=1)
     found = {(bug.verdict, bug.where.split()[-1]) for bug in report.bugs}
     assert found == ({("hang", "i2c_wait")} if flags else set())
+
+
+def test_a_snapshot_in_mid_transfer_gives_the_same_run_again():
+    mcu = Firmware(build("leds", EXTRA=""), bus := Bus(CAT9532(), NCP5623()))
+    mcu.run(0.0008)
+    saved, runs = mcu._machine.save(), []
+    objects = Snapshot(mcu, saved.unchanging)
+    for _ in range(2):
+        mcu.run(0.25)
+        runs.append((bytes(mcu.serial), [(str(t), t.end_ns) for t in bus.transfers]))
+        saved.restore()
+        objects.restore()
+    assert runs[0] == runs[1] and len(runs[0][1]) == 8
 
 
 def test_a_time_stamp_in_the_log_is_not_taken_for_a_reading():
