@@ -99,10 +99,16 @@ class Nrf52Board(McuBoard):
         self.routes: dict[int, list[int]] = {}
         """The tasks that the PPI triggers, by the address of their event."""
         self.on_routes: list[Callable[[], None]] = []
+        self._triggering: list[int] = []
 
     def trigger(self, address: int) -> None:
-        if task := self.tasks.get(address):
+        """Through the PPI."""
+        if address in self._triggering:
+            self.not_modelled("a task that triggers itself through the PPI")
+        elif task := self.tasks.get(address):
+            self._triggering.append(address)
             task()
+            self._triggering.pop()
 
 
 class NordicPeripheral(Peripheral):

@@ -85,6 +85,8 @@ run = cases(
         REG(RADIO + 4) = 1, await(RADIO + 0x110)""",
     reset_loop="""i2c_init(), i2c_transfer(0x1D, 0, 0, 0, 0), delay_ms(5);
         REG(0xE000ED0C) = 0x05FA0004""",
+    ppi_loop="""REG(PPI + 0x510) = 0x40014100, REG(PPI + 0x514) = 0x40014000, REG(PPI + 0x504) = 1;
+        REG(0x40014000) = 1, show(REG(0x40014100))""",
     usb="REG(0x40027500) = 1, await(0x40027100)",
 )
 
@@ -128,6 +130,11 @@ def test_a_timer_toggles_a_pin_through_the_ppi():
         levels.append(mcu.get_pin("P0.13"))
         mcu.run(0.01)
     assert levels == [False, True, False, True]
+
+
+def test_a_loop_through_the_ppi_comes_to_an_end():
+    mcu, bus = run("ppi_loop")
+    assert shown(mcu) == [1] and rules(bus) == ["mcu.not-modelled"]
 
 
 def test_an_input_reads_low_until_its_buffer_is_connected():
