@@ -18,7 +18,7 @@ from i2clab.cli.live import (
 @click.command(context_settings={"allow_interspersed_args": False})
 @device_option
 @click.option("--scenario", metavar="FILE.py:NAME", help="Fuzz a Python function, not a command.")
-@click.option("--firmware", metavar="FILE", help="Fuzz AVR or STM32 firmware, not a command.")
+@click.option("--firmware", metavar="FILE", help="Fuzz an MCU's firmware, not a command.")
 @mcu_options
 @kernel_options
 @click.option("--for", type=DURATION, default="1s", show_default=True, help="Firmware's run time.")

@@ -31,7 +31,7 @@ class _LearnCommand(click.Command):
 @click.argument("files", metavar="[FILE]... [-- COMMAND]", nargs=-1)
 @file_options
 @click.option("--scenario", metavar="FILE.py:NAME", help="Learn from a driver, not from files.")
-@click.option("--firmware", metavar="FILE", help="Learn from AVR or STM32 firmware.")
+@click.option("--firmware", metavar="FILE", help="Learn from an MCU's firmware.")
 @click.option("--mcu", metavar="NAME", help="With --firmware: like atmega328p or stm32f103.")
 @click.option("--bootloader", metavar="FILE", help="With --firmware: a file in which it starts.")
 @kernel_options

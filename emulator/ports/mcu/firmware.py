@@ -24,14 +24,14 @@ from i2clab.protocols.units import MILLISECOND, to_ns
 
 
 class Firmware:
-    """An AVR or STM32 that runs an ELF, HEX, UF2 or BIN file. Its cycles are the bus's clock.
+    """An AVR, STM32, RP2040 or nRF52 that runs a firmware file. Its cycles are the bus's clock.
 
         mcu = Firmware("blink.elf", bus, mcu="atmega328p", wires={"D2": "cat3649.ADIM"})
         mcu.run(0.5)
         assert b"ready" in mcu.serial
 
     Args:
-        path: the file that you would flash.
+        path: the ELF, HEX, UF2 or BIN file that you would flash.
         bus: the bus that has the chips.
         bootloader: a second file for a Cortex-M's flash, in which it starts.
         mcu: the part, such as ``"stm32f411"``. Most ELF files name their own.

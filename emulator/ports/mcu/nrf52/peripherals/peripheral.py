@@ -102,9 +102,9 @@ class Nrf52Board(McuBoard):
         self._triggering: list[int] = []
 
     def trigger(self, address: int) -> None:
-        """Through the PPI."""
+        """By a shortcut, or through the PPI."""
         if address in self._triggering:
-            self.not_modelled("a task that triggers itself through the PPI")
+            self.not_modelled("a task that triggers itself")
         elif task := self.tasks.get(address):
             self._triggering.append(address)
             task()
@@ -177,7 +177,7 @@ class NordicPeripheral(Peripheral):
         if event in self._shortcuts:
             for shortcut in self._shortcuts[event]:
                 if regs[SHORTS] >> shortcut.bit & 1:
-                    self.board.tasks[self.base + 4 * shortcut.task]()
+                    self.board.trigger(self.base + 4 * shortcut.task)
         if routed and self.board.routes:
             for task in self.board.routes.get(self.base + 4 * event, ()):
                 self.board.trigger(task)
