@@ -3,12 +3,14 @@
 from collections.abc import Iterator
 from itertools import count
 
+from i2clab.emulator.bus.access import journal_of
 from i2clab.emulator.bus.bus import Bus
 from i2clab.emulator.bus.clock import OneShot
 from i2clab.emulator.ports.mcu.arm.engine import DEEP_SLEEP
 from i2clab.emulator.ports.mcu.arm.part import RegionKind
 from i2clab.emulator.ports.mcu.cortex_m.board import FIRMWARE
 from i2clab.emulator.ports.mcu.cortex_m.console import Console
+from i2clab.emulator.ports.mcu.cortex_m.diagnosis import JUST_BEFORE_NS
 from i2clab.emulator.ports.mcu.cortex_m.i2c import STALL_NS
 from i2clab.emulator.ports.mcu.cortex_m.machine import CortexM
 from i2clab.emulator.ports.mcu.foreign import not_ours, suspected
@@ -149,6 +151,8 @@ class Stm32(CortexM):
         polled = self._diagnosis.polled() or ""
         for controller in self._board.all(Stm32I2c):
             controller.check_role(polled.startswith(f"{controller.name}."))
+        if self._halts_after_spi():
+            self._board.not_modelled("a chip on SPI")
         reason = super().stop_reason()
         if reason and reason.rule != FAILED_EXIT and not self._board.rcc.used:
             address = self._core.shared.address if self.state == "crashed" else None
@@ -158,6 +162,17 @@ class Stm32(CortexM):
             if address and (cause := self._board.other_family(address)):
                 return reason._replace(text=reason.text.replace(FIRMWARE, cause.text))
         return reason
+
+    def _halts_after_spi(self) -> bool:
+        """As firmware does that finds no radio or flash there, with no I2C transfer in between."""
+        board, halt_ns = self._board, self._core.shared.wait.since_ns
+        used = [spi.used_ns for spi in board.all(stubs.SpiStub) if spi.used_ns is not None]
+        if self.state != "halted" or not used or not 0 <= halt_ns - max(used) < JUST_BEFORE_NS:
+            return False
+        latest = journal_of(board.bus).transfers.entries[-1:]
+        if any(transfer.start_ns > max(used) for transfer in latest):
+            return False
+        return bool((reason := super().stop_reason()) and reason.fatal)
 
     def _stall(self) -> StopReason | None:
         board, shared, since = self._board, self._core.shared, self._power.since_ns

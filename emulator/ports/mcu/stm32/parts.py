@@ -36,7 +36,9 @@ from i2clab.protocols.errors import InputError, choices, listing
 
 Table = dict[str, Any]
 FLASH, RAM, SECOND_RAM = 0x0800_0000, 0x2000_0000, 0x1000_0000
-_FIRST_IRQ, _MOST_VECTORS, _CLEAR_LEAD = 16, 256, 2
+_FIRST_IRQ, _MOST_VECTORS = 16, 256
+_RCC_WEIGHT, _CLEAR_LEAD = 4, 2
+"""In addresses of other peripherals, of which a library names many that are never used."""
 _ANY_RAM = range(SECOND_RAM, 0x4000_0000)
 _FSMC = 0xA000_0000, 0xA000_0180
 _USUAL_REGIONS: Table = {
@@ -67,12 +69,13 @@ class Stm32Part(McuPart):
 
 
 def _memory_map(table: Table, flash: int, ram: int, second_ram: int) -> tuple[Region, ...]:
+    own = table.get("memory", {})
+    alias = table["flash"].get("alias", None if "ITCM" in own else 0)
     regions = [
-        Region("flash", RegionKind.FLASH, FLASH, flash, alias=table["flash"].get("alias", 0)),
+        Region("flash", RegionKind.FLASH, FLASH, flash, alias),
         Region("SRAM", RegionKind.RAM, RAM, ram),
         Region("CCM or SRAM2", RegionKind.RAM, SECOND_RAM, second_ram),
     ]
-    own = table.get("memory", {})
     usual = {
         name: row
         for name, row in _USUAL_REGIONS.items()
@@ -147,8 +150,8 @@ def part_named(name: str) -> Stm32Part:
 def _recognised(image: Image, among: list[str]) -> str | None:
     """The part or family of an image that names none, if there is no doubt of it.
 
-    Each of ST's start-up files has its own gaps in the vector table. Where that does not decide,
-    the family wins whose peripherals' addresses the code holds most of.
+    Each of ST's start-up files has its own gaps in the vector table. Where neither that nor the
+    stack's place decides, the family wins whose peripherals' addresses the code holds most of.
     """
     handled, words = _handled_interrupts(image), image.words()
     tables = {family: family_table(family) for family in families() if family in among}
@@ -159,10 +162,13 @@ def _recognised(image: Image, among: list[str]) -> str | None:
             fits[family] = max(parts, key=lambda part: (part.flash, part.ram)).name
 
     def evidence(family: str) -> int:
-        """All firmware needs the RCC, so that counts twice."""
         rcc, rows = tables[family]["rcc"], tables[family]["peripherals"].values()
-        return sum(row["base"] in words for row in (rcc, rcc, *rows))
+        return _RCC_WEIGHT * (rcc["base"] in words) + sum(row["base"] in words for row in rows)
 
+    stack = int.from_bytes(image.segments[0][1][:4], "little") - 1 if image.segments else 0
+    with_room = [one for one in tables if _is_in(part_named(one), RegionKind.RAM, stack, stack)]
+    if len(with_room) == 1:
+        return fits.get(with_room[0], f"stm32{with_room[0]}")
     has_gaps = handled.bit_count() < handled.bit_length()
     rivals = sorted(fits if fits and has_gaps else tables, key=evidence, reverse=True)
     if len(rivals) < 2:

@@ -29,8 +29,8 @@ TIMEOUTA, TIDLE, TIMEOUT_CLOCKS = RegisterField(0, 12), 1 << 12, 2048
 SYNC_CLOCKS, SYNC_SECONDS = 6, 200e-9
 """What the two edges of SCL add to each period: synchronisation, the filter and their slopes."""
 RESTART = -1
-SLOW_HZ = 2_000_000
-"""On so slow a clock, a TIMINGR of 0 is a proper setting."""
+SLOW_HZ = 8_000_000
+"""On so slow a clock, a TIMINGR of 0 works. ST's code for the F3 Discovery leaves it so."""
 
 
 class StateV2(Enum):

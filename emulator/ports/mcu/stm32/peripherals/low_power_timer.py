@@ -7,8 +7,8 @@ from i2clab.emulator.ports.mcu.stm32.parts import Table
 from i2clab.emulator.ports.mcu.stm32.peripherals.peripheral import Stm32Board, Stm32Peripheral
 from i2clab.protocols.units import SECOND
 
-ISR, IER, CFGR, CR, CMP, ARR, CNT = 0, 2, 3, 4, 5, 6, 7
-CMPM, ARRM, CMPOK, ARROK = 1, 2, 8, 16
+ISR, IER, CFGR, CR, CMP, ARR, CNT, RCR = 0, 2, 3, 4, 5, 6, 7, 10
+CMPM, ARRM, CMPOK, ARROK, REPOK = 1, 2, 8, 16, 1 << 8
 ENABLE, SNGSTRT, CNTSTRT, COUNTRST = 1, 2, 4, 8
 PRESC = RegisterField(9, 3)
 FROM_OUTSIDE = 1 | 3 << 17 | 3 << 23
@@ -18,7 +18,7 @@ FROM_OUTSIDE = 1 | 3 << 17 | 3 << 23
 class LowPowerTimer(Stm32Peripheral):
     """It counts by the time and not by the core's cycles. A write takes effect at once."""
 
-    LAYOUT = "ISR ICR IER CFGR CR CMP ARR CNT"
+    LAYOUT = "ISR ICR IER CFGR CR CMP ARR CNT - - RCR"
 
     def __init__(self, board: Stm32Board, name: str, row: Table, number: int) -> None:
         super().__init__(board, name, row)
@@ -104,6 +104,12 @@ class LowPowerTimer(Stm32Peripheral):
         self.regs[ISR] |= ARROK
         if self._running and top + 1 != self._counter.span:
             self._count_from(min(self._seen % self._counter.span, top))
+        self._settle()
+
+    def _write_rcr(self, value: int) -> None:
+        """Only the WL has it. It bears on the update event and the output, which are missing."""
+        self.regs[RCR] = value
+        self.regs[ISR] |= REPOK
         self._settle()
 
     def why_waiting(self) -> WaitCause | None:

@@ -61,7 +61,8 @@ class Rtc(Stm32Peripheral):
         self.interrupts[line].set(True)
         for exti in self.board.all(Exti):
             exti.send_event(_INNER_LINES)
-        return self._pulse.set(self.board.clock.now + PULSE_NS)
+        cpu_ns = self._core.time_at(self._core.shared.cycles)  # On a slow clock, that is far ahead.
+        return self._pulse.set(max(cpu_ns, self.board.clock.now) + PULSE_NS)
 
     def why_waiting(self) -> WaitCause | None:
         return None if self._seconds.time < NEVER else super().why_waiting()

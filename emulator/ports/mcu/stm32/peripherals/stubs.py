@@ -14,7 +14,12 @@ COMM, RECEIVER, HALF_DUPLEX = RegisterField(17, 2), 2, 3
 RXNE, TXE, TXDMAEN, SPI_ENABLES, BR = 1, 2, 2, RegisterField(6, 2), RegisterField(3, 3)
 
 
-class Spi(Stm32Peripheral):
+class SpiStub(Stm32Peripheral):
+    used_ns: int | None = None
+    """When the firmware last sent a frame itself, and so may have looked at the reply."""
+
+
+class Spi(SpiStub):
     """It reads zeros. A byte takes no time, and a block by DMA its true time."""
 
     LAYOUT = "CR1 CR2 SR DR CRCPR"
@@ -40,6 +45,7 @@ class Spi(Stm32Peripheral):
         pass
 
     def _write_dr(self, value: int) -> None:
+        self.used_ns = self.board.clock.now
         self._unread = min(self._unread + 1, 2)
         self._settle()
 
@@ -66,7 +72,7 @@ class Spi(Stm32Peripheral):
         self._settle()
 
 
-class SpiH7(Stm32Peripheral):
+class SpiH7(SpiStub):
     """The same in the H7's layout, which counts the frames of a transfer."""
 
     LAYOUT = "CR1 CR2 CFG1 CFG2 IER SR IFCR - TXDR - - - RXDR"
@@ -120,7 +126,7 @@ class SpiH7(Stm32Peripheral):
 
     def _write_txdr(self, value: int) -> None:
         frames = max(1, self._core.shared.size // (DSIZE.of(self.regs[self._CFG1]) // 8 + 1))
-        self._unread += frames
+        self._unread, self.used_ns = self._unread + frames, self.board.clock.now
         self._count(frames)
         self._settle()
 

@@ -154,3 +154,9 @@ def test_a_guess_is_made_only_without_doubt_and_never_overrules_the_user(tmp_pat
         Firmware(raw_image(tmp_path, 82, [79], []), Bus())
     path = raw_image(tmp_path, 82, [79], [0x4002_3800])
     assert Firmware(path, Bus(), mcu="stm32g474").mcu == "stm32g474"
+
+
+def test_a_bin_file_with_its_stack_in_the_axi_sram_is_an_h7s(arm):
+    mcu = Firmware(arm.file("thermometer", "h743", "", ".bin"), Bus(LM75()))
+    mcu.run(0.52)
+    assert (mcu.mcu, mcu.serial) == ("stm32h7", b"25 C\n")

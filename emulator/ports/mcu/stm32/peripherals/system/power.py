@@ -16,6 +16,8 @@ class Power(Stm32Peripheral):
     else in the first. ``woken`` is the word and the flags that tell of it afterwards. ``wakers``
     are the wake-up pins, and ``enables`` their word and first bit. If each has a polarity and a
     flag, ``lows`` is the word and first bit of the polarities, and ``flags`` the flags' word.
+    ``stopped`` is the word and the flag that tell of Stop mode, and the bit there that clears both
+    that flag and Standby's.
     """
 
     def __init__(self, board: Stm32Board, name: str, row: Table) -> None:
@@ -23,6 +25,14 @@ class Power(Stm32Peripheral):
         self._core.handlers[CALL_SLEEP] = self._sleep
         self.since_ns = self._waker = 0
         self.on_sleep: Callable[[bool], None] = lambda entering: None
+        if "stopped" in row:
+            self._core.on_write(self.base + 4 * row["stopped"][0], self._write_flags)
+
+    def _write_flags(self, value: int) -> None:
+        word, stopped, clears = self.row["stopped"]
+        flags = stopped | self.row["woken"][1]
+        kept = 0 if value & clears else self.regs[word] & flags
+        self.regs[word] = value & ~(flags | clears) | kept
 
     def reset(self) -> None:
         super().reset()
@@ -49,6 +59,8 @@ class Power(Stm32Peripheral):
         board = self.board
         self.on_sleep(bool(entering))
         if not entering:
+            word, stopped, _ = self.row.get("stopped", (0, 0, 0))
+            self.regs[word] |= stopped
             return board.rcc.after_stop()
         mask, least = self.row["standby"]
         self.since_ns = board.clock.now
