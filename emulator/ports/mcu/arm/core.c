@@ -166,7 +166,7 @@ static void wait_for_event(core_t *m) {
         return;
     }
     m->in_wfe = m->stopped = 1, m->s.asleep = SLEEPING;
-    int wakeable = can_be_interrupted(m) || m->scr & SEV_ON_PEND;
+    int wakeable = can_be_interrupted(m) || m->scr & SEV_ON_PEND || m->s.both_run;
     m->s.stranded_ns = wakeable ? 0 : time_at(m, m->s.cycles + m->cost);
     uc_emu_stop(m->uc);
 }

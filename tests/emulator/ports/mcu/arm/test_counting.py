@@ -1,6 +1,7 @@
 """Loops that count or poll a counter are skipped. The reference is Unicorn running every round."""
 
 import pytest
+from pico import Programs, numbers
 
 from i2clab.emulator.ports.mcu.arm.counter import Counter
 
@@ -120,3 +121,28 @@ def test_a_counter_keeps_its_count_while_stopped_and_wraps(arm):
     bus.advance(1)
     counter.start(1000)
     assert (counter.count, counter.time_of(10) - bus.now_ns) == (10, 256_000_000)
+
+
+on_a_pico = Programs("""
+__attribute__((noipa)) uint32_t millis(void) {
+    while (!REG(SIO + 0x100)) {}
+    REG(SIO + 0x60) = micros(), REG(SIO + 0x64) = 1000;
+    uint32_t quotient = REG(SIO + 0x70);
+    REG(SIO + 0x100) = 1;
+    return quotient;
+}
+void wait_for_work(void) { fifo_pop(); }""")
+
+
+@on_a_pico("for (;;) { for (uint32_t began = millis(); millis() - began < 9;) {} show(micros()); }")
+def test_a_wait_through_a_spinlock_and_the_hardware_divider_is_skipped(run):
+    (skipping, _), (stepping, _) = run(), run(skip_idle=False)
+    assert numbers(skipping) == numbers(stepping) and len(numbers(stepping)) >= 4
+    shared = skipping._machine._core.shared
+    assert shared.skipped > 0.9 * shared.cycles
+
+
+@on_a_pico("start_core1(wait_for_work); for (volatile int n = 0;; n++) {}")
+def test_a_core_that_waits_for_the_other_is_not_stranded(run):
+    mcu, _ = run(seconds=0.1)
+    assert mcu.diagnose() is None
