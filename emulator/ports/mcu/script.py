@@ -22,7 +22,8 @@ class Script:
         for text in pins:
             time, setting = _timed(text)
             steps.append((time, act := pin_setting(firmware, setting)))
-            act()  # A wrong name or voltage is refused before the run.
+            if setting.strip().upper().endswith("V"):
+                act()  # A wrong voltage is refused before the run, as is a wrong name.
             firmware.set_pin(setting.partition("=")[0].strip(), None)
         for text in sends:
             time, words = _timed(text)
