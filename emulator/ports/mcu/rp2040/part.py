@@ -23,8 +23,8 @@ PART = McuPart(
     core="M0+",
     priority_bits=2,
     memory=(
-        FLASH,
         RAM,
+        FLASH,
         ROM,
         Region("SRAM by banks", RegionKind.RAM, 0x2100_0000, 256 * KB),
         Region("XIP cache as RAM", RegionKind.RAM, 0x1500_0000, 16 * KB),

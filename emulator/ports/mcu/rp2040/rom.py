@@ -42,7 +42,8 @@ _START = (
 _CALL_R2 = (0x4790,)  # blx r2
 _RETURN = (0x4770,)  # bx lr
 _HALT = (0xE7FE,)  # b .
-_SLEEP = (0xB672, 0xBF30, 0xE7FD)  # cpsid i; wfi; b to the wfi
+_MASK_INTERRUPTS = (0xB672,)  # cpsid i
+_SLEEP = (0xBF30, 0xE7FD)  # wfi; b to that
 _LOOK_UP = (
     0x8802,  # next: ldrh r2, [r0]
     0x2A00,  # cmp r2, #0
@@ -130,7 +131,7 @@ class BootRom:
         start = self._in_python(RomFunction("", "II", boot, 0))
         reset = self._add(_thumb(_START) + struct.pack("<I", start) + _thumb(_CALL_R2, _ENTER))
         self.sleep = self._add(_thumb(_SLEEP)) | 1
-        """Where core 1 stays if its function returns."""
+        """Where core 1 stays if its function returns. It still takes interrupts there."""
         halt, look_up = self._add(_thumb(_HALT)), self._add(_thumb(_LOOK_UP))
         tables = self._table(self._functions(flash)), self._table(self._data())
         vectors = RAM.base + RAM.size, reset | 1, halt | 1, halt | 1
@@ -162,7 +163,9 @@ class BootRom:
     def _functions(self, flash: Flash) -> dict[bytes, int]:
         copy, fill, nothing = (self._add(_thumb(code)) | 1 for code in (_COPY, _FILL, _RETURN))
         leave = self._in_python(RomFunction("", "i", self._enter_usb_boot, 0))
-        to_usb_boot = _thumb(_START) + struct.pack("<I", leave) + _thumb(_CALL_R2, _SLEEP)
+        to_usb_boot = (
+            _thumb(_START) + struct.pack("<I", leave) + _thumb(_CALL_R2, _MASK_INTERRUPTS, _SLEEP)
+        )
         bits = {code: RomFunction("I", "I", work, 10) for code, work in _BIT_FUNCTIONS.items()}
         return {
             **{code: self._in_python(function, pure=True) for code, function in bits.items()},

@@ -10,11 +10,11 @@ import struct
 import sys
 from collections.abc import Callable
 from functools import cache, partial
-from typing import NamedTuple
+from typing import Any
 
 SINGLE, DOUBLE = "f", "d"
 _SMALLEST = {SINGLE: 2.0**-126, DOUBLE: sys.float_info.min}
-_LARGEST_SINGLE = 2.0**128 - 2.0**103
+_TOO_LARGE = {SINGLE: 2.0**128 - 2.0**103, DOUBLE: math.inf}
 """From here up, a number rounds to infinity."""
 _LARGEST_EXPONENT = 709.78
 _LIMITS = {
@@ -26,30 +26,29 @@ _LIMITS = {
 _PRECISION = {SINGLE: 24, DOUBLE: 53}
 
 
-class RomFunction(NamedTuple):
-    """The formats are those of `struct`, and lay its arguments and results out in R0 to R3."""
+class RomFunction:
+    """The formats are those of `struct`, and lay its arguments and results out in R0 to R3.
 
-    takes: str
-    gives: str
-    work: Callable[..., float | tuple[float, float]]
-    cycles: int
-    """Roughly what it takes on the chip."""
+    Args:
+        cycles: roughly what it takes on the chip.
+    """
+
+    def __init__(self, takes: str, gives: str, work: Callable[..., Any], cycles: int) -> None:
+        self._takes, self._gives, self._work, self.cycles = takes, gives, work, cycles
+        self._arguments, self._results = struct.Struct("<" + takes), struct.Struct("<" + gives)
 
     def call(self, registers: memoryview) -> None:
-        values = struct.unpack_from("<" + self.takes, registers)
-        result = self.work(*map(_tamed, values, self.takes))
-        results = result if isinstance(result, tuple) else (result,)
-        struct.pack_into("<" + self.gives, registers, 0, *map(_tamed, results, self.gives))
+        result = self._work(*map(_tamed, self._arguments.unpack_from(registers), self._takes))
+        if len(self._gives) == 1:
+            self._results.pack_into(registers, 0, _tamed(result, self._gives))
+        else:
+            self._results.pack_into(registers, 0, *map(_tamed, result, self._gives))
 
 
 def _tamed(value: float, kind: str) -> float:
-    if kind not in _SMALLEST:
+    if kind not in _SMALLEST or _SMALLEST[kind] <= abs(value) < _TOO_LARGE[kind]:
         return value
-    if abs(value) < _SMALLEST[kind]:
-        return math.copysign(0, value)
-    if value != value or (kind == SINGLE and abs(value) >= _LARGEST_SINGLE):
-        return math.copysign(math.inf, value)
-    return value
+    return math.copysign(0 if abs(value) < 1 else math.inf, value)
 
 
 def _divide(dividend: float, divisor: float) -> float:

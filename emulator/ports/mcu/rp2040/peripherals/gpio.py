@@ -62,7 +62,7 @@ class Pads(Rp2040Peripheral):
 
     def __init__(self, board: Rp2040Board, name: str, row: Row) -> None:
         super().__init__(board, name, row)
-        self.on_write: Callable[[int], None] = lambda pins: None
+        self.on_write: Callable[[int, bool], None] = lambda pins, changed: None
         for pin in range(PINS):
             self._core.on_write(self.base + 4 * (1 + pin), partial(self._set, pin))
 
@@ -70,11 +70,11 @@ class Pads(Rp2040Peripheral):
         super().reset()
         for pin in range(PINS):
             self.regs[1 + pin] = PAD_AT_RESET
-        self.on_write(ALL)
+        self.on_write(ALL, True)
 
     def _set(self, pin: int, value: int) -> None:
-        self.regs[1 + pin] = value
-        self.on_write(1 << pin)
+        changed, self.regs[1 + pin] = value != self.regs[1 + pin], value
+        self.on_write(1 << pin, changed)
 
     def pins_with(self, setting: int, among: int) -> int:
         pins = range((among & -among).bit_length() - 1, among.bit_length())
@@ -127,7 +127,7 @@ class IoBank(Rp2040Peripheral, GpioPort):
             self.regs[INTR + bank] = LEVEL_LOW * EVERY_PIN
         for pin in range(PINS):
             self._decode(pin, Function.NONE)
-        self._take_pads(ALL)
+        self._take_pads(ALL, True)
         self.on_function()
 
     def function(self, pin: int) -> int:
@@ -155,7 +155,11 @@ class IoBank(Rp2040Peripheral, GpioPort):
         self.drive(self._out, self._oe)
         self.on_function()
 
-    def _take_pads(self, written: int) -> None:
+    def _take_pads(self, written: int, changed: bool) -> None:
+        if not (changed or written & self._open_drains):
+            self._core.shared.unchanged = True
+            return
+
         def update(pins: int, setting: int) -> int:
             return pins & ~written | self._pads.pins_with(setting, written)
 

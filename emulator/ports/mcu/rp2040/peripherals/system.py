@@ -20,7 +20,8 @@ RESET_BITS = (
     *("SYSINFO", "TBMAN", "TIMER", "UART0", "UART1", "USBCTRL"),
 )
 ALL_HELD = (1 << len(RESET_BITS)) - 1
-RELEASED_BY_ROM = sum(1 << RESET_BITS.index(name) for name in ("IO_QSPI", "PADS_QSPI"))
+RELEASED_BY_ROM = sum(1 << RESET_BITS.index(name) for name in ("IO_QSPI", "PADS_QSPI", "TIMER"))
+"""ChibiOS, and so QMK, uses the timer without releasing it."""
 
 
 class Resets(Rp2040Peripheral):

@@ -44,6 +44,8 @@ void measure(void) {
     uint8_t in[2];
     for (i2c_mode = INTERRUPT, i2c_init(100000);; delay_ms(10)) i2c_transfer(0x48, 0, 0, in, 2);
 }
+void on_word(void) { events = REG(SIO + 0x58); }
+void listen(void) { attach(FIFO_IRQ + 1, on_word); }
 void spin(void) { for (;;) events++; }
 """)
 
@@ -271,6 +273,12 @@ def test_core_1_has_its_own_interrupts_whatever_core_0_does(run):
     mcu, bus = run(LM75(), seconds=0.035)
     assert wire(bus) == ["S 48R+ 19+ 00- P"] * 4
     assert (mcu.state, mcu.diagnose()) == ("running", None)
+
+
+@program("start_core1(listen), delay_ms(1), fifo_push(9), delay_ms(1), show(events), delay_ms(99)")
+def test_core_1_takes_interrupts_after_its_function_has_returned(run):
+    mcu, _ = run()
+    assert (numbers(mcu), mcu.diagnose()) == ([9], None)
 
 
 @program("""start_core1(spin), delay_ms(1), SET(0x40010004) = 1 << 16, CLEAR(0x40010004) = 1 << 16;
