@@ -84,7 +84,10 @@ def mcu_options(command: Command) -> Command:
             help="Hold an input at 0, 1, z or volts, like 1.65V.",
         ),
         click.option(
-            "--crystal", type=FREQUENCY, default="8M", show_default=True, help="An STM32's."
+            "--crystal",
+            type=FREQUENCY,
+            default="8M",
+            help="[default: 8M on an STM32, 12M on an RP2040]",
         ),
         click.option("--clock", type=FREQUENCY, default="16M", show_default=True, help="An AVR's."),
         click.option("--bootloader", metavar="FILE", help="A second file, in which it starts."),

@@ -93,7 +93,7 @@ def test_shown_output_is_real(clone, command, shown):
 
 def firmware_steps(page):
     """The commands on the examples for an MCU, and on what those record."""
-    steps, files = [], ["examples/stm32", "examples/nrf52"]
+    steps, files = [], ["examples/stm32", "examples/nrf52", "examples/rp2040"]
     for command, shown in console(page):
         if any(file in command for file in files):
             steps.append((command, shown))
