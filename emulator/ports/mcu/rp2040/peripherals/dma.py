@@ -65,7 +65,9 @@ class Channel:
         self._decode(0)
 
     def _decode(self, control: int) -> None:
+        self._decoded = control
         self.request, self._size = TREQ_SEL.of(control), 1 << DATA_SIZE.of(control)
+        self._chained = CHAIN_TO.of(control)
         self._asks = self._board.dma_levels.get(self.request)
         ringed = WRITE if control & RING_ON_WRITE else READ
         ring = (1 << RING_SIZE.of(control)) - 1 or WORD
@@ -83,14 +85,15 @@ class Channel:
         elif register == CTRL:
             kept = values[CTRL] & (BUSY | (READ_ERROR | WRITE_ERROR) & ~value)
             values[CTRL] = value % BUSY | kept | (AHB_ERROR if kept & ~BUSY else 0)
-            self._decode(value)
+            if value % BUSY != self._decoded:
+                self._decode(value % BUSY)
         else:
             values[register] = value
         if view % 4 == 3 and value:
             self.start()
         elif view % 4 == 3 and values[CTRL] & IRQ_QUIET:
             self._dma.flag(self.number)
-        self._show()
+        self.show()
         if values[CTRL] & BUSY:
             self._dma.serve()
 
@@ -99,16 +102,15 @@ class Channel:
             self._dma.begin(self)
             self._values[COUNT] = self._reload
             self._values[CTRL] |= BUSY
-            self._show()
 
     def stop(self) -> None:
         self._values[CTRL] &= ~BUSY
         self._batch_ends.set(NEVER)
         if self in self._dma.running:
             self._dma.running.remove(self)
-        self._show()
+        self.show()
 
-    def _show(self) -> None:
+    def show(self) -> None:
         _CHANNEL_WORDS.pack_into(self._regs, 0, *_IN_EACH_VIEW(self._values))
 
     def serve(self) -> bool:
@@ -144,13 +146,13 @@ class Channel:
     def _moved(self) -> None:
         control = self._values[CTRL]
         if self._values[COUNT] or not control & BUSY:
-            self._show()
+            self.show()
             return
         self.stop()
         if not control & IRQ_QUIET:
             self._dma.flag(self.number)
-        if CHAIN_TO.of(control) != self.number:
-            self._dma.trigger(1 << CHAIN_TO.of(control))
+        if self._chained != self.number:
+            self._dma.trigger(1 << self._chained)
 
     def _move_in_bulk(self, count: int) -> int:
         """Copy or fill memory, or pass over all but the last of the items that go to one place."""
@@ -272,6 +274,7 @@ class Dma(Rp2040Peripheral):
         for channel in self._channels:
             if channels >> channel.number & 1:
                 channel.start()
+                channel.show()
 
     def _find_register(self, address: int) -> Register | None:
         core, word, regions = self._core, address & ~3, self.board.part.memory
@@ -303,8 +306,9 @@ class Dma(Rp2040Peripheral):
         return True
 
     def flag(self, number: int) -> None:
-        self.regs[INTR] |= 1 << number
-        self._signal()
+        if not self.regs[INTR] >> number & 1:
+            self.regs[INTR] |= 1 << number
+            self._signal()
 
     def _write_intr(self, value: int) -> None:
         self.regs[INTR] &= ~value

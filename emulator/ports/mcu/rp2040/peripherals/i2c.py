@@ -1,7 +1,8 @@
 """The I2C controllers, which are Synopsys' DW_apb_i2c (datasheet 4.3), in the controller role."""
 
+from array import array
 from collections import deque
-from functools import partial
+from functools import cache, partial
 
 from i2clab.emulator.bus.clock import NEVER
 from i2clab.emulator.bus.injector import LineFault
@@ -24,6 +25,14 @@ REPEATED_START = (-1, 0)
 """Among the bytes of a 10-bit address."""
 
 
+@cache
+def _clearing_registers(flags: int) -> tuple[memoryview, bytes]:
+    """What the IC_CLR registers read, and their hooks: only one with a flag to clear needs one."""
+    indices = range(ic.CLEARING.start, ic.CLEARING.stop)
+    words = array("I", (bool(flags & ic.CLEARED_BY_READING.get(index, 0)) for index in indices))
+    return memoryview(words), bytes(AFTER_READ * word for word in words)
+
+
 class I2c(Rp2040Peripheral, I2cController):
     """Each word in its transmit FIFO is a command, to send or to receive one byte.
 
@@ -33,12 +42,17 @@ class I2c(Rp2040Peripheral, I2cController):
     LAYOUT, RESET_VALUES = ic.LAYOUT, ic.RESET_VALUES
     READ_ONLY = ("IC_INTR_STAT", "IC_RAW_INTR_STAT", "IC_STATUS", "IC_TX_ABRT_SOURCE")
 
-    __slots__ = ("_active", "_command", "_commands", "_flags", "_replies", "_settling", "_shown")
-    """The most used of its attributes. Python is slower with more than 30 in an instance's dict."""
+    __slots__ = (
+        *("_active", "_address", "_checked", "_command", "_commands", "_first_byte", "_flags"),
+        *("_if_refused", "_line", "_must_stop", "_reading", "_replies", "_settling", "_shown"),
+        "_unanswered",
+    )
+    """Python is slower with more than 30 attributes in an instance's dict."""
 
     def __init__(self, board: Rp2040Board, name: str, row: Row, pins: Rp2040Pins) -> None:
         super().__init__(board, name, row)
         self._pins, self.reply_register = pins, self.base + 4 * ic.DATA_CMD
+        [self._line] = self.interrupts
         self._commands: deque[int] = deque()
         self._replies: deque[int] = deque()
         for index, bits in ic.CLEARED_BY_READING.items():
@@ -148,8 +162,7 @@ class I2c(Rp2040Peripheral, I2cController):
         flags = self._flags
         if flags != self._shown:
             self._shown = flags
-            for index, bits in ic.CLEARED_BY_READING.items():
-                regs[index], self._hooks[index] = (1, AFTER_READ) if flags & bits else (0, 0)
+            regs[ic.CLEARING], self._hooks[ic.CLEARING] = _clearing_registers(flags)
         shifting = self._command is not None and regs[ic.CON] & ic.TX_EMPTY_CTRL
         if on and commands <= regs[ic.TX_TL] and not shifting:
             flags |= ic.TX_EMPTY
@@ -161,7 +174,8 @@ class I2c(Rp2040Peripheral, I2cController):
         regs[ic.TXFLR], regs[ic.RXFLR], regs[ic.ENABLE_STATUS] = commands, replies, on
         regs[ic.RAW_INTR_STAT] = flags
         regs[ic.INTR_STAT] = asking = flags & regs[ic.INTR_MASK]
-        self.interrupts[0].set(asking)
+        if asking or self._line.level:
+            self._line.set(asking)
 
     def _go(self) -> None:
         """Between two commands: take the next step, if there is one."""

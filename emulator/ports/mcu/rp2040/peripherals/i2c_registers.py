@@ -46,6 +46,7 @@ CLEARED_BY_READING = {
     25: START_DET,
 }
 """The flags of each IC_CLR register. It reads 1 if one of them was set, on which the SDK relies."""
+CLEARING = slice(16, 26)
 MASK_AT_RESET = 0x8FF
 LOCKED_WHILE_ENABLED = {
     "IC_CON": CON,
