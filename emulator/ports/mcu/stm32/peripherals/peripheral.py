@@ -3,7 +3,14 @@
 from typing import ClassVar
 
 from i2clab.emulator.bus.bus import Bus
-from i2clab.emulator.ports.mcu.cortex_m.board import FIRMWARE, McuBoard, Peripheral, WaitCause
+from i2clab.emulator.ports.mcu.cortex_m.board import (
+    FIRMWARE,
+    MODEL,
+    McuBoard,
+    Peripheral,
+    Unmodelled,
+    WaitCause,
+)
 from i2clab.emulator.ports.mcu.cortex_m.rules import CLOCK_OFF
 from i2clab.emulator.ports.mcu.images import Image
 from i2clab.emulator.ports.mcu.stm32.parts import Stm32Part, Table, families, family_table
@@ -28,7 +35,11 @@ class Stm32Board(McuBoard):
 
     def describe_register(self, address: int) -> tuple[str, WaitCause | None]:
         name, cause = super().describe_register(address)
-        if self.owner(address):
+        owner = self.owner(address)
+        if isinstance(owner, Unmodelled) and owner.row["what"] not in self.lacking:
+            # It was never started, so no warning has told of it, and the run must not pass.
+            cause = WaitCause(f"that only reads back what was written, so {MODEL}")
+        if owner:
             return name, self.other_family(address) or cause
         if 0 <= address - self.rcc.base < Peripheral.SIZE:
             name = self.rcc.register_name(address)
