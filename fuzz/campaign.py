@@ -4,7 +4,7 @@ import os
 import pickle
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager, nullcontext, suppress
 from functools import partial
 from itertools import groupby
 from typing import TYPE_CHECKING, Any
@@ -13,10 +13,10 @@ from i2clab.emulator import catalog
 from i2clab.emulator.bus.bus import Bus
 from i2clab.emulator.chip.device import Device
 from i2clab.fuzz import deaths, demonstrations
-from i2clab.fuzz.bugs import Bug, SearchResults
+from i2clab.fuzz.bugs import Bug, BugSignature, SearchResults
 from i2clab.fuzz.faults import ChipReply, Fault
 from i2clab.fuzz.inputs import settings_in, split
-from i2clab.fuzz.report import Report
+from i2clab.fuzz.report import Report, merge_into
 from i2clab.fuzz.runs import TestCase, execute
 from i2clab.fuzz.search.first_run import first_clean_run, traffic_findings
 from i2clab.fuzz.search.phases import PHASES, Search, reads_to_vary, sweep_quantity
@@ -113,41 +113,46 @@ def run_campaign(settings: FuzzSettings, progress: Progress | None = None) -> Re
     from i2clab.fuzz.discovery.setups import find_setups
 
     setups = find_setups(settings, groups, _budget_of(settings), every=True)
-    reports: list[Report] = []
-    for number, chips in enumerate(setups.found):
-        left = len(setups.found) - number
-        share = 1 / left if number else max(1 / left, SHARE_FOR_THE_FIRST_SETUP)
-        if number and (reports[0].interrupted or time.monotonic() > deadline):
+    report = _campaigns(setups.found, deadline, progress)
+    searched, _ = report.variants
+    report.variants = setups.tried - len(setups.found) + searched, setups.tried + setups.left
+    return report
+
+
+def _campaigns(
+    setups: Sequence["FoundChips"], deadline: float, progress: Progress | None
+) -> Report:
+    """One for each set-up, in one report. What time one leaves goes to those that follow."""
+
+    def end_after(share: float) -> float:
+        return time.monotonic() + share * (deadline - time.monotonic())
+
+    first, *others = setups
+    share = max(1 / len(setups), SHARE_FOR_THE_FIRST_SETUP)
+    report = _campaign(first.settings, end_after(share), progress)
+    report.assumed, searched = first.specs, 1
+    for number, chips in enumerate(others):
+        if report.interrupted or time.monotonic() > deadline:
             break
-        try:
-            end = time.monotonic() + share * (deadline - time.monotonic())
-            reports.append(_campaign(chips.settings, end, progress, reports[:1]))
-        except InputError:
-            if not number:
-                raise
-            continue
-        reports[-1].assumed = chips.specs
-        if number:
-            reports[0]._take_in(reports[-1])
-    reports[0].variants = (
-        setups.tried - len(setups.found) + len(reports),
-        setups.tried + setups.left,
-    )
-    return reports[0]
+        end = end_after(1 / (len(others) - number))
+        with suppress(InputError):  # Its clean run cannot be judged, so it counts as left.
+            merge_into(report, _campaign(chips.settings, end, progress, report.results.bugs))
+            searched += 1
+    report.variants = searched, len(setups)
+    return report
 
 
 def _campaign(
     settings: FuzzSettings,
     deadline: float,
     progress: Progress | None,
-    earlier: Sequence[Report] = (),
+    known: Mapping[BugSignature, Bug] | None = None,
 ) -> Report:
-    """What an ``earlier`` report has is not shrunk or shown again."""
+    """The bugs that are ``known`` already are not shrunk or reported again."""
     target, report = settings.target, Report(settings)
     faults = tuple(map(Fault.parse, settings.faults or ()))
     replies = tuple(map(ChipReply.parse, settings.replies))
     one_run = settings.faults is not None or bool(replies)
-    known = {signature: bug for each in earlier for signature, bug in each.results.bugs.items()}
     with _session(settings, deadline):
         case = TestCase(faults, _first_arguments(target), tuple(settings.start), replies)
         if any(map(catalog.is_auto, settings.devices)):
@@ -163,14 +168,14 @@ def _campaign(
         if first.run.succeeded:
             report.notes = [f"{f.rule}: {f.message}" for f in traffic_findings(first)]
             report.notes += target.notes
-            report.results.bugs |= known
+            report.results.bugs |= known or {}
             if one_run:
                 _replay(runner, case, report)
             else:
                 _search(runner, report, progress)
         else:
             report.not_begun = not one_run
-        for signature in known:
+        for signature in known or ():
             report.results.bugs.pop(signature, None)
         if target.has_no_model and not report.interrupted:
             demonstrations.confirm_and_show(runner, report.results)

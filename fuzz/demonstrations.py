@@ -13,7 +13,7 @@ from dataclasses import replace
 from itertools import groupby, islice
 
 from i2clab.emulator import catalog
-from i2clab.emulator.devices.generic import Generic
+from i2clab.emulator.devices.generic import Generic, setting_for
 from i2clab.fuzz.bugs import Bug, SearchResults
 from i2clab.fuzz.faults import Fault
 from i2clab.fuzz.replies import SentByte
@@ -142,7 +142,7 @@ def _sending(spec: Chip, changes: Sequence[SentByte]) -> str:
     ours = sorted((s for s in changes if s.chip == str(chip)), key=lambda sent: sent.source.name)
     for name, same in groupby(ours, lambda sent: sent.source.name):
         sent = list(same)
-        key, value = chip._setting_for(name, {each.source.offset: each.value for each in sent})
+        key, value = setting_for(chip, name, {each.source.offset: each.value for each in sent})
         if all(each.source.free for each in sent) and key.startswith("0x"):
             key = f"start_{key}"  # It holds until the driver writes there.
         text = re.sub(rf",{key}=[^,]*", "", text) + f",{key}={value}"

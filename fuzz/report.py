@@ -45,14 +45,6 @@ class Report:
         self.variants = 1, 1
         """Of the chips that the driver serves, how many were tried, and how many there are."""
 
-    def _take_in(self, other: "Report") -> None:
-        """Add the search with another variant of the chip."""
-        for bug in other.results.bugs.values():
-            bug.settings = other.settings
-        self.results.merge(other.results)
-        self.planned += other.planned
-        self.interrupted |= other.interrupted
-
     @property
     def complete(self) -> bool:
         """False if any of the search is left undone, so that finding nothing proves little."""
@@ -226,6 +218,15 @@ class Report:
             return
         verdict = f"Found {plural(errors, 'bug')}" if errors else "Found no bugs"
         yield verdict + (f", and {plural(doubts, 'warning')}." if doubts else ".")
+
+
+def merge_into(report: Report, other: Report) -> None:
+    """Add the search with another variant of the chip."""
+    for bug in other.results.bugs.values():
+        bug.settings = other.settings
+    report.results.merge(other.results)
+    report.planned += other.planned
+    report.interrupted |= other.interrupted
 
 
 def assumption(specs: Sequence[str], target: FuzzTarget) -> str:

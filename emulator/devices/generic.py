@@ -202,24 +202,6 @@ class Generic(Device):
         twin._written = dict(self._written)
         return lambda name: twin[int(name[4:], 16)] if name.startswith("REG_") else None
 
-    def _setting_for(self, source: str, changed: Mapping[int, int]) -> tuple[str, str]:
-        """The option and value by which a register or reply, named as by `byte_source`, is fixed.
-
-        ``changed`` has the bytes that are to differ from what it sends now, by their offsets.
-        """
-        kind, _, number = source.partition("_")
-        if kind == "REPLY":
-            data = bytearray(self._replies[bytes.fromhex(number)][-1])
-            data = data.ljust(max(changed) + 1, bytes([self.fill]))
-        else:
-            order = 1 if self.order == "big" else -1
-            data = bytearray(self[int(number, 16)].to_bytes(self._size)[::order])
-        for offset, byte in changed.items():
-            data[offset] = byte
-        if kind == "REPLY":
-            return source.replace("REPLY", "reply"), data.hex(":").upper()
-        return f"0x{number}", f"0x{self._number(bytes(data)):0{2 * self._size}X}"
-
     def _number(self, data: bytes) -> int:
         return int.from_bytes(data, "big" if self.order == "big" else "little")
 
@@ -232,6 +214,25 @@ class Generic(Device):
         self._place, self._bytes = self._place + self.increment, b""
         if self._wraps:
             self._place &= self._last_pointer
+
+
+def setting_for(chip: Generic, source: str, changed: Mapping[int, int]) -> tuple[str, str]:
+    """The option and value by which a register or reply, named as by `byte_source`, is fixed.
+
+    ``changed`` has the bytes that are to differ from what it sends now, by their offsets.
+    """
+    kind, _, number = source.partition("_")
+    if kind == "REPLY":
+        data = bytearray(chip._replies[bytes.fromhex(number)][-1])
+        data = data.ljust(max(changed) + 1, bytes([chip.fill]))
+    else:
+        order = 1 if chip.order == "big" else -1
+        data = bytearray(chip[int(number, 16)].to_bytes(chip._size)[::order])
+    for offset, byte in changed.items():
+        data[offset] = byte
+    if kind == "REPLY":
+        return source.replace("REPLY", "reply"), data.hex(":").upper()
+    return f"0x{number}", f"0x{chip._number(bytes(data)):0{2 * chip._size}X}"
 
 
 def is_dialogue(command: bytes, reads: int) -> bool:

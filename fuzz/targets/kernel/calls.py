@@ -6,23 +6,20 @@ import re
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 from functools import partial
-from itertools import groupby
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 from i2clab.emulator.bus.access import faults_of, journal_of
 from i2clab.emulator.bus.bus import Bus
 from i2clab.emulator.ports.kernel.guest import Limits, Order, Stopped
 from i2clab.emulator.ports.kernel.log import WARNING, report_in
 from i2clab.emulator.ports.kernel.places import Place
-from i2clab.emulator.ports.kernel.system import DEVICES, Failure, System
+from i2clab.emulator.ports.kernel.system import Failure, System
 from i2clab.emulator.ports.kernel.tree import Node
 from i2clab.emulator.traffic.closing import UNUSED
 from i2clab.fuzz.feedback.compiled import Feedback, kernel_feedback_in
-from i2clab.fuzz.targets.kernel import doubts
-from i2clab.fuzz.targets.kernel.attributes import Interface
-from i2clab.fuzz.targets.kernel.steps import GuestStep, entries_of_note, standard_steps, write
+from i2clab.fuzz.targets.kernel.steps import GuestStep, entries_of_note, standard_steps
 from i2clab.fuzz.targets.lines import Line
-from i2clab.fuzz.targets.outcome import Outcome, Output, RunStatus, StepTaken, Trait
+from i2clab.fuzz.targets.outcome import Outcome, Output, RunStatus, Trait
 from i2clab.fuzz.targets.target import LATER_DEADLINE, DriverCall
 from i2clab.protocols.errors import InputError
 from i2clab.protocols.units import SECOND
@@ -30,13 +27,9 @@ from i2clab.protocols.units import SECOND
 REST_NS = 10 * SECOND
 """After an unbind, so that what the kernel remembers of a device's last use has run out."""
 MAX_OUTPUT, MAX_ERRORS, MAX_NOTES = 1 << 18, 200, 3
-_STDERR, _LAST_TRANSFERS, _LAST_READS = 2, 40, 4
-T = TypeVar("T")
+_STDERR = 2
 _SILENT = "it offers nothing that we know how to use, so give a command after -- that does"
 _UNUSED = "the drivers were only bound and unbound; give a command after -- that uses them"
-_SITES_IN_A_LOOP, _POLLS_IN_A_WAIT = 8, 20
-_MOST_IN_A_SLOW_STEP = 8000
-_GIVEN_UP = Outcome(RunStatus.ERROR, "took too long, and was given up")
 _NOT_OFFERED = ("EINVAL", "EINTR", "ENOTTY", "ENOTSUP")
 
 
@@ -54,16 +47,8 @@ class DriverUse:
     """Of the orders of clean runs."""
     reusable: bool | None = None
     """Whether a guest can serve another run. None until that has been tried."""
-    has_no_model: bool = False
-    """Then a step may fail for want of sensible data, which is no reason to stop."""
     only_readings: bool = False
     """To find a chip, the steps are a few readings. The result has 1 or None for each."""
-
-
-class StepResult(NamedTuple):
-    error: str
-    data: bytes
-    transfers: int
 
 
 class _Done(NamedTuple):
@@ -77,7 +62,7 @@ class _Done(NamedTuple):
 
 class KernelCall(DriverCall):
     def __init__(
-        self, use: DriverUse, system: System, bus: Bus, limits: Limits, measures: bool = False
+        self, use: DriverUse, system: System, bus: Bus, limits: Limits, measures: bool
     ) -> None:
         """With ``measures``, its outcome has the driver's coverage and comparisons."""
         self._use, self._system, self._guest = use, system, system.guest
@@ -88,14 +73,12 @@ class KernelCall(DriverCall):
         self._done: list[_Done] = []
         self._excuses: list[str] = []
         self._measures, self._feedback = measures, Feedback(frozenset(), ())
-        self._taken: list[StepTaken] = []
         self._doing, self._data = "", b""
-        self._readings = 0
+        """What the latest order was for, and what it has read."""
         self._failed: Outcome | None = None
         self._journal.silence = None if use.command else (UNUSED, _SILENT)
         self._guest.log.clear()
         self._guest.on_output = self._print
-        self._guest.may_go_on = lambda messages: messages < _MOST_IN_A_SLOW_STEP and self._gets_on()
 
     def _print(self, stream: int, data: bytes) -> None:
         if stream == _STDERR:
@@ -138,19 +121,6 @@ class KernelCall(DriverCall):
         others = entries_of_note(self._system).keys() - entries.keys()
         return f"the driver made {min(others)} when it was bound a second time" if others else ""
 
-    def looked_at(self, look: Callable[[System], T]) -> T | None:
-        """What this finds in the guest, unless the kernel fails meanwhile."""
-        found: list[T] = []
-        self._guarded(lambda: found.append(look(self._system)))
-        return None if self._failed else found[0]
-
-    def try_step(self, step: GuestStep) -> StepResult | Outcome:
-        """Its result, or how the kernel failed."""
-        count = self._journal.count
-        if failure := self._guarded(partial(self._take, step)):
-            return failure
-        return StepResult(self._done[-1].error, self._data, self._journal.count - count)
-
     def explore(self, steps: list[GuestStep], earlier: dict[str, str] | None) -> list[str]:
         """Find the steps that the drivers offer and accept. Returns notes on what is left out."""
         used, notes = False, list[str]()
@@ -176,14 +146,13 @@ class KernelCall(DriverCall):
         return notes[:MAX_NOTES] if notes or used else [_UNUSED]
 
     def _call(self) -> Outcome:
-        for record in (self._output, self._done, self._taken):
-            record.clear()
-        self._readings = 0
+        self._output.clear()
+        self._done.clear()
         if self._measures:
             self._system.feedback.clear(self._guest, self._journal.count)
         outcome = self._guarded(self._perform) or self._ending()
         coverage, comparisons = self._feedback
-        return outcome._replace(coverage=coverage, comparisons=comparisons, steps=(*self._taken,))
+        return outcome._replace(coverage=coverage, comparisons=comparisons)
 
     def _ending(self) -> Outcome:
         """Of a run in which the kernel has not failed."""
@@ -197,9 +166,7 @@ class KernelCall(DriverCall):
             text = f"{how} in {done.what}{logged}{self._system.bus_hint()}"
             return Outcome(RunStatus.ERROR, text, output=output)
         text = f"logged nothing and succeeded in {disturbed[0].what}" if disturbed else "succeeded"
-        missing = len(self._use.steps or ()) - self._readings
-        values = [1] * self._readings + [None] * missing if self._use.only_readings else None
-        outcome = Outcome(RunStatus.SUCCESS, text, values, output=output)
+        outcome = Outcome(RunStatus.SUCCESS, text, output=output)
         if failed := next((done for done in said if done.error), None):
             detail = f"{failed.what} then failed with {failed.error}"
             outcome = outcome._replace(detail=detail, traits=Trait.FAILED_LATER)
@@ -210,33 +177,21 @@ class KernelCall(DriverCall):
 
     def _perform(self) -> None:
         self._system.catch_up()
-        if not self._bind():
-            return
+        if self._bind():
+            self._use_the_drivers()
+
+    def _use_the_drivers(self) -> None:
         if command := self._use.command:
-            self._taken.append(StepTaken("", self._journal.count))
             self._do("the command", partial(self._execute, command))
-        if self._use.steps is None and self._use.only_readings:
-            self._use.steps = Interface(self._system).readings()
         for step in self._use.steps or ():
-            failures, start = self._guest.failures, len(self._guest.log)
-            succeeded = self._take(step)
-            met_a_fault = self._done[-1].disturbed and self._guest.failures > failures
-            if self._use.has_no_model and not met_a_fault:
-                self._done[-1] = self._done[-1]._replace(error="", logged="")
-            elif not succeeded:
-                return
-            if self._use.has_no_model and report_in(self._guest.log[start:]):
+            if not self._may_go_on_after(step):
                 return
 
-    def _take(self, step: GuestStep) -> bool:
-        if self._use.has_no_model:
-            self._taken.append(StepTaken(step.in_shell(), self._journal.count))
+    def _may_go_on_after(self, step: GuestStep) -> bool:
         return self._do(str(step), partial(self._step, step))
 
     def _bind(self) -> bool:
         """It stops at the first that fails, so that each device always gets the same number."""
-        if self._use.has_no_model and self._system.unbound:
-            self._taken.append(StepTaken("", self._journal.count))
         for node in (left := self._system.unbound):
             if not self._do(node.event, partial(self._probe, node), line_ended=True):
                 return False
@@ -255,7 +210,6 @@ class KernelCall(DriverCall):
         )
         self._data = data
         if result >= 0 and step.reads:
-            self._readings += 1
             self._output += step.shown(data).encode() + b"\n"
         return _errno(result) if result != -step.harmless else ""
 
@@ -271,8 +225,7 @@ class KernelCall(DriverCall):
         start, began, before = len(guest.log), guest.uptime_ns, (len(fired), guest.failures)
         self._doing = what
         error = action()
-        # Ending the log's line takes an order, and in a long scenario matters only after a fault.
-        self._system.settle(line_ended or (use.has_no_model and guest.failures == before[1]))
+        self._system.settle(line_ended or not self._needs_the_whole_log(guest.failures > before[1]))
         logged = [e.text for e in guest.log[start:] if e.level <= WARNING]
         if not fired:
             use.usual.update(map(_form, logged))
@@ -283,11 +236,16 @@ class KernelCall(DriverCall):
         self._done.append(_Done(what, error, said, disturbed))
         return not error
 
+    def _needs_the_whole_log(self, has_failed: bool) -> bool:
+        """Whether to spend an order on a last line with no newline. A transfer ``has_failed``."""
+        return True
+
+    def _spoils_the_guest(self) -> bool:
+        """A probe that has failed may have left something behind."""
+        return self._use.own_modules and bool(self._system.unbound)
+
     def _unbind(self) -> None:
         self._doing = "the unbind"
-        for node in self._system.bound if self._use.has_no_model else ():
-            step = write(f"{DEVICES}/{node.name}/driver/unbind", node.name)
-            self._taken.append(StepTaken(step.in_shell(), self._journal.count))
         self._unloaded = self._system.unbind()
 
     def finish(self) -> Outcome | None:
@@ -301,8 +259,7 @@ class KernelCall(DriverCall):
         if self.finished:
             return None
         self.finished = True
-        # A probe that has failed may have left something behind, which would spoil later runs.
-        doubtful = self._use.own_modules and self._system.unbound and not self._use.has_no_model
+        doubtful = self._spoils_the_guest()
         failure = None if self._failed else self._guarded(leave)
         if doubtful or self._use.reusable is False:
             self._system.shut_down()
@@ -320,40 +277,21 @@ class KernelCall(DriverCall):
             table = self._system.feedback.read(self._guest)
             self._feedback = kernel_feedback_in(table) if table else self._feedback
         if failure := self._system.failure(self._guest.log[start:], stopped):
-            is_slow = stopped and stopped.how == "restless" and self._gets_on()
-            self._failed = _GIVEN_UP if is_slow else self._outcome(failure)
+            self._failed = self._outcome(failure, stopped)
             self._system.shut_down()
         return self._failed
 
-    def _gets_on(self) -> bool:
-        """On a chip that is never ready, a driver may wait out a long row of time-outs."""
-        sites = self._guest.latest_callers(self._limits.messages // 2)
-        polls = sum(len(list(same)) >= _POLLS_IN_A_WAIT for _, same in groupby(sites))
-        is_varied = len(set(sites)) > _SITES_IN_A_LOOP or polls > _SITES_IN_A_LOOP
-        return self._use.has_no_model and is_varied and not report_in(self._guest.log)
-
-    def _outcome(self, failure: Failure) -> Outcome:
+    def _outcome(self, failure: Failure, stopped: Stopped | None) -> Outcome:
         line, output = self._line(failure.place), Output(self._output.decode(errors="replace"))
-        outcome = Outcome(RunStatus.CRASH, failure.text + self._system.bus_hint(), None, line)
-        if failure.hang:
-            text, detail = f"{failure.text}, and did not return", line.function if line else ""
-            outcome = Outcome(RunStatus.HANG, text, None, line, detail, LATER_DEADLINE)
-        if self._use.has_no_model:
-            hint = f"{self._circumstances()} {outcome.hint}".strip()
-            has_written = any(step.command.startswith("echo") for step in self._taken)
-            log, lacking = self._guest.log, () if has_written else self._system.lacking
-            doubt = doubts.about(failure, log, lacking, bool(self._journal.count))
-            outcome = outcome._replace(hint=hint, setup_doubt=doubt, steps=(*self._taken,))
-        return outcome._replace(output=output)
-
-    def _circumstances(self) -> str:
-        """The step that was under way and, unless the data was ours, the last that it read."""
-        first = self._taken[-1].first_transfer if self._taken else 0
-        transfers = () if self._faults.fired else self.bus.transfers[first:][-_LAST_TRANSFERS:]
-        accesses = (access for transfer in transfers for access in transfer.meaning)
-        reads = list(dict.fromkeys(str(a) for a in accesses if a.kind == "read"))[-_LAST_READS:]
-        after = f", after it had read {', '.join(reads)}" if reads else ""
-        return f"That was in {self._doing}{after}."
+        if not failure.hang:
+            return Outcome(
+                RunStatus.CRASH, failure.text + self._system.bus_hint(), line=line, output=output
+            )
+        detail = line.function if line else ""
+        text = f"{failure.text}, and did not return"
+        return Outcome(
+            RunStatus.HANG, text, line=line, hint=LATER_DEADLINE, output=output, detail=detail
+        )
 
 
 def _errno(result: int) -> str:

@@ -11,7 +11,7 @@ from collections.abc import Callable, Hashable, Iterable
 from i2clab.emulator.ports.kernel.guest import Order
 from i2clab.fuzz.targets.kernel import attributes
 from i2clab.fuzz.targets.kernel.attributes import EDGE_VALUES, Attribute, Interface
-from i2clab.fuzz.targets.kernel.calls import KernelCall, StepResult
+from i2clab.fuzz.targets.kernel.no_model import NoModelCall, StepResult
 from i2clab.fuzz.targets.kernel.steps import GuestStep
 from i2clab.fuzz.targets.outcome import Outcome, RunStatus
 
@@ -26,9 +26,9 @@ class _CannotGoOn(Exception):
 
 
 class Explorer:
-    def __init__(self, new_call: Callable[[], KernelCall], deadline: float) -> None:
+    def __init__(self, new_call: Callable[[], NoModelCall], deadline: float) -> None:
         self._new_call, self._deadline = new_call, deadline
-        self._call: KernelCall | None = None
+        self._call: NoModelCall | None = None
         self.steps: list[GuestStep] = []
         """Those that each run is to make."""
         self.failures: dict[Hashable, Outcome] = {}
@@ -66,7 +66,7 @@ class Explorer:
             kind = attributes.kind_of(step)
             self.steps = [other for other in self.steps if attributes.kind_of(other) != kind]
 
-    def _bound(self) -> KernelCall:
+    def _bound(self) -> NoModelCall:
         if self._call is None:
             if self._counts.total() >= _MOST_FAILURES:
                 raise _CannotGoOn

@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, cast
 
 from i2clab.emulator.bus.bus import Bus
 from i2clab.emulator.ports.kernel.compiling.store import is_name
@@ -17,6 +17,7 @@ from i2clab.emulator.ports.kernel.guest import Limits
 from i2clab.emulator.ports.kernel.system import System, check_command
 from i2clab.fuzz.targets.kernel.calls import DriverUse, KernelCall
 from i2clab.fuzz.targets.kernel.exploring import Explorer
+from i2clab.fuzz.targets.kernel.no_model import NoModelCall
 from i2clab.fuzz.targets.kernel.steps import entries_of_note
 from i2clab.fuzz.targets.target import CallSetup, DriverCall, FuzzTarget, repeated
 from i2clab.protocols.errors import InputError
@@ -84,7 +85,7 @@ class KernelTarget(FuzzTarget):
 
     @property
     def knows_sites(self) -> bool:
-        return self._use.has_no_model
+        return self.has_no_model
 
     # Naming it.
 
@@ -147,7 +148,7 @@ class KernelTarget(FuzzTarget):
         """The two share a guest."""
         command = self.command or (["sh", "-c", "; ".join(commands)] if commands else ["true"])
         target = KernelTarget(self.settings, command, self._timeout, self.drivers)
-        target._system, target._use.has_no_model = self._system, True
+        target._system, target.has_no_model = self._system, True
         target._use.reusable, target._use.usual = self._use.reusable, self._use.usual
         target._clean = self._clean or (0, 0.0)
         self._finish()
@@ -175,7 +176,7 @@ class KernelTarget(FuzzTarget):
         if self._use.steps is None:
             had_readings, self._finding.steps = bool(self._finding.steps), []
             return had_readings
-        if not (self._use.has_no_model and self._use.reusable):
+        if not (self.has_no_model and self._use.reusable):
             return False
         self._use.reusable = False
         self.restart()
@@ -193,7 +194,7 @@ class KernelTarget(FuzzTarget):
         transfers, seconds = self._clean or (0, 0.0)
         time_ns = to_ns(self._timeout) + 2 * self._use.longest_ns
         most = FIRST_LIMITS.messages
-        if self._use.has_no_model:
+        if self.has_no_model:
             time_ns, most = time_ns + PATIENCE_NS, round(MESSAGES_PER_SECOND * self._timeout)
         elif self._clean is None:
             silence = FIRST_LIMITS.silence if self.command else 2 + self._timeout
@@ -213,12 +214,12 @@ class KernelTarget(FuzzTarget):
         ) -> KernelCall:
             self._finish()
             system.attach(bus := setup.new_bus(), setup.wires)
-            self._open = KernelCall(use, system, bus, self.limits(full_timeout), measures)
+            kind = NoModelCall if self.has_no_model else KernelCall
+            self._open = kind(use, system, bus, self.limits(full_timeout), measures)
             return self._open
 
         self._finish()
         if self.finds_chips:
-            self._finding.has_no_model = self._use.has_no_model
             return new_call(self._finding, setup.full_timeout, self.measures_coverage)
         is_new = self._use.reusable is None or not system.running
         if is_new and self._use.reusable is not False:
@@ -240,7 +241,7 @@ class KernelTarget(FuzzTarget):
             )
         if system.node:
             self.settings = self.settings._replace(node=str(system.node))
-            self.has_no_model = self._use.has_no_model = True
+            self.has_no_model = True
             self.failure_advice = "if its node lacks something, add that with --fragment"
         if not (system.kernel.checked or all(map(is_name, self.settings.modules))):
             self.notes.append(_UNCHECKED)
@@ -249,11 +250,12 @@ class KernelTarget(FuzzTarget):
 
     def _explore(self, new_call: Callable[[], KernelCall]) -> None:
         self._use.steps = []
-        if not self._use.has_no_model:
+        if not self.has_no_model:
             self.notes += new_call().explore(self._use.steps, self._entries)
             return
         now = time.monotonic()
-        explorer = Explorer(new_call, now + self.share_for_finding_chips * (self.deadline - now))
+        end = now + self.share_for_finding_chips * (self.deadline - now)
+        explorer = Explorer(lambda: cast(NoModelCall, new_call()), end)
         explorer.explore()
         self._use.steps, self.failed_steps = explorer.steps, list(explorer.failures.values())
         if explorer.cut_short and explorer.failures:
