@@ -20,6 +20,7 @@ _REPORTS = (
 )
 _NOISE = re.compile(r"^R[\dA-HJ-Z]\w: |^([\da-f]{8,16} ?)+$|\] \? |^(Stack:)?$")
 _OOPS = "Modules linked in"
+_WARNED_AT = re.compile(r"WARNING: (?:CPU: .* at )?(\S+):(\d+) (?:at )?(\w+)")
 _FRAME = re.compile(r"(?<!\? )\b(?<![.\w])([\w.]+)\+0x([\da-f]+)/0x[\da-f]+ \[(\w+)\]")
 
 
@@ -87,3 +88,9 @@ def frames_in(entries: Sequence[Entry]) -> list[KernelFrame]:
         for entry in entries
         for match in _FRAME.finditer(entry.text)
     ]
+
+
+def warned_at(entries: Sequence[Entry]) -> tuple[str, int, str] | None:
+    """The file, line and function of the first WARN among these."""
+    matches = (_WARNED_AT.match(entry.text) for entry in entries)
+    return next(((match[1], int(match[2]), match[3]) for match in matches if match), None)

@@ -264,9 +264,12 @@ class System:
     def failure(self, entries: Sequence[log.Entry], stopped: Stopped | None) -> Failure | None:
         """What these lines of the log, and a stop if there was one, say has gone wrong."""
         if report := log.report_in(entries):
-            return Failure(
-                False, report.text, self.places.of_frames(log.frames_in(entries[report.start :]))
-            )
+            told = entries[report.start :]
+            place = self.places.of_frames(log.frames_in(told))
+            if not place and (warned := log.warned_at(entries)):  # As when devres cleans up.
+                file, number, function = warned
+                place = Place(os.path.join(self.kernel.source, file), number, function)
+            return Failure(False, report.text, place)
         if stopped is None:
             return None
         asker = self.places.of_callers(self.guest.callers)
