@@ -19,6 +19,8 @@ _REPORTS = (
     (r"Kernel panic - not syncing: (.*?),?(?: ip 0x.*)?$", "made the kernel panic: {}"),
 )
 _NOISE = re.compile(r"^R[\dA-HJ-Z]\w: |^([\da-f]{8,16} ?)+$|\] \? |^(Stack:)?$")
+LAST_PLACE = "The driver was last near"
+"""As the adapter says in a panic."""
 _OOPS = "Modules linked in"
 _WARNED_AT = re.compile(r"WARNING: (?:CPU: .* at )?(\S+):(\d+) (?:at )?(\w+)")
 _FRAME = re.compile(r"(?<!\? )\b(?<![.\w])([\w.]+)\+0x([\da-f]+)/0x[\da-f]+ \[(\w+)\]")

@@ -261,15 +261,23 @@ class System:
         if self._own:
             self.guest.order(Order.END_LOG_LINE)
 
+    def _reported(self, report: log.KernelReport, entries: Sequence[log.Entry]) -> Failure:
+        """With no frame of a driver, the place is the kernel's own, or the driver's last."""
+        told = entries[report.start :]
+        last = [entry for entry in told if entry.text.startswith(log.LAST_PLACE)]
+        if place := self.places.of_frames(log.frames_in([e for e in told if e not in last])):
+            return Failure(False, report.text, place)
+        if warned := log.warned_at(entries):  # As when devres cleans up.
+            file, number, function = warned
+            place = Place(os.path.join(self.kernel.source, file), number, function)
+            return Failure(False, report.text, place)
+        place = self.places.of_frames(log.frames_in(last))
+        return Failure(False, report.text + (", some time after this line" if place else ""), place)
+
     def failure(self, entries: Sequence[log.Entry], stopped: Stopped | None) -> Failure | None:
         """What these lines of the log, and a stop if there was one, say has gone wrong."""
         if report := log.report_in(entries):
-            told = entries[report.start :]
-            place = self.places.of_frames(log.frames_in(told))
-            if not place and (warned := log.warned_at(entries)):  # As when devres cleans up.
-                file, number, function = warned
-                place = Place(os.path.join(self.kernel.source, file), number, function)
-            return Failure(False, report.text, place)
+            return self._reported(report, entries)
         if stopped is None:
             return None
         asker = self.places.of_callers(self.guest.callers)

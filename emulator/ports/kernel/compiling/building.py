@@ -180,7 +180,8 @@ def _copy_out(work: str, folder: str) -> None:
     os.mkdir(f"{folder}/build")
     for name in ("linux", "System.map", store.INDEX, store.BINDINGS):
         shutil.copy(f"{work}/{name}", folder)
-    shutil.copy(f"{work}/vmlinux.symvers", f"{folder}/build/Module.symvers")
+    exports = max(glob(f"{escape(work)}/*.symvers"), key=os.path.getmtime)  # Its name varies.
+    shutil.copy(exports, f"{folder}/build/Module.symvers")
     objects = shutil.ignore_patterns("*.o", "*.a", ".*.cmd")
     for name in _FOR_MODULES:
         if os.path.isdir(f"{work}/{name}"):
