@@ -6,6 +6,7 @@ is given only if it has been run, and has failed in the same place.
 
 import re
 import shlex
+import time
 from bisect import bisect_right
 from collections.abc import Iterator, Sequence
 from copy import copy
@@ -24,7 +25,7 @@ from i2clab.fuzz.targets.outcome import RunStatus, StepTaken
 from i2clab.fuzz.targets.target import repeated
 from i2clab.protocols.errors import InputError
 
-_MOST_STEPS = 24
+_MOST_STEPS, _GRACE_SECONDS = 24, 15
 _NOT_REPEATED = (
     "This may come from our set-up: it needs something that earlier runs left behind, as it does "
     "not happen after a new boot."
@@ -59,15 +60,20 @@ def _command_for(settings: FuzzSettings, bug: Bug) -> str:
             more = [index for index in kept if index not in least]
             singles = (sorted([*least, index]) for index in reversed(more) if more[1:])
             return next(filter(None, (_tried(settings, bug, one) for one in singles)), command)
-    return ""
+    is_left_over = bug.ending and not bug.case.faults  # The first bind may have to leave something.
+    return _tried(settings, bug, least, twice=True) if is_left_over else ""
 
 
-def _tried(settings: FuzzSettings, bug: Bug, kept: list[int]) -> str:
+def _tried(settings: FuzzSettings, bug: Bug, kept: list[int], twice: bool = False) -> str:
     """The command with only these steps, if it shows the bug."""
+    if time.monotonic() > settings.target.deadline + _GRACE_SECONDS:
+        return ""
     shown, hangs = copy(settings), bool(bug.ending and bug.ending[0] is RunStatus.HANG)
     shown.devices = tuple(_sending(chip, bug.changes) for chip in settings.devices)
     commands = [bug.steps[index].command for index in kept]
-    shown.target = settings.target.only(list(filter(None, commands)))
+    if bug.ending:  # As for the user, in a guest that has seen nothing yet.
+        settings.target.restart()
+    shown.target = settings.target.only(list(filter(None, commands)), twice)
     case = TestCase(_moved(bug.case.faults, bug.steps, kept))
     try:
         harness = Harness(shown, case, full_timeout=not hangs)  # A hang has been waited out.

@@ -162,8 +162,8 @@ class FuzzTarget(ABC):
         """The options that select it among those."""
         return []
 
-    def only(self, commands: Sequence[str]) -> "FuzzTarget":
-        """A target that takes just these of the steps in an `Outcome`."""
+    def only(self, commands: Sequence[str], twice: bool = False) -> "FuzzTarget":
+        """A target that takes just these of an `Outcome`'s steps, or so twice from its start."""
         raise NotImplementedError
 
     def run_command(self, flags: Sequence[str], hangs: bool) -> list[str]:

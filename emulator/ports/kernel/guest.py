@@ -28,7 +28,7 @@ TRANSFER, RESULT, LOG, OUTPUT, INPUT, DRIVE, LOOK, OVERDUE, ARRIVAL, WATCH, TABL
 _QUESTION, _ANSWER, _MESSAGE = map(struct.Struct, ("<IIQ", "<iIQQIII4x", "<HHH"))
 _ORDER, _CALLERS = struct.Struct("<IIQ"), struct.Struct("<32Q")
 BOOT_SECONDS, BLOCKED_NS, MAX_ORDER = 60, 120 * SECOND, 1 << 18
-KEPT_CALLERS = 8192
+KEPT_CALLERS = 16384
 RELEASED = 2
 """A line's level when the guest drives it neither way."""
 ALL_HIGH, NO_LIMIT = (1 << 32) - 1, 1 << 62
@@ -43,6 +43,8 @@ class Limits(NamedTuple):
     """Transfers, lines of the log and pieces of output."""
     silence: float = 0
     """Real seconds with no word from the guest; 0 for any."""
+    bytes_for_a_message: int = NO_LIMIT
+    """A long read counts as one more message for each so many bytes."""
 
 
 class Order(StrEnum):
@@ -87,8 +89,9 @@ class Guest:
         self._inputs: list[tuple[int, Link]] = []
         self._watched: set[int] = set()
         """The lines that have an interrupt handler."""
-        self._buffer = b""
-        self._callers: deque[bytes] = deque(maxlen=KEPT_CALLERS)
+        self._buffer = self._callers = b""
+        self._served = 0
+        self._callers_in_order: deque[bytes] = deque(maxlen=KEPT_CALLERS)
         self._driven, self._now, self._offset = ALL_HIGH, 0, 0
         self._sensed, self._levels, self._look = 0, 0, NO_LIMIT
         self._began = self._excused = self._blocked = self._blocked_since = 0
@@ -96,6 +99,8 @@ class Guest:
         self.log: list[log.Entry] = []
         self.table_address = 0
         """Of the table in which its drivers note their blocks and comparisons."""
+        self.line_reads = 0
+        """How often a driver has read a GPIO during the latest order."""
         self.failures = 0
         """Transfers that have failed."""
         self.signals: list[int] = []
@@ -142,11 +147,11 @@ class Guest:
     @property
     def callers(self) -> tuple[int, ...]:
         """The return addresses of the latest transfer."""
-        return _CALLERS.unpack(self._callers[-1]) if self._callers else ()
+        return _CALLERS.unpack(self._callers) if self._callers else ()
 
-    def latest_callers(self, transfers: int) -> list[bytes]:
-        """For so many transfers, something that is equal for those from the same calls."""
-        return list(self._callers)[-transfers:]
+    def latest_callers(self) -> list[bytes]:
+        """For the later half of an order's transfers, what is equal if the calls were the same."""
+        return list(self._callers_in_order)[len(self._callers_in_order) // 2 :]
 
     def order(
         self, letter: str, path: str = "", data: bytes = b"", number: int = 0, rest_ns: int = 0
@@ -154,7 +159,7 @@ class Guest:
         order = _ORDER.pack(ord(letter), number, rest_ns) + path.encode(errors="surrogateescape")
         if len(order := order + b"\0" + data) > MAX_ORDER:
             raise InputError("the command and its environment exceed 256 kB; shorten them")
-        self._began, self._excused, self._blocked = self._now, rest_ns, 0
+        self._began, self._excused, self._blocked, self.line_reads = self._now, rest_ns, 0, 0
         self._answer(len(order), order, min(self.limits.time_ns + rest_ns, self.step_ns))
         result = self._serve()
         return Reply(int.from_bytes(result[4:8], "little", signed=True), result[8:])
@@ -164,12 +169,14 @@ class Guest:
             wait = struct.pack("ll", *divmod(round(self.limits.silence * 1e6), 1_000_000))
             self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_RCVTIMEO, wait)
         self._in_force, clock = self.limits, self._clock
-        stretch = self.limits.messages
-        served = -1
+        self._served, limit = 0, self.limits.messages
+        self._callers_in_order.clear()
         while True:
-            served += 1
-            if served and served % stretch == 0 and not self.may_go_on(served):
-                raise Stopped("restless")
+            if self._served >= limit:
+                if not self.may_go_on(self._served):
+                    raise Stopped("restless")
+                limit += self.limits.messages
+            self._served += 1
             kind, now, body = self._question()
             if kind == LOG:
                 if (entry := log.parse(body, self._offset)).text:
@@ -234,7 +241,8 @@ class Guest:
 
     def _transfer(self, body: bytes) -> None:
         at = _CALLERS.size
-        self._callers.append(body[:at])
+        self._callers = body[:at]
+        self._callers_in_order.append(self._callers)
         requests: list[RequestTuple] = []
         while at < len(body):
             address, flags, size = _MESSAGE.unpack_from(body, at)
@@ -247,6 +255,7 @@ class Guest:
         except BusError as error:
             result, data = -(error.errno or errno.EIO), b""
             self.failures += 1
+        self._served += len(data) // self.limits.bytes_for_a_message
         if (took := self.lag_ns) > MILLISECOND:
             self._excused += took - MILLISECOND
         if self._inputs:
@@ -271,6 +280,8 @@ class Guest:
                 self._watched.add(line)
             else:
                 self._watched.discard(line)
+        if kind == LOOK and body:
+            self.line_reads += 1
         if kind == OVERDUE:
             return self._overdue(body, number)
         self.sense()

@@ -30,7 +30,6 @@ _NO_WAY_TO_REPORT = (
         r"pm_generic_runtime_\w+|__rpm_callback",
         "the PM core keeps a runtime suspend's error to itself",
     ),
-    (r"__iio_update_buffers|iio_(en|dis)able_buffers", "IIO drops the errors of some buffer hooks"),
     (r"process_(one|scheduled)_works?", "a work item has no caller"),
 )
 

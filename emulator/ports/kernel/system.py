@@ -172,7 +172,7 @@ class System:
                     self.bound.append(node)
                     self._given.has_probed = True
                 return result
-        return None
+        return -errno.ENODEV if self.node else None  # Its driver has refused it in silence.
 
     def _insert(self) -> int:
         """Load modules that make their own devices. Linux keeps the result of their probes."""
@@ -205,7 +205,7 @@ class System:
         self.guest.order(Order.SLEEP, rest_ns=SECOND)
 
     def refusal(self, node: Node, result: int) -> str:
-        by = f" by {self._drivers[node.name]}" if node.name else ""
+        by = f" by {self._drivers[node.name]}" if node.name in self._drivers else ""
         return f"{node.event}{by} failed: {os.strerror(-result)}{self.bus_hint()}"
 
     def bus_hint(self) -> str:

@@ -227,7 +227,7 @@ class KernelCall(DriverCall):
         error = action()
         self._system.settle(line_ended or not self._needs_the_whole_log(guest.failures > before[1]))
         logged = [e.text for e in guest.log[start:] if e.level <= WARNING]
-        if not fired:
+        if not (fired or self._measures):  # A run that is measured has other data.
             use.usual.update(map(_form, logged))
             use.longest_ns = max(use.longest_ns, guest.uptime_ns - began)
         news = (text for text in logged if _form(text) not in use.usual)

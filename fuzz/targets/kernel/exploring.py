@@ -5,7 +5,6 @@ One that crashes or hangs is a bug. It is left out of the scenario, so that the 
 
 import re
 import time
-from collections import Counter
 from collections.abc import Callable, Hashable, Iterable
 
 from i2clab.emulator.ports.kernel.guest import Order
@@ -17,8 +16,8 @@ from i2clab.fuzz.targets.outcome import Outcome, RunStatus
 
 _MOST_FAILURES = 12
 """Each takes a new boot."""
-_SAME_FAILURES = 3
-"""When its time is up, it stops at a kind of order that has so often failed in one place."""
+_FAILURES_WHEN_LATE = 3
+"""Once its time is up, it stops after so many."""
 
 
 class _CannotGoOn(Exception):
@@ -34,7 +33,7 @@ class Explorer:
         self.failures: dict[Hashable, Outcome] = {}
         self.cut_short = False
         self._failed_kinds: set[Hashable] = set()
-        self._counts: Counter[tuple[Order, Hashable]] = Counter()
+        self._boots = 0
 
     def explore(self) -> None:
         try:
@@ -63,12 +62,18 @@ class Explorer:
                 return
             step, outcome = failed
             self._note(step, outcome)
+            if self._is_late():
+                self.steps, self.cut_short = self.steps[: self.steps.index(step)], True
+                return
             kind = attributes.kind_of(step)
             self.steps = [other for other in self.steps if attributes.kind_of(other) != kind]
 
+    def _is_late(self) -> bool:
+        return time.monotonic() > self._deadline
+
     def _bound(self) -> NoModelCall:
         if self._call is None:
-            if self._counts.total() >= _MOST_FAILURES:
+            if self._boots >= (_FAILURES_WHEN_LATE if self._is_late() else _MOST_FAILURES):
                 raise _CannotGoOn
             self._call = self._new_call()
             if not self._call.bind():
@@ -77,11 +82,8 @@ class Explorer:
 
     def _try(self, step: GuestStep, may_wait: bool = False) -> StepResult | None:
         """None if the kernel failed. With ``may_wait``, a long wait is what the step asked for."""
-        counts = (count for (order, _), count in self._counts.items() if order == step.order)
         if attributes.kind_of(step) in self._failed_kinds:
             return None
-        if time.monotonic() > self._deadline and max(counts, default=0) >= _SAME_FAILURES:
-            raise _CannotGoOn
         result = self._bound().try_step(step)
         if isinstance(result, StepResult):
             return result
@@ -91,7 +93,7 @@ class Explorer:
     def _note(self, step: GuestStep, failure: Outcome, may_wait: bool = False) -> None:
         place = failure.status, failure.line or failure.text
         self._call = None
-        self._counts[step.order, place] += 1
+        self._boots += 1
         self._failed_kinds.add(attributes.kind_of(step))
         asked_for = may_wait and failure.status is RunStatus.HANG and "CPU" not in failure.text
         if failure.status is not RunStatus.ERROR and not asked_for:

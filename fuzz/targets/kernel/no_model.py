@@ -17,7 +17,12 @@ from i2clab.fuzz.targets.outcome import Outcome, RunStatus, StepTaken
 T = TypeVar("T")
 _LAST_TRANSFERS, _LAST_READS = 40, 4
 _SITES_IN_A_LOOP, _POLLS_IN_A_WAIT, _MOST_IN_A_SLOW_STEP = 8, 20, 8000
+_MOST_IN_A_RUN, _BYTES_FOR_A_MESSAGE = 20_000, 4
 _GIVEN_UP = Outcome(RunStatus.ERROR, "took too long, and was given up")
+
+
+class _TooLong(Stopped):
+    """No step has hung, but something keeps the bus busy beside them."""
 
 
 class StepResult(NamedTuple):
@@ -30,6 +35,7 @@ class NoModelCall(KernelCall):
     def __init__(
         self, use: DriverUse, system: System, bus: Bus, limits: Limits, measures: bool
     ) -> None:
+        limits = limits._replace(bytes_for_a_message=_BYTES_FOR_A_MESSAGE)
         super().__init__(use, system, bus, limits, measures)
         self._taken: list[StepTaken] = []
         self._readings = 0
@@ -61,7 +67,11 @@ class NoModelCall(KernelCall):
     def _bind(self) -> bool:
         if self._system.unbound:
             self._note_step()
-        return super()._bind()
+        failures = self._guest.failures
+        is_bound = super()._bind()
+        if is_bound and not (self._faults.fired and self._guest.failures > failures):
+            self._done[:] = [done._replace(logged="") for done in self._done]  # As of a wrong ID.
+        return is_bound
 
     def _use_the_drivers(self) -> None:
         if self._use.command:
@@ -80,6 +90,8 @@ class NoModelCall(KernelCall):
         return (succeeded or not met_a_fault) and not report_in(self._guest.log[start:])
 
     def _take(self, step: GuestStep) -> bool:
+        if self._journal.count > _MOST_IN_A_RUN:
+            raise _TooLong("restless")
         self._note_step(step.in_shell())
         succeeded = super()._may_go_on_after(step)
         self._readings += succeeded and step.reads
@@ -99,20 +111,21 @@ class NoModelCall(KernelCall):
 
     def _gets_on(self) -> bool:
         """On a chip that is never ready, a driver may wait out a long row of time-outs."""
-        sites = self._guest.latest_callers(self._limits.messages // 2)
+        sites = self._guest.latest_callers()
         waits = sum(len(list(same)) >= _POLLS_IN_A_WAIT for _, same in groupby(sites))
         is_varied = len(set(sites)) > _SITES_IN_A_LOOP or waits > _SITES_IN_A_LOOP
         return is_varied and not report_in(self._guest.log)
 
     def _outcome(self, failure: Failure, stopped: Stopped | None) -> Outcome:
-        if stopped and stopped.how == "restless" and self._gets_on():
+        is_restless = stopped and stopped.how == "restless"
+        if is_restless and (self._gets_on() or isinstance(stopped, _TooLong)) and failure.hang:
             return _GIVEN_UP
         outcome = super()._outcome(failure, stopped)
         has_written = any(step.command.startswith("echo") for step in self._taken)
         lacking = () if has_written else self._system.lacking
         return outcome._replace(
             hint=f"{self._circumstances()} {outcome.hint}".strip(),
-            setup_doubt=doubts.about(failure, self._guest.log, lacking, bool(self._journal.count)),
+            setup_doubt=doubts.about(failure, self._guest, lacking),
             steps=tuple(self._taken),
         )
 

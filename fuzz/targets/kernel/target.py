@@ -14,7 +14,7 @@ from i2clab.emulator.ports.kernel.compiling.store import is_name
 from i2clab.emulator.ports.kernel.driver_node import NodeSpec
 from i2clab.emulator.ports.kernel.drivers import Drivers, KernelSettings
 from i2clab.emulator.ports.kernel.guest import Limits
-from i2clab.emulator.ports.kernel.system import System, check_command
+from i2clab.emulator.ports.kernel.system import DEVICES, System, check_command
 from i2clab.fuzz.targets.kernel.calls import DriverUse, KernelCall
 from i2clab.fuzz.targets.kernel.exploring import Explorer
 from i2clab.fuzz.targets.kernel.no_model import NoModelCall
@@ -28,7 +28,7 @@ QUICK_MESSAGES, QUICK_SECONDS, _MESSAGE_MARGIN = 500, 0.5, 10
 PATIENCE_NS, MESSAGES_PER_SECOND = 300 * SECOND, 4000
 """With no model, a driver often waits out all its retries. It gets this much more virtual time, and
 so many transfers for each second of the time-out."""
-HANG_SHOWN_AFTER = "30s"
+HANG_SHOWN_AFTER, _SHORT_RUN = "30s", 200
 _UNCHECKED = "freed memory and locks went unchecked; 'i2clab kernel build --checked' adds that"
 
 
@@ -63,6 +63,7 @@ class KernelTarget(FuzzTarget):
         self._finding = replace(self._use, reusable=True, only_readings=not command)
         """What is done while a chip is sought."""
         self._open: KernelCall | None = None
+        self._warms_up = True
 
     @classmethod
     def from_options(cls, options: Mapping[str, Any]) -> Self:
@@ -144,13 +145,18 @@ class KernelTarget(FuzzTarget):
         target.chip_addresses = [spec.address or 0]
         return target
 
-    def only(self, commands: Sequence[str]) -> "KernelTarget":
+    def only(self, commands: Sequence[str], twice: bool = False) -> "KernelTarget":
         """The two share a guest."""
+        if twice and self._system:
+            name = self._system.nodes[-1].name
+            driver = f"d=$(realpath {DEVICES}/{name}/driver)"
+            first = (command for command in commands if not command.endswith("/unbind"))
+            commands = [*first, driver, f"echo {name} >$d/unbind; echo {name} >$d/bind", *commands]
         command = self.command or (["sh", "-c", "; ".join(commands)] if commands else ["true"])
         target = KernelTarget(self.settings, command, self._timeout, self.drivers)
         target._system, target.has_no_model = self._system, True
-        target._use.reusable, target._use.usual = self._use.reusable, self._use.usual
-        target._clean = self._clean or (0, 0.0)
+        target._use.reusable, target._use.usual = True, self._use.usual
+        target._clean, target._warms_up = (_SHORT_RUN, self._clean[1] if self._clean else 0), False
         self._finish()
         return target
 
@@ -191,19 +197,19 @@ class KernelTarget(FuzzTarget):
         return len(self._drivers.blocks) if self._drivers else 0
 
     def limits(self, full_timeout: bool) -> Limits:
-        transfers, seconds = self._clean or (0, 0.0)
-        time_ns = to_ns(self._timeout) + 2 * self._use.longest_ns
-        most = FIRST_LIMITS.messages
-        if self.has_no_model:
-            time_ns, most = time_ns + PATIENCE_NS, round(MESSAGES_PER_SECOND * self._timeout)
-        elif self._clean is None:
+        if self._clean is None and (self.command or not self.has_no_model):
             silence = FIRST_LIMITS.silence if self.command else 2 + self._timeout
             return FIRST_LIMITS._replace(silence=silence)
-        if self.command and self._clean is None:
-            return Limits(time_ns, FIRST_LIMITS.messages, FIRST_LIMITS.silence)
-        quick = _MESSAGE_MARGIN * transfers + QUICK_MESSAGES
+        transfers, seconds = self._clean or (0, 0.0)
+        time_ns = to_ns(self._timeout) + 2 * self._use.longest_ns
+        most, quick = FIRST_LIMITS.messages, _MESSAGE_MARGIN * transfers + QUICK_MESSAGES
+        if self.has_no_model:
+            time_ns += PATIENCE_NS
+        if self.has_no_model and not self.command:
+            most = max(QUICK_MESSAGES, round(MESSAGES_PER_SECOND * self._timeout))
+            quick = min(quick, most)
         if full_timeout:
-            return Limits(time_ns, max(most, quick), self._timeout + 2 * seconds)
+            return Limits(time_ns, most, self._timeout + 2 * seconds)
         return Limits(time_ns, quick, QUICK_SECONDS + 2 * seconds)
 
     def prepare(self, setup: CallSetup) -> DriverCall:
@@ -222,7 +228,7 @@ class KernelTarget(FuzzTarget):
         if self.finds_chips:
             return new_call(self._finding, setup.full_timeout, self.measures_coverage)
         is_new = self._use.reusable is None or not system.running
-        if is_new and self._use.reusable is not False:
+        if is_new and self._warms_up and self._use.reusable is not False:
             self._warm_up(system, new_call)
         if self._use.steps is None:
             self._explore(new_call)

@@ -63,13 +63,14 @@ class Binding:
         return ""
 
     def example(self, compatible: str, siblings: Collection[str]) -> ExampleNode:
-        """That of this compatible, or else of another that the driver has, or an empty node."""
+        """That of this compatible, or else of another of the driver's or the binding's, if any."""
         if "compatible" not in self._examples:
             return ExampleNode()
         nodes = [*_parsed(self._expanded()).with_descendants()]
         # The same chip may also be shown on an SPI bus.
         nodes.sort(key=lambda node: any(name.startswith("spi-") for name in node.properties))
-        for wanted in ([compatible], siblings):
+        of_the_binding = re.findall(r"[\w-]+,[\w.+-]+", self.describes("compatible"))
+        for wanted in ([compatible], siblings, of_the_binding):
             for node in nodes:
                 if any(name in wanted for name in node.strings("compatible")):
                     return node

@@ -72,7 +72,7 @@ class Scan:
         return name in self._options and self._options[name].type == "tristate"
 
     def index(self, config: Mapping[str, str]) -> Index:
-        """A driver whose option is off may compile all the same, with others from its folder."""
+        """A driver whose option is off may compile all the same, with what it needs."""
         enabled = {each.name: each for each in self._modules if config.get(each.option) == "m"}
         obstacles = {
             name: self._obstacle(driver.option, config)
@@ -80,7 +80,10 @@ class Scan:
             if name not in enabled
         }
         folders = {self._drivers[name].folder for name in obstacles}
-        beside = (m for m in self._modules if m.folder in folders and m.option not in config)
+        known = (self._options.get(self._drivers[name].option) for name in obstacles)
+        selected = {name for option in known if option for name in option.selects}
+        absent = (each for each in self._modules if each.option not in config)
+        beside = (each for each in absent if each.folder in folders or each.option in selected)
         modules = {each.name: each for each in beside} | self._drivers | enabled
         exporters = {
             symbol: name
