@@ -82,10 +82,15 @@ class _SetupSearch:
             self._reached |= reached
             return
 
-    def _gets_through(self, settings: FuzzSettings) -> bool:
+    def _short_run(self, settings: FuzzSettings, full_timeout: bool) -> Run:
+        """Of the scenario by which a chip is found."""
         settings.target.finds_chips = True
-        run = execute(settings, self._case)
+        run = execute(settings, self._case, full_timeout)
         settings.target.finds_chips = False
+        return run
+
+    def _gets_through(self, settings: FuzzSettings) -> bool:
+        run = self._short_run(settings, full_timeout=False)
         is_there = {*settings.target.chip_addresses} <= {chip.address for chip in run.bus.devices}
         return is_there and run.succeeded and None not in (run.outcome.result or ())
 
@@ -101,7 +106,8 @@ class _SetupSearch:
         except NoChipFound as error:
             if settings.target.simplify():
                 return self._on_found_chips(settings)
-            if not error.is_bug:
+            confirming = error.is_bug and self._short_run(error.best.settings, full_timeout=True)
+            if not confirming or confirming.outcome.status is RunStatus.ERROR:
                 raise
             chips = error.best
         run = execute(chips.settings, self._case, full_timeout=True)

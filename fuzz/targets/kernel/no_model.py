@@ -39,7 +39,7 @@ class NoModelCall(KernelCall):
         super().__init__(use, system, bus, limits, measures)
         self._taken: list[StepTaken] = []
         self._readings = 0
-        self._guest.may_go_on = lambda messages: messages < _MOST_IN_A_SLOW_STEP and self._gets_on()
+        self._guest.may_go_on = self._is_at_work
 
     def looked_at(self, look: Callable[[System], T]) -> T | None:
         """What this finds in the guest, unless the kernel fails meanwhile."""
@@ -109,17 +109,23 @@ class NoModelCall(KernelCall):
         """Its probes fail too often to boot after each. Bugs are confirmed in a new guest."""
         return False
 
-    def _gets_on(self) -> bool:
-        """On a chip that is never ready, a driver may wait out a long row of time-outs."""
+    def _sites_and_waits(self) -> tuple[int, int]:
+        """Of late: from how many places transfers have come, and in how many polls."""
         sites = self._guest.latest_callers()
         waits = sum(len(list(same)) >= _POLLS_IN_A_WAIT for _, same in groupby(sites))
-        is_varied = len(set(sites)) > _SITES_IN_A_LOOP or waits > _SITES_IN_A_LOOP
-        return is_varied and not report_in(self._guest.log)
+        return len(set(sites)), waits
+
+    def _is_at_work(self, messages: int) -> bool:
+        """A long probe is not cut short as a suspected hang."""
+        sites, waits = self._sites_and_waits()
+        return messages < _MOST_IN_A_SLOW_STEP and sites > _SITES_IN_A_LOOP and not waits
 
     def _outcome(self, failure: Failure, stopped: Stopped | None) -> Outcome:
-        is_restless = stopped and stopped.how == "restless"
-        if is_restless and (self._gets_on() or isinstance(stopped, _TooLong)) and failure.hang:
-            return _GIVEN_UP
+        if failure.hang and stopped and stopped.how == "restless":
+            # On a chip that is never ready, a driver may wait out a long row of time-outs.
+            gets_on = max(self._sites_and_waits()) > _SITES_IN_A_LOOP
+            if gets_on or isinstance(stopped, _TooLong):
+                return _GIVEN_UP
         outcome = super()._outcome(failure, stopped)
         has_written = any(step.command.startswith("echo") for step in self._taken)
         lacking = () if has_written else self._system.lacking
