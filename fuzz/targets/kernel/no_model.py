@@ -5,9 +5,9 @@ from itertools import groupby
 from typing import NamedTuple, TypeVar
 
 from i2clab.emulator.bus.bus import Bus
-from i2clab.emulator.ports.kernel.guest import Limits, Stopped
+from i2clab.emulator.ports.kernel.guest import Limits, Order, Stopped
 from i2clab.emulator.ports.kernel.log import report_in
-from i2clab.emulator.ports.kernel.system import DEVICES, Failure, System
+from i2clab.emulator.ports.kernel.system import DEVICES, WORK_NS, Failure, System
 from i2clab.fuzz.targets.kernel import doubts
 from i2clab.fuzz.targets.kernel.attributes import Interface
 from i2clab.fuzz.targets.kernel.calls import DriverUse, KernelCall
@@ -75,6 +75,7 @@ class NoModelCall(KernelCall):
 
     def _use_the_drivers(self) -> None:
         if self._use.command:
+            self._guest.order(Order.SLEEP, rest_ns=WORK_NS)  # So it starts as under `run`.
             self._note_step()
         elif self._use.steps is None and self._use.only_readings:
             self._use.steps = Interface(self._system).readings()
