@@ -115,7 +115,8 @@ class KernelCall(DriverCall):
             return ""  # The clean run will report that.
         if not self._unloaded:
             return "the module could not be unloaded"
-        if not (again := new_call()).bind():
+        again = self if self._spoils_the_guest() else new_call()  # That has new chips.
+        if not again.bind():
             how = again._failed.text if again._failed else f"failed with {again._done[-1].error}"
             return f"the driver {how} when it was bound a second time"
         others = entries_of_note(self._system).keys() - entries.keys()
