@@ -14,6 +14,8 @@ FORMAT, VERSION = "i2clab survey", 1
 ROWS_FOLDER, JSON_FILE = "drivers", "survey.json"
 FATAL = ("crash", "hang")
 PROBED, NOT_PROBED, NOT_BUILT = "probed", "not probed", "not built"
+_STATES = (NOT_BUILT, NOT_PROBED, PROBED)
+"""The worst first."""
 
 
 @dataclass
@@ -104,6 +106,9 @@ def _row_from(fields: dict[str, Any]) -> Row:
             kind = type(getattr(model, name))
             if not isinstance(value, int | float if kind is float else kind):
                 raise TypeError(name)
+    texts = (text for entry in row.reports for text in (*entry.faults, *entry.data))
+    if row.state not in _STATES or not all(isinstance(text, str) for text in texts):
+        raise TypeError(row.module)
     return row
 
 
@@ -128,13 +133,12 @@ def earlier_rows(given: str) -> list[Row]:
 def news(rows: Sequence[Row], earlier: Sequence[Row]) -> list[Row]:
     """The drivers that are new, get less far or have new reports, each with just those reports."""
     before = {row.module: row for row in earlier}
-    order = (NOT_BUILT, NOT_PROBED, PROBED)
     found = []
     for row in rows:
         old = before.get(row.module)
         known = {entry.identity for entry in old.reports} if old else set()
         reports = [entry for entry in row.reports if entry.identity not in known]
-        if reports or not old or order.index(row.state) < order.index(old.state):
+        if reports or not old or _STATES.index(row.state) < _STATES.index(old.state):
             found.append(replace(row, reports=reports))
     return found
 

@@ -84,6 +84,11 @@ def test_against_an_earlier_result_only_what_is_new_shows(tmp_path):
     assert len(drivers_in(tmp_path / "worse")) == 3
 
 
+def test_a_damaged_result(tmp_path):
+    stored_in(tmp_path, lambda rows: rows["tmp117"].update(state="lost"))
+    assert "all.json is damaged" in refusal("kernel", "survey", "--out", tmp_path)
+
+
 def test_the_page(browser, tmp_path):
     def marked(rows):
         rows["tmp117"]["reason"] = "<img src=x onerror=alert(1)>"
