@@ -9,6 +9,10 @@ from i2clab.protocols.errors import InputError
 
 TEN_BIT = 0x8000
 """Set in an address to tell the 10-bit address 0x050 from the 7-bit address 0x50."""
+ALERT_RESPONSE = 0x0C
+"""SMBus: a read here gives the address of a chip that has an alert."""
+HIGH_SPEED_CODES = range(0x04, 0x08)
+"""How a high-speed controller's code, 00001xxx, reads as an address. No chip acknowledges it."""
 
 
 def address_key(address: int, ten_bit: bool = False) -> int:

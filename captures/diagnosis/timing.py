@@ -2,7 +2,8 @@
 
 A time is known to within one sample period, so a limit counts as broken only when the measured
 time plus that period still falls short of it. A message to a chip with a model is held to that
-chip's fastest mode; any other to the slowest mode that its own clock allows.
+chip's fastest mode; any other to the slowest mode that its own clock allows. In high-speed
+mode only the chip's fastest clock is checked.
 """
 
 import math
@@ -16,8 +17,15 @@ from numpy.typing import NDArray
 from i2clab.captures.diagnosis import stretching
 from i2clab.captures.diagnosis.phases import Flags, Indices, PhasedChunk
 from i2clab.captures.signals.edges import MAX_TICK, Times, changes
-from i2clab.emulator.bus.state import TOO_FAST
+from i2clab.emulator.bus.state import (
+    FAST_MODE_CLOCK,
+    NO_HIGH_SPEED_CODE,
+    TOO_FAST,
+    TOO_SLOW,
+    speed_message,
+)
 from i2clab.emulator.traffic.counter import FindingCounter
+from i2clab.protocols.addresses import HIGH_SPEED_CODES
 from i2clab.protocols.findings import Rule
 from i2clab.protocols.timing import MODES
 from i2clab.protocols.units import format_ns, format_quantity
@@ -79,6 +87,7 @@ class TimingMeter:
             self._chip_modes[address] = min(fits, default=len(MODES) - 1)
         self._open = (_UNKNOWN, _UNKNOWN)
         """The mode and address of the message that the rows so far end in."""
+        self._high_speed = False
         self.shortest: dict[str, float] = {}
         self.fastest_period: float | None = None
         self.mode = _UNKNOWN
@@ -123,6 +132,7 @@ class TimingMeter:
         modes[0], addresses[0] = self._open
         whole = np.flatnonzero(chunk.whole[1:]) + 1
         if not len(whole):
+            self._in_high_speed(chunk, addresses)
             return modes, addresses
         rises = chunk.phases[whole] + _RISES
         times = chunk.times.take(rises)
@@ -139,17 +149,29 @@ class TimingMeter:
         self.fastest_period = min(self.fastest_period or np.inf, float(period.min()))
         if self._forced is not None:
             mode[:] = self._forced
+        bits = chunk.sda.take(chunk.clock.take(rises[:7] - 1))
+        addresses[whole] = (bits * _ADDRESS_BITS).sum(axis=0, dtype=np.uint8)
         if self._chips:
-            bits = chunk.sda.take(chunk.clock.take(rises[:7] - 1))
-            addresses[whole] = (bits * _ADDRESS_BITS).sum(axis=0, dtype=np.uint8)
             chip = self._chip_modes[addresses[whole]]
             own = chip if self._forced is None else np.minimum(chip, self._forced)
             mode = np.where(chip == _UNKNOWN, mode, own)
+        mode[self._in_high_speed(chunk, addresses)[whole]] = _UNKNOWN
         modes[whole] = mode
         if self._chips or (longest < _PERIODS[mode]).any():
             began = chunk.moments[whole] * self._tick_ns
             self._judge_clock(began, period, longest, mode, addresses[whole])
         return modes, addresses
+
+    def _in_high_speed(self, chunk: PhasedChunk, addresses: Indices) -> Flags:
+        """For each condition: whether a high-speed controller's code has come since a STOP."""
+        codes = (addresses >= HIGH_SPEED_CODES.start) & (addresses < HIGH_SPEED_CODES.stop)
+        codes[0] = self._high_speed
+        if codes.any():
+            places = np.arange(len(codes))
+            latest = np.maximum.accumulate(np.where(codes | chunk.stops, places, 0))
+            codes = codes[latest]
+            self._high_speed = bool(codes[-1])
+        return codes
 
     def _judge_clock(
         self,
@@ -159,25 +181,32 @@ class TimingMeter:
         modes: Indices,
         addresses: Indices,
     ) -> None:
-        cases = []
         others = np.ones(len(began), np.bool_)
         for address, chip in self._chips.items():
-            broken = (addresses == address) & (longest * (chip.max_speed or 0) < 1e9)
-            cases.append((TOO_FAST, str(chip), chip.max_speed or 0, broken))
-            others &= ~broken
+            own = addresses == address
+            too_fast = own & (longest * (chip.max_speed or 0) < 1e9)
+            others &= ~too_fast
+            cases = [(TOO_FAST, too_fast)]
+            if chip.needs_high_speed_code:
+                above = longest * FAST_MODE_CLOCK < 1e9
+                cases.append((NO_HIGH_SPEED_CODE, own & above & ~too_fast & (modes != _UNKNOWN)))
+            if chip.min_speed:
+                shortest = (period - self._slack) / CLOCK_TOLERANCE
+                cases.append((TOO_SLOW, own & (shortest * chip.min_speed > 1e9)))
+            for rule, broken in cases:
+                if broken.any():
+                    speed, times, worst = _worst_clock(rule, began[broken], period[broken])
+                    message = speed_message(rule, speed, chip)
+                    self._counter.add(rule, times, message, device=str(chip), worst=worst)
         for number, mode in enumerate(MODES):
-            cases.append(
-                (CLOCK, "", mode.clock, others & (modes == number) & (longest < _PERIODS[number]))
-            )
-        for rule, device, limit, broken in cases:
+            broken = others & (modes == number) & (longest < _PERIODS[number])
             if broken.any():
-                times, shortest = _whole(began[broken]), period[broken]
+                speed, times, worst = _worst_clock(CLOCK, began[broken], period[broken])
                 message = (
-                    f"the clock runs at {format_quantity(1e9 / shortest.min(), 'Hz')}; "
-                    f"slow it to {format_quantity(limit, 'Hz')}"
+                    f"the clock runs at {format_quantity(speed, 'Hz')}; "
+                    f"slow it to {format_quantity(mode.clock, 'Hz')}"
                 )
-                worst = -shortest.min(), times[int(shortest.argmin())]
-                self._counter.add(rule, times, message, device=device, worst=worst)
+                self._counter.add(CLOCK, times, message, worst=worst)
 
     def _report(
         self,
@@ -268,3 +297,12 @@ _SPANS: dict[str, Callable[[PhasedChunk, int], Spans]] = {
 def _whole(times: Floats) -> list[int]:
     rounded: Times = np.rint(times).astype(np.int64)
     return list(rounded.tolist())
+
+
+def _worst_clock(
+    rule: Rule, began: Floats, periods: Floats
+) -> tuple[float, list[int], tuple[float, int]]:
+    """The speed that breaks the rule most, the time of each breach, and how bad and when it is."""
+    badness, times = periods if rule is TOO_SLOW else -periods, _whole(began)
+    index = int(badness.argmax())
+    return 1e9 / periods[index], times, (badness[index], times[index])

@@ -1,13 +1,14 @@
 """The chips of one bus, which of them answers which address, and which are in the transfer."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING
 
 from i2clab.emulator.bus.clock import Clock
 from i2clab.emulator.bus.journal import Journal
 from i2clab.emulator.chip.context import BusContext, walk
-from i2clab.protocols.addresses import TEN_BIT, format_key
+from i2clab.protocols.addresses import ALERT_RESPONSE, HIGH_SPEED_CODES, TEN_BIT, format_key
 from i2clab.protocols.findings import Rule
+from i2clab.protocols.transfer import Message
 from i2clab.protocols.units import format_quantity
 
 if TYPE_CHECKING:
@@ -17,6 +18,14 @@ ADDRESS_CONFLICT = Rule(
     "bus.address-conflict", "error", "Two chips answer one address.", "UM10204 3.1.10"
 )
 TOO_FAST = Rule("bus.too-fast", "error", "The clock is faster than the addressed chip allows.")
+TOO_SLOW = Rule("bus.too-slow", "warning", "The clock is slower than the addressed chip allows.")
+NO_HIGH_SPEED_CODE = Rule(
+    "bus.no-high-speed-code",
+    "warning",
+    "The clock is above fast mode, and the chip has not been put into high-speed mode.",
+    "UM10204 5.3.2",
+)
+FAST_MODE_CLOCK = 400_000
 
 
 class ChipSelection:
@@ -88,10 +97,15 @@ class BusState(BusContext):
             if selection.on_deselect:
                 selection.on_deselect(device)
 
-    def engage(self, address: int, read: bool) -> None:
-        """Enter the chips that acknowledged an address into the transfer, and judge the match."""
+    def engage(self, address: int, read: bool, earlier: Sequence[Message] = ()) -> None:
+        """Enter the chips that acknowledged an address into the transfer, and judge the match.
+
+        ``earlier`` are the messages of the transfer so far.
+        """
         selection = self.selection
         clash = len(selection.selected) > 1 and (read or address not in self.shared)
+        if clash and address == ALERT_RESPONSE:
+            clash = not self._arbitrate(selection.selected)
         for device in selection.selected:
             if device in selection.engaged:
                 continue
@@ -104,10 +118,43 @@ class BusState(BusContext):
                     f"{names} both answer {format_key(address)}, so reads give the AND of their "
                     "bytes; give each its own address",
                 )
-            if device.max_speed and selection.speed > device.max_speed:
-                self.journal.report(
-                    TOO_FAST,
-                    f"the clock runs at {format_quantity(selection.speed, 'Hz')}; "
-                    f"slow it to {format_quantity(device.max_speed, 'Hz')}",
-                    str(device),
-                )
+            if speed := selection.speed:
+                if device.max_speed and speed > device.max_speed:
+                    self._report_speed(TOO_FAST, device)
+                elif device.min_speed and speed < device.min_speed:
+                    self._report_speed(TOO_SLOW, device)
+                elif speed > FAST_MODE_CLOCK and device.needs_high_speed_code:
+                    self._require_high_speed_code(device, earlier)
+
+    def _arbitrate(self, chips: "list[Device]") -> bool:
+        """Leave in ``chips`` the one that wins an alert response. False if it is no such thing.
+
+        Each sends its own address, and gives up when it sends a 1 and sees a 0. So the lowest wins.
+        """
+        if any(chip.address == ALERT_RESPONSE for chip in chips):
+            return False
+        if not self.replaying:  # There, the capture tells who won.
+            lowest = min(chip.address or 0 for chip in chips)
+            chips[:] = [chip for chip in chips if (chip.address or 0) == lowest]
+        return True
+
+    def _require_high_speed_code(self, device: "Device", earlier: Sequence[Message]) -> None:
+        if not any(message.key in HIGH_SPEED_CODES for message in earlier):
+            self._report_speed(NO_HIGH_SPEED_CODE, device)
+
+    def _report_speed(self, rule: Rule, device: "Device") -> None:
+        self.journal.report(rule, speed_message(rule, self.selection.speed, device), str(device))
+
+
+def speed_message(rule: Rule, speed: float, device: "Device") -> str:
+    """What to change when a clock of ``speed`` Hz breaks a ``rule`` about the chip's speed."""
+    if rule is TOO_FAST:
+        fix = f"slow it to {format_quantity(device.max_speed or 0, 'Hz')}"
+    elif rule is TOO_SLOW:
+        fix = f"raise it to {format_quantity(device.min_speed or 0, 'Hz')} or more"
+    else:
+        fix = (
+            f"slow it to {format_quantity(FAST_MODE_CLOCK, 'Hz')}, or begin each transfer with "
+            "a high-speed controller code (0x08 to 0x0F) and a repeated START"
+        )
+    return f"the clock runs at {format_quantity(speed, 'Hz')}; {fix}"

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 from i2clab.emulator.bus.injector import Injector, LineFault
 from i2clab.emulator.bus.state import BusState, ChipSelection
 from i2clab.protocols.addresses import (
+    ALERT_RESPONSE,
     TEN_BIT,
     opens_ten_bit,
     ten_bit_key,
@@ -144,8 +145,8 @@ class Targets:
                 selected.append(device)
         selection.selected = selected
         self._phase = _READ if read else _WRITE
-        if selected != selection.engaged:
-            self._state.engage(address, read)
+        if selected != selection.engaged or address == ALERT_RESPONSE:
+            self._state.engage(address, read, self._messages)
         return selected
 
     def lose_track(self) -> None:

@@ -76,6 +76,10 @@ class Device(Reporter):
     address_pins: ClassVar[Sequence[str]] = ()
     """The pins that choose among `addresses`, lowest bit first."""
     max_speed: ClassVar[int | None] = None
+    min_speed: ClassVar[int | None] = None
+    """The slowest clock that the datasheet allows, in Hz."""
+    needs_high_speed_code: ClassVar[bool] = False
+    """Whether it follows a clock above 400 kHz only after a high-speed controller's code."""
     linux: ClassVar[LinuxBinding | None] = None
     """How a kernel driver finds it."""
     non_volatile: ClassVar[bool] = False
@@ -99,8 +103,9 @@ class Device(Reporter):
         cls._drop_if_outdated("observe_message", cls._byte_hooks)
         cls._drop_if_outdated("refuses_until_ns", {"on_start", "observe_start"})
         cls._pin_table = {pin.name.upper().replace("_", "-"): pin for pin in cls.pins}
-        if not isinstance(cls.max_speed, int | float | None):
-            raise DeclarationError(f"{cls.name}: max_speed must be a number of Hz, like 400_000")
+        for limit in ("max_speed", "min_speed"):
+            if not isinstance(getattr(cls, limit), int | float | None):
+                raise DeclarationError(f"{cls.name}: {limit} must be a number of Hz, like 400_000")
         if not isinstance(cls.linux, LinuxBinding | None):
             raise DeclarationError(f'{cls.name}: write linux like LinuxBinding("vendor,chip")')
         for pin in cls.pins:

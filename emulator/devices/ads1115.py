@@ -27,7 +27,8 @@ class ADS1115(AlertingDevice):
 
     linux = schema.LINUX
     addresses = range(0x48, 0x4C)
-    max_speed = 3_400_000
+    min_speed, max_speed = 10_000, 3_400_000
+    needs_high_speed_code = True
     registers = schema.REGISTERS
     pointer_schema = schema.POINTER
     auto_increment = False

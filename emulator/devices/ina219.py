@@ -28,7 +28,8 @@ class INA219(RegisterDevice):
 
     linux = schema.LINUX
     addresses = range(0x40, 0x50)
-    max_speed = 2_560_000
+    min_speed, max_speed = 1000, 2_560_000
+    needs_high_speed_code = True
     registers = schema.REGISTERS
     auto_increment = False
 

@@ -30,7 +30,7 @@ class TMP117(AlertingDevice):
 
     linux = schema.LINUX
     addresses = range(0x48, 0x4C)
-    max_speed = 400_000
+    min_speed, max_speed = 1000, 400_000
     registers = schema.REGISTERS
     undefined_at_reset = schema.IN_EEPROM
     auto_increment = False

@@ -13,6 +13,11 @@ class Bench(Bus):
         self.chip = INA219(**options)
         super().__init__(self.chip, speed=2_000_000, explain=True)
 
+    def exchange(self, requests):
+        self.start()
+        self.send(0x08)  # The high-speed controller code.
+        return super().exchange(requests)
+
     def get(self, pointer):
         return int.from_bytes(self.write_read(0x40, bytes([pointer]), 2))
 
@@ -58,7 +63,7 @@ def test_too_large_a_calibration_overflows():
 def test_a_trigger_sets_cnvr_once_and_reading_power_clears_it(config, seconds):
     bus = Bench()
     bus.put(0, config)
-    bus.advance(seconds * 0.99 - 30e-6)
+    bus.advance(seconds * 0.99 - 35e-6)
     assert not bus.get(2) & 2
     bus.advance(seconds * 0.02)
     assert bus.get(2) & 2 and bus.get(2) & 2
