@@ -1,5 +1,8 @@
 """Microchip's MCP23017 I/O expander."""
 
+from typing import Any
+
+from i2clab.emulator.chip.families.reset_pin import SHORT_RESET, ResetPin
 from i2clab.emulator.chip.pins import Pin
 from i2clab.emulator.chip.register_device import RegisterDevice
 from i2clab.emulator.chip.signals import Signal, Wave, sample
@@ -12,6 +15,8 @@ _PLACES = {name: (port, 1 << n) for port in (0, 1) for n, name in enumerate(PINS
 _LAST = (0x15, 0x1A)
 _IOCON_OR_NOTHING = 0x0B
 """Drivers write here to reach BANK = 1 from either map."""
+_BIT_7 = 0x80
+RESET_PULSE_NS = 1000
 
 
 class MCP23017(RegisterDevice):
@@ -37,13 +42,23 @@ class MCP23017(RegisterDevice):
     )
 
     CONTENTION = Rule("contention", "error", "An output is driven against the outside.")
-    BANK_SWITCH = Rule("bank-switch", "warning", "A burst goes on after it has changed BANK.")
+    BANK_SWITCH = Rule(
+        "bank-switch", "warning", "A burst goes on after it has changed BANK.", "3.5.6"
+    )
+    OUTPUT_ONLY = Rule("output-only-pin", "warning", "GPA7 or GPB7 is used as an input.", "3.5.1")
+    SHORT_RESET = SHORT_RESET.at("Table 1-2")
+
+    def __init__(self, address: int | None = None, **options: Any) -> None:
+        self._reset_pin = ResetPin(self, "RESET", RESET_PULSE_NS, self.SHORT_RESET)
+        super().__init__(address, **options)
 
     def on_reset(self) -> None:
         self._previous = [self._levels(0), self._levels(1)]
         self._fights: set[str] = set()
         self._bank = self._switched = False
         self._edge_ns: int | None = None
+        self._misused: set[int] = set()
+        self._last_reading: dict[int, int] = {}
 
     def register_at(self, pointer: int) -> Register | None:
         return schema.MAPS[self["IOCON.bank"]].get(pointer)
@@ -73,6 +88,8 @@ class MCP23017(RegisterDevice):
             self.assume(OLAT[register.address & 1].name, value)
         elif register is IOCON:
             self._switched, self._bank = self["IOCON.bank"] != self._bank, self["IOCON.bank"]
+        elif register in schema.GPINTEN and value & _BIT_7:
+            self._judge_bit_7(register.address & 1)
         self._sense()
 
     def on_register_read(self, register: Register) -> None:
@@ -84,14 +101,24 @@ class MCP23017(RegisterDevice):
         byte = super().on_read()
         if register and (register in GPIO or register in INTCAP):
             port = register.address & 1
-            self._previous[port] = self._levels(port)
             self.values[INTF[port].address] = 0
             self._sense()
+            if register in GPIO and self.is_forced(PINS[port][7]):
+                self._judge_bit_7(port)
         return byte
+
+    def on_learn(self, register: Register) -> None:
+        """A capture shows that a pin is driven only by its changing."""
+        if register in GPIO:
+            port = register.address & 1
+            reading = self.values[register.address] ^ self.values[schema.IPOL[port].address]
+            if (self._last_reading.setdefault(port, reading) ^ reading) & _BIT_7:
+                self._judge_bit_7(port)
 
     def on_pin(self, name: str, level: bool | float) -> None:
         if name == "RESET":
             self.reset()
+            self._reset_pin.changed(bool(level))
         self._sense()
 
     def on_drive(self, name: str, signal: Signal | None) -> None:
@@ -132,6 +159,17 @@ class MCP23017(RegisterDevice):
         inverted = self.values[schema.IPOL[port].address] & self.values[IODIR[port].address]
         return self._levels(port) ^ inverted
 
+    def _judge_bit_7(self, port: int) -> None:
+        """It is an input after every reset, so only a sign that it is used as one counts."""
+        direction = IODIR[port].name
+        if self[direction] & _BIT_7 and self.known(direction) and port not in self._misused:
+            self._misused.add(port)
+            self.report(
+                self.OUTPUT_ONLY,
+                f"{PINS[port][7]} is used as an input, but since revision D the datasheet allows "
+                "it only as an output; move the signal to another pin",
+            )
+
     def _sense(self) -> None:
         """The pins or the settings may have changed."""
         for port in (0, 1):
@@ -148,7 +186,9 @@ class MCP23017(RegisterDevice):
         enabled, inputs, compared, default, flags = (self.values[r[port].address] for r in rows)
         levels = self._levels(port)
         expected = default & compared | self._previous[port] & ~compared
-        self._previous[port] = levels
+        # While an interrupt waits, changes count from the captured levels, and so stay pending.
+        held = enabled & inputs if flags else 0
+        self._previous[port] = self._previous[port] & held | levels & ~held
         if causes := (levels ^ expected) & enabled & inputs:
             if not flags:
                 self.values[INTCAP[port].address] = self._reading(port)

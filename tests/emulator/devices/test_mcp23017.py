@@ -3,7 +3,7 @@ from adafruit_mcp230xx import digital_inout, mcp23017
 from helpers import rules
 from hypothesis.stateful import invariant
 from machines import QUICK, ChipMachine
-from talking import meaning, talk
+from talking import checked, meaning, talk
 
 from i2clab import PWM, CircuitPythonI2C, NackError
 from i2clab.emulator.devices.mcp23017 import MCP23017
@@ -23,18 +23,78 @@ def test_pull_ups_polarity_and_outputs():
     bus, say = talk(port := MCP23017())
     say("0C 0F"), say("02 11"), say("01 00"), say("13 81")
     assert "GPIOB = 0x81 (high: GPB0 GPB7)" in meaning(bus)[-1]
-    port.set_pin("GPA1", False), port.set_pin("GPA7", True)
-    assert say("12", 4) == "9C 81 00 81" and port.get_pin("GPB7")
+    port.set_pin("GPA1", False), port.set_pin("GPA6", True)
+    assert say("12", 4) == "5C 81 00 81" and port.get_pin("GPB7")
     port.set_pin("GPA1", None)
-    assert say("12", 1) == "9E" and not bus.findings
+    assert say("12", 1) == "5E" and not bus.findings
 
 
 def test_a_change_is_captured_and_held_until_a_read():
     _, say = talk(port := MCP23017())
     say("0C FF"), say("04 03")
-    port.set_pin("GPA0", False), port.set_pin("GPA0", None)
+    port.set_pin("GPA0", False)
+    say("10 00"), say("12 00"), say("13", 1)
     assert [port.get_pin("INTA"), port.get_pin("INTB")] == [False, True]
     assert say("0E", 3) == "01 00 FE" and port.get_pin("INTA")
+
+
+@pytest.mark.parametrize(("clearing", "first"), [("10", "FE"), ("12", "FF")])
+def test_a_change_while_an_interrupt_waits_raises_the_next(clearing, first):
+    """The note in 3.6.4, and 3.6.5: a read of GPIO loses what INTCAP held."""
+    _, say = talk(port := MCP23017())
+    say("0C FF"), say("04 01")
+    port.set_pin("GPA0", False), port.set_pin("GPA0", True)
+    assert say(clearing, 1) == first and not port.get_pin("INTA")
+    assert say("0E", 3) == "01 00 FF" and port.get_pin("INTA")
+
+
+def test_another_pin_that_changed_meanwhile_interrupts_next():
+    _, say = talk(port := MCP23017())
+    say("0C FF"), say("04 03")
+    port.set_pin("GPA0", False), port.set_pin("GPA1", False), port.set_pin("GPA2", False)
+    assert [say("0E", 3), say("0E", 3), say("0E", 1)] == ["03 00 FE", "02 00 F8", "00"]
+
+
+def test_mirrored_pins_clear_when_both_ports_are_read():
+    """Table 3-6."""
+    _, say = talk(port := MCP23017())
+    say("0A 40"), say("04 01 01")
+    port.set_pin("GPA0", True), port.set_pin("GPB0", True)
+    assert [(say(gpio, 1), port.get_pin("INTA"))[1] for gpio in ("12", "13")] == [False, True]
+
+
+@pytest.mark.parametrize(
+    ("writes", "driven", "warned"),
+    [
+        (["05 80"], None, True),
+        ([], "GPA7", True),
+        (["00 FF FF", "0C FF FF"], "GPA6", False),
+        (["00 7F", "04 FF"], None, False),
+    ],
+)
+def test_bit_7_is_output_only(writes, driven, warned):
+    """Table 2-1 and 3.5.1 of revision D."""
+    bus, say = talk(port := MCP23017())
+    for write in writes:
+        say(write)
+    if driven:
+        port.set_pin(driven, False)
+    say("12", 2), say("12", 2)
+    assert rules(bus) == (["mcp23017.output-only-pin"] if warned else [])
+
+
+@pytest.mark.parametrize(("second", "warned"), [("81", True), ("00", False)])
+def test_a_capture_shows_bit_7_in_use_by_its_changing(tmp_path, second, warned):
+    reads = (f"S 20W+ 12+ Sr 20R+ {byte}- P" for byte in ("01", second))
+    found = checked(tmp_path, "mcp23017", "S 20W+ 00+ FF+ P", *reads)
+    assert ("output-only-pin" in found) == warned
+
+
+@pytest.mark.parametrize(("low", "warned"), [(0.5e-6, True), (1e-6, False), (0, False)])
+def test_reset_must_be_low_for_a_microsecond(low, warned):
+    bus, _ = talk(port := MCP23017())
+    port.set_pin("RESET", False), bus.advance(low), port.set_pin("RESET", True)
+    assert rules(bus) == (["mcp23017.short-reset"] if warned else [])
 
 
 def test_a_comparison_interrupts_for_as_long_as_it_holds():
