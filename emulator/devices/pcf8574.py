@@ -35,8 +35,8 @@ class PCF8574(Device):
         Pin("INT", "open-drain, low while a pin differs from the last read or write", "out", True),
     )
 
-    CONTENTION = Rule("contention", "warning", "A pin is written low, and driven high outside.")
-    LATCHED = Rule("input-latched", "warning", "A low input is read and written back as low.")
+    CONTENTION = Rule("contention", "warning", "A pin is written low, and driven high.", "8.1")
+    LATCHED = Rule("input-latched", "warning", "A low input is written back as low.", "8.2")
 
     def __init__(self, address: int | None = None, **options: Any) -> None:
         self.register_file = RegisterFile(self, [PORT])
@@ -53,7 +53,7 @@ class PCF8574(Device):
 
     def on_reset(self) -> None:
         self.register_file.reset()
-        self._seen = self._levels()
+        self._seen = PORT.reset  # So a pin that is low at power-on interrupts (8.5).
         self._held_low = 0
         self._fights: set[str] = set()
 

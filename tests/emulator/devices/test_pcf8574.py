@@ -26,6 +26,13 @@ def test_writing_back_a_low_input_latches_it():
     assert bus.read(0x20, 1) == b"\x7f" and rules(bus) == ["pcf8574.input-latched"]
 
 
+def test_a_pin_that_is_low_at_power_on_interrupts():
+    """8.5."""
+    bus = Bus(port := PCF8574(p3="low"))
+    assert not port.get_pin("INT")
+    assert bus.read(0x20, 1) == b"\xf7" and port.get_pin("INT")
+
+
 def test_contention():
     bus = Bus(PCF8574(p0="high"))
     bus.write(0x20, b"\xfe")
@@ -59,7 +66,7 @@ class Port(ChipMachine):
         self.was_reset()
 
     def was_reset(self):
-        self.latch, self.seen = 0xFF, self.outside
+        self.latch = self.seen = 0xFF
 
     def wrote(self, acked, data, stopped_cleanly):
         if data:
