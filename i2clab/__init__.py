@@ -122,6 +122,7 @@ if TYPE_CHECKING:
     from i2clab.emulator.devices.ds3231 import DS3231 as DS3231
     from i2clab.emulator.devices.eeprom import EEPROM as EEPROM
     from i2clab.emulator.devices.expander import PCA9554 as PCA9554
+    from i2clab.emulator.devices.expander import PCA9555 as PCA9555
     from i2clab.emulator.devices.expander import TCA6408A as TCA6408A
     from i2clab.emulator.devices.ina219 import INA219 as INA219
     from i2clab.emulator.devices.lcd import LCD1602 as LCD1602

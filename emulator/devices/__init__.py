@@ -29,6 +29,7 @@ CATALOG = (
     BuiltIn("ds3231", "ds3231", "DS3231", (0x68,)),
     BuiltIn("lm75", "lm75", "LM75", range(0x48, 0x50)),
     BuiltIn("pca9554", "expander", "PCA9554", _EXPANDERS),
+    BuiltIn("pca9555", "expander", "PCA9555", range(0x20, 0x28), schemas="pca9555"),
     BuiltIn("pca9685", "pca9685", "PCA9685", range(0x40, 0x80)),
     BuiltIn("tca6408a", "expander", "TCA6408A", (0x20, 0x21)),
     BuiltIn("tca9548a", "tca9548a", "TCA9548A", range(0x70, 0x78)),

@@ -1,10 +1,12 @@
-"""8-bit I/O expanders: TI's TCA6408A and NXP's PCA9554."""
+"""I/O expanders with four registers a port: TI's TCA6408A, and NXP's PCA9554 and PCA9555."""
 
+from collections.abc import Sequence
 from typing import ClassVar
 
 from i2clab.emulator.chip.pins import Pin
 from i2clab.emulator.chip.register_device import RegisterDevice
-from i2clab.emulator.chip.signals import PWM, Signal, Wave
+from i2clab.emulator.chip.signals import PWM, Signal, Wave, sample
+from i2clab.protocols import pca9555
 from i2clab.protocols.expander import (
     CONFIG,
     INPUT,
@@ -21,7 +23,9 @@ _INT = Pin("INT", "open-drain, low while an input differs from its last reading"
 
 
 class _Expander(RegisterDevice):
-    registers = REGISTERS
+    """Its table has the rows of `REGISTERS`, each with a register for every eight pins."""
+
+    registers: ClassVar[Sequence[Register]] = REGISTERS
     auto_increment = False
     max_speed = 400_000
     port: ClassVar[tuple[str, ...]]
@@ -40,13 +44,14 @@ class _Expander(RegisterDevice):
         return self._running() and super().on_start(address, read)
 
     def on_register_read(self, register: Register) -> None:
-        if register is INPUT:
-            self.values[INPUT.address] = self._levels() ^ self._inverted()
+        if register in self._row(INPUT):
+            reading = self._levels() ^ self._inverted()
+            self.values[register.address] = reading >> 8 * register.address & 0xFF
 
-    def on_read(self) -> int:
-        if self.pointer == INPUT.address:
-            self._last_read = self._levels()
-        return super().on_read()
+    def on_register_sent(self, register: Register, value: int) -> None:
+        if register in self._row(INPUT):
+            pins = 0xFF << 8 * register.address
+            self._last_read = self._last_read & ~pins | self._levels() & pins
 
     def on_register_write(self, register: Register, value: int) -> None:
         self._check_contention()
@@ -64,27 +69,40 @@ class _Expander(RegisterDevice):
         return name in self.port and not self.is_wired("INT")
 
     def pin_level(self, name: str) -> Signal:
-        inputs = self.values[CONFIG.address]
+        inputs = self._bits(CONFIG)
         if name == "INT":
             return not (self._levels() ^ self._last_read) & inputs
         bit = 1 << self.port.index(name)
-        return self.applied(name) if inputs & bit else bool(self.values[OUTPUT.address] & bit)
+        return self.applied(name) if inputs & bit else bool(self._bits(OUTPUT) & bit)
 
     def unpredictable(self, register: Register) -> int:
         """An output reads back what it drives."""
-        if register is INPUT and all(map(self.known, ("CONFIG", "OUTPUT", "POLARITY"))):
-            return self.values[CONFIG.address]
+        if register in self._row(INPUT):
+            settings = [self._row(row)[register.address] for row in (CONFIG, OUTPUT, POLARITY)]
+            if all(self.known(setting.name) for setting in settings):
+                return self.values[settings[0].address]
         return register.volatile
+
+    def _row(self, row: Register) -> Sequence[Register]:
+        ports = len(self.port) // 8
+        return self.registers[row.address * ports : (row.address + 1) * ports]
+
+    def _bits(self, row: Register) -> int:
+        """A row's registers as one number, with a bit for each pin."""
+        return int.from_bytes([self.values[r.address] for r in self._row(row)], "little")
 
     def _running(self) -> bool:
         return True
 
     def _levels(self) -> int:
-        return sum(bool(self.get_pin(name)) << bit for bit, name in enumerate(self.port))
+        outside = (bool(sample(self.applied(name), self.now_ns)) for name in self.port)
+        inputs = self._bits(CONFIG)
+        levels = sum(level << bit for bit, level in enumerate(outside))
+        return levels & inputs | self._bits(OUTPUT) & ~inputs
 
     def _inverted(self) -> int:
-        affected = 0xFF if self.inverts_outputs else self.values[CONFIG.address]
-        return self.values[POLARITY.address] & affected
+        inverted = self._bits(POLARITY)
+        return inverted if self.inverts_outputs else inverted & self._bits(CONFIG)
 
     def _check_contention(self) -> None:
         driven = filter(self.is_forced, self.port)
@@ -128,3 +146,51 @@ class PCA9554(_Expander):
         *(Pin(name, "input or push-pull output, pulled up", "io", True) for name in port),
         _INT,
     )
+
+
+class PCA9555(_Expander):
+    """16-bit I/O expander with an interrupt output; also the TCA9555.
+
+    port = PCA9555()
+    bus = Bus(port)
+    bus.write(0x20, b"\\x06\\xfe")          # IO0_0 is an output
+    port.set_pin("IO1_7", False)
+    bus.write_read(0x20, b"\\x00", 2)      # b"\\xff\\x7f"
+    """
+
+    linux = pca9555.LINUX
+    addresses = range(0x20, 0x28)
+    address_pins = ("A0", "A1", "A2")
+    registers = pca9555.REGISTERS
+    auto_increment = True
+    port = tuple(f"IO{port}_{n}" for port in (0, 1) for n in range(8))
+    inverts_outputs = True
+    pins = (
+        *(Pin(name, "address") for name in address_pins),
+        *(Pin(name, "input or push-pull output, pulled up", "io", True) for name in port),
+        _INT,
+    )
+
+    CONTENTION = _Expander.CONTENTION.at("I/O port")
+    PAIR = Rule(
+        "burst-stays-in-pair", "warning", "A burst overwrites its own settings.", "Bus transactions"
+    )
+
+    def next_pointer(self, pointer: int) -> int:
+        return pointer ^ 1
+
+    def on_start(self, address: int, read: bool) -> bool:
+        self._settings_written = 0
+        return super().on_start(address, read)
+
+    def on_register_write(self, register: Register, value: int) -> None:
+        """A long burst makes sense only for the outputs, where it is a waveform."""
+        super().on_register_write(register, value)
+        if register not in pca9555.OUTPUT:
+            self._settings_written += 1
+            if self._settings_written == len(pca9555.CONFIG) + 1:
+                self.report(
+                    self.PAIR,
+                    f"the third byte goes to {register.name} again, since a burst stays in its "
+                    "pair of registers; address each pair by itself",
+                )
