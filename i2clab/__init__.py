@@ -62,6 +62,7 @@ _HOMES = {
     "Field": "protocols.fields",
     "Finding": "protocols.findings",
     "Rule": "protocols.findings",
+    "Quantity": "protocols.quantities",
     "Register": "protocols.registers",
     "Transfer": "protocols.transfer",
 }
@@ -163,6 +164,7 @@ if TYPE_CHECKING:
     from i2clab.protocols.fields import Field as Field
     from i2clab.protocols.findings import Finding as Finding
     from i2clab.protocols.findings import Rule as Rule
+    from i2clab.protocols.quantities import Quantity as Quantity
     from i2clab.protocols.registers import Register as Register
     from i2clab.protocols.transfer import Transfer as Transfer
 

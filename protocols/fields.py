@@ -35,6 +35,7 @@ class Field(cs.Subconstruct):  # type: ignore[misc]
         volatile: Whether the chip changes it by itself, so that a replay takes it from the capture.
             By default all but ``rw`` and ``wo`` fields are.
         clears_after: The seconds until an ``sc`` field clears itself.
+        reading: The name of its readings, such as ``temperature``. By default its register's.
     """
 
     def __init__(
@@ -47,6 +48,7 @@ class Field(cs.Subconstruct):  # type: ignore[misc]
         access: str | None = None,
         volatile: bool | None = None,
         clears_after: float = 0.0,
+        reading: str = "",
     ) -> None:
         super().__init__(subcon)
         self.unit = unit
@@ -55,6 +57,7 @@ class Field(cs.Subconstruct):  # type: ignore[misc]
         self.access = access
         self.volatile = volatile
         self.clears_after = clears_after
+        self.reading = reading
 
 
 _PLAIN = Field(cs.Pass)

@@ -1,11 +1,14 @@
 """Registers and command bytes: one construct schema each, and what is derived from it."""
 
+from collections.abc import Iterator
+from functools import cached_property
 from typing import Any, Literal
 
 import construct as cs
 
 from i2clab.protocols.errors import DeclarationError, InputError, choices
 from i2clab.protocols.fields import ACCESS, BitField, byte_order, has_struct, schema_size, slots
+from i2clab.protocols.quantities import Quantity
 
 
 class Layout:
@@ -92,6 +95,18 @@ class Layout:
             InputError: The field is unknown, or the data does not fit.
         """
         return self.field(field).quantity(self._value(data))
+
+    @cached_property
+    def measured(self) -> dict[str, BitField]:
+        """The fields that hold readings, by the readings' names."""
+        found = [f for f in self.fields.values() if f.meaning.unit and f.meaning.access != "rw"]
+        return {f.meaning.reading or (self.name if self.bare else f.name): f for f in found}
+
+    def quantities(self, value: int) -> Iterator[Quantity]:
+        """Yield the readings in a whole ``value``."""
+        for name, bit_field in self.measured.items():
+            if isinstance(number := bit_field.quantity(value), int | float):
+                yield Quantity(name, number, bit_field.meaning.unit, bit_field.meaning.digits)
 
     def nearest(self, quantity: float, field: str | None = None) -> Any:
         """Return the setting of a ``field`` that comes closest to a ``quantity`` in its unit.
@@ -210,6 +225,13 @@ class Register(Layout):
         self.shown = ~self.masks["wo"]
         self.plain = self.size == 1 and self.masks["rw"] == 0xFF
         """A byte that holds whatever is written: the case worth a shortcut."""
+
+    @cached_property
+    def measured(self) -> dict[str, BitField]:
+        """The volatile fields that have a unit, by the names of their readings."""
+        running = 0 if self.calibration else self.volatile
+        found = [f for f in self.fields.values() if f.meaning.unit and f.mask & running]
+        return {f.meaning.reading or (f.path if found[1:] else self.name): f for f in found}
 
     def after_write(self, old: int, written: int) -> int:
         """Return what it holds once ``written`` has gone over ``old``, by its access."""

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from i2clab.protocols.addresses import TEN_BIT, header, opens_ten_bit, ten_bit_key, ten_bit_opener
 from i2clab.protocols.errors import InputError
+from i2clab.protocols.quantities import Quantity, WithQuantities
 
 _BYTES = [(f"{byte:02X}+", f"{byte:02X}-") for byte in range(256)]
 _ADDRESSES = [[f" {n >> 1:02X}{'WR'[n & 1]}{sign}" for sign in "+-"] for n in range(256)]
@@ -96,6 +97,11 @@ class Access(NamedTuple):
     name: str
     value: int
     describe: Callable[[int], str]
+
+    @property
+    def quantities(self) -> tuple[Quantity, ...]:
+        """The readings of the message that this step ends."""
+        return self.describe.quantities if isinstance(self.describe, WithQuantities) else ()
 
     def __str__(self) -> str:
         return self.describe(self.value)

@@ -70,6 +70,7 @@ class Bus(Steps, ByteController):
         self._state.timeout_ns = to_ns(timeout, "timeout")
         self.locks = set()
         self._journal.meaning = [] if explain else None
+        self._journal.with_quantities = explain
         self.speed = speed
         self.attach(*devices)
 

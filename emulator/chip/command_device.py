@@ -1,6 +1,6 @@
 """The base for chips that take commands and give replies."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
 from typing import Any, ClassVar
 
@@ -19,6 +19,7 @@ from i2clab.protocols.checksums import NO_CHECKSUM, Crc8
 from i2clab.protocols.commands import Command, Setting
 from i2clab.protocols.errors import DeclarationError
 from i2clab.protocols.findings import Rule
+from i2clab.protocols.quantities import Quantity, describe_quantities
 from i2clab.protocols.registers import Layout
 from i2clab.protocols.units import SECOND
 
@@ -132,6 +133,8 @@ class CommandDevice(CommandTable):
 
     def reply_meaning(self, command: Command, data: bytes) -> str:
         """Return what ``decode`` says of ``data`` from ``command``. By default, its quantities."""
+        if type(self).reply_quantities is not CommandDevice.reply_quantities:
+            return describe_quantities(self.reply_quantities(command, data))
         layout = command.reply
         if layout is None or len(data) < layout.size or len(layout.fields) < 2:
             return ""
@@ -139,6 +142,13 @@ class CommandDevice(CommandTable):
         return ", ".join(
             field.text(value) for field in layout.fields.values() if field.meaning.unit
         )
+
+    def reply_quantities(self, command: Command, data: bytes) -> Iterable[Quantity]:
+        """Return the readings in ``data`` from ``command``. By default, its fields with a unit."""
+        layout = command.reply
+        if layout is None or isinstance(layout, Setting) or len(data) < layout.size:
+            return ()
+        return layout.quantities(int.from_bytes(data, layout.order))
 
     def unasked(self) -> Command | None:
         """The command whose reply a read gets when none is waiting. With None it gets a NACK."""
@@ -359,7 +369,10 @@ class CommandDevice(CommandTable):
             describe = layout.describe if whole else partial(layout.describe_bytes, 0, len(data))
             value = int.from_bytes(data.ljust(layout.size, b"\0"), layout.order)
             self.explain("read", layout.name, value, describe)
-            self.summarise(partial(self.reply_meaning, command, data))
+            self.summarise(
+                partial(self.reply_meaning, command, data),
+                partial(self.reply_quantities, command, data),
+            )
             if whole and isinstance(layout, Setting) and self.in_replay:
                 self.register_file.assume(layout, value)
             self.on_reply(command, data)

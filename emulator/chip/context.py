@@ -58,6 +58,8 @@ class Reports:
         """Whether memory may be explained sixteen cells at a time, for a reader of text."""
         self.only_findings = False
         """Whether the meaning serves only to name a register in a finding."""
+        self.with_quantities = False
+        """Whether the meaning also has the readings as numbers."""
         self.fresh: list[Finding] | None = None
         """The findings of the open transfer; None between transfers."""
         self._kept: list[Finding] = []

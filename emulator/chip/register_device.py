@@ -1,11 +1,13 @@
 """The base for chips with a register pointer."""
 
+from collections.abc import Iterable
 from functools import partial
 from typing import Any, ClassVar, NamedTuple
 
 from i2clab.emulator.chip.byte_sources import ByteSource, Constraint, register_source
 from i2clab.emulator.chip.register_file import RegisterFile, RegisterRun
 from i2clab.emulator.chip.register_table import RegisterTable
+from i2clab.protocols.quantities import Quantity, describe_quantities
 from i2clab.protocols.registers import Layout, Register
 from i2clab.protocols.transfer import Access
 
@@ -47,7 +49,14 @@ class RegisterDevice(RegisterTable):
 
     def __init__(self, address: int | None = None, **options: Any) -> None:
         self._in_write_hook = False
-        self._sums_up = type(self).burst_meaning is not RegisterDevice.burst_meaning
+        self._has_own_quantities = (
+            type(self).burst_quantities is not RegisterDevice.burst_quantities
+        )
+        self._sums_up = (
+            self._has_own_quantities or type(self).burst_meaning is not RegisterDevice.burst_meaning
+        )
+        self._burst_accesses: list[Access] = []
+        """The accesses of the message that is being summed up."""
         self.register_file = RegisterFile(self, self.registers, self.undefined_at_reset)
         self._reset_pointer()
         super().__init__(address, **options)
@@ -68,8 +77,25 @@ class RegisterDevice(RegisterTable):
         return self._lowest if pointer == self._highest else pointer + 1 & self._pointer_limit
 
     def burst_meaning(self, names: set[str], read: bool) -> str:
-        """Return what a ``read`` or write of the registers in ``names`` means as a whole."""
-        return ""
+        """Return what a ``read`` or write of the registers in ``names`` means as a whole.
+
+        By default that is what an overridden `burst_quantities` gives.
+        """
+        return (
+            describe_quantities(self.burst_quantities(names))
+            if read and self._has_own_quantities
+            else ""
+        )
+
+    def burst_quantities(self, names: set[str]) -> Iterable[Quantity]:
+        """Return the readings that a read of the registers in ``names`` has given.
+
+        By default these are the volatile fields with a unit, in each register that was read whole.
+        """
+        for access in self._burst_accesses:
+            register = self._by_name.get(access.name)
+            if register and access.describe == register.describe:
+                yield from register.quantities(access.value)
 
     def unpredictable(self, register: Register) -> int:
         """Return the bits of ``register`` that a replay takes from the capture, unchecked."""
@@ -126,10 +152,10 @@ class RegisterDevice(RegisterTable):
             self.catch_up_conversions()
         if self._shadowed:
             self._shadow = None
-        if self._sums_up:
-            reports = self._context.reports
-            if reports.meaning is not None and not reports.only_findings:
-                self._burst = len(reports.meaning), read
+        reports = self._context.reports
+        wanted = self._sums_up or (read and reports.with_quantities)
+        if wanted and reports.meaning is not None and not reports.only_findings:
+            self._burst = len(reports.meaning), read
         return True
 
     def on_write(self, byte: int) -> bool:
@@ -257,8 +283,10 @@ class RegisterDevice(RegisterTable):
         if self._burst:
             (first, read), self._burst = self._burst, None
             moved = (self._context.reports.meaning or [])[first:]
-            if names := {a.name for a in moved if a.name and a.device == self._label}:
-                self.summarise(partial(self.burst_meaning, names, read))
+            self._burst_accesses = [a for a in moved if a.name and a.device == self._label]
+            if names := {access.name for access in self._burst_accesses}:
+                quantities = partial(self.burst_quantities, names) if read else tuple
+                self.summarise(partial(self.burst_meaning, names, read), quantities)
 
     def _gather(self, layout: Layout, byte: int) -> bool:
         """Collect a byte of a wider value in `_buffer`; True when it is whole."""

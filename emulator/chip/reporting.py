@@ -1,10 +1,11 @@
 """What a chip says: its findings, and the meaning of its bytes."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import partial
 
 from i2clab.emulator.chip.pins import PinHost
 from i2clab.protocols.findings import Finding, Rule
+from i2clab.protocols.quantities import Quantity, WithQuantities
 from i2clab.protocols.transfer import MEMORY_ROW, Access, describe_memory
 
 _new = tuple.__new__
@@ -60,11 +61,24 @@ class Reporter(PinHost):
             name = f"[0x{cell:04X}]"
             self.explain(kind, name, byte, partial("{} = 0x{:02X}".format, name))
 
-    def summarise(self, text: Callable[[], str]) -> None:
-        """Say what several bytes mean together. ``text`` is called only when decoding."""
+    def summarise(
+        self, text: Callable[[], str], quantities: Callable[[], Iterable[Quantity]] = tuple
+    ) -> None:
+        """Say what several bytes mean together. The arguments are called only when decoding.
+
+        Args:
+            text: Gives a line for ``decode``, which may be empty.
+            quantities: Gives the readings that those bytes hold.
+        """
         reports = self._context.reports
-        if reports.meaning is not None and not reports.only_findings and (said := text()):
+        if (meaning := reports.meaning) is None or reports.only_findings:
+            return
+        if said := text():
             self.explain("means", "", 0, lambda _: said)
+        if reports.with_quantities and meaning and (found := tuple(quantities())):
+            last = meaning[-1]
+            describe = WithQuantities(last.describe, last.quantities + found)
+            meaning[-1] = last._replace(describe=describe)
 
     def rules(self) -> list[Rule]:
         """The chip's rules, under their full ids."""
