@@ -216,23 +216,23 @@ class Generic(Device):
             self._place &= self._last_pointer
 
 
-def setting_for(chip: Generic, source: str, changed: Mapping[int, int]) -> tuple[str, str]:
+def setting_for(device: Generic, source: str, changed: Mapping[int, int]) -> tuple[str, str]:
     """The option and value by which a register or reply, named as by `byte_source`, is fixed.
 
     ``changed`` has the bytes that are to differ from what it sends now, by their offsets.
     """
     kind, _, number = source.partition("_")
     if kind == "REPLY":
-        data = bytearray(chip._replies[bytes.fromhex(number)][-1])
-        data = data.ljust(max(changed) + 1, bytes([chip.fill]))
+        data = bytearray(device._replies[bytes.fromhex(number)][-1])
+        data = data.ljust(max(changed) + 1, bytes([device.fill]))
     else:
-        order = 1 if chip.order == "big" else -1
-        data = bytearray(chip[int(number, 16)].to_bytes(chip._size)[::order])
+        order = 1 if device.order == "big" else -1
+        data = bytearray(device[int(number, 16)].to_bytes(device._size)[::order])
     for offset, byte in changed.items():
         data[offset] = byte
     if kind == "REPLY":
         return source.replace("REPLY", "reply"), data.hex(":").upper()
-    return f"0x{number}", f"0x{chip._number(bytes(data)):0{2 * chip._size}X}"
+    return f"0x{number}", f"0x{device._number(bytes(data)):0{2 * device._size}X}"
 
 
 def is_dialogue(command: bytes, reads: int) -> bool:
