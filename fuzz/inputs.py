@@ -85,7 +85,7 @@ def _measure_again(chip: Device) -> None:
     """A conversion may be a long way off. What was put into the registers stays."""
     if isinstance(chip, RegisterDevice):
         before = chip.values
-        chip.reset()
+        chip._reset_unnoticed()
         for register in chip.registers:
             kept, address = register.stored & ~register.volatile, register.address
             chip.values[address] = chip.values[address] & ~kept | before[address] & kept

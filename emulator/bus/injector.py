@@ -77,7 +77,7 @@ class Injector:
 
     def reset_chips(self) -> None:
         for device in self._state.devices:
-            device.reset()
+            device._reset_unnoticed()
 
     def clocked(self) -> None:
         """SCL has fallen while a chip holds SDA."""

@@ -118,6 +118,8 @@ class BusState(BusContext):
                     f"{names} both answer {format_key(address)}, so reads give the AND of their "
                     "bytes; give each its own address",
                 )
+            if device._started_up_ns:
+                device._check_start_up()
             if speed := selection.speed:
                 if device.max_speed and speed > device.max_speed:
                     self._report_speed(TOO_FAST, device)

@@ -15,6 +15,7 @@ from i2clab.protocols.addresses import (
 )
 from i2clab.protocols.errors import DeclarationError
 from i2clab.protocols.transfer import Message, Transfer, message_key
+from i2clab.protocols.units import MILLISECOND, format_ns, to_ns
 
 if TYPE_CHECKING:
     from i2clab.emulator.chip.device import Device
@@ -28,6 +29,8 @@ class Phase(Enum):
 
 _IDLE, _ADDRESS, _SECOND_ADDRESS, _WRITE, _READ = Phase  # A member's look-up is slow.
 _new = tuple.__new__
+SHORTEST_TIMEOUT_NS = MILLISECOND
+"""No chip minds a pause below this, so it need not be looked into."""
 
 
 class Targets:
@@ -46,7 +49,9 @@ class Targets:
         """Whether a transfer is open."""
         self.held_until_ns = 0
         """When the latest stretch ends."""
-        self._start_ns = 0
+        self.times_out = True
+        """False where a pause in a transfer may be this computer's doing, and not the driver's."""
+        self._start_ns = self._moved_ns = 0
         self.whole: Message | None = None
         """The open message's first bytes, where they were carried in one go."""
         self.offers: dict[Device, int] = {}
@@ -115,21 +120,43 @@ class Targets:
 
     def start(self) -> None:
         if self.busy:
+            if self.clock.now - self._moved_ns > SHORTEST_TIMEOUT_NS:
+                self._after_pause()
             self._end_message(clean=False)
         else:
             self.busy, self._journal.fresh = True, []
             if self._steps or self._cut:  # Clocks on an idle bus.
                 self._steps, self._cut = [], ""
         self._phase = _ADDRESS
-        self._start_ns = self.clock.now
+        self._start_ns = self._moved_ns = self.clock.now
 
     def begin_byte(self) -> LineFault | None:
         """Trigger the faults that are due. The caller carries out what they do to the lines."""
+        if self.clock.now - self._moved_ns > SHORTEST_TIMEOUT_NS:
+            self._after_pause()
         if self._journal.count < self.injector.fault_free_until:
             self._faults = None
             return None
         self._faults = self.injector
         return self.injector.begin_byte(self.bytes_so_far())
+
+    def _after_pause(self) -> None:
+        whole = self.whole
+        self.stood_still(max(self._moved_ns, whole.ends[-1] if whole and whole.raw else 0))
+
+    def stood_still(self, since_ns: int) -> None:
+        """SCL has not moved from then until now. Chips that have a time-out leave the transfer."""
+        pause = self.clock.now - max(since_ns, self.held_until_ns)
+        self._moved_ns = self.clock.now
+        for device in tuple(self.selection.engaged) if self.times_out else ():
+            if 0 < (limit := to_ns(device.interface_timeout)) < pause:
+                device.report(
+                    device.INTERFACE_TIMEOUT,
+                    f"the bus stood still for {format_ns(pause)} inside a transfer, which the "
+                    f"chip gives up after {format_ns(limit)}; let nothing hold a transfer up",
+                )
+                self._state.deselect(device)
+                device.on_timeout()
 
     def bytes_so_far(self) -> int:
         count = len(self._steps) + (len(self.whole.raw) if self.whole else 0)
@@ -219,6 +246,7 @@ class Targets:
         if self._faults and self._phase is not _READ:
             byte ^= self._faults.flip  # The log shows what the chips got.
         self._steps.append((byte, not acked, begin_ns, end_ns))
+        self._moved_ns = end_ns
         if self._phase is _READ and not acked:
             self.end_read()
 

@@ -9,7 +9,7 @@ from i2clab.emulator.bus.controller import SMBUS_BLOCK_MAX, RequestTuple
 from i2clab.emulator.bus.errors import BusError
 from i2clab.emulator.bus.injector import LineFault
 from i2clab.emulator.bus.logs import Log
-from i2clab.emulator.bus.targets import Targets
+from i2clab.emulator.bus.targets import SHORTEST_TIMEOUT_NS, Targets
 from i2clab.emulator.chip.device import Device
 from i2clab.protocols.timing import (
     BUS_FREE,
@@ -46,7 +46,7 @@ class Wires:
         self.held_until = 0
         """When the chips let SCL go."""
         self._scl_out = self._sda_out = self._target_sda = True
-        self._bits = self._shift = self._begin = 0
+        self._bits = self._shift = self._begin = self._fell_ns = 0
         self._sending = self._fetched = False
 
     def drive(self, scl: bool, sda: bool) -> None:
@@ -57,8 +57,14 @@ class Wires:
         self._sda_out = sda
         self._update_sda()
         if scl:
+            if not self._scl_out:
+                self._end_low_time()
             self._scl_out = True
             self._update_scl()
+
+    def _end_low_time(self) -> None:
+        if self._clock.now - self._fell_ns > SHORTEST_TIMEOUT_NS and self._targets.busy:
+            self._targets.stood_still(self._fell_ns)
 
     def set(self, *, scl: bool | None = None, sda: bool | None = None) -> None:
         """As `drive`, for the lines that are named."""
@@ -91,6 +97,7 @@ class Wires:
             return None
         if clock.due <= end or (self._sending and not self._fetched):
             return None
+        self._end_low_time()
         self._begin, clock.now = clock.now + half_ns, end
         self._shift = byte & self._targets.offered() if self._sending else byte
         self._bits, self._sda_out = 8, bool(byte & 1)
@@ -152,6 +159,7 @@ class Wires:
             self._begin = self._clock.now
 
     def _fell(self) -> None:
+        self._fell_ns = self._clock.now
         if self._bits in (0, 9):
             self._bits = self._shift = 0
             if line_fault := self._targets.begin_byte():

@@ -22,7 +22,7 @@ from i2clab.protocols.binding import LinuxBinding
 from i2clab.protocols.errors import DeclarationError, InputError, choices
 from i2clab.protocols.findings import SEVERITIES, Rule
 from i2clab.protocols.registers import Layout
-from i2clab.protocols.units import to_ns
+from i2clab.protocols.units import format_ns, to_ns
 
 
 class Lamp(NamedTuple):
@@ -80,6 +80,10 @@ class Device(Reporter):
     """The slowest clock that the datasheet allows, in Hz."""
     needs_high_speed_code: ClassVar[bool] = False
     """Whether it follows a clock above 400 kHz only after a high-speed controller's code."""
+    start_up_time: ClassVar[float] = 0.0
+    """The seconds after power-on for which the datasheet says to leave it alone."""
+    interface_timeout: ClassVar[float] = 0.0
+    """It drops out of a transfer in which the bus stands still for more than so many seconds."""
     linux: ClassVar[LinuxBinding | None] = None
     """How a kernel driver finds it."""
     non_volatile: ClassVar[bool] = False
@@ -88,11 +92,19 @@ class Device(Reporter):
     """Whether ``decode`` prints only what the chip explains, and not its many transfers."""
     works_at_address_zero: ClassVar[bool] = False
     """Whether a driver can use it wholly through address 0, which is else the general call."""
+
+    TOO_SOON = Rule("too-soon", "warning", "The chip is used before its start-up time is over.")
+    INTERFACE_TIMEOUT = Rule(
+        "interface-timeout", "warning", "A transfer stands still until the chip gives it up."
+    )
+
     _options: ClassVar[dict[str, Option[Any]]] = {}
     _byte_hooks: ClassVar[set[str]] = {"on_write", "on_read", "observe_write", "observe_read"}
     """The hooks that `observe_message` stands in for."""
     _register_files: tuple[Any, ...] = ()
     _history_known = True
+    _started_up_ns = 0
+    """When its start-up ends; 0 if that is no concern."""
     _captured_byte: int | None = None
 
     def __init_subclass__(cls) -> None:
@@ -221,6 +233,11 @@ class Device(Reporter):
     def on_stop(self) -> None:
         """A transfer in which the chip took part ended with a STOP."""
 
+    def on_timeout(self) -> None:
+        """Its `interface_timeout` has run out. By default the transfer is broken off and ended."""
+        self.on_break()
+        self.on_stop()
+
     def on_option(self, name: str) -> None:
         """The option ``name`` was assigned after construction."""
         self.outputs_changed()
@@ -248,7 +265,7 @@ class Device(Reporter):
 
     def forget(self, from_power_on: bool) -> None:
         """A capture begins. What came before is unknown, unless it begins ``from_power_on``."""
-        self._history_known = from_power_on
+        self._history_known, self._started_up_ns = from_power_on, 0
         for register_file in self._register_files:
             register_file.forget(from_power_on)
 
@@ -406,9 +423,37 @@ class Device(Reporter):
         self._conversions, self._history_known = (), True
         self._context.deselect(self)
         self._read_straps()
+        self._start_up_from(self.now_ns)
         self.on_reset()
         self._context.reroute()
         self.outputs_changed()
+
+    def _reset_unnoticed(self) -> None:
+        """As `reset`, where the driver has no way to know that it should wait."""
+        self.reset()
+        self._started_up_ns = 0
+
+    def _start_up_from(self, power_on_ns: int) -> None:
+        if self.start_up_time and self.is_timed:
+            self._started_up_ns = power_on_ns + to_ns(self.start_up_time)
+
+    def _check_start_up(self) -> None:
+        """It has been addressed for the first time since its power-on."""
+        early, self._started_up_ns = self._started_up_ns - self.now_ns, 0
+        if early > self.slack_ns:
+            self.report(
+                self.TOO_SOON,
+                f"it is addressed {format_ns(early)} before it is sure to have started; "
+                f"wait {format_ns(to_ns(self.start_up_time))} after power-on",
+            )
+
+    def rules(self) -> list[Rule]:
+        applies = {
+            self.TOO_SOON: self.start_up_time,
+            self.INTERFACE_TIMEOUT: self.interface_timeout,
+        }
+        idle = {self._rule_id(rule) for rule, used in applies.items() if not used}
+        return [rule for rule in super().rules() if rule.id not in idle]
 
     def layouts(self) -> Sequence[Layout]:
         """The chip's command bytes and registers."""

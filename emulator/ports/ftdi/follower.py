@@ -37,6 +37,7 @@ class Follower:
 
     def __init__(self, bus: Bus, strict: bool) -> None:
         self._bus, self._targets = bus, targets_of(bus)
+        self._targets.times_out = False  # USB delays the bytes, but not the wires.
         self.hunting = True
         """Until the first condition, nobody knows where a byte begins."""
         self.broken = 0

@@ -76,6 +76,9 @@ class Firmware:
         self.serial = self._machine.serial
         """What the firmware has sent on its UARTs, by semihosting and by ITM."""
         journal_of(bus).firmware.append(self._failure)
+        if not bus.now_ns:  # The chips get their power together with the MCU.
+            for chip in bus.devices:
+                chip._start_up_from(-self._machine.reset_ns)
 
     @property
     def state(self) -> str:

@@ -108,6 +108,8 @@ class SavedState(NamedTuple):
 
 class Machine(ABC):
     name: str
+    reset_ns = 5 * MILLISECOND
+    """What is allowed for the time from power-on to its first instruction."""
 
     def __init__(self) -> None:
         self.serial = bytearray()

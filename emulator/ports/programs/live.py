@@ -9,7 +9,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Protocol
 
-from i2clab.emulator.bus.access import clock_of
+from i2clab.emulator.bus.access import clock_of, targets_of
 from i2clab.emulator.bus.bus import Bus
 from i2clab.emulator.ports.ftdi.backend import linger
 from i2clab.protocols.units import MICROSECOND
@@ -22,7 +22,7 @@ class WallClock:
     """Whether a client that keeps the time should really wait as well."""
 
     def __init__(self, bus: Bus) -> None:
-        self._clock = clock_of(bus)
+        self._clock, self._targets = clock_of(bus), targets_of(bus)
         self._mark = time.monotonic_ns()
         self.owners = 0
         """Clients that keep the time themselves; while there is one, the wall does not count."""
@@ -30,6 +30,7 @@ class WallClock:
     def catch_up(self, pid: int = 0) -> None:
         gap = (time.monotonic_ns() - self._mark) // MICROSECOND * MICROSECOND
         self._mark += gap
+        self._targets.times_out = bool(self.owners)
         if not self.owners:
             self._clock.run_until(self._clock.now + gap)
 

@@ -64,6 +64,9 @@ FUSES_BASE = 0x820000
 
 
 class Avr(Machine):
+    reset_ns = 65_000_000
+    """The start-up delay that the fuses give, from the factory and on an Arduino."""
+
     def __init__(
         self, image: Image, bus: Bus, mcu: str | None, clock: float, wires: Wiring
     ) -> None:
