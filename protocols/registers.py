@@ -138,10 +138,14 @@ class Layout:
         )
         return f"{self.name} = {number} ({parts})" if parts else self.name
 
+    def bits_of(self, first: int, count: int) -> int:
+        """Return the mask of ``count`` bytes on the wire, from byte ``first`` on."""
+        return sum(0xFF << shift for shift in self.shifts[first : first + count])
+
     def describe_bytes(self, first: int, count: int, value: int) -> str:
         """Return the meaning of ``count`` bytes of ``value``, from byte ``first`` on."""
         shifts = self.shifts[first : first + count]
-        mask = sum(0xFF << shift for shift in shifts)
+        mask = self.bits_of(first, count)
         whole = [bit_field for bit_field in self.fields.values() if not bit_field.mask & ~mask]
         data = " ".join(f"{value >> shift & 0xFF:02X}" for shift in shifts)
         parts = ", ".join(f"{bit_field.name}={bit_field.text(value)}" for bit_field in whole)

@@ -7,6 +7,7 @@ from typing import Any, ClassVar, NamedTuple
 from i2clab.emulator.chip.byte_sources import ByteSource, Constraint, register_source
 from i2clab.emulator.chip.register_file import RegisterFile, RegisterRun
 from i2clab.emulator.chip.register_table import RegisterTable
+from i2clab.protocols.findings import Rule
 from i2clab.protocols.quantities import Quantity, describe_quantities
 from i2clab.protocols.registers import Layout, Register
 from i2clab.protocols.transfer import Access
@@ -36,6 +37,10 @@ class RegisterDevice(RegisterTable):
     ``chip["CONFIG"]`` and ``chip["CONFIG.enable"]`` get and set a register or field from inside
     the chip: with no bus traffic, whatever its access.
     """
+
+    TORN_READ = Rule(
+        "torn-read", "warning", "The bytes of a running result are read in separate transfers."
+    )
 
     pointer: int | None
     """Where the next byte goes or comes from. None in a replay, until the capture shows it."""
@@ -71,6 +76,16 @@ class RegisterDevice(RegisterTable):
 
     def before_byte_read(self, register: Register | None, index: int) -> None:
         """Byte ``index`` of a read is about to come from ``register``, live or in a replay."""
+
+    def holds_result(self, register: Register) -> bool:
+        """Return whether ``register`` cannot change now, so that it may be read in pieces.
+
+        By default that is so if the chip's conversions have all ended, or if the register still has
+        a reset value other than 0, as an ID does.
+        """
+        if register.reset and self.values[register.address] == register.reset:
+            return True
+        return bool(self._conversions) and all(c.due_ns is None for c in self._conversions)
 
     def next_pointer(self, pointer: int) -> int:
         """Return where auto-increment goes from ``pointer``. By default up, wrapping at the end."""
@@ -123,6 +138,8 @@ class RegisterDevice(RegisterTable):
         self._pointed: int | None = None
         self._shadow: dict[int, int] | None = None
         self._part = None
+        self._pieces_read: dict[int, tuple[int, object]] = {}
+        """For a register that was read in part: those bits, and in which transfer."""
         self._burst: tuple[int, bool] | None = None
         self._repeats = self._bytes_read = 0
         if "auto_increment" in self._control.fields:
@@ -142,6 +159,15 @@ class RegisterDevice(RegisterTable):
         self._reset_pointer()
         self.pointer, self._pointed = pointer, pointed
         super().soft_reset()
+
+    def rules(self) -> list[Rule]:
+        can_tear = self.byte_addressed and any(
+            field.width > 8 and field.mask & register.volatile and not register.calibration
+            for register in self.registers
+            for field in register.fields.values()
+        )
+        torn = self._rule_id(self.TORN_READ)
+        return [rule for rule in super().rules() if can_tear or rule.id != torn]
 
     # Bus events.
 
@@ -242,9 +268,28 @@ class RegisterDevice(RegisterTable):
         if kind == "write":
             self._store(register, self._buffer)
             if self.register_file.unknown:
-                mask = sum(0xFF << shift for shift in register.shifts[first : first + length])
-                self._mark_known(register, register.stored & mask)
+                self._mark_known(register, register.stored & register.bits_of(first, length))
             self._after_write(register, self._buffer)
+        elif not whole:
+            self._check_torn_read(register, register.bits_of(first, length))
+        elif self._pieces_read:
+            self._pieces_read.pop(register.address, None)
+
+    def _check_torn_read(self, register: Register, bits: int) -> None:
+        """These ``bits`` of a register have been read without the rest."""
+        transfer = self._context.reports.fresh  # Each transfer has a list of its own.
+        before, its_transfer = self._pieces_read.pop(register.address, (bits, transfer))
+        if before & bits or self.holds_result(register):
+            self._pieces_read[register.address] = bits, transfer
+            return
+        running = 0 if register.calibration else register.volatile
+        masks = (field.mask & running for field in register.fields.values())
+        if its_transfer is not transfer and any(mask & before and mask & bits for mask in masks):
+            self.report(
+                self.TORN_READ,
+                f"{register.name} is read in separate transfers, and a new sample between them "
+                "gives a wrong value; read its bytes in one burst",
+            )
 
     def on_read(self) -> int:
         return self._send(None)
