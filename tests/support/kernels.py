@@ -1,11 +1,15 @@
 """What the tests of kernel drivers share."""
 
 import os
+from contextlib import contextmanager
 
 import pytest
 
+from i2clab import Bus, Kernel
+from i2clab.emulator import catalog
 from i2clab.emulator.ports.kernel.compiling import store
 
+HWMON, IIO = "/sys/class/hwmon/hwmon0", "/sys/bus/iio/devices/iio:device0"
 DRIVER = """// SPDX-License-Identifier: GPL-2.0
 #include <linux/delay.h>
 #include <linux/i2c.h>
@@ -135,3 +139,24 @@ def driver_with(folder, on_error="", on_remove=""):
     """A driver whose attribute ``value`` is register 3, with this code for a failed read."""
     (folder / "planted.c").write_text(DRIVER % (on_error, on_remove))
     return folder / "planted.c"
+
+
+@contextmanager
+def booted(*specs, modules=()):
+    """A guest with these chips, and the last of them. Its drivers must break no rule."""
+    need_kernel()
+    bus = Bus(*catalog.devices(specs))
+    with Kernel(bus, modules=modules, checked=False) as linux:
+        yield linux, bus.devices[-1]
+    assert [finding for finding in bus.findings if finding.severity == "error"] == []
+
+
+def numbers(linux, folder, *names):
+    return [
+        float(word) for word in linux.run(["cat", *(f"{folder}/{n}" for n in names)]).stdout.split()
+    ]
+
+
+def scaled(linux, name, kind=None):
+    raw, scale = numbers(linux, IIO, f"in_{name}_raw", f"in_{kind or name}_scale")
+    return raw * scale

@@ -1,36 +1,13 @@
 """Linux's own driver for each chip reads back what was set on the model, and sets what it shows."""
 
-from contextlib import contextmanager
 from datetime import UTC, datetime
 
 import pytest
-from kernels import need_kernel
+from kernels import HWMON, IIO, booted, numbers, scaled
 
-from i2clab import Bus, Kernel
 from i2clab.emulator import catalog
 
-HWMON, IIO = "/sys/class/hwmon/hwmon0", "/sys/bus/iio/devices/iio:device0"
 WITHOUT_A_DRIVER = {"cat3649", "cat4026", "generic"}
-
-
-@contextmanager
-def booted(*specs):
-    need_kernel()
-    bus = Bus(*catalog.devices(specs))
-    with Kernel(bus) as linux:
-        yield linux, bus.devices[-1]
-    assert [finding for finding in bus.findings if finding.severity == "error"] == []
-
-
-def numbers(linux, folder, *names):
-    return [
-        float(word) for word in linux.run(["cat", *(f"{folder}/{n}" for n in names)]).stdout.split()
-    ]
-
-
-def scaled(linux, name, kind=None):
-    raw, scale = numbers(linux, IIO, f"in_{name}_raw", f"in_{kind or name}_scale")
-    return raw * scale
 
 
 @pytest.mark.filterwarnings("error")
