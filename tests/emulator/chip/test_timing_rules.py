@@ -45,7 +45,7 @@ def test_a_capture_does_not_show_when_the_power_came(tmp_path):
     bus = Bus(Slow())
     bus.write(0x20, [0, 7])
     save_capture(bus, tmp_path / "a.vcd")
-    assert check_capture(tmp_path / "a.vcd", [Slow()], from_power_on=True) == []
+    assert check_capture(tmp_path / "a.vcd", Slow(), from_power_on=True) == []
 
 
 @pytest.mark.parametrize("kind", [Bus, WireBus])
