@@ -38,8 +38,8 @@ class RegisterDevice(RegisterTable):
     the chip: with no bus traffic, whatever its access.
     """
 
-    TORN_READ = Rule(
-        "torn-read", "warning", "The bytes of a running result are read in separate transfers."
+    SPLIT_READ: Rule | None = Rule(
+        "split-read", "warning", "The bytes of a running result are read in separate transfers."
     )
 
     pointer: int | None
@@ -166,8 +166,8 @@ class RegisterDevice(RegisterTable):
             for register in self.registers
             for field in register.fields.values()
         )
-        torn = self._rule_id(self.TORN_READ)
-        return [rule for rule in super().rules() if can_tear or rule.id != torn]
+        split = self.SPLIT_READ and self._rule_id(self.SPLIT_READ)
+        return [rule for rule in super().rules() if can_tear or rule.id != split]
 
     # Bus events.
 
@@ -271,22 +271,22 @@ class RegisterDevice(RegisterTable):
                 self._mark_known(register, register.stored & register.bits_of(first, length))
             self._after_write(register, self._buffer)
         elif not whole:
-            self._check_torn_read(register, register.bits_of(first, length))
+            self._check_split_read(register, register.bits_of(first, length))
         elif self._pieces_read:
             self._pieces_read.pop(register.address, None)
 
-    def _check_torn_read(self, register: Register, bits: int) -> None:
+    def _check_split_read(self, register: Register, bits: int) -> None:
         """These ``bits`` of a register have been read without the rest."""
         transfer = self._context.reports.fresh  # Each transfer has a list of its own.
         before, its_transfer = self._pieces_read.pop(register.address, (bits, transfer))
-        if before & bits or self.holds_result(register):
+        if self.SPLIT_READ is None or before & bits or self.holds_result(register):
             self._pieces_read[register.address] = bits, transfer
             return
         running = 0 if register.calibration else register.volatile
         masks = (field.mask & running for field in register.fields.values())
         if its_transfer is not transfer and any(mask & before and mask & bits for mask in masks):
             self.report(
-                self.TORN_READ,
+                self.SPLIT_READ,
                 f"{register.name} is read in separate transfers, and a new sample between them "
                 "gives a wrong value; read its bytes in one burst",
             )

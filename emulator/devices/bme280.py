@@ -47,6 +47,7 @@ class BMP280(RegisterDevice):
     )
     STALE = Rule("early-read", "warning", "The data are read during a forced measurement.")
     SKIPPED = Rule("skipped-read", "warning", "A channel is needed that was not measured.")
+    SPLIT_READ = None  # SPLIT covers it.
     SPLIT = Rule("split-read", "warning", "A result is read in pieces in normal mode.")
     UNPAIRED = Rule("unpaired-write", "error", "A burst write counts on auto-increment.")
     CONFIG_AWAKE = Rule("config-in-normal-mode", "warning", "CONFIG is changed in normal mode.")

@@ -23,7 +23,7 @@ def torn(chip, *reads):
     bus = Bus(chip)
     for pointer, count in reads:
         bus.write_read(0x20, [pointer], count)
-    assert {f.rule.partition(".")[2] for f in bus.findings} <= {"torn-read"}
+    assert {f.rule.partition(".")[2] for f in bus.findings} <= {"split-read"}
     return [finding.message.split()[0] for finding in bus.findings]
 
 

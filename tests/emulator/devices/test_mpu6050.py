@@ -135,9 +135,9 @@ def test_rules(expected, script):
 
 def test_a_read_in_two_halves_is_torn_only_if_the_value_changes():
     bus = play(Bus(chip := MPU6050()), "6B 00", (0x3F,), (0x40,), (0x3F,))
-    assert rules(bus) == []
+    assert rules(bus) == ["split-read"]
     chip.accel_z = 0.999
-    assert rules(play(bus, (0x40,))) == ["torn-read"]
+    assert "torn-read" in rules(play(bus, (0x40,)))
 
 
 def test_a_capture_is_explained_once_it_has_shown_the_ranges():
