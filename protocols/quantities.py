@@ -34,11 +34,11 @@ def describe_quantities(quantities: Iterable[Quantity]) -> str:
     )
 
 
-class WithQuantities(NamedTuple):
+class WithQuantities:
     """The ``describe`` of an access that has readings."""
 
-    describe: Callable[[int], str]
-    quantities: tuple[Quantity, ...]
+    def __init__(self, describe: Callable[[int], str], quantities: tuple[Quantity, ...]) -> None:
+        self._describe, self.quantities = describe, quantities
 
     def __call__(self, value: int) -> str:
-        return self.describe(value)
+        return self._describe(value)
