@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 import construct as cs
-from construct.lib import bytes2bits, integer2bits, swapbytes
+from construct.lib import bytes2bits, integer2bits, swapbitsinbytes, swapbytes
 
 from i2clab.protocols.errors import DeclarationError, InputError, choices
 
@@ -90,15 +90,18 @@ class BitField:
         self.labels = [str(n) for s in layers if isinstance(s, cs.Enum) for n in s.encmapping]
         self._swapped = False
         """Only a schema that is one number makes its whole register little-endian."""
+        self._mirrored = False
+        """Whether ``BitsSwapped`` is around its struct, so that its lowest bit counts most."""
 
     def parse(self, value: int) -> Any:
         """This field of a whole register value, as construct parses it."""
         raw = (value & self.mask) >> self.shift
         if raw not in self._parsed:
+            number = self._in_schemas_order(raw)
             if self._bitwise:
-                data = integer2bits(raw, self.width)
+                data = integer2bits(number, self.width)
             else:
-                data = raw.to_bytes(self.width // 8, "little" if self._swapped else "big")
+                data = number.to_bytes(self.width // 8, "little" if self._swapped else "big")
             parsed = self._schema.parse(data)
             if len(self._parsed) > _REMEMBERED:
                 self._parsed.clear()
@@ -126,8 +129,11 @@ class BitField:
             fix = choices(str(given), self.labels) if self.labels else f"it has {self.width} bits"
             raise InputError(f"{self.path} cannot hold {given!r}; {fix}") from None
         if self._bitwise:
-            return int("".join(map(str, data)), 2)
-        return int.from_bytes(data, "little" if self._swapped else "big")
+            return self._in_schemas_order(int("".join(map(str, data)), 2))
+        return self._in_schemas_order(int.from_bytes(data, "little" if self._swapped else "big"))
+
+    def _in_schemas_order(self, raw: int) -> int:
+        return int(f"{raw:0{self.width}b}"[::-1], 2) if self._mirrored else raw
 
     def _schema_is_flag(self) -> bool:
         return any(layer is cs.Flag for layer in _layers(self._schema))
@@ -164,15 +170,35 @@ def _layers(schema: Any) -> Iterator[Any]:
 
 
 def byte_order(schema: Any) -> str:
-    """``little`` when the schema sends its low byte first."""
-    for layer in _layers(schema):
-        if (
-            getattr(layer, "decodefunc", None) is swapbytes
-            or (isinstance(layer, cs.FormatField) and layer.fmtstr[0] == "<")
-            or (isinstance(layer, cs.BytesInteger) and layer.swapped)
+    """``little`` when the schema sends its low byte first.
+
+    So does a struct inside ``BitsSwapped``, whose fields then count from the value's lowest bit.
+    """
+    little = any(
+        getattr(layer, "decodefunc", None) is swapbytes
+        or (isinstance(layer, cs.FormatField) and layer.fmtstr[0] == "<")
+        or (isinstance(layer, cs.BytesInteger) and layer.swapped)
+        for layer in _layers(schema)
+    )
+    return "little" if little != _is_mirrored(schema) else "big"
+
+
+def _is_mirrored(schema: Any) -> bool:
+    transforms = [getattr(layer, "decodefunc", None) for layer in _layers(schema)]
+    return has_struct(schema) and transforms.count(swapbitsinbytes) % 2 == 1
+
+
+def _check_transforms(owner: str, layers: list[Any]) -> None:
+    """Each field is parsed by itself, so what changes the bytes around a struct must be known."""
+    for layer in layers:
+        if isinstance(layer, cs.ProcessXor | cs.ProcessRotateLeft) or (
+            isinstance(layer, cs.Transformed)
+            and layer.decodefunc not in (bytes2bits, swapbytes, swapbitsinbytes)
         ):
-            return "little"
-    return "big"
+            raise DeclarationError(
+                f"{owner}: {type(layer).__name__} around a struct hides where its fields lie; "
+                "put it around each field, or use ByteSwapped or BitsSwapped"
+            )
 
 
 def has_struct(schema: Any) -> bool:
@@ -205,13 +231,15 @@ def slots(owner: str, schema: Any) -> list[BitField]:
         field = BitField(owner, schema.name or "value", schema, 0, width, bitwise=False)
         field._swapped = byte_order(schema) == "little"
         return [field]
+    _check_transforms(owner, layers)
     bitwise = any(getattr(layer, "decodefunc", None) is bytes2bits for layer in layers)
     names = [part.name or "(padding)" for part in struct.subcons]
     widths = [
         schema_size(f"{owner}.{name}", part) * (1 if bitwise else 8)
         for name, part in zip(names, struct.subcons, strict=True)
     ]
-    shift = sum(widths)
+    shift = total = sum(widths)
+    mirrored = _is_mirrored(schema)
     if shift % 8 or not shift:
         listing = ", ".join(f"{name} {width}" for name, width in zip(names, widths, strict=True))
         raise DeclarationError(
@@ -225,5 +253,7 @@ def slots(owner: str, schema: Any) -> list[BitField]:
         if bitwise and any(isinstance(layer, cs.FormatField) for layer in _layers(part)):
             raise DeclarationError(f"{owner}.{part.name}: inside a BitStruct, use BitsInteger(n)")
         if part.name:
-            found[part.name] = BitField(owner, part.name, part, shift, width, bitwise)
+            lowest = total - shift - width if mirrored else shift
+            found[part.name] = BitField(owner, part.name, part, lowest, width, bitwise)
+            found[part.name]._mirrored = mirrored
     return list(found.values())
