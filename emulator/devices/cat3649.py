@@ -22,7 +22,7 @@ SETTLING_NS = 40 * MICROSECOND
 PWM_HZ = (100, 200_000)
 SHORTEST_PWM_HIGH_NS = 100
 FILTER_OHMS = 150e3
-LOCKOUT_VOLTS, SUPPLY_VOLTS = 2.0, (2.4, 5.5)
+LOCKOUT_VOLTS, SUPPLY_VOLTS, ABSOLUTE_VOLTS = 2.0, (2.4, 5.5), 6.0
 PUMP_OHMS = {1.0: 0.8, 1.33: 5.0, 1.5: 5.0, 2.0: 10.0}
 HEADROOM_VOLTS, RETURN_VOLTS, MAX_VOUT = 0.1, 0.3, 6.0
 TEST_CURRENT_MA = 0.005
@@ -69,6 +69,7 @@ class CAT3649(DimmedDevice):
     PWM_SHORT = Rule("pwm-too-short", "warning", "PWM is high for under 100 ns.", "Table 3")
     RIPPLE = Rule("pwm-ripple", "warning", "PWM is too slow for the CPWM filter.", "Equation 2")
     SUPPLY = Rule("supply-range", "warning", "The chip runs outside 2.4 to 5.5 V.", "Table 2")
+    OVERVOLTAGE = Rule("overvoltage", "error", "VIN is above 6 V.", "Table 1")
 
     @property
     def level(self) -> int:
@@ -203,12 +204,13 @@ class CAT3649(DimmedDevice):
         self._banked_ns = self.now_ns
 
     def update(self) -> None:
+        destructive = self.check_rating(self.OVERVOLTAGE, "VIN", ABSOLUTE_VOLTS)
         if self.shut_down:
             return
         volts = self.get_pin("VIN")
         self.complain(
             self.SUPPLY,
-            not SUPPLY_VOLTS[0] <= volts <= SUPPLY_VOLTS[1],
+            not destructive and not SUPPLY_VOLTS[0] <= volts <= SUPPLY_VOLTS[1],
             f"VIN is {volts:g} V; keep it between 2.4 and 5.5 V",
         )
         # The pump only steps up. It starts again from 1x with margin to spare, when VOUT runs

@@ -9,7 +9,7 @@ from i2clab.protocols.findings import Rule
 from i2clab.protocols.units import MICROSECOND, MILLISECOND, format_ns
 
 FULL_SCALE_ANLG = 3.0
-SUPPLY_VOLTS = (4.5, 5.5)
+SUPPLY_VOLTS, ABSOLUTE_VOLTS = (4.5, 5.5), 7.0
 OCA_VOLTS, OCA_DELAY_NS = 1.0, 1 * MICROSECOND
 SCA_SET_AMPS, SCA_CLEAR_AMPS, SCA_DELAY_NS = 1.3e-3, 0.4e-3, 35 * MICROSECOND
 SHORTEST_HIGH_NS = 3300
@@ -53,6 +53,7 @@ class CAT4026(DimmedDevice):
     PWM_SHORT = Rule("pwm-too-short", "warning", "PWM is high for under 3.3 µs.", "PWM")
     ANLG_HIGH = Rule("anlg-too-high", "error", "ANLG exceeds VDD + 0.3 V.", "Table 1")
     SUPPLY = Rule("supply-range", "warning", "PWM is high outside 4.5 to 5.5 V.", "Table 3")
+    OVERVOLTAGE = Rule("overvoltage", "error", "VDD is above 7 V.", "Table 1")
 
     @property
     def state(self) -> str:
@@ -126,7 +127,8 @@ class CAT4026(DimmedDevice):
     def update(self) -> None:
         line, vdd, anlg = self.lines["PWM"], self.get_pin("VDD"), self.get_pin("ANLG")
         driven = bool(line.wave or line.level)
-        if driven:
+        destructive = self.check_rating(self.OVERVOLTAGE, "VDD", ABSOLUTE_VOLTS)
+        if driven and not destructive:
             out_of_range = vdd > 0 and not SUPPLY_VOLTS[0] <= vdd <= SUPPLY_VOLTS[1]
             self.complain(self.SUPPLY, out_of_range, f"VDD is {vdd:g} V; keep it at 4.5 to 5.5 V")
         too_high = self.powered and anlg > vdd + 0.3

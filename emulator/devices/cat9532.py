@@ -15,7 +15,7 @@ from i2clab.protocols.units import SECOND, format_ns
 
 POWER_ON_VOLTS = 1.5
 FULL_RESET_VOLTS = 0.2
-SUPPLY_VOLTS = (2.3, 5.5)
+SUPPLY_VOLTS, ABSOLUTE_VOLTS = (2.3, 5.5), 7.0
 RESET_PULSE_NS = 20
 RESET_THRESHOLDS = (0.2, 0.7)
 """As shares of VCC."""
@@ -92,11 +92,12 @@ class CAT9532(RegisterDevice):
         "brown-out", "warning", "VCC dips without falling to 0.2 V.", "Table 3, note 1"
     )
     SUPPLY = Rule("supply-range", "warning", "The chip is used outside 2.3 to 5.5 V.", "Table 3")
+    OVERVOLTAGE = Rule("overvoltage", "error", "VCC is above 7 V.", "Table 2")
 
     def __init__(self, address: int | None = None, **options: Any) -> None:
         self._reset_since: int | None = None
         self._lowest_volts: float | None = None
-        self._healthy = True
+        self._healthy, self._overvoltage = True, False
         super().__init__(address, **options)
 
     @property
@@ -204,7 +205,11 @@ class CAT9532(RegisterDevice):
 
     def _check_health(self) -> None:
         low, high = SUPPLY_VOLTS
-        self._healthy = self._reset_since is None and low <= self._volts() <= high
+        volts = self._volts()
+        self._healthy = self._reset_since is None and low <= volts <= high
+        if volts > ABSOLUTE_VOLTS and not self._overvoltage:
+            self.report(self.OVERVOLTAGE, f"VCC is {volts:g} V, which can destroy it; use 5.5 V")
+        self._overvoltage = volts > ABSOLUTE_VOLTS
 
     def _reset_pin(self, level: bool) -> None:
         if level and self._reset_since is not None:

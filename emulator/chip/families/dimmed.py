@@ -162,6 +162,12 @@ class DimmedDevice(Device):
             self._complaints.add(rule.id)
             self.report(rule, message)
 
+    def check_rating(self, rule: Rule, pin: str, limit: float) -> bool:
+        """Report under ``rule`` a supply ``pin`` above its absolute ``limit``, and tell if so."""
+        volts = self.get_pin(pin)
+        self.complain(rule, volts > limit, f"{pin} is {volts:g} V, which can destroy it; use 5.5 V")
+        return volts > limit
+
     @property
     def _shutdown_ns(self) -> int:
         return round(self.shutdown_time * SECOND)

@@ -2,7 +2,7 @@
 
 import pytest
 
-from i2clab import CAT9532, DS3231, NCP5623, PCA9685, Bus
+from i2clab import CAT9532, DS3231, NCP5623, PCA9685, Bus, device
 
 
 def rules(bus):
@@ -48,3 +48,20 @@ def test_only_the_ds3231_alarm_masks_of_table_2_pass(mask):
     bus.write(0x68, [0x0E, 0x05])
     listed = mask in (0b1111, 0b1110, 0b1100, 0b1000, 0b0000)
     assert rules(bus) == ([] if listed else ["ds3231.alarm-mask"])
+
+
+@pytest.mark.parametrize(
+    ("name", "pin", "limit"),
+    [("cat9532", "VCC", 7), ("cat3649", "VIN", 6), ("cat4026", "VDD", 7), ("ncp5623", "VBAT", 7)],
+)
+def test_a_supply_above_its_absolute_maximum_is_an_error(name, pin, limit):
+    def errors(bus):
+        bus.advance(1)
+        return [finding.rule for finding in bus.findings if finding.severity == "error"]
+
+    bus = Bus(chip := device(name))
+    chip.set_pin(pin, float(limit))
+    assert errors(bus) == []
+    chip.set_pin(pin, limit + 0.1)
+    assert errors(bus) == [f"{name}.overvoltage"]
+    assert errors(Bus(device(f"{name},{pin}=12"))) == [f"{name}.overvoltage"]
