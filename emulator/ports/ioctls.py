@@ -16,6 +16,7 @@ NODE = re.compile(r"/dev/i2c[-/]\d+")
 RETRIES, TIMEOUT, SLAVE, TENBIT, FUNCS, SLAVE_FORCE, RDWR, PEC = range(0x0701, 0x0709)
 SMBUS = 0x0720
 _INT_MAX, _TIMEOUT_UNIT_NS = 2**31 - 1, 10 * MILLISECOND
+_LIMITS = {RETRIES: _INT_MAX, TIMEOUT: _INT_MAX // 10}
 _SMBUS_CALL, _MESSAGE, _MESSAGES = map(struct.Struct, ("BBIP", "HHHP", "PI"))
 
 
@@ -43,12 +44,12 @@ class Ioctls:
             client.ten_bit = bool(argument)
         elif request == PEC:
             client.pec = bool(argument)
-        elif request not in (RETRIES, TIMEOUT):
+        elif request not in _LIMITS:
             return -errno.ENOTTY
-        elif argument > _INT_MAX:
+        elif argument > _LIMITS[request]:
             return -errno.EINVAL
         elif request == RETRIES:
-            client.retries = argument
+            client.set_retries(argument)
         else:
             self._set_timeout(argument * _TIMEOUT_UNIT_NS)
         return 0

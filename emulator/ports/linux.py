@@ -5,6 +5,7 @@ import os
 from collections.abc import Sequence
 from enum import IntEnum
 from typing import NamedTuple, Protocol
+from weakref import WeakKeyDictionary
 
 from i2clab.emulator.bus.controller import SMBUS_BLOCK_MAX, Request, RequestTuple
 from i2clab.emulator.bus.errors import BusError
@@ -53,13 +54,25 @@ class Carrier(Protocol):
     def exchange(self, requests: Sequence[RequestTuple]) -> list[bytes]: ...
 
 
+_retries: WeakKeyDictionary[Carrier, int] = WeakKeyDictionary()
+"""How often each bus's adapter tries again after lost arbitration. All its files share that."""
+
+
 class Client:
     """One open file. Every failure is a plain `OSError`, caused by the `BusError` if one."""
 
     def __init__(self, bus: Carrier) -> None:
         self.bus = bus
-        self.address = self.retries = 0
+        self.address = 0
         self.ten_bit = self.pec = False
+
+    def _adapter(self) -> Carrier:
+        """The bus itself, where `bus` only follows the current one."""
+        follow = getattr(self.bus, "get", None)
+        return follow() if follow else self.bus
+
+    def set_retries(self, count: int) -> None:
+        _retries[self._adapter()] = count
 
     def select(self, address: int) -> None:
         if not 0 <= address <= (0x3FF if self.ten_bit else 0x7F):
@@ -127,11 +140,11 @@ class Client:
         return self.address | TEN_BIT if self.ten_bit else self.address & 0x7F
 
     def exchange(self, requests: Sequence[RequestTuple]) -> list[bytes]:
-        retries = self.retries
+        retried = 0
         while True:
             try:
                 return self.bus.exchange(requests)
             except BusError as error:
-                if error.errno != errno.EAGAIN or not retries:
+                if error.errno != errno.EAGAIN or retried >= _retries.get(self._adapter(), 0):
                     raise failure(error.errno or errno.EIO) from error
-                retries -= 1
+                retried += 1
