@@ -226,6 +226,7 @@ CASES = [
     ("pwm-too-short", {}, sets("PWM", PWM(100e3, 0.009)), sets("PWM", PWM(100e3, 0.01))),
     ("pwm-ripple", {"cpwm": "47n"}, sets("PWM", PWM(800, 0.5)), sets("PWM", PWM(1000, 0.5))),
     ("supply-range", {}, sets("VIN", 2.3), sets("VIN", 2.4)),
+    ("overvoltage", {}, sets("VIN", 6.1), sets("VIN", 5.5)),
 ]
 
 

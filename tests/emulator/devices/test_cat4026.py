@@ -152,6 +152,7 @@ CASES = [
     ("pwm-too-short", sets("PWM", PWM(300, 0.0009)), sets("PWM", PWM(300, 0.001))),
     ("anlg-too-high", sets("ANLG", 5.4), sets("ANLG", 5.25)),
     ("supply-range", sets("VDD", 3.3), sets("VDD", 4.5)),
+    ("overvoltage", sets("VDD", 7.1), sets("VDD", 5.5)),
 ]
 
 

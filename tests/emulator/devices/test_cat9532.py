@@ -235,6 +235,7 @@ CASES = [
     ("short-reset", {}, pins("RESET", 0, 1, wait=19e-9), pins("RESET", 0, 1, wait=20e-9)),
     ("brown-out", {}, pins("VCC", 1.0, 3.3), pins("VCC", 1.0, 0.2, 3.3)),
     ("supply-range", {}, pins("VCC", 2.2), pins("VCC", 2.3)),
+    ("overvoltage", {}, pins("VCC", 7.1, 3.3), pins("VCC", 7.0, 3.3)),
 ]
 
 
