@@ -44,8 +44,10 @@ class Command:
         reply: What a read then gives, likewise.
         low_bits: So many of the code's last bits carry the field ``value``.
         time: For how many seconds it keeps the chip busy.
-        busy: Meanwhile the chip does not acknowledge (``nack``), holds SCL when read (``stretch``),
-            or goes on answering (``answer``).
+        busy: Meanwhile the chip does not acknowledge (``nack``), refuses only reads
+            (``nack-read``), holds SCL when read (``stretch``), or goes on answering (``answer``).
+        wait: For how many seconds the datasheet says to leave the chip alone. A transfer that
+            comes sooner gets a finding if the chip takes it, unless the driver polls.
         checksum: Replaces the chip's own.
         volatile: If False, a replay checks the reply against the model's.
         help: A note for ``i2clab devices``.
@@ -63,7 +65,8 @@ class Command:
         reply: Any = None,
         low_bits: int = 0,
         time: float = 0.0,
-        busy: Literal["nack", "stretch", "answer"] = "nack",
+        busy: Literal["nack", "nack-read", "stretch", "answer"] = "nack",
+        wait: float = 0.0,
         checksum: Crc8 | None = None,
         volatile: bool = True,
         help: str = "",
@@ -78,8 +81,10 @@ class Command:
             self.code = b""
         if not self.code and (code is not None or reply is None):
             raise DeclarationError(f'{name}: {code!r} is no code; write it like 0xE3 or "24 00"')
-        if busy not in ("nack", "stretch", "answer"):
-            raise DeclarationError(f"{name}: busy={busy!r} is unknown; use nack, stretch or answer")
+        if busy not in ("nack", "nack-read", "stretch", "answer"):
+            raise DeclarationError(
+                f"{name}: busy={busy!r} is unknown; use nack, nack-read, stretch or answer"
+            )
         if low_bits and (
             not 0 < low_bits < 8 or takes is not None or _last(self.code) % 2**low_bits
         ):
@@ -89,7 +94,7 @@ class Command:
             )
         self.low_bits = low_bits
         self.name, self.time, self.busy, self.help = name, time, busy, help
-        self.checksum, self.volatile = checksum, volatile
+        self.checksum, self.volatile, self.wait = checksum, volatile, wait
         self.takes, self.reply = _layout(name, takes), _layout(name, reply)
 
     def codes(self) -> list[bytes]:
@@ -105,6 +110,7 @@ class Command:
         for verb, part in (("takes", self.takes), ("gives", self.reply)):
             notes += [f"{verb} {_contents(part)}"] if part else []
         notes += [f"{self.time * 1000:g} ms"] if self.time else []
+        notes += [f"wait {self.wait * 1000:g} ms"] if self.wait > self.time else []
         carried = ["value" / cs.BitsInteger(self.low_bits)] if self.low_bits else []
         schema = cs.BitStruct(cs.Padding(8 * len(self.code) - self.low_bits), *carried)
         return Layout(self.name, schema, reset=self.code, help="; ".join(notes))

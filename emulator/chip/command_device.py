@@ -21,9 +21,11 @@ from i2clab.protocols.errors import DeclarationError
 from i2clab.protocols.findings import Rule
 from i2clab.protocols.quantities import Quantity, describe_quantities
 from i2clab.protocols.registers import Layout
-from i2clab.protocols.units import SECOND
+from i2clab.protocols.units import SECOND, format_ns, to_ns
 
 Reply = Mapping[str, Any] | bytes | int | None
+WAIT_TOLERANCE = 0.98
+"""So much of a command's ``wait`` is enough, since a driver's clock may run a little fast."""
 
 
 class CommandTable(Device):
@@ -84,6 +86,7 @@ class CommandDevice(CommandTable):
     BAD_CHECKSUM = Rule("bad-checksum", "error", "A command's checksum is wrong.")
     OVERREAD = Rule("read-past-reply", "warning", "A read goes on after the reply.")
     RESERVED = Rule("reserved-bits", "warning", "A write changes reserved bits.")
+    NO_WAIT = Rule("no-wait", "warning", "A transfer comes before a command is sure to be done.")
 
     _settings: ClassVar[list[Setting]] = []
     _beginnings: ClassVar[set[bytes]]
@@ -154,6 +157,10 @@ class CommandDevice(CommandTable):
         """The command whose reply a read gets when none is waiting. With None it gets a NACK."""
         return next((command for command in self.commands if not command.code), None)
 
+    def observe_refusal(self, command: Command) -> bool:
+        """In a replay, the real chip has refused the code of ``command``. Return True if it may."""
+        return False
+
     # State.
 
     @property
@@ -184,6 +191,8 @@ class CommandDevice(CommandTable):
         self._ready: tuple[Command, bytes] | None = None
         self._latest: Command | None = None
         """The last command, until the chip next acknowledges its address."""
+        self._wait_from_ns: int | None = None
+        """When that command came, if it asks for a wait and the driver has not polled."""
 
     def _forget_commands(self) -> None:
         self._start_afresh()
@@ -207,6 +216,7 @@ class CommandDevice(CommandTable):
         guarded = any(c.takes and self._guard(c) is not NO_CHECKSUM for c in self.commands)
         applies = {
             self.BAD_CHECKSUM: guarded,
+            self.NO_WAIT: any(command.wait for command in self.commands),
             self.RESERVED: any(
                 isinstance(c.takes, Setting) and c.takes.reserved for c in self.commands
             ),
@@ -246,13 +256,15 @@ class CommandDevice(CommandTable):
         earlier = self._wire if read else b""
         self._before = self._wire = earlier + bytes([address << 1 & 0xFF | read])
         busy = self.busy_with
-        if busy and busy.busy != "answer":
-            if not read or busy.busy == "nack":
+        if busy and _holds_off(busy, read):
+            if not read or busy.busy != "stretch":
                 self.summarise(lambda: f"not ready: busy with {busy.name}")
+                self._wait_from_ns = None
                 return False
             assert self._work and self._work.due_ns is not None
             self.stretch((self._work.due_ns - self.now_ns) / SECOND)
             self._work.hurry()
+        self._check_wait()
         if not read:
             self._latest = None
             return True
@@ -265,6 +277,18 @@ class CommandDevice(CommandTable):
         self._latest = None
         self._command, self._out = ready[0], self._guarded(*ready)
         return True
+
+    def _check_wait(self) -> None:
+        since, command, self._wait_from_ns = self._wait_from_ns, self._latest, None
+        if since is None or command is None:
+            return
+        waited, needed = self.now_ns - since, to_ns(command.wait)
+        if waited + self.slack_ns < WAIT_TOLERANCE * needed:
+            self.report(
+                self.NO_WAIT,
+                f"it is addressed {format_ns(waited)} after {command.name}, when a real chip may "
+                f"still refuse; wait {format_ns(needed)}",
+            )
 
     def on_write(self, byte: int) -> bool:
         self._wire += bytes([byte])
@@ -316,6 +340,14 @@ class CommandDevice(CommandTable):
             )
         self.register_file.store(setting, value, setting.after_write(0, setting.all_bits))
 
+    def keep_busy(self, command: Command) -> None:
+        """Begin the time of ``command``, where something other than its code sets it off."""
+        self._pending = self._latest = command
+        self._ready, self._unsure = None, False
+        self._wait_from_ns = self.now_ns if command.wait and self.is_timed else None
+        self._work = self._work or Conversion(self, self._finish)
+        self._work.start(self.duration(command))
+
     def _carry_out(self, command: Command, data: bytes) -> None:
         self.catch_up_conversions()
         if takes := command.takes:
@@ -328,10 +360,7 @@ class CommandDevice(CommandTable):
             fields = {"value": value} if command.low_bits else {}
             self.explain("write", command.name, value, partial(_describe_code, command))
         self.on_command(command, fields)
-        self._pending = self._latest = command
-        self._ready, self._unsure = None, False
-        self._work = self._work or Conversion(self, self._finish)
-        self._work.start(self.duration(command))
+        self.keep_busy(command)
         self.outputs_changed()
 
     def on_read(self) -> int:
@@ -393,11 +422,13 @@ class CommandDevice(CommandTable):
         """A real chip takes its own time."""
         self.catch_up_conversions()
         latest = self._latest
-        slow = latest and latest.busy != "answer" and (latest.reply or self.duration(latest))
+        takes_time = latest and (latest.reply or latest.wait or self.duration(latest))
+        slow = latest and takes_time and latest.busy != "answer"
         if not acked and (slow or self._unsure):
             self.summarise(lambda: "not ready" if slow else "")
+            self._wait_from_ns = None
             return False
-        if self._work and (busy := self.busy_with) and busy.busy != "answer":
+        if self._work and (busy := self.busy_with) and _holds_off(busy, read):
             self._work.hurry()
         if read and latest and latest.reply and latest.volatile and not self.busy_with:
             self._ready = self._ready or (latest, bytes(latest.reply.size))
@@ -406,6 +437,18 @@ class CommandDevice(CommandTable):
             return True
         return self.on_start(address, read)
 
+    def observe_write(self, byte: int, acked: bool) -> bool:
+        """The answer to a command's code shows what state the real chip is in."""
+        in_code = not (self._command or self._done)
+        if in_code and (command := self._by_code.get(self._got + bytes([byte]))):
+            if not acked and self.observe_refusal(command):
+                self.explain("write", "", byte, lambda _: f"{command.name}, refused")
+                self._done = True
+                return False
+            if acked and self._work and (busy := self.busy_with) and busy.busy == "nack-read":
+                self._work.hurry()
+        return self.on_write(byte)
+
     def observe_read(self, byte: int) -> int:
         """The data is the capture's, and the checksums are worked out from it."""
         command, index = self._command, len(self._sent)
@@ -413,12 +456,24 @@ class CommandDevice(CommandTable):
             self.on_read()
             return byte
         self._sent += bytes([byte])
-        kept = isinstance(command.reply, Setting)
-        if command.volatile and not (kept and self.known(command.reply.name)):
-            size = command.reply.size
-            data = self._stripped(command, self._sent, size).ljust(size, b"\0")
+        if command.volatile:
+            layout = command.reply
+            data = self._stripped(command, self._sent, layout.size).ljust(layout.size, b"\0")
+            if isinstance(layout, Setting) and self.known(layout.name):
+                data = self._with_changes(command, layout, data)
             self._out = self._guarded(command, data)
         return self._out[index]
+
+    def _with_changes(self, command: Command, setting: Setting, sent: bytes) -> bytes:
+        """The reply that the model has, with the bits that the chip changes as they were sent."""
+        own = self._stripped(command, self._out, setting.size)
+        changing = _changing_bits(command).to_bytes(setting.size, setting.order)
+        return bytes(a & ~mask | b & mask for a, b, mask in zip(own, sent, changing, strict=False))
+
+
+def _holds_off(command: Command, read: bool) -> bool:
+    """Whether a chip that is busy with it refuses or delays such a message."""
+    return read if command.busy == "nack-read" else command.busy != "answer"
 
 
 def _changing_bits(command: Command) -> int:
