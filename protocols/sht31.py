@@ -1,4 +1,4 @@
-"""The SHT3x's commands. Each word of data is followed by its CRC."""
+"""The SHT3x's commands, after its datasheet, version 7. Each word of data has a CRC."""
 
 from collections.abc import Iterator
 
@@ -68,8 +68,8 @@ PERIODIC = {
 """Each with the time of one measurement, and the period."""
 
 FETCH = Command("FETCH", "E000", reply=SAMPLE, help="the newest sample, once")
-BREAK = Command("BREAK", "3093", help="ends periodic mode")
-RESET = Command("RESET", "30A2", time=0.0005)
+BREAK = Command("BREAK", "3093", wait=0.001, help="ends periodic mode")
+RESET = Command("RESET", "30A2", time=0.0005, wait=0.001)
 HEATER_ON = Command("HEATER_ON", "306D")
 HEATER_OFF = Command("HEATER_OFF", "3066")
 READ_STATUS = Command("STATUS", "F32D", reply=STATUS)
@@ -86,7 +86,7 @@ COMMANDS = (
     READ_STATUS,
     CLEAR_STATUS,
     Command("NO_SLEEP", "303E", help="has no effect here"),
-    Command("READ_SERIAL", "3682", reply=SERIAL),
+    Command("READ_SERIAL", "3682", reply=SERIAL, wait=0.001),
     Command("HOLD_SERIAL", "3780", reply=SERIAL, busy="stretch"),
     Command("READ_HIGH_SET", "E11F", reply=HIGH_SET),
     Command("READ_HIGH_CLEAR", "E114", reply=HIGH_CLEAR),
@@ -104,6 +104,5 @@ LINUX = LinuxBinding("sensirion,sht3x", config="SENSORS_SHT3x")
 def signature(traffic: AddressTraffic) -> Iterator[Match]:
     """Yield a match if ``traffic`` looks like this chip's."""
     usual = (*SINGLE_SHOTS, *PERIODIC, FETCH, READ_STATUS)
-    reading = {command.code[0] for command in usual if command.name != "ART"}
-    if traffic.pointers & reading and traffic.has_checksums(CRC):
+    if traffic.words & {command.code for command in usual} and traffic.has_checksums(CRC):
         yield Match(Confidence.CERTAIN, "sht31", "its commands, and valid checksums")

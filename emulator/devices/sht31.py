@@ -1,21 +1,28 @@
 """Sensirion's SHT31 humidity and temperature sensor, and with it the SHT30 and SHT35."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 from i2clab.emulator.chip.command_device import CommandDevice, Reply
 from i2clab.emulator.chip.conversion import Conversion
+from i2clab.emulator.chip.families.general_call import GeneralCallDevice
 from i2clab.emulator.chip.options import Option
 from i2clab.emulator.chip.pins import Pin
 from i2clab.emulator.chip.signals import Signal
 from i2clab.protocols import sht31 as schema
 from i2clab.protocols.commands import Command
 from i2clab.protocols.findings import Rule
+from i2clab.protocols.units import MICROSECOND, MILLISECOND
 
-GENERAL_CALL, GENERAL_RESET = 0x00, 0x06
+SHORTEST_RESET_NS = MICROSECOND
+RECOVERY_NS = MILLISECOND
+"""For so long after any command, a real chip may refuse the next."""
+_NEED_A_BREAK = (schema.RESET, *schema.SINGLE_SHOTS)
+_PREFER_A_BREAK = (*schema.PERIODIC, schema.HEATER_ON, schema.HEATER_OFF)
+"""The status and the limits are left out, since the alert mode is made for periodic mode."""
 
 
-class SHT31(CommandDevice):
+class SHT31(GeneralCallDevice):
     """Humidity and temperature sensor with an alert output.
 
     bus = Bus(SHT31(temperature=21.5, humidity=40))
@@ -28,6 +35,8 @@ class SHT31(CommandDevice):
     max_speed = 1_000_000
     commands = schema.COMMANDS
     checksum = schema.CRC
+    reset_command = schema.RESET
+    start_up_time = 0.001
     pins = (
         Pin("ADDR", "address"),
         Pin("nRESET", "low holds the chip in reset", idle=True),
@@ -37,7 +46,14 @@ class SHT31(CommandDevice):
     temperature = Option(25.0, "shows in the next sample", unit="°C", low=-40, high=125)
     humidity = Option(50.0, "relative; shows in the next sample", unit="%", low=0, high=100)
 
-    NO_BREAK = Rule("no-break", "warning", "A single shot or a reset comes in periodic mode.")
+    NO_BREAK = Rule(
+        "no-break", "warning", "A single shot or a reset comes in periodic mode.", "4.8"
+    )
+    STILL_PERIODIC = Rule("still-periodic", "note", "A setting changes in periodic mode.", "4.8")
+    SHORT_RESET = Rule("short-reset", "warning", "nRESET is low for less than 1 µs.", "3.6")
+    TOO_SOON = CommandDevice.TOO_SOON.at("Table 4")
+    NO_WAIT = CommandDevice.NO_WAIT.at("4")
+    BAD_CHECKSUM = CommandDevice.BAD_CHECKSUM.at("4")
     OVERREAD = CommandDevice.OVERREAD._replace(severity="note")  # Linux does it for the limits.
 
     def on_reset(self) -> None:
@@ -47,40 +63,30 @@ class SHT31(CommandDevice):
         self._sample: Mapping[str, int] | None = None
         self._periodic: Command | None = None
         self._cycle = Conversion(self, self._track)
-        self._called = False
-
-    def listens(self) -> Iterable[int]:
-        return (*super().listens(), GENERAL_CALL)
-
-    def overhears(self) -> Iterable[int]:
-        return (GENERAL_CALL,)
+        self._reset_ns = self._recovered_ns = self.now_ns
+        self._maybe_periodic = False
+        """A replay has not shown which mode the chip is in."""
 
     def on_start(self, address: int, read: bool) -> bool:
-        self._called = address == GENERAL_CALL
-        if not self.applied("nRESET"):
-            return False
-        return not (read or self.busy_with) if self._called else super().on_start(address, read)
-
-    def on_write(self, byte: int) -> bool:
-        if not self._called:
-            return super().on_write(byte)
-        if byte == GENERAL_RESET:
-            self.soft_reset()
-            self._called = True
-        return byte == GENERAL_RESET
+        return bool(self.applied("nRESET")) and super().on_start(address, read)
 
     def on_command(self, command: Command, fields: dict[str, Any]) -> None:
+        self._recovered_ns = self.now_ns + RECOVERY_NS
+        if self._periodic and command in _PREFER_A_BREAK:
+            self.report(self.STILL_PERIODIC, _send_break(command))
         if command is not schema.READ_STATUS:
             self._flags -= {"command_failed", "checksum_failed"} if fields else {"command_failed"}
-        if self._periodic and (command is schema.RESET or command in schema.SINGLE_SHOTS):
-            self.report(self.NO_BREAK, f"{command.name} comes in periodic mode; send BREAK first")
+        if self._periodic and command in _NEED_A_BREAK:
+            self.report(self.NO_BREAK, _send_break(command))
+            for limit in schema.LIMITS if command is schema.RESET else ():
+                self.register_file.assume(limit, None)  # A real chip may have been reset.
         elif command is schema.RESET:
             self.soft_reset()
         elif command in schema.PERIODIC:
             self._periodic, self._sample = command, None
             self._cycle.start(*schema.PERIODIC[command])
         elif command is schema.BREAK:
-            self._periodic = None
+            self._periodic, self._maybe_periodic = None, False
             self._cycle.stop()
         elif command in (schema.HEATER_ON, schema.HEATER_OFF):
             self.heater = command is schema.HEATER_ON
@@ -98,14 +104,19 @@ class SHT31(CommandDevice):
             return dict.fromkeys(self._flags, True) | {"heater": self.heater, "data_ready": ready}
         if command in schema.SINGLE_SHOTS:
             return self._measure()
-        return self._sample if command is schema.FETCH else super().reply(command)
+        if command is schema.FETCH:
+            sample, self._sample = self._sample, None
+            return sample
+        return super().reply(command)
 
     def on_reply(self, command: Command, data: bytes) -> None:
-        if command is schema.FETCH or command in schema.SINGLE_SHOTS:
+        if command in schema.SINGLE_SHOTS:
             self._sample = None
 
     def on_pin(self, name: str, level: bool | float) -> None:
         if name == "nRESET":
+            if level and 0 < self.now_ns - self._reset_ns + self.slack_ns < SHORTEST_RESET_NS:
+                self.report(self.SHORT_RESET, "a real chip may miss it; hold nRESET low for 1 µs")
             self.reset()
 
     def pin_level(self, name: str) -> Signal:
@@ -114,6 +125,24 @@ class SHT31(CommandDevice):
     def snapshot(self) -> dict[str, object]:
         mode = self._periodic.name if self._periodic else "single shot"
         return super().snapshot() | {"mode": mode, "heater": self.heater}
+
+    def forget(self, from_power_on: bool) -> None:
+        super().forget(from_power_on)
+        self._maybe_periodic = not from_power_on
+
+    def observe_start(self, address: int, read: bool, acked: bool) -> bool:
+        if not acked and self.now_ns < self._recovered_ns:
+            self.summarise(lambda: "not ready: it needs 1 ms after each command")
+            return False
+        return super().observe_start(address, read, acked)
+
+    def observe_refusal(self, command: Command) -> bool:
+        """The datasheet does not say what periodic mode refuses. Real chips refuse a reset."""
+        if command in (schema.FETCH, schema.BREAK) or not (self._periodic or self._maybe_periodic):
+            return False
+        self.report(self.NO_BREAK, _send_break(command))
+        self._flags.add("command_failed")
+        return True
 
     def _measure(self) -> Mapping[str, int]:
         sample = super().reply(schema.FETCH)
@@ -139,3 +168,7 @@ class SHT31(CommandDevice):
                     self._flags |= {"alert_pending", f"{name}_alert"}
                 else:
                     self._beyond.discard((name, side))
+
+
+def _send_break(command: Command) -> str:
+    return f"{command.name} comes in periodic mode; send BREAK first, and wait 1 ms"

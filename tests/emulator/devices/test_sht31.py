@@ -7,6 +7,7 @@ from helpers import rules
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, rule
 from machines import QUICK
+from replays import replayed
 
 from i2clab import Bus, CircuitPythonI2C, NackError, check_capture, emulate
 from i2clab.emulator.devices.sht31 import SHT31
@@ -91,6 +92,73 @@ def test_a_replay_takes_a_sample_that_the_model_did_not_expect(tmp_path):
     assert rules(check_capture(tmp_path / "t.txt", SHT31())) == []
 
 
+def test_the_general_calls_reset_takes_time():
+    """4.9 and Table 4."""
+    (bus := Bus(SHT31(), speed=400_000)).write(0, b"\x06")
+    with pytest.raises(NackError):
+        send(bus, "2400")
+    bus.advance(0.001)
+    assert (status(bus), rules(bus)) == (0x8010, [])
+
+
+def test_a_fetch_clears_the_sample_even_if_it_is_not_read():
+    """4.6."""
+    send(bus := bench(), "2130")
+    bus.advance(0.015)
+    send(bus, "E000")
+    with pytest.raises(NackError):
+        ask(bus, "E000", 6)
+
+
+@pytest.mark.parametrize("code", ["3093", "30A2", "3682"])
+@pytest.mark.parametrize(("pause", "found"), [(0.0006, ["sht31.no-wait"]), (0.001, [])])
+def test_a_break_a_reset_and_the_serial_number_take_a_millisecond(code, pause, found):
+    """4.8, Table 4, and the application note on the serial number."""
+    send(bus := bench(), code)
+    bus.advance(pause)
+    status(bus)
+    assert rules(bus) == found
+
+
+@pytest.mark.parametrize(("pause", "found"), [(0, ["sht31.too-soon"]), (0.001, [])])
+def test_start_up(pause, found):
+    (bus := bench()).devices[0].reset()
+    bus.advance(pause)
+    status(bus)
+    assert rules(bus) == found
+
+
+@pytest.mark.parametrize(("low", "found"), [(5e-7, ["sht31.short-reset"]), (1e-6, [])])
+def test_a_reset_pulse_lasts_a_microsecond(low, found):
+    (bus := bench()).devices[0].set_pin("nRESET", False)
+    bus.advance(low)
+    bus.devices[0].set_pin("nRESET", True)
+    assert rules(bus) == found
+
+
+def test_a_new_rate_should_follow_a_break_but_the_status_need_not():
+    send(bus := bench(), "2130")
+    status(bus)
+    send(bus, "2737")
+    assert [(f.rule, f.severity) for f in bus.findings] == [("sht31.still-periodic", "note")]
+
+
+@pytest.mark.parametrize(
+    ("before", "found"),
+    [
+        (["S 44W+ 21+ 30+ P"], "sht31.no-break"),
+        ([], "sht31.no-break"),
+        (["S 44W+ 30+ 93+ P"], "model.mismatch"),
+    ],
+)
+def test_a_real_chip_may_refuse_a_reset_only_in_periodic_mode(before, found, tmp_path):
+    assert replayed(tmp_path, "sht31", *before, "S 44W+ 30+ A2- P") == [found]
+
+
+def test_a_real_chip_may_refuse_what_comes_straight_after_a_command(tmp_path):
+    assert "model.mismatch" not in replayed(tmp_path, "sht31", "S 44W+ 30+ 41+ P", "S 44W- P")
+
+
 def test_adafruits_driver():
     with emulate(bus := Bus(SHT31(temperature=21.4, humidity=63))):
         sensor = pytest.importorskip("adafruit_sht31d").SHT31D(CircuitPythonI2C(bus))
@@ -118,6 +186,7 @@ class Periodic(RuleBasedStateMachine):
     @rule()
     def stop(self):
         send(self.bus, "3093")
+        self.bus.advance(0.001)
         self.running = False
 
     @rule()
