@@ -1,4 +1,4 @@
-"""The SHT2x's commands."""
+"""The SHT2x's commands, after the SHT21's datasheet, version 5."""
 
 from collections.abc import Iterator
 
@@ -43,7 +43,10 @@ RESOLUTIONS = (
     {"temperature": (13, 0.033), "humidity": (10, 0.007)},
     {"temperature": (11, 0.009), "humidity": (11, 0.012)},
 )
-"""Bits and seconds, for each value of the two resolution bits."""
+"""Bits and seconds, for each value of the two resolution bits (Tables 7 and 8)."""
+RELOAD_SECONDS = 0.0025
+"""What loading the default settings adds to a measurement (5.8)."""
+LOW_BATTERY_VOLTS = 2.25
 
 MEASUREMENTS = {
     Command("HOLD_T", 0xE3, reply=_TEMPERATURE, time=0.066, busy="stretch"): "temperature",
@@ -51,7 +54,7 @@ MEASUREMENTS = {
     Command("MEASURE_T", 0xF3, reply=_TEMPERATURE, time=0.066): "temperature",
     Command("MEASURE_RH", 0xF5, reply=_HUMIDITY, time=0.022): "humidity",
 }
-RESET = Command("RESET", 0xFE, time=0.005, help="leaves the heater as it is")
+RESET = Command("RESET", 0xFE, time=0.005, wait=0.015, help="leaves the heater as it is")
 COMMANDS = (
     *MEASUREMENTS,
     Command("WRITE_USER", 0xE6, takes=USER, checksum=NO_CHECKSUM),

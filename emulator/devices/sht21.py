@@ -7,7 +7,11 @@ from i2clab.emulator.chip.options import Option
 from i2clab.protocols import sht21 as schema
 from i2clab.protocols.commands import Command
 
-_HEATER = schema.USER.field("heater").mask
+_HEATER, _LOW_BATTERY, _NO_RELOAD = (
+    schema.USER.field(name).mask for name in ("heater", "low_battery", "no_otp_reload")
+)
+_KEPT = _HEATER | schema.USER.reserved
+"""What a reset leaves in the user register. The reserved bits differ between chips."""
 
 
 class SHT21(CommandDevice):
@@ -23,10 +27,18 @@ class SHT21(CommandDevice):
     commands = schema.COMMANDS
     checksum = schema.CRC
     acknowledges_extra = True
+    start_up_time = 0.015
 
     temperature = Option(25.0, "shows in the next sample", unit="°C", low=-40, high=125)
     humidity = Option(50.0, "relative; shows in the next sample", unit="%", low=0, high=100)
+    supply = Option(
+        3.0, "below 2.25 V, a measurement sets low_battery", unit="V", low=2.1, high=3.6
+    )
 
+    TOO_SOON = CommandDevice.TOO_SOON.at("5.1")
+    RESERVED = CommandDevice.RESERVED.at("5.6")
+    # Adafruit's driver waits 10 ms after a reset.
+    NO_WAIT = CommandDevice.NO_WAIT._replace(severity="note", section="5.5")
     # Adafruit's driver reads and writes the user register with a buffer of three bytes.
     EXTRA = CommandDevice.EXTRA._replace(severity="note")
     OVERREAD = CommandDevice.OVERREAD._replace(severity="note")
@@ -36,19 +48,27 @@ class SHT21(CommandDevice):
         """Whether the heater is on."""
         return bool(self.settings["USER"] & _HEATER)
 
+    def on_reset(self) -> None:
+        self._reloaded = False
+
     def on_command(self, command: Command, fields: dict[str, Any]) -> None:
+        user = self.settings["USER"]
+        self._reloaded = command in schema.MEASUREMENTS and not user & _NO_RELOAD
         if command is schema.RESET:
-            heater = self.settings["USER"] & _HEATER
             self.soft_reset()
-            self.settings["USER"] |= heater
+        if command is schema.RESET or self._reloaded:
+            self.settings["USER"] = schema.USER.reset & ~_KEPT | user & _KEPT
 
     def duration(self, command: Command) -> float:
-        name = schema.MEASUREMENTS.get(command)
-        return self._resolution(name)[1] if name else command.time
+        if not (name := schema.MEASUREMENTS.get(command)):
+            return command.time
+        return self._resolution(name)[1] + (schema.RELOAD_SECONDS if self._reloaded else 0)
 
     def reply(self, command: Command) -> Reply:
         if not (command.reply and (name := schema.MEASUREMENTS.get(command))):
             return super().reply(command)
+        low = _LOW_BATTERY if self.supply < schema.LOW_BATTERY_VOLTS else 0
+        self.settings["USER"] = self.settings["USER"] & ~_LOW_BATTERY | low
         step = 1 << 14 - self._resolution(name)[0]
         code = command.reply.field(name).code(getattr(self, name))
         return {name: round(code / step) * step, "is_humidity": name == "humidity"}
