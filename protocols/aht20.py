@@ -1,4 +1,4 @@
-"""The AHT20's commands. Only a read carries a CRC."""
+"""The AHT20's commands, after its datasheet, version 1.0. Only a read carries a CRC."""
 
 from collections.abc import Iterator
 
@@ -22,6 +22,7 @@ _RESULT = BitStruct(
 )
 BUSY = 0x80
 MEASURE_SECONDS = 0.075
+MEASURE_ARGUMENTS = b"\x33\x00"
 
 RESULT = Command(
     "RESULT", None, reply=_RESULT, checksum=Crc8(0x31, 0xFF, every=None), help="what any read gives"
@@ -53,10 +54,9 @@ COMMANDS = (
 )
 
 LINUX = LinuxBinding("aosong,aht20", config="SENSORS_AHT10")
-_USUAL_ARGUMENTS = b"\x33\x00"
 
 
 def signature(traffic: AddressTraffic) -> Iterator[Match]:
     """Yield a match if ``traffic`` looks like this chip's."""
-    if MEASURE.code + _USUAL_ARGUMENTS in traffic.writes:
+    if MEASURE.code + MEASURE_ARGUMENTS in traffic.writes:
         yield Match(Confidence.CERTAIN, "aht20", "its measuring command")

@@ -46,6 +46,42 @@ def test_it_can_ask_to_be_initialised():
     assert (bus.read(0x38, 1), rules(bus)) == (b"\x98", ["aht20.not-initialised"])
 
 
+@pytest.mark.parametrize(
+    ("writes", "pause", "found"),
+    [
+        ([b"\xac\x00\x00"], 1, ["aht20.wrong-arguments"]),
+        ([MEASURE] * 2, 0.04, ["aht20.still-measuring"]),
+        ([MEASURE] * 3, 0.08, []),
+        ([MEASURE] * 30, 0.5, ["aht20.self-heating"]),
+        ([MEASURE] * 30, 1, []),
+    ],
+)
+def test_how_to_measure(writes, pause, found):
+    """7.4, 7.3 and 4.4."""
+    bus = Bus(AHT20())
+    for data in writes:
+        bus.write(0x38, data)
+        bus.advance(pause)
+    assert rules(bus) == found
+
+
+@pytest.mark.parametrize(("pause", "found"), [(0.04, ["aht20.too-soon"]), (0.1, [])])
+def test_start_up(pause, found):
+    (bus := Bus(AHT20())).devices[0].reset()
+    bus.advance(pause)
+    bus.write(0x38, MEASURE)
+    assert rules(bus) == found
+
+
+def test_a_busy_chip_gives_no_reading():
+    (bus := Bus(AHT20(), explain=True)).write(0x38, MEASURE)
+    for _ in range(2):
+        bus.read(0x38, 6)
+        bus.advance(0.08)
+    early, done = ([q for a in t.meaning for q in a.quantities] for t in bus.transfers[1:])
+    assert (early, [str(quantity) for quantity in done]) == ([], ["50.00 %", "25.00 °C"])
+
+
 def test_adafruits_driver():
     with emulate(bus := Bus(AHT20(temperature=21.4, humidity=63, calibrated=False))):
         sensor = pytest.importorskip("adafruit_ahtx0").AHTx0(CircuitPythonI2C(bus))
