@@ -1,6 +1,7 @@
 """The SCD4x's commands, after section 3.5 of its datasheet, version 1.7."""
 
 from collections.abc import Iterator
+from typing import Any
 
 from construct import BitsInteger, BitStruct, BytesInteger, Int16ub, Struct
 
@@ -41,49 +42,58 @@ VALID = {
     ASC_INITIAL.name: range(0, 65536, 4),
     ASC_STANDARD.name: range(0, 65536, 4),
 }
+HIGHEST_OFFSET = OFFSET.field("value").code(20)
+"""The most that 3.7.1 recommends, which is 20 °C."""
+
+
+def _command(name: str, code: str, *, time: float = 0.0, **details: Any) -> Command:
+    """Each has an execution time in Table 9, of 1 ms at least, which a driver must wait out."""
+    details.setdefault("wait", max(time, 0.001))
+    return Command(name, code, time=time, **details)
+
 
 PERIODS = {Command("START_PERIODIC", "21B1"): 5.0, Command("START_LOW_POWER", "21AC"): 30.0}
-READ = Command("READ_MEASUREMENT", "EC05", reply=_SAMPLE, help="the newest sample, once")
-STOP = Command("STOP_PERIODIC", "3F86", time=0.5)
-DATA_READY = Command("DATA_READY", "E4B8", reply=_READINESS)
+READ = _command("READ_MEASUREMENT", "EC05", reply=_SAMPLE, help="the newest sample, once")
+STOP = _command("STOP_PERIODIC", "3F86", time=0.5)
+DATA_READY = _command("DATA_READY", "E4B8", reply=_READINESS)
 WHILE_MEASURING = (
     READ,
     STOP,
     DATA_READY,
-    Command("SET_PRESSURE", "E000", takes=PRESSURE),
-    Command("GET_PRESSURE", "E000", reply=PRESSURE),
+    _command("SET_PRESSURE", "E000", takes=PRESSURE),
+    _command("GET_PRESSURE", "E000", reply=PRESSURE),
 )
-RECALIBRATE = Command(
+RECALIBRATE = _command(
     "RECALIBRATE", "362F", takes="target" / Field(Int16ub, unit="ppm"), reply=_CORRECTION, time=0.4
 )
-PERSIST = Command("PERSIST_SETTINGS", "3615", time=0.8)
-SELF_TEST = Command("SELF_TEST", "3639", reply="malfunction" / Int16ub, time=10)
-FACTORY_RESET = Command("FACTORY_RESET", "3632", time=1.2)
-REINIT = Command("REINIT", "3646", time=0.02, help="loads the settings from the EEPROM")
-SINGLE_SHOT = Command("SINGLE_SHOT", "219D", time=5)
-SINGLE_SHOT_RHT = Command("SINGLE_SHOT_RHT", "2196", time=0.05, help="gives 0 ppm")
-POWER_DOWN = Command("POWER_DOWN", "36E0")
-WAKE_UP = Command("WAKE_UP", "36F6", time=0.02, help="is never acknowledged")
+PERSIST = _command("PERSIST_SETTINGS", "3615", time=0.8)
+SELF_TEST = _command("SELF_TEST", "3639", reply="malfunction" / Int16ub, time=10)
+FACTORY_RESET = _command("FACTORY_RESET", "3632", time=1.2)
+REINIT = _command("REINIT", "3646", time=0.02, wait=0.03, help="loads the settings from the EEPROM")
+SINGLE_SHOT = _command("SINGLE_SHOT", "219D", time=5)
+SINGLE_SHOT_RHT = _command("SINGLE_SHOT_RHT", "2196", time=0.05, help="gives 0 ppm")
+POWER_DOWN = _command("POWER_DOWN", "36E0")
+WAKE_UP = _command("WAKE_UP", "36F6", time=0.02, wait=0.03, help="is never acknowledged")
 
 COMMANDS = (
     *PERIODS,
     *WHILE_MEASURING,
-    Command("SET_OFFSET", "241D", takes=OFFSET),
-    Command("GET_OFFSET", "2318", reply=OFFSET),
-    Command("SET_ALTITUDE", "2427", takes=ALTITUDE),
-    Command("GET_ALTITUDE", "2322", reply=ALTITUDE),
+    _command("SET_OFFSET", "241D", takes=OFFSET),
+    _command("GET_OFFSET", "2318", reply=OFFSET),
+    _command("SET_ALTITUDE", "2427", takes=ALTITUDE),
+    _command("GET_ALTITUDE", "2322", reply=ALTITUDE),
     RECALIBRATE,
-    Command("SET_ASC_ENABLED", "2416", takes=ASC_ENABLED),
-    Command("GET_ASC_ENABLED", "2313", reply=ASC_ENABLED),
-    Command("SET_ASC_TARGET", "243A", takes=ASC_TARGET),
-    Command("GET_ASC_TARGET", "233F", reply=ASC_TARGET),
-    Command("SET_ASC_INITIAL", "2445", takes=ASC_INITIAL),
-    Command("GET_ASC_INITIAL", "2340", reply=ASC_INITIAL),
-    Command("SET_ASC_STANDARD", "244E", takes=ASC_STANDARD),
-    Command("GET_ASC_STANDARD", "234B", reply=ASC_STANDARD),
+    _command("SET_ASC_ENABLED", "2416", takes=ASC_ENABLED),
+    _command("GET_ASC_ENABLED", "2313", reply=ASC_ENABLED),
+    _command("SET_ASC_TARGET", "243A", takes=ASC_TARGET),
+    _command("GET_ASC_TARGET", "233F", reply=ASC_TARGET),
+    _command("SET_ASC_INITIAL", "2445", takes=ASC_INITIAL),
+    _command("GET_ASC_INITIAL", "2340", reply=ASC_INITIAL),
+    _command("SET_ASC_STANDARD", "244E", takes=ASC_STANDARD),
+    _command("GET_ASC_STANDARD", "234B", reply=ASC_STANDARD),
     PERSIST,
-    Command("GET_SERIAL", "3682", reply=Setting("SERIAL", BytesInteger(6), reset=0xF8969F073BBE)),
-    Command("GET_VARIANT", "202F", reply=Setting("VARIANT", Int16ub, reset=0x1440)),
+    _command("GET_SERIAL", "3682", reply=Setting("SERIAL", BytesInteger(6), reset=0xF8969F073BBE)),
+    _command("GET_VARIANT", "202F", reply=Setting("VARIANT", Int16ub, reset=0x1440)),
     SELF_TEST,
     FACTORY_RESET,
     REINIT,

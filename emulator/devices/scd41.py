@@ -9,12 +9,15 @@ from i2clab.emulator.chip.options import Option
 from i2clab.protocols import scd41 as schema
 from i2clab.protocols.commands import Command
 from i2clab.protocols.findings import Rule
+from i2clab.protocols.units import SECOND
 
 MAX_PPM = 40_000
 READY, NOT_READY = b"\x80\x06", b"\x80\x00"
 NO_CORRECTION = 0x8000
 PACE = 0.98
 """The datasheet's times are upper limits, and drivers wait just that long."""
+WARM_UP_NS, WARM_UP_SHOTS = PACE * 180 * SECOND, 4
+"""What a recalibration needs first: so long in a periodic mode, or so many single shots."""
 
 
 class SCD41(CommandDevice):
@@ -31,6 +34,7 @@ class SCD41(CommandDevice):
     max_speed = 400_000
     commands = schema.COMMANDS
     checksum = schema.CRC
+    start_up_time = 0.03
 
     co2 = Option(600.0, "shows in the next sample", unit="ppm", low=0, high=MAX_PPM)
     temperature = Option(25.0, "as read with the default offset", unit="°C", low=-10, high=60)
@@ -38,39 +42,60 @@ class SCD41(CommandDevice):
 
     NOT_IDLE = Rule("not-idle", "error", "A command needs the measurements stopped.", "3.5")
     AWAKE = Rule("already-awake", "note", "WAKE_UP comes while it is awake.", "3.11.4")
-    RANGE = Rule("out-of-range", "warning", "A setting gets a value that is not allowed.")
+    RANGE = Rule("out-of-range", "warning", "A setting gets a value that is not allowed.", "3.7")
     COLD = Rule("cold-recalibration", "error", "It is recalibrated before it measured.", "3.8.1")
+    HASTY = Rule("early-recalibration", "warning", "It is recalibrated within 3 minutes.", "3.8.1")
+    WEAR = Rule("needless-persist", "note", "Settings are stored though none changed.", "3.10.1")
+    TOO_SOON = CommandDevice.TOO_SOON.at("2.4")
+    NO_WAIT = CommandDevice.NO_WAIT.at("3.4")
+    BAD_CHECKSUM = CommandDevice.BAD_CHECKSUM.at("3.3")
 
     def __init__(self, address: int | None = None, **options: Any) -> None:
         self._eeprom: dict[str, int] = {}
         self._correction = 0
+        self._forget_operation()
         super().__init__(address, **options)
+
+    def reset(self) -> None:
+        self._forget_operation()
+        super().reset()
 
     def on_reset(self) -> None:
         self.settings |= self._eeprom
         self._mode: Command | None = None
         self._sample: Mapping[str, int] | None = None
-        self._operated = False
+        self._maybe_periodic = False
+        """A replay has not shown which mode the chip is in."""
+        self._started_ns = 0
         self._outcome = schema.FAILED
         self._cycle = Conversion(self, self._measure)
-        self._waking = Conversion(self, lambda: None)
 
     def on_start(self, address: int, read: bool) -> bool:
         if self._mode is schema.POWER_DOWN:
             self.summarise(lambda: "asleep" if read else "wakes up")
             if not read:
                 self._mode = None
-                self._waking.start(self.duration(schema.WAKE_UP))
+                self.keep_busy(schema.WAKE_UP)
             return False
-        return not self._waking.running and super().on_start(address, read)
+        return super().on_start(address, read)
+
+    def forget(self, from_power_on: bool) -> None:
+        super().forget(from_power_on)
+        self._maybe_periodic = not from_power_on
 
     def observe_start(self, address: int, read: bool, acked: bool) -> bool:
         if self._mode is schema.POWER_DOWN and not acked:
             return self.on_start(address, read)
-        if acked:
-            self._waking.stop()
-            self._mode = None if self._mode is schema.POWER_DOWN else self._mode
+        if self._mode is schema.POWER_DOWN:
+            self._mode = None
         return super().observe_start(address, read, acked)
+
+    def observe_refusal(self, command: Command) -> bool:
+        """A chip goes on measuring while its controller restarts."""
+        if not self._maybe_periodic or command in (*schema.WHILE_MEASURING, schema.WAKE_UP):
+            return False
+        self._report_not_idle(command)
+        return True
 
     def accepts(self, command: Command) -> bool:
         if command is schema.WAKE_UP:
@@ -78,10 +103,7 @@ class SCD41(CommandDevice):
             self.report(self.AWAKE, "it is awake already; WAKE_UP is never acknowledged, so go on")
             return False
         if self._mode in schema.PERIODS and command not in schema.WHILE_MEASURING:
-            self.report(
-                self.NOT_IDLE,
-                f"{command.name} is refused in periodic mode; send STOP_PERIODIC and wait 500 ms",
-            )
+            self._report_not_idle(command)
             return False
         return True
 
@@ -89,27 +111,30 @@ class SCD41(CommandDevice):
         return PACE * command.time
 
     def on_command(self, command: Command, fields: dict[str, Any]) -> None:
+        if command is schema.STOP or command not in schema.WHILE_MEASURING:
+            self._maybe_periodic = False
         if command in schema.PERIODS:
-            self._mode, self._operated = command, True
+            self._mode, self._started_ns = command, self.now_ns
             self._cycle.start(PACE * schema.PERIODS[command], schema.PERIODS[command])
         elif command in (schema.SINGLE_SHOT, schema.SINGLE_SHOT_RHT):
             self._mode, self._sample = command, None
-            self._operated |= command is schema.SINGLE_SHOT
+            self._shots += command is schema.SINGLE_SHOT
             self._cycle.start(self.duration(command))
         elif command is schema.STOP:
+            if self._mode in schema.PERIODS:
+                self._periodic_ns += self.now_ns - self._started_ns
             self._mode = None
             self._cycle.stop()
         elif command is schema.POWER_DOWN:
             self._mode, self._sample = command, None
         elif command is schema.PERSIST:
-            self._eeprom = {kept.name: self.settings[kept.name] for kept in schema.PERSISTENT}
+            self._persist()
         elif command is schema.FACTORY_RESET:
             self._eeprom, self._correction = {}, 0
+            self._forget_operation()
             self.soft_reset()
         elif command is schema.REINIT:
-            operated = self._operated
             self.soft_reset()
-            self._operated = operated
         elif command is schema.RECALIBRATE:
             self._recalibrate(fields["target"])
         elif command.takes:
@@ -132,7 +157,25 @@ class SCD41(CommandDevice):
         lasting = self._mode in (*schema.PERIODS, schema.POWER_DOWN)
         return super().snapshot() | {"mode": self._mode.name if self._mode and lasting else "idle"}
 
+    def _forget_operation(self) -> None:
+        self._periodic_ns = self._shots = 0
+
+    def _report_not_idle(self, command: Command) -> None:
+        self.report(
+            self.NOT_IDLE,
+            f"{command.name} is refused in periodic mode; send STOP_PERIODIC and wait 500 ms",
+        )
+
+    def _persist(self) -> None:
+        stored = {kept.name: kept.reset for kept in schema.PERSISTENT} | self._eeprom
+        self._eeprom = {name: self.settings[name] for name in stored}
+        if self._eeprom == stored and not self.in_replay:
+            self.report(self.WEAR, "the EEPROM lasts 2000 writes; persist only after a change")
+
     def _check_range(self, name: str, value: int) -> None:
+        if name == schema.OFFSET.name and value > schema.HIGHEST_OFFSET:
+            offset = schema.OFFSET.field("value").text(value)
+            self.report(self.RANGE, f"{name} gets {offset}; give 0 to 20 °C, since it has no sign")
         if (valid := schema.VALID.get(name)) and value not in valid:
             wanted = (
                 f"a multiple of {valid.step}" if valid.step > 1 else f"{valid[0]} to {valid[-1]}"
@@ -141,7 +184,10 @@ class SCD41(CommandDevice):
             self.report(self.RANGE, f"{name} gets {value}; give {wanted}{unit}")
 
     def _recalibrate(self, target: int) -> None:
-        if self._operated:
+        if self._periodic_ns or self._shots:
+            warm = self._periodic_ns >= WARM_UP_NS or self._shots >= WARM_UP_SHOTS
+            if not (warm or self.in_replay):
+                self.report(self.HASTY, "it will be off; first measure for 3 minutes, or 4 shots")
             change = min(
                 max(target - self._ppm(), -NO_CORRECTION), schema.FAILED - 1 - NO_CORRECTION
             )

@@ -7,6 +7,7 @@ from helpers import rules
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, invariant, rule
 from machines import QUICK
+from replays import replayed
 
 from i2clab import Bus, CircuitPythonI2C, NackError, emulate
 from i2clab.emulator.devices.scd41 import SCD41
@@ -39,7 +40,7 @@ def test_fixed_replies_and_the_shared_code():
     bus = Bus(SCD41())
     assert ask(bus, "3682", 9) == "f896319f07c23bbe89"
     assert (ask(bus, "202f", 3), ask(bus, "3639", 3, 10)) == ("144051", "000081")
-    send(bus, "e000 03db42")
+    send(bus, "e000 03db42", 0.001)
     assert (ask(bus, "e000", 3), rules(bus)) == ("03db42", [])
 
 
@@ -56,7 +57,7 @@ def test_it_wakes_without_an_acknowledge():
     send(bus := Bus(SCD41()), "36e0", 0.001)
     assert not send(bus, "36f6") and not send(bus, "3682")
     bus.advance(0.03)
-    assert send(bus, "3682") and not send(bus, "36f6")
+    assert send(bus, "3682", 0.001) and not send(bus, "36f6")
     assert [(f.rule, f.severity) for f in bus.findings] == [("scd41.already-awake", "note")]
 
 
@@ -66,6 +67,8 @@ def test_it_wakes_without_an_acknowledge():
         (["21b1", "3682"], "not-idle"),
         (["e000 beef92"], "out-of-range"),
         (["2445 01b399"], "out-of-range"),
+        (["241d beef92"], "out-of-range"),
+        (["3615"], "needless-persist"),
         (["362f 01e0b4"], "cold-recalibration"),
         (["2427 079e00"], "bad-checksum"),
         (["2427 079e"], "incomplete-command"),
@@ -76,6 +79,57 @@ def test_rules(writes, found):
     for text in writes:
         send(bus, text)
     assert rules(bus) == [f"scd41.{found}"]
+
+
+def test_a_read_must_wait_for_the_execution_time():
+    """3.4 and Table 9."""
+    bus = Bus(SCD41(), speed=400_000)
+    assert bus.write_read(0x62, b"\x36\x82", 9).hex() == "f896319f07c23bbe89"
+    assert rules(bus) == ["scd41.no-wait"]
+
+
+@pytest.mark.parametrize(
+    ("writes", "too_short", "enough"),
+    [(["2427 079e09"], 0, 0.001), (["3646"], 0.02, 0.03), (["36e0", "36f6"], 0.02, 0.03)],
+)
+def test_so_must_a_command(writes, too_short, enough):
+    for pause, found in ((too_short, ["scd41.no-wait"]), (enough, [])):
+        bus = Bus(SCD41())
+        for text in writes:
+            send(bus, text)
+        bus.advance(pause)
+        assert send(bus, "21b1") and rules(bus) == found
+
+
+@pytest.mark.parametrize(("pause", "found"), [(0.02, ["scd41.too-soon"]), (0.03, [])])
+def test_start_up(pause, found):
+    (bus := Bus(SCD41())).devices[0].reset()
+    bus.advance(pause)
+    assert send(bus, "21b1") and rules(bus) == found
+
+
+@pytest.mark.parametrize(
+    ("steps", "found"),
+    [
+        ([("21b1", 60), ("3f86", 0.5)], ["scd41.early-recalibration"]),
+        ([("21b1", 180), ("3f86", 0.5), ("3646", 0.03)], []),
+        ([("219d", 60)] * 3, ["scd41.early-recalibration"]),
+        ([("219d", 60)] * 4, []),
+    ],
+)
+def test_a_recalibration_needs_three_minutes(steps, found):
+    """3.8.1."""
+    bus = Bus(SCD41(co2=530))
+    for text, wait in steps:
+        send(bus, text, wait)
+    assert (ask(bus, "362f 01e0b4", 3, 0.4), rules(bus)) == ("7fce7b", found)
+
+
+@pytest.mark.parametrize(
+    ("before", "found"), [([], "scd41.not-idle"), (["S 62W+ 3F+ 86+ P"], "model.mismatch")]
+)
+def test_a_capture_may_begin_in_periodic_mode(before, found, tmp_path):
+    assert replayed(tmp_path, "scd41", *before, "S 62W+ 36+ 82- P") == [found]
 
 
 def test_adafruits_driver():
@@ -89,6 +143,7 @@ def test_adafruits_driver():
         time.sleep(5)
         got = sensor.CO2, sensor.temperature, sensor.relative_humidity
         assert got == pytest.approx((812, 20.4, 63), 1e-3)
+        time.sleep(180)
         assert sensor.force_calibration(800) == -12
     assert rules(bus) == []
 
