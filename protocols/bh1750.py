@@ -1,4 +1,4 @@
-"""The BH1750's opcodes."""
+"""The BH1750's opcodes, after its datasheet, revision D."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -12,6 +12,8 @@ from i2clab.protocols.signatures import AddressTraffic, Confidence, Match
 
 DEFAULT_MTREG = 69
 MTREG_RANGE = range(31, 255)
+SLOWEST = 1.5
+"""A measurement's longest time, as a multiple of the typical one."""
 MTREG = Layout(
     "MTREG", BitStruct("high" / BitsInteger(3), "low" / BitsInteger(5)), reset=DEFAULT_MTREG
 )

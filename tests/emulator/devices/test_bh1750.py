@@ -34,6 +34,9 @@ def run(steps, lux=100):
         ([0x20, 0.18, 0x21, "read"], [120], ["early-read"]),
         ([0x01, 0x07, 0x20, "read", "read", 0.18, "read"], [0, 0, 120], []),
         ([0x20, 0.18, 0x07, "read", 0x01, 0x07, "read"], [120, 0], ["reset-powered-down"]),
+        ([0x20, 0.12, "read", "read"], [120, 120], ["marginal-read"]),
+        ([0x23, 0.016, "read"], [120], ["marginal-read"]),
+        ([0x01, 0x07, 0x20, "read", 0.12, "read"], [0, 120], []),
         ([0x40, 0x20], [], ["mtreg-range"]),
         ([0x12], [], ["unknown-command"]),
     ],
@@ -50,6 +53,38 @@ def test_it_saturates():
 def test_decode_knows_the_mode_and_mtreg():
     bus, _ = run([0x44, 0x6A, 0x21, 0.36, "read"])
     assert "100.0 lx" in str(bus.transfers[-1].meaning[-1])
+
+
+@pytest.mark.parametrize(("counts", "result"), [(3, 0), (4, 4), (7, 4), (63, 60)])
+def test_the_l_modes_round_down_to_steps_of_four(counts, result):
+    """Figure 2."""
+    assert run([0x23, 0.024, "read"], lux=counts / 1.2)[1] == [result]
+
+
+def test_each_opcode_needs_its_stop():
+    """Page 10."""
+    bus = Bus(BH1750())
+    for opcode in (0x01, 0x10):
+        bus.start()
+        assert bus.send(0x46) and bus.send(opcode)
+    bus.stop()
+    assert rules(bus) == ["bh1750.no-stop"]
+
+
+@pytest.mark.parametrize(("low", "found"), [(5e-7, ["bh1750.short-reset"]), (1e-6, [])])
+def test_a_reset_pulse_lasts_a_microsecond(low, found):
+    (bus := Bus(chip := BH1750())).advance(1)
+    chip.set_pin("DVI", False)
+    bus.advance(low)
+    chip.set_pin("DVI", True)
+    assert rules(bus) == found
+
+
+def test_the_light_is_a_quantity():
+    """Page 12 works out 7.5 lx from 18 counts in mode H2."""
+    bus, counts = run([0x21, 0.18, "read"], lux=7.5)
+    [lux] = bus.transfers[-1].meaning[-1].quantities
+    assert (counts, lux.name, str(lux)) == ([18], "lux", "7.5 lx")
 
 
 def test_adafruits_driver():
