@@ -1,4 +1,7 @@
-"""The MLX90614's words, by the SMBus command that reaches each. All go low byte first."""
+"""The MLX90614's words, by the SMBus command that reaches each. All go low byte first.
+
+Sections are those of the datasheet's revision 13.
+"""
 
 from collections.abc import Iterator
 from itertools import pairwise
@@ -76,11 +79,13 @@ EMISSIVITY = Register("EMISSIVITY", 0x24, _EMISSIVITY, reset=0xFFFF)
 CONFIG = Register("CONFIG", 0x25, _CONFIGURATION, reset=0x9FB4, help="filters, and calibration")
 ADDRESS = Register("ADDRESS", 0x2E, _ADDRESS, reset=0xBE5A, help="counts from the next power-on")
 FLAGS = Register("FLAGS", 0xF0, _FLAGS, reset=0x0010, access="ro")
+FACTORY = tuple(Register(f"FACTORY_{n:02X}", n, Int16ul, help="the maker's") for n in (0x2F, 0x39))
+"""Calibration words that can be written, and must not be."""
 
 REGISTERS = (
     *(RAW_IR1, RAW_IR2, TA, TOBJ1, TOBJ2),
     *(TO_MAX, TO_MIN, PWMCTRL, TA_RANGE, EMISSIVITY, CONFIG, ADDRESS),
-    *(Register(f"FACTORY_{n:02X}", n, Int16ul, help="the maker's") for n in (0x2F, 0x39)),
+    *FACTORY,
     *(
         Register(f"ID{n + 1}", 0x3C + n, Int16ul, reset=0x1A2B + 0x2222 * n, access="ro")
         for n in range(4)
@@ -91,6 +96,10 @@ CALIBRATED = sum(
     CONFIG.field(n).mask for n in ("kt2_negative", "gain", "ks_negative", "repeat_test")
 )
 """The bits of CONFIG that the factory's calibration rests on."""
+LOWEST_EMISSIVITY = 0.1
+SHORTEST_FIR = 128
+LOWEST_AMBIENT = 0x2DE4
+"""TA goes no lower than this code, which is -38.2 °C (8.7.1)."""
 
 WORDS = {
     **{n: Register(f"RAM_{n:02X}", n, Int16ul, access="ro") for n in RAM},

@@ -82,6 +82,8 @@ class Device(Reporter):
     """Whether it follows a clock above 400 kHz only after a high-speed controller's code."""
     start_up_time: ClassVar[float] = 0.0
     """The seconds after power-on for which the datasheet says to leave it alone."""
+    answers_while_starting: ClassVar[bool] = False
+    """Whether only some uses need that time. The chip then calls `check_start_up` for those."""
     interface_timeout: ClassVar[float] = 0.0
     """It drops out of a transfer in which the bus stands still for more than so many seconds."""
     linux: ClassVar[LinuxBinding | None] = None
@@ -438,7 +440,11 @@ class Device(Reporter):
             self._started_up_ns = power_on_ns + to_ns(self.start_up_time)
 
     def _check_start_up(self) -> None:
-        """It has been addressed for the first time since its power-on."""
+        if not self.answers_while_starting:
+            self.check_start_up()
+
+    def check_start_up(self) -> None:
+        """Warn if this is the chip's first use since power-on, and within its `start_up_time`."""
         early, self._started_up_ns = self._started_up_ns - self.now_ns, 0
         if early > self.slack_ns:
             self.report(

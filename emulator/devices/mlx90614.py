@@ -13,15 +13,14 @@ from i2clab.protocols import mlx90614 as schema
 from i2clab.protocols.checksums import PEC
 from i2clab.protocols.findings import Rule
 from i2clab.protocols.mlx90614 import ADDRESS, CONFIG, EEPROM, FLAGS, SLEEP, TA, TOBJ1, TOBJ2, WORDS
+from i2clab.protocols.quantities import Quantity
 from i2clab.protocols.registers import Layout, Register
-from i2clab.protocols.units import MILLISECOND
+from i2clab.protocols.units import MICROSECOND, MILLISECOND
 
 ANY_CHIP = 0x00
 EEPROM_TIME, START_TIME = 0.005, 0.25
-WAKE_NS = 33 * MILLISECOND
-_TEMPERATURES = (TA, TOBJ1, TOBJ2)
-TIME_OUT_NS = 35_000_000
-"""SMBus's: by then it has forgotten a transfer that was left without a STOP."""
+WAKE_NS, REQUEST_NS = 33 * MILLISECOND, 1440 * MICROSECOND
+_TEMPERATURES = {TA: "temperature", TOBJ1: "object_temperature", TOBJ2: "object_temperature_2"}
 
 
 class MLX90614(Device):
@@ -33,23 +32,44 @@ class MLX90614(Device):
 
     linux = schema.LINUX
     addresses = (0x5A, *range(0x08, 0x5A), *range(0x5B, 0x78))
+    min_speed = 10_000
     max_speed = 100_000
+    start_up_time = START_TIME
+    answers_while_starting = True
+    interface_timeout = 0.027
     works_at_address_zero = True
     non_volatile = True
-    pins = (Pin("WAKE", "stands for a GPIO on SDA: low for 33 ms ends sleep", idle=True),)
+    pins = (
+        Pin("WAKE", "stands for a GPIO on SDA: low for 33 ms ends sleep", idle=True),
+        Pin("REQUEST", "stands for a GPIO on SCL: low for 1.44 ms ends PWM mode", idle=True),
+    )
 
     temperature = Option(25.0, "ambient: the sensor's own", unit="°C", low=-40, high=125)
-    object_temperature = Option(25.0, "what it looks at", unit="°C", low=-70, high=380)
+    object_temperature = Option(25.0, "what it looks at", unit="°C", low=-70, high=382.19)
 
-    UNKNOWN = Rule("unknown-command", "error", "The byte names no command.", "8.4.6")
-    STOPPED = Rule("no-repeated-start", "error", "A STOP comes between a command and its read.")
-    BAD_PEC = Rule("bad-pec", "error", "A write's PEC is wrong or missing.")
-    NOT_ERASED = Rule("not-erased", "error", "An EEPROM word is written unerased.", "8.4.6")
-    BUSY = Rule("eeprom-busy", "error", "A write comes within 5 ms of an erase or write.")
-    READ_ONLY = Rule("read-only-write", "warning", "A write goes to RAM or to a locked word.")
-    CALIBRATION = Rule("calibration-changed", "warning", "A write changes CONFIG's factory bits.")
-    ASLEEP = Rule("asleep", "warning", "The chip is addressed while it sleeps.")
-    EARLY = Rule("early-read", "warning", "A temperature is read within 250 ms of waking.")
+    UNKNOWN = Rule("unknown-command", "error", "The byte names no command.", "8.4.5")
+    STOPPED = Rule(
+        "no-repeated-start", "error", "A STOP comes between a command and its read.", "8.4.3"
+    )
+    BAD_PEC = Rule("bad-pec", "error", "A write's PEC is wrong or missing.", "8.4.3.1")
+    NOT_ERASED = Rule("not-erased", "error", "An EEPROM word is written unerased.", "8.3.3.1")
+    BUSY = Rule(
+        "eeprom-busy", "error", "A write comes within 5 ms of an erase or write.", "8.3.3.1"
+    )
+    READ_ONLY = Rule(
+        "read-only-write", "warning", "A write goes to RAM or to a locked word.", "8.3.3"
+    )
+    CALIBRATION = Rule("calibration-changed", "warning", "A write changes factory data.", "8.3.3")
+    RANGE = Rule("out-of-range", "warning", "The emissivity or the FIR filter is too low.", "8.3.3")
+    PWM = Rule("pwm-mode", "warning", "The chip is addressed while SDA is its PWM output.", "8.6")
+    ASLEEP = Rule("asleep", "warning", "The chip is addressed while it sleeps.", "8.4.8")
+    EARLY = Rule(
+        "early-read", "warning", "A temperature is read within 250 ms of waking.", "8.4.8.2"
+    )
+    TOO_SOON = Device.TOO_SOON._replace(
+        summary="A temperature is read within 250 ms of power-on.", section="Table 4"
+    )
+    INTERFACE_TIMEOUT = Device.INTERFACE_TIMEOUT.at("8.4.7")
     WRITE_BIT = Rule("write-bit", "warning", "A read goes on in a write, which the model lacks.")
 
     def __init__(self, address: int | None = None, **options: Any) -> None:
@@ -67,7 +87,8 @@ class MLX90614(Device):
         self._answers_at = ADDRESS.parse(self.eeprom[ADDRESS.address])["address"]
         self._programming = Conversion(self, lambda: None)
         self._starting = Conversion(self, lambda: None)
-        self._low_since_ns = self.now_ns
+        self._sends_pwm: bool = schema.PWMCTRL.parse(self.eeprom[schema.PWMCTRL.address])["enabled"]
+        self._low_since_ns = {pin.name: self.now_ns for pin in self.pins}
         self._wire = self._written = self._sent = b""
         self._selected: Register | None = None
         """The word that a command has named, until the next message or the STOP."""
@@ -91,9 +112,12 @@ class MLX90614(Device):
         return {**words, "asleep": self.asleep}
 
     def on_pin(self, name: str, level: bool | float) -> None:
+        low_ns = self.now_ns - self._low_since_ns[name]
         if not level:
-            self._low_since_ns = self.now_ns
-        elif self.asleep and self.now_ns - self._low_since_ns >= WAKE_NS:
+            self._low_since_ns[name] = self.now_ns
+        elif name == "REQUEST":
+            self._sends_pwm &= low_ns < REQUEST_NS
+        elif self.asleep and low_ns >= WAKE_NS:
             self.soft_reset()
             self._starting.start(START_TIME)
 
@@ -104,8 +128,13 @@ class MLX90614(Device):
             if address != ANY_CHIP:
                 self.report(self.ASLEEP, "hold SDA low for 33 ms, which here is the pin WAKE")
             return False
-        if self._selected and self.now_ns - self._selected_ns > TIME_OUT_NS:
-            self._selected = None
+        if self._sends_pwm and not self.in_replay:
+            self._sends_pwm = False
+            self.report(
+                self.PWM,
+                "PWM is on, so a real chip does not answer; first hold SCL low for 1.44 ms, "
+                "which here is the pin REQUEST",
+            )
         self._sending, orphan = self._selected, self._orphan
         self._selected = self._orphan = None
         self._written, self._sent, self._done = b"", b"", False
@@ -145,7 +174,6 @@ class MLX90614(Device):
             return False
         if not data and command != SLEEP:
             word = self._selected = WORDS[command]
-            self._selected_ns = self.now_ns
             self.explain("select", "", command, lambda _: word.name)
         if len(data) < (1 if command == SLEEP else 3):
             return True
@@ -187,7 +215,7 @@ class MLX90614(Device):
         if word and len(sent) >= word.size:
             value = int.from_bytes(sent[:2], "little")
             self.explain("read", word.name, value, word.describe)
-            self.summarise(lambda: _meaning(word, value))
+            self.summarise(lambda: _meaning(word, value), lambda: _quantities(word, value))
             self._learn(word, value)
         elif self._written and not (self._done or self._selected):
             self.report(self.BAD_PEC, "the write ends before its PEC, so it is dropped; send it")
@@ -196,6 +224,10 @@ class MLX90614(Device):
     def on_stop(self) -> None:
         self.on_break()
         self._orphan, self._selected = self._selected, None
+
+    def on_timeout(self) -> None:
+        self._selected = self._orphan = self._sending = None
+        self._written = self._sent = b""
 
     def _cannot_send(self, word: Register) -> None:
         if not self.in_replay:
@@ -211,15 +243,18 @@ class MLX90614(Device):
 
     def _word(self, word: Register) -> int:
         if word is FLAGS:
-            flags = FLAGS.build(eeprom_busy=self._programming.running)
+            busy, starting = self._programming.running, self._starting.running
+            flags = FLAGS.build(eeprom_busy=busy, initialised=not starting)
             return int.from_bytes(flags, "little")
         if word not in _TEMPERATURES:
             return self.eeprom.get(word.address, 0)
         if self._starting.running:
             self.report(self.EARLY, f"{word.name} has no result yet; wait 250 ms after waking")
             return 0
-        celsius = self.temperature if word is TA else self.object_temperature
-        return word.field("temperature").code(celsius)
+        self.check_start_up()
+        if word is TA:
+            return max(TA.field("temperature").code(self.temperature), schema.LOWEST_AMBIENT)
+        return word.field("temperature").code(self.object_temperature)
 
     def _program(self, word: Register, value: int) -> None:
         self.explain("write", word.name, value, word.describe if value else _erases(word))
@@ -238,11 +273,20 @@ class MLX90614(Device):
                 self.NOT_ERASED, f"{word.name} is spoilt; first write 0x0000 to it and wait 5 ms"
             )
             self.register_file.assume(word, None)
-        changed = (value ^ (self._factory or value)) & schema.CALIBRATED
-        if word is CONFIG and value and changed:
-            self.report(self.CALIBRATION, f"the bits 0x{changed:04X} change; keep them as read")
+        self._check_value(word, value)
         self.eeprom[word.address] = value and old | value
         self._programming.start(EEPROM_TIME)
+
+    def _check_value(self, word: Register, value: int) -> None:
+        if word in schema.FACTORY:
+            self.report(self.CALIBRATION, f"{word.name} holds the calibration; leave it alone")
+        elif word is CONFIG and value:
+            if changed := (value ^ (self._factory or value)) & schema.CALIBRATED:
+                self.report(self.CALIBRATION, f"the bits 0x{changed:04X} change; keep them as read")
+            if (samples := CONFIG.field("fir").quantity(value)) < schema.SHORTEST_FIR:
+                self.report(self.RANGE, f"the FIR filter gets {samples} samples; give 128 or more")
+        elif word is schema.EMISSIVITY and 0 < value / word.all_bits < schema.LOWEST_EMISSIVITY:
+            self.report(self.RANGE, f"{word.describe(value)} is too low; give 0.1 to 1.0")
 
     # Replay.
 
@@ -254,7 +298,8 @@ class MLX90614(Device):
         """The pulse that wakes the chip, and a power cycle, are no transfers."""
         if self.asleep and acked and address != ANY_CHIP:
             self.asleep = False
-        if not acked and (self._programming.running or address == ANY_CHIP):
+        self._sends_pwm &= not acked
+        if not acked and (self._programming.running or self._sends_pwm or address == ANY_CHIP):
             return False
         return self.on_start(address, read)
 
@@ -271,6 +316,13 @@ class MLX90614(Device):
 
 def _erases(word: Register) -> Callable[[int], str]:
     return lambda _: f"erase {word.name}"
+
+
+def _quantities(word: Register, value: int) -> list[Quantity]:
+    if word not in _TEMPERATURES or word.parse(value)["error"]:
+        return []
+    [reading] = word.quantities(value)
+    return [reading._replace(name=_TEMPERATURES[word])]
 
 
 def _meaning(word: Register, value: int) -> str:

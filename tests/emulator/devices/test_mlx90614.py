@@ -66,6 +66,11 @@ def test_a_stop_before_the_read_gives_all_ones_but_a_probe_is_no_mistake():
         (0x04, (1,), 0, 0, ["read-only-write"]),
         (0x25, (0, 0x9FB0), 0.005, 0x9FB0, []),
         (0x25, (0, 0x0704), 0.005, 0x0704, ["calibration-changed"]),
+        (0x2F, (0x1234,), 0.005, 0x1234, ["calibration-changed"]),
+        (0x39, (0,), 0.005, 0, ["calibration-changed"]),
+        (0x25, (0, 0x9BB4), 0.005, 0x9BB4, ["out-of-range"]),
+        (0x24, (0, 95), 0.005, 95, ["out-of-range"]),
+        (0x24, (0, 0x199A), 0.005, 0x199A, []),
     ],
 )
 def test_writes(command, values, wait, left, rules):
@@ -102,9 +107,68 @@ def test_sleep_lasts_until_a_long_pulse():
         bus.advance(seconds)
         bus.chip.set_pin("WAKE", True)
     bus.get(0x06)
+    assert bus.get(0xF0) == 0
     assert set(bus.broken()) == {"asleep", "early-read"}
     bus.advance(0.25)
     assert bus.get(0x06) in (14907, 14908)
+
+
+@pytest.mark.parametrize(
+    ("pause", "low_byte", "found"), [(0.026, 0xD2, []), (0.031, 0xFF, ["interface-timeout"])]
+)
+def test_a_command_is_forgotten_after_27_ms(pause, low_byte, found):
+    """8.4.7."""
+    bus = Bench(object_temperature=28.01)
+    bus.start()
+    bus.send(0xB4), bus.send(0x07)
+    bus.advance(pause)
+    bus.start()
+    bus.send(0xB5)
+    assert bus.receive(False) == low_byte
+    bus.stop()
+    assert bus.broken() == found
+
+
+@pytest.mark.parametrize(("speed", "found"), [(2000, ["bus.too-slow"]), (10_000, [])])
+def test_the_clock_runs_at_10_khz_at_least(speed, found):
+    bus = Bench()
+    bus.speed = speed
+    bus.get(0x07)
+    assert bus.broken() == found
+
+
+@pytest.mark.parametrize(("low", "found"), [(0.001, ["pwm-mode"]), (0.0015, [])])
+def test_pwm_takes_the_bus_from_the_next_power_on_until_a_request(low, found):
+    """8.6."""
+    bus = Bench()
+    bus.put(0x22, 0, 0x0203)
+    assert (bus.get(0x22), bus.findings) == (0x0203, [])
+    bus.chip.reset()
+    bus.advance(1)
+    bus.chip.set_pin("REQUEST", False)
+    bus.advance(low)
+    bus.chip.set_pin("REQUEST", True)
+    bus.get(0x07)
+    assert bus.broken() == found
+
+
+@pytest.mark.parametrize(("pause", "found"), [(0.2, ["too-soon"]), (0.25, [])])
+def test_only_the_temperatures_need_the_start_up_time(pause, found):
+    """Table 4."""
+    bus = Bench()
+    bus.chip.reset()
+    assert (bus.get(0x24), bus.findings) == (0xFFFF, [])
+    bus.advance(pause)
+    bus.get(0x07)
+    assert bus.broken() == found
+
+
+def test_the_ends_of_the_ranges_as_codes_and_quantities():
+    """8.7.1 and 8.7.2."""
+    bus = Bench(temperature=-40, object_temperature=382.19)
+    assert (bus.get(0x06), bus.get(0x07)) == (0x2DE4, 0x7FFF)
+    found = {q.name: q.value for t in bus.transfers for a in t.meaning for q in a.quantities}
+    assert found == pytest.approx({"temperature": -38.19, "object_temperature": 382.19})
 
 
 def test_a_live_read_needs_the_read_bit():
