@@ -137,6 +137,7 @@ if TYPE_CHECKING:
     from i2clab.emulator.devices.pcf8563 import PCF8563 as PCF8563
     from i2clab.emulator.devices.pcf8574 import PCF8574 as PCF8574
     from i2clab.emulator.devices.scd41 import SCD41 as SCD41
+    from i2clab.emulator.devices.sht4x import SHT4x as SHT4x
     from i2clab.emulator.devices.sht21 import SHT21 as SHT21
     from i2clab.emulator.devices.sht31 import SHT31 as SHT31
     from i2clab.emulator.devices.ssd1306 import SSD1306 as SSD1306

@@ -37,6 +37,7 @@ CATALOG = (
     BuiltIn("bmp280", "bme280", "BMP280", (0x76, 0x77)),
     BuiltIn("sht31", "sht31", "SHT31", (0x44, 0x45)),
     BuiltIn("sht21", "sht21", "SHT21", (0x40,)),
+    BuiltIn("sht4x", "sht4x", "SHT4x", (0x44, 0x45, 0x46)),
     BuiltIn("aht20", "aht20", "AHT20", (0x38, 0x39)),
     BuiltIn("scd41", "scd41", "SCD41", (0x62,)),
     BuiltIn("tmp117", "tmp117", "TMP117", range(0x48, 0x50)),
