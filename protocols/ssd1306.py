@@ -21,6 +21,11 @@ from i2clab.protocols.signatures import AddressTraffic, Confidence, Match
 COLUMNS, ROWS, PAGES = 128, 64, 8
 CONTROL = Layout("CONTROL", BitStruct("single" / Flag, "data" / Flag, Padding(6)))
 SINGLE, DATA = CONTROL.field("single").mask, CONTROL.field("data").mask
+OSCILLATOR_HZ = tuple(
+    1000 * khz
+    for khz in (270, 280, 290, 300, 315, 325, 340, 355, 370, 390, 410, 430, 455, 480, 505, 540)
+)
+"""For each setting of CLOCK, as read off Figure 10-7. The default, 8, is in Table 13-1."""
 
 _SWITCH = Enum(Bits(1), off=0, on=1)
 _WAY = Enum(Bits(1), right=0, left=1)
@@ -91,7 +96,7 @@ COMMANDS = (
 # fmt: on
 BY_NAME = {layout.name: layout for layout in COMMANDS}
 POWER_ON = bytes.fromhex("2002 21007F 220007 2E 40 817F 8D10 A0 A30040 A4 A6 A83F AE C0 D300")
-POWER_ON += bytes.fromhex("D580 D600 D922 DA12 DB20")
+POWER_ON += bytes.fromhex("D580 D600 D922 DA12 DB20 2300")
 """The state after a reset, as the commands that would give it."""
 
 

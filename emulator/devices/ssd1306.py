@@ -4,18 +4,19 @@ from functools import cache, lru_cache, partial
 from typing import Any
 
 from i2clab.emulator.chip.device import Device
+from i2clab.emulator.chip.families.reset_pin import SHORT_RESET, ResetPin
 from i2clab.emulator.chip.options import Option
 from i2clab.emulator.chip.pins import Pin
 from i2clab.emulator.chip.screen import OLED, Screen, Span
+from i2clab.emulator.devices import ssd1306_limits as limits
+from i2clab.emulator.devices import ssd1306_panel as panel
 from i2clab.protocols import ssd1306 as schema
 from i2clab.protocols.findings import Finding, Rule
 from i2clab.protocols.registers import Layout
 from i2clab.protocols.ssd1306 import COLUMNS, PAGES, ROWS
-from i2clab.protocols.units import SECOND
 
-OSCILLATOR = 370_000
+RESET_PULSE_NS = 3000
 STATUS_OFF = 0x40
-FEWEST_ROWS = 16
 OVERRUN_BYTES = 3 * COLUMNS
 """So much data with no new address is taken for a whole frame."""
 _BITS = [bytes(byte >> bit & 1 for byte in range(256)) for bit in range(8)]
@@ -47,15 +48,23 @@ class SSD1306(Device):
     first_column = Option(-1, "the column at the left edge; -1 for the usual", low=-1, high=120)
     external_vcc = Option(False, "the panel has a supply of its own, so needs no charge pump")
 
-    CONTROL = Rule("bad-control-byte", "warning", "A control byte's low six bits are not 0.")
-    UNKNOWN = Rule("unknown-command", "warning", "A byte is no command.")
-    ARGUMENT = Rule("bad-argument", "warning", "A command's argument is invalid.")
-    UNFINISHED = Rule("missing-argument", "warning", "Data comes while a command is unfinished.")
-    NO_PUMP = Rule("no-charge-pump", "error", "The display is on, but its supply is not.")
-    LEFT_OFF = Rule("never-switched-on", "warning", "A picture is sent, but never shown.")
-    OVERRUN = Rule("page-overrun", "warning", "A frame is sent with no addressing mode set.")
-    PANEL = Rule("wrong-panel", "warning", "The COM pins are set for another panel.")
-    SCROLLING = Rule("write-while-scrolling", "warning", "RAM is written during a scroll.")
+    CONTROL = Rule("bad-control-byte", "warning", "A control byte's low bits are not 0.", "8.1.5.2")
+    UNKNOWN = Rule("unknown-command", "warning", "A byte is no command.", "Table 9-1")
+    ARGUMENT = Rule("bad-argument", "warning", "A command's argument is invalid.", "Table 9-1")
+    UNFINISHED = Rule("missing-argument", "warning", "Data comes inside a command.", "Table 9-1")
+    NO_PUMP = Rule("no-charge-pump", "error", "The display is on, but its supply is not.", "8.9")
+    LATE_PUMP = Rule("late-charge-pump", "warning", "The pump comes after the display.", "10.1.22")
+    LEFT_OFF = Rule("never-switched-on", "warning", "A picture is sent, but never shown.", "8.5")
+    OVERRUN = Rule("page-overrun", "warning", "A frame is sent with no addressing mode.", "10.1.3")
+    PANEL = Rule("wrong-panel", "warning", "The COM pins are set for another panel.", "10.1.18")
+    SCROLLING = Rule("write-while-scrolling", "warning", "RAM is written in a scroll.", "10.2.4")
+    SCROLL_ORDER = Rule("scroll-order", "warning", "A scroll is not set up while stopped.", "10.2")
+    RAM_READ = Rule("ram-read", "warning", "RAM is read, which I2C cannot do.", "9.1")
+    SHORT_RESET = SHORT_RESET.at("Table 13-1")
+
+    def __init__(self, address: int | None = None, **options: Any) -> None:
+        self._reset_pin = ResetPin(self, "RES", RESET_PULSE_NS, self.SHORT_RESET)
+        super().__init__(address, **options)
 
     def on_reset(self) -> None:
         self._ram = bytearray(COLUMNS * PAGES)
@@ -70,18 +79,22 @@ class SSD1306(Device):
         self._open: dict[Rule, Finding] = {}
         self._command = b""
         self._control: int | None = None
+        self._data_awaited = False
+        """Whether the last byte was a control byte for data."""
         self._data, self._data_place, self._stored = bytearray(), (0, 0), 0
         """The present run of data, its page and column, and how much of it is in RAM."""
         self._unaddressed = 0
         self._drawn = self._was_on = self._scrolled = False
         self._scroll = (0, 0, 0, 1, 0)
         """Columns for each step, first and last page, frames for each step, rows for each step."""
-        self._scroll_ns = self._risen = 0
+        self._scroll_ns = self._fade_ns = self._risen = 0
 
     def on_pin(self, name: str, level: bool | float) -> None:
-        if name == "RES" and not level:
-            self._store()
-            self._reset_logic()
+        if name == "RES":
+            self._reset_pin.changed(bool(level))
+            if not level:
+                self._store()
+                self._reset_logic()
 
     def forget(self, from_power_on: bool) -> None:
         """Until the capture says otherwise, the module was set up in the usual way."""
@@ -103,11 +116,15 @@ class SSD1306(Device):
     # Bus events.
 
     def on_start(self, address: int, read: bool) -> bool:
-        self._control = None
+        if read and self._data_awaited:
+            fix = "keep a copy of the picture in the driver"
+            self.report(self.RAM_READ, f"RAM cannot be read over a serial interface; {fix}")
+        self._control, self._data_awaited = None, False
         return bool(self.applied("RES"))
 
     def on_write(self, byte: int) -> bool:
         control = self._control
+        self._data_awaited = control is None and bool(byte & schema.DATA)
         if control is None:
             self._control = byte
             if byte & schema.CONTROL.reserved:
@@ -131,7 +148,7 @@ class SSD1306(Device):
         return status
 
     def observe_message(self, data: bytes, read: bool) -> bytes | None:
-        if read or data[0] != schema.DATA or self._is("SCROLL"):
+        if read or data[0] != schema.DATA or not data[1:] or self._is("SCROLL"):
             return None
         self._data += data[1:]
         return data
@@ -156,15 +173,30 @@ class SSD1306(Device):
             self._command = b""
             kind = "select" if layout.name in _CURSOR else "write"
             self.explain(kind, layout.name, int.from_bytes(data), partial(_describe, data))
-            self._carry_out(layout.name, _fields(data))
+            problem = limits.invalid(layout.name, _fields(data))
+            if not problem:
+                self._judge_order(layout.name, _fields(data))
+                self._carry_out(layout.name, _fields(data))
+                problem = limits.out_of_range(layout.name, self.settings)
+            if problem := problem or limits.wrong_fixed_bits(layout.name, data):
+                self.report(self.ARGUMENT, problem)
+
+    def _judge_order(self, name: str, fields: dict[str, Any]) -> None:
+        """Judge a command by those before it."""
+        starts = "on" in fields.values() and name in self.settings and not self._is(name)
+        if name in _SCROLLS and self._is("SCROLL"):
+            fix = "stop it first, with 0x2E"
+            self.report(self.SCROLL_ORDER, f"a set-up during a scroll may corrupt the RAM; {fix}")
+        elif name == "SCROLL" and starts:
+            if self._from_power_on and self._told.isdisjoint(_SCROLLS):
+                fix = "send 0x26, 0x27, 0x29 or 0x2A before 0x2F"
+                self.report(self.SCROLL_ORDER, f"a scroll starts that was never set up; {fix}")
+            elif problem := limits.beyond_scroll_area(self.settings, self._scroll[-1]):
+                self.report(self.ARGUMENT, problem)
+        elif name == "CHARGE_PUMP" and starts and self._is("DISPLAY") and "DISPLAY" in self._told:
+            self._judge(self.LATE_PUMP, "the display is on already; send 0x8D 0x14, then 0xAF")
 
     def _carry_out(self, name: str, fields: dict[str, Any]) -> None:
-        if name == "MULTIPLEX" and fields["rows"] < FEWEST_ROWS:
-            self.report(self.ARGUMENT, "MULTIPLEX takes 15 to 63; give the height less one")
-            return
-        if name == "ADDRESSING" and fields["mode"] == "invalid":
-            self.report(self.ARGUMENT, "there is no addressing mode 3; give 0, 1 or 2")
-            return
         self._run_scroll()
         self.settings[name] = fields.copy()
         self._told.add(name)
@@ -180,9 +212,12 @@ class SSD1306(Device):
         elif name == "SCROLL":
             self._scroll_ns, self._risen = self.now_ns, 0
             self._scrolled |= self._is(name)
+        elif name == "FADE":
+            self._fade_ns = self.now_ns
         elif name == "DISPLAY" and self._is(name):
             self._was_on = True
             self._judge(self.LEFT_OFF, "")
+            self._judge(self.LATE_PUMP, "")
             self._judge_picture()
         elif name == "CHARGE_PUMP" and self._is(name):
             self._judge(self.NO_PUMP, "")
@@ -292,7 +327,7 @@ class SSD1306(Device):
         return int(self.settings["CONTRAST"]["level"])
 
     def screen(self) -> Screen:
-        red, green, blue = (c * (self.contrast + 255) // 510 for c in OLED[1])
+        red, green, blue = (int(c * self._fade() * (self.contrast + 255) // 510) for c in OLED[1])
         return Screen(self._rows(), (OLED[0], (red, green, blue), OLED[2]))
 
     @property
@@ -311,16 +346,19 @@ class SSD1306(Device):
     def _supplied(self) -> bool:
         return self.external_vcc or self._is("CHARGE_PUMP")
 
+    def _fade(self) -> float:
+        return panel.fade_level(self.settings, self.now_ns - self._fade_ns)
+
     def _rows(self) -> tuple[bytes, ...]:
         self._run_scroll()
         width, dark = self.width, bytes(self.width)
-        if not (self._is("DISPLAY") and self._supplied()):
+        if not (self._is("DISPLAY") and self._supplied() and self._fade()):
             return (dark,) * self.height
         usual = 0 if width == 96 else (COLUMNS - width) // 2
         left = usual if self.first_column < 0 else min(self.first_column, COLUMNS - width)
         ram, all_lit, inverse = bytes(self.ram), self._is("ALL_LIT"), self._is("INVERT")
         rows = []
-        for row in self._sources():
+        for row in panel.shown_rows(self.settings, self.height, self._alternate, self._risen):
             if row is None or all_lit:
                 rows.append(dark if row is None else b"\1" * width)
                 continue
@@ -329,29 +367,11 @@ class SSD1306(Device):
             rows.append(dots.translate(_INVERSE) if inverse else dots)
         return tuple(rows)
 
-    def _sources(self) -> list[int | None]:
-        """For each of the panel's rows from the top, the row of RAM that it shows, if any."""
-        settings, half = self.settings, ROWS // 2
-        driven, offset = settings["MULTIPLEX"]["rows"], settings["OFFSET"]["rows"]
-        top, area = settings["SCROLL_AREA"]["top"], settings["SCROLL_AREA"]["rows"]
-        swap, flip, zoom = self._is("COM_PINS"), self._is("COM_SCAN"), self._is("ZOOM")
-        wired, alternate = self._alternate, settings["COM_PINS"]["order"] == "alternate"
-        found = []
-        for line in reversed(range(self.height)):
-            pad = (line // 2 + line % 2 * half if wired else line) ^ (half if swap else 0)
-            com = pad % half * 2 + pad // half if alternate else pad
-            scan = ((driven - 1 - com if flip else com) + offset) % ROWS
-            row = top + (scan - top + self._risen) % area if top <= scan < top + area else scan
-            row = ((row >> zoom) + settings["START_LINE"]["row"]) % ROWS
-            found.append(row if scan < driven else None)
-        return found
-
     def _run_scroll(self) -> None:
         if not self._is("SCROLL"):
             return
         way, first, last, frames, rows = self._scroll
-        clocks = self.settings["CLOCK"]["divider"] * (50 + sum(self.settings["PRECHARGE"].values()))
-        step_ns = frames * clocks * self.settings["MULTIPLEX"]["rows"] * SECOND // OSCILLATOR
+        step_ns = panel.frames_ns(self.settings, frames)
         steps = (self.now_ns - self._scroll_ns) // step_ns
         self._scroll_ns += steps * step_ns
         self._risen += steps * rows

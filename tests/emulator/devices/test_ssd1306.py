@@ -1,6 +1,7 @@
 """The SSD1306. Expected pictures follow the datasheet's addressing figures and its row tables."""
 
 import random
+from itertools import groupby
 
 import adafruit_ssd1306
 import pytest
@@ -12,6 +13,7 @@ from i2clab import Bus, CircuitPythonI2C, NackError, fuzz_driver, save_capture
 from i2clab.emulator.devices.ssd1306 import SSD1306
 
 UPRIGHT = "00 8D14 A1 C8 AF"
+SCROLL = "00 26 00 00 00 07 00 FF 2F"
 
 
 def sent(*transfers, bus=None, **options):
@@ -86,15 +88,69 @@ def test_the_reset_pin_keeps_the_ram():
         ("never-switched-on", ["00 8D14", "40 01"]),
         ("page-overrun", [UPRIGHT, "40" + "01" * 1024]),
         ("wrong-panel", [UPRIGHT, "00 A81F DA02", "40 01"]),
-        ("write-while-scrolling", [UPRIGHT, "00 2F", "40 01"]),
+        ("write-while-scrolling", [UPRIGHT, SCROLL, "40 01"]),
+        ("scroll-order", [SCROLL, "00 27 00 00 00 07 00 FF"]),
+        ("scroll-order", ["00 2F"]),
+        ("bad-argument", ["00 26 00 05 00 02 00 FF 2F"]),
+        ("bad-argument", ["00 2A 00 05 00 02 01"]),
+        ("bad-argument", ["00 26 00 00 00 07 00 00"]),
+        ("bad-argument", ["00 D900"]),
+        ("bad-argument", ["00 D9F0"]),
+        ("bad-argument", ["00 A3 20 40"]),
+        ("bad-argument", ["00 A81F A3 00 21"]),
+        ("bad-argument", ["00 A3 00 10 29 00 00 00 07 10 2F"]),
+        ("bad-argument", ["00 A3 00 10 50 29 00 00 00 07 01 2F"]),
+        ("bad-argument", ["00 DA02 D601"]),
+        ("bad-argument", ["00 DA10"]),
+        ("bad-argument", ["00 8D04"]),
+        ("bad-argument", ["00 C4"]),
+        ("bad-argument", ["00 2310"]),
+        ("late-charge-pump", ["00 AF 8D14"]),
     ],
 )
 def test_rules(name, transfers):
     assert rules(sent(*transfers)) == [f"ssd1306.{name}"]
 
 
-def test_the_order_of_the_set_up_is_free():
-    assert rules(sent("40 01", "00 AF", "00 8D14")) == []
+def test_the_limits_of_table_9_1_are_allowed():
+    limits = "00 D911 A3 10 30 6F 29 00 03 00 03 2F 2F 2E 27 00 00 00 07 00 FF 2F 2E A80F DB40"
+    assert rules(sent(limits)) == []
+
+
+def test_only_the_status_can_be_read():
+    bus = sent(UPRIGHT, "40 01")
+    assert (bus.read(0x3C, 1), bus.write_read(0x3C, b"\x00", 1)) == (b"\x00", b"\x00")
+    assert not bus.findings
+    bus.write_read(0x3C, b"\x40", 2)
+    assert rules(bus) == ["ssd1306.ram-read"]
+
+
+@pytest.mark.parametrize(("low", "found"), [(2e-6, ["ssd1306.short-reset"]), (3e-6, [])])
+def test_res_must_be_low_for_three_microseconds(low, found):
+    bus = Bus(oled := SSD1306())
+    oled.set_pin("RES", False), bus.advance(low), oled.set_pin("RES", True)
+    assert rules(bus) == found
+
+
+def test_a_scroll_follows_the_oscillator():
+    """Figure 10-7 has about 540 kHz at the highest setting."""
+    bus = sent(UPRIGHT, "40 01", "00 D5F0", SCROLL)
+    bus.advance(10.5 * 5 * 54 * 64 / 540e3)
+    assert lit(bus) == {(10, 0)}
+
+
+def test_a_fade_ends_dark_and_blinking_comes_back():
+    bus = sent(UPRIGHT, "40 01", "00 2320")
+    assert lit(bus) == {(0, 0)}
+    bus.advance(60)
+    assert (lit(bus), lit(sent("00 2300", bus=bus))) == (set(), {(0, 0)})
+    sent("00 2330", bus=bus)
+    seen = [(bus.advance(0.05), bool(lit(bus)))[1] for _ in range(40)]
+    assert [on for on, _ in groupby(seen)] == [True, False, True]
+
+
+def test_the_picture_may_come_before_the_set_up():
+    assert rules(sent("40 01", "00 AF", "00 8D14 AF")) == []
     assert lit(sent("00 A1 C8 AF", "40 01", external_vcc=True)) == {(0, 0)}
 
 
@@ -146,7 +202,7 @@ class Machine(ChipMachine):
 
     @rule()
     def draw(self):
-        set_up = "2E 2000 21007F 220007 40 A4 A6 A83F D300 D600 DA12"
+        set_up = "2E 2300 2000 21007F 220007 40 A4 A6 A83F D300 D600 DA12"
         sent("00" + "E3" * 6 + set_up, UPRIGHT, "40 00 02" + "00" * 1022, bus=self.bus)
         assert lit(self.bus) == {(1, 1)}
 
