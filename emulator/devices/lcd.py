@@ -40,13 +40,18 @@ class LCD1602(Device):
         schema.OSCILLATOR, "sets the busy times", unit="Hz", low=190e3, high=schema.FASTEST
     )
 
-    BUSY = Rule("busy", "error", "A byte comes before the last instruction has finished.")
-    EIGHT_BIT = Rule("not-initialised", "error", "Text is sent before 4-bit mode is set.")
-    OUT_OF_STEP = Rule("out-of-step", "warning", "RS rises between the halves of a byte.")
-    NO_PLACE = Rule("bad-address", "warning", "Text goes to an address that does not exist.")
-    INTO_CGRAM = Rule("text-into-cgram", "warning", "Letters are written to the user's glyphs.")
-    LEFT_OFF = Rule("never-switched-on", "warning", "Text is sent, but never shown.")
+    BUSY = Rule("busy", "error", "A byte comes before the last one is done.", "Table 6")
+    EIGHT_BIT = Rule("not-initialised", "error", "Text comes before 4-bit mode.", "Figure 24")
+    OUT_OF_STEP = Rule("out-of-step", "warning", "RS rises between a byte's halves.", "Figure 9")
+    NO_PLACE = Rule("bad-address", "warning", "Text goes where no RAM is.", "Set DDRAM Address")
+    INTO_CGRAM = Rule("text-into-cgram", "warning", "Letters go to the user's glyphs.", "Table 5")
+    LEFT_OFF = Rule("never-switched-on", "warning", "Text is never shown.", "Reset Function")
     MASKED = Rule("read-masked", "warning", "The display is read with data pins driven low.")
+    STALE = Rule("stale-read", "warning", "RAM is read with no address set.", "Read Data")
+    HOLD = Rule("hold-time", "warning", "Data or RS changes as E falls.", "Figure 25")
+    LATE_FUNCTION = Rule(
+        "late-function-set", "warning", "The lines or font change after set-up.", "Function Set"
+    )
 
     def on_reset(self) -> None:
         self.port = 0xFF
@@ -66,6 +71,13 @@ class LCD1602(Device):
         self._in_step = self._port_known = True
         self._left_off: Finding | None = None
         self._run, self._run_place = bytearray(), ""
+        self._stale: int | None = 0
+        """What the data register holds, unless it has been loaded from the counter's address."""
+        self._hold_told = False
+        self._function: int | None = None
+        """The lines and font of the last FUNCTION in 4-bit mode."""
+        self._function_fixed = False
+        self._late_function: Finding | None = None
 
     def forget(self, from_power_on: bool) -> None:
         """Until the capture says otherwise, the display was set up in the usual way."""
@@ -73,6 +85,7 @@ class LCD1602(Device):
             self.port = DATA | BACKLIGHT
             self.four_bit = self.two_lines = self.display_on = self._was_on = True
             self._in_step = self._port_known = False
+            self._stale = None
 
     def layouts(self) -> list[Layout]:
         return [schema.PORT, *schema.INSTRUCTIONS]
@@ -90,6 +103,10 @@ class LCD1602(Device):
             state = "on" if self.backlight else "off"
             self._say("write", "BACKLIGHT", int(self.backlight), f"BACKLIGHT {state}")
         if before & E and not byte & E:
+            if (before ^ byte) & (DATA | RS | RW) and not (before & RW or self._hold_told):
+                self._hold_told = True
+                fix = "clear E with a write that changes nothing else"
+                self.report(self.HOLD, f"pins change as E falls, so either value may count; {fix}")
             self._strobe(before)
         return True
 
@@ -178,7 +195,9 @@ class LCD1602(Device):
         way = 1 if fields.get("way") == "right" else -1
         slow = layout in (schema.CLEAR, schema.HOME)
         self._work(schema.LONG if slow else schema.SHORT, layout.name)
+        self._judge_function(layout, byte)
         if slow:
+            self._stale = self._output(RS)
             self.counter, self.shift, self._in_cgram = 0, 0, False
         if layout is schema.CLEAR:
             self.ddram[:], self._step = b" " * 128, 1
@@ -192,6 +211,7 @@ class LCD1602(Device):
         elif layout is schema.SHIFT and fields["what"] == "display":
             self.shift = (self.shift - way) % CELLS
         elif layout is schema.SHIFT:
+            self._stale = self._output(RS) if self._in_cgram else None
             self._move(way)
         elif layout is schema.FUNCTION:
             if not self.four_bit:
@@ -200,12 +220,30 @@ class LCD1602(Device):
             self._in_step |= not self.four_bit
         elif not slow:
             self._in_cgram = layout is schema.CGRAM
-            self.counter = byte & layout.field().mask
+            self.counter, self._stale = byte & layout.field().mask, None
+
+    def _judge_function(self, layout: Layout, byte: int) -> None:
+        """Once another instruction has followed FUNCTION, only 8-bit mode allows a new one."""
+        if layout is not schema.FUNCTION:
+            self._function_fixed = self._function is not None
+        elif not self.four_bit or layout.parse(byte)["bits"]:
+            self.withdraw(self._late_function)
+            self._function, self._function_fixed, self._late_function = None, False, None
+        else:
+            function = byte & (layout.field("lines").mask | layout.field("font").mask)
+            if self._function_fixed and function != self._function and not self._late_function:
+                self._late_function = self.report(
+                    self.LATE_FUNCTION,
+                    "a real display may keep its lines and font; set them before any other "
+                    "instruction, or begin again with the half bytes 3, 3, 3 and 2",
+                )
+            self._function = function
 
     def _write(self, byte: int) -> None:
         if not self._run:
             self._run_place = self._place()
         self._run.append(byte)
+        self._stale = byte
         self._work(schema.SHORT, "the last character")
         if self._in_cgram:
             self.cgram[self.counter] = byte
@@ -235,6 +273,8 @@ class LCD1602(Device):
         self.counter = jumps.get(self.counter, (self.counter + step) % len(self.ddram))
 
     def _output(self, pins: int) -> int:
+        if pins & RS and self._stale is not None:
+            return self._stale
         if pins & RS:
             return (self.cgram if self._in_cgram else self.ddram)[self.counter]
         return self.busy << 7 | self.counter
@@ -242,12 +282,17 @@ class LCD1602(Device):
     def _was_read(self, pins: int) -> None:
         if not self.four_bit:  # The port is high at power-on, so the first write ends a read.
             return
-        if pins & RS:
+        if not pins & RS:
+            self._say("read", "STATUS", self.counter, "busy flag and address")
+        elif not self._too_early():
             byte = self._output(pins)
             self._say("read", "RAM", byte, f"0x{byte:02X} {self._place()}")
+            if self._stale is not None:
+                fix = "set the address just before reading"
+                self.report(self.STALE, f"the first byte read is not from the RAM; {fix}")
+            self._stale = None
+            self._work(schema.SHORT, "the last read")
             self._move(self._step)
-        else:
-            self._say("read", "STATUS", self.counter, "busy flag and address")
 
     # What decode says.
 

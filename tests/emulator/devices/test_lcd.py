@@ -59,7 +59,6 @@ def text(bus):
         ([0x82, 0x04, b"abc"], ["cba", ""]),
         ([0x90, 0x07, b"ab"], [" " * 14 + "ab", ""]),
         ([b"abc", 0x08], ["", ""]),
-        ([b"a", 0xC0, b"b", 0x20], ["a", ""]),
     ],
 )
 def test_instructions(items, lines):
@@ -87,6 +86,19 @@ def test_reads():
     assert (fetch(bus), rules(bus)) == (0, [])
 
 
+def test_the_first_read_after_a_write_is_invalid():
+    """ "Read Data from CG or DDRAM": only an address or a cursor shift loads the data register."""
+    bus = send(started(), b"ABCD", 0x80, b"x")
+    assert fetch(bus, 1) != ord("B") and rules(bus) == ["lcd1602.stale-read"]
+    assert fetch(bus, 1) == ord("C")
+    assert fetch(send(bus, 0x80, b"y", 0x14), 1) == ord("C") and len(bus.findings) == 1
+
+
+def test_the_lines_change_by_way_of_eight_bit_mode():
+    bus = send(started(), b"a", 0xC0, b"b", 0x28, 0x33, 0x32, 0x20)
+    assert (text(bus), rules(bus)) == (["a", ""], [])
+
+
 def test_the_backlight_and_the_other_address():
     bus = Bus(lcd := LCD1602(0x3F))
     assert [(bus.write(0x3F, [byte]), lcd.backlight)[1] for byte in (0, 8)] == [False, True]
@@ -102,6 +114,10 @@ def test_the_backlight_and_the_other_address():
         ("text-into-cgram", lambda: send(started(), 0x40, bytes(8), b"a")),
         ("never-switched-on", lambda: send(started(display=0x08), b"a")),
         ("read-masked", lambda: (fetch(bus := started(), data=0), bus)[1]),
+        ("busy", lambda: (fetch(bus := send(started(), 0x01, wait=0), rs=1), bus)[1]),
+        ("stale-read", lambda: (fetch(bus := started(), rs=1), bus)[1]),
+        ("hold-time", lambda: ((bus := started()).write(0x27, b"\x8c\x08"), bus)[1]),
+        ("late-function-set", lambda: send(started(), 0x20)),
     ],
 )
 def test_rules(name, mistake):
