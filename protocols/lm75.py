@@ -23,7 +23,7 @@ _CONFIGURATION = BitStruct(
 TEMP = Register(
     "TEMP",
     0,
-    "temperature" / Field(Int16sb, unit="°C", value=lambda n: n / 256),
+    "temperature" / Field(Int16sb, unit="°C", value=lambda n: n / 256, reading="temperature"),
     access="ro",
     help="the last conversion, left-aligned",
 )

@@ -8,6 +8,8 @@ from i2clab.protocols.findings import Finding, Rule
 from i2clab.protocols.registers import Register
 from i2clab.protocols.units import SECOND
 
+_CALENDAR = "Clock and Calendar"
+
 
 class DS1307(RealTimeClock):
     """Real-time clock with 56 bytes of RAM. Like a new chip, it is halted until it is set.
@@ -24,12 +26,20 @@ class DS1307(RealTimeClock):
     registers = schema.REGISTERS
     byte_addressed = True
     time_registers = schema.TIME
+    undefined_at_reset = (schema.RAM,)
     unset_flag = "SECONDS.ch"
     pins = (Pin("SQW", "SQW/OUT: open-drain square wave, or a level", "out", True),)
 
     datetime = RunningTime(2099)
 
-    HALTED = Rule("clock-halted", "warning", "The time is read again, and the clock never ran.")
+    HALTED = Rule("clock-halted", "warning", "The time is read again, but never ran.", _CALENDAR)
+    INVALID = RealTimeClock.INVALID.at(_CALENDAR)
+    WEEKDAY = RealTimeClock.WEEKDAY.at("Table 2")
+    WRAPPED = RealTimeClock.WRAPPED.at("RTC and RAM Address Map")
+    SPLIT_READ = RealTimeClock.SPLIT_READ.at(_CALENDAR)
+    SPLIT_WRITE = RealTimeClock.SPLIT_WRITE.at(_CALENDAR)
+    RESERVED_POINTER = RealTimeClock.RESERVED_POINTER.at("Table 2")
+    RESERVED_BITS = RealTimeClock.RESERVED_BITS.at("Table 2")
 
     def on_reset(self) -> None:
         super().on_reset()

@@ -1,6 +1,7 @@
 """Analog Devices' DS3231 real-time clock. Its time runs on the virtual clock."""
 
 import math
+from collections.abc import Iterator
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -12,6 +13,7 @@ from i2clab.emulator.chip.pins import Pin
 from i2clab.emulator.chip.signals import Signal, square
 from i2clab.protocols import ds3231 as schema
 from i2clab.protocols.findings import Finding, Rule
+from i2clab.protocols.quantities import Quantity, describe_quantities
 from i2clab.protocols.registers import Register
 from i2clab.protocols.units import MILLISECOND, SECOND
 
@@ -67,6 +69,8 @@ class DS3231(RealTimeClock):
     registers = schema.REGISTERS
     time_registers = schema.TIME
     unset_flag = "STATUS.osf"
+    copies_time_at_wrap = True
+    wide_results = (tuple(r for r in schema.REGISTERS if r.name.startswith("TEMP_")),)
     pins = (
         Pin("INT", "INT/SQW: open-drain alarm output, or the square wave", "out", True),
         Pin("32KHZ", "open-drain 32.768 kHz output", "out", True),
@@ -123,10 +127,13 @@ class DS3231(RealTimeClock):
         return min((self._second_ns + wait * SECOND for wait in waits if wait), default=None)
 
     def burst_meaning(self, names: set[str], read: bool) -> str:
-        parts = [super().burst_meaning(names, read)]
-        if read and {"TEMP_MSB", "TEMP_LSB"} <= names:
-            parts.append(f"{self['TEMP_MSB.degrees'] + self['TEMP_LSB.quarters'] / 4:g} °C")
-        return ", ".join(filter(None, parts))
+        readings = describe_quantities(self.burst_quantities(names)) if read else ""
+        return ", ".join(filter(None, (super().burst_meaning(names, read), readings)))
+
+    def burst_quantities(self, names: set[str]) -> Iterator[Quantity]:
+        if {"TEMP_MSB", "TEMP_LSB"} <= names:
+            degrees = self["TEMP_MSB.degrees"] + self["TEMP_LSB.quarters"] / 4
+            yield Quantity("temperature", degrees, "°C")
 
     def on_seconds(self, seconds: int) -> None:
         for alarm in _ALARMS:

@@ -13,6 +13,9 @@ FIRST_SECOND_NS = 507_875_000
 """From the release of STOP to the first step of the time."""
 PULSES_HZ = ((8192, 4096), (128, 64), (64, 64), (64, 64))
 """The inverse of INT's pulse length for each source: with a count of 1, and with more."""
+LONGEST_ACCESS_NS, WATCHDOG_NS = SECOND, 2 * SECOND
+"""From the address. The watchdog trips somewhere between the two; the model's does at the end."""
+TEST_EDGES_A_SECOND = 64
 _MINUTE = 60 * SECOND
 _TIMER, _TIMER_CONTROL = schema.TIMER.address, schema.TIMER_CONTROL.address
 _TIMER_ENABLED, _SOURCE = (schema.TIMER_CONTROL.field(name).mask for name in ("te", "source"))
@@ -31,6 +34,7 @@ class PCF8563(RealTimeClock):
     linux = schema.LINUX
     addresses = (0x51,)
     max_speed = 400_000
+    interface_timeout = WATCHDOG_NS / SECOND
     registers = schema.REGISTERS
     pointer_schema = schema.POINTER
     time_registers = tuple(schema.TIME[n] for n in (0, 1, 2, 4, 3, 5, 6))
@@ -39,10 +43,16 @@ class PCF8563(RealTimeClock):
     unset_flag = "SECONDS.vl"
     pins = (
         Pin("INT", "open-drain, low for the alarm or the timer", "out", True),
-        Pin("CLKOUT", "open-drain square wave", "out", True),
+        Pin("CLKOUT", "open-drain square wave; in test mode, the clock's input", "io", True),
     )
 
     TEST_MODE = Rule("test-mode", "error", "TEST1 cuts the clock off from its crystal.", "8.9")
+    INTERFACE_TIMEOUT = Rule("interface-timeout", "warning", "An access takes over 1 s.", "9.6")
+    INVALID = RealTimeClock.INVALID.at("Table 4")
+    WEEKDAY = RealTimeClock.WEEKDAY.at("Table 13")
+    SPLIT_READ = RealTimeClock.SPLIT_READ.at("8.5")
+    SPLIT_WRITE = RealTimeClock.SPLIT_WRITE.at("8.5")
+    RESERVED_BITS = RealTimeClock.RESERVED_BITS.at("Table 4")
 
     def on_reset(self) -> None:
         self._divided_ns = self._counted_ns = self.now_ns
@@ -50,6 +60,10 @@ class PCF8563(RealTimeClock):
         self._next_edge_ns = self._edge_control = 0
         """When the timer's source next has an edge, as long as TIMER_CONTROL has this value."""
         self._matched = self._stopped = self._testing = self._starting = False
+        self._test_edges = 0
+        self._addressed_ns: int | None = None
+        """When the access began, while the watchdog is timing one."""
+        self._overran = self._tripped = False
         super().on_reset()
 
     def is_running(self) -> bool:
@@ -62,10 +76,12 @@ class PCF8563(RealTimeClock):
         super().on_register_write(register, value)
         if register is schema.TIMER:
             self._reload = value
+        elif register.name == "CONTROL_2" and not self["CONTROL_2.tf"]:
+            self._pulse_ends_ns = 0  # Figure 5.
         elif register.name == "CONTROL_1":
             if self._stopped and not self["CONTROL_1.stop"]:
                 self._second_ns = self._divided_ns = self.now_ns + FIRST_SECOND_NS - SECOND
-                self._next_edge_ns = self.now_ns
+                self._next_edge_ns, self._test_edges = self.now_ns, TEST_EDGES_A_SECOND // 2
             if self["CONTROL_1.test1"] and not self._testing:
                 self.report(
                     self.TEST_MODE, "TEST1 is set, so the time stands still; write 0 to CONTROL_1"
@@ -75,17 +91,60 @@ class PCF8563(RealTimeClock):
     def on_learn(self, register: Register) -> None:
         self._stopped, self._testing = self["CONTROL_1.stop"], self["CONTROL_1.test1"]
 
+    def on_pin(self, name: str, level: bool | float) -> None:
+        """In test mode, edges on CLKOUT take the place of the 64 Hz from the crystal."""
+        if level and self._testing and not self._stopped:
+            self._test_edges = (self._test_edges + 1) % TEST_EDGES_A_SECOND
+            if not self._test_edges:
+                self.move_on(1)
+
+    def on_start(self, address: int, read: bool) -> bool:
+        self._addressed_ns = self.now_ns if self.is_timed else None
+        self._overran = self._tripped = False
+        return super().on_start(address, read)
+
     def on_write(self, byte: int) -> bool:
         self._count()
-        return super().on_write(byte)
+        return not self._watch() and super().on_write(byte)
+
+    def on_read(self) -> int:
+        return 0xFF if self._watch() else super().on_read()
 
     def on_register_read(self, register: Register) -> None:
         super().on_register_read(register)
         self._count()
 
+    def on_break(self) -> None:
+        self._watch()
+        self._addressed_ns = None
+        super().on_break()
+
     def on_stop(self) -> None:
+        self._watch()
+        self._addressed_ns = None
         super().on_stop()
         self.outputs_changed()
+
+    def on_timeout(self) -> None:
+        self._overran = True  # The bus has reported it.
+        super().on_timeout()
+
+    def _watch(self) -> bool:
+        """Return whether the watchdog has ended this access. That costs the time a second."""
+        if self._addressed_ns is None or self._tripped:
+            return self._tripped
+        length_ns = self.now_ns - self._addressed_ns
+        if length_ns > LONGEST_ACCESS_NS and not self._overran:
+            self._overran = True
+            self.report(
+                self.INTERFACE_TIMEOUT,
+                "an access has taken over 1 s, so the chip may give it up and lose a second; "
+                "let nothing hold a transfer up",
+            )
+        if length_ns > WATCHDOG_NS:
+            self._tripped = True
+            self._second_ns += SECOND
+        return self._tripped
 
     def on_seconds(self, seconds: int) -> None:
         if (wait := self._alarm_wait()) and wait <= seconds:
@@ -96,8 +155,8 @@ class PCF8563(RealTimeClock):
         self._tick()
         if name == "CLKOUT":
             hertz = self.get_quantity("CLKOUT_CONTROL.rate")
-            running = self["CLKOUT_CONTROL.fe"] and (self.is_running() or hertz == 32768)
-            return not running or self._wave(hertz)
+            running = self["CLKOUT_CONTROL.fe"] and (not self._stopped or hertz == 32768)
+            return self.open_drain(name, self._testing or not running or self._wave(hertz))
         pulsed = self["CONTROL_2.ti_tp"]
         timer = self.now_ns < self._pulse_ends_ns if pulsed else self["CONTROL_2.tf"]
         alarm = self["CONTROL_2.af"] and self["CONTROL_2.aie"]
@@ -137,19 +196,23 @@ class PCF8563(RealTimeClock):
         self._starting = False
         return self.on_start(address, read)
 
+    def before_byte_read(self, register: Register | None, index: int) -> None:
+        self._watch()
+
     def observe_write(self, byte: int, acked: bool) -> bool:
         if not acked and self._testing:  # In test mode a real chip has been seen to reset itself.
             self.soft_reset()
             self.forget(False)
             return False
-        return self.on_write(byte)
+        self._watch()
+        return (acked or not self._overran) and self.on_write(byte)
 
     # It takes only reads that agree with the model, and those leave STOP and TEST1 as they were.
     observe_message = RealTimeClock.observe_message
 
     def unpredictable(self, register: Register) -> int:
-        """Unused bits read as anything on a real chip."""
-        return super().unpredictable(register) | register.reserved
+        """Unused bits read as anything on a real chip, and its watchdog may trip early."""
+        return 0xFF if self._overran else super().unpredictable(register) | register.reserved
 
     # The alarm and the timer.
 

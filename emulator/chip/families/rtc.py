@@ -3,13 +3,15 @@
 import datetime as dt
 from collections.abc import Sequence
 from functools import lru_cache
-from typing import Any, ClassVar
+from typing import ClassVar
 
 from i2clab.emulator.chip.byte_sources import ByteSource, FieldPart, is_given
 from i2clab.emulator.chip.families import calendar
-from i2clab.emulator.chip.options import Option
+from i2clab.emulator.chip.families.running_time import Moment as Moment
+from i2clab.emulator.chip.families.running_time import RunningTime as RunningTime
+from i2clab.emulator.chip.families.split_access import SplitAccess
 from i2clab.emulator.chip.register_device import RegisterDevice
-from i2clab.emulator.chip.signals import Signal, square
+from i2clab.emulator.chip.signals import Wave, square
 from i2clab.protocols.findings import Finding, Rule
 from i2clab.protocols.registers import Register
 from i2clab.protocols.units import SECOND
@@ -28,32 +30,13 @@ _TIME_FIELDS = (
 )
 """For each time register: its number's name and bits, and the values that any date can have."""
 _TWELVE_HOURS, _SHORTEST_MONTH = 0x40, 0x28
-
-
-class RunningTime(Option[dt.datetime | None]):
-    """Given, it is the time at power-on. Assigned, it sets the clock. Read, it is the time now."""
-
-    def __init__(self, last_year: int) -> None:
-        super().__init__(None, "the running time; a clock that is given one counts as set")
-        self.last_year = last_year
-
-    def __get__(self, device: Any, owner: Any = None) -> dt.datetime | None:
-        return self if device is None else device._reading()  # type: ignore[return-value]
-
-    def check(self, owner: str, given: Any) -> dt.datetime:
-        try:
-            value = dt.datetime.fromisoformat(given) if isinstance(given, str) else given
-        except ValueError:
-            value = None
-        if isinstance(value, dt.datetime) and 2000 <= value.year <= self.last_year:
-            return value
-        raise self.refusal(owner, given)
-
-    def allowed(self) -> str:
-        return f"a time from 2000 to {self.last_year}, like 2013-03-10T23:35:30"
-
-    def show(self, value: Any) -> str:
-        return value.isoformat() if value else "none"
+_READ_APART = (
+    "{} are read separately, and a carry between them gives a wrong value; read them in one burst"
+)
+_WRITTEN_APART = (
+    "{} are written separately while the clock runs, and a carry between them sets a wrong time; "
+    "write them in one burst"
+)
 
 
 class RealTimeClock(RegisterDevice):
@@ -65,11 +48,22 @@ class RealTimeClock(RegisterDevice):
     sunday: ClassVar[int] = 1
     unset_flag: ClassVar[str] = ""
     """The field that is 1 from power-on until the clock is set."""
+    copies_time_at_wrap: ClassVar[bool] = False
+    """Whether a read takes the time anew as the pointer wraps, as it does at each START."""
+    wide_results: ClassVar[Sequence[Sequence[Register]]] = ()
+    """The registers of each result, other than the time, that has several."""
 
     datetime = RunningTime(2199)
 
     INVALID = Rule("invalid-time", "error", "The time or date cannot exist.")
     WRAPPED = Rule("write-wraps", "error", "A write wraps round into the time.")
+    WEEKDAY = Rule("invalid-weekday", "note", "The day of the week is out of range.")
+    SPLIT_READ: Rule = Rule("split-read", "warning", "A running value is read in pieces.")
+    SPLIT_WRITE = Rule("split-write", "warning", "The running time is written in pieces.")
+
+    def rules(self) -> list[Rule]:
+        split = self.SPLIT_READ._replace(id=f"{self.name}.{self.SPLIT_READ.id}")
+        return [*super().rules(), split]
 
     # What a clock overrides.
 
@@ -83,6 +77,7 @@ class RealTimeClock(RegisterDevice):
     def on_seconds_written(self) -> None:
         """The seconds register was written. By default, that restarts the second."""
         self._second_ns = self.now_ns
+        self._settled_until_ns = self.now_ns + SECOND
 
     # Bus events.
 
@@ -90,6 +85,13 @@ class RealTimeClock(RegisterDevice):
         self._second_ns = self._powered_ns = self.now_ns
         self._time_written = self._ever_written = self._wrapped = self._frozen = False
         self._invalid: Finding | None = None
+        self._bad_weekday: Finding | None = None
+        self._settled_until_ns, self._is_read = 0, False
+        carrying = [r for n, r in enumerate(self.time_registers) if n != _WEEKDAY]
+        self._reads = SplitAccess(
+            self, self.SPLIT_READ, _READ_APART, [carrying, *self.wide_results]
+        )
+        self._writes = SplitAccess(self, self.SPLIT_WRITE, _WRITTEN_APART, [carrying])
         self._moved: dict[int, int] = {}
         self._burst_read = (0, b"")
         """The bytes of this message, as they came one by one or from a pointer at once."""
@@ -110,13 +112,13 @@ class RealTimeClock(RegisterDevice):
             self._doubt()
         self._frozen = True
         self._shown = self._at_start = self.register_file.values.copy()
-        self._moved, self._burst_read = {}, (0, b"")
+        self._moved, self._burst_read, self._is_read = {}, (0, b""), read
         return super().on_start(address, read)
 
     def next_pointer(self, pointer: int) -> int:
         following = super().next_pointer(pointer)
-        if following == 0:  # The time is copied to a read buffer here, and at a START.
-            self._wrapped = True
+        self._wrapped |= following == 0
+        if following == 0 and self.copies_time_at_wrap:
             self._tick()
             self._shown = self.register_file.values.copy()
         return following
@@ -165,8 +167,13 @@ class RealTimeClock(RegisterDevice):
                     f"the burst runs past 0x{last:02X} and sets the time; shorten it",
                 )
 
+    def on_break(self) -> None:
+        super().on_break()
+        self._judge_pieces()
+
     def on_stop(self) -> None:
         super().on_stop()
+        self._judge_pieces()
         self._frozen = False
         if self._time_written:
             self._time_written = False
@@ -268,17 +275,47 @@ class RealTimeClock(RegisterDevice):
         if (elapsed_ns := self.now_ns - self._second_ns) >= SECOND:
             seconds = elapsed_ns // SECOND
             if self.is_running():
-                self.on_seconds(seconds)
-                self._store_time(calendar.shifted(self._time(), seconds))
+                self.move_on(seconds)
             self._second_ns += seconds * SECOND
 
-    def _wave(self, hertz: float) -> Signal:
+    def move_on(self, seconds: int) -> None:
+        """Step the time by ``seconds``, and raise the alarms on the way."""
+        self.on_seconds(seconds)
+        self._store_time(calendar.shifted(self._time(), seconds))
+
+    def _wave(self, hertz: float) -> bool | Wave:
         """A square wave that falls as the second changes."""
         period = SECOND / hertz
         return square(self._second_ns % SECOND + period / 2, period, 0.5)
 
+    def _judge_pieces(self) -> None:
+        first, data = self._burst_read
+        if addresses := range(first, first + len(data)) if data else list(self._moved):
+            self._moved, self._burst_read = {}, (0, b"")
+            if self._is_read:
+                self._reads.note(addresses, self.is_running)
+            else:
+                self._writes.note(addresses, self._carries_in_a_write)
+
+    def _carries_in_a_write(self) -> bool:
+        return self.is_running() and self.now_ns >= self._settled_until_ns
+
+    def _judge_weekday(self) -> None:
+        register, allowed = self.time_registers[_WEEKDAY], range(self.sunday, self.sunday + 7)
+        day = self.values[register.address] & register.stored
+        if day in allowed or not self.known(register.name):
+            self.withdraw(self._bad_weekday)
+            self._bad_weekday = None
+        elif not self._bad_weekday:
+            self._bad_weekday = self.report(
+                self.WEEKDAY,
+                f"{register.name} is {day}, and how it counts on from there is undefined; if you "
+                f"use the day of the week, write {allowed[0]} to {allowed[-1]}",
+            )
+
     def _judge_time(self) -> None:
         """A date written a register at a time may be impossible on the way; only the end counts."""
+        self._judge_weekday()
         known = [self.known(register.name) for register in self.time_registers]
         bad_time = all(known[:_WEEKDAY]) and calendar.second_of_day(self._time()) is None
         bad_date = all(known[_DATE:]) and calendar.date_of(self._time()) is None
@@ -304,21 +341,3 @@ def _told(time: tuple[int, ...], with_date: bool, with_time: bool) -> str:
 @lru_cache(maxsize=64)
 def _around(time: tuple[int, ...]) -> Sequence[Sequence[int]]:
     return [calendar.shifted(time, seconds) for seconds in REPLAY_SECONDS]
-
-
-class Moment:
-    """A clock's reading in one run, equal to that of a run that differs only in its length."""
-
-    def __init__(self, reading: dt.datetime | None, run_seconds: int, raw: bytes) -> None:
-        self._reading, self._run_seconds, self._raw = reading, run_seconds, raw
-
-    def __eq__(self, other: object) -> bool:
-        if not isinstance(other, Moment):
-            return False
-        if self._reading is None or other._reading is None:
-            return self._raw[_WEEKDAY:] == other._raw[_WEEKDAY:] and self._reading == other._reading
-        slack = abs(self._run_seconds - other._run_seconds) + 1
-        return abs((self._reading - other._reading).total_seconds()) <= slack
-
-    def __repr__(self) -> str:
-        return str(self._reading or self._raw.hex(" "))

@@ -66,3 +66,57 @@ def test_ds3231_counts_as_set_and_decodes_hours_and_temperature():
     assert "(hours=11 PM)" in meaning(bus)[-1] and rtc["HOURS.twenty_or_pm"]
     rtc.datetime = "2020-01-01T00:30"
     assert say("02", 1) == "52"
+
+
+@pytest.mark.parametrize(
+    ("name", "size", "second"), [("ds3231", 19, 0x31), ("ds1307", 64, 0x30), ("pcf8563", 16, 0x30)]
+)
+def test_only_the_ds3231_takes_the_time_anew_as_a_read_wraps(name, size, second):
+    bus, say = talk(device(f"{name},datetime=2013-03-10T23:35:30"))
+    bus.advance(0.999)
+    data = bytes.fromhex(say(CLOCKS[name], size + 1))
+    assert (data[0], data[-1]) == (0x30, second)
+
+
+@each_clock
+@pytest.mark.parametrize(
+    ("pieces", "pause", "warned"),
+    [
+        ([(0, 1), (1, 1), (2, 1)], 0, True),
+        ([(0, 3), (3, 4)], 0, True),
+        ([(0, 1), (1, 1), (0, 1), (1, 1)], 0.1, True),
+        ([(0, 1), (0, 7), (0, 7)], 0, False),
+        ([(0, 1), (1, 1), (2, 1), (0, 1)], 0, False),
+        ([(0, 1), (1, 1)], 2, False),
+        ([(n, 1) for n in range(10)], 0, False),
+    ],
+    ids=["bytes", "time, date", "polled", "flag, burst", "checked", "far apart", "dump"],
+)
+def test_the_time_is_read_in_one_burst(name, pieces, pause, warned):
+    bus, say = talk(device(f"{name},datetime=2013-03-10T23:35:30"))
+    for offset, size in pieces:
+        say(f"{int(CLOCKS[name]) + offset:02X}", size), bus.advance(pause)
+    assert rules(bus) == ([f"{name}.split-read"] if warned else [])
+
+
+@pytest.mark.parametrize(("name", "write"), [("ds1307", "03 00"), ("pcf8563", "06 07")])
+def test_a_weekday_out_of_range_is_noted(name, write):
+    bus, say = talk(device(name))
+    say(write)
+    assert [(f.rule, f.severity) for f in bus.findings] == [(f"{name}.invalid-weekday", "note")]
+    say(write[:3] + "01")
+    assert not bus.findings
+
+
+@pytest.mark.parametrize(("name", "pointer"), [("ds3231", "11"), ("lm75", "00")])
+def test_a_whole_temperature_is_a_reading(name, pointer):
+    bus, say = talk(device(f"{name},temperature=-10.5"))
+    for size, expected in ((2, [("temperature", -10.5, "°C")]), (1, [])):
+        say(pointer, size)
+        assert [q[:3] for a in bus.transfers[-1].meaning for q in a.quantities] == expected
+
+
+def test_the_ds3231s_temperature_is_read_in_one_burst():
+    bus, say = talk(device("ds3231"))
+    say("11", 1), say("12", 1)
+    assert rules(bus) == ["ds3231.split-read"]

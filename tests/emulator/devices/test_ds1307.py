@@ -6,7 +6,7 @@ from helpers import rules
 from machines import QUICK, ChipMachine
 from talking import talk
 
-from i2clab import CircuitPythonI2C
+from i2clab import CircuitPythonI2C, check_capture
 from i2clab.emulator.devices.ds1307 import DS1307
 
 
@@ -37,6 +37,20 @@ def test_ram_wraps_into_the_time():
     assert say("3E", 3) == "AA BB 80" and not bus.findings
     say("3F 01 00")
     assert rules(bus) == ["ds1307.write-wraps"]
+
+
+def test_pieces_of_the_time_may_follow_the_seconds_for_a_second():
+    bus, say = talk(DS1307(datetime="2013-03-10T23:35:30"))
+    say("00 00"), say("01 10"), say("02 11")
+    assert not bus.findings
+    bus.advance(5)
+    say("02 11"), say("01 10")
+    assert rules(bus) == ["ds1307.split-write"]
+
+
+def test_the_ram_of_a_new_chip_may_hold_anything(tmp_path):
+    (path := tmp_path / "a.txt").write_text("S 68W+ 08+ Sr 68R+ 5A+ C3- P\n")
+    assert check_capture(path, DS1307(), from_power_on=True) == []
 
 
 def test_the_output_is_a_level_or_a_wave():

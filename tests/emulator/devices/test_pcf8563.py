@@ -81,6 +81,55 @@ def test_the_timer_can_pulse():
     assert [after(s) for s in (1.99, 0.015, 0.02, 1.98)] == [True, False, True, False]
 
 
+def test_clearing_tf_ends_the_pulse():
+    """Figure 5."""
+    say, after = wired()
+    say("01 11"), say("0E 82 02")
+    assert not after(2.001)
+    say("01 15")
+    assert not after(0)
+    say("01 11")
+    assert after(0)
+
+
+@pytest.mark.parametrize(
+    ("pauses", "acked", "warned", "second"),
+    [([0.9], True, 0, 0), ([1.5], True, 1, 1), ([3], False, 1, 2), ([0.8] * 4, False, 1, 2)],
+)
+def test_the_watchdog_ends_a_long_access_and_a_second_is_lost(pauses, acked, warned, second):
+    """9.6: it counts from the address, whether or not the bus moves."""
+    bus, say = talk(PCF8563())
+    bus.start(), bus.send(0xA2), bus.send(0x09)
+    acks = [(bus.advance(pause), bus.send(0x80))[1] for pause in pauses]
+    bus.stop()
+    assert acks[-1] is acked and rules(bus) == ["pcf8563.interface-timeout"] * warned
+    assert say("02", 1) == f"8{second}"
+
+
+def test_in_test_mode_clkout_is_the_clocks_input():
+    """8.9.1: the first second takes 32 pulses, and each later one 64."""
+    _, say = talk(rtc := PCF8563())
+    say("00 A0"), say("00 80"), say("02 00")
+
+    def after(pulses):
+        for _ in range(pulses):
+            rtc.set_pin("CLKOUT", False), rtc.set_pin("CLKOUT", None)
+        return say("02", 1)
+
+    assert [after(pulses) for pulses in (31, 1, 63, 1)] == ["00", "01", "01", "02"]
+    assert rtc.pin_level("CLKOUT") is True
+
+
+def test_the_time_is_written_in_pieces_only_while_stopped():
+    """8.5 and 8.10."""
+    bus, say = talk(PCF8563())
+    say("00 20"), say("02 00 00 12"), say("05 10 00 03 13"), say("00 00")
+    assert not bus.findings
+    bus.advance(5)
+    say("02 00 00 12"), say("05 10 00 03 13")
+    assert rules(bus) == ["pcf8563.split-write"]
+
+
 def test_rules():
     bus, say = talk(rtc := PCF8563())
     say("04 44 62 52 51")
