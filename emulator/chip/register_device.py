@@ -42,6 +42,9 @@ class RegisterDevice(RegisterTable):
         "split-read", "warning", "The bytes of a running result are read in separate transfers."
     )
 
+    shadows_until_stop: ClassVar[bool] = False
+    """Whether the copy of the ``shadowed`` registers outlasts a repeated START."""
+    _shadow_transfer: object = None
     pointer: int | None
     """Where the next byte goes or comes from. None in a replay, until the capture shows it."""
     _repeats: int
@@ -176,9 +179,11 @@ class RegisterDevice(RegisterTable):
         self._index = self._repeats = self._bytes_read = 0
         if self._conversions:
             self.catch_up_conversions()
-        if self._shadowed:
-            self._shadow = None
         reports = self._context.reports
+        if self._shadowed:
+            if not (self.shadows_until_stop and self._shadow_transfer is reports.fresh):
+                self._shadow = None
+            self._shadow_transfer = reports.fresh
         wanted = self._sums_up or (read and reports.with_quantities)
         if wanted and reports.meaning is not None and not reports.only_findings:
             self._burst = len(reports.meaning), read

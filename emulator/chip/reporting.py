@@ -83,7 +83,8 @@ class Reporter(PinHost):
     def rules(self) -> list[Rule]:
         """The chip's rules, under their full ids."""
         members = {k: v for base in reversed(type(self).__mro__) for k, v in vars(base).items()}
-        return [r._replace(id=self._rule_id(r)) for r in members.values() if isinstance(r, Rule)]
+        found = dict.fromkeys(member for member in members.values() if isinstance(member, Rule))
+        return [rule._replace(id=self._rule_id(rule)) for rule in found]
 
     def _rule_id(self, rule: Rule) -> str:
         return rule.id if "." in rule.id else f"{self.name}.{rule.id}"
