@@ -15,6 +15,13 @@ COUNTS_PER_DPS = (131, 65.5, 32.8, 16.4)
 WAKE_HZ = (1.25, 5, 20, 40)
 FIFO_SIZE = 1024
 RESET_SECONDS = 0.002
+EXT_SENS_SIZE = 24
+
+# The bits of the auxiliary controller's registers, which the table has as plain bytes.
+SLV_READ, SLV_ENABLE, SLV_LENGTH = 0x80, 0x80, 0x0F
+SLV3_FIFO_ENABLE = 0x20
+PASS_THROUGH, SLV4_DONE, SLV4_NACK = 0x80, 0x40, 0x10
+DELAY_CTRL_RESERVED = 0x60
 
 
 def _flags(names: str, access: str | None = None) -> list[Any]:
@@ -105,7 +112,8 @@ _OTHERS = (
     ),
     *_bytes(0x31, "I2C_SLV4_ADDR I2C_SLV4_REG I2C_SLV4_DO"),
     Register("I2C_SLV4_CTRL", 0x34, volatile=True),
-    *_bytes(0x35, "I2C_SLV4_DI I2C_MST_STATUS", access="ro"),
+    Register("I2C_SLV4_DI", 0x35, access="ro"),
+    Register("I2C_MST_STATUS", 0x36, access="rc"),
     Register(
         "INT_PIN_CFG",
         0x37,
@@ -120,7 +128,7 @@ _OTHERS = (
     *ACCEL,
     TEMP,
     *GYRO,
-    Register("EXT_SENS_DATA", 0x49, Bytes(24), access="ro"),
+    Register("EXT_SENS_DATA", 0x49, Bytes(EXT_SENS_SIZE), access="ro"),
     *_bytes(0x61, "MOT_DETECT_STATUS RESERVED_62", access="ro"),
     *_bytes(0x63, "I2C_SLV0_DO I2C_SLV1_DO I2C_SLV2_DO I2C_SLV3_DO I2C_MST_DELAY_CTRL"),
     Register("SIGNAL_PATH_RESET", 0x68, BitStruct(Padding(5), *_flags("gyro accel temp", "sc"))),

@@ -1,5 +1,7 @@
 """InvenSense's MPU-6050 accelerometer and gyroscope, without its motion processor (DMP)."""
 
+from collections.abc import Iterable
+
 from i2clab.emulator.chip.conversion import Conversion
 from i2clab.emulator.chip.options import Option
 from i2clab.emulator.chip.pins import Pin
@@ -8,6 +10,7 @@ from i2clab.emulator.chip.signals import Signal
 from i2clab.protocols import mpu6050 as schema
 from i2clab.protocols.findings import Rule
 from i2clab.protocols.mpu6050 import ACCEL, FIFO_R_W, FIFO_SIZE, GYRO, INT_STATUS, MEM_R_W, TEMP
+from i2clab.protocols.quantities import Quantity
 from i2clab.protocols.registers import Register
 from i2clab.protocols.units import SECOND
 
@@ -15,16 +18,23 @@ PULSE_NS = 50_000
 DEGREES_AT_ZERO, COUNTS_PER_DEGREE = 36.53, 340
 FILTERS, FILTERED_HZ, UNFILTERED_HZ = range(1, 7), 1000, 8000
 BANK_BITS = 0x1F
-G_PER_THRESHOLD = 0.002
+G_PER_THRESHOLD = 0.032
+SPEED_UP_AT_32K = 1.024
 # What the codes in the SELF_TEST registers promise.
 SELF_TEST_G = 0.34 * (0.92 / 0.34) ** 0.5
 SELF_TEST_DPS = tuple(sign * 25 * 1.046**15 for sign in (1, -1, 1))
 
 _DATA = (*ACCEL, TEMP, *GYRO)
 _FIFO_FLAGS = ("accel", "accel", "accel", "temp", "xg", "yg", "zg")
-_DATA_RDY, _OVERFLOW, _MOTION = (
-    INT_STATUS.field(name).mask for name in ("data_rdy", "fifo_oflow", "mot")
+_FSYNC_CARRIERS = (None, TEMP, *GYRO, *ACCEL)
+_DATA_RDY, _OVERFLOW, _MOTION, _AUXILIARY = (
+    INT_STATUS.field(name).mask for name in ("data_rdy", "fifo_oflow", "mot", "i2c_mst")
 )
+_RESERVED_VALUES = {
+    "CONFIG": ("dlpf_cfg", 7, "use 0 to 6"),
+    "USER_CTRL": ("i2c_if_dis", True, "always write 0"),
+    "PWR_MGMT_1": ("clksel", 6, "use 1, the X gyroscope's clock"),
+}
 
 
 class MPU6050(RegisterDevice):
@@ -38,9 +48,10 @@ class MPU6050(RegisterDevice):
     linux = schema.LINUX
     addresses = (0x68, 0x69)
     address_pins = ("AD0",)
-    pins = (Pin("AD0", "address"), Pin("INT", "interrupt", "out"))
+    pins = (Pin("AD0", "address"), Pin("INT", "interrupt", "out"), Pin("FSYNC", "frame sync"))
     max_speed = 400_000
-    byte_addressed = True
+    start_up_time = 0.030
+    byte_addressed = shadows_until_stop = True
     registers = schema.REGISTERS
 
     accel_x = Option(0.0, "acceleration along X", unit="g", low=-16, high=16)
@@ -51,11 +62,26 @@ class MPU6050(RegisterDevice):
     gyro_z = Option(0.0, "rotation about Z", unit="°/s", low=-2000, high=2000)
     temperature = Option(25.0, "of the die", unit="°C", low=-40, high=85)
 
-    ASLEEP = Rule("asleep", "error", "The data are read though the chip was never woken.")
-    TORN = Rule("torn-read", "error", "The two bytes of a value come from different samples.")
-    RESETTING = Rule("write-during-reset", "warning", "A write comes before the reset has ended.")
-    FIFO_EMPTY = Rule("fifo-empty", "warning", "More is read from the FIFO than it holds.")
-    FIFO_OVERFLOW = Rule("fifo-overflow", "warning", "The FIFO is read after it overflowed.")
+    TOO_SOON = RegisterDevice.TOO_SOON.at("6.1 of the product specification")
+    SPLIT_READ = RegisterDevice.SPLIT_READ and RegisterDevice.SPLIT_READ.at("4.17")
+    ASLEEP = Rule("asleep", "error", "The data are read though the chip was never woken.", "4")
+    TORN = Rule(
+        "torn-read", "error", "The two bytes of a value come from different samples.", "4.17"
+    )
+    RESETTING = Rule(
+        "write-during-reset", "warning", "A write comes before the reset has ended.", "4.28"
+    )
+    FIFO_EMPTY = Rule("fifo-empty", "warning", "More is read from the FIFO than it holds.", "4.31")
+    FIFO_OVERFLOW = Rule(
+        "fifo-overflow", "warning", "The FIFO is read after it overflowed.", "4.31"
+    )
+    FIFO_DISABLED = Rule("fifo-disabled", "warning", "The FIFO is used while it is off.", "4.27")
+    RESET_WHILE_ON = Rule(
+        "reset-while-on", "warning", "The FIFO or I2C controller is reset while it is on.", "4.27"
+    )
+    RESERVED_VALUE = Rule(
+        "reserved-value", "warning", "A field gets a reserved value.", "4.3, 4.27 and 4.28"
+    )
     DMP = Rule("dmp", "note", "The DMP is turned on, which the model lacks.")
 
     def on_reset(self) -> None:
@@ -64,8 +90,12 @@ class MPU6050(RegisterDevice):
         self._woken = self._overflowed = self._starved = False
         self._fifo = bytearray()
         self._memory: dict[int, int] = {}
-        self._pulse_ends_ns = self._latched = 0
+        self._pulse_ends_ns = self._latched = self._user_control = self._last_popped = 0
         self._first_byte = True
+        self._synchronised = False
+        """Whether the driver has seen the data-ready flag of the present sample."""
+        self._fsync = self._fsync_latch = bool(self.applied("FSYNC"))
+        """FSYNC at the last sample, and what the next will show."""
         self._last_g: tuple[float, ...] = ()
         self._half: tuple[int, int] | None = None
         """The address and value of a high byte, if the last read ended with it."""
@@ -86,15 +116,33 @@ class MPU6050(RegisterDevice):
                 f"the reset may undo this write to {register.name}; "
                 "wait until PWR_MGMT_1.device_reset is 0, or 100 ms",
             )
+        self._check_reserved(register, value)
         if register.name == "USER_CTRL":
-            self._control_written(register.parse(value))
+            self._control_written(register.parse(value), register.parse(self._user_control))
+            self._user_control = value
         elif register is FIFO_R_W:
-            self._push(bytes([value]))
+            if self._fifo_is_on("drops this byte"):
+                self._interrupt(self._push(bytes([value])), self.now_ns)
         elif register is MEM_R_W:
             self._memory[self._next_cell()] = value
         self._schedule()
 
-    def _control_written(self, bits: dict[str, bool]) -> None:
+    def _check_reserved(self, register: Register, value: int) -> None:
+        if register.name in _RESERVED_VALUES:
+            field, reserved, fix = _RESERVED_VALUES[register.name]
+            if register.parse(value)[field] == reserved:
+                where = f"{register.name}.{field}"
+                self.report(self.RESERVED_VALUE, f"{reserved:d} is reserved in {where}; {fix}")
+        elif register.name == "I2C_MST_DELAY_CTRL" and value & schema.DELAY_CTRL_RESERVED:
+            self.report(self.RESERVED_BITS, f"leave bits 6 and 5 of {register.name} at 0")
+
+    def _control_written(self, bits: dict[str, bool], before: dict[str, bool]) -> None:
+        for part in ("fifo", "i2c_mst"):
+            if bits[f"{part}_reset"] and bits[f"{part}_en"] and before[f"{part}_en"]:
+                self.report(
+                    self.RESET_WHILE_ON,
+                    f"the register map promises {part}_reset only while {part}_en is 0; clear that",
+                )
         if bits["fifo_reset"]:
             self._fifo.clear()
             self._overflowed = False
@@ -121,9 +169,9 @@ class MPU6050(RegisterDevice):
         elif self["PWR_MGMT_1.cycle"]:
             period = 1 / schema.WAKE_HZ[self["PWR_MGMT_2.lp_wake_ctrl"]]
         else:
-            period = (1 + self["SMPLRT_DIV"]) / (
-                FILTERED_HZ if self["CONFIG.dlpf_cfg"] in FILTERS else UNFILTERED_HZ
-            )
+            hertz = FILTERED_HZ if self["CONFIG.dlpf_cfg"] in FILTERS else UNFILTERED_HZ
+            speed_up = SPEED_UP_AT_32K if self["PWR_MGMT_1.clksel"] == "ext_32k" else 1
+            period = (1 + self["SMPLRT_DIV"]) / (hertz * speed_up)
         before, self._period = self._period, period
         if period is None:
             self._sampler.stop()
@@ -133,18 +181,18 @@ class MPU6050(RegisterDevice):
 
     def _sample(self) -> None:
         g = (self.accel_x, self.accel_y, self.accel_z)
-        events = _DATA_RDY
+        events, self._synchronised = _DATA_RDY | self._poll_auxiliary_bus(), False
         if not self.in_replay:
             self._measure(g, (self.gyro_x, self.gyro_y, self.gyro_z))
-        if self["USER_CTRL.fifo_en"] and (frame := self._frame()):
-            events |= self._push(frame * min(self._sampler.ended, FIFO_SIZE))
+        events |= self._queue(1, self._fsync_latch)
+        self._fsync = self._fsync_latch = bool(self.applied("FSYNC"))
+        if self._sampler.ended > 1:
+            events |= self._queue(min(self._sampler.ended - 1, FIFO_SIZE), self._fsync)
         step = max((abs(a - b) for a, b in zip(g, self._last_g, strict=False)), default=0)
         if self["INT_ENABLE.mot"] and step > self["MOT_THR"] * G_PER_THRESHOLD:
             events |= _MOTION
         self._last_g = g
-        self.values[INT_STATUS.address] |= events
-        if events & self["INT_ENABLE"] and self._period and self._sampler.due_ns:
-            self._pulse_ends_ns = self._sampler.due_ns - round(self._period * SECOND) + PULSE_NS
+        self._interrupt(events, (self._sampler.due_ns or 0) - round((self._period or 0) * SECOND))
 
     def _measure(self, g: tuple[float, ...], dps: tuple[float, ...]) -> None:
         for n, axis in enumerate("xyz"):
@@ -172,9 +220,49 @@ class MPU6050(RegisterDevice):
     def _put(self, register: Register, counts: float) -> None:
         self.values[register.address] = min(max(round(counts), -0x8000), 0x7FFF) & 0xFFFF
 
+    def _poll_auxiliary_bus(self) -> int:
+        """Nothing is on that bus, so each target gives a NACK. Returns the interrupt for it."""
+        if not self["USER_CTRL.i2c_mst_en"]:
+            return 0
+        status = sum(1 << target for target in range(4) if self._auxiliary_length(target))
+        if self["I2C_SLV4_CTRL"] & schema.SLV_ENABLE:
+            self["I2C_SLV4_CTRL"] &= ~schema.SLV_ENABLE
+            status |= schema.SLV4_DONE | schema.SLV4_NACK
+        self["I2C_MST_STATUS"] |= status
+        return _AUXILIARY if status else 0
+
+    def _auxiliary_length(self, target: int) -> int:
+        control = self[f"I2C_SLV{target}_CTRL"]
+        return int(control & schema.SLV_LENGTH if control & schema.SLV_ENABLE else 0)
+
+    # The FIFO.
+
+    def _queue(self, samples: int, fsync: bool) -> int:
+        """Mark the sample with FSYNC, and add it so many times. Returns the interrupt raised."""
+        carrier = _FSYNC_CARRIERS[self["CONFIG.ext_sync_set"]]
+        if carrier and not self.in_replay:
+            self.values[carrier.address] = self.values[carrier.address] & ~1 | fsync
+        return self._push(self._frame() * samples) if self["USER_CTRL.fifo_en"] else 0
+
     def _frame(self) -> bytes:
         chosen = (r for r, flag in zip(_DATA, _FIFO_FLAGS, strict=True) if self[f"FIFO_EN.{flag}"])
-        return b"".join(self.values[register.address].to_bytes(2) for register in chosen)
+        queued = [self[f"FIFO_EN.slv{target}"] for target in range(3)]
+        queued.append(self["I2C_MST_CTRL"] & schema.SLV3_FIFO_ENABLE)
+        external = sum(
+            self._auxiliary_length(target)
+            for target, wanted in enumerate(queued)
+            if wanted and self[f"I2C_SLV{target}_ADDR"] & schema.SLV_READ
+        )
+        own = b"".join(self.values[register.address].to_bytes(2) for register in chosen)
+        return own + bytes(min(external, schema.EXT_SENS_SIZE))
+
+    def _fifo_is_on(self, otherwise: str) -> bool:
+        if self["USER_CTRL.fifo_en"] or not self.known("USER_CTRL.fifo_en"):
+            return True
+        if not self._starved:
+            self._starved = True
+            self.report(self.FIFO_DISABLED, f"the FIFO {otherwise}; set USER_CTRL.fifo_en")
+        return False
 
     def _push(self, data: bytes) -> int:
         """Add to the FIFO, which drops its oldest bytes. Returns the interrupt that this raises."""
@@ -185,7 +273,20 @@ class MPU6050(RegisterDevice):
         self._overflowed = True
         return _OVERFLOW
 
-    # INT.
+    # INT and FSYNC.
+
+    def _interrupt(self, events: int, time_ns: int) -> None:
+        self.values[INT_STATUS.address] |= events
+        if events & self["INT_ENABLE"]:
+            self._pulse_ends_ns = time_ns + PULSE_NS
+
+    def on_pin(self, name: str, level: bool | float) -> None:
+        if name != "FSYNC":
+            return
+        self._fsync_latch = not self._fsync
+        if self["INT_PIN_CFG.fsync_int_en"] and level != self["INT_PIN_CFG.fsync_active_low"]:
+            self["I2C_MST_STATUS"] |= schema.PASS_THROUGH
+            self._interrupt(_AUXILIARY, self.now_ns)
 
     def pin_level(self, name: str) -> Signal:
         if self["INT_PIN_CFG.latch"]:
@@ -208,7 +309,8 @@ class MPU6050(RegisterDevice):
         return super().on_start(address, read)
 
     def on_register_read(self, register: Register) -> None:
-        if register is schema.FIFO_COUNT:
+        """Only a read of its high byte brings FIFO_COUNT up to date."""
+        if register is schema.FIFO_COUNT and self.pointer != register.address + 1:
             self["FIFO_COUNT"] = len(self._fifo)
 
     def on_read(self) -> int:
@@ -232,6 +334,12 @@ class MPU6050(RegisterDevice):
 
     def on_register_sent(self, register: Register, value: int) -> None:
         self._latched = value
+        if register is INT_STATUS and value & _DATA_RDY:
+            self._synchronised = True
+
+    def holds_result(self, register: Register) -> bool:
+        sampling = self._period is not None or not self.known("PWR_MGMT_1")
+        return register not in _DATA or self._synchronised or not sampling
 
     def before_byte_read(self, register: Register | None, index: int) -> None:
         self._first_byte = False
@@ -240,6 +348,9 @@ class MPU6050(RegisterDevice):
 
     def _pop(self) -> None:
         self.catch_up_conversions()
+        self["FIFO_R_W"] = self._last_popped
+        if self._fifo and not self._fifo_is_on("keeps its data, and the last byte repeats"):
+            return
         if self._overflowed:
             self._overflowed = False
             self.report(
@@ -248,27 +359,28 @@ class MPU6050(RegisterDevice):
                 "check INT_STATUS.fifo_oflow, and set USER_CTRL.fifo_reset",
             )
         if self._fifo:
-            self["FIFO_R_W"] = self._fifo.pop(0)
+            self["FIFO_R_W"] = self._last_popped = self._fifo.pop(0)
         elif not (self._starved or self["USER_CTRL.dmp_en"]):
             self._starved = True
             self.report(self.FIFO_EMPTY, "the last byte repeats; read no more than FIFO_COUNT")
 
     # Decoding.
 
-    def burst_meaning(self, names: set[str], read: bool) -> str:
-        whole = [r for r in _DATA if read and r.name in names and self.pointer != r.address + 1]
-        parts = []
-        if self.known("ACCEL_CONFIG"):
-            parts.append(self._vector(ACCEL, whole, self._counts_per_g(), "{:.3f} g"))
+    def burst_quantities(self, names: set[str]) -> Iterable[Quantity]:
+        whole = [r for r in _DATA if r.name in names and self.pointer != r.address + 1]
+        for axis, register in zip("xyz", ACCEL, strict=True):
+            if register in whole and self.known("ACCEL_CONFIG"):
+                yield Quantity(f"accel_{axis}", self[register.name] / self._counts_per_g(), "g", 3)
         if TEMP in whole:
-            parts.append(TEMP.field().text(self.values[TEMP.address]))
-        if self.known("GYRO_CONFIG"):
-            parts.append(self._vector(GYRO, whole, self._counts_per_dps(), "{:.1f} °/s"))
-        return "; ".join(filter(None, parts))
+            yield Quantity("temperature", self.get_quantity(TEMP.name), "°C", 2)
+        for axis, register in zip("xyz", GYRO, strict=True):
+            if register in whole and self.known("GYRO_CONFIG"):
+                rate = self[register.name] / self._counts_per_dps()
+                yield Quantity(f"gyro_{axis}", rate, "°/s", 1)
 
-    def _vector(self, axes: list[Register], whole: list[Register], scale: float, form: str) -> str:
-        return ", ".join(
-            f"{axis} {form.format(self[register.name] / scale)}"
-            for axis, register in zip("xyz", axes, strict=True)
-            if register in whole
-        )
+    def burst_meaning(self, names: set[str], read: bool) -> str:
+        by_sensor: dict[str, list[str]] = {}
+        for quantity in self.burst_quantities(names) if read else ():
+            sensor, _, axis = quantity.name.partition("_")
+            by_sensor.setdefault(sensor, []).append(f"{axis} {quantity}".strip())
+        return "; ".join(", ".join(parts) for parts in by_sensor.values())

@@ -110,7 +110,7 @@ def test_an_unlatched_interrupt_is_a_pulse_of_50_us():
 
 def test_a_jolt_raises_the_motion_interrupt():
     bus = play(Bus(chip := MPU6050()), "1F 14", "38 40", "6B 00", 0.01)
-    for chip.accel_x, moved in ((0.01, 0), (0.5, 0x40)):
+    for chip.accel_x, moved in ((0.63, 0), (-0.02, 0x40)):  # 20 counts of 32 mg
         assert read(play(bus, 0.01), 0x3A)[0] & 0x40 == moved
 
 
@@ -127,17 +127,102 @@ def test_dmp_firmware_reads_back():
         ("asleep", ["6B 00", "6B 80", 0.1, (0x43, 6)]),
         ("write-during-reset", ["6B 80", "6B 00"]),
         ("fifo-empty", [(0x74, 12)]),
+        ("fifo-disabled", ["74 01 02 03"]),
+        ("reset-while-on", ["6A 40", "6A 44"]),
+        ("reset-while-on", ["6A 20", "6A 22"]),
+        ("reserved-value", ["1A 07"]),
+        ("reserved-value", ["6A 10"]),
+        ("reserved-value", ["6B 06"]),
+        ("reserved-bits", ["67 20"]),
     ],
 )
 def test_rules(expected, script):
     assert rules(play(Bus(MPU6050()), *script)) == [expected]
 
 
-def test_a_read_in_two_halves_is_torn_only_if_the_value_changes():
-    bus = play(Bus(chip := MPU6050()), "6B 00", (0x3F,), (0x40,), (0x3F,))
+def test_a_read_in_two_halves_warns_and_is_an_error_if_the_value_changes():
+    bus = play(Bus(chip := MPU6050()), "6B 00", 0.2, (0x3F,), 0.01, (0x40,), (0x3F,))
     assert rules(bus) == ["split-read"]
     chip.accel_z = 0.999
     assert "torn-read" in rules(play(bus, (0x40,)))
+
+
+@pytest.mark.parametrize("setup", [["6B 00", "6B 40"], ["19 63 01", "6B 00", 0.1, (0x3A,)]])
+def test_halves_are_safe_in_sleep_and_after_the_data_ready_flag(setup):
+    assert rules(play(Bus(MPU6050()), *setup, (0x3F,), (0x40,))) == []
+
+
+def test_the_gyroscope_needs_30_ms_after_power_on():
+    for wait, expected in ((0.029, ["too-soon"]), (0.030, [])):
+        bus = Bus(chip := MPU6050())
+        chip.reset()
+        assert rules(play(bus, wait, "6B 00")) == expected
+
+
+def test_a_disabled_fifo_is_neither_written_nor_read():
+    bus = play(Bus(MPU6050()), "6A 40", "74 01 02 03", (0x74,), "6A 00", "74 04")
+    assert (read(bus, 0x74, 2), words(bus, 0x72)) == (b"\1\1", (2,))
+    assert read(play(bus, "6A 40"), 0x74, 2) == b"\2\3"
+    assert rules(bus) == ["fifo-disabled"] * 2
+
+
+def test_an_empty_fifo_repeats_the_last_byte_that_was_read():
+    bus = play(Bus(MPU6050()), "6A 40", "74 01 02", (0x74,), "6A 04", "6A 40")
+    assert read(bus, 0x74, 2) == b"\1\1"
+
+
+def test_writes_can_overflow_the_fifo():
+    bus = play(Bus(MPU6050()), "6A 40", "74" + "00" * 1024)
+    assert (read(bus, 0x3A), read(play(bus, "74 00"), 0x3A)) == (b"\0", b"\x10")
+
+
+def test_only_the_high_byte_of_the_count_takes_a_new_count():
+    bus = play(Bus(MPU6050()), "6A 40", "74 01 02", (0x72,), "74 03")
+    assert (read(bus, 0x73), words(bus, 0x72), rules(bus)) == (b"\2", (3,), [])
+
+
+def test_a_32_khz_clock_samples_at_1024_hz():
+    bus = play(Bus(MPU6050(), speed=400_000), "19 07 01", "6B 04", "23 80", "6A 40", 2)
+    assert words(bus, 0x72) == (2 * 2 * 128,)
+
+
+@pytest.mark.parametrize(
+    ("code", "low_byte"), list(enumerate((0x42, 0x44, 0x46, 0x48, 0x3C, 0x3E, 0x40), 1))
+)
+def test_a_strobe_on_fsync_marks_one_sample(code, low_byte):
+    bus = play(Bus(chip := MPU6050()), f"19 63 {code << 3 | 1:02X}", "6B 00", 0.05)
+    chip.set_pin("FSYNC", True)
+    chip.set_pin("FSYNC", False)
+    assert [read(play(bus, 0.1), low_byte)[0] & 1 for _ in range(2)] == [1, 0]
+
+
+@pytest.mark.parametrize(("config", "active"), [("24", True), ("2C", False)])
+def test_fsync_passes_an_interrupt_through(config, active):
+    bus = play(Bus(chip := MPU6050(fsync=not active)), f"37 {config} 08")
+    assert not chip.get_pin("INT")
+    chip.set_pin("FSYNC", active)
+    assert chip.get_pin("INT")
+    assert read(bus, 0x36) + read(bus, 0x36) + read(bus, 0x3A) == b"\x80\x00\x08"
+
+
+def test_the_auxiliary_controller_finds_its_bus_empty():
+    bus = play(Bus(MPU6050()), "19 63 01", "28 9E 03 86", "31 1E 00 70 80", "23 0A", "6A 60")
+    play(bus, "6B 00", 0.01)
+    assert read(bus, 0x34, 3) + read(bus, 0x36) + read(bus, 0x3A) == b"\0\0\x52\0\x09"
+    assert words(bus, 0x72) == (6 + 6,)
+
+
+@pytest.mark.parametrize(
+    ("setting", "pointer", "trim"),
+    [
+        ("1B E0", 0x43, [sign * 25 * 131 * 1.046 ** (16 - 1) for sign in (1, -1, 1)]),
+        ("1C F0", 0x3B, [4096 * 0.34 * (0.92 / 0.34) ** ((16 - 1) / 30)] * 3),
+    ],
+)
+def test_the_self_test_response_is_the_factory_trim(setting, pointer, trim):
+    bus = play(Bus(MPU6050(accel_z=0)), setting, "6B 00")
+    assert read(bus, 0x0D, 4) == b"\x90\x90\x90\x00"  # Each code is 16.
+    assert words(bus, pointer, 3) == pytest.approx(trim, abs=1)
 
 
 def test_a_capture_is_explained_once_it_has_shown_the_ranges():
