@@ -5,32 +5,24 @@ from collections.abc import Iterator, Mapping, Sequence
 from construct import (
     BitsInteger,
     BitStruct,
-    Bytes,
     Flag,
     Int8sb,
     Int8ub,
     Int16sl,
-    Int16ub,
     Int16ul,
     Padding,
     Struct,
 )
 
+from i2clab.protocols import bosch
 from i2clab.protocols.binding import LinuxBinding
 from i2clab.protocols.fields import Field
 from i2clab.protocols.registers import Register
 from i2clab.protocols.signatures import AddressTraffic, Confidence, Match
 
-RESET_WORD = 0xB6
-SLEEP, NORMAL = 0, 3
-SAMPLES = (0, 1, 2, 4, 8, 16, 16, 16)
+RESET, RESET_WORD, SAMPLES = bosch.RESET, bosch.RESET_WORD, bosch.SAMPLES
+SLEEP, NORMAL = bosch.SLEEP, bosch.NORMAL
 FILTER = (1, 2, 4, 8, 16, 16, 16, 16)
-
-_OVERSAMPLING = Field(BitsInteger(3), value=lambda n: f"x{SAMPLES[n]}" if n else "skipped")
-_MODE = Field(
-    BitsInteger(2), value=lambda n: ("sleep", "forced", "forced", "normal")[n], volatile=True
-)
-_RAW = BitStruct("raw" / BitsInteger(20), Padding(4))
 
 # Temperature and pressure: the worked example of the BMP280's datasheet.
 _TRIM_TP = {
@@ -69,7 +61,6 @@ CALIB_TP = Register(
 CALIB_H1 = Register(
     "CALIB_H1", 0xA1, Struct("dig_H1" / Int8ub), reset=75, access="ro", calibration=True
 )
-RESET = Register("RESET", 0xE0, access="sc", volatile=False, help="0xB6 resets the chip")
 CALIB_H = Register(
     "CALIB_H",
     0xE1,
@@ -82,7 +73,7 @@ CALIB_H = Register(
 CTRL_HUM = Register(
     "CTRL_HUM",
     0xF2,
-    BitStruct(Padding(5), "osrs_h" / _OVERSAMPLING),
+    BitStruct(Padding(5), "osrs_h" / bosch.OVERSAMPLING),
     help="takes effect at the next write to CTRL_MEAS",
 )
 STATUS = Register(
@@ -91,15 +82,8 @@ STATUS = Register(
     BitStruct(Padding(4), "measuring" / Flag, Padding(2), "im_update" / Flag),
     access="ro",
 )
-CTRL_MEAS = Register(
-    "CTRL_MEAS",
-    0xF4,
-    BitStruct("osrs_t" / _OVERSAMPLING, "osrs_p" / _OVERSAMPLING, "mode" / _MODE),
-    help="forced mode measures once and returns to sleep",
-)
-PRESS = Register("PRESS", 0xF7, _RAW, reset=0x800000, access="ro", shadowed=True)
-TEMP = Register("TEMP", 0xFA, _RAW, reset=0x800000, access="ro", shadowed=True)
-HUM = Register("HUM", 0xFD, Struct("raw" / Int16ub), reset=0x8000, access="ro", shadowed=True)
+CTRL_MEAS = bosch.control_register(0xF4, ("sleep", "forced", "forced", "normal"))
+PRESS, TEMP, HUM = bosch.data_registers(0xF7)
 
 
 def _table(chip_id: int, standby_ms: Sequence[float], *own: Register) -> tuple[Register, ...]:
@@ -109,17 +93,12 @@ def _table(chip_id: int, standby_ms: Sequence[float], *own: Register) -> tuple[R
         Padding(1),
         "spi3w_en" / Flag,
     )
-    rows = [
+    return bosch.with_gaps(
+        0x80,
         Register("ID", 0xD0, reset=chip_id, access="ro", volatile=False),
         Register("CONFIG", 0xF5, config, help="write it in sleep mode"),
         *(CALIB_TP, RESET, STATUS, CTRL_MEAS, PRESS, TEMP, *own),
-    ]
-    free = 0x80  # Bursts run across the gaps, which the chip answers.
-    for start, size in [*sorted((row.address, row.size) for row in rows), (0x100, 0)]:
-        if free < start:
-            rows.append(Register(f"RESERVED_{free:02X}", free, Bytes(start - free), access="ro"))
-        free = start + size
-    return tuple(sorted(rows, key=lambda row: row.address))
+    )
 
 
 BMP280_REGISTERS = _table(0x58, (0.5, 62.5, 125, 250, 500, 1000, 2000, 4000))
@@ -134,22 +113,24 @@ def measurement_seconds(osrs_t: int, osrs_p: int, osrs_h: int) -> float:
     return (1 + 2 * SAMPLES[osrs_t] + others) / 1000
 
 
+def longest_seconds(osrs_t: int, osrs_p: int, osrs_h: int) -> float:
+    """The most that one measurement takes."""
+    others = sum(2.3 * SAMPLES[code] + 0.575 for code in (osrs_p, osrs_h) if code)
+    return (1.25 + 2.3 * SAMPLES[osrs_t] + others) / 1000
+
+
 # Bosch's compensation. ``trim`` holds the fields of the calibration registers.
 
 
 def celsius(trim: Mapping[str, int], raw: int) -> float:
     """Return the temperature that a ``raw`` reading means with the calibration ``trim``."""
-    x = raw / 2**14 - trim["dig_T1"] / 2**10
-    return (trim["dig_T2"] * x + trim["dig_T3"] * x * x / 64) / 5120
+    return bosch.celsius(trim["dig_T1"], trim["dig_T2"], trim["dig_T3"], raw)
 
 
 def pascals(trim: Mapping[str, int], temperature: float, raw: int) -> float:
     """Return the pressure that a ``raw`` reading means with ``trim``, at a ``temperature``."""
-    p1, p2, p3, p4, p5, p6, p7, p8, p9 = (trim[f"dig_P{n}"] for n in range(1, 10))
-    t = (temperature - 25) * 2560
-    offset = p4 * 16 + p5 * t / 2**13 + p6 * t * t / 2**29
-    gain = p1 * (1 + p2 * t / 2**34 + p3 * t * t / 2**53)
-    linear = (2**20 - raw - offset) * 6250 / gain if gain else 0.0
+    *first_six, p7, p8, p9 = (trim[f"dig_P{n}"] for n in range(1, 10))
+    linear = bosch.linear_pascals(first_six, temperature, raw)
     return linear + p7 / 16 + p8 * linear / 2**19 + p9 * linear * linear / 2**35
 
 
@@ -159,10 +140,12 @@ def percent(trim: Mapping[str, int], temperature: float, raw: int) -> float:
     h4, h5 = trim["dig_H4_high"] * 16 + h4_low, trim["dig_H5_high"] * 16 + h5_low
     t = (temperature - 15) * 5120
     drift = 1 + trim["dig_H3"] * t / 2**26
-    gain = trim["dig_H2"] / 2**16 * drift * (1 + trim["dig_H6"] * t * drift / 2**26)
+    gain = trim["dig_H2"] / 2**16 * (1 + trim["dig_H6"] * t * drift / 2**26)
     linear = (raw - h4 * 64 - h5 * t / 2**14) * gain
     return linear * (1 - trim["dig_H1"] * linear / 2**19)
 
+
+COMPENSATION = bosch.Compensation(celsius, pascals, percent)
 
 BMP280_LINUX = LinuxBinding("bosch,bmp280", config="BMP280")
 

@@ -7,9 +7,10 @@ from hypothesis import strategies as st
 from hypothesis.stateful import invariant, rule
 from machines import QUICK, ChipMachine
 
-from i2clab import Bus, CircuitPythonI2C, emulate, fuzz_driver
+from i2clab import Bus, CircuitPythonI2C, NackError, emulate, fuzz_driver
 from i2clab.captures.replay import Replay
 from i2clab.emulator.devices.bme280 import BME280, BMP280
+from i2clab.protocols.bme280 import percent
 
 AT = 0x76
 
@@ -81,6 +82,84 @@ def test_a_new_mode_waits_for_the_running_measurement():
     assert read(bus, 0xF3, 2) == 0x0024
 
 
+@pytest.mark.parametrize("model", [BME280, BMP280])
+def test_a_second_change_of_mode_is_ignored_while_the_first_waits(model):
+    bus = play(Bus(model()), ["F4 B7", 0.005, "F4 B4", "F4 B7", 0.5])
+    assert (read(bus, 0xF3, 2), rules(bus)) == (0x00B4, ["ignored-write"])
+    assert read(play(bus, ["F4 B7", 0.5]), 0xF4) == 0xB7
+
+
+def test_ctrl_hum_is_ignored_only_while_a_change_of_mode_waits():
+    bus = play(Bus(BME280()), ["F4 B7", 0.005, "F2 01", "F4 B4", "F2 05", 0.5])
+    assert (read(bus, 0xF2), rules(bus)) == (1, ["ignored-write"])
+
+
+def test_new_oversampling_in_normal_mode_is_no_change_of_mode():
+    bus = play(Bus(BME280()), ["F4 B7", "F4 57", "F2 01", "F4 27", 0.5])
+    assert (read(bus, 0xF2), read(bus, 0xF4), rules(bus)) == (1, 0x27, [])
+
+
+@pytest.mark.parametrize(
+    ("script", "expected"),
+    [([0.0425], ["early-read"]), ([0.0432], []), ([0.038, (0xF3, 1)], [])],
+)
+def test_a_driver_that_does_not_poll_must_wait_the_longest_time(script, expected):
+    bus = play(Bus(BMP280(), speed=400_000), ["F4 55", *script, (0xF7, 6)])  # Table 13: 43.2 ms
+    assert rules(bus) == expected
+
+
+@pytest.mark.parametrize(("model", "fine_bits"), [(BME280, True), (BMP280, False)])
+def test_only_the_bme280s_filter_gives_20_bits(model, fine_bits):
+    bus = play(Bus(model(temperature=21.4, pressure=98_765)), ["F5 10 F4 25", 0.01])
+    assert (bool(read(bus, 0xF9)), bool(read(bus, 0xFC))) == (fine_bits, fine_bits)
+
+
+def test_the_calibration_is_copied_at_power_on_and_before_each_measurement():
+    bus = Bus(chip := BME280(), speed=400_000)
+    chip.reset()
+    assert (read(bus, 0xF3), rules(bus)) == (0x01, ["too-soon"])
+    statuses = [read(play(bus, script), 0xF3) for script in ([0.002], ["F4 25"], [0.002])]
+    assert statuses == [0x00, 0x09, 0x08]
+
+
+def test_a_result_stays_together_until_the_stop():
+    bus = play(Bus(chip := BME280(temperature=20), speed=10_000), ["F4 23", 0.01])
+    old = read(bus, 0xFA, 2)
+    bus.advance(0.001)
+    with emulate(bus):
+        from smbus2 import SMBus, i2c_msg
+
+        first, second = i2c_msg.read(AT, 2), i2c_msg.read(AT, 2)
+        point = i2c_msg.write(AT, b"\xfa")
+        chip.call_at(chip.now_ns + 4_000_000, lambda: setattr(chip, "temperature", 30))
+        SMBus(1).i2c_rdwr(point, first, point, point, point, second)
+    assert bytes(first) == bytes(second) == old.to_bytes(2) != read(bus, 0xFA, 2).to_bytes(2)
+
+
+def test_csb_low_turns_i2c_off_until_a_power_cycle():
+    bus = Bus(chip := BME280())
+    chip.set_pin("CSB", False)
+    chip.set_pin("CSB", True)
+    with pytest.raises(NackError):
+        read(bus, 0xD0)
+    chip.reset()
+    assert (read(play(bus, [0.002]), 0xD0), rules(bus)) == (0x60, ["spi-mode"])
+
+
+def test_a_capture_may_have_reserved_bits_set():
+    chip = BME280()
+    replay = Replay([chip], None, from_power_on=True, timed=False)
+    replay.begin(0)
+    assert chip.on_start(AT, False) and chip.on_write(0xF3) and chip.on_start(AT, True)
+    assert chip.observe_read(0x04) == 0x04
+
+
+def test_humidity_follows_the_datasheets_formula_when_dig_h3_is_not_0():
+    trim = {"dig_H1": 0, "dig_H2": 256, "dig_H3": 128, "dig_H6": 0}
+    trim |= {"dig_H4_high": 0, "dig_H5_H4_low": 0, "dig_H5_high": 0}
+    assert percent(trim, 65, 12800) == 50  # In 8.1, dig_H3 counts only through dig_H6.
+
+
 @pytest.mark.parametrize(("code", "samples"), [(1, 2), (2, 5), (3, 11), (4, 22)])
 def test_the_filter_reaches_three_quarters_of_a_step(code, samples):
     bus = play(Bus(chip := BME280(temperature=20)), [f"F5 {code << 2:02X}"])
@@ -120,6 +199,8 @@ def test_a_soft_reset_needs_its_word_and_copies_the_calibration():
         ("unpaired-write", ["F4 27 A0"]),
         ("config-in-normal-mode", ["F4 27", "F5 A0"]),
         ("start-up", ["E0 B6", (0x88, 24)]),
+        ("early-read", ["F4 B5", 0.066, (0xF7, 8)]),
+        ("ignored-write", ["F4 B7", "F4 B4", "F4 B7"]),
         ("ctrl-hum-order", ["F4 27", "F2 01", 0.1, (0xF7, 8)]),
     ],
 )
@@ -176,7 +257,8 @@ class Machine(ChipMachine):
     def wrote(self, acked, data, stopped_cleanly):
         assert acked
         for pointer, value in zip(data[::2], data[1::2], strict=False):
-            self.table[pointer] = value
+            waits = pointer in (0xF2, 0xF4) and 0xF4 in self.table  # The chip may ignore it.
+            self.table[pointer] = (self.table.get(pointer, {0}) if waits else set()) | {value}
             if (pointer, value) == (0xE0, 0xB6):
                 self.was_reset()
 
@@ -192,9 +274,9 @@ class Machine(ChipMachine):
     @invariant()
     def settings_read_back_and_sleep_means_rest(self):
         for pointer, mask in self.KEPT:
-            assert read(self.bus, pointer) == self.table.get(pointer, 0) & mask
-        wanted, control = self.table.get(0xF4, 0), read(self.bus, 0xF4)
-        assert control == wanted or (wanted & 3 != 3 and control == wanted & 0xFC)
+            assert read(self.bus, pointer) in {n & mask for n in self.table.get(pointer, {0})}
+        wanted = self.table.get(0xF4, {0})
+        assert read(self.bus, 0xF4) in wanted | {n & 0xFC for n in wanted if n & 3 != 3}
         assert 0xF4 in self.table or not read(self.bus, 0xF3) & 8
 
 
