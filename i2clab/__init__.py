@@ -116,6 +116,7 @@ if TYPE_CHECKING:
     from i2clab.emulator.devices.bh1750 import BH1750 as BH1750
     from i2clab.emulator.devices.bme280 import BME280 as BME280
     from i2clab.emulator.devices.bme280 import BMP280 as BMP280
+    from i2clab.emulator.devices.bme680 import BME680 as BME680
     from i2clab.emulator.devices.cat3649 import CAT3649 as CAT3649
     from i2clab.emulator.devices.cat4026 import CAT4026 as CAT4026
     from i2clab.emulator.devices.cat9532 import CAT9532 as CAT9532

@@ -34,6 +34,7 @@ CATALOG = (
     BuiltIn("tca6408a", "expander", "TCA6408A", (0x20, 0x21)),
     BuiltIn("tca9548a", "tca9548a", "TCA9548A", range(0x70, 0x78)),
     BuiltIn("bme280", "bme280", "BME280", (0x76, 0x77)),
+    BuiltIn("bme680", "bme680", "BME680", (0x76, 0x77)),
     BuiltIn("bmp280", "bme280", "BMP280", (0x76, 0x77)),
     BuiltIn("sht31", "sht31", "SHT31", (0x44, 0x45)),
     BuiltIn("sht21", "sht21", "SHT21", (0x40,)),

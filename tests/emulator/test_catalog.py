@@ -43,6 +43,7 @@ def test_a_line_exports_its_model_and_finds_its_signature(line):
     ("name", "request_", "size"),
     [
         ("bme280", "D0", 1),
+        ("bme680", "D0", 1),
         ("bmp280", "D0", 1),
         ("mpu6050", "75", 1),
         ("tmp117", "0F", 2),
