@@ -191,8 +191,9 @@ class CommandDevice(CommandTable):
         self._ready: tuple[Command, bytes] | None = None
         self._latest: Command | None = None
         """The last command, until the chip next acknowledges its address."""
-        self._wait_from_ns: int | None = None
-        """When that command came, if it asks for a wait and the driver has not polled."""
+        self._latest_ns = 0
+        self._polled = False
+        """Whether the chip has refused its address since that command."""
 
     def _forget_commands(self) -> None:
         self._start_afresh()
@@ -259,7 +260,7 @@ class CommandDevice(CommandTable):
         if busy and _holds_off(busy, read):
             if not read or busy.busy != "stretch":
                 self.summarise(lambda: f"not ready: busy with {busy.name}")
-                self._wait_from_ns = None
+                self._polled = True
                 return False
             assert self._work and self._work.due_ns is not None
             self.stretch((self._work.due_ns - self.now_ns) / SECOND)
@@ -273,16 +274,17 @@ class CommandDevice(CommandTable):
             ready = self._result(command)
         if ready is None:
             self.summarise(lambda: "not ready: it has nothing to send")
+            self._polled = True
             return False
         self._latest = None
         self._command, self._out = ready[0], self._guarded(*ready)
         return True
 
     def _check_wait(self) -> None:
-        since, command, self._wait_from_ns = self._wait_from_ns, self._latest, None
-        if since is None or command is None:
+        command = self._latest
+        if not (command and command.wait and self.is_timed) or self._polled:
             return
-        waited, needed = self.now_ns - since, to_ns(command.wait)
+        waited, needed = self.now_ns - self._latest_ns, to_ns(command.wait)
         if waited + self.slack_ns < WAIT_TOLERANCE * needed:
             self.report(
                 self.NO_WAIT,
@@ -344,7 +346,7 @@ class CommandDevice(CommandTable):
         """Begin the time of ``command``, where something other than its code sets it off."""
         self._pending = self._latest = command
         self._ready, self._unsure = None, False
-        self._wait_from_ns = self.now_ns if command.wait and self.is_timed else None
+        self._latest_ns, self._polled = self.now_ns, False
         self._work = self._work or Conversion(self, self._finish)
         self._work.start(self.duration(command))
 
@@ -421,12 +423,10 @@ class CommandDevice(CommandTable):
     def observe_start(self, address: int, read: bool, acked: bool) -> bool:
         """A real chip takes its own time."""
         self.catch_up_conversions()
-        latest = self._latest
-        takes_time = latest and (latest.reply or latest.wait or self.duration(latest))
-        slow = latest and takes_time and latest.busy != "answer"
+        latest, slow = self._latest, self._may_be_busy()
         if not acked and (slow or self._unsure):
             self.summarise(lambda: "not ready" if slow else "")
-            self._wait_from_ns = None
+            self._polled = True
             return False
         if self._work and (busy := self.busy_with) and _holds_off(busy, read):
             self._work.hurry()
@@ -436,6 +436,13 @@ class CommandDevice(CommandTable):
             self.summarise(lambda: "the reply to a command from before the capture")
             return True
         return self.on_start(address, read)
+
+    def _may_be_busy(self) -> bool:
+        latest = self._latest
+        if latest is None or latest.busy == "answer":
+            return False
+        waited = self.now_ns - self._latest_ns if self.is_timed else 0
+        return bool(latest.reply or self.duration(latest) or waited < to_ns(latest.wait))
 
     def observe_write(self, byte: int, acked: bool) -> bool:
         """The answer to a command's code shows what state the real chip is in."""

@@ -9,7 +9,7 @@ from i2clab.emulator.chip.options import Option
 from i2clab.protocols import scd41 as schema
 from i2clab.protocols.commands import Command
 from i2clab.protocols.findings import Rule
-from i2clab.protocols.units import SECOND
+from i2clab.protocols.units import SECOND, to_ns
 
 MAX_PPM = 40_000
 READY, NOT_READY = b"\x80\x06", b"\x80\x00"
@@ -18,6 +18,7 @@ PACE = 0.98
 """The datasheet's times are upper limits, and drivers wait just that long."""
 WARM_UP_NS, WARM_UP_SHOTS = PACE * 180 * SECOND, 4
 """What a recalibration needs first: so long in a periodic mode, or so many single shots."""
+LONGEST_WAKING_NS = to_ns(schema.WAKE_UP.wait)
 
 
 class SCD41(CommandDevice):
@@ -42,6 +43,7 @@ class SCD41(CommandDevice):
 
     NOT_IDLE = Rule("not-idle", "error", "A command needs the measurements stopped.", "3.5")
     AWAKE = Rule("already-awake", "note", "WAKE_UP comes while it is awake.", "3.11.4")
+    ASLEEP = Rule("asleep", "warning", "The real chip stays asleep after POWER_DOWN.", "3.11.4")
     RANGE = Rule("out-of-range", "warning", "A setting gets a value that is not allowed.", "3.7")
     COLD = Rule("cold-recalibration", "error", "It is recalibrated before it measured.", "3.8.1")
     HASTY = Rule("early-recalibration", "warning", "It is recalibrated within 3 minutes.", "3.8.1")
@@ -67,6 +69,8 @@ class SCD41(CommandDevice):
         self._maybe_periodic = False
         """A replay has not shown which mode the chip is in."""
         self._started_ns = 0
+        self._roused_ns: int | None = None
+        """When it was addressed in its sleep, until a replay shows that it has woken."""
         self._outcome = schema.FAILED
         self._cycle = Conversion(self, self._measure)
 
@@ -74,7 +78,7 @@ class SCD41(CommandDevice):
         if self._mode is schema.POWER_DOWN:
             self.summarise(lambda: "asleep" if read else "wakes up")
             if not read:
-                self._mode = None
+                self._mode, self._roused_ns = None, self.now_ns
                 self.keep_busy(schema.WAKE_UP)
             return False
         return super().on_start(address, read)
@@ -86,15 +90,24 @@ class SCD41(CommandDevice):
     def observe_start(self, address: int, read: bool, acked: bool) -> bool:
         if self._mode is schema.POWER_DOWN and not acked:
             return self.on_start(address, read)
-        if self._mode is schema.POWER_DOWN:
-            self._mode = None
+        if acked:
+            self._roused_ns = None
+            self._mode = None if self._mode is schema.POWER_DOWN else self._mode
+        elif self._roused_ns is not None and self.now_ns - self._roused_ns > LONGEST_WAKING_NS:
+            self.summarise(lambda: "still asleep")
+            self.report(
+                self.ASLEEP,
+                "it was powered down and has not woken; send all of WAKE_UP, though it is not "
+                "acknowledged, and wait 30 ms",
+            )
+            return False
         return super().observe_start(address, read, acked)
 
     def observe_refusal(self, command: Command) -> bool:
         """A chip goes on measuring while its controller restarts."""
         if not self._maybe_periodic or command in (*schema.WHILE_MEASURING, schema.WAKE_UP):
             return False
-        self._report_not_idle(command)
+        self._report_not_idle(command, "since it is still measuring from before the capture")
         return True
 
     def accepts(self, command: Command) -> bool:
@@ -103,7 +116,7 @@ class SCD41(CommandDevice):
             self.report(self.AWAKE, "it is awake already; WAKE_UP is never acknowledged, so go on")
             return False
         if self._mode in schema.PERIODS and command not in schema.WHILE_MEASURING:
-            self._report_not_idle(command)
+            self._report_not_idle(command, "in periodic mode")
             return False
         return True
 
@@ -160,10 +173,10 @@ class SCD41(CommandDevice):
     def _forget_operation(self) -> None:
         self._periodic_ns = self._shots = 0
 
-    def _report_not_idle(self, command: Command) -> None:
+    def _report_not_idle(self, command: Command, why: str) -> None:
         self.report(
             self.NOT_IDLE,
-            f"{command.name} is refused in periodic mode; send STOP_PERIODIC and wait 500 ms",
+            f"{command.name} is refused {why}; send STOP_PERIODIC and wait 500 ms",
         )
 
     def _persist(self) -> None:

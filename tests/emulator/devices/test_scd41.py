@@ -9,8 +9,15 @@ from hypothesis.stateful import RuleBasedStateMachine, invariant, rule
 from machines import QUICK
 from replays import replayed
 
-from i2clab import Bus, CircuitPythonI2C, NackError, emulate
+from i2clab import Bus, CircuitPythonI2C, Device, NackError, check_capture, emulate, save_capture
 from i2clab.emulator.devices.scd41 import SCD41
+
+
+class Mute(Device):
+    mute = False
+
+    def on_start(self, address, read):
+        return not self.mute
 
 
 def send(bus, text, wait=0):
@@ -130,6 +137,21 @@ def test_a_recalibration_needs_three_minutes(steps, found):
 )
 def test_a_capture_may_begin_in_periodic_mode(before, found, tmp_path):
     assert replayed(tmp_path, "scd41", *before, "S 62W+ 36+ 82- P") == [found]
+
+
+@pytest.mark.parametrize(
+    ("command", "pause", "found"),
+    [("36e0", 0.01, []), ("36e0", 0.1, ["scd41.asleep"]), ("2427079e09", 0.1, ["model.mismatch"])],
+)
+def test_a_real_chip_that_goes_on_refusing(command, pause, found, tmp_path):
+    bus = Bus(chip := Mute(0x62))
+    send(bus, command)
+    chip.mute = True
+    for _ in range(2):
+        send(bus, "219d")
+        bus.advance(pause)
+    save_capture(bus, tmp_path / "t.vcd")
+    assert rules(check_capture(tmp_path / "t.vcd", "scd41")) == found
 
 
 def test_adafruits_driver():
