@@ -1,6 +1,6 @@
 """The base for chips that take commands and give replies."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from functools import partial
 from typing import Any, ClassVar
 
@@ -12,54 +12,19 @@ from i2clab.emulator.chip.byte_sources import (
     data_index,
     layout_source,
 )
+from i2clab.emulator.chip.command_table import CommandTable
 from i2clab.emulator.chip.conversion import Conversion
-from i2clab.emulator.chip.device import Device
 from i2clab.emulator.chip.register_file import RegisterFile
 from i2clab.protocols.checksums import NO_CHECKSUM, Crc8
 from i2clab.protocols.commands import Command, Setting
 from i2clab.protocols.errors import DeclarationError
 from i2clab.protocols.findings import Rule
 from i2clab.protocols.quantities import Quantity, describe_quantities
-from i2clab.protocols.registers import Layout
 from i2clab.protocols.units import SECOND, format_ns, to_ns
 
 Reply = Mapping[str, Any] | bytes | int | None
 WAIT_TOLERANCE = 0.98
 """So much of a command's ``wait`` is enough, since a driver's clock may run a little fast."""
-
-
-class CommandTable(Device):
-    """What all chips with commands share: their table, and sending a reply."""
-
-    commands: ClassVar[Sequence[Command]] = ()
-    _by_code: ClassVar[dict[bytes, Command]]
-    _bare: ClassVar[dict[bytes, Command]]
-    """The commands that take no data. One that shares its code runs when the write ends."""
-    _out = _sent = b""
-    """The reply of the present read, and the bytes that it has sent so far."""
-
-    def __init_subclass__(cls) -> None:
-        super().__init_subclass__()
-        cls._bare = {}
-        taking: dict[bytes, Command] = {}
-        for command in cls.commands:
-            if not isinstance(command, Command):
-                raise DeclarationError(f"{cls.name}: {command!r} in commands is not a Command")
-            table = taking if command.takes else cls._bare
-            for code in command.codes():
-                if (other := table.setdefault(code, command)) is not command:
-                    raise DeclarationError(
-                        f"{cls.name}: {command.name} and {other.name} share a code; change one"
-                    )
-        cls._by_code = cls._bare | taking
-
-    def layouts(self) -> Sequence[Layout]:
-        return [command.layout() for command in self.commands]
-
-    def _send_next(self) -> int:
-        index = len(self._sent)
-        self._sent += self._out[index : index + 1] or b"\xff"
-        return self._sent[-1]
 
 
 class CommandDevice(CommandTable):

@@ -12,7 +12,7 @@ from i2clab.emulator.chip.byte_sources import (
     checksum_source,
     data_index,
 )
-from i2clab.emulator.chip.command_device import CommandTable
+from i2clab.emulator.chip.command_table import CommandTable
 from i2clab.emulator.chip.device import Device
 from i2clab.emulator.chip.playback import Busy, Tape, expand
 from i2clab.emulator.chip.register_device import RegisterDevice

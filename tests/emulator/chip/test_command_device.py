@@ -1,5 +1,7 @@
 """`CommandDevice`. The checksums are the examples in Sensirion's and Melexis's datasheets."""
 
+from contextlib import suppress
+
 import pytest
 from construct import BitsInteger, BitStruct, Int16ub, Int16ul, Padding, Struct
 from helpers import rules
@@ -157,3 +159,20 @@ def test_a_bad_code_is_refused(settings):
 @pytest.mark.parametrize("chip", [Sensor, Amplifier])
 def test_any_traffic_leaves_it_whole(chip):
     assert fuzz_chip(chip, examples=40) is None
+
+
+class Slow(CommandDevice):
+    addresses = (0x40,)
+    commands = (Command("RESET", 0xFE, time=0.005, wait=0.015), Command("NOTHING", 0x00))
+
+
+@pytest.mark.parametrize(
+    ("pauses", "found"), [([0.01], ["slow.no-wait"]), ([0.015], []), ([0.002, 0.004], [])]
+)
+def test_a_commands_wait_may_be_cut_short_only_by_polling(pauses, found):
+    (bus := Bus(Slow())).write(0x40, b"\xfe")
+    for pause in pauses:
+        bus.advance(pause)
+        with suppress(NackError):
+            bus.write(0x40, b"\x00")
+    assert (str(bus.transfers[-1]), rules(bus)) == ("S 40W+ 00+ P", found)
