@@ -33,6 +33,7 @@ class Replay:
         self.state.replaying, self.state.timed = True, timed
         self.journal = self.state.journal
         self.journal.explain()
+        self.journal.with_quantities = True
         self._pins = pins
         self._from_power_on = from_power_on
         self._timed = timed

@@ -9,10 +9,11 @@ from typing import TYPE_CHECKING, Any
 
 from i2clab.captures.pins import Reading
 from i2clab.captures.signals.batch import Batch
+from i2clab.captures.values import Value
 from i2clab.emulator.report import Digest, meaning_rows, transfer_lines
 from i2clab.protocols.errors import printable
 from i2clab.protocols.findings import Finding
-from i2clab.protocols.transfer import Transfer
+from i2clab.protocols.transfer import Access, Transfer
 
 if TYPE_CHECKING:
     from i2clab.emulator.chip.device import Device
@@ -29,6 +30,7 @@ CSV_HEADER = (
     "end",
     "meaning",
 )
+VALUES_HEADER = ("time", "chip", "name", "value", "unit")
 
 
 def transfer_record(transfer: Transfer) -> dict[str, Any]:
@@ -50,11 +52,16 @@ def transfer_record(transfer: Transfer) -> dict[str, Any]:
             }
             for message in transfer.messages
         ],
-        "meaning": [
-            {"device": a.device, "kind": a.kind, "name": a.name, "value": a.value, "text": str(a)}
-            for a in transfer.meaning
-        ],
+        "meaning": [_access_record(access) for access in transfer.meaning],
     }
+
+
+def _access_record(access: Access) -> dict[str, Any]:
+    device, kind, name, value, _ = access
+    record = {"device": device, "kind": kind, "name": name, "value": value, "text": str(access)}
+    if found := access.quantities:
+        record["quantities"] = [{"name": q.name, "value": q.value, "unit": q.unit} for q in found]
+    return record
 
 
 def finding_record(finding: Finding, count: int) -> dict[str, Any]:
@@ -140,6 +147,14 @@ def _csv_lines(events: Iterable[Transfer | Reading]) -> Iterator[str]:
             yield _csv_row(row)
 
 
+def value_lines(values: Iterable[Value], timed: bool) -> Iterator[str]:
+    """A CSV row for each reading. A capture that has no times leaves that column empty."""
+    yield ",".join(VALUES_HEADER)
+    for time_ns, chip, (name, number, unit, _) in values:
+        time = f"{time_ns / 1e9:.9f}" if timed else ""
+        yield _csv_row((time, _inert(chip), _inert(name), f"{number:.10g}", _inert(unit)))
+
+
 def _csv_row(row: Iterable[object]) -> str:
     buffer = io.StringIO()
     csv.writer(buffer, lineterminator="").writerow(row)
@@ -148,5 +163,5 @@ def _csv_row(row: Iterable[object]) -> str:
 
 def _inert(text: str) -> str:
     """Keep a spreadsheet from running a chip's name as a formula."""
-    text = " ".join(text.split())
+    text = printable(" ".join(text.split()))
     return "'" + text if text.startswith(("=", "+", "-", "@")) else text

@@ -190,6 +190,7 @@ class Session:
     def for_text(self) -> None:
         """Only text will be made, which needs neither each cell of memory nor each poll's time."""
         self.replay.journal.in_rows = True
+        self.replay.journal.with_quantities = False
         self.replay.journal.only_findings = self.diagnosis is not None
 
     def findings(self) -> list[tuple[Finding, int]]:

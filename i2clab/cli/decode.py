@@ -12,8 +12,8 @@ from i2clab.protocols.errors import InputError
 @click.option(
     "--format",
     "form",
-    type=click.Choice(["text", "wire", "jsonl", "csv"]),
-    help="By default text, or nothing beside --html.",
+    type=click.Choice(["text", "wire", "jsonl", "csv", "values"]),
+    help="By default text, or nothing beside --html. values is a CSV of the chips' readings.",
 )
 @click.option("--address", "-a", multiple=True, metavar="ADDR", help="Only this 7-bit address.")
 @click.option("--from", "begin", metavar="TIME", callback=quantity("s"), help="Like 1.5s.")
@@ -41,6 +41,10 @@ def decode(
         raise InputError(
             "--html shows the whole capture; drop --address, --from and --to, and search there"
         )
+    if form == "values" and not given["specs"]:
+        raise InputError(
+            "--format values needs the chips; give each a --device, as 'i2clab check' suggests"
+        )
     with reading(False, **given) as (session, events):
         devices = session.replay.state.devices
         if screenshot is not None:
@@ -52,7 +56,8 @@ def decode(
         if form == "wire" and selection.everything and not whole:
             emit_while_read(session.wire())
             return
-        from i2clab.captures.report import formatted, plain_text
+        from i2clab.captures.report import formatted, plain_text, value_lines
+        from i2clab.captures.values import all_values
 
         if form in (None, "text") and not paged:
             session.for_text()
@@ -61,7 +66,10 @@ def decode(
                 return
         if form or not paged:
             selected = selection.apply(events, session.notices)
-            emit_while_read(formatted(selected, form or "text", devices))
+            if form == "values":
+                emit_while_read(value_lines(all_values(selected, session.notices), session.timed))
+            else:
+                emit_while_read(formatted(selected, form or "text", devices))
         for _ in events if whole else ():  # Files are written even if the reader has left.
             pass
     notify([f"wrote {path}" for path in (given["html"], screenshot) if path])
