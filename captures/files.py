@@ -1,13 +1,20 @@
 """Output files that are whole or absent, never half written."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from typing import BinaryIO, TypeAlias
 
 from i2clab.protocols.errors import InputError
 
 Path: TypeAlias = str | os.PathLike[str]
+
+
+def check_output(option: str, path: str, inputs: Iterable[str]) -> None:
+    """As `check_writable`, for the ``path`` of an ``option``, which must be none of the inputs."""
+    check_writable(path)
+    if os.path.realpath(path) in map(os.path.realpath, inputs):
+        raise InputError(f"{option} {path} would overwrite the input; give another name")
 
 
 def check_writable(path: Path) -> None:

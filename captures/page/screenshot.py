@@ -1,19 +1,15 @@
 """``--screenshot``: the displays' screens as one PNG."""
 
-import os
 import struct
 import zlib
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import TypeVar
+from collections.abc import Iterable, Mapping, Sequence
 
-from i2clab.captures.files import atomic_write, check_writable
+from i2clab.captures.files import atomic_write, check_output
 from i2clab.emulator.chip.device import Device
 from i2clab.emulator.chip.screen import Screen
 from i2clab.emulator.report import screens_of
-from i2clab.protocols.errors import CaptureError, InputError
-from i2clab.protocols.transfer import Transfer
+from i2clab.protocols.errors import InputError
 
-Event = TypeVar("Event")
 SCALE = 4
 MARGIN = 16
 BACKGROUND, LETTERS = (40, 46, 56), (219, 227, 238)
@@ -22,9 +18,7 @@ BACKGROUND, LETTERS = (40, 46, 56), (219, 227, 238)
 def check_screenshot(path: str, devices: Iterable[Device], inputs: Sequence[str] = ()) -> None:
     if not path.lower().endswith(".png"):
         raise InputError(f"--screenshot {path}: give a name that ends in .png")
-    check_writable(path)
-    if os.path.realpath(path) in map(os.path.realpath, inputs):
-        raise InputError(f"--screenshot {path} would overwrite the input; give another name")
+    check_output("--screenshot", path, inputs)
     if not screens_of(devices):
         raise InputError("--screenshot needs a display; name one, like --device ssd1306")
 
@@ -43,24 +37,6 @@ def save_screenshot(path: str, screens: Mapping[Device, Screen]) -> None:
         rows = [row + bytes(BACKGROUND) * ((size - len(row)) // 3) for row in rows]
     with atomic_write(path) as file:
         file.write(_png(rows))
-
-
-def saving_screens(
-    path: str, devices: Sequence[Device], events: Iterator[Event], end: float | None
-) -> Iterator[Event]:
-    """A replay's events. The screens are saved at ``end``, or where the file ends or breaks."""
-    early = {} if end is None else screens_of(devices)
-    try:
-        for event in events:
-            if end is not None and isinstance(event, Transfer):
-                if event.start_ns > round(end * 1e9):
-                    break
-                early = screens_of(devices)
-            yield event
-    except CaptureError:
-        save_screenshot(path, early or screens_of(devices))
-        raise
-    save_screenshot(path, early or screens_of(devices))
 
 
 def _scaled(screen: Screen, scale: int) -> list[bytes]:

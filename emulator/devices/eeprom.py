@@ -13,6 +13,8 @@ from i2clab.protocols.findings import Rule
 from i2clab.protocols.registers import Layout
 from i2clab.protocols.units import to_ns
 
+_OPPOSITE = bytes.maketrans(b"\0\1", b"\1\0")
+
 
 class EEPROM(Device):
     """A serial EEPROM, from ``24c01`` to ``24c512``.
@@ -54,6 +56,7 @@ class EEPROM(Device):
         self.memory = bytearray(b"\xff") * self._part.size
         """The contents. A reset keeps them."""
         self._unknown: bytearray | None = None
+        self._seen_before_gap = bytes(len(self.memory))
         self._written: set[int] = set()
         super().__init__(address, **{"page": self._part.page} | options)
         self.on_option("page")
@@ -150,7 +153,15 @@ class EEPROM(Device):
                 if self._unknown:
                     self._unknown[pointer] = False
 
+    def seen_cells(self) -> bytes:
+        """For each cell, 1 if a capture has read or written it, and else 0."""
+        if self._unknown is None:
+            return self._seen_before_gap
+        known = int.from_bytes(self._unknown.translate(_OPPOSITE))
+        return (known | int.from_bytes(self._seen_before_gap)).to_bytes(len(self.memory))
+
     def forget(self, from_power_on: bool) -> None:
+        self._seen_before_gap = self.seen_cells()
         self._unknown = bytearray(b"\x01") * len(self.memory)
         self._pointer = None
         if not from_power_on:  # A write may have begun just before the capture.

@@ -1,10 +1,20 @@
-from typing import Any
+from collections.abc import Iterator, Sequence
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from i2clab.cli.capture import capture_options, quantity, reading
 from i2clab.cli.common import emit_while_read, notify, screenshot_option
 from i2clab.protocols.errors import InputError
+
+if TYPE_CHECKING:
+    from i2clab.captures.pins import Reading
+    from i2clab.captures.selection import Selection
+    from i2clab.captures.session import Session
+    from i2clab.protocols.transfer import Transfer
+
+    Events = Iterator[Transfer | Reading]
 
 
 @click.command()
@@ -19,12 +29,14 @@ from i2clab.protocols.errors import InputError
 @click.option("--from", "begin", metavar="TIME", callback=quantity("s"), help="Like 1.5s.")
 @click.option("--to", "end", metavar="TIME", callback=quantity("s"), help="Like 1600ms.")
 @screenshot_option
+@click.option("--image", metavar="OUT", help="Save what it shows of an EEPROM, as bytes or .hex.")
 def decode(
     form: str | None,
     address: tuple[str, ...],
     begin: float | None,
     end: float | None,
     screenshot: str | None,
+    image: str | None,
     **given: Any,
 ) -> None:
     """Show what was said in a capture.
@@ -48,11 +60,10 @@ def decode(
     with reading(False, **given) as (session, events):
         devices = session.replay.state.devices
         if screenshot is not None:
-            from i2clab.captures.page.screenshot import check_screenshot, saving_screens
-
-            check_screenshot(screenshot, devices, given["files"])
-            events = saving_screens(screenshot, devices, events, end)
-        whole = paged or screenshot is not None
+            events = _saving_screens(screenshot, session, selection, events, given["files"])
+        if image is not None:
+            events = _saving_image(image, session, selection, events, given["files"])
+        whole = paged or screenshot is not None or image is not None
         if form == "wire" and selection.everything and not whole:
             emit_while_read(session.wire())
             return
@@ -72,4 +83,28 @@ def decode(
                 emit_while_read(formatted(selected, form or "text", devices))
         for _ in events if whole else ():  # Files are written even if the reader has left.
             pass
-    notify([f"wrote {path}" for path in (given["html"], screenshot) if path])
+    notify([f"wrote {path}" for path in (given["html"], screenshot, image) if path])
+
+
+def _saving_screens(
+    path: str, session: "Session", selection: "Selection", events: "Events", inputs: Sequence[str]
+) -> "Events":
+    from i2clab.captures.page.screenshot import check_screenshot, save_screenshot
+    from i2clab.emulator.report import screens_of
+
+    devices = session.replay.state.devices
+    check_screenshot(path, devices, inputs)
+    return selection.saving(events, partial(screens_of, devices), partial(save_screenshot, path))
+
+
+def _saving_image(
+    path: str, session: "Session", selection: "Selection", events: "Events", inputs: Sequence[str]
+) -> "Events":
+    from i2clab.captures.files import check_output
+    from i2clab.captures.images import Image, choose_memory, save_image
+
+    check_output("--image", path, inputs)
+    chip = choose_memory(session.replay.state.devices, selection.addresses)
+    return selection.saving(
+        events, partial(Image.of, chip), lambda seen: session.notices.append(save_image(path, seen))
+    )
