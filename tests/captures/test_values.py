@@ -72,7 +72,7 @@ def test_a_pin_driven_chips_current(tmp_path):
         chip.set_pin("ADIM", level)
         bus.advance(0.05)
     save_capture(bus, path := tmp_path / "a.vcd")
-    found, _ = rows(path, "-d", "cat3649,adim=cat3649_ADIM")
+    found, _ = rows(path, "-d", "cat3649,adim=ADIM")
     currents = [(float(r["value"]), r["unit"]) for r in found if r["name"] == "current"]
     assert currents[-1] == (pytest.approx(25, rel=0.01), "mA")
 
