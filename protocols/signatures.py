@@ -45,6 +45,8 @@ class Match(NamedTuple):
     """What to call it, where the traffic does not tell similar chips apart."""
     needs_replay: bool = True
     """False if it stands even where the model disagrees, as with an unknown page size."""
+    address: int | None = None
+    """The address in its SPEC, if this traffic went to another of its addresses."""
 
 
 class AddressTraffic:

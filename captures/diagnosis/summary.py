@@ -20,7 +20,13 @@ def address_lines(
     traffic: TrafficMonitor, devices: "Sequence[Device]", timed: bool
 ) -> Iterator[str]:
     """A line for each address that answers, with the chip given for it or a likely one."""
-    chips = {device._bus_address: device.name for device in devices}
+    chips: dict[int | None, str] = {
+        address: device.name
+        for device in devices
+        if not device.ten_bit
+        for address in device.listens()
+    }
+    chips |= {device._bus_address: device.name for device in devices}
     for address, stats in sorted(traffic.addresses.items()):
         if stats.answered:
             refused = stats.messages - stats.answered
@@ -39,7 +45,8 @@ def _suggestion(address: int, sample: Sequence[Transfer], timed: bool, refused: 
     A breach of its rules does not count against it, since that may be why the capture was made.
     """
     for match in matches(AddressTraffic(address, sample, refused)):
-        spec = match.name + (f"@{format_key(address)}" if address else "") + match.options
+        own = address if match.address is None else match.address
+        spec = match.name + (f"@{format_key(own)}" if own else "") + match.options
         sure = match.confidence is Confidence.CERTAIN or not match.needs_replay
         if sure or _agrees(spec, sample, timed):
             family = f"{match.family}, " if match.family else ""

@@ -78,6 +78,8 @@ class ByteSource(NamedTuple):
         fields: The fields that lie in it.
         checksum: Set if it is the checksum of the bytes before it.
         steady: Whether each read gives the same until it is written, as from an EEPROM.
+        summed_in: The name of the check byte whose sum includes it, however the memory is read.
+        sum_sign: If it is such a check byte: 1 if it is the sum, -1 if it makes the sum zero.
     """
 
     name: str
@@ -88,6 +90,8 @@ class ByteSource(NamedTuple):
     fields: tuple[FieldPart, ...] = ()
     checksum: Crc8 | None = None
     steady: bool = False
+    summed_in: str = ""
+    sum_sign: int = 0
 
     def broken_constraint(self, own: int, sent: int) -> Constraint | None:
         """Return why a working chip cannot have ``sent`` in place of its ``own``, if it cannot."""
