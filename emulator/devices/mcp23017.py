@@ -189,11 +189,12 @@ class MCP23017(RegisterDevice):
         # While an interrupt waits, changes count from the captured levels, and so stay pending.
         held = enabled & inputs if flags else 0
         self._previous[port] = self._previous[port] & held | levels & ~held
+        if flags:
+            return
         if causes := (levels ^ expected) & enabled & inputs:
-            if not flags:
-                self.values[INTCAP[port].address] = self._reading(port)
-            self.values[INTF[port].address] = flags | causes
-        if armed := enabled & inputs & ~(flags | causes):
+            self.values[INTCAP[port].address] = self._reading(port)
+            self.values[INTF[port].address] = causes
+        elif armed := enabled & inputs:
             signals = (self.applied(name) for n, name in enumerate(PINS[port]) if armed >> n & 1)
             for edge in (s.next_edge(self.now_ns) for s in signals if isinstance(s, Wave)):
                 if self._edge_ns is None or not self.now_ns < self._edge_ns <= edge:

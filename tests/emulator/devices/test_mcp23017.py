@@ -52,7 +52,7 @@ def test_another_pin_that_changed_meanwhile_interrupts_next():
     _, say = talk(port := MCP23017())
     say("0C FF"), say("04 03")
     port.set_pin("GPA0", False), port.set_pin("GPA1", False), port.set_pin("GPA2", False)
-    assert [say("0E", 3), say("0E", 3), say("0E", 1)] == ["03 00 FE", "02 00 F8", "00"]
+    assert [say("0E", 3), say("0E", 3), say("0E", 1)] == ["01 00 FE", "02 00 F8", "00"]
 
 
 def test_mirrored_pins_clear_when_both_ports_are_read():
