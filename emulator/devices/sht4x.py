@@ -34,7 +34,7 @@ class SHT4x(GeneralCallDevice):
     start_up_time = 0.001
 
     temperature = Option(25.0, "shows in the next sample", unit="°C", low=-40, high=125)
-    humidity = Option(50.0, "relative; shows in the next sample", unit="%", low=-6, high=119)
+    humidity = Option(50.0, "relative; shows in the next sample", unit="%", low=0, high=100)
 
     BUSY = Rule("still-measuring", "warning", "A command comes before the last is done.", "4.5")
     HOT = Rule("heater-too-hot", "warning", "The heater is used in air of 65 °C or more.", "4.9")
