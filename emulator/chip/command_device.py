@@ -114,9 +114,12 @@ class CommandDevice(CommandTable):
     def reply_quantities(self, command: Command, data: bytes) -> Iterable[Quantity]:
         """Return the readings in ``data`` from ``command``. By default, its fields with a unit."""
         layout = command.reply
-        if layout is None or isinstance(layout, Setting) or len(data) < layout.size:
+        if layout is None or isinstance(layout, Setting):
             return ()
-        return layout.quantities(int.from_bytes(data, layout.order))
+        rest = layout.size - len(data)
+        value = int.from_bytes(data + bytes(rest), layout.order)
+        unread = int.from_bytes(bytes(len(data)) + b"\xff" * rest, layout.order)
+        return [q for q in layout.quantities(value) if not layout.measured[q.name].mask & unread]
 
     def unasked(self) -> Command | None:
         """The command whose reply a read gets when none is waiting. With None it gets a NACK."""

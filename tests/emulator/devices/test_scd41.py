@@ -43,6 +43,13 @@ def test_a_sample_comes_once():
     assert rules(bus) == []
 
 
+@pytest.mark.parametrize(("count", "found"), [(1, []), (3, ["500 ppm"]), (4, ["500 ppm"])])
+def test_a_read_that_ends_early_gives_the_quantities_that_it_has_whole(count, found):
+    send(bus := Bus(SCD41(co2=500), explain=True), "21b1", 5)
+    ask(bus, "ec05", count)
+    assert [str(q) for access in bus.transfers[-1].meaning for q in access.quantities] == found
+
+
 def test_fixed_replies_and_the_shared_code():
     bus = Bus(SCD41())
     assert ask(bus, "3682", 9) == "f896319f07c23bbe89"
