@@ -24,7 +24,7 @@ USUAL = {
     0x3D: "SSD1306",
     0x3F: "LCD backpack",
     0x40: "INA219, PCA9685 or SHT21",
-    0x44: "SHT31",
+    0x44: "SHT31 or SHT4x",
     0x48: "ADS1115 or LM75",
     0x50: "EEPROM",
     0x51: "PCF8563",
