@@ -32,7 +32,12 @@ class SHT21(CommandDevice):
     temperature = Option(25.0, "shows in the next sample", unit="°C", low=-40, high=125)
     humidity = Option(50.0, "relative; shows in the next sample", unit="%", low=0, high=100)
     supply = Option(
-        3.0, "below 2.25 V, a measurement sets low_battery", unit="V", low=2.1, high=3.6, measured=False
+        3.0,
+        "below 2.25 V, a measurement sets low_battery",
+        unit="V",
+        low=2.1,
+        high=3.6,
+        measured=False,
     )
 
     TOO_SOON = CommandDevice.TOO_SOON.at("5.1")
