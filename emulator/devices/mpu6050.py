@@ -7,9 +7,11 @@ from i2clab.emulator.chip.options import Option
 from i2clab.emulator.chip.pins import Pin
 from i2clab.emulator.chip.register_device import RegisterDevice
 from i2clab.emulator.chip.signals import Signal
+from i2clab.emulator.devices import mpu6050_auxiliary as auxiliary
+from i2clab.emulator.devices import mpu6050_fifo as fifo
 from i2clab.protocols import mpu6050 as schema
 from i2clab.protocols.findings import Rule
-from i2clab.protocols.mpu6050 import ACCEL, FIFO_R_W, FIFO_SIZE, GYRO, INT_STATUS, MEM_R_W, TEMP
+from i2clab.protocols.mpu6050 import ACCEL, FIFO_R_W, GYRO, INT_STATUS, MEM_R_W, TEMP
 from i2clab.protocols.quantities import Quantity
 from i2clab.protocols.registers import Register
 from i2clab.protocols.units import SECOND
@@ -25,7 +27,6 @@ SELF_TEST_G = 0.34 * (0.92 / 0.34) ** 0.5
 SELF_TEST_DPS = tuple(sign * 25 * 1.046**15 for sign in (1, -1, 1))
 
 _DATA = (*ACCEL, TEMP, *GYRO)
-_FIFO_FLAGS = ("accel", "accel", "accel", "temp", "xg", "yg", "zg")
 _FSYNC_CARRIERS = (None, TEMP, *GYRO, *ACCEL)
 _DATA_RDY, _OVERFLOW, _MOTION, _AUXILIARY = (
     INT_STATUS.field(name).mask for name in ("data_rdy", "fifo_oflow", "mot", "i2c_mst")
@@ -71,11 +72,7 @@ class MPU6050(RegisterDevice):
     RESETTING = Rule(
         "write-during-reset", "warning", "A write comes before the reset has ended.", "4.28"
     )
-    FIFO_EMPTY = Rule("fifo-empty", "warning", "More is read from the FIFO than it holds.", "4.31")
-    FIFO_OVERFLOW = Rule(
-        "fifo-overflow", "warning", "The FIFO is read after it overflowed.", "4.31"
-    )
-    FIFO_DISABLED = Rule("fifo-disabled", "warning", "The FIFO is used while it is off.", "4.27")
+    FIFO_EMPTY, FIFO_OVERFLOW, FIFO_DISABLED = fifo.EMPTY, fifo.OVERFLOW, fifo.DISABLED
     RESET_WHILE_ON = Rule(
         "reset-while-on", "warning", "The FIFO or I2C controller is reset while it is on.", "4.27"
     )
@@ -87,10 +84,10 @@ class MPU6050(RegisterDevice):
     def on_reset(self) -> None:
         self._sampler = Conversion(self, self._sample)
         self._period: float | None = None
-        self._woken = self._overflowed = self._starved = False
-        self._fifo = bytearray()
+        self._woken = False
+        self._fifo = fifo.Fifo(self)
         self._memory: dict[int, int] = {}
-        self._pulse_ends_ns = self._latched = self._user_control = self._last_popped = 0
+        self._pulse_ends_ns = self._latched = self._user_control = 0
         self._first_byte = True
         self._synchronised = False
         """Whether the driver has seen the data-ready flag of the present sample."""
@@ -120,9 +117,8 @@ class MPU6050(RegisterDevice):
         if register.name == "USER_CTRL":
             self._control_written(register.parse(value), register.parse(self._user_control))
             self._user_control = value
-        elif register is FIFO_R_W:
-            if self._fifo_is_on("drops this byte"):
-                self._interrupt(self._push(bytes([value])), self.now_ns)
+        elif register is FIFO_R_W and self._fifo.write(value):
+            self._interrupt(_OVERFLOW, self.now_ns)
         elif register is MEM_R_W:
             self._memory[self._next_cell()] = value
         self._schedule()
@@ -145,7 +141,6 @@ class MPU6050(RegisterDevice):
                 )
         if bits["fifo_reset"]:
             self._fifo.clear()
-            self._overflowed = False
         if bits["sig_cond_reset"]:
             self.values.update((register.address, 0) for register in _DATA)
         if bits["dmp_en"]:
@@ -181,13 +176,14 @@ class MPU6050(RegisterDevice):
 
     def _sample(self) -> None:
         g = (self.accel_x, self.accel_y, self.accel_z)
-        events, self._synchronised = _DATA_RDY | self._poll_auxiliary_bus(), False
+        events = _DATA_RDY | (_AUXILIARY if auxiliary.poll(self) else 0)
+        self._synchronised = False
         if not self.in_replay:
             self._measure(g, (self.gyro_x, self.gyro_y, self.gyro_z))
         events |= self._queue(1, self._fsync_latch)
         self._fsync = self._fsync_latch = bool(self.applied("FSYNC"))
         if self._sampler.ended > 1:
-            events |= self._queue(min(self._sampler.ended - 1, FIFO_SIZE), self._fsync)
+            events |= self._queue(self._sampler.ended - 1, self._fsync)
         step = max((abs(a - b) for a, b in zip(g, self._last_g, strict=False)), default=0)
         if self["INT_ENABLE.mot"] and step > self["MOT_THR"] * G_PER_THRESHOLD:
             events |= _MOTION
@@ -220,58 +216,12 @@ class MPU6050(RegisterDevice):
     def _put(self, register: Register, counts: float) -> None:
         self.values[register.address] = min(max(round(counts), -0x8000), 0x7FFF) & 0xFFFF
 
-    def _poll_auxiliary_bus(self) -> int:
-        """Nothing is on that bus, so each target gives a NACK. Returns the interrupt for it."""
-        if not self["USER_CTRL.i2c_mst_en"]:
-            return 0
-        status = sum(1 << target for target in range(4) if self._auxiliary_length(target))
-        if self["I2C_SLV4_CTRL"] & schema.SLV_ENABLE:
-            self["I2C_SLV4_CTRL"] &= ~schema.SLV_ENABLE
-            status |= schema.SLV4_DONE | schema.SLV4_NACK
-        self["I2C_MST_STATUS"] |= status
-        return _AUXILIARY if status else 0
-
-    def _auxiliary_length(self, target: int) -> int:
-        control = self[f"I2C_SLV{target}_CTRL"]
-        return int(control & schema.SLV_LENGTH if control & schema.SLV_ENABLE else 0)
-
-    # The FIFO.
-
     def _queue(self, samples: int, fsync: bool) -> int:
         """Mark the sample with FSYNC, and add it so many times. Returns the interrupt raised."""
         carrier = _FSYNC_CARRIERS[self["CONFIG.ext_sync_set"]]
         if carrier and not self.in_replay:
             self.values[carrier.address] = self.values[carrier.address] & ~1 | fsync
-        return self._push(self._frame() * samples) if self["USER_CTRL.fifo_en"] else 0
-
-    def _frame(self) -> bytes:
-        chosen = (r for r, flag in zip(_DATA, _FIFO_FLAGS, strict=True) if self[f"FIFO_EN.{flag}"])
-        queued = [self[f"FIFO_EN.slv{target}"] for target in range(3)]
-        queued.append(self["I2C_MST_CTRL"] & schema.SLV3_FIFO_ENABLE)
-        external = sum(
-            self._auxiliary_length(target)
-            for target, wanted in enumerate(queued)
-            if wanted and self[f"I2C_SLV{target}_ADDR"] & schema.SLV_READ
-        )
-        own = b"".join(self.values[register.address].to_bytes(2) for register in chosen)
-        return own + bytes(min(external, schema.EXT_SENS_SIZE))
-
-    def _fifo_is_on(self, otherwise: str) -> bool:
-        if self["USER_CTRL.fifo_en"] or not self.known("USER_CTRL.fifo_en"):
-            return True
-        if not self._starved:
-            self._starved = True
-            self.report(self.FIFO_DISABLED, f"the FIFO {otherwise}; set USER_CTRL.fifo_en")
-        return False
-
-    def _push(self, data: bytes) -> int:
-        """Add to the FIFO, which drops its oldest bytes. Returns the interrupt that this raises."""
-        self._fifo += data
-        if len(self._fifo) <= FIFO_SIZE:
-            return 0
-        del self._fifo[:-FIFO_SIZE]
-        self._overflowed = True
-        return _OVERFLOW
+        return _OVERFLOW if self._fifo.add_samples(samples) else 0
 
     # INT and FSYNC.
 
@@ -305,7 +255,8 @@ class MPU6050(RegisterDevice):
     # Reading.
 
     def on_start(self, address: int, read: bool) -> bool:
-        self._first_byte, self._starved = True, False
+        self._first_byte = True
+        self._fifo.begin_message()
         return super().on_start(address, read)
 
     def on_register_read(self, register: Register) -> None:
@@ -317,7 +268,8 @@ class MPU6050(RegisterDevice):
         pointer, half, self._half = self.pointer or 0, self._half, None
         register = self.register_at(pointer)
         if register is FIFO_R_W:
-            self._pop()
+            self.catch_up_conversions()
+            self["FIFO_R_W"] = self._fifo.read()
         elif register is MEM_R_W:
             self["MEM_R_W"] = self._memory.get(self._next_cell(), 0)
         if self._first_byte and register is not INT_STATUS and self["INT_PIN_CFG.any_read_clears"]:
@@ -345,24 +297,6 @@ class MPU6050(RegisterDevice):
         self._first_byte = False
         if index == 0 and self.history_known and not self._woken and register in _DATA:
             self.report(self.ASLEEP, "the data stay 0 until it wakes; clear PWR_MGMT_1.sleep")
-
-    def _pop(self) -> None:
-        self.catch_up_conversions()
-        self["FIFO_R_W"] = self._last_popped
-        if self._fifo and not self._fifo_is_on("keeps its data, and the last byte repeats"):
-            return
-        if self._overflowed:
-            self._overflowed = False
-            self.report(
-                self.FIFO_OVERFLOW,
-                "its oldest bytes are lost, so it may begin inside a sample; "
-                "check INT_STATUS.fifo_oflow, and set USER_CTRL.fifo_reset",
-            )
-        if self._fifo:
-            self["FIFO_R_W"] = self._last_popped = self._fifo.pop(0)
-        elif not (self._starved or self["USER_CTRL.dmp_en"]):
-            self._starved = True
-            self.report(self.FIFO_EMPTY, "the last byte repeats; read no more than FIFO_COUNT")
 
     # Decoding.
 
