@@ -34,6 +34,8 @@ HI_THRESH = Register("HI_THRESH", 3, _CODE, reset=0x7FFF, help="the comparator's
 REGISTERS = (CONVERSION, CONFIG, LO_THRESH, HI_THRESH)
 
 LINUX = LinuxBinding("ti,ads1115", config="TI_ADS1015")
+_TMP102_AFTER_RESET = b"\x60\xa0"
+"""That chip has the same four pointers, and a CONFIG of the same size."""
 
 
 def signature(traffic: AddressTraffic) -> Iterator[Match]:
@@ -43,5 +45,6 @@ def signature(traffic: AddressTraffic) -> Iterator[Match]:
         data[0] == CONFIG.address and len(data[1:]) == CONFIG.size for data in traffic.writes
     )
     results = any(request in (b"", bytes([CONVERSION.address])) for request, _ in traffic.reads)
-    if in_table and configured and results:
+    is_tmp102 = traffic.gives(CONFIG.address, _TMP102_AFTER_RESET)
+    if in_table and configured and results and not is_tmp102:
         yield Match(Confidence.DISTINCTIVE, "ads1115", "a configuration word, and results")

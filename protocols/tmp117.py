@@ -13,7 +13,7 @@ CYCLES = (0.0155, 0.125, 0.25, 0.5, 1, 4, 8, 16)
 """Seconds from one result to the next, unless the averaging takes longer."""
 SAMPLES = (1, 8, 32, 64)
 
-_CELSIUS = "temperature" / Field(Int16sb, unit="°C", value=lambda n: n / 128)
+_CELSIUS = "temperature" / Field(Int16sb, unit="°C", value=lambda n: n / 128, reading="temperature")
 _CONFIGURATION = BitStruct(
     "high_alert" / Field(Flag, access="ro"),
     "low_alert" / Field(Flag, access="rc"),

@@ -1,4 +1,6 @@
-"""TI's ADS1115, a 16-bit ADC with four inputs."""
+"""TI's ADS1115, a 16-bit ADC with four inputs. Sections are those of SBAS444D."""
+
+from collections.abc import Iterable
 
 from i2clab.emulator.chip.conversion import Conversion
 from i2clab.emulator.chip.families.alerting_device import AlertingDevice
@@ -7,6 +9,7 @@ from i2clab.emulator.chip.signals import Signal
 from i2clab.protocols import ads1115 as schema
 from i2clab.protocols.ads1115 import CONFIG, CONVERSION
 from i2clab.protocols.findings import Finding, Rule
+from i2clab.protocols.quantities import Quantity
 from i2clab.protocols.registers import Register
 from i2clab.protocols.units import SECOND
 
@@ -14,6 +17,9 @@ WAKE_TIME = 25e-6
 FULL_SCALE = 0x8000
 PULSE_NS = 8000
 RATE_TOLERANCE = 0.1
+DIODE_VOLTS = 0.3
+"""How far an input may go beyond the supply or below ground."""
+INPUT_PINS = ("AIN0", "AIN1", "AIN2", "AIN3")
 _QUEUES = {"one": 1, "two": 2, "four": 4}
 _SOURCE = CONFIG.field("mux").mask | CONFIG.field("full_scale").mask
 
@@ -29,17 +35,26 @@ class ADS1115(AlertingDevice):
     addresses = range(0x48, 0x4C)
     min_speed, max_speed = 10_000, 3_400_000
     needs_high_speed_code = True
+    start_up_time, interface_timeout = 50e-6, 0.025
     registers = schema.REGISTERS
     pointer_schema = schema.POINTER
     auto_increment = False
     pins = (
-        *(Pin(f"AIN{n}", "analog input", idle=0.0) for n in range(4)),
+        *(Pin(name, "analog input", idle=0.0) for name in INPUT_PINS),
+        Pin("VDD", "the supply, which limits the inputs", idle=5.0),
         Pin("ALERT", "ALERT/RDY, open-drain: the comparator, or a result is ready", "out", True),
     )
 
-    EARLY = Rule("early-read", "warning", "CONVERSION is read before the new result is there.")
-    NOT_STARTED = Rule("not-started", "warning", "CONVERSION is read, but none was started.")
-    CROSSED = Rule("limits-crossed", "warning", "The comparator is on with its limits crossed.")
+    EARLY = Rule("early-read", "warning", "CONVERSION is read before its result is there.", "9.4.2")
+    NOT_STARTED = Rule(
+        "not-started", "warning", "CONVERSION is read, but none was started.", "9.4.2.1"
+    )
+    CROSSED = Rule(
+        "limits-crossed", "warning", "The comparator's limits are crossed or equal.", "9.6.4"
+    )
+    INPUT_RANGE = Rule("input-range", "warning", "An input is beyond the supply rails.", "9.3.1")
+    TOO_SOON = AlertingDevice.TOO_SOON.at("11.1")
+    INTERFACE_TIMEOUT = AlertingDevice.INTERFACE_TIMEOUT.at("9.5.1")
 
     def on_reset(self) -> None:
         self._conversion = Conversion(self, self._finish)
@@ -50,20 +65,39 @@ class ADS1115(AlertingDevice):
         self._began_ns = self._period_ns = self._pulse_ends_ns = self._beyond = 0
         self._alert = self._above = False
         self._crossed: Finding | None = None
+        self._overdriven: set[str] = set()
+        self._whole = False
+        self._check_inputs()
+
+    def on_pin(self, name: str, level: bool | float) -> None:
+        self._check_inputs()
+
+    def _check_inputs(self) -> None:
+        supply, before = self._volts("VDD"), self._overdriven
+        self._overdriven = {
+            pin
+            for pin in INPUT_PINS
+            if not -DIODE_VOLTS <= self._volts(pin) <= supply + DIODE_VOLTS
+        }
+        for pin in sorted(self._overdriven - before):
+            self.report(
+                self.INPUT_RANGE,
+                f"{pin} is at {self._volts(pin):g} V, which can damage it; keep it between ground "
+                f"and VDD, which is {supply:g} V",
+            )
 
     def on_register_write(self, register: Register, value: int) -> None:
         if register is CONFIG:
             self._configure(start=CONFIG.parse(value)["os"])
         if not all(self.known(name) for name in ("CONFIG", "LO_THRESH", "HI_THRESH")):
             return
-        if not self._comparing() or self["HI_THRESH"] >= self["LO_THRESH"]:
+        if not self._comparing() or self["HI_THRESH"] > self["LO_THRESH"]:
             self.withdraw(self._crossed)
             self._crossed = None
         elif not self._crossed:
             self._crossed = self.report(self.CROSSED, "keep HI_THRESH above LO_THRESH")
 
     def _configure(self, start: bool) -> None:
-        self.catch_up_conversions()
         self._configured = True
         if self["CONFIG.queue"] == "off":
             self._alert, self._beyond = False, 0
@@ -180,12 +214,20 @@ class ADS1115(AlertingDevice):
     def on_alert_response(self) -> None:
         self._alert = False
 
+    def before_byte_read(self, register: Register | None, index: int) -> None:
+        self._whole = index > 0
+
+    def burst_quantities(self, names: set[str]) -> Iterable[Quantity]:
+        if "CONVERSION" in names and self._whole and self.known("CONFIG"):
+            config = self["CONFIG"] if self._result_from is None else self._result_from
+            volts = self["CONVERSION"] / FULL_SCALE * CONFIG.quantity(config, "full_scale")
+            yield Quantity(CONFIG.quantity(config, "mux").lower().replace("-", "_"), volts, "V")
+
     def burst_meaning(self, names: set[str], read: bool) -> str:
-        if not (read and "CONVERSION" in names and self.known("CONFIG")):
-            return ""
-        config = self["CONFIG"] if self._result_from is None else self._result_from
-        volts = self["CONVERSION"] / FULL_SCALE * CONFIG.quantity(config, "full_scale")
-        return f"{CONFIG.quantity(config, 'mux')} = {volts:.5g} V"
+        return "".join(
+            f"{reading.name.upper().replace('_', '-')} = {reading.value:.5g} V"
+            for reading in (self.burst_quantities(names) if read else ())
+        )
 
     def on_learn(self, register: Register) -> None:
         if register is CONFIG and self["CONFIG.os"]:

@@ -1,5 +1,6 @@
-"""TI's TMP117 precision temperature sensor."""
+"""TI's TMP117 precision temperature sensor. Sections are those of SNOSD82D."""
 
+from collections.abc import Iterable
 from typing import Any
 
 from i2clab.emulator.chip.conversion import Conversion
@@ -9,13 +10,14 @@ from i2clab.emulator.chip.pins import Pin
 from i2clab.emulator.chip.signals import Signal
 from i2clab.protocols import tmp117 as schema
 from i2clab.protocols.findings import Rule
+from i2clab.protocols.quantities import Quantity
 from i2clab.protocols.registers import Register
-from i2clab.protocols.tmp117 import CONFIG, TEMP
+from i2clab.protocols.tmp117 import CONFIG, EEPROM1, EEPROM3, EEPROM_UL, TEMP
 
 SAMPLE_TIME, SAMPLE_PERIOD = 0.0155, 1 / 64
 COUNTS_PER_DEGREE = 128
 SAMPLE_LEAD_NS = 2_500_000
-LOAD_TIME, PROGRAM_TIME = 0.0015, 0.007
+LOAD_TIME, SOFT_RESET_TIME, PROGRAM_TIME = 0.0015, 0.002, 0.007
 _TIMING = sum(CONFIG.field(name).mask for name in ("mode", "cycle", "averaging"))
 _ONE_SHOT = 0x0800
 """The mode's upper bit. Without it, a mode is the one that the chip comes to rest in."""
@@ -31,6 +33,8 @@ class TMP117(AlertingDevice):
     linux = schema.LINUX
     addresses = range(0x48, 0x4C)
     min_speed, max_speed = 1000, 400_000
+    start_up_time, interface_timeout = LOAD_TIME, 0.035
+    answers_while_starting = True
     registers = schema.REGISTERS
     undefined_at_reset = schema.IN_EEPROM
     auto_increment = False
@@ -38,33 +42,49 @@ class TMP117(AlertingDevice):
 
     temperature = Option(25.0, "shows at the next conversion", unit="°C", low=-55, high=150)
 
-    NO_RESULT = Rule("no-result", "warning", "TEMP is read before the first conversion.", "7.6")
-    EARLY = Rule("early-read", "warning", "TEMP is read during a one-shot conversion.")
-    BUSY = Rule("eeprom-busy", "error", "A write comes while the EEPROM loads or programs.")
+    NO_RESULT = Rule("no-result", "warning", "TEMP is read before the first conversion.", "7.6.2")
+    EARLY = Rule("early-read", "warning", "TEMP is read during a one-shot conversion.", "7.4.3")
+    BUSY = Rule(
+        "eeprom-busy", "error", "A write comes while the EEPROM loads or programs.", "7.5.1"
+    )
+    UNLOCKED = Rule(
+        "eeprom-unlocked", "warning", "It measures with the EEPROM unlocked.", "7.5.1.2"
+    )
+    UNIQUE_ID = Rule("unique-id", "note", "The factory's unique ID is overwritten.", "7.6.7")
+    TOO_SOON = AlertingDevice.TOO_SOON.at("7.5.1.1")
+    INTERFACE_TIMEOUT = AlertingDevice.INTERFACE_TIMEOUT.at("7.5.3.1.7")
 
     def __init__(self, address: int | None = None, **options: Any) -> None:
         self.eeprom = {register.name: register.reset for register in schema.IN_EEPROM}
         """What a reset loads."""
-        self._commanded = False
         super().__init__(address, **options)
+        self._eeprom_work.hurry()  # A new chip is on a board that has had power for a while.
+        self._convert()
+        self._store_result()
 
     def soft_reset(self) -> None:
-        self._commanded = True
+        seconds = SOFT_RESET_TIME if self["CONFIG.soft_reset"] else LOAD_TIME
+        if self._programming:
+            self._report_hasty("the reset")
         super().soft_reset()
-        self._commanded = False
+        self.move_pointer(TEMP.address)
+        self._load(seconds)
+        self._starting = False
+
+    def _load(self, seconds: float) -> None:
+        self._occupy_eeprom(seconds)
+        if self["CONFIG.mode"] == "continuous":
+            self._convert(seconds)
 
     def on_reset(self) -> None:
         self.values.update((r.address, self.eeprom[r.name]) for r in schema.IN_EEPROM)
         self._conversion = Conversion(self, self._store_result)
         self._eeprom_work = Conversion(self, self._eeprom_done, busy="CONFIG.eeprom_busy")
         self._before = 0
-        self._has_result = self._unread_shot = self._answered = False
-        if self._commanded:
-            self._occupy_eeprom(LOAD_TIME)
-        if self["CONFIG.mode"] == "continuous":
-            self._convert(LOAD_TIME if self._commanded else 0.0)
-            if not self._commanded:  # As on a board that has had power for a while.
-                self._store_result()
+        self._has_result = self._unread_shot = self._answered = self._was_high = False
+        self._programming = self._seen_idle = False
+        self._starting = True
+        self._load(LOAD_TIME)
 
     def on_write(self, byte: int) -> bool:
         self.catch_up_conversions()
@@ -72,9 +92,13 @@ class TMP117(AlertingDevice):
         return super().on_write(byte)
 
     def on_register_write(self, register: Register, value: int) -> None:
+        if register is EEPROM_UL and self._programming:
+            self._report_hasty("the write to EEPROM_UL")
         if register not in schema.IN_EEPROM:
             return
-        if self._eeprom_work.running:
+        if not self._seen_idle:
+            self.check_start_up()
+        if self._eeprom_work.running and not self._starting:
             self.values[register.address] = self._before
             self.report(
                 self.BUSY,
@@ -88,19 +112,35 @@ class TMP117(AlertingDevice):
             if register is CONFIG:
                 self._configure()
             if self["EEPROM_UL.unlocked"]:
-                mask = register.stored & ~(_ONE_SHOT if register is CONFIG else 0)
-                self.eeprom[register.name] = value & mask
-                self._occupy_eeprom(PROGRAM_TIME)
+                self._program(register, value)
+
+    def _program(self, register: Register, value: int) -> None:
+        value &= register.stored & ~(_ONE_SHOT if register is CONFIG else 0)
+        if register in (EEPROM1, EEPROM3) and self.eeprom[register.name] == register.reset != value:
+            self.report(self.UNIQUE_ID, f"leave {register.name} alone to keep NIST traceability")
+        self.eeprom[register.name] = value
+        self._occupy_eeprom(PROGRAM_TIME)
+        self._starting, self._programming = False, self.is_timed
+
+    def _report_hasty(self, what: str) -> None:
+        """The model lets this succeed, as the datasheet forbids it without saying what follows."""
+        self.report(
+            self.BUSY._replace(severity="warning"),
+            f"{what} comes while the EEPROM is programmed; wait until EEPROM_UL.busy clears",
+        )
 
     def on_register_sent(self, register: Register, value: int) -> None:
         if register is CONFIG and not self["CONFIG.therm"]:
             self["CONFIG.high_alert"] = False
+        self._seen_idle |= register is EEPROM_UL and not self["EEPROM_UL.busy"]
         if register is not TEMP:
             return
         if not self.in_replay and not self._has_result:
             self._report_no_result()
         elif self["CONFIG.mode"] == "one_shot" and not (self._unread_shot or self._nearly_done()):
             self.report(self.EARLY, "this is the old result; wait for the conversion to end")
+        if self.known("EEPROM_UL") and self["EEPROM_UL.unlocked"]:
+            self.report(self.UNLOCKED, "lock the EEPROM with a general-call reset first")
         self["CONFIG.data_ready"] = self._unread_shot = False
 
     def _nearly_done(self) -> bool:
@@ -117,14 +157,17 @@ class TMP117(AlertingDevice):
         return bool(active == self["CONFIG.active_high"])
 
     def alert_cause(self) -> bool | None:
-        other_use = self["CONFIG.therm"] or self["CONFIG.pin_shows_ready"]
-        return bool(self["CONFIG.high_alert"]) if self._alerting() and not other_use else None
+        active = self._alerting() and not self["CONFIG.pin_shows_ready"]
+        return bool(self._was_high or self["CONFIG.therm"]) if active else None
 
     def on_alert_response(self) -> None:
-        self._answered = True
+        self._answered = not self["CONFIG.therm"]
 
     def snapshot(self) -> dict[str, object]:
         return super().snapshot() | {"CONFIG": self["CONFIG"] & CONFIG.stored & ~_ONE_SHOT}
+
+    def burst_quantities(self, names: set[str]) -> Iterable[Quantity]:
+        return () if self.values[TEMP.address] == TEMP.reset else super().burst_quantities(names)
 
     def burst_meaning(self, names: set[str], read: bool) -> str:
         if not read or "TEMP" not in names:
@@ -148,6 +191,7 @@ class TMP117(AlertingDevice):
     def forget(self, from_power_on: bool) -> None:
         super().forget(from_power_on)
         self._conversion.stop()
+        self._eeprom_work.hurry()
 
     def _alerting(self) -> bool:
         return (self["CONFIG.high_alert"] or self["CONFIG.low_alert"]) and not self._answered
@@ -184,11 +228,11 @@ class TMP117(AlertingDevice):
         elif high or low:
             self["CONFIG.high_alert"] |= high
             self["CONFIG.low_alert"] |= low
-            self._answered = False
+            self._answered, self._was_high = False, high
 
     def _occupy_eeprom(self, seconds: float) -> None:
         self._eeprom_work.start(seconds)
         self["EEPROM_UL.busy"] = True
 
     def _eeprom_done(self) -> None:
-        self["EEPROM_UL.busy"] = False
+        self["EEPROM_UL.busy"] = self._starting = self._programming = False

@@ -4,6 +4,7 @@ import pytest
 from hypothesis import strategies as st
 from hypothesis.stateful import rule
 from machines import QUICK, ChipMachine
+from words import readings
 
 from i2clab import Bus, CircuitPythonI2C, device
 from i2clab.emulator.devices.ads1115 import ADS1115
@@ -124,6 +125,41 @@ def test_crossed_limits():
     assert bus.broken() == ["limits-crossed"]
     bus.put(3, 300)
     assert not bus.findings
+
+
+def test_equal_limits_are_crossed():
+    bus = Bench()
+    for pointer, value in ((1, 0x4280), (3, 100), (2, 100)):
+        bus.put(pointer, value)
+    assert bus.broken() == ["limits-crossed"]
+
+
+@pytest.mark.parametrize(("volts", "count"), [(-0.29, 0), (-0.31, 1), (3.59, 0), (3.61, 1)])
+def test_an_input_may_pass_a_rail_by_0_3_volts(volts, count):
+    bus = Bench()
+    bus.chip.set_pin("VDD", 3.3)
+    bus.chip.set_pin("AIN1", volts)
+    bus.chip.set_pin("AIN0", 1.0)
+    assert bus.broken() == ["input-range"] * count
+
+
+@pytest.mark.parametrize(("wait", "broken"), [(0, ["too-soon"]), (50e-6, [])])
+def test_it_needs_50_microseconds_after_power_on(wait, broken):
+    bus = Bench()
+    bus.chip.reset()
+    bus.advance(wait)
+    bus.get(1)
+    assert bus.broken() == broken
+
+
+def test_a_whole_result_is_a_reading():
+    bus = Bench()
+    for config in (0xE383, 0x8383):
+        bus.put(1, config)
+        bus.advance(0.01)
+        bus.get(0)
+    bus.read(0x48, 1)
+    assert readings(bus) == ["ain2 1.2 V", "ain0_ain1 -0.5 V"]
 
 
 def test_adafruits_driver():

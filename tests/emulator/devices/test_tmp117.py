@@ -4,6 +4,7 @@ import pytest
 from hypothesis import strategies as st
 from hypothesis.stateful import invariant, rule
 from machines import QUICK, ChipMachine
+from words import readings
 
 from i2clab import Bus, CircuitPythonI2C, NackError, emulate
 from i2clab.emulator.devices.tmp117 import TMP117
@@ -110,6 +111,70 @@ def test_only_unlocked_writes_outlast_a_reset():
     bus.write(0x00, b"\x06")
     bus.advance(0.002)
     assert [bus.get(2), bus.get(7), bus.get(4), bus.findings] == [0x1000, 0, 0, []]
+
+
+def test_the_reset_bit_takes_2_ms_and_the_general_call_1_5():
+    bus = Bench()
+    for address, data, busy in ((0x48, b"\x01\x00\x02", 0x4000), (0x00, b"\x06", 0)):
+        bus.write(address, data)
+        assert bus.chip.pointer == 0
+        bus.advance(0.0017)
+        assert bus.get(4) == busy
+        bus.advance(0.001)
+
+
+def test_after_a_power_cycle_it_may_be_read_but_has_no_result():
+    bus = Bench()
+    bus.chip.reset()
+    assert (bus.get(4), bus.findings) == (0x4000, [])
+    bus.advance(0.12)
+    assert (bus.get(0), bus.broken()) == (0x8000, ["no-result"])
+    bus.advance(0.006)
+    assert bus.get(0) == 0x0C80
+
+
+@pytest.mark.parametrize(("wait", "broken"), [(0.001, ["too-soon"]), (0.0015, [])])
+def test_a_write_after_a_power_cycle(wait, broken):
+    bus = Bench()
+    bus.chip.reset()
+    bus.advance(wait)
+    bus.put(2, 0x0100)
+    assert (bus.get(2), bus.broken()) == (0x0100, broken)
+
+
+def test_in_therm_mode_an_alert_response_leaves_the_pin_active():
+    bus = Bench()
+    bus.put(1, 0x0230)
+    bus.put(2, 30 * 128)
+    bus.settle(31)
+    assert (bus.read(0x0C, 1), bus.chip.get_pin("ALERT")) == (b"\x91", False)
+
+
+@pytest.mark.parametrize(("address", "data"), [(0x48, b"\x04\x00\x00"), (0x00, b"\x06")])
+def test_no_write_may_come_while_it_programs(address, data):
+    bus = Bench()
+    bus.put(4, 0x8000)
+    bus.put(2, 0x1000)
+    bus.write(address, data)
+    assert bus.broken() == ["eeprom-busy"]
+
+
+def test_the_unique_id_and_an_eeprom_left_unlocked():
+    bus = Bench()
+    bus.put(5, 1)
+    bus.put(4, 0x8000)
+    assert not bus.findings
+    bus.put(8, 1)
+    bus.get(0)
+    assert bus.broken() == ["unique-id", "eeprom-unlocked"]
+
+
+def test_only_a_result_is_a_reading():
+    bus = Bench()
+    bus.get(0)
+    bus.chip.reset()
+    bus.get(0)
+    assert readings(bus) == ["temperature 25 °C"]
 
 
 def test_adafruits_driver():
