@@ -34,9 +34,9 @@ _CONFIGURATION = BitStruct(
     "shunt_adc" / _ADC,
     "mode" / _MODE,
 )
-_SHUNT = "voltage" / Field(Int16sb, unit="mV", value=lambda n: n / 100)
+_SHUNT = "voltage" / Field(Int16sb, unit="mV", value=lambda n: n / 100, reading="shunt_voltage")
 _BUS = BitStruct(
-    "voltage" / Field(BitsInteger(13), unit="V", value=lambda n: n / 250),
+    "voltage" / Field(BitsInteger(13), unit="V", value=lambda n: n / 250, reading="bus_voltage"),
     Padding(1),
     "ready" / Flag,
     "overflow" / Flag,
@@ -60,5 +60,8 @@ def signature(traffic: AddressTraffic) -> Iterator[Match]:
     words = all(len(data) in (1, 3) for data in traffic.writes)
     in_table = traffic.pointers <= {register.address for register in REGISTERS}
     results = traffic.pointers & {BUS.address, CURRENT.address}
+    configs = map(int.from_bytes, traffic.bursts(CONFIG.address, CONFIG.size))
+    if any(config & CONFIG.reserved for config in configs):
+        return  # An INA226 has this bit set.
     if words and in_table and results and CALIBRATION.address in traffic.stored:
         yield Match(Confidence.DISTINCTIVE, "ina219", "a calibration, and its results")

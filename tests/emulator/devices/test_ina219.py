@@ -3,6 +3,7 @@
 import pytest
 from hypothesis.stateful import invariant
 from machines import QUICK, ChipMachine
+from words import readings
 
 from i2clab import Bus, CircuitPythonI2C
 from i2clab.emulator.devices.ina219 import INA219
@@ -46,8 +47,45 @@ def test_the_shunt_voltage_clips_at_the_range(gain, code):
     bus = Bench(current=-4)
     bus.put(0, 0x219F | gain << 11)
     bus.advance(0.002)
-    assert (bus.get(1), bus.broken()) == (code, ["overflow-unchecked"])
+    assert (bus.get(1), bus.broken()) == (code, ["clipped"])
+
+
+def test_only_the_arithmetic_sets_ovf():
+    bus = Bench(current=4)
+    bus.put(5, 0x0100)
+    bus.advance(0.01)
+    assert bus.get(2) & 1 == 0
+    bus.put(5, 0x2000)
+    assert (bus.get(4), bus.broken()) == (0x7FFF, ["overflow-unchecked"])
     assert bus.get(2) & 1 and not bus.findings
+
+
+def test_the_general_call_resets_it():
+    bus = Bench()
+    bus.put(0, 0x019F)
+    bus.put(5, 4096)
+    bus.write(0x00, b"\x06")
+    assert [bus.get(0), bus.get(5), bus.findings] == [0x399F, 0, []]
+
+
+@pytest.mark.parametrize(("rest", "ready"), [(0x3998, 0), (0x399C, 2)])
+def test_it_takes_40_microseconds_to_leave_power_down(rest, ready):
+    bus = Bench()
+    bus.put(0, rest)
+    bus.put(0, 0x3999)
+    bus.advance(540e-6)
+    assert bus.chip.peek("BUS") & 2 == ready
+
+
+def test_readings_as_numbers():
+    bus = Bench(bus_voltage=11.98, current=10, shunt=0.002)
+    bus.put(5, 0x5000)
+    for pointer in (1, 2, 3, 4):
+        bus.get(pointer)
+    bus.write_read(0x40, b"\x04", 1)
+    assert readings(bus) == [
+        *("shunt_voltage 20 mV", "bus_voltage 11.98 V", "power 119.8 W", "current 10 A")
+    ]
 
 
 def test_too_large_a_calibration_overflows():
