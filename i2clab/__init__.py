@@ -127,6 +127,8 @@ if TYPE_CHECKING:
     from i2clab.emulator.devices.expander import PCA9555 as PCA9555
     from i2clab.emulator.devices.expander import TCA6408A as TCA6408A
     from i2clab.emulator.devices.ina219 import INA219 as INA219
+    from i2clab.emulator.devices.ina226 import INA226 as INA226
+    from i2clab.emulator.devices.ina3221 import INA3221 as INA3221
     from i2clab.emulator.devices.lcd import LCD1602 as LCD1602
     from i2clab.emulator.devices.lcd import LCD2004 as LCD2004
     from i2clab.emulator.devices.lm75 import LM75 as LM75
@@ -143,6 +145,7 @@ if TYPE_CHECKING:
     from i2clab.emulator.devices.sht31 import SHT31 as SHT31
     from i2clab.emulator.devices.ssd1306 import SSD1306 as SSD1306
     from i2clab.emulator.devices.tca9548a import TCA9548A as TCA9548A
+    from i2clab.emulator.devices.tmp102 import TMP102 as TMP102
     from i2clab.emulator.devices.tmp117 import TMP117 as TMP117
     from i2clab.emulator.ports.ftdi.controller import FtdiBus as FtdiBus
     from i2clab.emulator.ports.ftdi.target import FtdiTarget as FtdiTarget

@@ -42,6 +42,8 @@ class RegisterDevice(RegisterTable):
         "split-read", "warning", "The bytes of a running result are read in separate transfers."
     )
 
+    takes_partial_writes: ClassVar[bool] = False
+    """Whether a write may end inside a register, whose other bytes then stay as they are."""
     shadows_until_stop: ClassVar[bool] = False
     """Whether the copy of the ``shadowed`` registers outlasts a repeated START."""
     _shadow_transfer: object = None
@@ -169,8 +171,9 @@ class RegisterDevice(RegisterTable):
             for register in self.registers
             for field in register.fields.values()
         )
-        split = self.SPLIT_READ and self._rule_id(self.SPLIT_READ)
-        return [rule for rule in super().rules() if can_tear or rule.id != split]
+        applies = {self.SPLIT_READ: can_tear, self.PARTIAL_WRITE: not self.takes_partial_writes}
+        idle = {self._rule_id(rule) for rule, used in applies.items() if rule and not used}
+        return [rule for rule in super().rules() if rule.id not in idle]
 
     # Bus events.
 
@@ -314,7 +317,16 @@ class RegisterDevice(RegisterTable):
         if self._index or self._part or self._burst:
             self._end_message()
 
+    def _keep_partial_write(self) -> None:
+        """The bytes so far become a part of their register."""
+        if register := self._find_register(self.pointer or 0):
+            kept = register.stored & ~register.bits_of(0, self._index)
+            self._buffer |= self.values[register.address] & kept
+            self._part = PartialAccess(register, "write", 0, self._index)
+
     def _end_message(self) -> None:
+        if self.takes_partial_writes and self._index > 0 and not self._awaited:
+            self._keep_partial_write()
         if self._part:
             self._end_part()
         elif self._index > 0:
