@@ -103,6 +103,8 @@ class ReplySender:
         elif self._logs and source is not NO_DATA:
             self._pinned_chips.add(sent.chip)
         self._flipped.append(own ^ sent.value)
+        if sent.value != own:
+            chip.on_byte_replaced(sent.value)
         return sent.value
 
     def _from_bulk(self, sent: SentByte, bulk: Callable[[SentByte], int]) -> SentByte:

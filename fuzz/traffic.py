@@ -1,6 +1,6 @@
 """Controller traffic for any chip, generated from its schemas."""
 
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeGuard
 
 from hypothesis import strategies as st
 
@@ -65,6 +65,15 @@ def values(layout: Layout) -> st.SearchStrategy[bytes]:
     )
 
 
+def _pointer_and_value(register: Register) -> st.SearchStrategy[bytes]:
+    return values(register).map(bytes([register.pointer]).__add__)
+
+
+def _has_command_code(layout: Layout) -> TypeGuard[Register]:
+    """Whether a byte selects it, as for SMBus's byte and word commands."""
+    return isinstance(layout, Register) and layout.pointer <= 0xFF
+
+
 def valid_writes(chip: Device) -> st.SearchStrategy[bytes]:
     """The data of writes that the schemas allow."""
     if isinstance(chip, RegisterDevice):
@@ -74,7 +83,8 @@ def valid_writes(chip: Device) -> st.SearchStrategy[bytes]:
             return values(register).map(pointer_bytes(chip, register.pointer).__add__)
 
         return st.one_of([write(register) for register in registers] or [st.binary(max_size=2)])
-    layouts = st.one_of([values(layout) for layout in chip.layouts()] or [st.binary(max_size=2)])
+    each = [_pointer_and_value(n) if _has_command_code(n) else values(n) for n in chip.layouts()]
+    layouts = st.one_of(each or [st.binary(max_size=2)])
     if hasattr(chip, "memory"):
         return st.builds(bytes.__add__, layouts, st.binary(min_size=1, max_size=20))
     return layouts
@@ -87,7 +97,10 @@ def transfers(chip: Device) -> st.SearchStrategy[BusCall]:
     address = st.sampled_from(list(chip.listens()))
     junk = st.binary(max_size=6)
     data = valid_writes(chip) | junk
-    pointers = st.one_of([values(layout) for layout in chip.layouts()] or [junk])
+    each = [
+        st.just(bytes([n.pointer])) if _has_command_code(n) else values(n) for n in chip.layouts()
+    ]
+    pointers = st.one_of(each or [junk])
     if isinstance(chip, RegisterDevice):
         near = sorted({r.pointer + n for r in chip.registers for n in (0, 1)})
         places = st.sampled_from([a for a in near if not a >> chip._pointer_field.width] or [0])

@@ -12,8 +12,9 @@ from i2clab.captures.diagnosis.timing import TimingMeter
 from i2clab.captures.signals.edges import Edges
 from i2clab.captures.signals.glitches import Removed
 from i2clab.emulator.traffic.counter import FindingCounter
+from i2clab.emulator.traffic.message_ends import DATA_REFUSED
 from i2clab.emulator.traffic.monitor import TrafficMonitor
-from i2clab.protocols.findings import Rule
+from i2clab.protocols.findings import Finding, Rule
 from i2clab.protocols.timing import MODES
 from i2clab.protocols.units import format_ns, format_quantity
 
@@ -76,12 +77,20 @@ class Diagnosis:
             if monitor:
                 monitor.finish()
         self.traffic.finish(self._devices, start_ns)
+        self.counter.keep(lambda finding: not self._is_explained(finding))
         if self._sampling and (message := self._sampling.verdict()):
             # All else that rests on single edges or on the bytes is an artefact.
             self.counter.keep(lambda finding: finding.rule in (STUCK_SCL.id, UNPOWERED.id))
             self._meter = self._stalls = None
             time = round((self._sampling.first_tick or 0) * self._tick_ns)
             self.counter.add(UNDERSAMPLED, [time], message)
+
+    def _is_explained(self, finding: Finding) -> bool:
+        """Whether it is a refusal by a chip that reports those itself, as when it is probed."""
+        if finding.rule != DATA_REFUSED.id or finding.transfer is None:
+            return False
+        own = {chip.address for chip in self._devices if chip.explains_refusals}
+        return all(message.key in own for message in finding.transfer.messages)
 
     def summary(self, timed: bool) -> Iterator[str]:
         yield from address_lines(self.traffic, self._devices, timed)

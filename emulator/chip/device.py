@@ -94,6 +94,8 @@ class Device(Reporter):
     """Whether ``decode`` prints only what the chip explains, and not its many transfers."""
     works_at_address_zero: ClassVar[bool] = False
     """Whether a driver can use it wholly through address 0, which is else the general call."""
+    explains_refusals: ClassVar[bool] = False
+    """Whether its own rules judge each refused byte in a capture, so the bus's need not."""
 
     TOO_SOON = Rule("too-soon", "warning", "The chip is used before its start-up time is over.")
     INTERFACE_TIMEOUT = Rule(
@@ -262,6 +264,9 @@ class Device(Reporter):
         The bases for registers and commands work this out from the schemas.
         """
         return ByteSource("data")
+
+    def on_byte_replaced(self, byte: int) -> None:
+        """The fuzzer has sent ``byte`` in place of what `on_read` just gave, such as a length."""
 
     # Replay of a capture: what a chip overrides where the model cannot know the answer.
 
