@@ -139,6 +139,8 @@ if TYPE_CHECKING:
     from i2clab.emulator.devices.pca9685 import PCA9685 as PCA9685
     from i2clab.emulator.devices.pcf8563 import PCF8563 as PCF8563
     from i2clab.emulator.devices.pcf8574 import PCF8574 as PCF8574
+    from i2clab.emulator.devices.pmbus import PMBus as PMBus
+    from i2clab.emulator.devices.sbs import SmartBattery as SmartBattery
     from i2clab.emulator.devices.scd41 import SCD41 as SCD41
     from i2clab.emulator.devices.sht4x import SHT4x as SHT4x
     from i2clab.emulator.devices.sht21 import SHT21 as SHT21
