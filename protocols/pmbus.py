@@ -65,6 +65,7 @@ _SETTINGS = {
         0x24: "VOUT_MAX",
         0x25: "VOUT_MARGIN_HIGH",
         0x26: "VOUT_MARGIN_LOW",
+        0x2B: "VOUT_MIN",  # Since revision 1.3.
         0x40: "VOUT_OV_FAULT_LIMIT",
         0x42: "VOUT_OV_WARN_LIMIT",
         0x43: "VOUT_UV_WARN_LIMIT",
@@ -134,7 +135,7 @@ _READINGS = {
     _POWER: {0x96: "READ_POUT", 0x97: "READ_PIN"},
 }
 SIGNED_VOLTAGES = ("VOUT_TRIM", "VOUT_CAL_OFFSET")
-ABSOLUTE_VOLTAGES = ("VOUT_COMMAND", "VOUT_MAX", "READ_VOUT", *SIGNED_VOLTAGES)
+ABSOLUTE_VOLTAGES = ("VOUT_COMMAND", "VOUT_MIN", "VOUT_MAX", "READ_VOUT", *SIGNED_VOLTAGES)
 """They stay in volts where VOUT_MODE makes the margins and limits relative."""
 
 

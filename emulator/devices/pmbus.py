@@ -19,7 +19,16 @@ from i2clab.protocols.smbus import Exchange, SMBusCommand
 USUAL_VIN, USUAL_VOUT = 12.0, 3.3
 _MEASURED = ("vin", "vout", "iout", "temperature")
 _READINGS = (*_MEASURED, "iin", "pin", "pout")
-_LACKING = ("FAN", "READ_E", "MFR_", "IC_DEVICE", "APP_PROFILE", "STATUS_FANS", "STATUS_OTHER")
+_LACKING = (
+    "VOUT_MIN",
+    "FAN",
+    "READ_E",
+    "MFR_",
+    "IC_DEVICE",
+    "APP_PROFILE",
+    "STATUS_FANS",
+    "STATUS_OTHER",
+)
 _STORED = tuple(
     command
     for command in schema.COMMANDS

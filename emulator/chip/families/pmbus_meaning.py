@@ -71,7 +71,8 @@ class Formats:
                 self._mode_was_written = True
                 self._modes = {} if page in (None, ALL_PAGES) else self._modes
             self._modes[page] = mode = layout.parse(exchange.data)
-            if mode["mode"] != "vid" and self._usual != "direct":
+            # A linear mode says nothing of the rest: the MAX20730's other readings are direct.
+            if mode["mode"] in ("direct", "half"):
                 self._usual = mode["mode"]
         elif name == "CAPABILITY" and exchange.number != _NO_MODE:
             self._usual = "half" if layout.parse(exchange.data)["half_precision"] else self._usual

@@ -206,7 +206,8 @@ class SMBusDecoder(Device):
             self._uses_pec |= len(body) > payload.length(body)
             self._take(Exchange(command, False, payload.unwrap(body)))
             return
-        if self.refused or not ends_in_pec:  # Else the part has a length of its own for it.
+        has_own_length = ends_in_pec or _may_be_word(payload, body)
+        if self.refused or not has_own_length:
             self.report(*problem)
         if not self.refused:
             self.on_doubt(command)
@@ -244,17 +245,19 @@ class SMBusDecoder(Device):
         self._uses_pec |= has_pec
         if set(sent) == {IDLE} and len(sent) != size and not has_pec:
             return "all ones, so no answer"
-        if len(data) < size:
+        if len(data) < size and not ends_in_pec:
             return f"{len(data)} of its {_bytes(size)}"
-        if not more or not self.written or (has_pec and len(more) == 1):
+        if len(sent) == size or (has_pec and len(more) == 1):
             return ""
-        if ends_in_pec and not has_pec:
+        if (ends_in_pec and not has_pec) or _may_be_word(command.read, sent):
             return "not the usual length"
+        if not self.written:  # After a STOP, what a PEC covers is up to the part.
+            return ""
         # After its data, a part with no PEC lets go of SDA, holds it low or starts again.
         padded = set(more) in ({IDLE}, {0}, {data[-1]}) or more == (data * len(more))[: len(more)]
+        if command.read.is_block and (len(more) > 1 or not self._uses_pec):
+            return ""  # A controller that cannot act on the count reads on.
         if len(more) > 1:
-            if command.read.is_block:  # A controller that cannot act on the count reads on.
-                return ""
             if not (has_pec or padded):
                 return "not the usual length"
             self.report(self.OVERREAD, f"{command.name} has {_bytes(size)} and a PEC; read no more")
@@ -278,6 +281,11 @@ class SMBusDecoder(Device):
         what = self.command_name(code) + (f" with {hex_bytes(body)}" if body else "")
         self.report(self.UNSUPPORTED, f"it refuses {what}, so it lacks that or is busy")
         self.explain_bytes(kind, code, body if kind == "write" else b"", "refused")
+
+
+def _may_be_word(payload: Payload | None, wire: bytes) -> bool:
+    """Some parts have a word where the standard has a block."""
+    return payload is not None and payload.is_block and len(wire) == 2
 
 
 def _bytes(count: int) -> str:

@@ -47,6 +47,7 @@ def test_a_power_supply(tmp_path, with_pec):
         ([BUS.read("20", "21"), VOUT], "a VID code"),
         ([BUS.read("20", "97"), BUS.read("40", "4D 02")], "relative to VOUT_COMMAND"),
         ([VIN], "564 V if LINEAR11"),
+        ([LINEAR, VIN], "564 V if LINEAR11"),
         ([DIRECT, VIN], "direct, no coefficients seen"),
         ([DIRECT, BUS.read("8D", "00 E1"), VIN], "direct, no coefficients seen"),
         ([LINEAR, BUS.read("1A 01 88", "01 AC"), VIN], "direct, no coefficients seen"),
