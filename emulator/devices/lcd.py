@@ -1,24 +1,19 @@
 """Character displays: an HD44780 behind the usual PCF8574 board."""
 
-from functools import lru_cache
 from typing import ClassVar
 
 from i2clab.emulator.chip.device import Device
-from i2clab.emulator.chip.font import glyph
 from i2clab.emulator.chip.options import Option
-from i2clab.emulator.chip.screen import LCD, Colours, Screen, Span
+from i2clab.emulator.chip.screen import Screen, Span
+from i2clab.emulator.devices import lcd_panel as panel
+from i2clab.emulator.devices.lcd_panel import CELLS
 from i2clab.protocols import hd44780 as schema
 from i2clab.protocols.findings import Finding, Rule
 from i2clab.protocols.hd44780 import BACKLIGHT, DATA, RS, RW, E
 from i2clab.protocols.registers import Layout
 from i2clab.protocols.units import SECOND, to_ns
 
-UNLIT: Colours = ((72, 88, 48), (14, 20, 12), (80, 96, 54))
-SECOND_LINE, CELLS = 0x40, 80
 BLINK_CLOCKS = 102_400
-_ONE_LINE_ENDS, _TWO_LINE_ENDS = {0x4F: 0x00}, {0x27: SECOND_LINE, 0x67: 0x00}
-"""Where the address counter goes from the end of a line."""
-_OWN = dict.fromkeys(range(8), "▒")
 
 
 class LCD1602(Device):
@@ -258,7 +253,7 @@ class LCD1602(Device):
         self._move(self._step)
 
     def _judge_text(self) -> None:
-        if self.counter % SECOND_LINE >= CELLS // 2 if self.two_lines else self.counter >= CELLS:
+        if not panel.has_cell(self.counter, self.two_lines):
             starts = ", ".join(f"0x{self._start(line):02X}" for line in range(self.lines))
             self.report(self.NO_PLACE, f"text goes where there is no RAM; lines start at {starts}")
         if not (self.display_on or self._was_on or self._left_off) and self.four_bit:
@@ -267,10 +262,8 @@ class LCD1602(Device):
     def _move(self, step: int) -> None:
         if self._in_cgram:
             self.counter = (self.counter + step) % len(self.cgram)
-            return
-        ends = _TWO_LINE_ENDS if self.two_lines else _ONE_LINE_ENDS
-        jumps = ends if step > 0 else {start: end for end, start in ends.items()}
-        self.counter = jumps.get(self.counter, (self.counter + step) % len(self.ddram))
+        else:
+            self.counter = panel.next_address(self.counter, step, self.two_lines)
 
     def _output(self, pins: int) -> int:
         if pins & RS and self._stale is not None:
@@ -343,20 +336,17 @@ class LCD1602(Device):
         if (self.cursor_on or self.blink_on) and (place := self.cursor):
             block = self.blink_on and self.now_ns * self.oscillator // (BLINK_CLOCKS * SECOND) % 2
             mark = (*place, 8 if block else int(self.cursor_on))
-        return _picture(tuple(self.text), bytes(self.cgram), mark, self.backlight)
+        return panel.picture(tuple(self.text), bytes(self.cgram), mark, self.backlight)
 
     def _start(self, line: int) -> int:
-        return line % 2 * SECOND_LINE + line // 2 * self.columns
+        return panel.line_start(line, self.columns)
 
     def _addresses(self) -> list[list[int]]:
-        """Of each cell. A line that is not driven has none."""
-        length = CELLS // 2 if self.two_lines else CELLS
-        rows = []
-        for line in range(self.lines):
-            base, first = line % 2 * SECOND_LINE, line // 2 * self.columns + self.shift
-            driven = self.display_on and (self.two_lines or not base)
-            rows.append([base + (first + x) % length for x in range(self.columns if driven else 0)])
-        return rows
+        columns = self.columns if self.display_on else 0
+        return [
+            panel.shown_addresses(line, columns, self.shift, self.two_lines)
+            for line in range(self.lines)
+        ]
 
 
 class LCD2004(LCD1602):
@@ -367,18 +357,6 @@ class LCD2004(LCD1602):
 
     columns = 20
     lines = 4
-
-
-@lru_cache(maxsize=8)
-def _picture(
-    text: tuple[str, ...], cgram: bytes, mark: tuple[int, int, int] | None, lit: bool
-) -> Screen:
-    """``mark`` is the cursor's line and column, and how many rows of dots it fills."""
-    cells = [[cgram[8 * ord(c) :][:8] if c < " " else glyph(c) for c in line] for line in text]
-    if mark:
-        line, column, rows = mark
-        cells[line][column] = cells[line][column][: 8 - rows] + b"\x1f" * rows
-    return Screen.of_text([line.translate(_OWN) for line in text], LCD if lit else UNLIT, cells)
 
 
 def _describe_half(byte: int) -> str:

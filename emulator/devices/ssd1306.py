@@ -19,8 +19,6 @@ RESET_PULSE_NS = 3000
 STATUS_OFF = 0x40
 OVERRUN_BYTES = 3 * COLUMNS
 """So much data with no new address is taken for a whole frame."""
-_BITS = [bytes(byte >> bit & 1 for byte in range(256)) for bit in range(8)]
-_INVERSE = bytes([1, 0]).ljust(256)
 _CURSOR = ("COLUMN_LOW", "COLUMN_HIGH", "PAGE")
 _POINTERS = (*_CURSOR, "COLUMNS", "PAGES")
 _SCROLLS = ("SCROLL_SIDEWAYS", "SCROLL_UP_RIGHT", "SCROLL_UP_LEFT")
@@ -351,21 +349,14 @@ class SSD1306(Device):
 
     def _rows(self) -> tuple[bytes, ...]:
         self._run_scroll()
-        width, dark = self.width, bytes(self.width)
+        width = self.width
         if not (self._is("DISPLAY") and self._supplied() and self._fade()):
-            return (dark,) * self.height
+            return (bytes(width),) * self.height
         usual = 0 if width == 96 else (COLUMNS - width) // 2
         left = usual if self.first_column < 0 else min(self.first_column, COLUMNS - width)
-        ram, all_lit, inverse = bytes(self.ram), self._is("ALL_LIT"), self._is("INVERT")
-        rows = []
-        for row in panel.shown_rows(self.settings, self.height, self._alternate, self._risen):
-            if row is None or all_lit:
-                rows.append(dark if row is None else b"\1" * width)
-                continue
-            first = row // 8 * COLUMNS + left
-            dots = ram[first : first + width].translate(_BITS[row % 8])
-            rows.append(dots.translate(_INVERSE) if inverse else dots)
-        return tuple(rows)
+        rows = panel.shown_rows(self.settings, self.height, self._alternate, self._risen)
+        ram = bytes(self.ram)
+        return tuple(panel.dots(self.settings, ram, row, left, width) for row in rows)
 
     def _run_scroll(self) -> None:
         if not self._is("SCROLL"):

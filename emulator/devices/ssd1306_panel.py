@@ -2,7 +2,7 @@
 
 from typing import Any, TypeAlias
 
-from i2clab.protocols.ssd1306 import OSCILLATOR_HZ, ROWS
+from i2clab.protocols.ssd1306 import COLUMNS, OSCILLATOR_HZ, ROWS
 from i2clab.protocols.units import SECOND
 
 Settings: TypeAlias = dict[str, dict[str, Any]]
@@ -14,6 +14,8 @@ FADE_OUT, BLINK = 2, 3
 FRAMES_IN_A_FADE_UNIT = 8
 FADE_STEPS = 16
 """From full brightness to dark. The datasheet does not say how many."""
+_BITS = [bytes(byte >> bit & 1 for byte in range(256)) for bit in range(8)]
+_INVERSE = bytes([1, 0]).ljust(256)
 
 
 def frames_ns(settings: Settings, frames: int) -> int:
@@ -65,3 +67,14 @@ def shown_rows(
         row = ((row >> zoom) + settings["START_LINE"]["row"]) % ROWS
         found.append(row if scan < driven else None)
     return found
+
+
+def dots(settings: Settings, ram: bytes, row: int | None, left: int, width: int) -> bytes:
+    """Return a 1 for each lit dot of a ``row`` of ``ram``, in ``width`` columns from ``left``."""
+    if row is None:
+        return bytes(width)
+    if settings["ALL_LIT"]["state"] == "on":
+        return b"\1" * width
+    first = row // 8 * COLUMNS + left
+    lit = ram[first : first + width].translate(_BITS[row % 8])
+    return lit.translate(_INVERSE) if settings["INVERT"]["state"] == "on" else lit
