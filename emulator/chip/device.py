@@ -448,6 +448,11 @@ class Device(Reporter):
         if not self.answers_while_starting:
             self.check_start_up()
 
+    @property
+    def is_starting_up(self) -> bool:
+        """Whether its `start_up_time` is running, and it has not been used yet."""
+        return self.now_ns + self.slack_ns < self._started_up_ns
+
     def check_start_up(self) -> None:
         """Warn if this is the chip's first use since power-on, and within its `start_up_time`."""
         early, self._started_up_ns = self._started_up_ns - self.now_ns, 0

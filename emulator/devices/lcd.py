@@ -27,6 +27,8 @@ class LCD1602(Device):
     linux = schema.LINUX
     addresses = (*range(0x27, 0x1F, -1), *range(0x3F, 0x37, -1))
     max_speed = 100_000
+    start_up_time = 0.010
+    answers_while_starting = True  # The PCF8574 needs no time, and the busy flag can be read.
     terse = True
     columns: ClassVar[int] = 16
     lines: ClassVar[int] = 2
@@ -35,6 +37,7 @@ class LCD1602(Device):
         schema.OSCILLATOR, "sets the busy times", unit="Hz", low=190e3, high=schema.FASTEST
     )
 
+    TOO_SOON = Device.TOO_SOON.at("Reset Function")
     BUSY = Rule("busy", "error", "A byte comes before the last one is done.", "Table 6")
     EIGHT_BIT = Rule("not-initialised", "error", "Text comes before 4-bit mode.", "Figure 24")
     OUT_OF_STEP = Rule("out-of-step", "warning", "RS rises between a byte's halves.", "Figure 9")
@@ -172,6 +175,7 @@ class LCD1602(Device):
         return self.is_timed and self.now_ns + self.slack_ns < self._busy_until_ns
 
     def _too_early(self) -> bool:
+        self.check_start_up()
         if self.busy:
             name = self._busy_with
             wait = "2.2 ms" if name in ("CLEAR", "HOME") else "53 µs"
@@ -270,7 +274,7 @@ class LCD1602(Device):
             return self._stale
         if pins & RS:
             return (self.cgram if self._in_cgram else self.ddram)[self.counter]
-        return self.busy << 7 | self.counter
+        return (self.busy or self.is_starting_up) << 7 | self.counter
 
     def _was_read(self, pins: int) -> None:
         if not self.four_bit:  # The port is high at power-on, so the first write ends a read.

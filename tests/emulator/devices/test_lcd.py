@@ -99,6 +99,16 @@ def test_the_lines_change_by_way_of_eight_bit_mode():
     assert (text(bus), rules(bus)) == (["a", ""], [])
 
 
+@pytest.mark.parametrize(("wait", "found"), [(0, ["lcd1602.too-soon"]), (0.010, [])])
+def test_it_is_busy_for_10_ms_after_power_on(wait, found):
+    bus = Bus(lcd := LCD1602())
+    lcd.reset()
+    bus.write(0x27, [0x08]), bus.advance(wait)
+    assert bus.write_read(0x27, [0xFE], 1)[0] >> 7 == bool(found) and not bus.findings
+    bus.write(0x27, [0x08, 0x2C, 0x28])
+    assert rules(bus) == found and lcd.four_bit
+
+
 def test_the_backlight_and_the_other_address():
     bus = Bus(lcd := LCD1602(0x3F))
     assert [(bus.write(0x3F, [byte]), lcd.backlight)[1] for byte in (0, 8)] == [False, True]
