@@ -1,6 +1,5 @@
 """Learning chips from files."""
 
-import keyword
 import os
 from collections.abc import Container, Mapping, Sequence
 from itertools import islice
@@ -14,6 +13,7 @@ from i2clab.captures.learning.registers import Shape, best_map, explain
 from i2clab.captures.learning.trial import agreement
 from i2clab.captures.session import Session, Settings
 from i2clab.emulator.chip.device import Device
+from i2clab.emulator.chip_source import file_source, is_class_name
 from i2clab.protocols.addresses import TEN_BIT, format_key
 from i2clab.protocols.errors import InputError, listing
 from i2clab.protocols.transfer import Transfer
@@ -60,11 +60,7 @@ def learn(
 
 
 def check_class_name(name: str | None) -> None:
-    if name is not None and (
-        not (name.isascii() and name.isidentifier())
-        or keyword.iskeyword(name)
-        or name in (*source.CONSTRUCT, *source.OURS, "bytes")
-    ):
+    if name is not None and not is_class_name(name):
         raise InputError(f"--name {name!r} cannot name the class; write it like MyChip")
 
 
@@ -97,7 +93,8 @@ def learn_from(
         else _class(names[own], own, said, lone)
         for own, said in heard.items()
     ]
-    text = source.file_source([os.path.basename(path) for path in paths], classes)
+    origins = [os.path.basename(path) for path in paths]
+    text = file_source("It knows only what the capture showed", origins, classes)
     made: dict[str, Any] = {"__name__": "learned"}
     exec(compile(text, "the learned file", "exec"), made)
     ours = [t for t in transfers if any(message.key in heard for message in t.messages)]

@@ -1,6 +1,5 @@
 """Writing a learned chip as Python. Nothing from the capture gets into it but numbers."""
 
-import re
 import textwrap
 from collections.abc import Iterator, Sequence
 from itertools import groupby
@@ -10,40 +9,13 @@ from i2clab.captures.learning.exchanges import Exchange, Habits, habits
 from i2clab.captures.learning.registers import RegisterMap, Seen, Shape
 from i2clab.emulator.chip.learned import ANY_WRITE, UNASKED
 from i2clab.emulator.chip.playback import shorten
+from i2clab.emulator.chip_source import WIDTH, call, comment, indented, integer, pointer_schema
 from i2clab.emulator.report import plural
 from i2clab.protocols.addresses import TEN_BIT, format_key
-from i2clab.protocols.errors import listing, printable
+from i2clab.protocols.errors import listing
 
-CONSTRUCT = (
-    "BitsInteger",
-    "BitStruct",
-    "Bytes",
-    "Flag",
-    "Int8ub",
-    "Int16ub",
-    "Int24ub",
-    "Int32ub",
-    "Struct",
-)
-OURS = ("Busy", "Command", "Crc8", "Field", "LearnedCommands", "LearnedRegisters", "Register")
-_WIDTH, _LEAST_BLOCK, _MEMORY, _LARGEST_BLOCK = 100, 4, 16, 1024
+_LEAST_BLOCK, _MEMORY, _LARGEST_BLOCK = 4, 16, 1024
 Played = dict[str, Sequence[bytes]]
-
-
-def file_source(origins: Sequence[str], classes: Sequence[Sequence[str]]) -> str:
-    """Return a file with these ``classes``, and a comment for each of its ``origins``."""
-    body = "\n\n\n".join("\n".join(lines) for lines in classes)
-    used = set(re.findall(r"\w+", re.sub("#.*", "", body)))
-    lines = [
-        '"""Written by i2clab learn. It knows only what the capture showed; edit it freely."""',
-        "",
-        *(f"# From {printable(repr(origin))}." for origin in origins),
-        "",
-    ]
-    for module, names in (("construct", CONSTRUCT), ("i2clab", OURS)):
-        if wanted := [name for name in names if name in used]:
-            lines += [f"from {module} import {', '.join(wanted)}", ""]
-    return "\n".join([*lines, "", body, ""])
 
 
 def register_class(
@@ -70,7 +42,7 @@ def command_class(
     """Return the lines of a class for the commands that were ``found``."""
     kind = f"commands of {plural(found.size, 'byte')}" if found.commands else "no register pointer"
     lines = _head(name, "LearnedCommands", address, f"A chip with {kind}.")
-    lines += _comment(f"Guess: {kind}, since that explains the traffic better than registers.")
+    lines += comment(f"Guess: {kind}, since that explains the traffic better than registers.")
     played: Played = {UNASKED: found.unasked}
     if found.commands:
         rows = [row for heard in found.commands for row in _command_rows(heard, played)]
@@ -88,19 +60,14 @@ def command_class(
 def _head(name: str, base: str, address: int | None, summary: str) -> list[str]:
     lines = [f"class {name}({base}):", f'    """{summary}"""', ""]
     if address is None:
-        return lines + _comment("The dump names no address, so give one in the SPEC.")
+        return lines + comment("The dump names no address, so give one in the SPEC.")
     ten_bit = ["    ten_bit = True"] if address & TEN_BIT else []
     return [*lines, f"    addresses = ({format_key(address)},)", *ten_bit]
 
 
 def _pointer_lines(shape: Shape, said: Sequence[Exchange], blocks: bool) -> list[str]:
-    parts = [f'"pointer" / BitsInteger({shape.bits})']
-    if shape.increment is None:
-        parts.insert(0, '"auto_increment" / Flag')
-    if spare := 8 * shape.size - shape.bits - (shape.increment is None):
-        parts.insert(0, f'"flags" / BitsInteger({spare})')
-    schema = f"BitStruct({', '.join(parts)})" if parts[1:] else _number(shape.size)
-    lines = _comment(f"Guess: a pointer of {shape.bits} bits, which explains the traffic best.")
+    schema = pointer_schema(shape.size, shape.bits, shape.increment is None)
+    lines = comment(f"Guess: a pointer of {shape.bits} bits, which explains the traffic best.")
     lines.append(f"    pointer_schema = {schema}")
     if shape.increment is not None:
         longest = max(e.length_after(shape.size) for e in said)
@@ -144,7 +111,7 @@ def _register_rows(group: Sequence[Seen], shape: Shape, played: Played, dumped: 
     place = f"{first.pointer:0{2 * shape.size}X}"
     reset = b"".join(seen.first.to_bytes(seen.width) for seen in group)
     written, varies = any(s.written for s in group), any(s.varies for s in group)
-    schema = _number(size) if len(group) == 1 else f"Bytes({size})"
+    schema = integer(size) if len(group) == 1 else f"Bytes({size})"
     access = ""
     if varies:
         columns = ([value.to_bytes(seen.width) for value in seen.reads] for seen in group)
@@ -174,7 +141,7 @@ def _register_rows(group: Sequence[Seen], shape: Shape, played: Played, dumped: 
             ")",
             12,
         )
-    return _call(
+    return call(
         "Register",
         [[head], schema.split("\n"), value if any(reset) else [], [access] if access else []],
         note,
@@ -219,66 +186,40 @@ def _command_rows(heard: Heard, played: Played) -> list[str]:
     if heard.hold_ns:
         parts.append(f'time={heard.hold_ns / 1e9:.3g}, busy="stretch"')
         notes.append("Guess: the pause before the reply is the chip's")
-    return _call("Command", [[part] for part in parts], ". ".join(notes))
+    return call("Command", [[part] for part in parts], ". ".join(notes))
 
 
 def _tail(played: Played, found: Habits, never: Sequence[str]) -> list[str]:
     lines = []
     if any(played.values()):
-        lines += _comment("What the chip sent, read by read. The last value stays.")
+        lines += comment("What the chip sent, read by read. The last value stays.")
         lines.append("    played = {")
         for name, values in ((name, values) for name, values in played.items() if values):
             words = shorten([value.hex().upper() for value in values])
-            lines += _indented(_text(words, f'"{name}": (', "),", 8, f'"{name}": ', ","), 8)
+            lines += indented(_text(words, f'"{name}": (', "),", 8, f'"{name}": ', ","), 8)
         lines.append("    }")
     if found.busy:
-        lines += _comment("Guess: it refuses its address after these, for about so many seconds.")
+        lines += comment("Guess: it refuses its address after these, for about so many seconds.")
         lines.append("    busy = {")
         for name, (least, most, polls) in found.busy.items():
             opening = f'"{name}": Busy({least}, {most}, polls='
-            lines += _indented(_text(polls.split(), opening + "(", ")),", 8, opening, "),"), 8)
+            lines += indented(_text(polls.split(), opening + "(", ")),", 8, opening, "),"), 8)
         lines.append("    }")
     if found.refusals:
-        lines += _comment(
-            "NACKs with no known cause, by message: A is the address, 0 a first byte."
-        )
-        lines += _indented(_text(found.refusals, "refusals = (", ")", 4, "refusals = ", ""), 4)
-    return lines + _comment(f"Never shown: {'; '.join([*never, 'pins; what the values mean'])}.")
+        lines += comment("NACKs with no known cause, by message: A is the address, 0 a first byte.")
+        lines += indented(_text(found.refusals, "refusals = (", ")", 4, "refusals = ", ""), 4)
+    return lines + comment(f"Never shown: {'; '.join([*never, 'pins; what the values mean'])}.")
 
 
 def _text(words: Sequence[str], opening: str, closing: str, indent: int, *short: str) -> list[str]:
     """A string literal: on one line, between the ``short`` pair if given, or else wrapped."""
     before, after = short or (opening, closing)
     line = f'{before}"{" ".join(words)}"{after}'
-    if len(line) + indent < _WIDTH:
+    if len(line) + indent < WIDTH:
         return [line]
-    width = min(_WIDTH - indent - 7, _WIDTH if short else 4 * 17)
+    width = min(WIDTH - indent - 7, WIDTH if short else 4 * 17)
     rows = textwrap.wrap(" ".join(words), width, break_long_words=False, break_on_hyphens=False)
     return [opening, *(f'    "{row} "' for row in rows), closing]
-
-
-def _call(function: str, arguments: Sequence[Sequence[str]], note: str) -> list[str]:
-    given = [lines for lines in arguments if lines]
-    line = f"        {function}({', '.join(lines[0] for lines in given)}),"
-    remark = _comment(note + ".", 8) if note else []
-    if all(len(lines) == 1 for lines in given) and len(line) <= _WIDTH:
-        whole = f"{line}  # {note}." if note else line
-        return [whole] if len(whole) <= _WIDTH else [*remark, line]
-    rows = [row for lines in given for row in (*lines[:-1], lines[-1] + ",")]
-    return [*remark, f"        {function}(", *_indented(rows, 12), "        ),"]
-
-
-def _indented(lines: Sequence[str], indent: int) -> list[str]:
-    return [" " * indent + line for line in lines]
-
-
-def _comment(text: str, indent: int = 4) -> list[str]:
-    lead = " " * indent + "# "
-    return textwrap.wrap(text, _WIDTH, initial_indent=lead, subsequent_indent=lead)
-
-
-def _number(size: int) -> str:
-    return f"Int{8 * size}ub"
 
 
 def _gaps(taken: Sequence[int], end: int) -> list[str]:
