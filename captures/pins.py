@@ -8,6 +8,7 @@ from i2clab.captures.signals.channels import find_channel
 from i2clab.captures.signals.edges import MAX_SELECTED, Capture, Channel, Edges, changes
 from i2clab.emulator.bus.clock import Clock
 from i2clab.emulator.chip.ramps import is_step
+from i2clab.emulator.tables import is_table
 from i2clab.protocols.errors import InputError
 
 if TYPE_CHECKING:
@@ -47,6 +48,8 @@ class PinFeed:
 
     def make(self, spec: "Spec") -> "Device":
         """A chip from a SPEC in which digital inputs name their channels."""
+        if is_table(spec.name):  # It has no pins, and may not be readable without its options.
+            return spec.make()
         bare = spec._replace(options={}).make()
         pins = {pin.name.lower().replace("-", "_"): pin for pin in bare.pins}
         levels = ("high", "low", "0", "1") if bare.addresses else ("high", "low")

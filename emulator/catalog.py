@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 from i2clab.emulator.chip import ramps
 from i2clab.emulator.chip.device import Device
 from i2clab.emulator.devices import CATALOG, EEPROMS, BuiltIn
+from i2clab.emulator.tables import is_table
 from i2clab.protocols.addresses import parse_address
 from i2clab.protocols.eeprom import PARTS
 from i2clab.protocols.errors import InputError, choices
@@ -68,6 +69,10 @@ def factory(name: str) -> Factory:
         return _model(_BUILT_IN[lowered])
     if ".py:" in lowered or lowered.endswith(".py"):
         return _from_file(name)
+    if is_table(name):
+        from i2clab.emulator.tables.loading import make_chip
+
+        return partial(make_chip, name)
     if lowered in _plugins():
         try:
             return _chip_class(_plugins()[lowered].load(), name)
@@ -84,7 +89,7 @@ def factory(name: str) -> Factory:
     raise InputError(
         f"unknown device {name!r}; {f'did you mean {nearest[0]}? Else ' if nearest else ''}"
         "see 'i2clab devices', or use generic@ADDRESS for blank registers, 'i2clab learn' to make "
-        "it from a capture, or FILE.py:Class"
+        "it from a capture, a register table such as FILE.csv, or FILE.py:Class"
     )
 
 
@@ -165,7 +170,7 @@ def parse_spec(text: str) -> Spec:
     """
     head, *settings = (part.strip() for part in text.split(","))
     name, at, address = head.rpartition("@")
-    if not at or ".py" in address:
+    if not at or ".py" in address or is_table(address):
         name, at = head, ""
     options: dict[str, str] = {}
     for setting in settings:

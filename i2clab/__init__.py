@@ -39,6 +39,7 @@ _HOMES = {
     "ByteSource": "emulator.chip.byte_sources",
     "RegisterFile": "emulator.chip.register_file",
     "Screen": "emulator.chip.screen",
+    "TableDevice": "emulator.chip.table_device",
     "PWM": "emulator.chip.signals",
     "FtdiBus": "emulator.ports.ftdi.controller",
     "FtdiTarget": "emulator.ports.ftdi.target",
@@ -111,6 +112,7 @@ if TYPE_CHECKING:
     from i2clab.emulator.chip.register_file import RegisterFile as RegisterFile
     from i2clab.emulator.chip.screen import Screen as Screen
     from i2clab.emulator.chip.signals import PWM as PWM
+    from i2clab.emulator.chip.table_device import TableDevice as TableDevice
     from i2clab.emulator.devices.ads1115 import ADS1115 as ADS1115
     from i2clab.emulator.devices.aht20 import AHT20 as AHT20
     from i2clab.emulator.devices.bh1750 import BH1750 as BH1750

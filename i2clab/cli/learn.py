@@ -55,14 +55,18 @@ def learn(
     no_filter: bool,
     **given: Any,
 ) -> None:
-    """Write a chip's file from captures of it, from what i2cdump printed, or from its driver.
+    """Write a chip's file from captures, an i2cdump, its register table, or its driver.
 
-    It works out the pointer, the registers or commands, and the busy times, and marks each guess.
-    Values that the chip produced are played back in order. From a driver, they are replies that
-    were found to get it through, and its readings mean nothing.
+    A table is a .csv, .tsv, .xlsx, .h or .rdl file, and takes the options of its SPEC, like
+    map.csv@0x18,width=16.
+
+    From captures it works out the pointer, the registers or commands, and the busy times, and marks
+    each guess. Values that the chip produced are played back in order. From a driver, they are
+    replies that were found to get it through, and its readings mean nothing.
     """
     from i2clab.captures.files import atomic_write, check_writable
     from i2clab.captures.learning import learn as learning
+    from i2clab.captures.learning.table import learn_table, table_spec
     from i2clab.captures.session import Settings
     from i2clab.emulator.report import plural
     from i2clab.protocols.addresses import address_key, parse_address
@@ -90,6 +94,10 @@ def learn(
             target = _target(scenario, firmware, mcu, bootloader, kernel, command)
             lesson, target = _from_driver(target, source, budget, only, name, notices)
         before = "".join(f"{shlex.quote(word)} " for word in target.setup_flags())
+    elif tables := [spec for spec in map(table_spec, files) if spec]:
+        if files[1:]:
+            raise InputError(f"{tables[0].name} is a register table; give it as the only FILE")
+        lesson = learn_table(tables[0], only, name, notices)
     else:
         settings = Settings(glitch_filter=not no_filter, **given)
         lesson = learning.learn(files, settings, only, name, notices)

@@ -1,0 +1,1 @@
+"""Register tables in C headers."""

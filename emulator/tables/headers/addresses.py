@@ -1,0 +1,250 @@
+"""Which of a header's constants are the addresses of registers."""
+
+import re
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from itertools import takewhile
+from typing import NamedTuple
+
+from i2clab.emulator.tables.headers.declarations import Constant
+
+_HIGHEST_ADDRESS = 0xFFFF
+_LEAST_FAMILY = 2
+_MARK = "REG|REGS|REGISTER|REGISTERS|REGADDR|RA|ADDR|POINTER|PTR"
+_LEADING_MARK = re.compile(rf"(?i)(_*(?:[a-z\d]+_){{0,2}}?(?:(?:{_MARK})_)+)(?!\d+$)(?=\w)")
+_TRAILING_MARK = re.compile(r"(?i)\w+?((?:_(?:REG|REGISTER|ADDR|ADDRESS))+)")
+_BUS_ADDRESS = re.compile(
+    r"(?i)_*([a-z\d]+_){0,2}?((SLAVE|DEV|DEVICE|DEFAULT|CHIP)_?)+ADD(R|RESS)?\d?(_\w+)?"
+    r"|(?!.*_(REG|RA)_)(\w+_)?(I2C|IIC)_?ADD(R|RESS)?\d?(_(?!REG)\w+)?"
+    r"|_*[a-z]+\d[a-z\d]+(_ADDR(ESS)?)+(_?(\d|DEFAULT|ALT\w*|LOW|HIGH|GND|V[DC]+|SDA|SCL|AD?\d\w*))?"
+)
+_BEFORE_MARK = re.compile(r"(\w+?_[A-Z]+\d{2}[A-Z\d]*_)REG_")
+_CHIP = re.compile(r"[A-Za-z]+\d{2}\w*")
+_NO_ADDRESS = re.compile(
+    r"(?i).*_(MASK|MSK|POS|SHIFT|SHFT|BIT|BITS|LEN|LENGTH|SIZE|WIDTH|MIN|MAX|VAL|VALUE|DEFAULT"
+    r"|MS|US|HZ|DELAY|TIMEOUT|COUNT|NUM)|(.*_)?(LEN|NUM|BIT|MAX)_.*"
+)
+_SHIFTED = re.compile(r"<<|\b(BIT\w*|GENMASK\w*|_BV|bit|FIELD_PREP)\s*\(|[|~]")
+_REGISTER_WORDS = re.compile(
+    r"(?i)(^|_)(CTRL|CONTROL|STATUS|CONFIG\w*|CFG|CONF|WHO_?AM_?I|OUT\w*|DATA|RESULT|INT|FIFO|REG"
+    r"|THRESH\w*|THS|LIMIT|OFFSET|[LM]SB|[LH])\d*($|_)"
+)
+
+
+class Choice(NamedTuple):
+    """The constants that are taken for registers."""
+
+    constants: list[Constant]
+    reason: str
+    rivals: list[str]
+    """The prefixes of other chips' registers in the same file."""
+
+
+def choose_registers(constants: Sequence[Constant], stem: str, one_chip: bool) -> Choice:
+    """Go by a mark such as ``_REG_`` in the names, or else by the longest list that rises.
+
+    Args:
+        constants: All that the header has.
+        stem: The file's name, which picks among several chips.
+        one_chip: Whether the user has picked the constants of one chip already.
+    """
+    numbers = [
+        c
+        for c in constants
+        if 0 <= c.value <= _HIGHEST_ADDRESS and not _SHIFTED.search(c.text)
+        if not _BUS_ADDRESS.fullmatch(c.name) or _is_register_enum(c)
+    ]
+    likely = [c for c in numbers if not _NO_ADDRESS.fullmatch(c.name)]
+    own, rivals = _of_one_chip(likely, stem) if not one_chip else (likely, [])
+    listed = _rising_list(own, numbers)
+    options = [
+        _by_leading_mark(numbers, stem, one_chip),
+        _by_enum_name(numbers),
+        _by_trailing_mark(likely, listed, constants),
+    ]
+    marked = max(options, key=lambda choice: len({c.value for c in choice.constants}))
+    few = len(marked.constants) <= _LEAST_FAMILY and len(listed) > 4 * len(marked.constants)
+    few = few and not _has_children(marked.constants, constants)
+    if marked.constants and not few:
+        return marked
+    return Choice(listed, "the longest list of rising numbers", rivals)
+
+
+def _of_one_chip(likely: Sequence[Constant], stem: str) -> tuple[Sequence[Constant], list[str]]:
+    """If most names begin with a chip's, keep one chip's. Also return the other chips."""
+    firsts = Counter(constant.name.lstrip("_").split("_")[0] for constant in likely)
+    chips = [first for first, _ in firsts.most_common() if _is_chip(first, stem)]
+    if 2 * sum(firsts[chip] for chip in chips) <= len(likely):
+        return likely, []
+    best = max(chips, key=lambda chip: (chip.lower() in stem.lower(), firsts[chip]))
+    rivals = [chip for chip in chips if chip != best and firsts[chip] > _LEAST_FAMILY]
+    return [c for c in likely if c.name.lstrip("_").startswith(best + "_")], rivals
+
+
+def _is_chip(word: str, stem: str) -> bool:
+    return bool(_CHIP.fullmatch(word)) or (len(word) > 3 and word.lower() in stem.lower())
+
+
+def _has_children(family: Sequence[Constant], constants: Sequence[Constant]) -> bool:
+    """Whether most of those like ``CONFIG_ADDRESS`` have a ``CONFIG_DEFAULT`` or a mask."""
+    names = [c.name for c in constants if c.name.endswith(("_DEFAULT", "_MASK"))]
+    stems = (constant.name.rpartition("_")[0] + "_" for constant in family)
+    parents = sum(any(name.startswith(stem) for name in names) for stem in stems)
+    return 2 * parents > len(family) and not _LEADING_MARK.match(family[0].name)
+
+
+def _is_register_enum(constant: Constant) -> bool:
+    return bool(re.search(r"(?i)reg(ister)?s?(_?(addr\w*|map))?(_[te])?\b", constant.enum or ""))
+
+
+def _by_leading_mark(numbers: Sequence[Constant], stem: str, one_chip: bool) -> Choice:
+    families: dict[str, list[Constant]] = defaultdict(list)
+    for constant in numbers:
+        if match := _LEADING_MARK.match(constant.name):
+            families[match[1]].append(constant)
+    families = {
+        mark: kept
+        for mark, family in families.items()
+        if len(kept := _without_values(family)) >= _LEAST_FAMILY
+    }
+    if not families:
+        return Choice([], "", [])
+
+    def chip(mark: str) -> str:
+        return mark.strip("_").split("_")[0]
+
+    def rank(mark: str) -> tuple[bool, bool, int]:
+        return "POINTER" in mark, chip(mark).lower() in stem.lower(), len(families[mark])
+
+    best, *others = sorted(families, key=rank, reverse=True)
+    marks, taken = [best], list(families[best])
+    for mark in others:
+        apart = {c.value for c in taken}.isdisjoint(c.value for c in families[mark])
+        if (one_chip and chip(mark) != chip(best)) or (chip(mark) == chip(best) and apart):
+            marks.append(mark)
+            taken += families[mark]
+    rivals = [mark.rstrip("_") for mark in others if mark not in marks and mark not in best]
+    return Choice(taken, "named " + " or ".join(f"{mark}*" for mark in marks), rivals)
+
+
+def _without_values(family: Sequence[Constant]) -> list[Constant]:
+    """``X_REG_MODE_FAST`` may be a register, or a value of ``X_REG_MODE``."""
+    names = {constant.name for constant in family}
+
+    def parent(constant: Constant) -> str | None:
+        cuts = (constant.name[: match.start()] for match in re.finditer("_", constant.name))
+        return next((cut for cut in cuts if cut in names), None)
+
+    uses = Counter(constant.value for constant in family)
+    roots = [c.value for c in family if not parent(c) and not _NO_ADDRESS.fullmatch(c.name)]
+    limit = 0xFF if 2 * sum(value <= 0xFF for value in roots) >= len(roots) else _HIGHEST_ADDRESS
+    with_values = {parent(c) for c in family if uses[c.value] > 1 or c.value > limit} - {None}
+    neighbours = set(roots)
+    kept = []
+    for constant in family:
+        follows = constant.value - 1 in neighbours and uses[constant.value] == 1
+        is_value = parent(constant) in with_values and not follows
+        is_mask = _NO_ADDRESS.fullmatch(constant.name) and (
+            uses[constant.value] > 1 or (parent(constant) and not follows)
+        )
+        if not is_value and not is_mask and (constant.value <= limit or not parent(constant)):
+            kept.append(constant)
+            neighbours.add(constant.value)
+    return kept
+
+
+def _by_enum_name(numbers: Sequence[Constant]) -> Choice:
+    enums: dict[str, list[Constant]] = defaultdict(list)
+    for constant in filter(_is_register_enum, numbers):
+        enums[constant.enum or ""].append(constant)
+    name = max(enums, key=lambda name: len(enums[name]), default="")
+    return Choice(enums.get(name, []), f"the enum {name.partition(' ')[0]}", [])
+
+
+def _by_trailing_mark(
+    numbers: Sequence[Constant], listed: Sequence[Constant], constants: Sequence[Constant]
+) -> Choice:
+    """A datasheet's own names may end in ``_REG`` here and there, which is then no mark."""
+    families: dict[str, list[Constant]] = defaultdict(list)
+    for constant in numbers:
+        if match := _TRAILING_MARK.fullmatch(constant.name):
+            families[match[1]].append(constant)
+    mark = max(families, key=lambda mark: len(families[mark]), default="")
+    family = families.get(mark, [])
+    is_mark = len(family) >= _LEAST_FAMILY and (
+        2 * len(family) >= len(listed) or _has_children(family, constants)
+    )
+    return Choice(family if is_mark else [], f"named *{mark}", [])
+
+
+def _rising_list(likely: Sequence[Constant], numbers: Sequence[Constant]) -> list[Constant]:
+    """The best rising sequence within one enum or among the rest, and the lines around it."""
+    groups: dict[int | None, list[Constant]] = defaultdict(list)
+    for constant in likely:
+        groups[None if constant.enum is None else constant.block].append(constant)
+    chains = [_best_chain(group) for group in groups.values()]
+    score, chain = max(chains, key=lambda found: found[0], default=(0, []))
+    if len(chain) < _LEAST_FAMILY or score <= len(chain):
+        return []
+    chosen = set(chain)
+    blocks: dict[int, list[Constant]] = defaultdict(list)
+    for constant in numbers:
+        blocks[constant.block].append(constant)
+    # A block that the chain only touches is a list of values. One that it mostly covers is not.
+    kept = []
+    prefix = _common_prefix([constant.name for constant in chain])
+    values = {constant.value for constant in chain}
+    for block in blocks.values():
+        inside = [constant for constant in block if constant in chosen]
+        if inside and block[0] not in chosen and 2 * len(inside) <= len(block) and len(blocks) > 1:
+            kept += [constant for constant in inside if _REGISTER_WORDS.search(constant.name)]
+        elif 2 * len(inside) > len(block) > 2:
+            fresh = (c for c in block if c.value not in values and c.value <= max(*values, 0xFF))
+            kept += inside + [c for c in fresh if c.name.startswith(prefix)]
+        else:
+            kept += inside
+    return sorted(kept, key=lambda constant: constant.line)
+
+
+def _best_chain(group: Sequence[Constant]) -> tuple[int, list[Constant]]:
+    """A name scores for being in hex, and for the words that registers' names have."""
+    ends: dict[int, tuple[int, int]] = {}
+    """For each value, the best score of a chain that ends in it, and the index of that end."""
+    before: list[int] = []
+    wide = 2 * sum(constant.value > 0xFF for constant in group) > len(group)
+    for index, constant in enumerate(group):
+        lower = (end for value, end in ends.items() if value < constant.value)
+        score, previous = max(lower, default=(0, -1))
+        before.append(previous)
+        is_value = previous >= 0 and constant.name.startswith(group[previous].name + "_")
+        if (constant.value > 0xFF and not wide) or (
+            is_value and constant.value > group[previous].value + 1
+        ):
+            continue
+        score += (
+            1 + ("0x" in constant.text.lower()) + 2 * bool(_REGISTER_WORDS.search(constant.name))
+        )
+        if score > ends.get(constant.value, (0, -1))[0]:
+            ends[constant.value] = score, index
+    score, index = max(ends.values(), default=(0, -1))
+    chain = []
+    while index >= 0:
+        chain.append(group[index])
+        index = before[index]
+    return score, chain[::-1]
+
+
+def chip_prefixes(names: Sequence[str]) -> list[str]:
+    """Return what stands for the chip at the start of these registers' ``names``, longest first."""
+    firsts = Counter(name.lstrip("_").split("_")[0] for name in names)
+    found = {
+        f"{first}_" for first, n in firsts.items() if n > 0.8 * len(names) or _CHIP.fullmatch(first)
+    }
+    found |= {match[1] for name in names if (match := _BEFORE_MARK.match(name.lstrip("_")))}
+    return sorted(found, key=len, reverse=True)
+
+
+def _common_prefix(names: Sequence[str]) -> str:
+    """Return the whole words that all ``names`` begin with."""
+    columns = zip(*(name.split("_")[:-1] for name in names), strict=False)
+    return "".join(f"{words[0]}_" for words in takewhile(lambda w: len(set(w)) == 1, columns))

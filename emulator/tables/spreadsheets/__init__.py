@@ -1,0 +1,1 @@
+"""Register tables in CSV files and workbooks."""

@@ -1,0 +1,152 @@
+"""The fields of one register: from a row for each, or from a column for each bit."""
+
+from collections.abc import Sequence
+from itertools import takewhile
+
+from i2clab.emulator.tables.spreadsheets import cells
+from i2clab.emulator.tables.spreadsheets.rows import Row, RowReader
+from i2clab.emulator.tables.table import FieldEntry, RegisterEntry, identifier, is_reserved, quoted
+
+
+class FieldReader:
+    """Reads the ``rows`` of one ``register``."""
+
+    def __init__(self, reader: RowReader, register: RegisterEntry, rows: Sequence[Row]) -> None:
+        self._reader, self._register, self._rows = reader, register, rows
+        self._table = reader.table
+        self._from_rows: list[tuple[FieldEntry, Row]] = []
+
+    def fields(self) -> list[FieldEntry]:
+        """Return the fields."""
+        if self._reader.header.bit_columns:
+            return self._from_columns()
+        access = None
+        for row in (row for row in self._rows if row.has_bits):
+            name = cells.split_name(row["field"] or self._shared_name(row))[0]
+            shift, width = self._bits(row)
+            found = FieldEntry(name=identifier(name), place=row.place, shift=shift, width=width)
+            found.reserved = bool(name) and is_reserved(name)
+            self._reader.describe(found, row, width, self.text_below(row))
+            # A blank cell is one that was merged with the cell above.
+            found.access = access = found.access or (None if row["access"] else access)
+            if all(row.texts != earlier.texts for _, earlier in self._from_rows):
+                self._from_rows.append((found, row))
+        return [found for found, _ in self._from_rows]
+
+    def _shared_name(self, row: Row) -> str:
+        shared = "field" not in self._reader.header.roles
+        return row["register"] if shared and row["register"] != self._register.name else ""
+
+    def text_below(self, row: Row) -> str:
+        """Return the lines with which the next rows go on, such as one for each value."""
+        below = self._rows[self._rows.index(row) + 1 :]
+        more = takewhile(lambda other: not other.has_bits and not other["address"], below)
+        return "\n".join(other.values or other["field help"] or other["help"] for other in more)
+
+    def _bits(self, row: Row) -> tuple[int, int]:
+        given = [role for role in ("bits", "low bit", "high bit") if row.stated(role)]
+        spans = []
+        for role in given:
+            if not (span := cells.bit_range(row[role])):
+                raise self._table.error(
+                    row.place, f"{quoted(row[role])} is no range of bits; write it like [7:4]"
+                )
+            spans.append(span)
+        if spans:
+            low, end = min(low for low, _ in spans), max(low + width for low, width in spans)
+            if len(spans) == 1 and end - low == 1 and row.stated("width"):
+                return self._with_width(row, low, given[0])
+            return low, end - low
+        if mask := self._reader.number(row, "mask", None):
+            low = (mask & -mask).bit_length() - 1
+            if mask == (1 << mask.bit_length()) - (1 << low):
+                return low, mask.bit_length() - low
+        elif span := cells.split_name(row["field"])[1]:
+            return span
+        elif sum(other.has_bits for other in self._rows) == 1 and not row.stated("width"):
+            return 0, self._register.width or 8
+        raise self._table.error(
+            row.place, f"{quoted(row['field'])} has no range of bits; give one like [7:4]"
+        )
+
+    def _with_width(self, row: Row, bit: int, role: str) -> tuple[int, int]:
+        """Beside a column of ranges, a width is the register's."""
+        width = self._reader.width(row, "width")
+        if role == "bits" and self._reader.has_ranges:
+            return bit, 1
+        return (max(bit + 1 - width, 0) if role == "high bit" else bit), width
+
+    def _from_columns(self) -> list[FieldEntry]:
+        """A name covers the columns that repeat it, or the blank ones that its range needs."""
+        row, columns = self._rows[0], self._reader.header.bit_columns
+        if any(other.cell(column) for other in self._rows[1:] for column in columns.values()):
+            message = "only the first row of each register gives its bits"
+            self._reader.doubt("bit rows", self._rows[1], message)
+        texts = {bit: row.cell(column) for bit, column in columns.items()}
+        fields: list[FieldEntry] = []
+        taken: set[int] = set()
+        bits = sorted(columns, key=columns.__getitem__)
+        for index, bit in enumerate(bits):
+            if bit in taken or not texts[bit]:
+                continue
+            name, span = cells.split_name(texts[bit])
+            covered = [bit]
+            for after in bits[index + 1 :]:
+                wanted = span and len(covered) < span[1] and not texts[after]
+                if not wanted and cells.split_name(texts[after])[0] != name:
+                    break
+                covered.append(after)
+            if span and len(covered) < span[1]:
+                raise self._table.error(
+                    row.place,
+                    f"{quoted(texts[bit])} has only {len(covered)} of its {span[1]} columns; "
+                    "put it in the first of them",
+                )
+            taken.update(covered)
+            reserved = name.lower() in ("0", "1", "x") or is_reserved(name)
+            found = FieldEntry(
+                name=identifier(name),
+                place=row.place,
+                shift=min(covered),
+                width=len(covered),
+                reserved=reserved,
+            )
+            fields.append(found)
+        if len(columns) > 8:
+            self._register.width = self._register.width or len(columns)
+        return fields
+
+    def place_resets(self, own: Row | None) -> None:
+        """Read the reset values. One in a field's row may still be the whole register's."""
+        register, read = self._register, self._reader.number
+        register.reset = read(self._rows[0], "register reset", register.width)
+        if own and register.reset is None:
+            register.reset = read(own, "reset", register.width)
+        given = [
+            (found, row, value)
+            for found, row in self._from_rows
+            if (value := read(row, "reset", found.width)) is not None
+        ]
+        if register.reset is None and given and self._is_the_registers(given):
+            register.reset = given[0][2]
+            return
+        for found, row, value in given:
+            if value >> found.width and value & ~found.mask:
+                raise self._table.error(
+                    row.place,
+                    f"the reset value {quoted(row['reset'])} does not fit the {found.width} bits "
+                    f"of {found.name or register.name}; correct one of them",
+                )
+            found.reset = value >> found.shift if value >> found.width else value
+
+    def _is_the_registers(self, given: Sequence[tuple[FieldEntry, Row, int]]) -> bool:
+        """It is if all rows have the same, and it is too wide for a field or stands alone."""
+        _, row, value = given[0]
+        if any(other != value for _, _, other in given):
+            return False
+        if any(value >> other.width for other, _, _ in given):
+            return True
+        written = cells.number(row["reset"])
+        whole_byte = written and written.base == 16 and len(written.digits) > 1
+        alone = len(given) == 1 < len(self._from_rows) and row is self._rows[0]
+        return bool(alone and whole_byte)
