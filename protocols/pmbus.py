@@ -18,6 +18,7 @@ from construct import (
 )
 
 from i2clab.protocols.binding import LinuxBinding
+from i2clab.protocols.fields import Field
 from i2clab.protocols.pmbus_formats import LINEAR11_WORD
 from i2clab.protocols.registers import Layout
 from i2clab.protocols.signatures import AddressTraffic, Confidence, Match
@@ -147,7 +148,7 @@ def _numbers() -> Iterator[tuple[SMBusCommand, Number]]:
                 schema = LINEAR11_WORD if measured and number is not _VOUT else Int16ul
                 note = f"{number.unit}, as VOUT_MODE says" if number is _VOUT else number.unit
                 command = value(name, code, schema, access, volatile=measured, help=note)
-                reading = name.removeprefix("READ_").lower().replace("temperature_1", "temperature")
+                reading = name.removeprefix("READ_").removesuffix("_1").lower()
                 yield command, number._replace(reading=reading if measured else "")
 
 
@@ -161,6 +162,12 @@ def _enum(width: int, *names: str) -> Any:
 def _response(name: str, code: int, *actions: str) -> SMBusCommand:
     fields = "response" / _enum(2, *actions), "retries" / BitsInteger(3), "delay" / BitsInteger(3)
     return value(f"{name}_FAULT_RESPONSE", code, BitStruct(*fields))
+
+
+def _fan_config(*fans: int) -> Any:
+    pulses = Field(BitsInteger(2), value=lambda n: n + 1)
+    parts = {"installed": Flag, "in_rpm": Flag, "pulses": pulses}
+    return BitStruct(*(f"fan_{n}_{name}" / part for n in fans for name, part in parts.items()))
 
 
 _ON_FAULT = "ignore", "delay", "shut_down", "off_while_present"
@@ -275,8 +282,8 @@ _OTHERS = (
     value("VOUT_MODE", 0x20, _VOUT_MODE, reset=0x17),
     process_call("COEFFICIENTS", 0x30, Struct("code" / Int8ul, "read" / Flag), _COEFFICIENTS),
     value("INTERLEAVE", 0x37, _INTERLEAVE),
-    value("FAN_CONFIG_1_2", 0x3A, Int8ul),
-    value("FAN_CONFIG_3_4", 0x3D, Int8ul),
+    value("FAN_CONFIG_1_2", 0x3A, _fan_config(1, 2), reset=0x80),
+    value("FAN_CONFIG_3_4", 0x3D, _fan_config(3, 4)),
     block("READ_EIN", 0x86, "ro"),
     block("READ_EOUT", 0x87, "ro"),
     value("PMBUS_REVISION", 0x98, _REVISION, "ro", reset=0x22, volatile=False),

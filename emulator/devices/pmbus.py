@@ -17,18 +17,20 @@ from i2clab.protocols.pmbus_formats import Direct
 from i2clab.protocols.smbus import Exchange, SMBusCommand
 
 USUAL_VIN, USUAL_VOUT = 12.0, 3.3
-_MEASURED = ("vin", "vout", "iout", "temperature")
-_READINGS = (*_MEASURED, "iin", "pin", "pout")
-_LACKING = (
-    "VOUT_MIN",
-    "FAN",
-    "READ_E",
-    "MFR_",
-    "IC_DEVICE",
-    "APP_PROFILE",
-    "STATUS_FANS",
-    "STATUS_OTHER",
-)
+_MEASURED = ("vin", "vout", "iout", "temperature", "fan_speed")
+_LACKING = {
+    *("VOUT_MIN", "READ_VCAP", "READ_EIN", "READ_EOUT", "STATUS_OTHER", "APP_PROFILE_SUPPORT"),
+    *(
+        "MFR_EFFICIENCY_LL",
+        "MFR_EFFICIENCY_HL",
+        "MFR_PIN_ACCURACY",
+        "IC_DEVICE_ID",
+        "IC_DEVICE_REV",
+    ),
+    *(f"MFR_MAX_TEMP_{n}" for n in (1, 2, 3)),
+    *(f"{name}_{n}" for name in ("FAN_COMMAND", "READ_FAN_SPEED") for n in (2, 3, 4)),
+    *("FAN_CONFIG_3_4", "STATUS_FANS_3_4"),
+}
 _STORED = tuple(
     command
     for command in schema.COMMANDS
@@ -70,6 +72,7 @@ class PMBus(AlertResponder, PMBusDecoder):
     vout = Option(USUAL_VOUT, "each output; VOUT_COMMAND moves it", unit="V", low=0, high=100)
     iout = Option(1.0, "the load on each output", unit="A", low=-50, high=300)
     temperature = Option(25.0, "its own", unit="°C", low=-55, high=150)
+    fan_speed = Option(5000.0, "of its one fan", unit="RPM", low=0, high=30000)
     pages = Option(1, "how many outputs it has", low=1, high=32)
     manufacturer = BlockText("i2clab", "MFR_ID")
     model = BlockText("PMBUS", "MFR_MODEL")
@@ -179,10 +182,7 @@ class PMBus(AlertResponder, PMBusDecoder):
     # Commands.
 
     def supports(self, command: SMBusCommand) -> bool:
-        if (number := NUMBERS.get(command)) and number.reading:
-            return number.reading in _READINGS
-        is_string = command.name.startswith("MFR_") and command.write and not command.register
-        return bool(is_string) or not command.name.startswith(_LACKING)
+        return command.name not in _LACKING
 
     def on_error(self, rule: Rule, code: int | None) -> None:
         if flag := _CML_FLAGS.get(rule.id, "INVALID_DATA"):
@@ -214,7 +214,8 @@ class PMBus(AlertResponder, PMBusDecoder):
         if command in STATUSES:
             return page.status_word()[: REGISTERS[name].size]
         if command in NUMBERS:
-            return self._word(command, page.readings[NUMBERS[command].reading])
+            reading = NUMBERS[command].reading
+            return self._word(command, page.readings[reading] if reading else self._factory[name])
         if name == "CAPABILITY":
             return REGISTERS[name].build(pec=self.pec)
         return REGISTERS[name].build(self.page if name == "PAGE" else None)

@@ -12,7 +12,7 @@ from i2clab.protocols.pmbus_formats import LINEAR11, Direct, Encoding, Format, L
 from i2clab.protocols.smbus import Exchange, SMBusCommand
 
 _DIRECT = {"vin": Direct(50, 0, 0), "vout": Direct(250, 0, 0), "iout": Direct(1, 0, 2)}
-_OTHER_DIRECT = Direct(1, 0, 1)
+_OTHER_DIRECT, _FAN_DIRECT = Direct(1, 0, 1), Direct(1, 0, 0)
 """The coefficients of ``format=direct``, which span the ranges of the options."""
 
 
@@ -66,7 +66,7 @@ class PMBusDecoder(SMBusDevice):
         if direct := self._given_direct(command):
             return direct
         if self.format == "direct":
-            return _DIRECT.get(group, _OTHER_DIRECT)
+            return _DIRECT.get(group, _FAN_DIRECT if "FAN" in command.name else _OTHER_DIRECT)
         if group == "vout":
             return Linear16(self.exponent, command.name in schema.SIGNED_VOLTAGES)
         return LINEAR11

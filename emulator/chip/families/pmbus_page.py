@@ -23,6 +23,7 @@ _SUMMARIES = {
     "STATUS_INPUT": "INPUT",
     "STATUS_TEMPERATURE": "TEMPERATURE",
     "STATUS_CML": "CML",
+    "STATUS_FANS_1_2": "FANS",
 }
 _IN_LOW_BYTE = {
     "STATUS_VOUT": "VOUT_OV_FAULT",
@@ -70,12 +71,28 @@ LIMITS = (
     Limit("UT_WARN", "temperature", False, -30),
     Limit("UT_FAULT", "temperature", False, -40),
 )
+_RATINGS = {
+    "MFR_VIN_MIN": "VIN_UV",
+    "MFR_VIN_MAX": "VIN_OV",
+    "MFR_IIN_MAX": "IIN_OC",
+    "MFR_PIN_MAX": "PIN_OP",
+    "MFR_VOUT_MIN": "VOUT_UV",
+    "MFR_VOUT_MAX": "VOUT_OV",
+    "MFR_IOUT_MAX": "IOUT_OC",
+    "MFR_POUT_MAX": "POUT_OP",
+    "MFR_TAMBIENT_MAX": "OT",
+    "MFR_TAMBIENT_MIN": "UT",
+}
+"""The part is rated up to the limits at which it first warns."""
 
 
 def factory_numbers(vin: float, vout: float) -> dict[str, float]:
-    """Return the numeric settings of a part made for these voltages. All others are 0."""
+    """Return the settings and ratings of a part made for these voltages. All others are 0."""
     nominal = {"vin": vin, "vout": vout}
-    return {f"{n.event}_LIMIT": n.default * nominal.get(n.reading, 1) for n in LIMITS} | {
+    limits = {f"{n.event}_LIMIT": n.default * nominal.get(n.reading, 1) for n in LIMITS}
+    return {
+        **limits,
+        **{rating: limits[f"{event}_WARN_LIMIT"] for rating, event in _RATINGS.items()},
         "VOUT_COMMAND": vout,
         "VOUT_MAX": 1.2 * vout,
         "VOUT_MARGIN_HIGH": 1.05 * vout,
@@ -133,7 +150,7 @@ class Page:
         flags = {"OFF": not self.is_on, "POWER_GOOD_N": not self._power_good}
         flags |= {flag: self.status[status] != 0 for status, flag in _SUMMARIES.items()}
         flags |= {flag: bool(self.status[s] & _PLACES[flag][1]) for s, flag in _IN_LOW_BYTE.items()}
-        flags["NONE_OF_THE_ABOVE"] = any(
+        flags["NONE_OF_THE_ABOVE"] = flags["FANS"] or any(
             self.status[status] & ~_PLACES[flag][1] for status, flag in _IN_LOW_BYTE.items()
         )
         return REGISTERS["STATUS_WORD"].build(**flags)
@@ -148,6 +165,8 @@ class Page:
         self._has_input = vin >= self.number("VIN_OFF" if self._has_input else "VIN_ON")
         if not self._has_input:
             self.raise_flag("OFF_FOR_LOW_VIN")
+        if not inputs["fan_speed"] and self._fields("FAN_CONFIG_1_2")["fan_1_installed"]:
+            self.raise_flag("FAN_1_FAULT")
         self.is_on = enabled and self._has_input and not self._latched_off
         self._measure(inputs)
         for limit in list(self._breaches()):
@@ -184,6 +203,10 @@ class Page:
             "pout": vout * iout,
             "pin": pin,
             "iin": pin / vin if vin else 0.0,
+            "temperature_2": inputs["temperature"],
+            "temperature_3": inputs["temperature"],
+            "duty_cycle": 100 * min(vout / vin, 1) if vin else 0.0,
+            "frequency": self.number("FREQUENCY_SWITCH") if self.is_on else 0.0,
         }
 
     def _breaches(self) -> Iterator[Limit]:

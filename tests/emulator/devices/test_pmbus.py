@@ -55,9 +55,20 @@ def test_bad_coefficients_are_refused(text):
 def test_query_and_capability():
     """Tables 7 and 8."""
     host = Host()
-    answers = [host.block_process_call(0x1A, [code]) for code in (READ_VIN, 0x51, 0x03, 0x90, 7)]
+    answers = [host.block_process_call(0x1A, [code]) for code in (READ_VIN, 0x51, 0x03, 0x91, 7)]
     assert answers == [[0xA0], [0xE0], [0xDC], [0], [0]]
     assert (host.read_byte_data(0x19), Host(pec=False).read_byte_data(0x19)) == (0xB0, 0x30)
+
+
+@pytest.mark.parametrize("form", ["linear", "direct"])
+def test_each_command_that_query_calls_readable_can_be_read(form):
+    host = Host(format=form)
+    calls = (0x06, 0x1A, 0x1B, 0x30)
+    codes = [n for n in range(256) if host.block_process_call(0x1A, [n])[0] & 0x20]
+    assert {READ_VIN, 0x90, 0x95, 0xA1, 0x99} < {*codes}
+    for code in {*codes} - {*calls}:
+        host.bus.write_read(0x58, [code], 1)
+    assert (host.status(), rules(host.bus)) == (0, [])
 
 
 def test_the_output_follows_command_margin_trim_and_maximum():
@@ -84,6 +95,7 @@ def test_the_output_follows_command_margin_trim_and_maximum():
         ("iout", 130, STATUS_IOUT, 0xA0, 0x4011),
         ("vin", 10, STATUS_INPUT, 0x30, 0x2009),
         ("vin", 5, STATUS_INPUT, 0x38, 0x2009 | OFF),
+        ("fan_speed", 0, 0x81, 0x80, 0x0401),
         ("temperature", 130, STATUS_HEAT, 0xC0, 0x0004),
     ],
 )

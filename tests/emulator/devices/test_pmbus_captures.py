@@ -31,7 +31,7 @@ def test_a_power_supply(tmp_path, with_pec):
         "READ_FAN_SPEED_1 = 0x28FA (8000 RPM)",
         'MFR_ID = "DELTA"',
     ]
-    assert decoded.readings == [("vin", 230), ("vout", 12), ("fan_speed_1", 8000)]
+    assert decoded.readings == [("vin", 230), ("vout", 12), ("fan_speed", 8000)]
     assert (decoded.rules, suggested(tmp_path, lines)) == ([], ["pmbus@0x58"])
 
 

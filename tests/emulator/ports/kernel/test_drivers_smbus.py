@@ -35,6 +35,8 @@ def test_pmbus(pec):
         assert numbers(linux, HWMON, *names) == [48e3, 12e3, 12.5e3, 7.5e3, 20e3, 250e6]
         assert "vout3" not in channel
         assert numbers(linux, HWMON, "temp1_input", "temp1_max") == [-12500, 100e3]
+        assert numbers(linux, HWMON, "fan1_input", "fan1_fault") == [5000, 0]
+        assert numbers(linux, HWMON, "in1_input") == [48e3]
         assert len(last_read(linux.bus)) == 2 + pec
 
         first, second = channel["iout1"], channel["iout2"]
