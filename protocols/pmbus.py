@@ -21,16 +21,13 @@ from i2clab.protocols.binding import LinuxBinding
 from i2clab.protocols.fields import Field
 from i2clab.protocols.pmbus_formats import LINEAR11_WORD
 from i2clab.protocols.registers import Layout
-from i2clab.protocols.signatures import AddressTraffic, Confidence, Match
 from i2clab.protocols.smbus import (
     BLOCK,
     Payload,
     SMBusCommand,
     block,
     flags,
-    pec_reason,
     process_call,
-    replies,
     send_byte,
     value,
 )
@@ -301,19 +298,3 @@ BY_NAME = {command.name: command for command in COMMANDS}
 BY_CODE = {command.code: command for command in COMMANDS}
 
 LINUX = LinuxBinding("pmbus", config="PMBUS SENSORS_PMBUS")
-
-_TELLING = {"STATUS_WORD", "READ_VOUT"}
-"""Words at odd codes. Other chips with results up there have them at even addresses."""
-_USUAL = {"VOUT_MODE", *(c.name for c in COMMANDS if c.name.startswith(("STATUS_", "READ_")))}
-_FITTING_SHARE = 0.9
-
-
-def signature(traffic: AddressTraffic) -> Iterator[Match]:
-    """Yield a match if ``traffic`` looks like a PMBus part's."""
-    found = list(replies(traffic, BY_CODE))
-    fitting = [reply for reply in found if reply.fits]
-    names = {reply.command.name for reply in fitting} & _USUAL
-    if len({reply.command.name for reply in found if reply.has_pec} & _USUAL) > 1:
-        yield Match(Confidence.CERTAIN, "pmbus", pec_reason(found), family="PMBus")
-    elif len(names) > 1 and names & _TELLING and len(fitting) >= _FITTING_SHARE * len(found):
-        yield Match(Confidence.DISTINCTIVE, "pmbus", "its commands", family="PMBus")

@@ -57,7 +57,7 @@ CATALOG = (
     BuiltIn("ssd1306", "ssd1306", "SSD1306", (0x3C, 0x3D)),
     BuiltIn("lcd1602", "lcd", "LCD1602", _EXPANDERS, schemas="hd44780"),
     BuiltIn("lcd2004", "lcd", "LCD2004"),
-    BuiltIn("pmbus", "pmbus", "PMBus", range(0x10, 0x78)),
+    BuiltIn("pmbus", "pmbus", "PMBus", range(0x10, 0x78), schemas="pmbus_signature"),
     BuiltIn("sbs", "sbs", "SmartBattery", (0x0B,)),
     BuiltIn("generic", "generic", "Generic"),
     EEPROMS,
