@@ -114,6 +114,7 @@ if TYPE_CHECKING:
     from i2clab.emulator.chip.signals import PWM as PWM
     from i2clab.emulator.chip.table_device import TableDevice as TableDevice
     from i2clab.emulator.devices.ads1115 import ADS1115 as ADS1115
+    from i2clab.emulator.devices.adxl345 import ADXL345 as ADXL345
     from i2clab.emulator.devices.aht20 import AHT20 as AHT20
     from i2clab.emulator.devices.bh1750 import BH1750 as BH1750
     from i2clab.emulator.devices.bme280 import BME280 as BME280
@@ -133,7 +134,9 @@ if TYPE_CHECKING:
     from i2clab.emulator.devices.ina3221 import INA3221 as INA3221
     from i2clab.emulator.devices.lcd import LCD1602 as LCD1602
     from i2clab.emulator.devices.lcd import LCD2004 as LCD2004
+    from i2clab.emulator.devices.lis3dh import LIS3DH as LIS3DH
     from i2clab.emulator.devices.lm75 import LM75 as LM75
+    from i2clab.emulator.devices.lsm6ds3 import LSM6DS3 as LSM6DS3
     from i2clab.emulator.devices.mcp23017 import MCP23017 as MCP23017
     from i2clab.emulator.devices.mlx90614 import MLX90614 as MLX90614
     from i2clab.emulator.devices.mpu6050 import MPU6050 as MPU6050

@@ -1,0 +1,325 @@
+"""ST's LSM6DS3 accelerometer and gyroscope, without its pedometer and its sensor hub."""
+
+import math
+from collections.abc import Iterator
+from typing import ClassVar
+
+from i2clab.emulator.chip.families.motion_sensor import COMMON_PINS, HIGH_BYTE, MotionSensor
+from i2clab.emulator.chip.families.sampling import Fifo, FifoMode, Vector, swap_bytes, to_word
+from i2clab.emulator.chip.options import Option
+from i2clab.emulator.chip.pins import Pin
+from i2clab.emulator.devices.lsm6ds3_events import EventDetector
+from i2clab.protocols import lsm6ds3 as schema
+from i2clab.protocols.findings import Rule
+from i2clab.protocols.lsm6ds3 import ACCEL, FIFO_DATA_OUT, FIFO_STATUS, GYRO, TEMP, TIMESTAMP
+from i2clab.protocols.motion import AXES
+from i2clab.protocols.quantities import Quantity
+from i2clab.protocols.registers import Register
+
+G_PER_COUNT_AND_RANGE = 0.061e-3 / 2
+DPS_PER_COUNT_AND_RANGE = 4.375e-3 / 125
+DEGREES_AT_ZERO, COUNTS_PER_DEGREE, TEMPERATURE_HZ = 25, 16, 52
+SLEEPING_HZ = 12.5
+SELF_TEST_G, SELF_TEST_DPS = 0.895, 425
+"""The middle of the limits in Table 3."""
+FIFO_WORDS, WORDS_IN_A_SET = 4096, 3
+TIMER_STEP_NS, FINE_TIMER_STEP_NS, TIMER_RESET = 6_400_000, 25_000, 0xAA
+
+_SIGNS = {"positive": 1, "negative": -1}
+_ORIENTATIONS = ("xyz", "xzy", "yxz", "yzx", "zxy", "zyx")
+_DATA_SETS = (
+    "FIFO_CTRL3.dec_gyro",
+    "FIFO_CTRL3.dec_xl",
+    "FIFO_CTRL4.dec_ds3",
+    "FIFO_CTRL4.dec_ds4",
+)
+_RATES = ("CTRL1_XL.odr_xl", "CTRL2_G.odr_g", "FIFO_CTRL5.odr_fifo")
+_ROUNDING: tuple[dict[int, int], ...] = (
+    *({}, {0x2D: 0x28}, {0x27: 0x22}, {0x2D: 0x22}),
+    *({0x33: 0x2E}, {0x33: 0x28}, {0x39: 0x22}, {0x33: 0x22}),
+)
+"""For each setting of Table 58, from which address a burst goes back to which."""
+_STATUS_ROUNDING = {0x1E: 0x53, 0x53: 0x1B}
+
+
+class LSM6DS3(MotionSensor):
+    """Accelerometer and gyroscope, with three axes each, taps and a FIFO.
+
+    bus = Bus(LSM6DS3(0x6A, gyro_x=35))
+    bus.write(0x6A, b"\\x11\\x40")        # the gyroscope at 104 Hz
+    bus.advance(0.02)
+    bus.write_read(0x6A, b"\\x22", 2)     # b"\\xa0\\x0f"
+    """
+
+    linux = schema.LINUX
+    addresses = (0x6A, 0x6B)
+    address_pins = ("SA0",)
+    pins = (Pin("SA0", "address"), *COMMON_PINS)
+    pointer_schema = schema.POINTER
+    auto_increment = False  # Each chip follows its CTRL3_C.if_inc, which a reset sets.
+    bank_field = "FUNC_CFG_ACCESS.func_cfg_en"
+    registers = schema.REGISTERS
+    reserved_registers = schema.RESERVED
+    polarity_field = "CTRL3_C.h_lactive"
+    how_to_start = "set CTRL1_XL.odr_xl for the accelerometer, and CTRL2_G.odr_g for the gyroscope"
+    not_modelled: ClassVar = {
+        "TAP_CFG.pedo_en": "no step is ever counted",
+        "TAP_CFG.tilt_en": "no tilt is ever detected",
+        "CTRL10_C.sign_motion_en": "no significant motion is ever detected",
+        "MASTER_CONFIG.master_on": "the sensor hub reads nothing",
+        "MASTER_CONFIG.pass_through_mode": "there is no auxiliary bus",
+        "MASTER_CONFIG.data_valid_sel_fifo": "the FIFO fills at its own rate",
+        "FIFO_CTRL2.timer_pedo_fifo_drdy": "the FIFO fills at its own rate",
+        "FIFO_CTRL4.only_high_data": "the FIFO gets whole words",
+        "CTRL6_C.trig_en": "the gyroscope has no external trigger",
+        "CTRL6_C.lvl_en": "the gyroscope has no external trigger",
+        "CTRL7_G.hp_g_en": "the gyroscope's data are not filtered",
+        "MD1_CFG.timer": "the end of the timer raises no interrupt",
+    }
+
+    gyro_x = Option(0.0, "rotation about X", unit="°/s", low=-2000, high=2000)
+    gyro_y = Option(0.0, "rotation about Y", unit="°/s", low=-2000, high=2000)
+    gyro_z = Option(0.0, "rotation about Z", unit="°/s", low=-2000, high=2000)
+    temperature = Option(25.0, "of the die", unit="°C", low=-40, high=85)
+
+    ASLEEP = MotionSensor.ASLEEP.at("5.1")
+    BAD_SETTING = MotionSensor.BAD_SETTING.at("9")
+    FIFO_EMPTY = MotionSensor.FIFO_EMPTY.at("5.4.6")
+    I2C_DISABLED = Rule("i2c-disabled", "error", "A write turns the I²C interface off.", "9.15")
+
+    fifo: Fifo[tuple[int, int]]
+    """Each entry is a word, and its place in the pattern."""
+
+    def on_reset(self) -> None:
+        super().on_reset()
+        self.auto_increment = True
+        self.fifo = Fifo(FIFO_WORDS, resumes=False)
+        self._accel = self.add_clock(self._sample_acceleration, ACCEL)
+        self._gyro = self.add_clock(self._sample_rotation, GYRO)
+        self._thermometer = self.add_clock(self._sample_temperature, [TEMP])
+        self._fifo_clock = self.add_clock(self._fill_fifo)
+        self._events = EventDetector(self, self._accel)
+        self._fifo_ticks = 0
+        """How often the FIFO has been due for data since it was in bypass mode."""
+        self._timer_count = self._timer_since_ns = self._timer_step_ns = 0
+
+    # Settings.
+
+    def on_start(self, address: int, read: bool) -> bool:
+        return super().on_start(address, read) and not self["CTRL4_C.i2c_disable"]
+
+    def on_register_write(self, register: Register, value: int) -> None:
+        if register.name == "CTRL3_C" and self["CTRL3_C.sw_reset"]:
+            self.soft_reset()
+            return
+        if register.name == "CTRL4_C" and self["CTRL4_C.i2c_disable"]:
+            self.report(self.I2C_DISABLED, "it will not answer again; leave CTRL4_C.i2c_disable 0")
+        self.auto_increment = self["CTRL3_C.if_inc"]
+        self._set_timer(restart=register is TIMESTAMP[-1] and value == TIMER_RESET)
+        super().on_register_write(register, value)
+
+    def on_learn(self, register: Register) -> None:
+        self.auto_increment = self["CTRL3_C.if_inc"]
+
+    def configure(self, now_ns: int) -> None:
+        rates = map(self.get_quantity, _RATES)
+        accel_hz, gyro_hz, fifo_hz = (0 if hz == "reserved" else hz for hz in rates)
+        if self["CTRL4_C.sleep_g"]:
+            gyro_hz = 0
+        if self._events.asleep:
+            accel_hz = min(accel_hz, SLEEPING_HZ)
+        self._accel.set_rate(accel_hz, now_ns)
+        self._gyro.set_rate(gyro_hz, now_ns)
+        self._thermometer.set_rate(TEMPERATURE_HZ if accel_hz or gyro_hz else 0, now_ns)
+        self._decimations = [self.get_quantity(field) for field in _DATA_SETS]
+        fifo_hz = min(fifo_hz, max(accel_hz, gyro_hz)) if any(self._decimations) else 0
+        self._fifo_clock.set_rate(fifo_hz, now_ns)
+        pattern = self._words_before(self._pattern_ticks()) or 1
+        limit = self._watermark() if self["CTRL4_C.stop_on_fth"] else 0
+        self.fifo.depth = limit or (FIFO_WORDS - 1) // pattern * pattern
+
+    def bad_settings(self) -> Iterator[str]:
+        for field in (*_RATES, "CTRL5_C.st_g", "CTRL5_C.st_xl"):
+            if self.get_quantity(field) == "reserved":
+                yield f"{field} has a code that is not allowed, so the model leaves it off"
+        if not isinstance(self["FIFO_CTRL5.fifo_mode"], str):
+            yield "FIFO_CTRL5.fifo_mode is reserved, so the model bypasses it; 6 is continuous"
+        if self["ORIENT_CFG_G.orient"] >= len(_ORIENTATIONS):
+            yield "ORIENT_CFG_G.orient names no orientation; use 0 to 5"
+
+    def _g_per_count(self) -> float:
+        return float(self.get_quantity("CTRL1_XL.fs_xl") * G_PER_COUNT_AND_RANGE)
+
+    def _dps_per_count(self) -> float:
+        full_scale = 125 if self["CTRL2_G.fs_125"] else self.get_quantity("CTRL2_G.fs_g")
+        return float(full_scale * DPS_PER_COUNT_AND_RANGE)
+
+    def _in_order(self, word: int) -> int:
+        return swap_bytes(word) if self["CTRL3_C.ble"] else word
+
+    # Sampling.
+
+    def _sample_acceleration(self, count: int) -> None:
+        force = _SIGNS.get(self["CTRL5_C.st_xl"], 0) * SELF_TEST_G
+        output = self._events.update([g + force for g in self.acceleration])
+        self._publish(ACCEL, [g / self._g_per_count() for g in output], "CTRL9_XL", count)
+
+    def _sample_rotation(self, count: int) -> None:
+        force = _SIGNS.get(self["CTRL5_C.st_g"], 0) * SELF_TEST_DPS
+        about = {"x": self.gyro_x, "y": self.gyro_y, "z": self.gyro_z}
+        sources = _ORIENTATIONS[self["ORIENT_CFG_G.orient"] % len(_ORIENTATIONS)]
+        counts = []
+        for axis, source in zip(AXES, sources, strict=True):
+            sign = -1 if self[f"ORIENT_CFG_G.sign_{axis}"] else 1
+            counts.append(sign * (about[source] + force) / self._dps_per_count())
+        self._publish(GYRO, counts, "CTRL10_C", count)
+
+    def _sample_temperature(self, count: int) -> None:
+        counts = (self.temperature - DEGREES_AT_ZERO) * COUNTS_PER_DEGREE
+        self.show(TEMP, self._in_order(to_word(counts)))
+        self.announce([TEMP], count)
+
+    def _publish(self, results: list[Register], counts: Vector, enables: str, count: int) -> None:
+        for register, axis, value in zip(results, AXES, counts, strict=True):
+            self.show(
+                register, self._in_order(to_word(value)) if self[f"{enables}.{axis}en"] else 0
+            )
+        self.announce(results, count)
+
+    def _timer_at(self, time_ns: int) -> int:
+        step_ns = self._timer_step_ns
+        elapsed = (time_ns - self._timer_since_ns) // step_ns if step_ns else 0
+        return self._timer_count + elapsed & 0xFFFFFF
+
+    def _set_timer(self, restart: bool) -> None:
+        step_ns = FINE_TIMER_STEP_NS if self["WAKE_UP_DUR.timer_hr"] else TIMER_STEP_NS
+        step_ns = step_ns if self["TAP_CFG.timer_en"] else 0
+        if restart or step_ns != self._timer_step_ns:
+            self._timer_count = 0 if restart else self._timer_at(self.now_ns)
+            self._timer_since_ns, self._timer_step_ns = self.now_ns, step_ns
+
+    # The FIFO.
+
+    def fifo_mode(self) -> FifoMode:
+        mode = self["FIFO_CTRL5.fifo_mode"]
+        if mode == "fifo" or (mode == "continuous_to_fifo" and self._is_triggered()):
+            return "fifo"
+        if mode in ("continuous", "continuous_to_fifo"):
+            return "stream"
+        if mode == "bypass_to_continuous" and self._is_triggered():
+            return "stream"
+        self._fifo_ticks = 0
+        return "bypass"
+
+    def _is_triggered(self) -> bool:
+        return self._events.is_routed("MD1_CFG") or self._events.is_routed("MD2_CFG")
+
+    def _watermark(self) -> int:
+        return int(self["FIFO_CTRL2.fth_high"] << 8 | self["FIFO_CTRL1"])
+
+    def _pattern_ticks(self) -> int:
+        return math.lcm(*filter(None, self._decimations))
+
+    def _words_before(self, tick: int) -> int:
+        """How many words of the pattern come before those of this ``tick`` in it."""
+        return sum(WORDS_IN_A_SET * math.ceil(tick / n) for n in self._decimations if n)
+
+    def _fill_fifo(self, count: int) -> None:
+        if self.fifo.mode == "bypass":
+            return
+        self._fifo_ticks += count
+        ticks = range(self._fifo_ticks - count, self._fifo_ticks)
+        enough = (self.fifo.depth // WORDS_IN_A_SET + 2) * min(filter(None, self._decimations))
+        for tick in ticks[:enough] if self.fifo.mode == "fifo" else ticks[-enough:]:
+            sets = [n for n, every in enumerate(self._decimations) if every and not tick % every]
+            words = [word for n in sets for word in self._data_set(n, tick)]
+            place = self._words_before(tick % self._pattern_ticks())
+            self.fifo.push((word, place + n) for n, word in enumerate(words))
+
+    def _data_set(self, number: int, tick: int) -> list[int]:
+        if number < 2:
+            return [self.latest.get(register, 0) for register in (GYRO, ACCEL)[number]]
+        if number == 3 and self["FIFO_CTRL2.timer_pedo_fifo_en"]:
+            clock = self._fifo_clock
+            time = self._timer_at((clock.due_ns or 0) - (self._fifo_ticks - tick) * clock.period_ns)
+            return [time >> 8, (time & 0xFF) << 8, 0]
+        if number == 3 and self["CTRL4_C.fifo_temp_en"]:
+            return [0, self.latest.get(TEMP, 0), 0]
+        return [0] * WORDS_IN_A_SET
+
+    def _fifo_flags(self) -> dict[str, bool]:
+        level, most = len(self.fifo), self._words_before(1) if self.fifo else 0
+        return {
+            "fth": 0 < self._watermark() <= level,
+            "fifo_ovr": self.fifo.full,
+            "full_flag": level + most >= self.fifo.depth,
+        }
+
+    # Interrupts and reading.
+
+    def is_interrupting(self, pin: str) -> bool:
+        if self["CTRL4_C.int2_on_int1"]:
+            return pin == "INT1" and (self._routed_to("1") or self._routed_to("2"))
+        return self._routed_to(pin[-1])
+
+    def _routed_to(self, n: str) -> bool:
+        sources = self._fifo_flags()
+        sources |= {"drdy_xl": ACCEL[0] in self.ready, "drdy_g": GYRO[0] in self.ready}
+        if n == "2":
+            sources["drdy_temp"] = TEMP in self.ready
+        if any(on and self[f"INT{n}_CTRL.{name}"] for name, on in sources.items()):
+            return True
+        return self._events.is_routed(f"MD{n}_CFG")
+
+    def next_pointer(self, pointer: int) -> int:
+        if pointer == FIFO_DATA_OUT.address + 1:
+            return FIFO_DATA_OUT.address
+        if self["CTRL7_G.rounding_status"] and pointer in _STATUS_ROUNDING:
+            return _STATUS_ROUNDING[pointer]
+        return _ROUNDING[self["CTRL5_C.rounding"]].get(pointer) or super().next_pointer(pointer)
+
+    def blocks_update(self, register: Register) -> bool:
+        return bool(self["CTRL3_C.bdu"]) or not self.known("CTRL3_C.bdu")
+
+    def on_register_read(self, register: Register) -> None:
+        if register is schema.STATUS_REG:
+            firsts = {"xlda": ACCEL[0], "gda": GYRO[0], "tda": TEMP}
+            self.set_flags("STATUS_REG", (flag for flag in firsts if firsts[flag] in self.ready))
+        elif register is FIFO_DATA_OUT and self.fifo:
+            self.values[register.address], _ = self.fifo.entries[0]
+        elif register in FIFO_STATUS or register in TIMESTAMP:
+            self._update_counters()
+
+    def _update_counters(self) -> None:
+        flags, place = self._fifo_flags(), self.fifo.entries[0][1] if self.fifo else 0
+        self["FIFO_STATUS2.diff_high"], self["FIFO_STATUS1"] = divmod(len(self.fifo), 0x100)
+        self["FIFO_STATUS2.fth"], self["FIFO_STATUS2.empty"] = flags["fth"], not self.fifo
+        self["FIFO_STATUS2.over_run"] = flags["fifo_ovr"]
+        self["FIFO_STATUS2.full"] = flags["full_flag"]
+        self["FIFO_STATUS4"], self["FIFO_STATUS3"] = divmod(place, 0x100)
+        time = self._timer_at(self.now_ns).to_bytes(len(TIMESTAMP), "little")
+        self.values.update(zip((register.address for register in TIMESTAMP), time, strict=True))
+
+    def on_byte_sent(self, register: Register, byte: int) -> None:
+        if byte != HIGH_BYTE:
+            self._events.on_read(register.name)
+        elif register is not FIFO_DATA_OUT:
+            self.acknowledge(*next((r for r in (ACCEL, GYRO) if register in r), [register]))
+        elif self.fifo:
+            self.fifo.pop()
+        else:
+            self.report_empty_fifo("read no more words than FIFO_STATUS1 and 2 give")
+
+    def burst_quantities(self, names: set[str]) -> Iterator[Quantity]:
+        def counts(register: Register) -> int:
+            return int(register.quantity(self._in_order(self.values[register.address])))
+
+        if self.read_whole(TEMP):
+            degrees = DEGREES_AT_ZERO + counts(TEMP) / COUNTS_PER_DEGREE
+            yield Quantity("temperature", degrees, "°C", 2)
+        for axis, register in zip(AXES, GYRO, strict=True):
+            if self.known("CTRL2_G") and self.read_whole(register):
+                yield Quantity(f"gyro_{axis}", counts(register) * self._dps_per_count(), "°/s", 2)
+        for axis, register in zip(AXES, ACCEL, strict=True):
+            if self.known("CTRL1_XL") and self.read_whole(register):
+                yield Quantity(f"accel_{axis}", counts(register) * self._g_per_count(), "g", 3)

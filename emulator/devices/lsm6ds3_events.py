@@ -1,0 +1,140 @@
+"""The LSM6DS3's accelerometer filter, and the events that it finds."""
+
+import math
+
+from i2clab.emulator.chip.families.motion_sensor import MotionSensor
+from i2clab.emulator.chip.families.sampling import (
+    Debounce,
+    HighPass,
+    SampleClock,
+    Tap,
+    TapDetector,
+    Vector,
+    beyond,
+    orientation,
+)
+from i2clab.protocols.motion import AXES
+
+WAKE_UP_STEPS, TAP_STEPS = 64, 32
+"""Into how many steps each threshold divides the range."""
+RATE_TO_CUTOFF = {1: 100, 2: 9, 3: 400}
+"""From Table 68, where 0 is the slope filter."""
+
+_FLAGS = {
+    "inact_state": "WAKE_UP_SRC.sleep_state_ia",
+    "wu": "WAKE_UP_SRC.wu_ia",
+    "ff": "WAKE_UP_SRC.ff_ia",
+    "single_tap": "TAP_SRC.single_tap",
+    "double_tap": "TAP_SRC.double_tap",
+    "six_d": "D6D_SRC.d6d_ia",
+}
+
+
+class EventDetector:
+    """Keeps the registers WAKE_UP_SRC, TAP_SRC and D6D_SRC of a ``chip``."""
+
+    def __init__(self, chip: MotionSensor, clock: SampleClock) -> None:
+        self._chip, self._clock = chip, clock
+        self._slope, self._high_pass, self._taps = (
+            HighPass(clock),
+            HighPass(clock),
+            TapDetector(clock),
+        )
+        self._moving, self._still, self._falling = Debounce(clock), Debounce(clock), Debounce(clock)
+        self._tap_ends = 0
+        self._zone = ""
+
+    @property
+    def asleep(self) -> bool:
+        """Whether inactivity has slowed the accelerometer down."""
+        return bool(self._chip["WAKE_UP_SRC.sleep_state_ia"])
+
+    def is_routed(self, routing: str) -> bool:
+        """Return whether the register ``routing`` sends a present event to its pin."""
+        chip = self._chip
+        return any(chip[flag] and chip[f"{routing}.{event}"] for event, flag in _FLAGS.items())
+
+    def update(self, sample: Vector) -> Vector:
+        """Take a ``sample``, and return what goes to the output registers."""
+        chip = self._chip
+        slope = filtered = self._slope.slope(sample)
+        filters_on = chip["TAP_CFG.slope_fds"] or chip["CTRL10_C.func_en"]
+        if filters_on and chip["CTRL8_XL.hpcf_xl"]:
+            filtered = self._high_pass.filter(sample, RATE_TO_CUTOFF[chip["CTRL8_XL.hpcf_xl"]])
+        else:
+            self._high_pass.reset(sample)
+        full_scale = chip.get_quantity("CTRL1_XL.fs_xl")
+        threshold = chip["WAKE_UP_THS.wk_ths"] * full_scale / WAKE_UP_STEPS
+        self._detect_wake_up(beyond(filtered if chip["TAP_CFG.slope_fds"] else slope, threshold))
+        self._detect_sleep(still=not beyond(slope, threshold))
+        self._detect_free_fall(sample)
+        self._detect_taps(slope, chip["TAP_THS_6D.tap_ths"] * full_scale / TAP_STEPS)
+        self._detect_orientation(sample)
+        is_filtered = chip["CTRL8_XL.hp_slope_xl_en"] and not chip["CTRL8_XL.lpf2_xl_en"]
+        return filtered if is_filtered else sample
+
+    def on_read(self, name: str) -> None:
+        """The register ``name`` has been read, which ends the events that are latched in it."""
+        chip = self._chip
+        if not chip["TAP_CFG.lir"]:
+            return
+        if name == "WAKE_UP_SRC":
+            chip.set_flags(name, ["sleep_state_ia"] if self.asleep else [])
+        elif name == "TAP_SRC":
+            chip[name] = 0
+        elif name == "D6D_SRC":
+            chip["D6D_SRC.d6d_ia"] = False
+
+    def _is_latched(self, event: str) -> bool:
+        return bool(self._chip["TAP_CFG.lir"] and self._chip[_FLAGS[event]])
+
+    def _detect_wake_up(self, over: dict[str, float]) -> None:
+        chip = self._chip
+        awake = self._moving.lasted(bool(over), chip["WAKE_UP_DUR.wake_dur"])
+        if awake or not self._is_latched("wu"):
+            chip["WAKE_UP_SRC.wu_ia"] = awake
+            for axis in AXES:
+                chip[f"WAKE_UP_SRC.{axis}_wu"] = awake and axis in over
+
+    def _detect_sleep(self, still: bool) -> None:
+        chip = self._chip
+        duration = chip.get_quantity("WAKE_UP_DUR.sleep_dur")
+        asleep = self._still.lasted(still and chip["WAKE_UP_THS.inactivity"], duration)
+        if asleep != self.asleep:
+            chip["WAKE_UP_SRC.sleep_state_ia"] = asleep
+            chip.reconfigure()
+
+    def _detect_free_fall(self, sample: Vector) -> None:
+        chip = self._chip
+        duration = chip["WAKE_UP_DUR.ff_dur5"] << 5 | chip["FREE_FALL.ff_dur"]
+        weightless = not beyond(sample, chip.get_quantity("FREE_FALL.ff_ths"))
+        chip["WAKE_UP_SRC.ff_ia"] = self._falling.lasted(weightless, duration) or self._is_latched(
+            "ff"
+        )
+
+    def _detect_taps(self, slope: Vector, threshold: float) -> None:
+        chip = self._chip
+        if not chip["TAP_CFG.lir"] and self._clock.reached(self._tap_ends):
+            chip["TAP_SRC"] = 0
+        axes = [axis for axis in AXES if chip[f"TAP_CFG.tap_{axis}_en"]]
+        if not axes:
+            return
+        shock, quiet, gap = (chip.get_quantity(f"INT_DUR2.{n}") for n in ("shock", "quiet", "dur"))
+        window = gap if chip["WAKE_UP_THS.single_double_tap"] else 0
+        if tap := self._taps.update(beyond(slope, threshold, axes), shock, quiet, window):
+            kind = "double_tap" if tap is Tap.DOUBLE else "single_tap"
+            chip.set_flags("TAP_SRC", ["tap_ia", kind, f"{self._taps.axis}_tap"])
+            chip["TAP_SRC.tap_sign"] = self._taps.negative
+            self._tap_ends = self._clock.count + quiet
+            self._clock.step()
+
+    def _detect_orientation(self, sample: Vector) -> None:
+        chip = self._chip
+        threshold = math.sin(math.radians(chip.get_quantity("TAP_THS_6D.sixd_ths")))
+        zone = orientation(sample, threshold, chip["TAP_THS_6D.d4d_en"])
+        if zone and zone != self._zone:
+            self._zone = zone
+            chip.set_flags("D6D_SRC", ["d6d_ia", zone])
+            self._clock.step()
+        elif not self._is_latched("six_d"):
+            chip["D6D_SRC.d6d_ia"] = False
