@@ -171,10 +171,14 @@ class PMBus(AlertResponder, PMBusDecoder):
         return command.register.build(parameter=self.exponent)
 
     def _update(self) -> None:
-        """Settle each output. A status bit that is new and not masked pulls SMBALERT low (10.3)."""
         inputs = {name: getattr(self, name) for name in _MEASURED}
         for number, page in enumerate(self._pages):
             page.update(inputs | self._own_inputs.get(number, {}), bool(self.applied("CONTROL")))
+        self._update_alert()
+
+    def _update_alert(self) -> None:
+        """A status bit that is new and not masked pulls SMBALERT low (10.3)."""
+        for number, page in enumerate(self._pages):
             self._alerting |= bool(page.unmasked() & ~self._unmasked[number])
             self._unmasked[number] = page.unmasked()
         self._alerting &= any(self._unmasked)
@@ -188,7 +192,7 @@ class PMBus(AlertResponder, PMBusDecoder):
         if flag := _CML_FLAGS.get(rule.id, "INVALID_DATA"):
             for page in self._pages:
                 page.raise_flag(flag)
-            self._update()
+            self._update_alert()
 
     def reply(self, command: SMBusCommand, argument: bytes) -> bytes | None:
         page = self.page

@@ -78,7 +78,7 @@ class PMBusDecoder(SMBusDevice):
 
     def forget(self, from_power_on: bool) -> None:
         super().forget(from_power_on)
-        self._formats = meaning.Formats(0 if from_power_on else None)
+        self._formats = meaning.Formats(0 if from_power_on else None, self.format == "direct")
 
     def _unwrapped(self, exchange: Exchange) -> tuple[int | None, Exchange]:
         page = self._formats.page if self.in_replay else self.page

@@ -45,13 +45,13 @@ def inner_exchange(outer: Exchange) -> tuple[int, Exchange] | None:
 class Formats:
     """What a capture has shown of how a part writes its numbers. A page of None is unknown."""
 
-    def __init__(self, page: int | None) -> None:
+    def __init__(self, page: int | None, is_direct: bool = False) -> None:
         self.page = page
         self._modes: dict[int | None, dict[str, Any]] = {}
         self._coefficients: dict[tuple[int | None, int, bool], Direct] = {}
         self._queried: dict[int, str] = {}
         self._mode_was_written = False
-        self._usual: str | None = None
+        self._usual = "direct" if is_direct else None
         """The format of the numbers other than output voltages."""
 
     def learn(self, exchange: Exchange, page: int | None) -> None:

@@ -124,8 +124,8 @@ class SMBusDecoder(Device):
             return None
         right = PEC.of(bytes([self._write_address]) + self.written[: 1 + size])
         if not allows_pec or len(body) > size + 1:
-            pec = f"its PEC, 0x{right:02X}" if allows_pec else "that"
-            return self.EXTRA, f"{command.name} has {_bytes(size)} of data; stop after {pec}"
+            pec = f" or its PEC, 0x{right:02X}" if allows_pec or self.in_replay else ""
+            return self.EXTRA, f"{command.name} has {_bytes(size)} of data; stop after that{pec}"
         if body[size] != right:
             return self.BAD_PEC, (
                 f"0x{body[size]:02X} follows the data of {command.name}, but its PEC, which covers "

@@ -196,7 +196,7 @@ def test_communication_faults(data, cml, rule):
     with suppress(NackError):
         host.bus.write(0x58, bytes.fromhex(data))
     assert (host.read_byte_data(STATUS_CML), host.status()) == (cml, 0x02 if cml else 0)
-    assert rules(host.bus) == [f"pmbus.{rule}"]
+    assert (rules(host.bus), host.chip.get_pin("SMBALERT")) == ([f"pmbus.{rule}"], not cml)
 
 
 def test_write_protect():

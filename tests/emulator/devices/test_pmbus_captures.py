@@ -98,6 +98,11 @@ def test_a_format_from_the_capture_or_the_spec(tmp_path, spec, lines, reading):
     assert (decoded.readings[-1], decoded.rules) == (reading, [])
 
 
+def test_a_direct_part_below_zero_is_not_taken_for_a_linear_one(tmp_path):
+    cold = BUS.read("8D", "30 F8")  # -2000, in hundredths of a degree.
+    assert Decoded(tmp_path, ["pmbus,format=direct"], [cold]).readings == []
+
+
 def test_manufacturer_commands_and_probes_are_no_faults(tmp_path):
     lines = [BUS.write("D4 12 34"), BUS.read("E7", "01 42"), "S 58W+ 3A- P", BUS.read("09", "AA")]
     decoded = Decoded(tmp_path, ["pmbus"], lines)
