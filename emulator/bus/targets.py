@@ -262,6 +262,8 @@ class Targets:
         """End the transfer. With ``stopped`` false it is logged without a STOP."""
         if not self.busy:
             return None
+        if self.clock.now - self._moved_ns > SHORTEST_TIMEOUT_NS and not self.injector.stuck:
+            self._after_pause()
         self._end_message(stopped)
         engaged, self.selection.engaged = self.selection.engaged, []
         for device in engaged if stopped else ():

@@ -78,6 +78,16 @@ def test_a_slow_clock_that_keeps_moving_is_no_pause(kind):
     assert rules(bus) == []
 
 
+@pytest.mark.parametrize("kind", [Bus, WireBus])
+def test_a_pause_before_the_stop(kind):
+    bus = kind(Slow())
+    bus.start()
+    bus.send(0x40)
+    bus.advance(0.026)
+    bus.stop()
+    assert rules(bus) == ["slow.interface-timeout"]
+
+
 def test_only_a_chip_that_declares_them_lists_the_rules():
     class Plain(RegisterDevice):
         registers = (Register("A", 0),)
