@@ -74,6 +74,8 @@ class ReplySender:
         self._next_place = 0, 0
         self._flipped = bytearray()
         """The bits that were changed in each byte, since the last checksum of this message."""
+        self._added: dict[Origin, int] = {}
+        """What was last added to each byte that a sum over a chip's memory includes."""
         if logs or bulk:
             self._injector.intercept_reads(self._send, first)
         elif self._due:
@@ -95,6 +97,8 @@ class ReplySender:
             change = source.checksum._replace(initial=0).of(bytes(self._flipped))
             self._flipped.clear()
             return own ^ change
+        if source.sum_sign:
+            return (own + source.sum_sign * self._added_to(str(chip), source.name)) & WHOLE_BYTE
         sent = SentByte(transfer, byte, str(chip), source, own, own, False)
         if source.pinned != WHOLE_BYTE:
             sent = self._from_bulk(sent, self._bulk) if self._bulk else self._replaced(sent)
@@ -105,7 +109,15 @@ class ReplySender:
         self._flipped.append(own ^ sent.value)
         if sent.value != own:
             chip.on_byte_replaced(sent.value)
+        if source.summed_in:
+            self._added[sent.origin] = sent.value - own
         return sent.value
+
+    def _added_to(self, chip: str, check: str) -> int:
+        changes = self._added.items()
+        return sum(
+            n for (owner, source), n in changes if (owner, source.summed_in) == (chip, check)
+        )
 
     def _from_bulk(self, sent: SentByte, bulk: Callable[[SentByte], int]) -> SentByte:
         free = sent.source.free
