@@ -125,10 +125,12 @@ if TYPE_CHECKING:
     from i2clab.emulator.devices.cat9532 import CAT9532 as CAT9532
     from i2clab.emulator.devices.ds1307 import DS1307 as DS1307
     from i2clab.emulator.devices.ds3231 import DS3231 as DS3231
+    from i2clab.emulator.devices.edid import EDID as EDID
     from i2clab.emulator.devices.eeprom import EEPROM as EEPROM
     from i2clab.emulator.devices.expander import PCA9554 as PCA9554
     from i2clab.emulator.devices.expander import PCA9555 as PCA9555
     from i2clab.emulator.devices.expander import TCA6408A as TCA6408A
+    from i2clab.emulator.devices.ft6236 import FT6236 as FT6236
     from i2clab.emulator.devices.ina219 import INA219 as INA219
     from i2clab.emulator.devices.ina226 import INA226 as INA226
     from i2clab.emulator.devices.ina3221 import INA3221 as INA3221
@@ -137,6 +139,7 @@ if TYPE_CHECKING:
     from i2clab.emulator.devices.lis3dh import LIS3DH as LIS3DH
     from i2clab.emulator.devices.lm75 import LM75 as LM75
     from i2clab.emulator.devices.lsm6ds3 import LSM6DS3 as LSM6DS3
+    from i2clab.emulator.devices.mcp4725 import MCP4725 as MCP4725
     from i2clab.emulator.devices.mcp23017 import MCP23017 as MCP23017
     from i2clab.emulator.devices.mlx90614 import MLX90614 as MLX90614
     from i2clab.emulator.devices.mpu6050 import MPU6050 as MPU6050
@@ -147,6 +150,7 @@ if TYPE_CHECKING:
     from i2clab.emulator.devices.pmbus import PMBus as PMBus
     from i2clab.emulator.devices.sbs import SmartBattery as SmartBattery
     from i2clab.emulator.devices.scd41 import SCD41 as SCD41
+    from i2clab.emulator.devices.sfp import SFP as SFP
     from i2clab.emulator.devices.sht4x import SHT4x as SHT4x
     from i2clab.emulator.devices.sht21 import SHT21 as SHT21
     from i2clab.emulator.devices.sht31 import SHT31 as SHT31

@@ -62,6 +62,10 @@ CATALOG = (
     BuiltIn("lcd2004", "lcd", "LCD2004"),
     BuiltIn("pmbus", "pmbus", "PMBus", range(0x10, 0x78), schemas="pmbus_signature"),
     BuiltIn("sbs", "sbs", "SmartBattery", (0x0B,)),
+    BuiltIn("mcp4725", "mcp4725", "MCP4725", range(0x60, 0x68)),
+    BuiltIn("ft6236", "ft6236", "FT6236", (0x38,)),
+    BuiltIn("edid", "edid", "EDID", (0x50,)),
+    BuiltIn("sfp", "sfp", "SFP", (0x50, 0x51)),
     BuiltIn("generic", "generic", "Generic"),
     EEPROMS,
 )

@@ -7,7 +7,7 @@ from kernels import HWMON, IIO, booted, numbers, scaled
 
 from i2clab.emulator import catalog
 
-WITHOUT_A_DRIVER = {"cat3649", "cat4026", "generic"}
+WITHOUT_A_DRIVER = {"cat3649", "cat4026", "edid", "sfp", "generic"}
 
 
 @pytest.mark.filterwarnings("error")
