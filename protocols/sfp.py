@@ -19,6 +19,8 @@ from i2clab.protocols.signatures import AddressTraffic, Confidence, Match
 ADDRESS, DIAGNOSTICS_ADDRESS = 0x50, 0x51
 """The standard writes them with their R/W bit, as A0h and A2h."""
 SFP_KINDS, XFP_KIND = (0x01, 0x02, 0x03, 0x0B), 0x06
+XFP_BASE = range(128, 192)
+"""Where an XFP has its identifier, its names and their checksum."""
 _FIRST_BYTES = (b"\x02\x04", b"\x03\x04", b"\x0b\x04")
 _READINGS = range(96, 100)
 _USUAL_CELSIUS, _USUAL_VCC = range(-40, 100), range(30_000, 36_500)
@@ -161,8 +163,6 @@ SUMS = (ByteSum(CC_BASE, 0), ByteSum(CC_EXT, 64))
 
 def signature(traffic: AddressTraffic) -> Iterator[Match]:
     """Yield a match if ``traffic`` looks like a module's, at either of its addresses."""
-    from i2clab.protocols import xfp
-
     cells = first_read(traffic)
     if traffic.address == DIAGNOSTICS_ADDRESS:
         data = read_at(cells, _READINGS)
@@ -171,8 +171,8 @@ def signature(traffic: AddressTraffic) -> Iterator[Match]:
             reason = "its temperature and supply"
             yield Match(Confidence.LIKELY, "sfp", reason, address=ADDRESS)
         return
-    for kinds, check, family in ((SFP_KINDS, SUMS[0], ""), ((XFP_KIND,), xfp.SUMS[0], "an XFP")):
-        data = read_at(cells, check.cells)
+    for kinds, base, family in ((SFP_KINDS, SUMS[0].cells, ""), ([XFP_KIND], XFP_BASE, "an XFP")):
+        data = read_at(cells, base)
         if data and data[0] in kinds and sum(data[:-1]) % 256 == data[-1]:
             yield Match(Confidence.CERTAIN, "sfp", "its identifier and checksum", family=family)
     if read_at(cells, range(2)) in _FIRST_BYTES and cells.get(2, 0) in CONNECTORS.decmapping:

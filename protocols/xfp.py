@@ -31,4 +31,4 @@ REGISTERS = (
     Record("DATE", 212, Bytes(8), sfp.date_words),
     *(VENDOR, PART, SERIAL, CC_BASE, CC_EXT),
 )
-SUMS = (ByteSum(CC_BASE, 128), ByteSum(CC_EXT, 192))
+SUMS = (ByteSum(CC_BASE, sfp.XFP_BASE.start), ByteSum(CC_EXT, 192))
