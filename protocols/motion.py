@@ -33,6 +33,7 @@ def outputs(name: str, first: int, channels: str = "XYZ", shadowed: bool = False
     ]
 
 
-def reserved(first: int, last: int) -> Register:
+def reserved(first: int, last: int, bank: int | None = None) -> Register:
     """Return the addresses ``first`` to ``last``, which may be read but never written."""
-    return Register(f"RESERVED_{first:02X}", first, Bytes(last - first + 1), access="ro")
+    size = last - first + 1
+    return Register(f"RESERVED_{first:02X}", first, Bytes(size), access="ro", bank=bank)

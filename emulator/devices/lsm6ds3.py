@@ -99,6 +99,7 @@ class LSM6DS3(MotionSensor):
         self._thermometer = self.add_clock(self._sample_temperature, [TEMP])
         self._fifo_clock = self.add_clock(self._fill_fifo)
         self._events = EventDetector(self, self._accel)
+        self._decimations = [0] * len(_DATA_SETS)
         self._fifo_ticks = 0
         """How often the FIFO has been due for data since it was in bypass mode."""
         self._timer_count = self._timer_since_ns = self._timer_step_ns = 0
@@ -109,7 +110,7 @@ class LSM6DS3(MotionSensor):
         return super().on_start(address, read) and not self["CTRL4_C.i2c_disable"]
 
     def on_register_write(self, register: Register, value: int) -> None:
-        if register.name == "CTRL3_C" and self["CTRL3_C.sw_reset"]:
+        if register.name == "CTRL3_C" and register.parse(value)["sw_reset"]:
             self.soft_reset()
             return
         if register.name == "CTRL4_C" and self["CTRL4_C.i2c_disable"]:
@@ -248,11 +249,11 @@ class LSM6DS3(MotionSensor):
         return [0] * WORDS_IN_A_SET
 
     def _fifo_flags(self) -> dict[str, bool]:
-        level, most = len(self.fifo), self._words_before(1) if self.fifo else 0
+        level = len(self.fifo)
         return {
             "fth": 0 < self._watermark() <= level,
             "fifo_ovr": self.fifo.full,
-            "full_flag": level + most >= self.fifo.depth,
+            "full_flag": level + self._words_before(1) >= self.fifo.depth,
         }
 
     # Interrupts and reading.

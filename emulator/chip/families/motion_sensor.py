@@ -46,7 +46,10 @@ class MotionSensor(RegisterDevice):
     BAD_SETTING = Rule("bad-setting", "warning", "The datasheet rules out a setting.")
     FIFO_EMPTY = Rule("fifo-empty", "warning", "More is read from the FIFO than it holds.")
     RESERVED_WRITE: Rule | None = Rule(
-        "reserved-write", "error", "A write goes to a reserved register, which may damage the chip."
+        "reserved-write",
+        "error",
+        "A write goes to a reserved register, which may damage the chip.",
+        "Register mapping",
     )
     STALE_HALF: Rule | None = Rule(
         "stale-half", "warning", "Block data update freezes a result of which one byte is read."
@@ -217,7 +220,8 @@ class MotionSensor(RegisterDevice):
 
     def on_register_write(self, register: Register, value: int) -> None:
         if self.RESERVED_WRITE and register in self.reserved_registers:
-            self.report(self.RESERVED_WRITE, f"{register.name} must not change; leave this out")
+            fix = f"clear {self.bank_field} first" if register.bank else "leave this write out"
+            self.report(self.RESERVED_WRITE, f"{register.name} must not be changed; {fix}")
         self.configure(self.now_ns)
         self._step_clocks()
         self._alarm_clock.due_ns = self._next_sample_ns()

@@ -4,6 +4,7 @@ import pytest
 from accelerometers import Bench
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from talking import checked
 
 from i2clab import ADXL345, LIS3DH, LSM6DS3, Device, Pin
 from i2clab.captures.diagnosis.summary import matches
@@ -102,3 +103,30 @@ def test_data_are_decoded_in_g_and_the_traffic_names_the_chip(model, start, iden
         traffic = AddressTraffic(bench.chip.address, bench.bus.transfers, False)
         assert matches(traffic)[0].name == model.name
         bench.byte(identity)
+
+
+def read(address, pointer, data):
+    return f"S {address}W+ {pointer}+ Sr {address}R+ {'+ '.join(data.split())}- P"
+
+
+SAMPLE = "10 01 20 FE 30 40 "
+
+
+@pytest.mark.parametrize(
+    ("spec", "lines"),
+    [
+        ("adxl345", [read("53", "30", "83"), read("53", "32", SAMPLE + "80 1F")]),
+        ("lis3dh", [read("18", "A8", SAMPLE * 32), read("18", "28", "10"), read("18", "29", "01")]),
+        ("lsm6ds3", [read("6A", "3E", SAMPLE * 4), read("6A", "1E", "07 BB 00 01 " + SAMPLE * 2)]),
+        # The reset bit is still set at first, and the next write is no second reset.
+        (
+            "lsm6ds3",
+            [
+                *("S 6AW+ 12+ 05+ P", read("6A", "12", "05")),
+                *("S 6AW+ 10+ 40+ 40+ 44+ P", read("6A", "10", "40 40 44")),
+            ],
+        ),
+    ],
+)
+def test_a_capture_that_begins_in_the_middle_draws_no_finding(tmp_path, spec, lines):
+    assert "no findings" in checked(tmp_path, spec, *lines)

@@ -160,6 +160,11 @@ def test_what_is_forbidden_or_missing_is_said(write, rule):
     assert Bench(LSM6DS3(), write).rules == [rule]
 
 
+def test_the_control_registers_are_out_of_reach_from_the_other_bank():
+    bench = Bench(LSM6DS3(), "01 80", "10 40", "01 00")
+    assert (bench.byte(0x10), bench.rules) == (0, ["reserved-write"])
+
+
 def test_adafruits_driver_for_the_lsm6ds33_which_has_the_same_id():
     bench = Bench(LSM6DS3(accel_x=-3, gyro_z=90))
     with emulate(bench.bus):
