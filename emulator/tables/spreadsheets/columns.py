@@ -16,6 +16,7 @@ _TITLES = (
     ("", r".*\b(i2c|slave|device|chip|base|spi|eeprom|otp|end) addr.*|.*\bcurrent\b.*"),
     ("time", r"(start )?time( ?stamp)?( [mnu]?s)?"),
     ("bank", r"(reg(ister)? )?(bank|page)( (no|number))?"),
+    ("reset", rf"({_RESET}) (values|settings?)"),
     ("values", r".*\b(enum\w*|values|options|settings|encoding|choices)\b.*"),
     ("field help", rf"({_FIELD}) (desc\w*|function|comments?)"),
     (
@@ -41,7 +42,7 @@ _TITLES = (
     ("register", r"(reg(ister)?|command|cmd)s?( ?names?)?"),
     ("offset", r"((command|cmd) )?code"),
     ("name", r"(\w+ )?name|label|bezeichnung"),
-    ("unit", r"units?|einheit"),
+    ("unit", r"units?( (scale|lsb))?|scale units?|einheit"),
     ("scale", r"scal(e|ing)( factor)?|factor|resolution|multiplier|step|weight|lsb (weight|value)"),
     ("signed", r"signed"),
     ("order", r"endian\w*|(byte )?order"),
@@ -78,6 +79,8 @@ def find_header(rows: Rows) -> Header | None:
         if _bit_columns(below) and not _bit_columns(row) and not any(below[:1]):
             titles = [lower or upper for upper, lower in zip_longest(row, below, fillvalue="")]
             first_row += 1
+        if any(re.fullmatch(r"0x[0-9A-Fa-f]+", title) for title in row):
+            continue  # Such as "Name, LIS3DH, Address, 0x18" above the table.
         header = _header(titles, first_row, rows[first_row : first_row + _SAMPLE])
         named = header.roles.keys() & {"register", "field"}
         if "address" in header.roles and named and "time" not in header.roles:
@@ -192,5 +195,7 @@ def _settle_names(roles: dict[str, int]) -> None:
         names.insert(1 if is_field else 0, roles.pop("symbol"))
     if names:
         roles["register"] = names[0]
+    elif "field" not in roles and "help" in roles:
+        roles["register"] = roles["help"]
     if names[1:]:
         roles.setdefault("field" if has_bits and "field" not in roles else "help", names[1])

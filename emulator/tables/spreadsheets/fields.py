@@ -15,6 +15,7 @@ class FieldReader:
         self._reader, self._register, self._rows = reader, register, rows
         self._table = reader.table
         self._from_rows: list[tuple[FieldEntry, Row]] = []
+        self._resets: list[tuple[FieldEntry, Row, int]] = []
 
     def fields(self) -> list[FieldEntry]:
         """Return the fields."""
@@ -70,10 +71,9 @@ class FieldReader:
         )
 
     def _with_width(self, row: Row, bit: int, role: str) -> tuple[int, int]:
-        """Beside a column of ranges, a width is the register's."""
-        width = self._reader.width(row, "width")
-        if role == "bits" and self._reader.has_ranges:
+        if self._reader.widths_are_registers:
             return bit, 1
+        width = self._reader.width(row, "width")
         return (max(bit + 1 - width, 0) if role == "high bit" else bit), width
 
     def _from_columns(self) -> list[FieldEntry]:
@@ -116,21 +116,45 @@ class FieldReader:
             self._register.width = self._register.width or len(columns)
         return fields
 
-    def place_resets(self, own: Row | None) -> None:
-        """Read the reset values. One in a field's row may still be the whole register's."""
+    def read_resets(self, own: Row | None) -> None:
+        """Read the reset values in the register's ``own`` row and in those of its fields."""
         register, read = self._register, self._reader.number
         register.reset = read(self._rows[0], "register reset", register.width)
         if own and register.reset is None:
             register.reset = read(own, "reset", register.width)
-        given = [
+        self._resets = [
             (found, row, value)
             for found, row in self._from_rows
             if (value := read(row, "reset", found.width)) is not None
         ]
-        if register.reset is None and given and self._is_the_registers(given):
-            register.reset = given[0][2]
+
+    @property
+    def resets_agree(self) -> bool:
+        """Whether the fields' rows have one reset value, which may then be the register's."""
+        return len({value for _, _, value in self._resets}) <= 1
+
+    @property
+    def reset_overflows(self) -> bool:
+        """Whether the reset value in a field's row is too wide for that field."""
+        return any(value >> found.width for found, _, value in self._resets)
+
+    @property
+    def reset_looks_merged(self) -> bool:
+        """Whether only the first of several fields has one, or it is written as a whole byte."""
+        if len(self._resets) != 1 or self._resets[0][1] is not self._rows[0]:
+            return False
+        found, row, _ = self._resets[0]
+        written = cells.number(row["reset"])
+        too_long = written and written.base == 16 and 4 * len(written.digits) - 4 >= found.width
+        return bool(too_long) or len(self._from_rows) > 1
+
+    def place_resets(self, whole: bool) -> None:
+        """Give the values in the fields' rows to those fields, or to the ``whole`` register."""
+        register = self._register
+        if register.reset is None and self._resets and whole:
+            register.reset = self._resets[0][2]
             return
-        for found, row, value in given:
+        for found, row, value in self._resets:
             if value >> found.width and value & ~found.mask:
                 raise self._table.error(
                     row.place,
@@ -139,14 +163,12 @@ class FieldReader:
                 )
             found.reset = value >> found.shift if value >> found.width else value
 
-    def _is_the_registers(self, given: Sequence[tuple[FieldEntry, Row, int]]) -> bool:
-        """It is if all rows have the same, and it is too wide for a field or stands alone."""
-        _, row, value = given[0]
-        if any(other != value for _, _, other in given):
-            return False
-        if any(value >> other.width for other, _, _ in given):
-            return True
-        written = cells.number(row["reset"])
-        whole_byte = written and written.base == 16 and len(written.digits) > 1
-        alone = len(given) == 1 < len(self._from_rows) and row is self._rows[0]
-        return bool(alone and whole_byte)
+
+def place_resets(readers: Sequence[FieldReader]) -> None:
+    """One column may hold each field's reset value, or each register's. The whole table tells."""
+    all_agree = all(reader.resets_agree for reader in readers)
+    shown = any(reader.reset_overflows or reader.reset_looks_merged for reader in readers)
+    for reader in readers:
+        reader.place_resets(
+            (all_agree and shown) or (reader.resets_agree and reader.reset_overflows)
+        )

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from i2clab.emulator.tables.spreadsheets import cells
 from i2clab.emulator.tables.spreadsheets.columns import Header, find_header
-from i2clab.emulator.tables.spreadsheets.fields import FieldReader
+from i2clab.emulator.tables.spreadsheets.fields import FieldReader, place_resets
 from i2clab.emulator.tables.spreadsheets.rows import Row, RowReader
 from i2clab.emulator.tables.spreadsheets.sheets import Sheet
 from i2clab.emulator.tables.table import RegisterEntry, Table, identifier, is_reserved, quoted
@@ -29,8 +29,11 @@ def read_spreadsheet(path: str, sheets: Sequence[Sheet], name: str, radix: int |
     table = Table(path)
     rows = _rows(sheet, header)
     reader = RowReader(table, header, rows, radix)
-    for group in _by_register(reader, rows):
-        table.registers += _registers(reader, group)
+    groups = _by_register(reader, rows)
+    found = [_register(reader, group) for group in groups]
+    place_resets([field_reader for _, field_reader in found])
+    for group, (register, _) in zip(groups, found, strict=True):
+        table.registers += _over_its_range(reader, group[0], register)
     if not table.registers:
         raise table.error("", "no register is listed below the header; add a row for each")
     if header.unused:
@@ -114,10 +117,9 @@ def _is_heading(row: Row) -> bool:
     return len(filled) == 1 and not in_text and not is_name and not row.has_bits
 
 
-def _registers(reader: RowReader, rows: Sequence[Row]) -> list[RegisterEntry]:
-    """One register; or several, for a range of addresses."""
+def _register(reader: RowReader, rows: Sequence[Row]) -> tuple[RegisterEntry, FieldReader]:
     first = rows[0]
-    address, last = reader.addresses(first)
+    address = reader.addresses(first)[0]
     register = RegisterEntry(name="", place=first.place, address=address, bank=first.bank)
     first.is_whole = _spans_its_fields(rows)
     own = [row for row in rows if not row.has_bits and (row["address"] or row is first)]
@@ -131,7 +133,23 @@ def _registers(reader: RowReader, rows: Sequence[Row]) -> list[RegisterEntry]:
             register.access, register.volatile = "rw", True
     elif "field help" in reader.header.roles:
         register.help = first["help"]
-    field_reader.place_resets(own[0] if own else None)
+    field_reader.read_resets(own[0] if own else None)
+    if own and not register.width and not register.fields:
+        register.width = _width_as_written(own[0])
+    return register, field_reader
+
+
+def _width_as_written(row: Row) -> int | None:
+    """A reset value like 0x0000 shows a word, unless the address is padded as much."""
+    reset, address = cells.number(row["reset"]), cells.number(row["address"])
+    if reset and address and reset.base == 16 and len(reset.digits) == 4 > len(address.digits):
+        return 16
+    return None
+
+
+def _over_its_range(reader: RowReader, first: Row, register: RegisterEntry) -> list[RegisterEntry]:
+    """One register; or several, for a range of addresses."""
+    address, last = reader.addresses(first)
     count = last - address + 1
     if not 1 <= count <= _LONGEST_RANGE:
         raise reader.table.error(first.place, f"{quoted(first['address'])} is no range; split it")

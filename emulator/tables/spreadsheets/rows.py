@@ -63,11 +63,8 @@ class RowReader:
         self._lettered = {
             role for role in ("address", "bank", "mask", *_RESETS) if self._has_letters(role)
         }
+        self.widths_are_registers = self._widths_are_registers()
         self._width_unit = self._unit_of_widths()
-        self.has_ranges = any((cells.bit_range(row["bits"]) or (0, 1))[1] > 1 for row in rows)
-        self._widths_are_registers = all(
-            row["width"] in ("", "8", "16", "24", "32") for row in rows
-        )
 
     def doubt(self, subject: str, row: Row, message: str) -> None:
         """Note a guess about a ``row``, but only the first on each ``subject``."""
@@ -146,10 +143,22 @@ class RowReader:
         self.doubt(role, row, f"{text} is read as decimal; give radix=16 if such numbers are hex")
         return 10
 
+    def _widths_are_registers(self) -> bool:
+        """Whether a width beside a field's bits cannot be that field's."""
+        pairs = [
+            (row["width"], span)
+            for row in self._rows
+            if row["width"] and (span := cells.bit_range(row["bits"]))
+        ]
+        ranges = [width != str(span[1]) for width, span in pairs if span[1] > 1]
+        in_bytes = all(width in ("8", "16", "24", "32") for width, _ in pairs)
+        return any(ranges) or (in_bytes and any(span[0] % 8 for _, span in pairs))
+
     def _unit_of_widths(self) -> int:
         """The bits in one unit of a register's width: no register has 1, 2 or 4 bits."""
         role = "register width" if "register width" in self.header.roles else "width"
-        rows = (row for row in self._rows if role != "width" or not row.has_bits)
+        everywhere = role != "width" or self.widths_are_registers
+        rows = (row for row in self._rows if everywhere or not row.has_bits)
         sizes = [int(row[role]) for row in rows if re.fullmatch("[0-9]{1,4}", row[role])]
         title = self.header.titles[self.header.roles[role]] if role in self.header.roles else ""
         return 8 if "bit" not in title.lower() and sizes and min(sizes) <= 4 else 1
@@ -160,8 +169,7 @@ class RowReader:
             return self.width(row, "bytes", 8)
         if row.stated("register width"):
             return self.width(row, "register width", self._width_unit)
-        beside_range = self.has_ranges and self._widths_are_registers
-        if row.stated("width") and (beside_range or not row.has_bits):
+        if row.stated("width") and (self.widths_are_registers or not row.has_bits):
             return self.width(row, "width", self._width_unit)
         typed = re.fullmatch(r"(?i)(?:u?int|[uis])(8|16|24|32|64)(?:_t)?", row["type"])
         return int(typed[1]) if typed and not row.has_bits else None

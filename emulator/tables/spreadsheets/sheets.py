@@ -15,6 +15,8 @@ from i2clab.protocols.errors import InputError
 
 _DELIMITERS = ",;\t|"
 _MOST_ROWS, _MOST_COLUMNS = 100_000, 200
+_ASCII = {ord("−"): "-"} | {0xFEE0 + code: chr(code) for code in range(0x21, 0x7F)}
+"""For the minus sign, and the full-width forms of East Asian keyboards."""
 _ZIP, _OLD_EXCEL = b"PK\3\4", b"\xd0\xcf\x11\xe0"
 
 
@@ -57,7 +59,7 @@ def _tidy(cell: str) -> str:
     """Drop invisible characters, and the ``="..."`` that keeps a spreadsheet from converting."""
     if not cell.isascii():
         cell = "".join(c for c in cell if unicodedata.category(c) != "Cf")
-        cell = unicodedata.normalize("NFC", re.sub(r"[^\S\n]", " ", cell)).replace("−", "-")
+        cell = unicodedata.normalize("NFC", re.sub(r"[^\S\n]", " ", cell)).translate(_ASCII)
     return re.sub(r'^="(.*)"$', r"\1", cell.strip())
 
 

@@ -25,6 +25,7 @@ def csv(tmp_path):
         PLAIN.encode("utf-8-sig"),
         PLAIN.replace("\n", "\r"),
         PLAIN.replace(",", "\t"),
+        PLAIN.replace("RO", "ＲＯ").replace("name", "description"),
         ("Capteur à 3 axes, rév. 2;;;\n;;;\n" + PLAIN.replace(",", ";")).encode("cp1252"),
         PLAIN + "\nReserved addresses must not be written.\n0x21,Reserved,,\n",
         "Reg. Addr (Hex),Register Name,POR Value,R/W\n0F,WHO_AM_I,33,R\n20,CTRL,07,R/W",
@@ -108,8 +109,25 @@ def test_reserved_bits_with_no_value_are_not_judged(csv):
 def test_an_address_holds_a_word_or_a_byte(csv):
     words = csv("address,name,reset\n0,A,0x1234\n1,B,0x0056")
     assert (read(words, 0, 2), read(words, 1, 2)) == ("12 34", "00 56")
+    assert csv("address,name,reset\n0,A,0000h").registers[0].size == 2
     spread = csv("address,name,size,reset\n0,A,2,0x1234\n2,B,1,0x56")
     assert (read(spread, 0, 3), read(spread, 1, 2)) == ("12 34 56", "34 56")
+
+
+def test_the_whole_table_tells_whose_a_reset_value_is(csv):
+    header = "Name,Thermometer,Address,0x48\naddress,name,field,bits,default values\n"
+    merged = csv(header + "1,A,X,7:4,7\n,,Y,3:0,\n2,B,Z,6:1,4")
+    assert (read(merged, 1), read(merged, 2)) == ("07", "04")
+    each = csv(header + "1,A,X,7:4,7\n,,Y,3:0,0\n2,B,Z,6:1,4")
+    assert (read(each, 1), read(each, 2)) == ("70", "08")
+
+
+@pytest.mark.parametrize(
+    "rows",
+    ["1,A,X,15:8,8\n,,Y,7:0,8", "1,A,X,3,16\n,,Y,0,", "1,A,X,7:4,2\n,,Y,0,", "1,A,,,2\n,,Y,0,1"],
+)
+def test_a_width_is_the_fields_or_the_registers(csv, rows):
+    assert csv("address,name,field,bits,width\n" + rows).registers[0].size == 2
 
 
 def test_a_range_of_addresses(csv):
