@@ -17,6 +17,7 @@ from i2clab.protocols.registers import Register
 from i2clab.protocols.units import parse_quantity
 
 _START, _SET, _CLEAR = "", "set_", "clear_"
+_TOP_BIT = 0x80
 _WORDS_BEFORE_HINT = 2
 _LONGEST_REPLY = 34
 """An SMBus block, with its count and its PEC."""
@@ -46,10 +47,13 @@ class TableDevice(RegisterDevice):
     """If not, the fuzzer takes any register that the driver has not written for a reading."""
     width_known: ClassVar[bool] = True
     """If not, reads that all have two bytes get a note."""
+    pointer_known: ClassVar[bool] = True
+    """If not, bit 7 of a pointer that names a register only without it is taken for a flag."""
     readback = Option(False, "whether a replay checks that registers hold what was written")
 
     RESERVED_POINTER = Rule("unlisted-register", "warning", "The table has no such register.")
     WIDTH = Rule("assumed-width", "note", "The registers may be wider than the assumed 8 bits.")
+    FLAG = Rule("assumed-flag", "note", "Bit 7 of the pointer is taken for a flag, and ignored.")
 
     def __init__(self, address: int | None = None, **options: Any) -> None:
         self._given: list[_Given] = []
@@ -59,7 +63,7 @@ class TableDevice(RegisterDevice):
         """The latest listed register that this message has passed, or else its first."""
         self._moved = self._words = 0
         """The registers in this message; and how many reads had two, or -1 if one had not."""
-        self._reading = False
+        self._reading = self._flag_noted = False
         self._hint: Finding | None = None
         options = {**self.presets, **options}
         own = {name: options.pop(name) for name in [*options] if name in self._options}
@@ -148,6 +152,18 @@ class TableDevice(RegisterDevice):
         self._burst_from, self._moved, self._reading = None, 0, read
         return super().on_start(address, read)
 
+    def on_write(self, byte: int) -> bool:
+        may_be_flag = self._awaited and not self.pointer_known and byte & _TOP_BIT
+        if may_be_flag and not super().register_at(byte) and super().register_at(byte ^ _TOP_BIT):
+            if not self._flag_noted:
+                self.report(
+                    self.FLAG,
+                    f"the pointer 0x{byte:02X} is taken for 0x{byte ^ _TOP_BIT:02X} with a flag; "
+                    "give increment=flag or pointer=7 if so, and pointer=8 if not",
+                )
+            byte, self._flag_noted = byte ^ _TOP_BIT, True
+        return super().on_write(byte)
+
     def on_register_write(self, register: Register, value: int) -> None:
         self._written.add(register.address)
         self._reached(register)
@@ -175,8 +191,6 @@ class TableDevice(RegisterDevice):
         ):
             self._warned.add(register.pointer)
             fix = "add it to the table, or correct the driver"
-            if super().register_at(register.pointer & 0x7F) and self._highest <= 0x7F:
-                fix = "if bit 7 of the pointer is a flag, give pointer=7 or increment=flag"
             self.report(
                 self.RESERVED_POINTER, f"no register is listed at 0x{register.pointer:02X}; {fix}"
             )
@@ -202,8 +216,9 @@ class TableDevice(RegisterDevice):
             )
 
     def rules(self) -> list[Rule]:
-        idle = self._rule_id(self.WIDTH) if self.width_known else None
-        return [rule for rule in super().rules() if rule.id != idle]
+        known = {self.WIDTH: self.width_known, self.FLAG: self.pointer_known}
+        idle = {self._rule_id(rule) for rule, is_known in known.items() if is_known}
+        return [rule for rule in super().rules() if rule.id not in idle]
 
     def byte_source(self) -> ByteSource:
         source = super().byte_source()

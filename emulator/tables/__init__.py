@@ -2,7 +2,7 @@
 
 TEXT_TABLES = (".csv", ".tsv")
 WORKBOOKS = (".xlsx", ".xlsm", ".xls", ".ods")
-HEADERS = (".h", ".hpp")
+HEADERS = (".h", ".hpp", ".c", ".cpp")
 RDL = (".rdl",)
 
 

@@ -58,6 +58,8 @@ def _attributes(table: Table, settings: Settings, presets: Mapping[str, str]) ->
         lines.append("byte_addressed = True")
     if table.bank_field:
         lines.append(f"bank_field = {literal(table.bank_field)}")
+    if not (settings.pointer or flag) and all(r.address < 0x80 for r in table.registers):
+        lines.append("pointer_known = False")
     if not table.width_known:
         lines.append("width_known = False")
     entries = [entry for register in table.registers for entry in (register, *register.fields)]

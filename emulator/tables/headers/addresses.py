@@ -3,16 +3,16 @@
 import re
 from collections import Counter, defaultdict
 from collections.abc import Sequence
-from itertools import takewhile
+from itertools import pairwise, takewhile
 from typing import NamedTuple
 
 from i2clab.emulator.tables.headers.declarations import Constant
 
 _HIGHEST_ADDRESS = 0xFFFF
-_LEAST_FAMILY = 2
+_LEAST_FAMILY, _SMALL_FAMILY = 2, 4
 _MARK = "REG|REGS|REGISTER|REGISTERS|REGADDR|RA|ADDR|POINTER|PTR"
 _LEADING_MARK = re.compile(rf"(?i)(_*(?:[a-z\d]+_){{0,2}}?(?:(?:{_MARK})_)+)(?!\d+$)(?=\w)")
-_TRAILING_MARK = re.compile(r"(?i)\w+?((?:_(?:REG|REGISTER|ADDR|ADDRESS))+)")
+_TRAILING_MARK = re.compile(r"(?i)\w+?(_(?:REG|REGISTER|ADDR|ADDRESS))")
 _BUS_ADDRESS = re.compile(
     r"(?i)_*([a-z\d]+_){0,2}?((SLAVE|DEV|DEVICE|DEFAULT|CHIP)_?)+ADD(R|RESS)?\d?(_\w+)?"
     r"|(?!.*_(REG|RA)_)(\w+_)?(I2C|IIC)_?ADD(R|RESS)?\d?(_(?!REG)\w+)?"
@@ -22,7 +22,7 @@ _BEFORE_MARK = re.compile(r"(\w+?_[A-Z]+\d{2}[A-Z\d]*_)REG_")
 _CHIP = re.compile(r"[A-Za-z]+\d{2}\w*")
 _NO_ADDRESS = re.compile(
     r"(?i).*_(MASK|MSK|POS|SHIFT|SHFT|BIT|BITS|LEN|LENGTH|SIZE|WIDTH|MIN|MAX|VAL|VALUE|DEFAULT"
-    r"|MS|US|HZ|DELAY|TIMEOUT|COUNT|NUM)|(.*_)?(LEN|NUM|BIT|MAX)_.*"
+    r"|MS|US|HZ|DELAY|TIMEOUT|COUNT|NUM\w*|[\d_]+(MS|US|K?HZ|MV|MA))|(.*_)?(LEN|NUM|BIT|MAX)_.*"
 )
 _SHIFTED = re.compile(r"<<|\b(BIT\w*|GENMASK\w*|_BV|bit|FIELD_PREP)\s*\(|[|~]")
 _REGISTER_WORDS = re.compile(
@@ -56,18 +56,29 @@ def choose_registers(constants: Sequence[Constant], stem: str, one_chip: bool) -
     ]
     likely = [c for c in numbers if not _NO_ADDRESS.fullmatch(c.name)]
     own, rivals = _of_one_chip(likely, stem) if not one_chip else (likely, [])
-    listed = _rising_list(own, numbers)
+    values = _values_below_their_registers(numbers)
+    listed = _rising_list(*([c for c in group if c not in values] for group in (own, numbers)))
     options = [
         _by_leading_mark(numbers, stem, one_chip),
         _by_enum_name(numbers),
         _by_trailing_mark(likely, listed, constants),
     ]
     marked = max(options, key=lambda choice: len({c.value for c in choice.constants}))
-    few = len(marked.constants) <= _LEAST_FAMILY and len(listed) > 4 * len(marked.constants)
-    few = few and not _has_children(marked.constants, constants)
-    if marked.constants and not few:
+    if marked.constants and not _is_outweighed(marked.constants, listed, constants):
         return marked
+    if one_chip and len({constant.value for constant in likely}) == len(likely):
+        return Choice(likely, "all with that prefix", [])
     return Choice(listed, "the longest list of rising numbers", rivals)
+
+
+def _is_outweighed(
+    marked: Sequence[Constant], listed: Sequence[Constant], constants: Sequence[Constant]
+) -> bool:
+    """A few names may have a mark by chance: within a longer list, or beside a far longer one."""
+    if len(marked) > _SMALL_FAMILY or _has_children(marked, constants):
+        return False
+    within = len(set(marked) - set(listed)) < _LEAST_FAMILY
+    return len(listed) > (2 if within else 8) * len(marked)
 
 
 def _of_one_chip(likely: Sequence[Constant], stem: str) -> tuple[Sequence[Constant], list[str]]:
@@ -89,6 +100,8 @@ def _has_children(family: Sequence[Constant], constants: Sequence[Constant]) -> 
     """Whether most of those like ``CONFIG_ADDRESS`` have a ``CONFIG_DEFAULT`` or a mask."""
     names = [c.name for c in constants if c.name.endswith(("_DEFAULT", "_MASK"))]
     stems = (constant.name.rpartition("_")[0] + "_" for constant in family)
+    if all(constant.text.isidentifier() for constant in family):
+        return False  # They are other names for addresses that are listed elsewhere.
     parents = sum(any(name.startswith(stem) for name in names) for stem in stems)
     return 2 * parents > len(family) and not _LEADING_MARK.match(family[0].name)
 
@@ -177,15 +190,37 @@ def _by_trailing_mark(
     return Choice(family if is_mark else [], f"named *{mark}", [])
 
 
+def _values_below_their_registers(numbers: Sequence[Constant]) -> set[Constant]:
+    """``MODE_A`` and ``MODE_B`` just below ``MODE`` are values, unless the addresses rise on."""
+    values: set[Constant] = set()
+    start = 0
+    while start < len(numbers):
+        prefix, end = numbers[start].name + "_", start + 1
+        while end < len(numbers) and numbers[end].name.startswith(prefix):
+            end += 1
+        if any(a.value >= b.value for a, b in pairwise(numbers[start : end + 1])):
+            values.update(numbers[start + 1 : end])
+        start = end
+    return values
+
+
 def _rising_list(likely: Sequence[Constant], numbers: Sequence[Constant]) -> list[Constant]:
     """The best rising sequence within one enum or among the rest, and the lines around it."""
     groups: dict[int | None, list[Constant]] = defaultdict(list)
     for constant in likely:
         groups[None if constant.enum is None else constant.block].append(constant)
-    chains = [_best_chain(group) for group in groups.values()]
+    # An enum that only counts is one of states or modes.
+    chains = [
+        _best_chain(group)
+        for enum, group in groups.items()
+        if enum is None or any("0x" in constant.text.lower() for constant in group)
+    ]
     score, chain = max(chains, key=lambda found: found[0], default=(0, []))
     if len(chain) < _LEAST_FAMILY or score <= len(chain):
         return []
+    in_hex = [constant for constant in chain if "0x" in constant.text.lower()]
+    if 4 * len(in_hex) >= 3 * len(chain):  # Then one in decimal is a count or a time.
+        chain = [c for c in chain if not (c.text.strip("()").isdecimal() and c.value > 9)]
     chosen = set(chain)
     blocks: dict[int, list[Constant]] = defaultdict(list)
     for constant in numbers:

@@ -61,6 +61,7 @@ class _Definition(NamedTuple):
     macro: Macro
     enum: str | None = None
     enum_position: int = -1
+    more_lines: int = 0
 
 
 def read_source(text: str) -> Source:
@@ -85,11 +86,11 @@ def read_source(text: str) -> Source:
     evaluator = Evaluator({name: definition.macro for name, definition in found.items()})
     constants: list[Constant] = []
     not_numbers, block, previous_line, heading = [], 0, 0, ""
-    for position, name, macro, enum, enum_position in found.values():
+    for position, name, macro, enum, enum_position, more_lines in found.values():
         line = bisect_right(starts, position)
         if line > previous_line + 1:
             block, heading = position, above.get(line, "")
-        previous_line = line
+        previous_line = line + more_lines
         if (value := None if macro.parameters else evaluator.value(name)) is not None:
             own = block if enum is None else enum_position
             comment = beside.get(line, "")
@@ -126,7 +127,8 @@ def _defines(code: str) -> Iterator[_Definition]:
     for directive in _DIRECTIVE.finditer(code):
         if directive[1] == "define" and (match := _DEFINE.match(directive[2].replace("\\", " "))):
             parameters = re.findall(r"\w+", match[2] or "")
-            yield _Definition(directive.start(1), match[1], Macro(match[3].strip(), parameters))
+            macro, more = Macro(match[3].strip(), parameters), directive[2].count("\n")
+            yield _Definition(directive.start(1), match[1], macro, more_lines=more)
 
 
 def _declared(code: str) -> Iterator[_Definition]:

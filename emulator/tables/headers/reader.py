@@ -230,7 +230,8 @@ class _Reader:
         addresses = {register.address for register in registers}
         narrow = any(register.width == 8 for register in registers)
         even = len(wide) > 1 and not any(address % 2 for address in addresses)
-        if even or (not narrow and any({r.address - 1, r.address + 1} & addresses for r in wide)):
+        packed = any({r.address - 1, r.address + 1} & addresses or is_id(r.name) for r in wide)
+        if even or (packed and not narrow):
             self._table.usual_width = 16
             self._table.note(wide[0].place, f"{wide[0].name} has 16 bits, so all are taken to")
 

@@ -100,6 +100,15 @@ def test_values_of_a_field_are_no_registers_and_wide_masks_show_the_width(header
     assert chip.registers[1].parse(0x0400)["GAIN"] == "4X"
 
 
+def test_values_between_registers_that_have_no_mark(header):
+    lines = ["ENABLE 0x00", "ENABLE_ON 0x01", "ENABLE_ADC 0x02", "TIME 0x01", "PERS 0x02"]
+    lines += [f"PERS_{n}_CYCLES 0x{n:02X}" for n in range(12)]
+    lines += ["STATUS 0x05", "DATA 0x06", "WAIT_700MS 0xC0", "RATE 200"]
+    chip = header("".join(f"#define AB123_{line}\n" for line in lines))
+    assert [*addresses(chip)] == ["ENABLE", "TIME", "PERS", "STATUS", "DATA"]
+    assert fields(chip, "ENABLE") == {"bits7_2": (7, 2), "ADC": (1, 1), "ON": (0, 0)}
+
+
 def test_several_chips_in_one_header(header, caplog):
     text = "".join(f"#define CD456_REG_{name} {n}\n" for n, name in enumerate("WXYZ"))
     text += "#define AB123_REG_A 0\n#define AB123_REG_B 1\n"

@@ -104,8 +104,12 @@ def test_the_pointer(csv):
     assert (
         Bus(csv("address,name,reset\n0x010F,ID,0xEA")).write_read(ADDRESS, b"\1\x0f", 1) == b"\xea"
     )
-    read(bus := Bus(csv(table)), 0xA8)
-    assert "give pointer=7 or increment=flag" in bus.findings[0].message
+    for options, data, rule in (
+        ("", "01 02", "assumed-flag"),
+        (",pointer=8", "00 00", "unlisted-register"),
+    ):
+        bus = Bus(csv(table, options))
+        assert (read(bus, 0xA8, 2), rules(bus)) == (data, [f"map.{rule}"])
 
 
 def test_behind_a_multiplexer_in_a_folder_with_an_at_sign(tmp_path):
