@@ -30,6 +30,8 @@ FIFO_DEPTH, FIFO_BITS = 32, 10
 G_PER_WORD = tuple(mg / 1000 / 16 for mg in (1, 2, 4, 12))
 """For each range. Table 4 gives it for 12 bits, which lie at the top of the word."""
 G_PER_THRESHOLD = (0.016, 0.032, 0.062, 0.186)
+CLICK_STEPS = 128
+"""Into how many steps the click threshold divides the range."""
 TURN_ON_SECONDS = {8: 0.001, 10: 0.0016}
 HIGH_RESOLUTION_TURN_ON_SAMPLES = 7
 RATE_TO_CUTOFF = (50, 100, 200, 400)
@@ -222,7 +224,7 @@ class LIS3DH(MotionSensor):
         if not self["CLICK_CFG"]:
             return
         single, double = ([a for a in AXES if self[f"CLICK_CFG.{a}{kind}"]] for kind in "sd")
-        threshold = self["CLICK_THS.ths"] * self._threshold_step()
+        threshold = self["CLICK_THS.ths"] * self.get_quantity("CTRL_REG4.fs") / CLICK_STEPS
         latency, window = self["TIME_LATENCY"], self["TIME_WINDOW"] if double else 0
         over = beyond(sample, threshold, single + double)
         click = self._clicks.update(over, self["TIME_LIMIT.samples"], latency, window)

@@ -143,6 +143,12 @@ def test_six_directions():
     assert bench.play(0.01).byte(INT1_SRC) == 0x08
 
 
+@pytest.mark.parametrize(("g", "source"), [(1.9, 0), (2.1, 0x51)])
+def test_the_click_threshold_is_in_128ths_of_the_range(g, source):
+    bench = Bench(LIS3DH(), "23 30", "38 01", "BA 90 05", AT_100_HZ, 0.1)
+    assert bench.play({"accel_x": g}, 0.02, {"accel_x": 0}, 0.1).byte(0x39) == source
+
+
 def test_the_adc_and_the_thermometer():
     bench = Bench(LIS3DH(temperature=30, adc1=0.8, adc2=1.4), AT_100_HZ, 0.1)
     assert (bench.words(0x88), bench.rules) == ((0, 0, 0), ["adc-off"])
