@@ -229,13 +229,18 @@ def _rising_list(likely: Sequence[Constant], numbers: Sequence[Constant]) -> lis
     kept = []
     prefix = _common_prefix([constant.name for constant in chain])
     values = {constant.value for constant in chain}
+
+    def fits(constant: Constant) -> bool:
+        is_plain = "0x" in constant.text.lower() and not _NO_ADDRESS.fullmatch(constant.name)
+        return is_plain or constant.value - 1 in values
+
     for block in blocks.values():
         inside = [constant for constant in block if constant in chosen]
-        if inside and block[0] not in chosen and 2 * len(inside) <= len(block) and len(blocks) > 1:
+        if inside and block[0] not in chosen and 2 * len(inside) < len(block) and len(blocks) > 1:
             kept += [constant for constant in inside if _REGISTER_WORDS.search(constant.name)]
         elif 2 * len(inside) > len(block) > 2:
             fresh = (c for c in block if c.value not in values and c.value <= max(*values, 0xFF))
-            kept += inside + [c for c in fresh if c.name.startswith(prefix)]
+            kept += inside + [c for c in fresh if c.name.startswith(prefix) and fits(c)]
         else:
             kept += inside
     return sorted(kept, key=lambda constant: constant.line)
@@ -273,7 +278,9 @@ def chip_prefixes(names: Sequence[str]) -> list[str]:
     """Return what stands for the chip at the start of these registers' ``names``, longest first."""
     firsts = Counter(name.lstrip("_").split("_")[0] for name in names)
     found = {
-        f"{first}_" for first, n in firsts.items() if n > 0.8 * len(names) or _CHIP.fullmatch(first)
+        f"{first}_"
+        for first, n in firsts.items()
+        if n > 0.8 * len(names) or (n > 0.1 * len(names) and _CHIP.fullmatch(first))
     }
     found |= {match[1] for name in names if (match := _BEFORE_MARK.match(name.lstrip("_")))}
     return sorted(found, key=len, reverse=True)
