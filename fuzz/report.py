@@ -97,7 +97,7 @@ class Report:
         for chip in chips:
             touched = {name for device, name in self.results.touched if device == str(chip)}
             names = [layout.name for layout in getattr(chip, "registers", chip.layouts())]
-            if hasattr(chip, "memory"):
+            if hasattr(chip, "memory") and not hasattr(chip, "registers"):
                 registers[str(chip)] = {"used": len(touched), "of": len(chip.memory), "unused": []}
             elif names:
                 unused = [name for name in names if name not in touched]

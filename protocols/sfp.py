@@ -22,7 +22,7 @@ SFP_KINDS, XFP_KIND = (0x01, 0x02, 0x03, 0x0B), 0x06
 XFP_BASE = range(128, 192)
 """Where an XFP has its identifier, its names and their checksum."""
 _FIRST_BYTES = (b"\x02\x04", b"\x03\x04", b"\x0b\x04")
-_READINGS = range(96, 100)
+_READINGS, _VCC_LIMITS = range(96, 100), 8
 _USUAL_CELSIUS, _USUAL_VCC = range(-40, 100), range(30_000, 36_500)
 
 KIND = Enum(
@@ -166,10 +166,10 @@ def signature(traffic: AddressTraffic) -> Iterator[Match]:
     cells = first_read(traffic)
     if traffic.address == DIAGNOSTICS_ADDRESS:
         data = read_at(cells, _READINGS)
-        celsius = data and int.from_bytes(data[:1], signed=True)
-        if data and celsius in _USUAL_CELSIUS and int.from_bytes(data[2:]) in _USUAL_VCC:
-            reason = "its temperature and supply"
-            yield Match(Confidence.LIKELY, "sfp", reason, address=ADDRESS)
+        if _are_thresholds(read_at(cells, range(_READINGS.start))):
+            yield Match(Confidence.CERTAIN, "sfp", "its thresholds and checksum", address=ADDRESS)
+        elif data and _READINGS.start in traffic.pointers and _are_usual_readings(data):
+            yield Match(Confidence.LIKELY, "sfp", "its temperature and supply", address=ADDRESS)
         return
     for kinds, base, family in ((SFP_KINDS, SUMS[0].cells, ""), ([XFP_KIND], XFP_BASE, "an XFP")):
         data = read_at(cells, base)
@@ -177,3 +177,15 @@ def signature(traffic: AddressTraffic) -> Iterator[Match]:
             yield Match(Confidence.CERTAIN, "sfp", "its identifier and checksum", family=family)
     if read_at(cells, range(2)) in _FIRST_BYTES and cells.get(2, 0) in CONNECTORS.decmapping:
         yield Match(Confidence.LIKELY, "sfp", "its identifier", needs_replay=False)
+
+
+def _are_usual_readings(data: bytes) -> bool:
+    celsius = int.from_bytes(data[:1], signed=True)
+    return celsius in _USUAL_CELSIUS and int.from_bytes(data[2:]) in _USUAL_VCC
+
+
+def _are_thresholds(data: bytes | None) -> bool:
+    if not data or sum(data[:-1]) % 256 != data[-1]:
+        return False
+    high_alarm, low_alarm, high_warning, low_warning = Int16ub[4].parse(data[_VCC_LIMITS:])
+    return bool(low_alarm <= low_warning < high_warning <= high_alarm)

@@ -102,6 +102,8 @@ class Option(Generic[T]):
             return "one of " + ", ".join(self.show(choice) for choice in self.choices)
         if isinstance(self.default, bool):
             return "true or false"
+        if isinstance(self.default, str):
+            return "text"
         if math.isinf(self.low) and math.isinf(self.high):
             return f"a number{self.unit and ' in ' + self.unit}"
         span = f"{self.show(self.low)} to {self.show(self.high)}"

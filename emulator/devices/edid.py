@@ -27,6 +27,7 @@ class EDID(MappedMemory):
     """
 
     addresses = (schema.ADDRESS,)
+    registers = schema.REGISTERS
     max_speed = 100_000
 
     file = Option("", "a binary file or a hex dump to serve, in place of the built-in EDID")
@@ -56,7 +57,7 @@ class EDID(MappedMemory):
             self.load(edid_example.image(self.extensions), from_file=False)
 
     def layouts(self) -> Sequence[Layout]:
-        return (schema.SEGMENT, *schema.REGISTERS)
+        return (schema.SEGMENT, *super().layouts())
 
     def listens(self) -> Iterable[int]:
         return (schema.ADDRESS, SEGMENT_ADDRESS) if self.segment_pointer else (schema.ADDRESS,)
@@ -89,6 +90,11 @@ class EDID(MappedMemory):
                 "or 1; join the segment, the offset and the read with repeated STARTs",
             )
         self._segment = 0
+
+    def forget(self, from_power_on: bool) -> None:
+        if not self.from_file:  # The capture shows how many more blocks there are.
+            del self.memory[BLOCK:]
+        super().forget(from_power_on)
 
     def observe_write(self, byte: int, acked: bool) -> bool:
         if self._at_segment_pointer:  # A monitor may refuse a segment that it lacks.

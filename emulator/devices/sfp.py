@@ -1,6 +1,6 @@
 """An SFP module, as SFF-8472 revision 12.2 describes it."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from typing import Any
 
 from i2clab.emulator.chip.byte_sources import is_given
@@ -14,7 +14,7 @@ from i2clab.protocols import sfp_diagnostics as diagnostics
 from i2clab.protocols import sfp_example
 from i2clab.protocols.errors import InputError
 from i2clab.protocols.memory_map import WINDOW, cells_of, put
-from i2clab.protocols.registers import Layout, Register
+from i2clab.protocols.registers import Register
 from i2clab.protocols.sfp_diagnostics import MEASURED, PAGE, STATUS, Channel
 from i2clab.protocols.units import to_ns
 
@@ -32,6 +32,7 @@ class SFP(TransceiverMap):
     """
 
     addresses = (schema.ADDRESS,)
+    registers = (*schema.REGISTERS, *diagnostics.REGISTERS)
     max_speed = 400_000
     start_up_time = 0.3
     pins = (
@@ -88,9 +89,6 @@ class SFP(TransceiverMap):
         self._file_size = len(given)
         if len(given) > WINDOW:
             self._recorded = {channel.name: self.field(channel.reading) for channel in MEASURED}
-
-    def layouts(self) -> Sequence[Layout]:
-        return (*schema.REGISTERS, *diagnostics.REGISTERS)
 
     def listens(self) -> Iterable[int]:
         if self.in_replay:

@@ -1,8 +1,10 @@
 """The base for memories whose cells a standard lays out as fields, with check bytes."""
 
 from collections.abc import Callable, Iterable, Sequence
+from copy import copy
 from functools import partial
 from itertools import groupby
+from typing import ClassVar
 
 from i2clab.emulator.chip.byte_sources import (
     WHOLE_BYTE,
@@ -14,7 +16,7 @@ from i2clab.emulator.chip.byte_sources import (
 from i2clab.emulator.chip.device import Device
 from i2clab.protocols.findings import Rule
 from i2clab.protocols.memory_map import WINDOW, ByteSum, cells_of
-from i2clab.protocols.registers import Register
+from i2clab.protocols.registers import Layout, Register
 
 ERASED = 0xFF
 
@@ -27,6 +29,8 @@ class MappedMemory(Device):
     """
 
     non_volatile = True
+    registers: ClassVar[Sequence[Register]] = ()
+    """Those that are always in the same place."""
     memory: bytearray
     """The contents."""
     from_file = False
@@ -77,6 +81,7 @@ class MappedMemory(Device):
         """Take an ``image`` as the contents, and note whether it came ``from_file``."""
         self.memory, self.from_file = bytearray(image), from_file
         self._unknown: set[int] = set()
+        self._seen: set[int] = set()
 
     @property
     def offset(self) -> int | None:
@@ -114,6 +119,13 @@ class MappedMemory(Device):
             self.report(rule, f"{found}; read it again, and if it stays wrong correct the contents")
         else:
             self.report(rule._replace(severity="note"), f"{found}; a driver should refuse this")
+
+    def layouts(self) -> Sequence[Layout]:
+        """The registers, each with its present contents as its reset value."""
+        shown = list(map(copy, self.registers))
+        for register in shown:
+            register.reset = int.from_bytes(self.held(register), register.order)
+        return shown
 
     # Bus events.
 
@@ -223,6 +235,7 @@ class MappedMemory(Device):
         self._explain_fields("read" if self._reading else "write", moved)
         cells = [cell for cell, _ in moved]
         if self._reading:
+            self._seen.update(cells)
             self._check_sums(cells)
             self.after_read(cells)
             self._learned.clear()
@@ -275,6 +288,11 @@ class MappedMemory(Device):
         self._forget_contents()
         if not from_power_on:
             self._offsets = dict.fromkeys(self.listens())
+
+    def seen_cells(self) -> bytes:
+        """Return for each cell 1 if the capture has shown what it holds, and else 0."""
+        shown = self._seen - self._unknown
+        return bytes(cell in shown for cell in range(len(self.memory)))
 
     def _forget_contents(self) -> None:
         if not self.from_file:

@@ -1,5 +1,6 @@
-"""Reading the image of a memory from a file: its bytes, or a hex dump of them."""
+"""Reading the image of a memory from a file: its bytes, a hex dump of them, or Intel HEX."""
 
+import io
 import re
 from pathlib import Path
 
@@ -17,7 +18,9 @@ _RULER = re.compile(r"\D*" + r"\s+".join(f"0?{column}" for column in range(10)))
 _ROW_START = re.compile(r"((0x)?[0-9a-f]{2}[\s,]+){2}", re.IGNORECASE)
 _BYTES = re.compile(r"(?:0x[0-9a-f]{1,2}|(?:[0-9a-f]{2})+)", re.IGNORECASE)
 _COMMENT = re.compile(r"/\*.*?\*/|//.*|#.*")
+_COLOUR = re.compile(r"\x1b\[[\d;]*m")
 _ROW_WITH_OFFSET = 16
+_MOST_CONTROLS = 0.03
 
 
 def read_image(owner: str, name: str) -> bytes:
@@ -34,19 +37,31 @@ def read_image(owner: str, name: str) -> bytes:
         raise InputError(f"{owner}: {name}: {cause}; check the path") from None
     if len(data) > LARGEST_FILE:
         raise InputError(f"{owner}: {name} is too large for an image; give the memory's dump")
-    text = whole_text(data)
+    text = _COLOUR.sub("", whole_text(data))
     if not _is_text(text):
         return data
     try:
-        return _from_dump(text)
+        return _from_intel_hex(text) if text.lstrip().startswith(":") else _from_dump(text)
     except ValueError as error:
         raise InputError(f"{owner}: {name}: {error}; give a binary file or a hex dump") from None
 
 
 def _is_text(text: str) -> bool:
     """Binary data has control codes, or else is mostly beyond ASCII, like an erased memory."""
-    controls = any(c < " " and c not in "\t\n\r\f" for c in text)
-    return not controls and 2 * sum(c.isascii() for c in text) > len(text)
+    controls = sum(c < " " and c not in "\t\n\r\f" for c in text)
+    return controls < _MOST_CONTROLS * len(text) and 2 * sum(c.isascii() for c in text) > len(text)
+
+
+def _from_intel_hex(text: str) -> bytes:
+    from intelhex import IntelHex, IntelHexError
+
+    try:
+        records = IntelHex(io.StringIO("\n".join(text.split())))
+    except IntelHexError as error:
+        raise ValueError(error) from None
+    if (records.maxaddr() or 0) >= LARGEST_FILE:
+        raise ValueError("its addresses are too high for this memory")
+    return bytes(records.tobinstr(start=0)) if len(records) else b""
 
 
 def _from_dump(text: str) -> bytes:
@@ -61,7 +76,7 @@ def _from_dump(text: str) -> bytes:
             continue
         offset, row = _row(line)
         if offset is None and not row:
-            if image and _ROW_START.match(line):
+            if _ROW_START.match(line):
                 raise ValueError(f"line {number} has something other than bytes in hex")
             if image:
                 break

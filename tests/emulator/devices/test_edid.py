@@ -186,6 +186,13 @@ def test_a_bad_file_is_refused(tmp_path, content, said):
         EDID(file=path)
 
 
+@pytest.mark.parametrize("name", ["saved.bin", "saved.hex"])
+def test_a_captured_monitor_is_saved_and_served_again(tmp_path, name):
+    (path := tmp_path / "capture.txt").write_text(read_line(data := altered(c10=0x42)))
+    cli("decode", path, "-d", "edid", "--image", tmp_path / name)
+    assert EDID(file=tmp_path / name).memory == data
+
+
 def test_a_missing_file_is_one_line(tmp_path):
     assert "none.bin: No such file" in refusal("devices", f"edid,file={tmp_path}/none.bin")
 

@@ -175,6 +175,8 @@ def test_check_names_it_at_both_addresses(tmp_path):
     lines = [read_line(0x50, 0, data[:64]), read_line(0x51, 96, data[352:362])]
     assert output(tmp_path, lines, "check").count("try --device sfp@0x50") == 2
     assert output(tmp_path, lines, "check", "-d", "sfp").count("; sfp\n") == 2
+    raw_counts = read_line(0x51, 0, dump(Bus(SFP(calibration="external")))[256:])
+    assert "try --device sfp@0x50" in output(tmp_path, [raw_counts], "check")
 
 
 def test_an_xfp_has_its_own_map_and_a_qsfp_is_left_alone(tmp_path):
