@@ -36,11 +36,13 @@ class Log(Generic[T]):
 class FindingLog:
     """The first findings of each rule, so that a flood of one cannot push out another."""
 
-    __slots__ = ("_kept", "entries", "overflow")
+    __slots__ = ("_kept", "entries", "left_out", "overflow")
 
     def __init__(self) -> None:
         self.entries: list[Finding] = []
         self.overflow: dict[str, int] = {}
+        self.left_out: list[Finding] | None = None
+        """If it is a list, it gets the overflow. Whoever sets it has to empty it."""
         self._kept: dict[str, int] = {}
 
     def add(self, finding: Finding) -> None:
@@ -53,6 +55,8 @@ class FindingLog:
             self.entries.append(finding)
         else:
             self.overflow[rule] = self.overflow.get(rule, 0) + 1
+            if self.left_out is not None:
+                self.left_out.append(finding)
 
     def withdraw(self, finding: Finding) -> None:
         if finding in self.entries:
@@ -60,6 +64,8 @@ class FindingLog:
             self._kept[finding.rule] -= 1
         elif self.overflow.get(finding.rule):
             self.overflow[finding.rule] -= 1
+            if self.left_out and finding in self.left_out:
+                self.left_out.remove(finding)
 
     def grouped(self) -> list[tuple[Finding, int]]:
         """Each distinct finding once, with its count. Overflow counts with its rule's last one."""

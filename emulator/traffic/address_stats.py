@@ -1,6 +1,6 @@
 """One address over time: when it answers, when it stops, and what its reads give."""
 
-from i2clab.emulator.traffic.counter import MAX_PLACES, FindingCounter
+from i2clab.emulator.traffic.counter import FindingCounter
 from i2clab.protocols.addresses import format_key
 from i2clab.protocols.findings import Rule
 from i2clab.protocols.transfer import Message, Transfer
@@ -25,7 +25,8 @@ MEASURING_NS = 2 * SECOND
 class Repeats:
     """Something that is a finding only if it happens every time."""
 
-    def __init__(self) -> None:
+    def __init__(self, max_places: int) -> None:
+        self._max_places = max_places
         self.count = 0
         self.places: list[int] = []
         self.first: Transfer | None = None
@@ -34,7 +35,7 @@ class Repeats:
     def add(self, transfer: Transfer, time_ns: int) -> None:
         self.count += 1
         self.first = self.first or transfer
-        if self.count <= MAX_PLACES:
+        if self.count <= self._max_places:
             self.places.append(time_ns)
 
     def report(self, counter: FindingCounter, rule: Rule, address: int, text: str) -> None:
@@ -47,8 +48,9 @@ class Repeats:
 class AddressStats:
     """What was sent to one address."""
 
-    def __init__(self, address: int, first: Transfer) -> None:
+    def __init__(self, address: int, first: Transfer, max_places: int) -> None:
         self.address, self.first = address, first
+        self._max_places = max_places
         self.messages = self.answered = self.written = self.read = 0
         self.last_answer_ns = -1
         self.places: list[int] = []
@@ -62,7 +64,7 @@ class AddressStats:
         self._refused_write = self._refused_restart = False
         self._longest_busy = 0
         self._outage: tuple[int, int, int, Transfer] | None = None
-        self._restarts, self._blank_reads = Repeats(), Repeats()
+        self._restarts, self._blank_reads = Repeats(max_places), Repeats(max_places)
         self._restart_read = False
 
     def refuse(self, transfer: Transfer, run: tuple[Message, ...], restarted: bool) -> None:
@@ -74,7 +76,7 @@ class AddressStats:
         self._refusals += len(run)
         self._refused_until = run[-1].start_ns
         self._refused_write = self._refused_write or not (run[0].raw[0] & run[-1].raw[0] & 1)
-        if (space := MAX_PLACES - len(self.places)) > 0:
+        if (space := self._max_places - len(self.places)) > 0:
             self.places += [message.start_ns for message in run[:space]]
         if restarted:
             self._restarts.add(transfer, run[0].start_ns)

@@ -1,5 +1,6 @@
 """Findings that repeat by the thousand, counted as they come."""
 
+from array import array
 from collections.abc import Callable, Sequence
 
 from i2clab.protocols.findings import Finding, Rule
@@ -15,13 +16,15 @@ class Group:
         self.finding = finding
         self.badness = badness
         self.count = 0
-        self.places: list[int] = []
+        self.places = array("q")
         """When the first few happened."""
 
 
 class FindingCounter:
     def __init__(self) -> None:
         self.groups: dict[tuple[str, str, object], Group] = {}
+        self.max_places = MAX_PLACES
+        """How many times each group keeps. The page raises it, to show them all."""
 
     def add(
         self,
@@ -48,7 +51,7 @@ class FindingCounter:
             group = self.groups.setdefault(key, Group(finding, badness))
             group.finding, group.badness = finding, badness
         group.count += len(times) if count is None else count
-        group.places += times[: MAX_PLACES - len(group.places)]
+        group.places.extend(map(int, times[: self.max_places - len(group.places)]))
 
     def keep(self, wanted: Callable[[Finding], bool]) -> None:
         """Drop all other findings."""

@@ -77,7 +77,8 @@ class TrafficMonitor:
             if address is not None:
                 stats = self.addresses.get(address)
                 if stats is None:
-                    stats = self.addresses[address] = AddressStats(address, transfer)
+                    stats = AddressStats(address, transfer, self._counter.max_places)
+                    self.addresses[address] = stats
                 header = 2 if address & TEN_BIT and not read else 1
                 if 0 <= refused < header:
                     stats.refuse(transfer, run, restarted)
