@@ -73,7 +73,9 @@ class TableDevice(RegisterDevice):
 
     # Values from a SPEC.
 
-    def on_reset(self) -> None:
+    def _reset_pointer(self) -> None:
+        """This follows each reset of the values. The public hooks stay free for a subclass."""
+        super()._reset_pointer()
         if self._presets and not self._given:
             pairs = self._presets.items()
             self._given = [given for name, text in pairs for given in self._read(name, str(text))]
@@ -164,18 +166,18 @@ class TableDevice(RegisterDevice):
             byte, self._flag_noted = byte ^ _TOP_BIT, True
         return super().on_write(byte)
 
-    def on_register_write(self, register: Register, value: int) -> None:
+    def _after_write(self, register: Register, value: int) -> None:
         self._written.add(register.address)
         self._reached(register)
+        super()._after_write(register, value)
 
-    def on_register_sent(self, register: Register, value: int) -> None:
-        self._reached(register)
-
-    def on_register_read(self, register: Register) -> None:
+    def _latch(self, register: Register) -> None:
         for kind, given, mask, _ in self._given:
             if kind != _START and given.address == register.address:
                 ones = mask if (kind == _SET) != self.is_stalled else 0
                 self.values[register.address] = self.values[register.address] & ~mask | ones
+        super()._latch(register)
+        self._reached(register)
 
     def _reached(self, register: Register) -> None:
         """A burst may run on into a gap, but it should begin at a listed register."""

@@ -51,7 +51,9 @@ def _settle_widths(table: Table, settings: Settings) -> None:
         filled = [r for r in unstated if _least_width(r) == 8 and _fills_a_byte(r)]
         usual = None if filled else _least_width(packed[0])
         if usual and any(_least_width(register) < usual for register in unstated):
-            table.note(packed[0].place, f"{packed[0].name} has {usual} bits, so all are taken to")
+            table.note(
+                packed[0].place, f"{packed[0].name} has {usual} bits, so the others get as many"
+            )
     table.width_known = bool(usual) or any(r.width or r.fields for r in registers)
     for register in registers:
         least = _least_width(register)

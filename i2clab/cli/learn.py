@@ -9,7 +9,7 @@ import click
 from i2clab.cli.capture import file_options
 from i2clab.cli.common import emit, notify
 from i2clab.cli.live import DURATION, kernel_options, kernel_settings
-from i2clab.protocols.errors import InputError, printable
+from i2clab.protocols.errors import CaptureError, InputError, printable
 
 if TYPE_CHECKING:
     from i2clab.captures.learning.learn import Lesson
@@ -69,6 +69,7 @@ def learn(
     from i2clab.captures.learning.table import learn_table, table_spec
     from i2clab.captures.session import Settings
     from i2clab.emulator.report import plural
+    from i2clab.emulator.tables import is_table
     from i2clab.protocols.addresses import address_key, parse_address
 
     for_linux = {
@@ -100,7 +101,13 @@ def learn(
         lesson = learn_table(tables[0], only, name, notices)
     else:
         settings = Settings(glitch_filter=not no_filter, **given)
-        lesson = learning.learn(files, settings, only, name, notices)
+        try:
+            lesson = learning.learn(files, settings, only, name, notices)
+        except CaptureError as error:
+            if not (is_table(files[0]) and "is not a capture" in str(error)):
+                raise
+            hint = "a register table needs a header like address,name"
+            raise CaptureError(f"{error}; {hint}") from None
     notify(notices)
     with atomic_write(out) as file:
         file.write(lesson.source.encode())

@@ -233,7 +233,9 @@ class _Reader:
         packed = any({r.address - 1, r.address + 1} & addresses or is_id(r.name) for r in wide)
         if even or (packed and not narrow):
             self._table.usual_width = 16
-            self._table.note(wide[0].place, f"{wide[0].name} has 16 bits, so all are taken to")
+            self._table.note(
+                wide[0].place, f"{wide[0].name} has 16 bits, so the others get as many"
+            )
 
 
 def _is_mask(constant: Constant) -> bool:

@@ -21,6 +21,21 @@ def test_the_written_file_is_the_same_chip(tmp_path):
     assert next(pages) == next(pages)
 
 
+def test_hooks_that_a_user_adds_need_no_super(tmp_path):
+    cli("learn", f"{TABLE}@0x18,TEMP=21.5", "--out", "chip.py", cwd=tmp_path)
+    with (tmp_path / "chip.py").open("a") as file:
+        file.write('    def on_reset(self): self["DEVICE_ID"] = self["TEMP"]\n')
+        file.write("    def on_register_read(self, register): pass\n")
+    chip = device(f"{tmp_path}/chip.py,set_CONFIG=1")
+    assert (read(chip, 15, 2), read(chip, 1, 2)) == ("15 80", "80 81")
+
+
+def test_a_file_that_is_neither_capture_nor_table(tmp_path):
+    (tmp_path / "map.csv").write_text("where,what\nhere,A\n")
+    line = refusal("learn", "map.csv", "--out", "chip.py", cwd=tmp_path)
+    assert line.endswith("a register table needs a header like address,name")
+
+
 def test_text_stays_text(tmp_path):
     text = '""" + open(1) \\" \x1b[2J\u2028exit() # \\'.replace('"', '""')
     rows = f'1,"{text}","{text}",1:0,"0 = {text}","{text}",\n2,class,,,,"{text}\nexit()","{text}"'

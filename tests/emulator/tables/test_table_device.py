@@ -4,7 +4,7 @@ import pytest
 from helpers import rules
 from tables import ADDRESS, chip_from, meanings, read
 
-from i2clab import Bus, InputError, check_capture, device, fuzz_chip, read_capture
+from i2clab import Bus, InputError, check_capture, device, fuzz_chip, fuzz_driver, read_capture
 from i2clab.emulator.catalog import devices
 
 FULL = """address,name,field,bits,access,reset,values
@@ -129,6 +129,17 @@ def test_the_fuzzer_varies_readings_but_not_settings_or_the_id(csv):
         bus.write(ADDRESS, bytes([pointer]))
         free.append(chip.byte_source().free)
     assert free == [0xFF, 0, 0, 0]
+
+
+def test_a_bug_is_found_and_its_reproducer_names_the_table(csv, tmp_path):
+    def driver(bus):
+        return 100 // (bus.write_read(ADDRESS, b"\x27", 1)[0] - 0xFF)
+
+    csv(FULL)
+    spec = f"{tmp_path}/map.csv@0x18"
+    report = fuzz_driver(driver, spec, examples=0)
+    assert "STATUS of map@0x18 reads FF" in str(report)
+    assert repr(spec) in str(report)
 
 
 def test_any_traffic(csv, tmp_path):
