@@ -104,4 +104,4 @@ def is_id(name: str) -> bool:
 def is_reserved(name: str) -> bool:
     """Return whether ``name`` only fills a gap."""
     words = r"reserved?|rsvd?|resv|res|rfu|unused|not[ _]?used|unimplemented|n/?a|none"
-    return bool(re.fullmatch(rf"(?i)[\W_]*(({words})[\W_\d]*)?", name))
+    return bool(re.fullmatch(rf"(?i)[\W_]*(({words})[\W_\d]*(\(.*\))?)?", name))

@@ -132,11 +132,12 @@ def _header(titles: Sequence[str], first_row: int, sample: Rows) -> Header:
     bit_columns = _bit_columns(titles)
     found: list[tuple[str, int]] = []
     for column, title in enumerate(titles):
-        if column not in bit_columns.values() and (role := _role(title)):
+        if title and column not in bit_columns.values():
             content = [row[column] for row in sample if column < len(row)]
-            found.append((_by_content(role, title, content), column))
-    # Of several address columns, the one in hex is the safest.
-    found.sort(key=lambda pair: "dec" in _words(titles[pair[1]]))
+            if role := _by_content(_role(title), title, content):
+                found.append((role, column))
+    # Of several columns for the same, the one in hex is the safest.
+    found.sort(key=lambda pair: bool(re.search(r"\b(dec|bin)", _words(titles[pair[1]]))))
     roles: dict[str, int] = {}
     for role, column in found:
         roles.setdefault("field" if role == "name" and "name" in roles else role, column)
@@ -167,7 +168,7 @@ def _by_content(role: str, title: str, content: Sequence[str]) -> str:
 
     if role == "register" and mostly(lambda text: cells.numbers(text) and re.search(r"\d", text)):
         return "offset"
-    if role == "type" and mostly(cells.access):
+    if role in ("type", "") and mostly(cells.access):
         return "access"
     if role == "value" and filled and not mostly(lambda text: cells.number(text, binary=True)):
         return "values"
@@ -181,8 +182,8 @@ def _by_content(role: str, title: str, content: Sequence[str]) -> str:
         and not mostly(lambda text: re.match(r"(?i)\W*(bits?|[db])? ?\d", text))
     ):
         return "field"
-    if role == "bits" and filled and set(filled) <= {"8", "16", "24", "32"}:
-        return "register width"
+    if role == "bits" and filled and all(re.fullmatch(r"8|9|[1-6]\d", text) for text in filled):
+        return "register width" if {"8", "16", "24", "32"} & set(filled) else role
     return role
 
 

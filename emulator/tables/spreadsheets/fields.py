@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from itertools import takewhile
 
 from i2clab.emulator.tables.spreadsheets import cells
-from i2clab.emulator.tables.spreadsheets.rows import Row, RowReader
+from i2clab.emulator.tables.spreadsheets.rows import Row, RowReader, is_unused_bit
 from i2clab.emulator.tables.table import FieldEntry, RegisterEntry, identifier, is_reserved, quoted
 
 
@@ -92,7 +92,9 @@ class FieldReader:
             name, span = cells.split_name(texts[bit])
             covered = [bit]
             for after in bits[index + 1 :]:
-                wanted = span and len(covered) < span[1] and not texts[after]
+                wanted = not texts[after] and (
+                    len(covered) < span[1] if span else self._takes_blank(row, name)
+                )
                 if not wanted and cells.split_name(texts[after])[0] != name:
                     break
                 covered.append(after)
@@ -103,18 +105,32 @@ class FieldReader:
                     "put it in the first of them",
                 )
             taken.update(covered)
-            reserved = name.lower() in ("0", "1", "x") or is_reserved(name)
+            is_axis = name == "X" and "Y" in texts.values()
             found = FieldEntry(
                 name=identifier(name),
                 place=row.place,
                 shift=min(covered),
                 width=len(covered),
-                reserved=reserved,
+                reserved=is_unused_bit(name) and not is_axis,
             )
             fields.append(found)
         if len(columns) > 8:
             self._register.width = self._register.width or len(columns)
         return fields
+
+    def _takes_blank(self, row: Row, name: str) -> bool:
+        """A blank cell was merged with the ``name`` before it, if unused bits have a mark."""
+        if is_unused_bit(name):
+            return False
+        takes = self._reader.marks_unused_bits
+        outcome = "part of it" if takes else "unused"
+        self._reader.doubt(
+            "blank bits",
+            row,
+            f"a blank cell after {quoted(name)} is taken as {outcome}; "
+            "write a wide field like MODE[2:0], and - for an unused bit",
+        )
+        return takes
 
     def read_resets(self, own: Row | None) -> None:
         """Read the reset values in the register's ``own`` row and in those of its fields."""
@@ -140,13 +156,21 @@ class FieldReader:
 
     @property
     def reset_looks_merged(self) -> bool:
-        """Whether only the first of several fields has one, or it is written as a whole byte."""
-        if len(self._resets) != 1 or self._resets[0][1] is not self._rows[0]:
+        """Whether it stands only in the first of several rows, or is written as a whole byte."""
+        if not self._resets or self._resets[0][1] is not self._rows[0] or not self._resets[0][2]:
             return False
-        found, row, _ = self._resets[0]
-        written = cells.number(row["reset"])
-        too_long = written and written.base == 16 and 4 * len(written.digits) - 4 >= found.width
-        return bool(too_long) or len(self._from_rows) > 1
+        written = cells.number(self._rows[0]["reset"])
+        bits = 4 * len(written.digits) if written and written.base == 16 else 0
+        too_long = any(found.width <= bits - 4 for found, _, _ in self._resets)
+        return too_long or len(self._resets) == 1 < len(self._from_rows)
+
+    def note_merged_reset(self) -> None:
+        """Tell the user that the column of reset values is taken for the registers'."""
+        self._table.note(
+            self._rows[0].place,
+            f"{quoted(self._rows[0]['reset'])} is taken for the reset value of the whole register; "
+            "write those of fields in binary, and in each row",
+        )
 
     def place_resets(self, whole: bool) -> None:
         """Give the values in the fields' rows to those fields, or to the ``whole`` register."""
@@ -168,6 +192,8 @@ def place_resets(readers: Sequence[FieldReader]) -> None:
     """One column may hold each field's reset value, or each register's. The whole table tells."""
     all_agree = all(reader.resets_agree for reader in readers)
     shown = any(reader.reset_overflows or reader.reset_looks_merged for reader in readers)
+    if all_agree and shown and not any(reader.reset_overflows for reader in readers):
+        next(reader for reader in readers if reader.reset_looks_merged).note_merged_reset()
     for reader in readers:
         reader.place_resets(
             (all_agree and shown) or (reader.resets_agree and reader.reset_overflows)

@@ -5,11 +5,16 @@ from collections.abc import Sequence
 
 from i2clab.emulator.tables.spreadsheets import cells
 from i2clab.emulator.tables.spreadsheets.columns import Header
-from i2clab.emulator.tables.table import Entry, Table, quoted
+from i2clab.emulator.tables.table import Entry, Table, is_reserved, quoted
 
 _WIDEST = 8 * 256
 _SIGNED = re.compile(r"(?i)\b(signed|int\d*(_t)?|[is]\d+|two.?s.compl\w*|2.?s.compl\w*)\b")
 _RESETS = ("reset", "register reset")
+
+
+def is_unused_bit(text: str) -> bool:
+    """Return whether ``text`` in the column of a bit only fills a gap."""
+    return text.lower() in ("0", "1", "x") or is_reserved(text)
 
 
 class Row:
@@ -65,6 +70,8 @@ class RowReader:
         }
         self.widths_are_registers = self._widths_are_registers()
         self._width_unit = self._unit_of_widths()
+        bits = (row.cell(column) for row in rows for column in header.bit_columns.values())
+        self.marks_unused_bits = any(is_unused_bit(text) for text in bits if text)
 
     def doubt(self, subject: str, row: Row, message: str) -> None:
         """Note a guess about a ``row``, but only the first on each ``subject``."""
@@ -210,7 +217,7 @@ class RowReader:
             if scale := cells.scale(text):
                 entry.scale, entry.unit = entry.scale * scale[0], entry.unit or scale[1]
             else:
-                raise self.table.error(row.place, f"{quoted(text)} is no scale; write it like 0.5")
+                self.doubt("scale", row, f"{quoted(text)} is no scale like 0.5, and is left out")
         listed = f"{row.values}\n{more}"
         if (labels := cells.labels(listed, width)) is None:
             self.doubt("values", row, f"the values do not fit {width} bits, and are left out")

@@ -118,6 +118,8 @@ def test_the_whole_table_tells_whose_a_reset_value_is(csv):
     header = "Name,Thermometer,Address,0x48\naddress,name,field,bits,default values\n"
     merged = csv(header + "1,A,X,7:4,7\n,,Y,3:0,\n2,B,Z,6:1,4")
     assert (read(merged, 1), read(merged, 2)) == ("07", "04")
+    repeated = csv(header + "1,A,X,7:4,0x07\n1,A,Y,2:0,0x07")
+    assert read(repeated, 1) == "07"
     each = csv(header + "1,A,X,7:4,7\n,,Y,3:0,0\n2,B,Z,6:1,4")
     assert (read(each, 1), read(each, 2)) == ("70", "08")
 
@@ -128,6 +130,21 @@ def test_the_whole_table_tells_whose_a_reset_value_is(csv):
 )
 def test_a_width_is_the_fields_or_the_registers(csv, rows):
     assert csv("address,name,field,bits,width\n" + rows).registers[0].size == 2
+
+
+def test_blank_cells_among_the_columns_of_bits(csv, caplog):
+    header = "addr,name,serial i/f,7,6,5,4,3,2,1,0\n"
+    merged = csv(header + "0,SECONDS,R,0,TENS,,,ONES,,,\n1-3,Reserved (do not write)")
+    assert fields(merged, "SECONDS") == {"bit7": (7, 7), "TENS": (6, 4), "ONES": (3, 0)}
+    assert [register.access for register in merged.registers] == ["ro"]
+    assert "row 2: a blank cell after 'TENS' is taken as part of it" in caplog.text
+    assert [*fields(csv(header + "0,CTRL,R,x,x,x,x,x,Z,Y,X"), "CTRL")] == ["bits7_3", *"ZYX"]
+    assert fields(csv(header + "0,CTRL,R,ON,,,,,,,"), "CTRL") == {"ON": (7, 7), "bits6_0": (6, 0)}
+
+
+def test_a_column_of_bits_may_count_them(csv):
+    chip = csv("address,name,bits\n0,A,16\n1,B,8\n2,C,12")
+    assert [register.size for register in chip.registers] == [2, 1, 2]
 
 
 def test_a_range_of_addresses(csv):
