@@ -3,7 +3,12 @@
 from collections.abc import Callable
 from typing import Any
 
-from i2clab.protocols.units import SECOND
+from i2clab.protocols.findings import Rule
+from i2clab.protocols.units import SECOND, format_ns
+
+MARGINAL_READ = Rule(
+    "marginal-read", "warning", "A fixed wait is enough for a typical chip, but not for a slow one."
+)
 
 
 class Conversion:
@@ -26,15 +31,24 @@ class Conversion:
         self, chip: Any, finish: Callable[[], object], *, busy: str = "", ready: str = ""
     ) -> None:
         self._chip, self._finish, self._busy, self._ready = chip, finish, busy, ready
-        self._length = self._period = 0
+        self._length = self._period = self._longest = 0
+        self._surely_done_ns = 0
+        """When the slowest chip is done; 0 once the driver has polled or taken the result."""
         self.due_ns: int | None = None
         """When it next ends."""
         self.ended = 0
         chip._conversions = (*chip._conversions, self)
 
-    def start(self, seconds: float, period: float | None = None) -> None:
-        """Begin anew, to end in ``seconds``. A ``period`` runs from one start to the next."""
-        self._length = round(seconds * SECOND)
+    def start(self, seconds: float, period: float | None = None, *, longest: float = 0.0) -> None:
+        """Begin anew.
+
+        Args:
+            seconds: How long it takes.
+            period: If it repeats, the seconds from one start to the next.
+            longest: The seconds that the slowest chip takes, for `check_wait`.
+        """
+        self._length, self._longest = round(seconds * SECOND), round(longest * SECOND)
+        self._surely_done_ns = self._chip.now_ns + self._longest if longest else 0
         self._period = 0 if period is None else max(round(period * SECOND), self._length, 1)
         self.due_ns = self._chip.now_ns + self._length
         if self._ready:
@@ -43,8 +57,31 @@ class Conversion:
 
     def stop(self) -> None:
         """Give it up, with no result."""
-        self.due_ns = None
+        self.due_ns, self._surely_done_ns = None, 0
         self._show()
+
+    def polled(self) -> None:
+        """The driver has read the ready flag, so it does not rely on a fixed wait."""
+        self._surely_done_ns = 0
+
+    def check_wait(self, rule: Rule, flag: str) -> bool:
+        """The result is read. Report ``rule`` if the driver has only waited, and not long enough.
+
+        Args:
+            rule: The chip's rule for that.
+            flag: The field that the driver could poll.
+
+        Returns:
+            Whether a slow chip would still have the old result.
+        """
+        chip, due, self._surely_done_ns = self._chip, self._surely_done_ns, 0
+        if marginal := bool(chip.is_timed and chip.now_ns + chip.slack_ns < due):
+            chip.report(
+                rule,
+                f"a fixed wait ends within the oscillator's tolerance and {flag} is never polled, "
+                f"so a slow chip gives the old result; poll it, or wait {format_ns(self._longest)}",
+            )
+        return marginal
 
     def hurry(self) -> None:
         """End now, as a replay must when the real chip turns out to be done."""

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from i2clab.emulator.chip.conversion import Conversion
+from i2clab.emulator.chip.conversion import MARGINAL_READ, Conversion
 from i2clab.emulator.chip.families.alerting_device import AlertingDevice
 from i2clab.emulator.chip.pins import Pin
 from i2clab.emulator.chip.signals import Signal
@@ -46,6 +46,7 @@ class ADS1115(AlertingDevice):
     )
 
     EARLY = Rule("early-read", "warning", "CONVERSION is read before its result is there.", "9.4.2")
+    MARGINAL = MARGINAL_READ.at("7.5")
     NOT_STARTED = Rule(
         "not-started", "warning", "CONVERSION is read, but none was started.", "9.4.2.1"
     )
@@ -62,6 +63,8 @@ class ADS1115(AlertingDevice):
         """The CONFIG under which a continuous conversion began."""
         self._last_of_run = self._configured = self._unread_shot = False
         self._result_from: int | None = None
+        self._in_doubt = False
+        """Whether the read that is under way came too soon for a slow chip."""
         self._began_ns = self._period_ns = self._pulse_ends_ns = self._beyond = 0
         self._alert = self._above = False
         self._crossed: Finding | None = None
@@ -119,7 +122,8 @@ class ADS1115(AlertingDevice):
             self._began_ns, self._period_ns = self.now_ns, round(period * SECOND)
             self._conversion.start(period, period)
         else:
-            self._conversion.start(WAKE_TIME + period)
+            slowest = period * (1 + RATE_TOLERANCE)
+            self._conversion.start(WAKE_TIME + period, longest=WAKE_TIME + slowest)
 
     def _period(self) -> float:
         return 1 / float(self.get_quantity("CONFIG.rate"))
@@ -164,9 +168,14 @@ class ADS1115(AlertingDevice):
             self._alert = False
 
     def on_register_sent(self, register: Register, value: int) -> None:
-        if register is CONVERSION:
+        if register is CONFIG:
+            self._conversion.polled()
+        elif register is CONVERSION:
+            self._in_doubt = False
             if self._configured and not self._unread_shot:
                 self._judge_read()
+            elif not self._conversion.running:
+                self._check_wait()
             self._unread_shot = False
             self._alert &= not self["CONFIG.latching"]
 
@@ -175,9 +184,10 @@ class ADS1115(AlertingDevice):
         wanted = self.get_quantity("CONFIG.mux")
         if self._conversion.running:
             left = ((self._conversion.due_ns or 0) - self.now_ns) / SECOND
-            if self.in_replay and (self._free_running or left < RATE_TOLERANCE * self._period()):
-                return  # The real chip's clock may be ahead.
-            if self._free_running is None:
+            single = self._free_running is None
+            if single and self.in_replay and left < RATE_TOLERANCE * self._period():
+                self._check_wait()  # The real chip's clock may be ahead.
+            elif single:
                 self.report(self.EARLY, f"{wanted} is still being converted; wait for CONFIG.os")
             elif other:
                 self.report(
@@ -191,6 +201,12 @@ class ADS1115(AlertingDevice):
                 f"{wanted} has not been converted at this gain; write CONFIG with os=1 while "
                 "the chip is idle",
             )
+
+    def _check_wait(self) -> None:
+        """Judge the time that the driver has waited, unless it may have watched the pin."""
+        limits_known = self.known("LO_THRESH") and self.known("HI_THRESH")
+        if self["CONFIG.queue"] == "off" or (limits_known and not self._shows_ready()):
+            self._in_doubt = self._conversion.check_wait(self.MARGINAL, "CONFIG.os")
 
     def pin_level(self, name: str) -> Signal:
         if self["CONFIG.queue"] == "off":
@@ -224,8 +240,9 @@ class ADS1115(AlertingDevice):
             yield Quantity(CONFIG.quantity(config, "mux").lower().replace("-", "_"), volts, "V")
 
     def burst_meaning(self, names: set[str], read: bool) -> str:
+        doubt = ", unless it is still the last result" if self._in_doubt else ""
         return "".join(
-            f"{reading.name.upper().replace('_', '-')} = {reading.value:.5g} V"
+            f"{reading.name.upper().replace('_', '-')} = {reading.value:.5g} V{doubt}"
             for reading in (self.burst_quantities(names) if read else ())
         )
 

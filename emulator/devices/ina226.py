@@ -60,6 +60,9 @@ class INA226(AlertResponder, CalibratedMonitor):
     def rounds(self) -> int:
         return int(self.get_quantity("CONFIG.averaging"))
 
+    def has_ready_pin(self) -> bool:
+        return bool(self["MASK_ENABLE.pin_shows_ready"])
+
     def _sample(self) -> tuple[int, int]:
         """The counts of both inputs. One that the mode leaves out keeps its last result."""
         shunt, bus = self["SHUNT"], self["BUS.voltage"]

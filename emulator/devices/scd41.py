@@ -8,7 +8,7 @@ from i2clab.emulator.chip.conversion import Conversion
 from i2clab.emulator.chip.options import Option
 from i2clab.protocols import scd41 as schema
 from i2clab.protocols.commands import Command
-from i2clab.protocols.findings import Rule
+from i2clab.protocols.findings import Finding, Rule
 from i2clab.protocols.units import SECOND, to_ns
 
 MAX_PPM = 40_000
@@ -36,6 +36,7 @@ class SCD41(CommandDevice):
     commands = schema.COMMANDS
     checksum = schema.CRC
     start_up_time = 0.03
+    explains_refusals = True
 
     co2 = Option(600.0, "shows in the next sample", unit="ppm", low=0, high=MAX_PPM)
     temperature = Option(25.0, "as read with the default offset", unit="°C", low=-10, high=60)
@@ -68,6 +69,7 @@ class SCD41(CommandDevice):
         self._sample: Mapping[str, int] | None = None
         self._maybe_periodic = False
         """A replay has not shown which mode the chip is in."""
+        self._woken_in_vain: Finding | None = None
         self._started_ns = 0
         self._roused_ns: int | None = None
         """When it was addressed in its sleep, until a replay shows that it has woken."""
@@ -97,8 +99,8 @@ class SCD41(CommandDevice):
             self.summarise(lambda: "still asleep")
             self.report(
                 self.ASLEEP,
-                "it was powered down and has not woken; send all of WAKE_UP, though it is not "
-                "acknowledged, and wait 30 ms",
+                "it was powered down, and gets no WAKE_UP; send all of that command, though it is "
+                "not acknowledged, and wait 30 ms",
             )
             return False
         return super().observe_start(address, read, acked)
@@ -107,16 +109,27 @@ class SCD41(CommandDevice):
         """A chip goes on measuring while its controller restarts."""
         if not self._maybe_periodic or command in (*schema.WHILE_MEASURING, schema.WAKE_UP):
             return False
-        self._report_not_idle(command, "since it is still measuring from before the capture")
+        self.withdraw(self._woken_in_vain)  # That it refused WAKE_UP says nothing now.
+        self._woken_in_vain = None
+        self.report(
+            self.NOT_IDLE,
+            "it is still in periodic mode from before the capture, and refuses the command; "
+            "send STOP_PERIODIC first, and wait 500 ms",
+        )
         return True
 
     def accepts(self, command: Command) -> bool:
         if command is schema.WAKE_UP:
             self.summarise(lambda: "WAKE_UP, while it is awake")
-            self.report(self.AWAKE, "it is awake already; WAKE_UP is never acknowledged, so go on")
+            self._woken_in_vain = self.report(
+                self.AWAKE, "it is awake already; WAKE_UP is never acknowledged, so go on"
+            )
             return False
         if self._mode in schema.PERIODS and command not in schema.WHILE_MEASURING:
-            self._report_not_idle(command, "in periodic mode")
+            self.report(
+                self.NOT_IDLE,
+                f"{command.name} is refused in periodic mode; send STOP_PERIODIC and wait 500 ms",
+            )
             return False
         return True
 
@@ -172,12 +185,6 @@ class SCD41(CommandDevice):
 
     def _forget_operation(self) -> None:
         self._periodic_ns = self._shots = 0
-
-    def _report_not_idle(self, command: Command, why: str) -> None:
-        self.report(
-            self.NOT_IDLE,
-            f"{command.name} is refused {why}; send STOP_PERIODIC and wait 500 ms",
-        )
 
     def _persist(self) -> None:
         stored = {kept.name: kept.reset for kept in schema.PERSISTENT} | self._eeprom

@@ -37,6 +37,7 @@ class SHT31(GeneralCallDevice):
     checksum = schema.CRC
     reset_command = schema.RESET
     start_up_time = 0.001
+    explains_refusals = True
     pins = (
         Pin("ADDR", "address"),
         Pin("nRESET", "low holds the chip in reset", idle=True),
@@ -140,7 +141,8 @@ class SHT31(GeneralCallDevice):
         """The datasheet does not say what periodic mode refuses. Real chips refuse a reset."""
         if command in (schema.FETCH, schema.BREAK) or not (self._periodic or self._maybe_periodic):
             return False
-        self.report(self.NO_BREAK, _send_break(command))
+        mode = "periodic mode" if self._periodic else "periodic mode from before the capture"
+        self.report(self.NO_BREAK, _send_break(command, mode))
         self._flags.add("command_failed")
         return True
 
@@ -170,5 +172,5 @@ class SHT31(GeneralCallDevice):
                     self._beyond.discard((name, side))
 
 
-def _send_break(command: Command) -> str:
-    return f"{command.name} comes in periodic mode; send BREAK first, and wait 1 ms"
+def _send_break(command: Command, mode: str = "periodic mode") -> str:
+    return f"{command.name} comes in {mode}; send BREAK first, and wait 1 ms"

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from i2clab.emulator.chip.conversion import Conversion
+from i2clab.emulator.chip.conversion import MARGINAL_READ, Conversion
 from i2clab.emulator.chip.families.alerting_device import AlertingDevice
 from i2clab.emulator.chip.options import Option
 from i2clab.emulator.chip.pins import Pin
@@ -16,6 +16,8 @@ from i2clab.protocols.units import SECOND
 
 _TIMING = sum(CONFIG.field(name).mask for name in ("shutdown", "rate", "extended"))
 _THIRTEENTH_BIT = 0x0008
+SLOWEST = 1.5
+"""The longest conversion, as a multiple of the typical one."""
 
 
 class Thermostat:
@@ -57,6 +59,7 @@ class TMP102(AlertingDevice):
 
     NO_RESULT = Rule("no-result", "warning", "TEMP is read before the first conversion.", "6.3.1")
     EARLY = Rule("early-read", "warning", "TEMP is read during a one-shot conversion.", "6.4.4")
+    MARGINAL = MARGINAL_READ.at("5.5")
     INTERFACE_TIMEOUT = AlertingDevice.INTERFACE_TIMEOUT.at("6.3.10")
     _was_reset = False
 
@@ -113,7 +116,7 @@ class TMP102(AlertingDevice):
             self._finish_and_stop()
         if one_shot and not self._shooting:
             self._shooting, self["CONFIG.one_shot"] = True, False
-            self._conversion.start(self.conversion_time)
+            self._conversion.start(self.conversion_time, longest=SLOWEST * self.conversion_time)
 
     def _finish_and_stop(self) -> None:
         if self._conversion.running:
@@ -123,12 +126,16 @@ class TMP102(AlertingDevice):
 
     def on_register_sent(self, register: Register, value: int) -> None:
         self._pending = False
+        if register is CONFIG:
+            self._conversion.polled()
         if register is not TEMP:
             return
         if self._conversion.running and not self._has_result:
             self.report(self.NO_RESULT, "it reads 0 °C; wait for the first conversion")
         elif self._conversion.running and self._shooting and not self._unread_shot:
             self.report(self.EARLY, "this is the old result; wait until CONFIG.one_shot reads 1")
+        elif not self._conversion.running:
+            self._conversion.check_wait(self.MARGINAL, "CONFIG.one_shot")
         self._unread_shot = False
 
     def pin_level(self, name: str) -> Signal:

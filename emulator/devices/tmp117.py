@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from typing import Any
 
-from i2clab.emulator.chip.conversion import Conversion
+from i2clab.emulator.chip.conversion import MARGINAL_READ, Conversion
 from i2clab.emulator.chip.families.alerting_device import AlertingDevice
 from i2clab.emulator.chip.options import Option
 from i2clab.emulator.chip.pins import Pin
@@ -15,6 +15,7 @@ from i2clab.protocols.registers import Register
 from i2clab.protocols.tmp117 import CONFIG, EEPROM1, EEPROM3, EEPROM_UL, TEMP
 
 SAMPLE_TIME, SAMPLE_PERIOD = 0.0155, 1 / 64
+LONGEST_SAMPLE_TIME = 0.0175
 COUNTS_PER_DEGREE = 128
 SAMPLE_LEAD_NS = 2_500_000
 LOAD_TIME, SOFT_RESET_TIME, PROGRAM_TIME = 0.0015, 0.002, 0.007
@@ -44,6 +45,7 @@ class TMP117(AlertingDevice):
 
     NO_RESULT = Rule("no-result", "warning", "TEMP is read before the first conversion.", "7.6.2")
     EARLY = Rule("early-read", "warning", "TEMP is read during a one-shot conversion.", "7.4.3")
+    MARGINAL = MARGINAL_READ.at("6.5")
     BUSY = Rule(
         "eeprom-busy", "error", "A write comes while the EEPROM loads or programs.", "7.5.1"
     )
@@ -130,15 +132,19 @@ class TMP117(AlertingDevice):
         )
 
     def on_register_sent(self, register: Register, value: int) -> None:
-        if register is CONFIG and not self["CONFIG.therm"]:
-            self["CONFIG.high_alert"] = False
+        if register is CONFIG:
+            self._conversion.polled()
+            self["CONFIG.high_alert"] &= self["CONFIG.therm"]
         self._seen_idle |= register is EEPROM_UL and not self["EEPROM_UL.busy"]
         if register is not TEMP:
             return
+        reads_last_shot = self._unread_shot and self._conversion.running
         if not self.in_replay and not self._has_result:
             self._report_no_result()
         elif self["CONFIG.mode"] == "one_shot" and not (self._unread_shot or self._nearly_done()):
             self.report(self.EARLY, "this is the old result; wait for the conversion to end")
+        elif not (self["CONFIG.pin_shows_ready"] or reads_last_shot):
+            self._conversion.check_wait(self.MARGINAL, "CONFIG.data_ready")
         if self.known("EEPROM_UL") and self["EEPROM_UL.unlocked"]:
             self.report(self.UNLOCKED, "lock the EEPROM with a general-call reset first")
         self["CONFIG.data_ready"] = self._unread_shot = False
@@ -210,8 +216,11 @@ class TMP117(AlertingDevice):
         samples = self.get_quantity("CONFIG.averaging")
         shortest = samples * SAMPLE_PERIOD if samples > 1 else SAMPLE_TIME
         cycle = max(self.get_quantity("CONFIG.cycle"), shortest)
-        once = self["CONFIG.mode"] == "one_shot"
-        self._conversion.start(delay + samples * SAMPLE_TIME, None if once else cycle)
+        if self["CONFIG.mode"] == "one_shot":
+            longest = delay + samples * LONGEST_SAMPLE_TIME
+            self._conversion.start(delay + samples * SAMPLE_TIME, longest=longest)
+        else:
+            self._conversion.start(delay + samples * SAMPLE_TIME, cycle)
 
     def _store_result(self) -> None:
         result = min(

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
 from typing import ClassVar, NamedTuple
 
-from i2clab.emulator.chip.conversion import Conversion
+from i2clab.emulator.chip.conversion import MARGINAL_READ, Conversion
 from i2clab.emulator.chip.options import Option
 from i2clab.emulator.chip.register_device import RegisterDevice
 from i2clab.protocols.findings import Finding, Rule
@@ -14,6 +14,8 @@ from i2clab.protocols.registers import Register
 SHUNT_ON, BUS_ON, CONTINUOUS = 1, 2, 4
 """The mode's bits in CONFIG."""
 WAKE_TIME = 40e-6
+SLOWEST = 1.1
+"""The longest conversion, as a multiple of the typical one."""
 
 
 class Step(NamedTuple):
@@ -46,6 +48,7 @@ class PowerMonitor(RegisterDevice):
     _commanded = False
 
     EARLY = Rule("early-read", "warning", "A result is read before its conversion ends.")
+    MARGINAL = MARGINAL_READ.at("Electrical Characteristics")
 
     # What a chip overrides.
 
@@ -62,6 +65,10 @@ class PowerMonitor(RegisterDevice):
 
     def on_results(self) -> None:
         """All rounds have ended."""
+
+    def has_ready_pin(self) -> bool:
+        """Return whether a pin may tell the driver that the results are there."""
+        return False
 
     # Conversions.
 
@@ -104,16 +111,22 @@ class PowerMonitor(RegisterDevice):
         continuous = self["CONFIG"] & CONTINUOUS
         delay = end = WAKE_TIME if self._powered_down else 0.0
         self._powered_down = self["CONFIG.mode"] in ("power_down", "also_power_down")
-        self._stop()
+        self._stop_steps()
+        self._conversion.stop()
         for step in sequence:
             end += step.seconds
             if step.result in self._steps:
                 self._steps[step.result].start(end, cycle if continuous or rounds > 1 else None)
-        if sequence:
-            self._conversion.start(delay + rounds * cycle, rounds * cycle if continuous else None)
+        done_sooner = {step.result for step in sequence[:-1] if rounds == 1}
+        self._last_results = set(self.results) - done_sooner
+        seconds = rounds * cycle
+        if sequence and continuous:
+            self._conversion.start(delay + seconds, seconds)
+        elif sequence:
+            self._conversion.start(delay + seconds, longest=delay + SLOWEST * seconds)
 
-    def _stop(self) -> None:
-        for conversion in (*self._steps.values(), self._conversion):
+    def _stop_steps(self) -> None:
+        for conversion in self._steps.values():
             conversion.stop()
 
     def _end_step(self, result: str) -> None:
@@ -121,7 +134,7 @@ class PowerMonitor(RegisterDevice):
 
     def _end_rounds(self) -> None:
         if self._conversion.due_ns is None:
-            self._stop()
+            self._stop_steps()
         self.pending.clear()
         self.on_results()
 
@@ -133,7 +146,13 @@ class PowerMonitor(RegisterDevice):
             self.report(
                 self.EARLY, f"{register.name} has no new result yet; wait for {self.ready_flag}"
             )
+        elif register.name in self._last_results and not self.has_ready_pin():
+            self._conversion.check_wait(self.MARGINAL, self.ready_flag)
         return early
+
+    def on_register_read(self, register: Register) -> None:
+        if self.ready_flag.startswith(register.name):
+            self._conversion.polled()
 
     def before_byte_read(self, register: Register | None, index: int) -> None:
         self._whole = index % 2 == 1
