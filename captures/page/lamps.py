@@ -4,6 +4,7 @@ from array import array
 from functools import partial
 from typing import TYPE_CHECKING
 
+from i2clab.captures.page.readings import NO_TRANSFER
 from i2clab.captures.pins import HOLD_NS
 from i2clab.emulator.bus.state import BusState
 from i2clab.emulator.chip.context import PinChange
@@ -16,6 +17,9 @@ if TYPE_CHECKING:
 SETTLED_NS = 300 * MILLISECOND
 """Longer than the slowest step of a fade. A chip unchanged for this long is left alone."""
 MAX_POINTS = 1_000_000
+POINT_SIZE = 6
+"""A point is: time, the transfer that set it, brightness, a blink's rise, period and lit time."""
+BRIGHTNESS = 2
 
 
 class LampHistory:
@@ -23,17 +27,18 @@ class LampHistory:
         self._state = state
         self.shown = {device: lamps for device in state.devices if (lamps := device.lamps())}
         self.points = {device: [array("d") for _ in lamps] for device, lamps in self.shown.items()}
-        """For each lamp, rows of: time, brightness, and a blink's rise, period and lit time."""
         self.count = 0
         self._due: dict[Device, int] = {}
         self._stirred: dict[Device, int] = {}
+        self._faders: dict[Device, int] = {}
+        """For each chip that is changing by itself, the transfer that made it begin."""
         if self.shown:
             state.journal.listeners.append(self._on_event)
 
     def look_at_all(self) -> None:
         for device in self.shown:
             self._stirred[device] = self._state.clock.now
-            self._look(device)
+            self._look(device, self._state.clock.now, NO_TRANSFER)
 
     def _on_event(self, event: Transfer | PinChange) -> None:
         now = self._state.clock.now
@@ -44,7 +49,7 @@ class LampHistory:
                     self._look_at(device, now + HOLD_NS)
             elif any(device in self._state.routes.get(m.key or 0, ()) for m in event.messages):
                 self._stirred[device] = now
-                self._look(device)
+                self._look(device, event.end_ns, self._state.journal.count - 1)
 
     def _look_at(self, device: "Device", time_ns: int) -> None:
         if time_ns < self._due.get(device, time_ns + 1):
@@ -54,9 +59,10 @@ class LampHistory:
     def _wake(self, device: "Device", time_ns: int) -> None:
         if self._due.get(device) == time_ns:
             del self._due[device]
-            self._look(device)
+            self._look(device, self._state.clock.now, self._faders.get(device, NO_TRANSFER))
 
-    def _look(self, device: "Device") -> None:
+    def _look(self, device: "Device", time_ns: int, transfer: int) -> None:
+        """``time_ns`` is the clock's, except that the clock stands still if a file has no times."""
         if self.count >= MAX_POINTS:
             return
         now, lamps = self._state.clock.now, device.lamps()
@@ -64,15 +70,19 @@ class LampHistory:
             lamps, self.shown[device], self.points[device], strict=False
         ):
             if lamp != before or not points:
-                points.extend(_point(now, lamp))
+                points.extend(_point(time_ns, transfer, lamp))
                 self.count += 1
                 self._stirred[device] = now
         self.shown[device] = lamps
         change = device.next_change_ns()
-        if change is not None and now - self._stirred[device] < SETTLED_NS:
+        if change is None:
+            self._faders.pop(device, None)
+        elif now - self._stirred[device] < SETTLED_NS:
+            self._faders.setdefault(device, transfer)
             self._look_at(device, max(change, now + MILLISECOND))
 
 
-def _point(time_ns: int, lamp: "Lamp") -> tuple[float, ...]:
+def _point(time_ns: int, transfer: int, lamp: "Lamp") -> tuple[float, ...]:
     wave = lamp.blink
-    return time_ns, lamp.brightness, *((wave.rise, wave.period, wave.high) if wave else (0, 0, 0))
+    blink = (wave.rise, wave.period, wave.high) if wave else (0, 0, 0)
+    return time_ns, transfer, lamp.brightness, *blink

@@ -1,7 +1,4 @@
-// The capture, unpacked from the page's data blocks. Times are in nanoseconds.
-"use strict";
-
-const byId = (id) => document.getElementById(id);
+// The capture, unpacked from the page's data blocks.
 
 async function inflate(name) {
   const text = atob(byId(`data-${name}`).textContent);
@@ -11,50 +8,35 @@ async function inflate(name) {
   return new Response(stream).arrayBuffer();
 }
 
-// How many of the sorted values are at or before a time.
-function upTo(values, time, stride = 1) {
-  let low = 0, high = values.length / stride;
-  while (low < high) {
-    const middle = (low + high) >>> 1;
-    if (values[middle * stride] <= time) low = middle + 1; else high = middle;
-  }
-  return low;
+function addUp(steps) {
+  for (let n = 1; n < steps.length; n++) steps[n] += steps[n - 1];
+  return steps;
 }
 
-function clockText(ns, digits = 6) {
-  return `${(ns / 1e9).toFixed(digits)} s`;
-}
-
-function spanText(ns) {
-  const [size, unit] = [[1e9, "s"], [1e6, "ms"], [1e3, "µs"], [0, "ns"]].find(([s]) => ns >= s);
-  return `${+(ns / (size || 1)).toPrecision(3)} ${unit}`;
+// Returns a function that gives the next so many doubles.
+function columnReader(buffer) {
+  const doubles = new Float64Array(buffer);
+  let offset = 0;
+  return (size) => doubles.subarray(offset, offset += size);
 }
 
 class Capture {
   static async load() {
-    const names = ["edges", "times", "transfers", "lamps", "screens"];
+    const names = ["edges", "times", "transfers", "findings", "lamps", "readings", "screens"];
     const facts = JSON.parse(byId("data-facts").textContent);
     return new Capture(facts, ...await Promise.all(names.map(inflate)));
   }
 
-  constructor(facts, edges, times, transfers, lamps, screens) {
+  constructor(facts, edges, times, transfers, findings, lamps, readings, screens) {
     Object.assign(this, facts);
-    this.end = Math.max(this.end, this.start + 1000);
     this.readEdges(new Float64Array(edges));
-    this.readTransfers(new Float64Array(times), new TextDecoder().decode(transfers));
-    let offset = 0;
-    this.lamps = facts.lamps.map(([device, name, colour, size]) => (
-      { device, name, colour, points: new Float64Array(lamps, 8 * (offset += size) - 8 * size, size) }
-    ));
+    this.readTransfers(addUp(new Float64Array(times)), new TextDecoder().decode(transfers));
+    this.start = Math.min(this.start, this.starts[0] ?? Infinity);
+    this.end = Math.max(this.end, this.start + 1000, this.ends.at(-1) ?? -Infinity);
+    this.readFindings(columnReader(findings));
+    this.lamps = this.readSeries(facts.lamps, columnReader(lamps), LampSeries, 4, this.ends);
+    this.readings = this.readSeries(facts.readings, columnReader(readings), ReadingSeries, 1, this.starts);
     this.readScreens(new Uint8Array(screens));
-    this.marks = this.findings.flatMap((f) => f.places.map((time) => [time, f.severity]));
-    // The worst finding of a transfer is set last.
-    this.severity = new Map();
-    for (const worst of ["note", "warning", "error"]) {
-      for (const [time, severity] of this.marks) {
-        if (severity === worst) this.severity.set(this.transferAt(time), severity);
-      }
-    }
   }
 
   // Each line becomes its first level and the times at which it toggles.
@@ -73,19 +55,68 @@ class Capture {
     });
   }
 
+  // `starts` and `ends` say where a transfer is drawn, and the listed ones what the file says.
   readTransfers(times, text) {
-    for (let n = 1; n < times.length; n++) times[n] += times[n - 1];
     this.times = times;
     this.texts = text.split("\n").slice(0, -1);
     this.firsts = new Uint32Array(this.texts.length + 1);
-    this.starts = new Float64Array(this.texts.length);
-    this.ends = new Float64Array(this.texts.length);
     this.texts.forEach((_, n) => {
       let place = this.firsts[n];
-      this.starts[n] = times[place];
       for (const letter of this.wire(n)) place += letter === "S" ? 1 : letter === "+" || letter === "-" ? 2 : 0;
-      this.ends[n] = times[place];
       this.firsts[n + 1] = place + 1;
+    });
+    const limits = () => [
+      Float64Array.from(this.firsts.subarray(0, -1)).map((first) => this.times[first]),
+      Float64Array.from(this.firsts.subarray(1)).map((next) => this.times[next - 1]),
+    ];
+    [this.listedStarts, this.listedEnds] = limits();
+    if (this.decoded) this.times = spaceOut(this);
+    [this.starts, this.ends] = limits();
+  }
+
+  // Each finding gets the time and the transfer of each occurrence, and each transfer its worst.
+  readFindings(next) {
+    this.ranks = new Uint8Array(this.texts.length).fill(SEVERITIES.length);
+    for (const finding of this.findings) {
+      const listed = addUp(next(finding.size)), rank = SEVERITIES.indexOf(finding.severity);
+      finding.listed = listed;
+      finding.described = Math.min(below(listed, finding.time), finding.size - 1);
+      finding.transfers = this.owners(listed, finding.example);
+      finding.times = listed.map((time, k) => {
+        const n = finding.transfers[k];
+        return n === NONE ? time : clamp(time, this.starts[n], this.ends[n]);
+      });
+      for (const n of finding.transfers) if (n !== NONE) this.ranks[n] = Math.min(this.ranks[n], rank);
+    }
+  }
+
+  // The transfer at each of the file's times. Of several at one time, those most like the example.
+  owners(times, example) {
+    const owners = new Int32Array(times.length).fill(NONE), opening = example.split(" ", 2).join(" ");
+    for (let k = 0, next = 0; k < times.length; k = next) {
+      next = upTo(times, times[k]);
+      const first = below(this.listedEnds, times[k]), count = upTo(this.listedStarts, times[k]) - first;
+      if (count === 1) owners.fill(first, k, next);
+      if (count <= 1) continue;
+      const tied = Array.from({ length: count }, (_, n) => first + n);
+      const best = [example, opening, ""]
+        .map((text) => tied.filter((n) => this.texts[n].startsWith(text)))
+        .find((alike) => alike.length >= next - k) ?? tied;
+      for (let n = k; n < next; n++) owners[n] = best[Math.floor((n - k) * best.length / (next - k))];
+    }
+    return owners;
+  }
+
+  // No point is drawn before the `limits` of its transfer.
+  readSeries(rows, next, Kind, columns, limits) {
+    return rows.map((facts) => {
+      const times = addUp(next(facts.size));
+      const transfers = addUp(next(facts.size)).map((n) => (n < this.texts.length ? n : NONE));
+      transfers.forEach((n, k) => {
+        const drawn = n === NONE ? times[k] : times[k] > this.listedEnds[n] ? Math.max(times[k], limits[n]) : limits[n];
+        times[k] = k ? Math.max(drawn, times[k - 1]) : drawn;
+      });
+      return new Kind(facts, times, transfers, ...Array.from({ length: columns }, () => next(facts.size)));
     });
   }
 
@@ -94,7 +125,10 @@ class Capture {
     let offset = 0;
     this.screens = this.screens.map(([device, rows]) => ({
       device,
-      times: rows.map(([time]) => time),
+      times: rows.map(([time]) => {
+        const n = upTo(this.listedEnds, time) - 1;
+        return this.listedEnds[n] === time ? this.ends[n] : time;
+      }),
       frames: rows.map(([, width, height, colours, text]) => (
         { width, height, colours, text, dots: bytes.subarray(offset, offset += Math.ceil(width * height / 4)) }
       )),
@@ -105,9 +139,14 @@ class Capture {
 
   meaning(n) { return this.texts[n].split("\t").slice(1); }
 
-  transferAt(time) {
+  severity(n) { return SEVERITIES[this.ranks[n]]; }
+
+  // The nearest transfer, if it is within reach.
+  transferAt(time, reach = 0) {
     const n = upTo(this.starts, time) - 1;
-    return n >= 0 && time <= this.ends[n] ? n : -1;
+    const [behind, ahead] = [time - (this.ends[n] ?? -Infinity), (this.starts[n + 1] ?? Infinity) - time];
+    if (!this.texts.length || Math.min(behind, ahead) > reach) return NONE;
+    return behind <= ahead ? n : n + 1;
   }
 
   // A transfer's conditions and bytes. A byte runs from its first clock to that of its ACK.
@@ -119,8 +158,8 @@ class Capture {
       if (text[0] === "S") tokens.push({ text, kind: "start", begin: this.times[place++] });
       else if (text === "P") tokens.push({ text, kind: "stop", begin: this.ends[n] });
       else if (text[0] === "~") {
-        const last = tokens.at(-1), begin = last.end ?? last.begin;
-        tokens.push({ text, kind: "cut", begin, end: this.times[place] });
+        const last = tokens.at(-1), begin = last.end === undefined ? last.begin : last.end + (last.end - last.begin) / 8;
+        tokens.push({ text, kind: "cut", begin: Math.min(begin, this.times[place]), end: this.times[place] });
       } else {
         const address = /[RW]/.test(text);
         if (address) kind = text.includes("R") ? "read" : "write";

@@ -1,101 +1,183 @@
-// Ties the waveform, the list and the findings together.
+// Ties the parts together. The selected transfer is always in the view, in the list and in the detail.
 
-const MAX_DETAIL = 20000;
-const MAX_FINDINGS = 500;
+const MAX_HISTORY = 100;
+const SHORT_TRANSFER = 16; // In bytes. A finding in a longer one is shown with a few bytes around it.
 
-function start(capture) {
-  const waveform = new Waveform(capture, choose, seek);
-  const list = new TransferList(capture, jump);
-  const screens = capture.screens.filter(({ frames }) => frames.length).map((screen) => new ScreenView(screen, (time) => {
-    jump(capture.transferAt(time));
-    seek(time);
-  }));
-
-  function seek(time) {
-    if (!screens.length) return;
-    waveform.moment = time;
-    waveform.redraw();
-    byId("moment").textContent = clockText(time);
-    for (const screen of screens) screen.show(time);
-  }
-
-  function choose(n) {
-    if (n < 0) return;
-    seek(capture.ends[n]);
-    waveform.chosen = n;
-    waveform.redraw();
-    list.choose(n);
-    const text = [capture.wire(n), ...capture.meaning(n)].join("\n");
-    byId("detail").hidden = false;
-    byId("detail-title").textContent = `Transfer ${(n + 1).toLocaleString("en")}`;
-    byId("detail-text").textContent = text.length > MAX_DETAIL ? `${text.slice(0, MAX_DETAIL)}…` : text;
-  }
-
-  function jump(n) {
-    if (n < 0) return;
-    const margin = Math.max(2000, (capture.ends[n] - capture.starts[n]) * 0.04);
-    waveform.cursor = null;
-    waveform.show(capture.starts[n] - margin, capture.ends[n] + margin);
-    choose(n);
-  }
-
-  function visit(finding, time) {
-    const n = capture.transferAt(time);
-    const near = n < 0 ? Math.max(0, upTo(capture.starts, time) - 1) : n;
-    const size = (capture.firsts[near + 1] - capture.firsts[near]) / 2;
-    const byte = (capture.ends[near] - capture.starts[near]) / size || 1e5;
-    const close = /^timing|glitch/.test(finding.rule);
-    if (n >= 0 && size < 16 && !close) jump(n);
-    else waveform.show(time - byte * (close ? 0.6 : 5), time + byte * (close ? 0.6 : 5));
-    waveform.cursor = { time, severity: finding.severity };
-    choose(n);
-  }
-
-  function card(finding) {
-    const { severity, rule, message, section, count, places } = finding;
-    const button = element("button", `finding ${severity}`);
-    const repeats = count > 1 ? ` · ${count.toLocaleString("en")} times` : "";
-    const when = element("span", "when", clockText(places[0]) + repeats);
-    let visits = 0;
-    button.title = places.length > 1 ? "Click again for the next one" : "Show it";
-    button.append(when, element("b", "", `${severity} ${rule}`), element("div", "", message + (section && ` (${section})`)));
-    button.addEventListener("click", () => {
-      const time = places[visits++ % places.length];
-      when.textContent = clockText(time) + repeats;
-      visit(finding, time);
+class Viewer {
+  constructor(capture) {
+    Object.assign(this, { capture, history: [] });
+    this.view = new Waveform(capture, {
+      click: (time, reach) => this.select(capture.transferAt(time, reach), time),
+      mark: (time, reach) => this.visitMark(time, reach),
+      point: (series, point, time) => this.visitPoint(series.transfers[point] ?? NONE, time),
+      seek: (time) => this.seek(time),
+      move: (time) => this.follow(time),
     });
-    return button;
+    this.list = new TransferList(capture, (n) => this.jump(n));
+    this.findings = new Findings(capture, (finding, index) => this.visit(finding, index));
+    this.screens = capture.screens.filter(({ frames }) => frames.length).map((screen) => new ScreenView(screen, (time) => {
+      const n = capture.transferAt(time);
+      if (n === NONE) this.seek(time); else this.jump(n);
+    }));
   }
 
-  const rank = ({ severity }) => ["error", "warning", "note"].indexOf(severity);
-  const cards = [...capture.findings].sort((a, b) => rank(a) - rank(b)).slice(0, MAX_FINDINGS).map(card);
-  const more = capture.findings.length - cards.length;
-  byId("findings").append(...cards, cards.length ? (more ? `And ${more} more.` : "") : "None.");
-  byId("summary").append(...capture.summary.map((line) => element("li", "", line)));
-  byId("name").textContent = capture.name;
-  byId("totals").textContent = capture.totals;
+  // Plots and screens say most over the whole capture. Otherwise the page opens on the first transfer.
+  open() {
+    const { capture, view } = this;
+    view.fit();
+    if (view.tracks.all.length || this.screens.length || !capture.texts.length) {
+      this.deselect(capture.end);
+      this.list.reveal(0);
+    } else {
+      this.showTransfer(0);
+      this.select(0);
+    }
+  }
 
+  // Every change of the selection goes through here. The cursor is at the transfer's end by default.
+  select(n, time = this.capture.ends[n], severity = "cursor") {
+    const { capture, view, list } = this;
+    if (n !== view.chosen) this.findings.showDetail(capture, n);
+    Object.assign(view, { chosen: n, cursor: time, cursorTone: severity });
+    view.redraw();
+    list.choose(n);
+    if (n === NONE) list.reveal(upTo(capture.starts, time));
+    this.findings.activate(null);
+    byId("moment").textContent = clockText(time);
+    for (const screen of this.screens) screen.show(time);
+  }
+
+  // As `select`, but the user has pointed at nothing, so there is no cursor.
+  deselect(time) {
+    this.select(NONE, time);
+    this.view.cursor = null;
+  }
+
+  // After a pan or a zoom. If the selection has left the view, the match nearest to `time` takes over.
+  follow(time) {
+    const { capture: { starts, ends }, view, list: { matches } } = this;
+    const inView = (n) => starts[n] <= view.end && ends[n] >= view.begin;
+    if (inView(view.chosen) || (view.chosen === NONE && view.contains(view.cursor))) return;
+    const place = below(matches, upTo(starts, time)), distance = (n) => Math.max(starts[n] - time, time - ends[n]);
+    const [nearest] = [matches[place - 1], matches[place]].filter(inView).sort((a, b) => distance(a) - distance(b));
+    if (nearest === undefined) this.deselect(time); else this.select(nearest);
+  }
+
+  showTransfer(n) {
+    const { starts, ends } = this.capture, margin = Math.max(2000, (ends[n] - starts[n]) * 0.04);
+    this.view.show(starts[n] - margin, ends[n] + margin);
+  }
+
+  remember() {
+    const { begin, end, chosen, cursor } = this.view;
+    this.history = [...this.history.slice(1 - MAX_HISTORY), { begin, end, chosen, cursor }];
+    byId("back").disabled = false;
+  }
+
+  back() {
+    if (!this.history.length) return;
+    const { begin, end, chosen, cursor } = this.history.pop();
+    byId("back").disabled = !this.history.length;
+    this.view.show(begin, end);
+    if (cursor === null) this.deselect(Math.min(end, this.capture.end)); else this.select(chosen, cursor);
+  }
+
+  jump(n) {
+    if (n === NONE) return;
+    this.remember();
+    this.showTransfer(n);
+    this.select(n);
+  }
+
+  seek(time) {
+    const { capture, view } = this;
+    this.remember();
+    view.centre(time);
+    // A pixel of the overview may be far more than the view holds, so go to the traffic in it.
+    const n = capture.transferAt(time, REACH * view.whole.step);
+    if (n !== NONE && !view.contains(clamp(time, capture.starts[n], capture.ends[n]))) {
+      view.centre((capture.starts[n] + capture.ends[n]) / 2);
+    }
+    if (n === NONE) this.select(NONE, time); else this.select(n);
+  }
+
+  visitPoint(n, time) {
+    if (n === NONE) this.select(NONE, time); else this.jump(n);
+  }
+
+  visit(finding, index) {
+    const { capture, view } = this, time = finding.times[index], n = finding.transfers[index];
+    const near = n === NONE ? capture.transferAt(time, Infinity) : n;
+    const bytes = (capture.firsts[near + 1] - capture.firsts[near]) / 2;
+    const byte = (capture.ends[near] - capture.starts[near]) / bytes || BYTE_BITS * NOMINAL_BIT;
+    const close = /^timing|glitch/.test(finding.rule);
+    this.remember();
+    if (n !== NONE && bytes < SHORT_TRANSFER && !close) this.showTransfer(n);
+    else view.centre(time, byte * (close ? 1.2 : 10));
+    this.select(n, time, finding.severity);
+    this.findings.activate(finding, index);
+  }
+
+  visitMark(time, reach) {
+    const distance = ({ finding, index }) => Math.abs(finding.times[index] - time);
+    const [found] = this.findings.within(time - reach, time + reach).sort((a, b) => distance(a) - distance(b));
+    if (found) this.visit(found.finding, found.index);
+    return Boolean(found);
+  }
+
+  // The selection stays only if it matches.
+  search(query) {
+    const { capture, view, list } = this;
+    list.search(query);
+    const drawn = (times) => list.matches.map((n) => times[n]);
+    view.matches = query.trim() ? { starts: drawn(capture.starts), ends: drawn(capture.ends) } : null;
+    view.redraw();
+    if (view.chosen !== NONE && !list.isMatch(view.chosen)) this.select(NONE, view.cursor);
+    list.choose(view.chosen);
+    if (view.chosen === NONE) list.reveal(view.matches ? 0 : below(capture.ends, view.begin));
+  }
+}
+
+function bindKeys(viewer) {
+  const { view, list, findings } = viewer, search = byId("search");
+  const step = (rows) => () => viewer.jump(list.neighbour(rows()));
+  const pan = (share) => () => view.pan(share * (view.end - view.begin));
   const actions = {
-    "+": () => waveform.zoom(0.5), "=": () => waveform.zoom(0.5), "-": () => waveform.zoom(2),
-    "0": () => waveform.fit(), "/": () => byId("search").focus(),
-    ArrowLeft: () => waveform.pan((waveform.begin - waveform.end) / 4),
-    ArrowRight: () => waveform.pan((waveform.end - waveform.begin) / 4),
-    ArrowUp: () => jump(list.neighbour(-1)), ArrowDown: () => jump(list.neighbour(1)),
+    "+": () => view.zoom(0.5), "=": () => view.zoom(0.5), "-": () => view.zoom(2),
+    "0": () => { viewer.remember(); view.fit(); },
+    "/": () => { search.focus(); search.select(); },
+    b: () => viewer.back(), n: () => findings.step(1), p: () => findings.step(-1),
+    ArrowLeft: pan(-0.25), ArrowRight: pan(0.25),
+    ArrowUp: step(() => -1), ArrowDown: step(() => 1),
+    PageUp: step(() => -list.page), PageDown: step(() => list.page),
+    Home: step(() => -Infinity), End: step(() => Infinity),
   };
-  for (const [id, key] of [["zoom-in", "+"], ["zoom-out", "-"], ["fit", "0"]]) {
+  const inSearch = { ArrowUp: actions.ArrowUp, ArrowDown: actions.ArrowDown, Enter: actions.ArrowDown };
+  const inList = { ...actions, Enter: () => viewer.jump(view.chosen === NONE ? list.neighbour(1) : view.chosen) };
+  for (const [id, key] of [["zoom-in", "+"], ["zoom-out", "-"], ["fit", "0"], ["back", "b"]]) {
     byId(id).addEventListener("click", actions[key]);
   }
+  search.addEventListener("input", () => viewer.search(search.value));
   document.addEventListener("keydown", (event) => {
-    const typing = event.target === byId("search") && !/^Arrow(Up|Down)/.test(event.key);
-    const sliding = event.target.type === "range" && event.key.startsWith("Arrow");
-    if (typing || sliding || event.ctrlKey || event.metaKey || event.altKey || !actions[event.key]) return;
+    const { target, key } = event;
+    const action = (target === search ? inSearch : target === list.box ? inList : actions)[key];
+    // A slider, and a panel that has to scroll, keep the keys that move them.
+    const panel = target.closest("#detail, #about, #tracks");
+    const scrolls = panel?.scrollHeight > panel?.clientHeight && /Up|Down|Home|End/.test(key);
+    const slides = target.type === "range" && /Arrow|Page|Home|End/.test(key);
+    if (!action || scrolls || slides || event.ctrlKey || event.metaKey || event.altKey) return;
     event.preventDefault();
-    actions[event.key]();
+    action();
   });
+}
 
-  waveform.fit();
-  if (capture.texts.length) jump(0);
-  seek(capture.end);
+function start(capture) {
+  byId("summary").append(...capture.summary.map((line) => element("li", "", line)));
+  byId("name").textContent = byId("name").title = capture.name;
+  byId("totals").textContent = capture.totals;
+  const viewer = new Viewer(capture);
+  bindKeys(viewer);
+  viewer.open();
 }
 
 Capture.load().then(start).catch((error) => {

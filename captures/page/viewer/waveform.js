@@ -1,258 +1,188 @@
-// The two canvases. Drawing costs a search for each pixel, whatever the capture's length.
+// The view: the overview, the waveform and the tracks, and what the pointer does on them.
 
-const GUTTER = 168;
-const LAMP_COLOURS = { red: "#ff5c5c", green: "#4cd964", blue: "#5c8dff", amber: "#ffb340" };
-const tones = new Map();
-
-function tone(name) {
-  if (!tones.has(name)) tones.set(name, getComputedStyle(document.body).getPropertyValue(`--${name}`));
-  return tones.get(name);
-}
-
-// A canvas with a time axis from `begin` to `end`, and names in a gutter to its left.
-class Plot {
-  constructor(canvas, height, begin, end) {
-    const ratio = window.devicePixelRatio || 1;
-    canvas.style.height = `${height}px`;
-    this.right = Math.max(canvas.clientWidth - 12, GUTTER + 10);
-    canvas.width = canvas.clientWidth * ratio;
-    canvas.height = height * ratio;
-    this.pen = canvas.getContext("2d");
-    this.pen.scale(ratio, ratio);
-    this.pen.textBaseline = "middle";
-    Object.assign(this, { height, begin, end, step: (end - begin) / (this.right - GUTTER) });
-  }
-
-  x(time) { return Math.max(-1e4, Math.min(1e4, GUTTER + (time - this.begin) / this.step)); }
-
-  time(x) { return this.begin + (x - GUTTER) * this.step; }
-
-  box(colour, left, right, top, height, alpha = 1) {
-    left = Math.max(left, GUTTER);
-    right = Math.min(right, this.right);
-    if (right <= left) return;
-    Object.assign(this.pen, { fillStyle: colour, globalAlpha: alpha });
-    this.pen.fillRect(left, top, right - left, height);
-    this.pen.globalAlpha = 1;
-  }
-
-  text(text, x, y, colour, align = "center", room = Infinity, size = 12) {
-    Object.assign(this.pen, { font: `${size}px ${tone("mono")}`, fillStyle: colour, textAlign: align });
-    if (this.pen.measureText(text).width <= room) this.pen.fillText(text, x, y);
-  }
-
-  label(text, y, colour = tone("dim"), size = 12) {
-    const most = Math.floor((GUTTER - 16) / (0.6 * size));
-    this.text(text.length > most ? `…${text.slice(1 - most)}` : text, GUTTER - 12, y, colour, "right", Infinity, size);
-  }
-
-  ruler() {
-    const power = 10 ** Math.floor(Math.log10(this.step * 130));
-    const every = Math.max(1, [1, 2, 5, 10].find((n) => n * power >= this.step * 130) * power);
-    const digits = Math.max(0, 9 - Math.floor(Math.log10(every)));
-    for (let n = 0; n < 100; n++) {
-      const time = (Math.ceil(this.begin / every) + n) * every, x = Math.round(this.x(time));
-      if (time > this.end) break;
-      this.box(tone("line"), x, x + 1, 4, this.height, 0.7);
-      this.text(clockText(time, digits), x + 5, 12, tone("dim"), "left", this.right - x, 11);
-    }
-    this.label(`↔ ${spanText(this.end - this.begin)}`, 12, tone("dim"), 11);
-  }
-
-  signal({ first, toggles, end }, colour, top, height) {
-    let before = upTo(toggles, this.begin);
-    for (let x = GUTTER; x < Math.min(this.right, this.x(end) + 1); x++) {
-      const after = upTo(toggles, this.time(x + 1)), high = (first + before) % 2;
-      if (after > before) this.box(colour, x, x + 1, top, height + 1.5, after - before > 2 ? 0.75 : 1);
-      else this.box(colour, x, x + 1, high ? top : top + height, 1.5);
-      if (high && after === before) this.box(colour, x, x + 1, top, height, 0.1);
-      before = after;
-    }
-  }
-
-  // Calls `draw` for the transfers in view, skipping those that share a pixel with the last.
-  transfers(capture, draw) {
-    let n = Math.max(0, upTo(capture.starts, this.begin) - 1);
-    while (n < capture.starts.length && capture.starts[n] <= this.end) {
-      const left = this.x(capture.starts[n]);
-      draw(n, left, Math.max(left + 1, this.x(capture.ends[n])));
-      n = Math.max(n + 1, upTo(capture.starts, capture.starts[n] + this.step) - 1);
-    }
-  }
-
-  token({ text, kind, nack, begin, end }, top) {
-    const x = this.x(begin), middle = top + 11;
-    if (end === undefined) {
-      const colour = tone(kind === "start" ? "start" : "error");
-      this.box(colour, x - 1, x + 1, top - 3, 28);
-      if (x >= GUTTER && x <= this.right) this.text(text, x, top - 10, colour, "center", Infinity, 11);
-      return;
-    }
-    const bit = Math.max(this.x(end) - x, 0) / 8, cut = kind === "cut";
-    const left = x + (cut ? bit : -bit / 4), right = bit ? this.x(end) - bit * 0.3 : x + 26;
-    this.box(cut ? tone("warning") : tone(kind), left, right, top, 22, cut ? 0.5 : 1);
-    const from = Math.max(left, GUTTER), to = Math.min(right, this.right);
-    this.text(text, (from + to) / 2, middle + 1, "#fff", "center", to - from - 2);
-    if (cut || !bit) return;
-    const ack = [right + 1, right + bit * 0.95];
-    this.box(tone(nack ? "error" : "start"), ...ack, top, 22, nack ? 0.9 : 0.3);
-    if (ack[0] > GUTTER && ack[1] < this.right) {
-      this.text(nack ? "N" : "A", (ack[0] + ack[1]) / 2, middle + 1, "#fff", "center", bit - 2, 11);
-    }
-  }
-
-  lamp({ points, colour }, top, height, end) {
-    this.box(tone("back"), GUTTER, this.right, top, height);
-    for (let x = GUTTER; x < Math.min(this.right, this.x(end)); x++) {
-      const time = this.time(x + 0.5), at = 5 * (upTo(points, time, 5) - 1);
-      if (at < 0) continue;
-      const rise = points[at + 2], period = points[at + 3], lit = points[at + 4];
-      const blinking = period > 3 * this.step;
-      const level = blinking ? +(((time - rise) % period + period) % period < lit) : Math.min(1, points[at + 1]);
-      const size = Math.max(1, level * height);
-      if (level > 0) this.box(LAMP_COLOURS[colour] ?? "#e8edf5", x, x + 1, top + height - size, size, 0.9);
-    }
-  }
-
-  marks(capture, top) {
-    const drawn = new Set();
-    for (const [time, severity] of capture.marks) {
-      const x = Math.round(this.x(time));
-      if (x < GUTTER || x > this.right || drawn.has(severity + (x >> 2))) continue;
-      drawn.add(severity + (x >> 2));
-      this.text("▼", x, top, tone(severity), "center", Infinity, 10);
-    }
-  }
-}
+const MIN_SPAN = 20;
+const FIT_MARGIN = 0.004, MAX_MARGIN = 0.02; // Beyond each end, as shares of the capture.
+const SIGNAL_HEIGHT = 42, SIGNALS_TOP = 38, MARKS_BOTTOM = 36, OVERVIEW_HEIGHT = 48;
 
 class Waveform {
-  constructor(capture, onPick, onSeek) {
-    Object.assign(this, { capture, chosen: -1, cursor: null, moment: null, begin: capture.start, end: capture.end });
-    this.lit = capture.lamps;
-    this.listen(byId("waveform"), () => this.plot, (time) => { onSeek(time); onPick(capture.transferAt(time)); }, -1);
-    this.listen(byId("overview"), () => this.map, (time) => { onSeek(time); this.centre(time); }, 1);
-    window.addEventListener("resize", () => this.redraw());
+  // `on` has `click(time, reach)`, `mark(time, reach)`, `point(series, n, time)`, `seek(time)` and `move(time)`.
+  constructor(capture, on) {
+    Object.assign(this, { capture, on, begin: capture.start, end: capture.end, tracks: new Tracks(capture) });
+    // The selected transfer, the cursor's time and colour, the time under the pointer, the search's matches.
+    Object.assign(this, { chosen: NONE, cursor: null, cursorTone: "cursor", hover: null, matches: null });
+    this.listen(byId("overview"), true, (x) => on.seek(this.whole.time(x)));
+    this.listen(byId("waveform"), false, (x, y) => {
+      const { axis } = this, time = axis.time(x), reach = REACH * axis.step;
+      if (!(y < MARKS_BOTTOM && on.mark(time, 2 * reach))) on.click(time, reach);
+    }, (x) => this.axis.time(x));
+    for (const track of this.tracks.all) {
+      const { series } = track, find = (x, y) => track.pointAt(this.axis, x, y);
+      this.listen(track.canvas, false, (x, y) => {
+        const { point, time } = find(x, y);
+        on.point(series, point, time);
+      }, (x, y) => find(x, y).time);
+      track.label.addEventListener("click", () => {
+        const point = Math.max(0, series.at(this.readTime));
+        on.point(series, point, series.times[point]);
+      });
+    }
+    this.tracks.box.addEventListener("scroll", () => this.redraw());
+    const resized = new ResizeObserver(() => this.redraw());
+    for (const box of [document.body, this.tracks.box]) resized.observe(box);
   }
 
-  listen(canvas, plot, click, direction) {
+  get axis() { return new Axis(this.begin, this.end); }
+
+  get whole() {
+    const { start, end } = this.capture, margin = (end - start) * FIT_MARGIN;
+    return new Axis(start - margin, end + margin);
+  }
+
+  get middle() { return (this.begin + this.end) / 2; }
+
+  // The time whose values the tracks name.
+  get readTime() { return this.hover ?? (this.contains(this.cursor) ? this.cursor : Math.min(this.end, this.capture.end)); }
+
+  contains(time) { return time !== null && this.begin <= time && time <= this.end; }
+
+  // In the overview, a drag moves the frame. Elsewhere it moves the signals.
+  listen(canvas, isOverview, click, hoverTime = () => null) {
     let drag = null;
     canvas.addEventListener("wheel", (event) => {
       event.preventDefault();
+      const { axis } = this;
       if (event.shiftKey || Math.abs(event.deltaX) > Math.abs(event.deltaY)) {
-        this.pan((event.deltaX || event.deltaY) * this.plot.step);
+        this.pan((event.deltaX || event.deltaY) * axis.step);
       } else {
         const notches = event.deltaY / (event.deltaMode ? 3 : 100);
-        this.zoom(1.4 ** notches, direction < 0 ? plot().time(event.offsetX) : undefined);
+        const pointed = !isOverview && event.offsetX >= axis.left;
+        this.zoom(1.4 ** notches, pointed ? this.pointedAt(axis, event.offsetX) : undefined);
       }
     }, { passive: false });
     canvas.addEventListener("pointerdown", (event) => {
+      if (event.button) return;
       drag = { x: event.clientX, moved: false };
       canvas.setPointerCapture(event.pointerId);
     });
     canvas.addEventListener("pointermove", (event) => {
-      if (drag && (drag.moved ||= Math.abs(event.clientX - drag.x) > 3)) {
-        this.pan(direction * (event.clientX - drag.x) * plot().step);
+      if (drag && (drag.moved ||= Math.abs(event.clientX - drag.x) > REACH)) {
+        this.pan((event.clientX - drag.x) * (isOverview ? this.whole.step : -this.axis.step));
         drag.x = event.clientX;
-      } else if (direction > 0) canvas.title = this.lampText(event.offsetY, plot().time(event.offsetX));
+      } else if (!isOverview) {
+        this.hover = event.offsetX < this.axis.left ? null : hoverTime(event.offsetX, event.offsetY);
+        this.redraw();
+      }
     });
     canvas.addEventListener("pointerup", (event) => {
-      if (drag && !drag.moved) click(plot().time(event.offsetX));
+      if (drag && !drag.moved && event.offsetX >= this.axis.left) click(event.offsetX, event.offsetY);
       drag = null;
+    });
+    canvas.addEventListener("pointercancel", () => { drag = null; });
+    canvas.addEventListener("pointerleave", () => {
+      this.hover = null;
+      this.redraw();
     });
   }
 
-  get lampHeight() { return this.lit.length > 8 ? 11 : 20; }
-
-  // A chip's name, or its address where two have one name.
-  chipName(device) {
-    const [name, address] = device.split("@");
-    return this.lit.some((lamp) => lamp.device !== device && lamp.device.startsWith(`${name}@`)) ? address : name;
-  }
-
-  lampText(y, time) {
-    const lamp = this.lit[Math.floor((y - 58) / this.lampHeight)];
-    const at = lamp ? 5 * (upTo(lamp.points, time, 5) - 1) : -1;
-    return at < 0 ? "" : `${lamp.device} ${lamp.name}: ${(100 * lamp.points[at + 1]).toFixed(1)} % at ${clockText(time)}`;
+  // A transfer of a pixel or two would slip away from under the pointer, so the zoom holds on to it.
+  pointedAt(axis, x) {
+    const { starts, ends } = this.capture, time = axis.time(x), reach = REACH * axis.step;
+    const onChosen = starts[this.chosen] - reach <= time && time <= ends[this.chosen] + reach;
+    const n = onChosen ? this.chosen : this.capture.transferAt(time, reach);
+    if (n === NONE) return time;
+    return ends[n] - starts[n] < 2 * reach ? (starts[n] + ends[n]) / 2 : clamp(time, starts[n], ends[n]);
   }
 
   show(begin, end) {
-    const { start, end: last } = this.capture, margin = (last - start) * 0.01;
-    const span = Math.max(20, Math.min(end - begin, last - start + 2 * margin));
-    this.begin = Math.max(start - margin, Math.min(begin, last + margin - span));
+    const { start, end: last } = this.capture, margin = (last - start) * MAX_MARGIN;
+    const span = clamp(end - begin, MIN_SPAN, last - start + 2 * margin);
+    this.begin = clamp(begin, start - margin, last + margin - span);
     this.end = this.begin + span;
+    this.hover = null;
     this.redraw();
   }
 
-  fit() { this.show(this.capture.start, this.capture.end); }
+  fit() { this.show(this.whole.begin, this.whole.end); }
 
-  pan(by) { this.show(this.begin + by, this.end + by); }
+  centre(time, span = this.end - this.begin) { this.show(time - span / 2, time + span / 2); }
 
-  centre(time) { this.pan(time - (this.begin + this.end) / 2); }
+  pan(by) {
+    this.show(this.begin + by, this.end + by);
+    this.on.move(this.middle);
+  }
 
-  zoom(factor, about = (this.begin + this.end) / 2) {
-    this.show(about + (this.begin - about) * factor, about + (this.end - about) * factor);
+  // About a time, which keeps its place. With none, what is selected comes to the middle.
+  zoom(factor, about) {
+    const span = Math.max(MIN_SPAN, (this.end - this.begin) * factor), time = about ?? this.anchor(span);
+    const share = about === undefined ? 0.5 : (about - this.begin) / (this.end - this.begin);
+    this.show(time - share * span, time + (1 - share) * span);
+    this.on.move(time);
+  }
+
+  anchor(span) {
+    const { cursor } = this, start = this.capture.starts[this.chosen], end = this.capture.ends[this.chosen];
+    if (this.chosen === NONE) return this.contains(cursor) ? cursor : this.middle;
+    if (end - start < span) return (start + end) / 2;
+    if (this.contains(cursor) && start <= cursor && cursor < end) return cursor;
+    return clamp(this.middle, start + span / 2, end - span / 2);
   }
 
   redraw() {
     this.frame ||= requestAnimationFrame(() => {
       this.frame = 0;
-      this.drawSignals();
+      const { axis } = this;
       this.drawOverview();
+      this.drawSignals(axis);
+      this.tracks.draw(axis, this.readTime, (plot) => this.drawCursors(plot, 0));
       Object.assign(byId("waveform").dataset, { begin: this.begin, end: this.end });
     });
   }
 
-  drawSignals() {
-    const { capture } = this, bytesTop = 56 + 46 * capture.signals.length;
-    const plot = this.plot = new Plot(byId("waveform"), bytesTop + 34, this.begin, this.end);
+  drawCursors(plot, top) {
+    if (this.chosen !== NONE) {
+      const left = plot.x(this.capture.starts[this.chosen]), right = plot.x(this.capture.ends[this.chosen]);
+      const narrow = right - left < 2 * REACH, more = narrow ? REACH : 0;
+      plot.box(tone("scl"), left - more, right + more, top, plot.height, narrow ? 0.25 : 0.07);
+    }
+    // At the transfer's end it would hide the STOP.
+    if (!top || this.cursor !== this.capture.ends[this.chosen]) plot.line(this.cursor, tone(this.cursorTone), top);
+    plot.line(this.hover, tone("dim"), top);
+  }
+
+  drawSignals(axis) {
+    const { capture } = this, bytesTop = SIGNALS_TOP + SIGNAL_HEIGHT * capture.signals.length + 16;
+    const plot = new Plot(byId("waveform"), bytesTop + 30, axis);
     plot.ruler();
     capture.signals.forEach((signal, n) => {
-      const role = ["SCL", "SDA"][n], colour = tone(role.toLowerCase());
-      plot.signal(signal, colour, 40 + 46 * n, 30);
-      plot.label(signal.name.toUpperCase() === role ? role : `${signal.name} · ${role}`, 56 + 46 * n, colour);
+      const role = ["SCL", "SDA"][n], colour = tone(role.toLowerCase()), top = SIGNALS_TOP + SIGNAL_HEIGHT * n;
+      plot.signal(signal, colour, top, 28);
+      plot.label(signal.name.toUpperCase() === role ? role : `${signal.name} · ${role}`, top + 15, colour);
     });
-    plot.label("bytes", bytesTop + 12);
+    if (capture.texts.length) plot.label("bytes", bytesTop + 12);
     plot.transfers(capture, (n, left, right) => {
-      if (n === this.chosen) plot.box(tone("scl"), left, right, 24, plot.height, 0.06);
       const size = capture.firsts[n + 1] - capture.firsts[n];
       if ((capture.ends[n] - capture.starts[n]) / plot.step < 5 * size) {
-        plot.box(tone(capture.severity.get(n) ?? "write"), left, right, bytesTop, 22, 0.8);
+        plot.box(tone(capture.severity(n) ?? "write"), left, right, bytesTop, 22, 0.8);
         return;
       }
       for (const token of capture.tokens(n)) {
         if ((token.end ?? token.begin) >= plot.time(0) && token.begin <= this.end) plot.token(token, bytesTop);
       }
     });
-    plot.marks(capture, 30);
-    if (this.begin <= this.moment && this.moment <= this.end) this.drawMoment(plot);
-    if (this.cursor) {
-      const x = plot.x(this.cursor.time);
-      plot.box(tone(this.cursor.severity), x - 0.5, x + 1, 30, plot.height);
-    }
+    plot.marks(capture.findings, MARKS_BOTTOM - 12);
+    this.drawCursors(plot, 22);
+    if (this.tracks.all.length || this.hover !== null) plot.label(`at ${clockText(this.readTime)}`, 28, tone("dim"), 11);
   }
 
   drawOverview() {
-    const { capture, lampHeight } = this;
-    const map = this.map = new Plot(byId("overview"), 62 + lampHeight * this.lit.length, capture.start, capture.end);
+    const { capture } = this, map = new Plot(byId("overview"), OVERVIEW_HEIGHT, this.whole);
     map.ruler();
-    map.label("traffic", 44);
-    map.transfers(capture, (_, left, right) => map.box(tone("write"), left, right, 36, 16));
-    map.marks(capture, 30);
-    this.lit.forEach((lamp, n) => {
-      const top = 58 + lampHeight * n;
-      map.label(`${this.chipName(lamp.device)} ${lamp.name}`, top + lampHeight / 2, tone("dim"), 10);
-      map.lamp(lamp, top, lampHeight - 2, capture.end);
-    });
-    const left = map.x(this.begin), right = Math.max(left + 2, map.x(this.end));
-    map.box(tone("scl"), left, right, 22, map.height, 0.15);
-    for (const x of [left, right - 1]) map.box(tone("scl"), x, x + 1, 22, map.height);
-    this.drawMoment(map);
-  }
-
-  // The time whose screens are shown.
-  drawMoment(plot) {
-    if (this.moment === null) return;
-    const x = plot.x(this.moment);
-    plot.box(tone("start"), x - 1, x + 1, 22, plot.height);
+    map.label(this.matches ? "matches" : "whole capture", 37, tone("dim"), 11);
+    map.transfers(capture, (_, left, right) => map.box(tone("write"), left, right, 31, 13, this.matches ? 0.4 : 1));
+    if (this.matches) map.transfers(this.matches, (_, left, right) => map.box(tone("text"), left, right, 31, 13));
+    map.marks(capture.findings, 21);
+    const left = clamp(map.x(this.begin), map.left, map.right - 2), right = clamp(map.x(this.end), left + 2, map.right);
+    map.box(tone("scl"), left, right, 20, map.height, 0.15);
+    for (const x of [left, right - 1]) map.box(tone("scl"), x, x + 1, 20, map.height);
   }
 }

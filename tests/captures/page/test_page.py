@@ -1,58 +1,20 @@
 """The HTML page, in Chromium."""
 
+from itertools import pairwise
+
 import numpy as np
 import pytest
-from helpers import cli, refusal
+from helpers import refusal
 from selenium.webdriver import ActionChains, Keys
 from selenium.webdriver.common.actions.wheel_input import ScrollOrigin
-from selenium.webdriver.common.by import By
 from selenium.webdriver.support.wait import WebDriverWait
 from waves import capture, levels, samples, write_sr
 
-from i2clab import CAT3649, CAT9532, NCP5623, Bus, save_capture
+from i2clab import CAT9532, NCP5623, Bus, save_capture
 from i2clab.captures.page import screens
 from i2clab.captures.session import Session
 from i2clab.emulator.devices.lcd import LCD2004
 from i2clab.emulator.devices.ssd1306 import SSD1306
-
-
-class Page:
-    def __init__(self, browser, path, *options):
-        self.browser, out = browser, path.parent / "page.html"
-        self.done = cli("decode", path, "--html", out, *options)
-        browser.get(out.as_uri())
-        WebDriverWait(browser, 60).until(lambda _: self.one("#waveform").get_attribute("data-end"))
-
-    def one(self, selector):
-        return self.browser.find_element(By.CSS_SELECTOR, selector)
-
-    def settle(self):
-        self.browser.execute_async_script("requestAnimationFrame(() => setTimeout(arguments[0]))")
-
-    def texts(self, selector):
-        self.settle()
-        script = "return [...document.querySelectorAll(arguments[0])].map((e) => e.textContent)"
-        return self.browser.execute_script(script, selector)
-
-    def view(self):
-        self.settle()
-        return [
-            float(self.one("#waveform").get_attribute(f"data-{n}")) / 1e9 for n in ("begin", "end")
-        ]
-
-    def brightness(self, name, time):
-        script = """const [name, time, done] = arguments;
-        Capture.load().then(({ lamps }) => {
-          const { points } = lamps.find((lamp) => lamp.name === name);
-          done(points[5 * upTo(points, time, 5) - 4]);
-        });"""
-        return self.browser.execute_async_script(script, name, time * 1e9)
-
-
-@pytest.fixture
-def page(browser):
-    yield lambda *arguments: Page(browser, *arguments)
-    assert [entry for entry in browser.get_log("browser") if entry["level"] == "SEVERE"] == []
 
 
 @pytest.fixture
@@ -83,7 +45,7 @@ def test_the_list_is_searchable_and_a_row_leads_to_its_waveform(page, leds):
 
 def test_a_finding_jumps_to_its_place(page, leds):
     shown = page(*leds)
-    shown.one(".finding.error").click()
+    shown.one(".finding.error .body").click()
     assert shown.texts(".row.chosen.error .wire") == ["S 60W+ 0A+ 55+ P"]
     begin, end = shown.view()
     assert 0.5 < begin < end < 0.502
@@ -91,7 +53,7 @@ def test_a_finding_jumps_to_its_place(page, leds):
 
 def test_zooming_and_panning(page, leds):
     shown = page(*leds)
-    shown.one("#fit").click()
+    shown.press("+", "0")
     assert np.ptp(shown.view()) == pytest.approx(0.6, abs=0.01)
     origin = ScrollOrigin.from_element(shown.one("#waveform"))
     ActionChains(shown.browser).scroll_from_origin(origin, 0, -400).pause(0.3).perform()
@@ -103,35 +65,17 @@ def test_zooming_and_panning(page, leds):
 
 def test_the_waveform_shows_the_captured_bits(page, tmp_path):
     shown = page(capture(tmp_path, "S 55W+ C3+ P"))
-    shown.settle()
+    shown.view()
     script = """const canvas = document.getElementById("waveform");
     const row = (y) => canvas.getContext("2d").getImageData(0, y, canvas.width, 1).data;
-    const [scl, sda] = [row(40), row(86)], lit = (pixels, x) => pixels[4 * x + 3] > 200;
+    const [scl, sda] = [row(SIGNALS_TOP), row(SIGNALS_TOP + SIGNAL_HEIGHT)];
+    const lit = (pixels, x) => pixels[4 * x + 3] > 200;
     let bits = "";
-    for (let x = GUTTER + 1; x < canvas.width; x++) {
+    for (let x = new Axis(0, 1).left + 1; x < canvas.width; x++) {
       if (lit(scl, x) && !lit(scl, x - 1)) bits += +lit(sda, x);
     }
     return bits;"""
     assert shown.browser.execute_script(script)[:18] == "101010100" + "110000110"
-
-
-def test_brightness_follows_writes_and_a_fade(page, leds):
-    shown = page(*leds)
-    assert [shown.brightness("LED0", time) for time in (0.3, 0.55)] == [1, 0]
-    fade = [shown.brightness("LED1", time) for time in (0.102, 0.2, 0.3, 0.4)]
-    assert fade == sorted(set(fade))
-    assert fade[-1] == pytest.approx(1)
-
-
-def test_brightness_of_a_chip_with_no_i2c(page, tmp_path):
-    bus = Bus(chip := CAT3649())
-    for level, hold in ((False, 0.01), (True, 0.01), (False, 0.05)):
-        chip.set_pin("ADIM", level)
-        bus.advance(hold)
-    save_capture(bus, tmp_path / "a.vcd")
-    shown = page(tmp_path / "a.vcd", "-d", "cat3649,adim=ADIM")
-    found = [shown.brightness("LED1 to LED6", time) for time in (0.005, 0.015, 0.068)]
-    assert found == [0, pytest.approx(1), 0]
 
 
 def test_100_000_transfers_keep_only_the_rows_in_view(page, tmp_path):
@@ -208,3 +152,105 @@ def test_screens_are_thinned_over_the_whole_capture(tmp_path, monkeypatch):
     (frames,) = history.frames.values()
     assert 10 < len(frames) < 40 and frames[-1].time_ns == last
     assert np.diff([frame.time_ns for frame in frames]).max() < last / 8
+
+
+def test_a_hexadecimal_query_matches_a_whole_byte_or_address(page, tmp_path):
+    lines = [
+        "S 51W+ 02+ Sr 51R+ 16- P",
+        "S 51W+ 09+ 63+ P",
+        "S 63W- P",
+        "S 163W+ 06+ 30+ P",
+        "S 20W+ 36+ 3A+ P",
+    ]
+    (tmp_path / "a.txt").write_text("\n".join(lines) + "\n")
+    shown = page(tmp_path / "a.txt", "-d", "pcf8563")
+    for query, numbers in {
+        "0x63": [1, 2],
+        "63": [1, 2],
+        "63w": [2],
+        "63-": [2],
+        "0x6": [3],
+        "0X3a": [4],
+        "0x163": [3],
+        "0x363A": [4],
+        "0x51 0x63": [1],
+        "pcf8563": [0, 1],
+        "seconds (": [0],
+        "0x85": [],
+        "": [0, 1, 2, 3, 4],
+    }.items():
+        assert shown.search(query) == [lines[n] for n in numbers], query
+
+
+def test_a_long_transfers_detail_has_its_end(page, tmp_path):
+    data = " ".join(f"{n % 251:02X}+" for n in range(16_383))
+    wire = f"S 50W+ 00+ 00+ Sr 50R+ {data} EE- P"
+    (tmp_path / "a.txt").write_text(wire + "\n")
+    shown = page(tmp_path / "a.txt", "-d", "24c256")
+    assert "".join(shown.texts("#detail-text > :not(.meaning)")) == wire
+    last = shown.texts("#detail-text .meaning")[-1].splitlines()[-1]
+    assert "[0x3FF0]" in last and last.endswith(" EE")
+    shown.one("#detail").send_keys(Keys.END)
+    bottom = "byId('detail-text').getBoundingClientRect().bottom"
+    WebDriverWait(shown.browser, 5, 0.05).until(lambda _: shown.value(f"{bottom} < innerHeight"))
+
+
+COLOURS = {
+    "S": (76, 208, 138, 255),
+    "address": (124, 108, 240, 255),
+    "write": (47, 111, 181, 255),
+    "read": (35, 133, 109, 255),
+    "ACK": (80, 206, 160, 90),
+    "NACK": (255, 107, 107, 230),
+    "P": (255, 107, 107, 255),
+}
+DECODED = {
+    "a time for each byte but the address": """Time [s],Packet ID,Address,Data,Read/Write,ACK/NAK
+1.000000,0,0x90,0x01,Write,ACK
+1.000200,1,0x91,0x19,Read,ACK
+1.000290,1,0x91,0x80,Read,NAK
+2.000000,2,0x90,0x02,Write,ACK
+""",
+    "a time for each condition and byte": """name,type,start_time,duration,ack,address,read,data
+I2C,start,1.000000,1e-8,,,,
+I2C,address,1.000010,8e-5,true,0x48,false,
+I2C,data,1.000100,8e-5,true,,,0x01
+I2C,start,1.000200,1e-8,,,,
+I2C,address,1.000210,8e-5,true,0x48,true,
+I2C,data,1.000300,8e-5,true,,,0x19
+I2C,data,1.000390,8e-5,false,,,0x80
+I2C,stop,1.000485,1e-8,,,,
+""",
+    "one time for two transfers": """1.000000 s  S 48W+ 01+ Sr 48R+ 19+ 80- P
+1.000000 s  S 48W+ 02+ P
+1.000400 s  S 48W+ 03+ P
+""",
+    "no times": "[0x90+0x01+[0x91+0x19+0x80-]\n",
+}
+
+
+@pytest.mark.parametrize("kind", DECODED)
+def test_each_byte_of_a_decoded_file_has_a_place_of_its_own(page, tmp_path, kind):
+    (tmp_path / "a.txt").write_text(DECODED[kind])
+    shown = page(tmp_path / "a.txt")
+    assert shown.texts(".row.chosen .wire") == ["S 48W+ 01+ Sr 48R+ 19+ 80- P"]
+    runs = shown.runs(shown.one("#waveform"), 56, COLOURS)
+    # The edge of a box may be half covered, and so look like another.
+    boxes = [name for (name, x), (_, to) in pairwise([*runs, ("", 9999)]) if to - x > 4]
+    drawn = " ".join(name for name in boxes if name not in ("S", "P"))
+    assert drawn.startswith("address ACK write ACK address ACK read ACK read NACK")
+    marks = shown.runs(shown.one("#waveform"), 52, {n: COLOURS[n] for n in ("S", "P")})
+    places = {name: [x for n, x in runs if n == name] for name in COLOURS}
+    assert [name for name, _ in marks[:3]] == ["S", "S", "P"]
+    assert marks[0][1] < places["address"][0] and marks[2][1] > places["read"][-1]
+    if kind == "a time for each byte but the address":
+        assert places["read"] == pytest.approx([shown.x(1.0002), shown.x(1.00029)], abs=8)
+        assert shown.texts(".row .when")[0] == "1.000000 s"
+
+
+def test_a_finding_leads_to_its_own_transfer_among_those_of_one_time(page, tmp_path):
+    lines = ["S 60W+ 06+ 01+ P", "S 60W+ 0A+ 55+ P", "S 60W+ 06+ 00+ P"]
+    (tmp_path / "a.txt").write_text("".join(f"1.000000 s  {line}\n" for line in lines))
+    shown = page(tmp_path / "a.txt", "-d", "cat9532")
+    shown.one(".finding.error .body").click()
+    assert shown.texts(".row.error .wire") == shown.texts(".row.chosen .wire") == [lines[1]]

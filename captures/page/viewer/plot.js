@@ -1,0 +1,150 @@
+// Drawing on a time axis. It costs a search for each pixel, whatever the capture's length.
+
+const RIGHT_MARGIN = 18;
+const REACH = 4; // A click finds what is within so many pixels.
+const tones = new Map();
+
+function tone(name) {
+  if (!tones.has(name)) tones.set(name, getComputedStyle(document.body).getPropertyValue(`--${name}`));
+  return tones.get(name);
+}
+
+// Times from `begin` to `end`, across the window. Names go in a gutter to the left.
+class Axis {
+  constructor(begin, end) {
+    const left = parseFloat(getComputedStyle(document.body).getPropertyValue("--gutter"));
+    const right = Math.max(document.body.clientWidth - RIGHT_MARGIN, left + 10);
+    Object.assign(this, { begin, end, left, right, step: (end - begin) / (right - left) });
+  }
+
+  x(time) { return clamp(this.left + (time - this.begin) / this.step, -1e5, 1e5); }
+
+  time(x) { return this.begin + (x - this.left) * this.step; }
+}
+
+// A cleared canvas, with an axis.
+class Plot extends Axis {
+  constructor(canvas, height, axis) {
+    super(axis.begin, axis.end);
+    const ratio = window.devicePixelRatio || 1;
+    Object.assign(canvas.style, { width: `${axis.right}px`, height: `${height}px` });
+    canvas.width = axis.right * ratio;
+    canvas.height = height * ratio;
+    this.pen = canvas.getContext("2d");
+    this.pen.scale(ratio, ratio);
+    this.pen.textBaseline = "middle";
+    this.height = height;
+  }
+
+  box(colour, left, right, top, height, alpha = 1) {
+    left = Math.max(left, this.left);
+    right = Math.min(right, this.right);
+    if (right <= left) return;
+    Object.assign(this.pen, { fillStyle: colour, globalAlpha: alpha });
+    this.pen.fillRect(left, top, right - left, height);
+    this.pen.globalAlpha = 1;
+  }
+
+  text(text, x, y, colour, align = "center", room = Infinity, size = 12) {
+    Object.assign(this.pen, { font: `${size}px ${tone("mono")}`, fillStyle: colour, textAlign: align });
+    if (this.pen.measureText(text).width <= room) this.pen.fillText(text, x, y);
+  }
+
+  label(text, y, colour = tone("dim"), size = 12) {
+    const most = Math.floor((this.left - 16) / (0.6 * size));
+    this.text(text.length > most ? `…${text.slice(1 - most)}` : text, this.left - 12, y, colour, "right", Infinity, size);
+  }
+
+  // A value of the scale, readable over what is drawn.
+  tag(text, y) {
+    const size = 10;
+    this.box(tone("back"), this.left, this.left + 0.6 * size * text.length + 8, y - 6, 12, 0.8);
+    this.text(text, this.left + 4, y, tone("dim"), "left", Infinity, size);
+  }
+
+  ruler() {
+    const power = 10 ** Math.floor(Math.log10(this.step * 130));
+    const every = Math.max(1, [1, 2, 5, 10].find((n) => n * power >= this.step * 130) * power);
+    const digits = Math.max(0, 9 - Math.floor(Math.log10(every)));
+    for (let n = 0; n < 100; n++) {
+      const time = (Math.ceil(this.begin / every) + n) * every, x = Math.round(this.x(time));
+      if (time > this.end) break;
+      this.box(tone("line"), x, x + 1, 4, this.height, 0.7);
+      this.text(clockText(time, digits), x + 5, 12, tone("dim"), "left", this.right - x - 5, 11);
+    }
+    this.label(`↔ ${spanText(this.end - this.begin)}`, 12, tone("dim"), 11);
+  }
+
+  signal({ first, toggles, end }, colour, top, height) {
+    let before = upTo(toggles, this.begin);
+    for (let x = this.left; x < Math.min(this.right, this.x(end) + 1); x++) {
+      const after = upTo(toggles, this.time(x + 1)), high = (first + before) % 2;
+      if (after > before) this.box(colour, x, x + 1, top, height + 1.5, after - before > 2 ? 0.75 : 1);
+      else this.box(colour, x, x + 1, high ? top : top + height, 1.5);
+      if (high && after === before) this.box(colour, x, x + 1, top, height, 0.1);
+      before = after;
+    }
+  }
+
+  // Calls `draw` for the transfers in view, skipping those that share a pixel with the last.
+  transfers(capture, draw) {
+    let n = Math.max(0, upTo(capture.starts, this.begin) - 1);
+    while (n < capture.starts.length && capture.starts[n] <= this.end) {
+      const left = this.x(capture.starts[n]);
+      draw(n, left, Math.max(left + 1, this.x(capture.ends[n])));
+      n = Math.max(n + 1, upTo(capture.starts, capture.starts[n] + this.step) - 1);
+    }
+  }
+
+  token({ text, kind, nack, begin, end }, top) {
+    const x = this.x(begin), middle = top + 11;
+    if (end === undefined) {
+      const colour = tone(kind === "start" ? "start" : "error");
+      this.box(colour, x - 1, x + 1, top - 3, 28);
+      // A STOP and the next START may be a pixel apart, so each is named on its transfer's side.
+      const align = { S: "left", Sr: "center", P: "right" }[text];
+      if (x >= this.left && x <= this.right) this.text(text, x, top - 10, colour, align, Infinity, 11);
+      return;
+    }
+    const bit = Math.max(this.x(end) - x, 0) / 8, cut = kind === "cut";
+    const left = cut ? x + 2 : x - bit / 4, right = this.x(end) - (cut ? 2 : bit * 0.3);
+    this.box(cut ? tone("warning") : tone(kind), left, right, top, 22, cut ? 0.5 : 1);
+    const from = Math.max(left, this.left), to = Math.min(right, this.right);
+    this.text(text, (from + to) / 2, middle + 1, "#fff", "center", to - from - 2);
+    if (cut) return;
+    const ack = [right + 1, right + bit * 0.95];
+    this.box(tone(nack ? "error" : "start"), ...ack, top, 22, nack ? 0.9 : 0.3);
+    if (ack[0] > this.left && ack[1] < this.right) {
+      this.text(nack ? "N" : "A", (ack[0] + ack[1]) / 2, middle + 1, "#fff", "center", bit - 2, 11);
+    }
+  }
+
+  // A mark for each severity's occurrences. The worst are drawn last.
+  marks(findings, top) {
+    const width = 4;
+    for (const severity of [...SEVERITIES].reverse()) {
+      const columns = new Map();
+      for (const { times } of findings.filter((finding) => finding.severity === severity)) {
+        for (let k = below(times, this.begin); times[k] <= this.end;) {
+          const x = this.x(times[k]);
+          columns.set(Math.floor(x / width), x);
+          k = upTo(times, times[k] + width * this.step);
+        }
+      }
+      this.pen.beginPath();
+      for (const x of columns.values()) {
+        this.pen.moveTo(x - width, top);
+        this.pen.lineTo(x + width, top);
+        this.pen.lineTo(x, top + 2 * width);
+      }
+      this.pen.fillStyle = tone(severity);
+      this.pen.fill();
+    }
+  }
+
+  line(time, colour, top = 0) {
+    if (time === null) return;
+    const x = Math.round(this.x(time));
+    this.box(colour, x, x + 1, top, this.height);
+  }
+}
