@@ -34,6 +34,8 @@ class Replay:
         self.journal = self.state.journal
         self.journal.explain()
         self.journal.with_quantities = True
+        self.judge_acks = True
+        """False if the capture's ACKs are guesses."""
         self._pins = pins
         self._from_power_on = from_power_on
         self._timed = timed
@@ -55,9 +57,16 @@ class Replay:
         if self._pins:
             self._pins.begin(time_ns)
 
-    def lose_track(self) -> None:
-        """Some transfers are missing, so the models forget what the chips hold."""
-        for device in self.state.devices:
+    def lose_track(self, within: Transfer | None = None) -> None:
+        """Traffic is missing, so the models forget what the chips hold.
+
+        If it is missing ``within`` one transfer, only the chips that it addresses do.
+        """
+        devices: Iterable[Device] = self.state.devices
+        if within:
+            keys = [message.key for message in within.messages if message.key is not None]
+            devices = dict.fromkeys(chip for key in keys for chip in self.state.routes.get(key, ()))
+        for device in devices:
             device.reset()
             device.forget(False)
         self.state.reroute()
@@ -120,7 +129,8 @@ class Replay:
         if not chips and address in state.shared:
             return  # A chip that has no model may have answered.
         if listening and acked != bool(chips):
-            self._mismatch(listening[0], *_answers(acked, "its address"))
+            if self.judge_acks:
+                self._mismatch(listening[0], *_answers(acked, "its address"))
             chips.clear()
             return
         state.engage(address, read)
@@ -167,7 +177,8 @@ class Replay:
                 if device.observe_write(byte, acked):
                     taken = True
             if acked != taken:
-                self._mismatch(devices[0], *_answers(acked, f"the byte 0x{byte:02X}"))
+                if self.judge_acks:
+                    self._mismatch(devices[0], *_answers(acked, f"the byte 0x{byte:02X}"))
                 return
 
     def _wrong_data(self, device: "Device", message: Message, expected: bytes) -> None:

@@ -108,7 +108,12 @@ class Session:
         else:
             self._find_lines(source, models)
             self._set_time_base(source)
-        self.replay = Replay(models, self._pins, settings.from_power_on, self.timed)
+        self.exact_times = self.timed and not (isinstance(source, Listing) and source.rough_times)
+        """Whether the times are those on the wire, so that waits can be judged."""
+        self.replay = Replay(models, self._pins, settings.from_power_on, self.exact_times)
+        if isinstance(source, Listing):
+            self.replay.judge_acks = not source.guessed_acks
+            source.need_restart = _need_restart(self.replay.state.devices)
         again = [source.path] if listed == [STDIN] else listed
         self._width = AddressWidth(
             settings.ten_bit,
@@ -197,6 +202,8 @@ class Session:
         """So far, each distinct finding with its count, in order of time."""
         groups = self.diagnosis.counter.groups.values() if self.diagnosis else ()
         found = self.replay.journal.findings.grouped() + [(g.finding, g.count) for g in groups]
+        if isinstance(self.source, Listing):
+            found = [group for group in found if group[0].rule not in self.source.unjudged]
         return sorted(found, key=lambda group: group[0].time_ns)
 
     def summary(self) -> list[str]:
@@ -213,9 +220,17 @@ class Session:
             if not number % 1024:
                 self.on_progress(listing.progress)
             self.end_ns = max(self.end_ns, transfer.end_ns)
-            yield from self._replayed([self._width.settle(transfer)])
-            if listing.lost:  # The models no longer know what the chips hold.
+            if listing.follows_gap:
                 self.replay.lose_track()
+            transfer = self._width.settle(transfer)
+            if listing.doubtful:
+                if self.diagnosis:
+                    self.diagnosis.traffic.feed(transfer)
+                yield transfer
+            else:
+                yield from self._replayed([transfer])
+            if listing.lost:
+                self.replay.lose_track(transfer)
         if number is None:
             self.notices.append("the file lists no transfer")
 
@@ -332,6 +347,15 @@ def _diagnosis(devices: "Sequence[Device]", mode: str | None) -> "Diagnosis":
     from i2clab.captures.diagnosis.diagnosis import Diagnosis
 
     return Diagnosis(devices, mode)
+
+
+def _need_restart(devices: "Iterable[Device]") -> set[int]:
+    return {
+        address
+        for device in devices
+        if any(rule.id.endswith(".no-repeated-start") for rule in device.rules())
+        for address in device.listens()
+    }
 
 
 def _without_pins(spec: "Spec") -> "Device":

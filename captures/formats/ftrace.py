@@ -8,24 +8,14 @@ from collections.abc import Iterator
 from itertools import islice
 from typing import NamedTuple
 
-from i2clab.captures.formats.listing import (
-    BYTE,
-    SAMPLE_ROWS,
-    START,
-    STOP,
-    Event,
-    Hints,
-    Listing,
-)
+from i2clab.captures.formats.calls import IGNORE_NAK, NO_RD_ACK, TEN, Request, on_wire
+from i2clab.captures.formats.listing import SAMPLE_ROWS, STOP, Event, Hints, Listing
 from i2clab.captures.formats.text import TextFile
-from i2clab.protocols.addresses import TEN_BIT, header
+from i2clab.protocols.addresses import TEN_BIT
 from i2clab.protocols.errors import CaptureError
 from i2clab.protocols.transfer import Transfer
 
 MAX_PENDING = 1000
-TEN, NO_RD_ACK, IGNORE_NAK = 0x0010, 0x0800, 0x1000
-REV_DIR_ADDR, NOSTART, FORCED_STOP = 0x2000, 0x4000, 0x8000
-"""The ``I2C_M_`` flags that change what is on the wire."""
 _EVENT = re.compile(
     r"(?i)(?:(?<![\d.,])(\d{1,9}(?:[.,]\d{1,9})?): +)?(?:\w{1,5}:)?"
     r"(i2c|smbus)_(write|read|reply|result): +(i2c-\d+) +(.*)"
@@ -53,13 +43,6 @@ class _Line(NamedTuple):
         if not (match := re.search(r"\[([-0-9a-f]*)\]", self.rest)):
             raise ValueError("the event lacks its bytes")
         return bytes.fromhex(match[1].replace("-", ""))
-
-
-class _Message(NamedTuple):
-    address: int
-    read: bool
-    data: bytes
-    flags: int = 0
 
 
 def looks_like(head: list[str]) -> bool:
@@ -109,7 +92,7 @@ class FtraceLog(Listing):
                     f"{self.path}, at or before line {line.number}: {error}; save the trace again"
                 ) from None
             if messages:
-                yield from _on_wire(messages, done, pending[0].time)
+                yield from on_wire(messages, done, pending[0].time)
                 failed += done < len(messages)
                 unheeded += any(message.flags & (IGNORE_NAK | NO_RD_ACK) for message in messages)
             else:
@@ -137,37 +120,9 @@ class FtraceLog(Listing):
                 yield _Line(number, time, match[2], match[3], match[4], match[5])
 
 
-def _on_wire(messages: list[_Message], done: int, now: int) -> Iterator[Event]:
-    """A call's events up to its last STOP. Only the first ``done`` messages went through."""
-    addressed = None
-    for index, (address, read, data, flags) in enumerate(messages):
-        refused, wide = index >= done, bool(address & TEN_BIT)
-        if not flags & NOSTART:
-            if wide and read and address != addressed:  # A 10-bit read opens with a write.
-                yield START, now, wide, False
-                yield from ((BYTE, now, byte, refused) for byte in header(address, False))
-                if refused:
-                    return
-            yield START, now, wide, False
-            side = read != bool(flags & REV_DIR_ADDR and not wide)
-            yield from ((BYTE, now, byte, refused) for byte in header(address, side))
-            addressed = address
-        elif not index or messages[index - 1].flags & FORCED_STOP:
-            yield START, now, 0, False  # The first byte of data stands where an address would.
-            yield from [(BYTE, now, data[0], True)] if refused and data else []
-        if refused:
-            return
-        goes_on = any(later.read and later.flags & NOSTART for later in messages[index + 1 :][:1])
-        for count, byte in enumerate(data, 1):
-            yield BYTE, now, byte, read and count == len(data) and not goes_on
-        if flags & FORCED_STOP and index + 1 < len(messages):
-            yield STOP, now, 0, False
-            addressed = None
-
-
-def _i2c(lines: list[_Line]) -> list[_Message]:
+def _i2c(lines: list[_Line]) -> list[Request]:
     messages = {
-        line.field("#", 10): _Message(
+        line.field("#", 10): Request(
             line.address(),
             line.kind != "write",
             b"" if line.kind == "read" else line.data(),
@@ -178,7 +133,7 @@ def _i2c(lines: list[_Line]) -> list[_Message]:
     return list(messages.values()) if 0 in messages else []
 
 
-def _smbus(lines: list[_Line]) -> list[_Message]:
+def _smbus(lines: list[_Line]) -> list[Request]:
     if not lines or lines[0].kind == "reply":
         return []
     call, words = lines[0], lines[0].rest.split()
@@ -187,9 +142,9 @@ def _smbus(lines: list[_Line]) -> list[_Message]:
     reply = lines[-1].data()[skip:] if lines[-1].kind == "reply" else b""
     if "quick" in words or "byte" in words:
         read = call.kind == "read"
-        return [_Message(address, read, b"" if "quick" in words else reply if read else command)]
-    answer = _Message(address, True, reply)
+        return [Request(address, read, b"" if "quick" in words else reply if read else command)]
+    answer = Request(address, True, reply)
     if call.kind == "read":
-        return [_Message(address, False, command), answer]
-    write = _Message(address, False, command + call.data()[skip:])
+        return [Request(address, False, command), answer]
+    write = Request(address, False, command + call.data()[skip:])
     return [write, answer] if reply else [write]

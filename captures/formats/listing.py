@@ -39,8 +39,16 @@ class Listing(ABC):
     """An open file of traffic that another program has decoded."""
 
     timed = True
+    rough_times = False
+    """Whether the times are only those at which a logger got to each line, unfit to judge by."""
+    guessed_acks = False
+    """Whether a chip may have refused what shows as acknowledged."""
     lost = False
     """Set when the transfer just given lacks bytes that were on the wire."""
+    doubtful = False
+    """Set when the transfer just given is so much of a guess that no model should see it."""
+    follows_gap = False
+    """Set when traffic is missing before the transfer just given."""
 
     def __init__(self, text: TextFile, hints: Hints) -> None:
         self.path = text.path
@@ -48,6 +56,10 @@ class Listing(ABC):
         self._text, self._hints = text, hints
         self.live = text.live
         """Whether the traffic is still arriving, so that each transfer is wanted at once."""
+        self.need_restart: set[int] = set()
+        """Addresses of chips that are read only after a repeated START, for a reader's guess."""
+        self.unjudged: set[str] = set()
+        """The ids of rules whose findings would rest on the reader's guesses."""
 
     @property
     def progress(self) -> float:
