@@ -6,6 +6,7 @@ import shlex
 import signal
 import time
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from importlib import import_module
 from multiprocessing.connection import Connection, wait
@@ -99,10 +100,10 @@ def fuzzed(
             while waiting and len(workers) < jobs:
                 ours, theirs = context.Pipe(duplex=False)
                 arguments = (kernel, row := waiting.pop(), settings, theirs.send, os.getpid())
-                with theirs:
+                with theirs, _interrupts_deferred():
                     (process := context.Process(target=_work, args=arguments)).start()
-                deadline = time.monotonic() + 2 * settings.budget + _GRACE_SECONDS
-                workers[ours] = _Worker(process, row, deadline)
+                    deadline = time.monotonic() + 2 * settings.budget + _GRACE_SECONDS
+                    workers[ours] = _Worker(process, row, deadline)
             ready = wait(list(workers), timeout=1)
             for pipe in [
                 p for p, w in workers.items() if p in ready or w.deadline < time.monotonic()
@@ -112,6 +113,23 @@ def fuzzed(
         for worker in workers.values():
             worker.process.kill()
             worker.process.join()
+
+
+@contextmanager
+def _interrupts_deferred() -> Iterator[None]:
+    """Python drops an exception that a signal's handler raises inside the hooks of a fork."""
+    caught: list[int] = []
+    handlers = {
+        number: signal.signal(number, lambda number, _: caught.append(number))
+        for number in (signal.SIGINT, signal.SIGHUP, signal.SIGTERM)
+    }
+    try:
+        yield
+    finally:
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
+    if caught:
+        signal.raise_signal(caught[0])
 
 
 def _result_of(worker: _Worker, pipe: Connection) -> Row:
@@ -133,6 +151,7 @@ def _work(
     """The terminal's signals are the parent's to handle."""
     for number in (signal.SIGINT, signal.SIGHUP):
         signal.signal(number, signal.SIG_IGN)
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
     deaths.end_with(parent)
     began, stem = time.monotonic(), kernel.index.modules[row.module].stem
     target = KernelTarget(KernelSettings((stem,), checked=kernel.checked), (), DEFAULT_TIMEOUT)
