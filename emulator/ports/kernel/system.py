@@ -161,6 +161,8 @@ class System:
         for driver in [known] if known else self.listing(DRIVERS):
             before = self._journal.count, len(self.guest.log)
             result = self.write(f"{DRIVERS}/{driver}/bind", node.name)
+            if result == -errno.EAGAIN and before[0] == self._journal.count and self._probe_more():
+                result = self.write(f"{DRIVERS}/{driver}/bind", node.name)  # It had no supply yet.
             self._end_line()
             if (
                 known
@@ -199,10 +201,16 @@ class System:
 
     def bind_the_rest(self) -> None:
         """The devices that are not on the bus. Then the chips get time for a first measurement."""
-        for name in self.listing(_PLATFORM) if self._has_more and not self.node else ():
+        self._probe_more()
+        self.guest.order(Order.SLEEP, rest_ns=SECOND)
+
+    def _probe_more(self) -> bool:
+        """Probe the devices that are not on the bus. False if the tree has none."""
+        names = self.listing(_PLATFORM) if self._has_more and not self.node else []
+        for name in names:
             self._load_for(f"{_PLATFORM}/{name}")
             self.write(f"{_PLATFORM}/../drivers_probe", name)
-        self.guest.order(Order.SLEEP, rest_ns=SECOND)
+        return bool(names)
 
     def refusal(self, node: Node, result: int) -> str:
         by = f" by {self._drivers[node.name]}" if node.name in self._drivers else ""

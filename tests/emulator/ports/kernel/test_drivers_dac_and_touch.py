@@ -11,7 +11,7 @@ EV_KEY, EV_ABS, BTN_TOUCH, ABS_MT_POSITION_X, ABS_MT_POSITION_Y = 1, 3, 0x14A, 0
 
 
 def test_mcp4725():
-    with booted("mcp4725,vdd=5", modules=["fixed", "mcp4725"]) as (linux, dac):
+    with booted("mcp4725,vdd=5") as (linux, dac):
         found = numbers(linux, IIO, "out_voltage0_raw", "out_voltage_scale")
         assert found == pytest.approx([2048, 5000 / 4096])
         linux.run(f"echo 1000 > {IIO}/out_voltage0_raw; echo 1 > {IIO}/store_eeprom")
