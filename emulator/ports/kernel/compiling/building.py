@@ -120,7 +120,9 @@ def _configure(
         json.dump(index.bindings_by_compatible(source), file)
     modules = found.modules.values()
     usual = [
-        each.name for each in modules if least.get(each.option) == full.get(each.option) == "m"
+        each.name
+        for each in modules
+        if least.get(each.option) == "m" and full.get(each.option) != "y"
     ]
     return [name for name in lost if name not in options.IN_SOME_VERSIONS], sorted(usual)
 
