@@ -265,8 +265,9 @@ class RegisterTable(Device):
 
     def rules(self) -> list[Rule]:
         layouts = (self._control, *self.registers)
+        reached = {register.pointer + byte for register, byte in self._spans.values()}
         applies = {
-            self.RESERVED_POINTER: len(self._spans) < 1 << self._pointer_field.width,
+            self.RESERVED_POINTER: len(reached) <= self._pointer_limit,
             self.RESERVED_BITS: any(layout.reserved for layout in layouts),
             self.READ_ONLY: any(not r.stored | r.clearable for r in self.registers),
             self.WRITE_ONLY: any(not r.readable for r in self.registers),

@@ -45,7 +45,7 @@ def test_a_model_uses_no_private_member_of_its_bases(path):
 def test_a_model_reaches_into_no_other_object(path):
     nodes = ast.walk(ast.parse(path.read_text()))
     private = (n for n in nodes if isinstance(n, ast.Attribute) and re.match("_[a-z]", n.attr))
-    owners = {ast.unparse(n.value) for n in private if n.attr != "_replace"}
+    owners = {ast.unparse(n.value) for n in private if n.attr not in ("_replace", "_asdict")}
     # The last three name instances of a class in the same file.
     assert owners <= {"self", "super()", "twin", "other", "device"}
 
