@@ -10,7 +10,7 @@ G = 9.80665
 
 
 def test_adxl345():
-    with booted("adxl345,accel_x=-0.5", modules=["adxl345_i2c"]) as (linux, _):
+    with booted("adxl345,accel_x=-0.5") as (linux, _):
         linux.run(["sleep", "0.02"])
         assert scaled(linux, "accel_x", "accel") == pytest.approx(-0.5 * G, rel=0.01)
         linux.run(f"echo 128 > {IIO}/in_accel_x_calibbias; sleep 0.02")
@@ -33,7 +33,7 @@ def stream(linux, folder, channels, samples):
 
 
 def test_lis3dh():
-    with booted("lis3dh,accel_y=-1.5", modules=["st_accel_i2c"]) as (linux, _):
+    with booted("lis3dh,accel_y=-1.5") as (linux, _):
         assert scaled(linux, "accel_y") == pytest.approx(-1.5 * G, rel=0.01)
         linux.run(f"echo 100 > {IIO}/sampling_frequency")
         assert stream(linux, IIO, ["accel_y", "accel_z"], 5) == [(-24000, 16000)] * 5
@@ -42,7 +42,7 @@ def test_lis3dh():
 
 def test_lsm6ds3():
     gyro, accel = IIO, IIO[:-1] + "1"
-    with booted("lsm6ds3,gyro_z=90,accel_x=0.61", modules=["st_lsm6dsx_i2c"]) as (linux, _):
+    with booted("lsm6ds3,gyro_z=90,accel_x=0.61") as (linux, _):
         if "accel" in linux.run(["cat", f"{gyro}/name"]).stdout:
             gyro, accel = accel, gyro
         rate = math.prod(numbers(linux, gyro, "in_anglvel_z_raw", "in_anglvel_scale"))

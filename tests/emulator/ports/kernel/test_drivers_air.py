@@ -6,7 +6,7 @@ from kernels import HWMON, booted, numbers
 
 
 def test_sht4x():
-    with booted("sht4x,temperature=-5,humidity=71", modules=["sht4x"]) as (linux, chip):
+    with booted("sht4x,temperature=-5,humidity=71") as (linux, chip):
         for chip.temperature, chip.humidity in ((-5, 71), (38.5, 12)):
             linux.run("sleep 3")
             found = numbers(linux, HWMON, "temp1_input", "humidity1_input")

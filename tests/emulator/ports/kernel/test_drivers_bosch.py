@@ -6,7 +6,7 @@ from kernels import IIO, booted, numbers
 
 def test_bme680():
     spec = "bme680,temperature=-3.5,pressure=95000,humidity=61,gas_resistance=123k"
-    with booted(spec, modules=["bme680_i2c"]) as (linux, _):
+    with booted(spec) as (linux, _):
         names = (
             f"in_{name}_input" for name in ("temp", "pressure", "humidityrelative", "resistance")
         )

@@ -23,7 +23,7 @@ def test_mcp4725():
 
 def test_ft6236():
     spec = "ft6236,x1=100,y1=300,x2=20,y2=7"
-    with booted(spec, modules=["edt-ft5x06"]) as (linux, panel):
+    with booted(spec) as (linux, panel):
         for delay_ms, touches in ((200, 2), (300, 0)):
             change = partial(setattr, panel, "touches", touches)
             panel.call_at(panel.now_ns + delay_ms * 10**6, change)

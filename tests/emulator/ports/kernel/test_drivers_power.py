@@ -4,7 +4,7 @@ from kernels import HWMON, booted, numbers
 
 
 def test_tmp102():
-    with booted("tmp102,temperature=-12.5", modules=["tmp102"]) as (linux, chip):
+    with booted("tmp102,temperature=-12.5") as (linux, chip):
         linux.run(f"sleep 0.05; cd {HWMON}; echo 130000 >temp1_max; echo 100000 >temp1_max_hyst")
         assert numbers(linux, HWMON, "temp1_input") == [-12500]
         chip.temperature = 140
@@ -26,7 +26,7 @@ def test_ina226():
 
 def test_ina3221():
     spec = "ina3221,bus_voltage2=12,current2=-0.5,current3=1.2"
-    with booted(spec, modules=["ina3221"]) as (linux, chip):
+    with booted(spec) as (linux, chip):
         linux.run(f"echo 1000 >{HWMON}/curr3_crit")
         linux.bus.advance(0.1)
         names = "in2_input", "curr2_input", "curr3_input", "curr4_input", "curr3_crit_alarm"

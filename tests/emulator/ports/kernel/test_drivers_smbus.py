@@ -25,7 +25,7 @@ def labelled(linux):
 @PEC
 def test_pmbus(pec):
     spec = f"pmbus,vin=48,vout=12,iout=7.5,temperature=-12.5,pages=2,pec={pec}"
-    with booted(spec, modules=["pmbus"]) as (linux, supply):
+    with booted(spec) as (linux, supply):
         supply.set_page(1, vout=12.5, iout=20)
         linux.bus.advance(2)
         channel = labelled(linux)
@@ -68,7 +68,7 @@ def test_pmbus_in_the_direct_format():
 @PEC
 def test_smart_battery(pec):
     spec = f"sbs,voltage=12.4,current=-1.1,charge=50,temperature=31,model=PACK7,cycles=9,pec={pec}"
-    with booted(spec, modules=["sbs-battery"]) as (linux, battery):
+    with booted(spec) as (linux, battery):
 
         def properties():
             lines = linux.run("cat /sys/class/power_supply/sbs-*/uevent").stdout.splitlines()
