@@ -1,18 +1,22 @@
 """Replay: run a capture through the models, to explain it and to judge it."""
 
+import math
 from collections.abc import Callable, Iterable, Sequence
 from typing import TYPE_CHECKING
 
+from i2clab.captures.causes import time_outs
+from i2clab.captures.causes.mismatches import MISMATCH as MISMATCH
+from i2clab.captures.causes.mismatches import Causes, Mismatch
 from i2clab.captures.pins import PinFeed, Reading
 from i2clab.emulator.bus.state import BusState
 from i2clab.protocols.addresses import TEN_BIT
-from i2clab.protocols.findings import Finding, Rule
+from i2clab.protocols.findings import Finding
 from i2clab.protocols.transfer import Message, Transfer
+from i2clab.protocols.units import to_ns
 
 if TYPE_CHECKING:
     from i2clab.emulator.chip.device import Device
 
-MISMATCH = Rule("model.mismatch", "error", "The real chip answered otherwise than its model.")
 _ONLY_A_NACK = b"\1"
 
 
@@ -46,6 +50,9 @@ class Replay:
             self.run_until = self._run_with_pins if self._has_pins else self.state.clock.run_until
         for device in devices:
             self.state.attach(device)
+        self._causes = Causes(self.journal, timed)
+        limits = [to_ns(chip.interface_timeout) for chip in self.state.devices if timed]
+        self._shortest_timeout_ns = min(filter(None, limits), default=math.inf)
 
     def begin(self, time_ns: int) -> None:
         """The capture starts."""
@@ -53,6 +60,7 @@ class Replay:
         for device in self.state.devices:
             device.reset()
             device.forget(self._from_power_on)
+        self._causes.begin(self.state.devices, self._from_power_on)
         self.state.reroute()
         if self._pins:
             self._pins.begin(time_ns)
@@ -88,12 +96,16 @@ class Replay:
         journal.fresh = fresh
         busy_address: int | None = None
         busy_until = 0
+        may_time_out = end_ns - messages[0].start_ns > self._shortest_timeout_ns
         for message in messages:
             address, refused = message.key, message.nacks == _ONLY_A_NACK
             if refused and address == busy_address and message.ends[0] < busy_until:
                 continue
             if address in state.routes:
-                self._message(message, address)
+                if may_time_out and not refused:
+                    self._slow_message(message, address, messages)
+                else:
+                    self._message(message, address)
                 if refused and len(chips := state.routes.get(address, [])) == 1:
                     busy_address, busy_until = address, chips[0].refuses_until_ns()
                 else:
@@ -108,11 +120,33 @@ class Replay:
         if stopped:
             for device in engaged:
                 device.on_stop()
+        causes = self._causes
+        if fresh or causes.mismatches:
+            causes.judge(transfer, engaged)
         if not self._timed:
             for finding in fresh:
                 finding.time_ns = transfer.start_ns
         state.stretch_ns = 0
-        return journal.publish(messages, end_ns, stopped)
+        transfer = journal.publish(messages, end_ns, stopped)
+        causes.recent.append(transfer)
+        return transfer
+
+    def _slow_message(self, message: Message, address: int, messages: Sequence[Message]) -> None:
+        """As `_message`, in a transfer that lasts long enough for a chip to give it up."""
+        state = self.state
+        chip, *others = state.routes[address]
+        limit = to_ns(chip.interface_timeout) + state.slack_ns
+        pause = None
+        if chip.interface_timeout and message.acked and not others:
+            pause = time_outs.first_pause(message, messages, limit)
+        given_up = pause is not None and time_outs.is_given_up(message, pause)
+        self._message(time_outs.before(message, pause) if pause and given_up else message, address)
+        # The times in a decoded file may be those of its lines, so there the chip must show it.
+        if pause and (given_up or state.slack_ns):
+            chip._report_pause(pause.length_ns)
+        if given_up:
+            state.deselect(chip)
+            chip.on_timeout()
 
     def _message(self, message: Message, address: int) -> None:
         state, raw, nacks, ends = self.state, message.raw, message.nacks, message.ends
@@ -130,7 +164,7 @@ class Replay:
             return  # A chip that has no model may have answered.
         if listening and acked != bool(chips):
             if self.judge_acks:
-                self._mismatch(listening[0], *_answers(acked, "its address"))
+                self._mismatch(listening[0], *_answers(acked, "its address"), not acked)
             chips.clear()
             return
         state.engage(address, read)
@@ -197,12 +231,10 @@ class Replay:
         named = last and last.kind == "read" and last.name
         return f"as byte {index}" + (f" ({named})" if named else "")
 
-    def _mismatch(self, device: "Device", real: str, model: str) -> None:
-        self.journal.report(
-            MISMATCH,
-            f"the chip {real}, where the model gives {model}; check the part and its options",
-            str(device),
-        )
+    def _mismatch(self, device: "Device", real: str, model: str, refused: bool = False) -> None:
+        """Its cause is looked for when the transfer ends. ``refused``: it refused its address."""
+        text = f"the chip {real}, where the model gives {model}"
+        self._causes.mismatches.append(Mismatch(device, self.state.clock.now, text, refused))
 
 
 def _answers(acked: bool, what: str) -> tuple[str, str]:

@@ -6,6 +6,7 @@ from construct import BitsInteger, BitStruct, Enum, Flag, Int8sb, Int8ub, Paddin
 
 from i2clab.protocols.binding import LinuxBinding
 from i2clab.protocols.fields import Field
+from i2clab.protocols.identities import IdRegister, Part
 from i2clab.protocols.motion import choice, flags, outputs
 from i2clab.protocols.registers import Register
 from i2clab.protocols.signatures import AddressTraffic, Confidence, Match
@@ -107,6 +108,14 @@ REGISTERS = (
 )
 
 LINUX = LinuxBinding("adi,adxl345", config="ADXL345_I2C")
+
+KNOWN_IDS = (
+    IdRegister(
+        DEVID.address,
+        {0xE5: Part("ADXL345", "adxl345"), 0xAD: Part("ADXL313, ADXL355, ADXL367 or ADXL372")},
+    ),
+)
+"""From Linux's drivers for these."""
 
 
 def signature(traffic: AddressTraffic) -> Iterator[Match]:

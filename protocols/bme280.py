@@ -17,6 +17,7 @@ from construct import (
 from i2clab.protocols import bosch
 from i2clab.protocols.binding import LinuxBinding
 from i2clab.protocols.fields import Field
+from i2clab.protocols.identities import IdRegister, Part, siblings
 from i2clab.protocols.registers import Register
 from i2clab.protocols.signatures import AddressTraffic, Confidence, Match
 
@@ -150,6 +151,22 @@ COMPENSATION = bosch.Compensation(celsius, pascals, percent)
 BMP280_LINUX = LinuxBinding("bosch,bmp280", config="BMP280")
 
 BME280_LINUX = LinuxBinding("bosch,bme280", config="BMP280")
+
+KNOWN_IDS = (
+    IdRegister(
+        0xD0,
+        {
+            0x55: Part("BMP180"),
+            0x56: Part("BMP280 sample", nearest="bmp280"),
+            0x57: Part("BMP280 sample", nearest="bmp280"),
+            0x58: Part("BMP280", "bmp280"),
+            0x60: Part("BME280", "bme280"),
+            0x61: Part("BME680", "bme680"),
+        },
+    ),
+    IdRegister(0x00, siblings({0x50: "BMP388", 0x60: "BMP390"})),
+)
+"""From Linux's bmp280 and bme680, and the BME280's datasheet."""
 
 
 def signature(traffic: AddressTraffic) -> Iterator[Match]:

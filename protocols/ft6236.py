@@ -6,6 +6,7 @@ from typing import NamedTuple
 from construct import BitsInteger, BitStruct, Enum, Int8ub, Int16ub, Padding
 
 from i2clab.protocols.binding import LinuxBinding
+from i2clab.protocols.identities import IdRegister, Part
 from i2clab.protocols.registers import Register
 from i2clab.protocols.signatures import AddressTraffic, Confidence, Match
 
@@ -81,6 +82,16 @@ LINUX = LinuxBinding(
     "touchscreen-size-x = <4096>; touchscreen-size-y = <4096>;",
     interrupt=("INT", "falling"),
     config="INPUT_TOUCHSCREEN TOUCHSCREEN_EDT_FT5X06",
+)
+
+KNOWN_IDS = (
+    IdRegister(
+        CIPHER.address,
+        {
+            chip_id: Part(name, "ft6236")
+            for chip_id, name in zip(CHIP_IDS, ("FT6206", "FT6236", "FT6336"), strict=True)
+        },
+    ),
 )
 
 

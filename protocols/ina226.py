@@ -6,6 +6,7 @@ from construct import BitsInteger, BitStruct, Enum, Flag, Int16sb, Int16ub, Padd
 
 from i2clab.protocols.binding import LinuxBinding
 from i2clab.protocols.fields import Field
+from i2clab.protocols.identities import IdRegister, Part, siblings
 from i2clab.protocols.registers import Register
 from i2clab.protocols.signatures import AddressTraffic, Confidence, Match
 
@@ -81,6 +82,18 @@ REGISTERS = (
 )
 
 LINUX = LinuxBinding("ti,ina226", "shunt-resistor = <$micro_shunt>;", config="SENSORS_INA2XX")
+
+_DIES = {
+    0x226: Part("INA226", "ina226"),
+    0x227: Part("INA260"),
+    0x322: Part("INA3221", "ina3221"),
+}
+_NEWER = siblings({0x228: "INA228", 0x237: "INA237", 0x238: "INA238"})
+KNOWN_IDS = (
+    IdRegister(DIE_ID.address, _DIES, size=2, revision_bits=4),
+    IdRegister(0x3F, _NEWER, size=2, revision_bits=4),
+)
+"""From the datasheets of those that have a model, and published drivers for the others."""
 
 
 def gives_die_id(traffic: AddressTraffic, die_id: Register) -> bool:

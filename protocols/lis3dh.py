@@ -6,6 +6,7 @@ from construct import BitsInteger, BitStruct, Enum, Flag, Int8sb, Padding
 
 from i2clab.protocols.binding import LinuxBinding
 from i2clab.protocols.fields import Field
+from i2clab.protocols.identities import IdRegister, Part, siblings
 from i2clab.protocols.motion import choice, flags, outputs, reserved
 from i2clab.protocols.registers import Register
 from i2clab.protocols.signatures import AddressTraffic, Confidence, Match
@@ -144,6 +145,14 @@ LINUX = LinuxBinding(
     interrupt=("INT1", "high"),
     config="IIO_ST_ACCEL_3AXIS IIO_ST_ACCEL_I2C_3AXIS",
 )
+
+_PARTS = {
+    0x33: Part("LIS3DH or LIS2DH12", "lis3dh"),
+    **siblings({0x11: "SC7A20"}, "lis3dh"),
+    **siblings({0x32: "LIS331DLH or H3LIS331DL", 0x44: "LIS2DW12"}),
+}
+KNOWN_IDS = tuple(IdRegister(WHO_AM_I.address | flag, _PARTS) for flag in (0, _AUTO_INCREMENT))
+"""From Linux's st_accel."""
 
 
 def signature(traffic: AddressTraffic) -> Iterator[Match]:

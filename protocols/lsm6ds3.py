@@ -7,6 +7,7 @@ from construct import BitsInteger, BitStruct, Bytes, Enum, Flag, Int16sl, Int16u
 
 from i2clab.protocols.binding import LinuxBinding
 from i2clab.protocols.fields import Field
+from i2clab.protocols.identities import IdRegister, Part, siblings
 from i2clab.protocols.motion import choice, flags, outputs, reserved
 from i2clab.protocols.registers import Register
 from i2clab.protocols.signatures import AddressTraffic, Confidence, Match
@@ -258,6 +259,23 @@ REGISTERS = (
 )
 
 LINUX = LinuxBinding("st,lsm6ds3", interrupt=("INT1", "high"), config="IIO_ST_LSM6DSX")
+
+_SIMILAR = {
+    0x6A: "LSM6DSL, LSM6DSM or LSM6DS3TR-C",
+    0x6B: "LSM6DSR or ISM330DHCX",
+    0x6C: "LSM6DSO or LSM6DSOX",
+    0x6D: "LSM6DST",
+}
+_LAID_OUT_ANEW = {0x22: "LSM6DSO16IS", 0x68: "LSM9DS1 or LSM6DS0", 0x70: "LSM6DSV"}
+KNOWN_IDS = (
+    IdRegister(
+        WHO_AM_I.address,
+        {0x69: Part("LSM6DS3", "lsm6ds3")}
+        | siblings(_SIMILAR, "lsm6ds3")
+        | siblings(_LAID_OUT_ANEW),
+    ),
+)
+"""From Linux's st_lsm6dsx."""
 
 
 def signature(traffic: AddressTraffic) -> Iterator[Match]:

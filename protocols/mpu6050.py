@@ -7,6 +7,7 @@ from construct import BitsInteger, BitStruct, Bytes, Enum, Flag, Int16sb, Int16u
 
 from i2clab.protocols.binding import LinuxBinding
 from i2clab.protocols.fields import Field
+from i2clab.protocols.identities import IdRegister, Part, siblings
 from i2clab.protocols.registers import Register
 from i2clab.protocols.signatures import AddressTraffic, Confidence, Match
 
@@ -173,6 +174,41 @@ _OTHERS = (
 REGISTERS = (*FACTORY_SET, *_OTHERS)
 
 LINUX = LinuxBinding("invensense,mpu6050", interrupt=("INT", "rising"), config="INV_MPU6050_I2C")
+
+_SIMILAR = {
+    0x70: "MPU-6500",
+    0x71: "MPU-9250",
+    0x73: "MPU-9255",
+    0x74: "MPU-6515",
+    0x78: "MPU-6880",
+    0x11: "ICM-20600",
+    0x12: "ICM-20602",
+    0x20: "ICM-20690",
+    0x98: "ICM-20689",
+    0xA6: "ICM-20609",
+    0xA9: "IAM-20680",
+    0xAE: "ICM-20608-D",
+    0xAF: "ICM-20608",
+}
+_LAID_OUT_ANEW = {
+    0x40: "ICM-42600",
+    0x41: "ICM-42602",
+    0x42: "ICM-42605",
+    0x44: "ICM-42686",
+    0x46: "ICM-42622",
+    0x47: "ICM-42688",
+    0x5C: "ICM-42631",
+}
+KNOWN_IDS = (
+    IdRegister(
+        0x75,
+        {0x68: Part("MPU-6050", "mpu6050")}
+        | siblings(_SIMILAR, "mpu6050")
+        | siblings(_LAID_OUT_ANEW),
+    ),
+    IdRegister(0x00, siblings({0xE1: "ICM-20649", 0xEA: "ICM-20948"})),
+)
+"""From Linux's inv_mpu6050 and inv_icm42600, and Adafruit's ICM20X driver."""
 
 
 def signature(traffic: AddressTraffic) -> Iterator[Match]:

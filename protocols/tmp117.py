@@ -6,6 +6,7 @@ from construct import BitsInteger, BitStruct, Enum, Flag, Int16sb, Int16ub, Padd
 
 from i2clab.protocols.binding import LinuxBinding
 from i2clab.protocols.fields import Field
+from i2clab.protocols.identities import IdRegister, Part
 from i2clab.protocols.registers import Register
 from i2clab.protocols.signatures import AddressTraffic, Confidence, Match
 
@@ -51,6 +52,19 @@ IN_EEPROM = (CONFIG, THIGH, TLOW, EEPROM1, EEPROM2, OFFSET, EEPROM3)
 LINUX = LinuxBinding("ti,tmp117", config="TMP117")
 _ID_BITS = 0x0FFF
 """The rest of DEVICE_ID is the revision."""
+
+KNOWN_IDS = (
+    IdRegister(
+        DEVICE_ID.address,
+        {
+            0x0117: Part("TMP117", "tmp117"),
+            0x1116: Part("TMP116", nearest="tmp117"),
+            0x2117: Part("TMP119", "tmp117"),
+        },
+        size=2,
+    ),
+)
+"""From Linux's tmp117 and Zephyr's tmp11x."""
 
 
 def signature(traffic: AddressTraffic) -> Iterator[Match]:

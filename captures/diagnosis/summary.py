@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+from i2clab.captures.causes.known_ids import part_without_model
 from i2clab.captures.replay import MISMATCH, Replay
 from i2clab.emulator.devices import CATALOG
 from i2clab.emulator.report import plural
@@ -44,7 +45,10 @@ def _suggestion(address: int, sample: Sequence[Transfer], timed: bool, refused: 
 
     A breach of its rules does not count against it, since that may be why the capture was made.
     """
-    for match in matches(AddressTraffic(address, sample, refused)):
+    traffic = AddressTraffic(address, sample, refused)
+    if sibling := part_without_model(traffic):
+        return sibling
+    for match in matches(traffic):
         own = address if match.address is None else match.address
         spec = match.name + (f"@{format_key(own)}" if own else "") + match.options
         sure = match.confidence is Confidence.CERTAIN or not match.needs_replay

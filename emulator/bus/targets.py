@@ -15,7 +15,7 @@ from i2clab.protocols.addresses import (
 )
 from i2clab.protocols.errors import DeclarationError
 from i2clab.protocols.transfer import Message, Transfer, message_key
-from i2clab.protocols.units import MILLISECOND, format_ns, to_ns
+from i2clab.protocols.units import MILLISECOND, to_ns
 
 if TYPE_CHECKING:
     from i2clab.emulator.chip.device import Device
@@ -149,12 +149,8 @@ class Targets:
         pause = self.clock.now - max(since_ns, self.held_until_ns)
         self._moved_ns = self.clock.now
         for device in tuple(self.selection.engaged) if self.times_out else ():
-            if 0 < (limit := to_ns(device.interface_timeout)) < pause:
-                device.report(
-                    device.INTERFACE_TIMEOUT,
-                    f"the bus stood still for {format_ns(pause)} inside a transfer, which the "
-                    f"chip gives up after {format_ns(limit)}; let nothing hold a transfer up",
-                )
+            if 0 < to_ns(device.interface_timeout) < pause:
+                device._report_pause(pause)
                 self._state.deselect(device)
                 device.on_timeout()
 

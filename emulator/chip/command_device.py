@@ -437,6 +437,8 @@ class CommandDevice(CommandTable):
             if isinstance(layout, Setting) and self.known(layout.name):
                 data = self._with_changes(command, layout, data)
             self._out = self._guarded(command, data)
+        if self._out[index] != byte and isinstance(command.reply, Setting):
+            self.register_file._dispute(command.reply, self.settings[command.reply.name])
         return self._out[index]
 
     def _with_changes(self, command: Command, setting: Setting, sent: bytes) -> bytes:

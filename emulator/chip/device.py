@@ -276,6 +276,13 @@ class Device(Reporter):
         for register_file in self._register_files:
             register_file.forget(from_power_on)
 
+    def _go_on_from_reset(self) -> None:
+        """The real chip was reset some time ago: its registers are known, and nothing else is."""
+        self.reset()
+        files, self._register_files = self._register_files, ()
+        self.forget(False)
+        self._register_files = files
+
     def observe_start(self, address: int, read: bool, acked: bool) -> bool:
         """As `on_start` with ``address`` and ``read``, told whether the real chip ``acked``.
 
@@ -434,6 +441,14 @@ class Device(Reporter):
         self.on_reset()
         self._context.reroute()
         self.outputs_changed()
+
+    def _report_pause(self, pause_ns: int) -> None:
+        limit = format_ns(to_ns(self.interface_timeout))
+        self.report(
+            self.INTERFACE_TIMEOUT,
+            f"the bus stood still for {format_ns(pause_ns)} inside a transfer, which the chip "
+            f"gives up after {limit}; let nothing hold a transfer up",
+        )
 
     def _reset_unnoticed(self) -> None:
         """As `reset`, where the driver has no way to know that it should wait."""

@@ -413,6 +413,8 @@ class RegisterDevice(RegisterTable):
                 self.register_file.unknown.get(address, 0) | self.unpredictable(register)
             ) >> shift & 0xFF
             free |= ~register.shown >> shift & 0xFF
+            if (byte ^ seen) & ~free:
+                self.register_file._dispute(register, self._buffer)
             self._buffer ^= (byte ^ seen) << shift
             self.register_file._learn(register, self._buffer, 0xFF << shift & register.shown)
             self.on_learn(register)
@@ -475,6 +477,14 @@ class RegisterDevice(RegisterTable):
         super().forget(from_power_on)
         if self.usual_pointer is not None or not from_power_on:
             self.pointer = self.usual_pointer
+
+    def _go_on_from_reset(self) -> None:
+        """The transfer that has shown the reset came after it, so its pointer stands."""
+        pointer, pointed, increment = self.pointer, self._pointed, self.auto_increment
+        super()._go_on_from_reset()
+        self.pointer, self._pointed = pointer, pointed
+        if "auto_increment" in self._control.fields:
+            self.auto_increment = increment
 
     def observe_read(self, byte: int) -> int:
         if self.pointer is None:

@@ -1,10 +1,11 @@
 """A chip's register values, and how much of them a capture has shown."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cache
 from operator import itemgetter
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from i2clab.protocols.commands import Setting
 from i2clab.protocols.registers import Layout, Register
 
 if TYPE_CHECKING:
@@ -36,6 +37,8 @@ class RegisterFile:
         """The bits that a capture has not shown, for each value that has any."""
         self._unread: dict[Any, int] = {}
         self._calibration: dict[Any, int] = {}
+        self._disputed: dict[Layout, int] = {}
+        """What the model held where the real chip has just sent something else."""
         chip._register_files = (*chip._register_files, self)
 
     def reset(self) -> None:
@@ -84,8 +87,28 @@ class RegisterFile:
         """
         held = self.values[layout.storage_key]
         sent, free = self._chip.volatile_byte(held), self.unknown.get(layout.storage_key, 0)
+        if (held ^ sent) & ~free:
+            self._dispute(layout, held)
         self._learn(layout, sent, layout.all_bits)
         return held & ~free | sent & free
+
+    def _dispute(self, layout: Layout, held: int) -> None:
+        self._disputed.setdefault(layout, held)
+
+    def _take_disputed(self) -> Iterable[tuple[Layout, int]]:
+        disputed, self._disputed = self._disputed, {}
+        return disputed.items()
+
+    def _setting_bits(self) -> Iterator[tuple[Layout, int]]:
+        """Each layout that has bits which only the driver or a reset changes, with those bits."""
+        for layout in self._layouts:
+            bits = layout.all_bits
+            if isinstance(layout, Register):
+                bits = layout.masks["rw"] & ~layout.volatile
+            elif isinstance(layout, Setting):
+                bits = layout.after_write(0, bits)
+            if bits and not layout.calibration:
+                yield layout, bits
 
     def _learn(self, layout: Layout, value: int, bits: int) -> None:
         """The real chip has sent these bits."""

@@ -57,6 +57,7 @@ class ADXL345(MotionSensor):
     pointer_schema = schema.POINTER
     registers = schema.REGISTERS
     polarity_field = "DATA_FORMAT.int_invert"
+    axes = DATA
     how_to_start = "set POWER_CTL.measure"
 
     ASLEEP = MotionSensor.ASLEEP.at("Power Sequencing")

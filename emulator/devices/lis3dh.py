@@ -67,6 +67,7 @@ class LIS3DH(MotionSensor):
     registers = schema.REGISTERS
     reserved_registers = schema.RESERVED
     polarity_field = "CTRL_REG6.int_polarity"
+    axes = OUT
     how_to_start = "set CTRL_REG1.odr"
     not_modelled: ClassVar = {"ACT_THS.acth": "the chip never goes to sleep by itself"}
 
@@ -263,6 +264,9 @@ class LIS3DH(MotionSensor):
             if unknown or self.fifo_mode() != "bypass":
                 return OUT[0].address
         return super().next_pointer(pointer)
+
+    def filters_gravity(self) -> bool:
+        return bool(self["CTRL_REG2.fds"])
 
     def blocks_update(self, register: Register) -> bool:
         blocking = self["CTRL_REG4.bdu"] or not self.known("CTRL_REG4.bdu")

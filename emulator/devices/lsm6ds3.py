@@ -61,6 +61,7 @@ class LSM6DS3(MotionSensor):
     registers = schema.REGISTERS
     reserved_registers = schema.RESERVED
     polarity_field = "CTRL3_C.h_lactive"
+    axes = ACCEL
     how_to_start = "set CTRL1_XL.odr_xl for the accelerometer, and CTRL2_G.odr_g for the gyroscope"
     not_modelled: ClassVar = {
         "TAP_CFG.pedo_en": "no step is ever counted",
@@ -120,6 +121,7 @@ class LSM6DS3(MotionSensor):
         super().on_register_write(register, value)
 
     def on_learn(self, register: Register) -> None:
+        super().on_learn(register)
         self.auto_increment = self["CTRL3_C.if_inc"]
 
     def configure(self, now_ns: int) -> None:

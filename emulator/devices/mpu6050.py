@@ -6,11 +6,12 @@ from i2clab.emulator.chip.conversion import Conversion
 from i2clab.emulator.chip.options import Option
 from i2clab.emulator.chip.pins import Pin
 from i2clab.emulator.chip.register_device import RegisterDevice
+from i2clab.emulator.chip.resets import ResultWatch
 from i2clab.emulator.chip.signals import Signal
 from i2clab.emulator.devices import mpu6050_auxiliary as auxiliary
 from i2clab.emulator.devices import mpu6050_fifo as fifo
 from i2clab.protocols import mpu6050 as schema
-from i2clab.protocols.findings import Rule
+from i2clab.protocols.findings import Finding, Rule
 from i2clab.protocols.mpu6050 import ACCEL, FIFO_R_W, GYRO, INT_STATUS, MEM_R_W, TEMP
 from i2clab.protocols.quantities import Quantity
 from i2clab.protocols.registers import Register
@@ -85,6 +86,7 @@ class MPU6050(RegisterDevice):
         self._sampler = Conversion(self, self._sample)
         self._period: float | None = None
         self._woken = False
+        self._watch = ResultWatch(self, ACCEL, self._report_still_asleep)
         self._fifo = fifo.Fifo(self)
         self._memory: dict[int, int] = {}
         self._pulse_ends_ns = self._latched = self._user_control = 0
@@ -104,6 +106,7 @@ class MPU6050(RegisterDevice):
         return super().on_write(byte)
 
     def on_register_write(self, register: Register, value: int) -> None:
+        self._watch.written()
         if register.name == "PWR_MGMT_1" and register.parse(value)["device_reset"]:
             self.soft_reset()
             return
@@ -298,7 +301,18 @@ class MPU6050(RegisterDevice):
         if index == 0 and self.history_known and not self._woken and register in _DATA:
             self.report(self.ASLEEP, "the data stay 0 until it wakes; clear PWR_MGMT_1.sleep")
 
-    # Decoding.
+    # Decoding and replay.
+
+    def on_learn(self, register: Register) -> None:
+        self._watch.learned(register)
+
+    def _report_still_asleep(self) -> Finding | None:
+        if self._woken:
+            return None
+        return self.report(
+            self.ASLEEP._replace(severity="warning"),
+            "the data stay 0, so it is asleep from before the capture; clear PWR_MGMT_1.sleep",
+        )
 
     def burst_quantities(self, names: set[str]) -> Iterable[Quantity]:
         whole = [r for r in _DATA if r.name in names and self.pointer != r.address + 1]

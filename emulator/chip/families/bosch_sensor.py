@@ -7,9 +7,10 @@ from typing import ClassVar, NamedTuple
 from i2clab.emulator.chip.conversion import Conversion
 from i2clab.emulator.chip.families.paired_writes import PairedWriteDevice
 from i2clab.emulator.chip.options import Option
+from i2clab.emulator.chip.resets import ResultWatch
 from i2clab.protocols.bosch import NORMAL, RESET, RESET_WORD, SLEEP, Compensation, Trim
 from i2clab.protocols.fields import nearest_code
-from i2clab.protocols.findings import Rule
+from i2clab.protocols.findings import Finding, Rule
 from i2clab.protocols.quantities import Quantity
 from i2clab.protocols.registers import Register
 from i2clab.protocols.units import SECOND, to_ns
@@ -109,6 +110,8 @@ class BoschSensor(PairedWriteDevice):
         self._conversion = Conversion(
             self, self._finish, busy=f"{self.design.status.name}.measuring"
         )
+        temp, press, *_ = self.design.channels
+        self._watch = ResultWatch(self, (press, temp), self._report_still_asleep)
         self._mode, self._timing = SLEEP, Timing(0, 0)
         self._wanted = self._taking = self._taken = dict.fromkeys(("TEMP", "PRESS", "HUM"), 0)
         """The oversampling of the next measurement, the running one, and the last that ended."""
@@ -123,6 +126,7 @@ class BoschSensor(PairedWriteDevice):
         self._start_up.start(self.start_up_time)
 
     def on_register_write(self, register: Register, value: int) -> None:
+        self._watch.written()
         if register is RESET:
             if value == RESET_WORD:
                 self.soft_reset()
@@ -276,6 +280,15 @@ class BoschSensor(PairedWriteDevice):
             f"this is the reset value, which looks like a reading; {fix}wait for the measurement",
         )
 
+    def _report_still_asleep(self) -> Finding | None:
+        if self._measured or self._mode != SLEEP:
+            return None
+        return self.report(
+            self.NO_DATA,
+            "the data stay at their reset value, which looks like a reading, so it is asleep from "
+            "before the capture; start a measurement",
+        )
+
     def _check_started(self, what: str) -> None:
         if self._after_soft_reset and self.is_starting:
             self.report(self.STARTING, f"{what} too soon; wait 2 ms after the reset")
@@ -319,6 +332,7 @@ class BoschSensor(PairedWriteDevice):
         return super().unpredictable(register) | reserved
 
     def on_learn(self, register: Register) -> None:
+        self._watch.learned(register)
         status, temp = self.design.status, self.design.channels[0]
         if register is status:
             if "im_update" in status.fields and not self[f"{status.name}.im_update"]:

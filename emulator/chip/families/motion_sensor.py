@@ -8,6 +8,7 @@ from i2clab.emulator.chip.families.sampling import Fifo, FifoMode, SampleClock, 
 from i2clab.emulator.chip.options import Option
 from i2clab.emulator.chip.pins import Pin
 from i2clab.emulator.chip.register_device import RegisterDevice
+from i2clab.emulator.chip.resets import ResultWatch
 from i2clab.emulator.chip.signals import Signal
 from i2clab.protocols.findings import Finding, Rule
 from i2clab.protocols.registers import Register
@@ -36,6 +37,8 @@ class MotionSensor(RegisterDevice):
     polarity_field: ClassVar[str]
     """The flag that makes the interrupt pins active low."""
     how_to_start: ClassVar[str]
+    axes: ClassVar[Sequence[Register]]
+    """The results of the accelerometer."""
 
     accel_x = Option(0.0, "acceleration along X", unit="g", low=-16, high=16)
     accel_y = Option(0.0, "acceleration along Y", unit="g", low=-16, high=16)
@@ -80,6 +83,10 @@ class MotionSensor(RegisterDevice):
 
     def blocks_update(self, register: Register) -> bool:
         """Return whether reading one byte of this result freezes it until the other is read."""
+        return False
+
+    def filters_gravity(self) -> bool:
+        """Return whether the results are high-pass filtered, and so are 0 at rest."""
         return False
 
     def bad_settings(self) -> Iterable[str]:
@@ -157,6 +164,7 @@ class MotionSensor(RegisterDevice):
         self._clocks: list[SampleClock] = []
         self._clock_of: dict[Register, SampleClock] = {}
         self._sample_ns = 0
+        self._watch = ResultWatch(self, self.axes, self._report_still_asleep)
         self.latest: dict[Register, int] = {}
         """The newest word for each result, whether or not it is shown."""
         self.ready: set[Register] = set()
@@ -222,6 +230,7 @@ class MotionSensor(RegisterDevice):
         if self.RESERVED_WRITE and register in self.reserved_registers:
             fix = f"clear {self.bank_field} first" if register.bank else "leave this write out"
             self.report(self.RESERVED_WRITE, f"{register.name} must not be changed; {fix}")
+        self._watch.written()
         self.configure(self.now_ns)
         self._step_clocks()
         self._alarm_clock.due_ns = self._next_sample_ns()
@@ -296,6 +305,18 @@ class MotionSensor(RegisterDevice):
     def on_stop(self) -> None:
         super().on_stop()
         self._judge_read()
+
+    def on_learn(self, register: Register) -> None:
+        if not self.filters_gravity():
+            self._watch.learned(register)
+
+    def _report_still_asleep(self) -> Finding | None:
+        if any(clock.has_run for clock in self._clocks):
+            return None
+        return self.report(
+            self.ASLEEP._replace(severity="warning"),
+            f"the data stay 0, so it is asleep from before the capture; {self.how_to_start}",
+        )
 
     def _judge_read(self) -> None:
         """Report a message in which none of the results was a measurement."""

@@ -7,6 +7,7 @@ from typing import ClassVar, NamedTuple
 from i2clab.emulator.chip.conversion import MARGINAL_READ, Conversion
 from i2clab.emulator.chip.options import Option
 from i2clab.emulator.chip.register_device import RegisterDevice
+from i2clab.emulator.chip.resets import AFTER_A_RESET, WAS_RESET
 from i2clab.protocols.findings import Finding, Rule
 from i2clab.protocols.quantities import Quantity
 from i2clab.protocols.registers import Register
@@ -14,6 +15,9 @@ from i2clab.protocols.registers import Register
 SHUNT_ON, BUS_ON, CONTINUOUS = 1, 2, 4
 """The mode's bits in CONFIG."""
 WAKE_TIME = 40e-6
+CLEARLY_NOT_ZERO = 16
+"""In counts of a result: too many for noise between two conversions."""
+ZEROS_IN_A_ROW = 2
 SLOWEST = 1.1
 """The longest conversion, as a multiple of the typical one."""
 
@@ -183,6 +187,11 @@ class CalibratedMonitor(PowerMonitor):
     def on_reset(self) -> None:
         self.clipped = self._overflow_seen = False
         self._unchecked: Finding | None = None
+        self._captured_shunt: int | None = None
+        """What the real chip sent, until a read of CURRENT has been held against it."""
+        self._wrong_zeros = 0
+        self._had_current = False
+        self._lost_calibration: Finding | None = None
         super().on_reset()
 
     def current_and_power(self, shunt: int, bus: int) -> tuple[int, int, bool]:
@@ -208,6 +217,49 @@ class CalibratedMonitor(PowerMonitor):
         elif not (self.is_early(register) or self.in_replay):
             self._check_range(name)
 
+    def on_register_write(self, register: Register, value: int) -> None:
+        if register.name == "CALIBRATION":
+            self._wrong_zeros, self._captured_shunt, self._lost_calibration = 0, None, None
+        super().on_register_write(register, value)
+
+    def on_learn(self, register: Register) -> None:
+        super().on_learn(register)
+        if self._whole and register.name == "SHUNT":
+            self._captured_shunt = self["SHUNT"]
+        elif self._whole and register.name == "CURRENT":
+            self._check_current()
+
+    def _check_current(self) -> None:
+        """The two come from different conversions, so a load that is switched can mislead."""
+        shunt, self._captured_shunt = self._captured_shunt, None
+        if self["CURRENT"]:
+            self.withdraw(self._lost_calibration)
+            self._wrong_zeros, self._had_current, self._lost_calibration = 0, True, None
+        elif shunt is not None and not self._should_give_current(shunt):
+            self._wrong_zeros = self._wrong_zeros if self._lost_calibration else 0
+        elif shunt is not None:
+            self._wrong_zeros += 1
+            if self._wrong_zeros == ZEROS_IN_A_ROW:
+                self._lost_calibration = self._report_lost_calibration()
+
+    def _should_give_current(self, shunt: int) -> bool:
+        known = self.known("CALIBRATION")
+        current = self.current_and_power(shunt, 0)[0] if known else shunt
+        converts = self["CONFIG"] & SHUNT_ON and "CURRENT" not in self.pending
+        return bool(converts and min(abs(shunt), abs(current)) >= CLEARLY_NOT_ZERO)
+
+    def _report_lost_calibration(self) -> Finding:
+        if self.known("CALIBRATION") or self._had_current:
+            return self.report(
+                WAS_RESET,
+                "CURRENT is 0, which does not follow from SHUNT and CALIBRATION, so the chip was "
+                f"reset; {AFTER_A_RESET}",
+            )
+        return self.report(
+            self.UNCALIBRATED,
+            "it reads 0 though SHUNT does not; write CALIBRATION, also after each reset",
+        )
+
     def _check_range(self, name: str) -> None:
         if name in ("CURRENT", "POWER") and self[self.overflow_flag]:
             if not (self._overflow_seen or self._unchecked):
@@ -228,7 +280,7 @@ class CalibratedMonitor(PowerMonitor):
         yield from self._calibrated(names)
 
     def _calibrated(self, names: set[str]) -> Iterator[Quantity]:
-        if self._whole and (step := self._amperes_per_count()):
+        if self._whole and not self._wrong_zeros and (step := self._amperes_per_count()):
             if "CURRENT" in names:
                 yield Quantity("current", self["CURRENT"] * step, "A")
             if "POWER" in names:
@@ -239,6 +291,8 @@ class CalibratedMonitor(PowerMonitor):
         return self.scale / (calibration * self.shunt) if calibration else None
 
     def burst_meaning(self, names: set[str], read: bool) -> str:
+        if read and self._wrong_zeros and "CURRENT" in names:
+            return "no current, which does not follow from SHUNT"
         said = [f"{one.value:.5g} {one.unit}" for one in self._calibrated(names) if read]
         if "CALIBRATION" in names and (step := self._amperes_per_count()):
             said = [f"{step * 1000:.4g} mA a count"]

@@ -1,0 +1,1 @@
+"""Why a real chip answered otherwise than its model: a reset, a time-out or another part."""
