@@ -1,6 +1,7 @@
 """Where common chips sit, for findings that are made without a model."""
 
 from collections.abc import Iterable
+from typing import NamedTuple
 
 from i2clab.protocols.units import SECOND
 
@@ -10,6 +11,24 @@ EXPANDERS = range(0x20, 0x28)
 """They read FF when their inputs are pulled up."""
 LONGEST_BUSY_NS = {0x62: 10 * SECOND}
 """Chips that refuse their address for seconds: the SCD4x, in its self-test."""
+
+
+class Sleep(NamedTuple):
+    """A command after which a chip refuses its address."""
+
+    command: bytes
+    part: str
+    model: str
+    """The name of its model, if it has one."""
+    wake_up: str
+
+
+SLEEPS = {
+    0x38: Sleep(b"\xa5\x03", "FT6x36", "ft6236", "a low pulse on RSTN or INT"),
+    0x5A: Sleep(b"\xff\xe8", "MLX90614", "mlx90614", "33 ms with SDA low"),
+    0x62: Sleep(b"\x36\xe0", "SCD4x", "scd41", "WAKE_UP (36 F6), sent whole despite the NACKs"),
+    0x70: Sleep(b"\xb0\x98", "SHTC3", "", "its wake-up command (35 17)"),
+}
 
 USUAL = {
     0x1E: "HMC5883L",

@@ -11,12 +11,14 @@ from i2clab.captures.diagnosis.summary import address_lines
 from i2clab.captures.diagnosis.timing import TimingMeter
 from i2clab.captures.signals.edges import Edges
 from i2clab.captures.signals.glitches import Removed
+from i2clab.emulator.traffic.address_stats import ASLEEP
 from i2clab.emulator.traffic.counter import FindingCounter
 from i2clab.emulator.traffic.message_ends import DATA_REFUSED
 from i2clab.emulator.traffic.monitor import TrafficMonitor
 from i2clab.protocols.findings import Finding, Rule
 from i2clab.protocols.timing import MODES
 from i2clab.protocols.units import format_ns, format_quantity
+from i2clab.protocols.usual_addresses import SLEEPS
 
 if TYPE_CHECKING:
     from i2clab.emulator.chip.device import Device
@@ -87,6 +89,12 @@ class Diagnosis:
 
     def _is_explained(self, finding: Finding) -> bool:
         """Whether it is a refusal by a chip that reports those itself, as when it is probed."""
+        if finding.rule == ASLEEP.id and finding.transfer:
+            called = {message.key for message in finding.transfer.messages}
+            models = {
+                (address, sleep.model) for address, sleep in SLEEPS.items() if address in called
+            }
+            return any((chip.address, chip.name) in models for chip in self._devices)
         if finding.rule != DATA_REFUSED.id or finding.transfer is None:
             return False
         own = {chip.address for chip in self._devices if chip.explains_refusals}

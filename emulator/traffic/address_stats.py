@@ -5,9 +5,10 @@ from i2clab.protocols.addresses import format_key
 from i2clab.protocols.findings import Rule
 from i2clab.protocols.transfer import Message, Transfer
 from i2clab.protocols.units import MILLISECOND, SECOND, format_ns
-from i2clab.protocols.usual_addresses import EEPROMS, EXPANDERS, LONGEST_BUSY_NS
+from i2clab.protocols.usual_addresses import EEPROMS, EXPANDERS, LONGEST_BUSY_NS, SLEEPS
 
 STOPS_ANSWERING = Rule("bus.stops-answering", "warning", "A chip answers, and then no longer.")
+ASLEEP = Rule("bus.asleep", "warning", "A chip is powered down, and then no longer answers.")
 RESTART_REFUSED = Rule(
     "bus.restart-refused", "warning", "Each repeated START is refused.", "UM10204 3.1.10"
 )
@@ -18,6 +19,8 @@ SAMPLE_BYTES = 4000
 MIN_REFUSALS = 5
 BUSY_NS = 250 * MILLISECOND
 """For how long a chip may refuse everything after a write."""
+WAKING_NS = 50 * MILLISECOND
+"""For how long it may refuse everything while it wakes."""
 MEASURING_NS = 2 * SECOND
 """For how long it may refuse reads."""
 
@@ -134,7 +137,16 @@ class AddressStats:
         """After the last transfer. ``busy``: the chip is known to have been at work."""
         name, length = format_key(self.address), self._refused_until - self._refused_from
         fix = "check its supply, reset pin, wiring and multiplexer, and what was last sent to it"
-        if self._last and self._refusals >= MIN_REFUSALS and length >= self._allowed_busy_ns():
+        sleep, last = SLEEPS.get(self.address), self._last
+        if sleep and last and not last.read and last.data == sleep.command:
+            if self._refusals > 1 and length > WAKING_NS:
+                text = (
+                    f"{name} gets the {sleep.part}'s command to power down, and is then refused "
+                    f"{self._refusals:,} times, to the end; it needs {sleep.wake_up}"
+                )
+                times, transfer = [self._refused_from], self._refused_in
+                counter.add(ASLEEP, times, text, kind=self.address, transfer=transfer)
+        elif last and self._refusals >= MIN_REFUSALS and length >= self._allowed_busy_ns():
             if not busy:
                 text = (
                     f"{name} last answers at {self.last_answer_ns / 1e9:.6f} s, and is then "

@@ -21,7 +21,7 @@ from i2clab.emulator.traffic.message_ends import (
 from i2clab.protocols.addresses import TEN_BIT, format_addresses, format_key
 from i2clab.protocols.findings import Rule
 from i2clab.protocols.transfer import Message, Transfer
-from i2clab.protocols.usual_addresses import USUAL, shifted_from
+from i2clab.protocols.usual_addresses import SLEEPS, USUAL, shifted_from
 
 if TYPE_CHECKING:
     from i2clab.emulator.chip.device import Device
@@ -194,6 +194,8 @@ def _causes(silent: list[int], alive: list[int], chips: Chips, idle: Chips) -> d
             causes[address] = (
                 f"{chips[address].name} is there, so check its reset, supply and multiplexer"
             )
+            if (sleep := SLEEPS.get(address)) and sleep.model == chips[address].name:
+                causes[address] += f"; if it was powered down earlier, it needs {sleep.wake_up}"
         elif (shifted := shifted_from(address, known)) is not None:
             idle.pop(shifted, None)
             slip = "once too few" if address == shifted >> 1 else "once too often"

@@ -119,6 +119,9 @@ def learn(
     if lesson.transfers and files:
         count = plural(len(lesson.transfers), "transfer")
         lines.append(f"On a live bus, {lesson.agreement():,} of {count} get the capture's answers.")
+        lines.append(
+            "To fail on a write that differs from the recorded one, use 'i2clab diff GOOD BAD'."
+        )
     emit(map(printable, lines))
 
 
