@@ -1,11 +1,14 @@
 // The list of transfers. Only the rows in view exist as elements.
 
 const ROW_HEIGHT = 24;
+const LETTERS_PER_TIME = 2; // A byte has two times, and takes four letters.
 
 class TransferList {
   constructor(capture, onPick) {
     Object.assign(this, { capture, chosen: NONE, next: 0, box: byId("list") });
     this.box.classList.toggle("bare", !capture.texts.some((text) => text.includes("\t")));
+    const longest = capture.firsts.reduce((most, first, n) => Math.max(most, first - (capture.firsts[n - 1] ?? 0)), 0);
+    this.box.style.setProperty("--wire", `${LETTERS_PER_TIME * longest + 4}ch`);
     this.box.addEventListener("scroll", () => this.draw());
     this.box.addEventListener("click", (event) => {
       const row = event.target.closest(".row");

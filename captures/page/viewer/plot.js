@@ -1,6 +1,7 @@
 // Drawing on a time axis. It costs a search for each pixel, whatever the capture's length.
 
 const RIGHT_MARGIN = 18;
+const LETTER_WIDTH = 0.6; // As a share of the font's size.
 const REACH = 4; // A click finds what is within so many pixels.
 const tones = new Map();
 
@@ -51,15 +52,8 @@ class Plot extends Axis {
   }
 
   label(text, y, colour = tone("dim"), size = 12) {
-    const most = Math.floor((this.left - 16) / (0.6 * size));
+    const most = Math.floor((this.left - 16) / (LETTER_WIDTH * size));
     this.text(text.length > most ? `…${text.slice(1 - most)}` : text, this.left - 12, y, colour, "right", Infinity, size);
-  }
-
-  // A value of the scale, readable over what is drawn.
-  tag(text, y) {
-    const size = 10;
-    this.box(tone("back"), this.left, this.left + 0.6 * size * text.length + 8, y - 6, 12, 0.8);
-    this.text(text, this.left + 4, y, tone("dim"), "left", Infinity, size);
   }
 
   ruler() {
@@ -110,7 +104,8 @@ class Plot extends Axis {
     const left = cut ? x + 2 : x - bit / 4, right = this.x(end) - (cut ? 2 : bit * 0.3);
     this.box(cut ? tone("warning") : tone(kind), left, right, top, 22, cut ? 0.5 : 1);
     const from = Math.max(left, this.left), to = Math.min(right, this.right);
-    this.text(text, (from + to) / 2, middle + 1, "#fff", "center", to - from - 2);
+    const size = clamp(Math.floor((to - from - 2) / (LETTER_WIDTH * text.length)), 9, 12);
+    this.text(text, (from + to) / 2, middle + 1, "#fff", "center", to - from - 1, size);
     if (cut) return;
     const ack = [right + 1, right + bit * 0.95];
     this.box(tone(nack ? "error" : "start"), ...ack, top, 22, nack ? 0.9 : 0.3);

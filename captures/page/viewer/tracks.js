@@ -9,6 +9,7 @@ class Track {
     Object.assign(this, { series, height, colour, canvas: element("canvas", ""), value: element("span", "value") });
     this.label = Object.assign(element("button", "label"), { title: `${series.chip} ${series.name}` });
     this.label.append(element("span", "chip", chip), element("span", "name", series.name), this.value);
+    this.canvas.title = "Click for the transfer";
     this.row = element("div", `track ${kind}`);
     this.row.style.cssText = `height: ${height}px; --tone: ${colour}`;
     this.row.append(this.canvas, this.label);
@@ -27,12 +28,14 @@ class Track {
 }
 
 class ReadingTrack extends Track {
-  static HEIGHT = 52;
+  static MIN_HEIGHT = 52;
+  static MAX_HEIGHT = 96;
   static MARGIN = 7;
 
-  constructor(series, number) {
-    super(series, series.chip, "reading", ReadingTrack.HEIGHT, READING_COLOURS[number % READING_COLOURS.length]);
-    [this.low, this.high] = [0, 0];
+  constructor(series, number, height) {
+    super(series, series.chip, "reading", height, READING_COLOURS[number % READING_COLOURS.length]);
+    Object.assign(this, { low: 0, high: 0, scale: element("div", "scale") });
+    this.row.append(this.scale);
   }
 
   y(value) {
@@ -45,6 +48,7 @@ class ReadingTrack extends Track {
   // The scale is that of the readings in view.
   draw(plot, end) {
     const { series, colour } = this, last = series.at(plot.end);
+    this.scale.hidden = last === NONE;
     if (last === NONE) return;
     let before = series.at(plot.begin);
     [this.low, this.high] = series.range(Math.max(0, before), last);
@@ -57,8 +61,8 @@ class ReadingTrack extends Track {
       if (dotted && after > before) plot.box(colour, x - 2, x + 3, this.y(series.values[after]) - 2.5, 5);
       before = after;
     }
-    const ticks = this.high > this.low ? [[this.high, 8], [this.low, this.height - 8]] : [[this.low, this.height / 2 - 10]];
-    for (const [value, y] of ticks) plot.tag(`${series.number(value)} ${series.unit}`.trim(), y);
+    const limits = new Set([this.high, this.low]);
+    this.scale.replaceChildren(...[...limits].map((value) => element("span", "", series.number(value))));
   }
 }
 
@@ -103,8 +107,10 @@ class Tracks {
       const [name, address] = chip.split("@");
       return chips.some((other) => other !== chip && other.startsWith(`${name}@`)) ? address : name;
     };
+    const spare = TRACKS_SHARE * window.innerHeight - LampTrack.HEIGHT * capture.lamps.length;
+    const each = clamp(Math.floor(spare / capture.readings.length), ReadingTrack.MIN_HEIGHT, ReadingTrack.MAX_HEIGHT);
     this.all = [
-      ...capture.readings.map((series, n) => new ReadingTrack(series, n)),
+      ...capture.readings.map((series, n) => new ReadingTrack(series, n, each)),
       ...capture.lamps.map((series) => new LampTrack(series, short(series.chip))),
     ];
     let height = 0;

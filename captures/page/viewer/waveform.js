@@ -156,7 +156,7 @@ class Waveform {
     capture.signals.forEach((signal, n) => {
       const role = ["SCL", "SDA"][n], colour = tone(role.toLowerCase()), top = SIGNALS_TOP + SIGNAL_HEIGHT * n;
       plot.signal(signal, colour, top, 28);
-      plot.label(signal.name.toUpperCase() === role ? role : `${signal.name} · ${role}`, top + 15, colour);
+      plot.label(signal.name.toUpperCase().endsWith(role) ? signal.name : `${signal.name} · ${role}`, top + 15, colour);
     });
     if (capture.texts.length) plot.label("bytes", bytesTop + 12);
     plot.transfers(capture, (n, left, right) => {

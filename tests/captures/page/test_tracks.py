@@ -119,6 +119,7 @@ def test_readings_are_plotted_on_the_waveforms_axis(page, tmp_path):
     shown.point(plot, 1000)
     assert shown.texts(".reading .value") == ["20 °C", "-5 °C"]
     assert shown.reads("temperature", 3000) == "30 °C"
+    assert shown.texts(".scale span") == ["85", "20", "-5"]
 
     # One reading in 5,000 still shows, at the top of the scale, and can be clicked.
     ((_, spike),) = shown.runs(plot, 8, green)
@@ -131,6 +132,7 @@ def test_readings_are_plotted_on_the_waveforms_axis(page, tmp_path):
     # Zoomed in, the scale is that of what is in view: the step to 30 °C now fills the row.
     shown.press("b")
     shown.wheel(plot, shown.x(2001), -300)
+    assert shown.texts(".scale span") == ["30", "20", "-5"]
     ((_, step),) = shown.runs(plot, 20, green)
     assert shown.view()[1] < 4000 and step == pytest.approx(shown.x(2001), abs=1.5)
 
