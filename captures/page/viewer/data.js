@@ -41,17 +41,18 @@ class Capture {
 
   // Each line becomes its first level and the times at which it toggles.
   readEdges(rows) {
+    const levels = new Uint8Array(rows); // The lowest bits of each row.
     this.signals = this.lines.map((name, bit) => {
-      const level = (n) => (rows[n] % 4 >> bit) & 1;
+      const { start, tick } = this;
       let count = 0, ticks = 0;
-      for (let n = 1; n < rows.length; n++) count += level(n) ^ level(n - 1);
+      for (let n = 1; n < rows.length; n++) count += (levels[n] ^ levels[n - 1]) >> bit & 1;
       const toggles = new Float64Array(count);
       count = 0;
       for (let n = 1; n < rows.length; n++) {
         ticks += Math.floor(rows[n] / 4);
-        if (level(n) !== level(n - 1)) toggles[count++] = this.start + ticks * this.tick;
+        if ((levels[n] ^ levels[n - 1]) >> bit & 1) toggles[count++] = start + ticks * tick;
       }
-      return { name, first: level(0), toggles, end: this.start + ticks * this.tick };
+      return { name, first: levels[0] >> bit & 1, toggles, end: start + ticks * tick };
     });
   }
 
@@ -65,10 +66,14 @@ class Capture {
       for (const letter of this.wire(n)) place += letter === "S" ? 1 : letter === "+" || letter === "-" ? 2 : 0;
       this.firsts[n + 1] = place + 1;
     });
-    const limits = () => [
-      Float64Array.from(this.firsts.subarray(0, -1)).map((first) => this.times[first]),
-      Float64Array.from(this.firsts.subarray(1)).map((next) => this.times[next - 1]),
-    ];
+    const limits = () => {
+      const starts = new Float64Array(this.texts.length), ends = starts.slice();
+      for (let n = 0; n < starts.length; n++) {
+        starts[n] = this.times[this.firsts[n]];
+        ends[n] = this.times[this.firsts[n + 1] - 1];
+      }
+      return [starts, ends];
+    };
     [this.listedStarts, this.listedEnds] = limits();
     if (this.decoded) this.times = spaceOut(this);
     [this.starts, this.ends] = limits();
@@ -107,15 +112,17 @@ class Capture {
     return owners;
   }
 
-  // No point is drawn before the `limits` of its transfer.
+  // A point is drawn at the `limits` of its transfer, unless it came later, as a fade's steps do.
   readSeries(rows, next, Kind, columns, limits) {
     return rows.map((facts) => {
       const times = addUp(next(facts.size));
-      const transfers = addUp(next(facts.size)).map((n) => (n < this.texts.length ? n : NONE));
-      transfers.forEach((n, k) => {
-        const drawn = n === NONE ? times[k] : times[k] > this.listedEnds[n] ? Math.max(times[k], limits[n]) : limits[n];
-        times[k] = k ? Math.max(drawn, times[k - 1]) : drawn;
-      });
+      const transfers = addUp(next(facts.size));
+      for (let k = 0; k < times.length; k++) {
+        const n = transfers[k];
+        if (n >= limits.length) transfers[k] = NONE; // The page has no room for it.
+        else if (n !== NONE) times[k] = times[k] > this.listedEnds[n] ? Math.max(times[k], limits[n]) : limits[n];
+        if (k && times[k] < times[k - 1]) times[k] = times[k - 1];
+      }
       return new Kind(facts, times, transfers, ...Array.from({ length: columns }, () => next(facts.size)));
     });
   }

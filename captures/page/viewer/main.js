@@ -129,8 +129,7 @@ class Viewer {
   search(query) {
     const { capture, view, list } = this;
     list.search(query);
-    const drawn = (times) => list.matches.map((n) => times[n]);
-    view.matches = query.trim() ? { starts: drawn(capture.starts), ends: drawn(capture.ends) } : null;
+    view.matches = query.trim() ? list.matches : null;
     view.redraw();
     if (view.chosen !== NONE && !list.isMatch(view.chosen)) this.select(NONE, view.cursor);
     list.choose(view.chosen);

@@ -37,17 +37,36 @@ class Plot extends Axis {
     this.height = height;
   }
 
+  // The canvas parses a colour each time that it is set.
+  ink(colour, alpha = 1) {
+    if (colour !== this.colour) this.pen.fillStyle = this.colour = colour;
+    if (alpha !== this.alpha) this.pen.globalAlpha = this.alpha = alpha;
+  }
+
+  // Calls `draw` for each run of pixels up to a time, for whose times `look` gives the same pair.
+  runs(end, look, draw) {
+    const right = Math.min(this.right, Math.ceil(this.x(end)));
+    let from = this.left, held = null;
+    for (let x = this.left; x <= right; x++) {
+      const pair = x < right ? look(this.time(x), this.time(x + 1)) : [];
+      if (held && pair[0] === held[0] && pair[1] === held[1]) continue;
+      if (held) draw(held, from, x);
+      [from, held] = [x, pair];
+    }
+  }
+
   box(colour, left, right, top, height, alpha = 1) {
     left = Math.max(left, this.left);
     right = Math.min(right, this.right);
     if (right <= left) return;
-    Object.assign(this.pen, { fillStyle: colour, globalAlpha: alpha });
+    this.ink(colour, alpha);
     this.pen.fillRect(left, top, right - left, height);
-    this.pen.globalAlpha = 1;
   }
 
   text(text, x, y, colour, align = "center", room = Infinity, size = 12) {
-    Object.assign(this.pen, { font: `${size}px ${tone("mono")}`, fillStyle: colour, textAlign: align });
+    this.ink(colour);
+    if (size !== this.size) this.pen.font = `${this.size = size}px ${tone("mono")}`;
+    this.pen.textAlign = align;
     if (this.pen.measureText(text).width <= room) this.pen.fillText(text, x, y);
   }
 
@@ -70,14 +89,18 @@ class Plot extends Axis {
   }
 
   signal({ first, toggles, end }, colour, top, height) {
+    const MANY = 3;
     let before = upTo(toggles, this.begin);
-    for (let x = this.left; x < Math.min(this.right, this.x(end) + 1); x++) {
-      const after = upTo(toggles, this.time(x + 1)), high = (first + before) % 2;
-      if (after > before) this.box(colour, x, x + 1, top, height + 1.5, after - before > 2 ? 0.75 : 1);
-      else this.box(colour, x, x + 1, high ? top : top + height, 1.5);
-      if (high && after === before) this.box(colour, x, x + 1, top, height, 0.1);
+    const look = (_, time) => {
+      const after = upTo(toggles, time), edges = Math.min(after - before, MANY);
       before = after;
-    }
+      return [edges, !edges && (first + after) % 2];
+    };
+    this.runs(end + this.step / 2, look, ([edges, high], left, right) => {
+      if (edges) this.box(colour, left, right, top, height + 1.5, edges === MANY ? 0.75 : 1);
+      else this.box(colour, left, right, high ? top : top + height, 1.5);
+      if (high) this.box(colour, left, right, top, height, 0.1);
+    });
   }
 
   // Calls `draw` for the transfers in view, skipping those that share a pixel with the last.
@@ -132,7 +155,7 @@ class Plot extends Axis {
         this.pen.lineTo(x + width, top);
         this.pen.lineTo(x, top + 2 * width);
       }
-      this.pen.fillStyle = tone(severity);
+      this.ink(tone(severity));
       this.pen.fill();
     }
   }

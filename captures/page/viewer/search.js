@@ -22,9 +22,5 @@ function wordPattern(word) {
 // The numbers of the texts in which every word of the query occurs, in any case.
 function matching(texts, query) {
   const patterns = query.split(/\s+/).filter(Boolean).map((word) => new RegExp(wordPattern(word.toLowerCase()), "i"));
-  const found = [];
-  for (let n = 0; n < texts.length; n++) {
-    if (patterns.every((pattern) => pattern.test(texts[n]))) found.push(n);
-  }
-  return found;
+  return patterns.reduce((found, pattern) => found.filter((n) => pattern.test(texts[n])), texts.map((_, n) => n));
 }

@@ -1,38 +1,44 @@
 // Values over time: a reading, or an LED's brightness. Each holds until the next.
 
-// The least or the greatest of any run of values, in logarithmic time.
+// The least and the greatest of any run of values, in logarithmic time.
 class RangeTree {
-  constructor(values, best) {
-    const size = values.length, nodes = new Float64Array(2 * size);
-    nodes.set(values, size);
-    for (let n = size - 1; n > 0; n--) nodes[n] = best(nodes[2 * n], nodes[2 * n + 1]);
-    Object.assign(this, { size, nodes, best });
+  constructor(lows, highs) {
+    const size = lows.length, least = new Float64Array(2 * size), greatest = new Float64Array(2 * size);
+    least.set(lows, size);
+    greatest.set(highs, size);
+    for (let n = size - 1; n > 0; n--) {
+      least[n] = Math.min(least[2 * n], least[2 * n + 1]);
+      greatest[n] = Math.max(greatest[2 * n], greatest[2 * n + 1]);
+    }
+    Object.assign(this, { size, least, greatest });
   }
 
   // Both ends count.
   of(first, last) {
-    const { nodes, best } = this;
-    let found = nodes[first + this.size];
-    for (let low = first + this.size, high = last + this.size + 1; low < high; low >>= 1, high >>= 1) {
-      if (low & 1) found = best(found, nodes[low++]);
-      if (high & 1) found = best(found, nodes[--high]);
+    const { size, least, greatest } = this;
+    let low = Infinity, high = -Infinity;
+    for (let left = first + size, right = last + size; left <= right; left = left + 1 >> 1, right = right - 1 >> 1) {
+      low = Math.min(low, least[left], least[right]);
+      high = Math.max(high, greatest[left], greatest[right]);
     }
-    return found;
+    return [low, high];
   }
 }
 
 class Series {
   constructor(facts, times, transfers, values) {
-    Object.assign(this, facts, { times, transfers, values, lows: values, highs: values });
+    Object.assign(this, facts, { times, transfers, values });
   }
 
   // The point that holds at a time, or NONE before the first.
   at(time) { return upTo(this.times, time) - 1; }
 
+  // The least and the greatest value of each point.
+  limits() { return [this.values, this.values]; }
+
   range(first, last) {
-    this.least ??= new RangeTree(this.lows, Math.min);
-    this.greatest ??= new RangeTree(this.highs, Math.max);
-    return [this.least.of(first, last), this.greatest.of(first, last)];
+    this.tree ??= new RangeTree(...this.limits());
+    return this.tree.of(first, last);
   }
 }
 
@@ -49,8 +55,16 @@ class LampSeries extends Series {
   constructor(facts, times, transfers, values, rises, periods, litTimes) {
     super(facts, times, transfers, values);
     Object.assign(this, { rises, periods, litTimes });
-    this.lows = values.map((value, n) => (periods[n] ? 0 : value));
-    this.highs = values.map((value, n) => (periods[n] ? 1 : value));
+  }
+
+  limits() {
+    const lows = this.values.slice(), highs = this.values.slice();
+    for (let n = 0; n < lows.length; n++) {
+      if (!this.periods[n]) continue;
+      lows[n] = 0;
+      highs[n] = 1;
+    }
+    return [lows, highs];
   }
 
   // How far a blinking point is into its cycle, which begins lit.
@@ -67,9 +81,9 @@ class LampSeries extends Series {
     const first = Math.max(0, this.at(begin)), last = this.at(end);
     if (last === NONE) return [0, 0];
     if (first === last) return this.during(first, begin, end);
-    const parts = [this.during(first, begin, this.times[first + 1]), this.during(last, this.times[last], end)];
-    if (first + 1 < last) parts.push(this.range(first + 1, last - 1));
-    return [Math.min(...parts.flat()), Math.max(...parts.flat())];
+    const head = this.during(first, begin, this.times[first + 1]), tail = this.during(last, this.times[last], end);
+    const middle = first + 1 < last ? this.range(first + 1, last - 1) : head;
+    return [Math.min(head[0], middle[0], tail[0]), Math.max(head[1], middle[1], tail[1])];
   }
 
   // The same, while one point holds.

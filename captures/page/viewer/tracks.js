@@ -88,13 +88,12 @@ class LampTrack extends Track {
   draw(plot, end) {
     const full = this.height - 3, size = (level) => (level > 0 ? clamp(level * full, 1, full) : 0);
     let steady = null;
-    for (let x = plot.left; x < Math.min(plot.right, plot.x(end)); x++) {
-      const [low, high] = this.series.between(plot.time(x), plot.time(x + 1));
-      const alpha = steady === null ? 0.5 : high > steady ? 1 : 0.15;
-      if (high > low) plot.box(this.colour, x, x + 1, full + 1 - size(high), size(high) - size(low), alpha);
-      if (low > 0) plot.box(this.colour, x, x + 1, full + 1 - size(low), size(low), 0.9);
+    plot.runs(end, (from, to) => this.series.between(from, to), ([low, high], left, right) => {
+      const alpha = steady === null || right - left > 2 ? 0.5 : high > steady ? 1 : 0.15;
+      if (high > low) plot.box(this.colour, left, right, full + 1 - size(high), size(high) - size(low), alpha);
+      if (low > 0) plot.box(this.colour, left, right, full + 1 - size(low), size(low), 0.9);
       steady = high > low ? null : low;
-    }
+    });
   }
 }
 

@@ -179,7 +179,10 @@ class Waveform {
     map.ruler();
     map.label(this.matches ? "matches" : "whole capture", 37, tone("dim"), 11);
     map.transfers(capture, (_, left, right) => map.box(tone("write"), left, right, 31, 13, this.matches ? 0.4 : 1));
-    if (this.matches) map.transfers(this.matches, (_, left, right) => map.box(tone("text"), left, right, 31, 13));
+    if (this.matches) {
+      const hasMatch = (from, to) => [below(this.matches, upTo(capture.starts, to)) > below(this.matches, below(capture.ends, from))];
+      map.runs(capture.end, hasMatch, ([has], left, right) => has && map.box(tone("text"), left, right, 31, 13));
+    }
     map.marks(capture.findings, 21);
     const left = clamp(map.x(this.begin), map.left, map.right - 2), right = clamp(map.x(this.end), left + 2, map.right);
     map.box(tone("scl"), left, right, 20, map.height, 0.15);
