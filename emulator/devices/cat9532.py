@@ -117,12 +117,13 @@ class CAT9532(RegisterDevice):
         return [psc.quantity(self.values[psc.address]) for psc, _ in _GENERATORS.values()]
 
     def lamps(self) -> list[Lamp]:
-        lamps = []
-        for pin, duty in zip(_SELECTORS, self.duty, strict=True):
-            wave = self._sinks(pin)
+        looks: dict[str, tuple[float, Wave | None]] = {"off": (0.0, None), "on": (1.0, None)}
+        for generator in _GENERATORS:
+            share = self._share(generator)
+            wave = square(*self._counters[generator], share)
             blink = wave if isinstance(wave, Wave) and wave.period > VISIBLE_BLINK_NS else None
-            lamps.append(Lamp(pin, "amber", duty, blink))
-        return lamps
+            looks[generator] = share, blink
+        return [Lamp(pin, "amber", *looks[self._selector(pin)]) for pin in _SELECTORS]
 
     def on_reset(self) -> None:
         volts = self._volts()
