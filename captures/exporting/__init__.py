@@ -1,0 +1,1 @@
+"""From chip models to decoders that run inside PulseView and Logic 2."""
