@@ -17,6 +17,7 @@ COMMANDS = (
     "devices",
     "decode",
     "check",
+    "export",
     "learn",
     "run",
     "fuzz",
