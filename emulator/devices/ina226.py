@@ -3,6 +3,7 @@
 from i2clab.emulator.chip.families.alerting_device import AlertResponder
 from i2clab.emulator.chip.families.power_monitor import (
     BUS_ON,
+    CONTINUOUS,
     SHUNT_ON,
     CalibratedMonitor,
     Step,
@@ -19,6 +20,29 @@ from i2clab.protocols.registers import Register
 SHUNT_STEP, BUS_STEP = 2.5e-6, 1.25e-3
 FUNCTIONS = ("shunt_over", "shunt_under", "bus_over", "bus_under", "power_over")
 """Of those that are enabled, only the first counts."""
+
+
+class Average:
+    """The mean of each block of ``size`` samples. Unless it ``repeats``, only of the first."""
+
+    def __init__(self, size: int, repeats: bool) -> None:
+        self._size, self._repeats = size, repeats
+        self._total = self._count = 0
+        self.result: int | None = None
+
+    def add(self, sample: int, count: int) -> None:
+        """Take ``count`` equal samples."""
+        if self.result is not None and not self._repeats:
+            return
+        missing = self._size - self._count
+        if count < missing:
+            self._total, self._count = self._total + sample * count, self._count + count
+            return
+        self.result = round((self._total + sample * missing) / self._size)
+        later_blocks, self._count = divmod(count - missing, self._size)
+        self._total = sample * self._count
+        if later_blocks and self._repeats:
+            self.result = sample
 
 
 class INA226(AlertResponder, CalibratedMonitor):
@@ -48,7 +72,12 @@ class INA226(AlertResponder, CalibratedMonitor):
 
     def on_reset(self) -> None:
         self._answered = False
+        self._start_averages()
         super().on_reset()
+
+    def _start_averages(self) -> None:
+        repeats = bool(self["CONFIG"] & CONTINUOUS)
+        self._averages = {step.result: Average(self.rounds(), repeats) for step in self.sequence()}
 
     def sequence(self) -> list[Step]:
         return [
@@ -73,6 +102,9 @@ class INA226(AlertResponder, CalibratedMonitor):
         return shunt, bus
 
     def on_samples(self, result: str, count: int) -> None:
+        if result in self._averages:
+            shunt, bus = self._sample()
+            self._averages[result].add(clamp(shunt, 16) if result == "SHUNT" else bus, count)
         function = next(iter(self._functions()), "")
         if function and (result == "SHUNT") != function.startswith("shunt"):
             return
@@ -96,9 +128,11 @@ class INA226(AlertResponder, CalibratedMonitor):
         return bool(value > limit if function.endswith("over") else value < limit)
 
     def on_results(self) -> None:
-        shunt, self["BUS.voltage"] = self._sample()
-        self["SHUNT.voltage"] = clamp(shunt, 16)
-        self.clipped = shunt != self["SHUNT"]
+        for name, average in self._averages.items():
+            if average.result is not None:
+                self[f"{name}.voltage"] = average.result
+        shunt, _ = self._sample()
+        self.clipped = shunt != clamp(shunt, 16) == self["SHUNT"]
         self._answered &= not self["MASK_ENABLE.pin_shows_ready"]
         self.multiply()
 
@@ -107,6 +141,7 @@ class INA226(AlertResponder, CalibratedMonitor):
         if register is CALIBRATION:
             self.multiply()
         elif register is CONFIG:
+            self._start_averages()
             self._release_latch()
         elif register is MASK_ENABLE and (functions := self._functions())[1:]:
             self.report(

@@ -108,3 +108,16 @@ def test_the_latch(release):
 def test_a_replay_allows_any_revision_and_no_other_die(tmp_path):
     assert replayed(tmp_path, "ina226", "S 40W+ FF+ Sr 40R+ 22+ 61- P") == []
     assert replayed(tmp_path, "ina226", "S 40W+ FF+ Sr 40R+ 22+ 70- P") == ["model.mismatch"]
+
+
+@pytest.mark.parametrize(("config", "afterwards"), [(0x4527, 6400), (0x4523, 4000)])
+def test_an_average_is_the_mean_of_its_samples(config, afterwards):
+    bus = WordBench("ina226,bus_voltage=4,current=0")
+    chip, pair = bus.devices[0], 0.0022
+    bus.put(0, config)
+    bus.advance(12.1 * pair)
+    chip.bus_voltage, chip.current = 8, 0.1
+    bus.advance(6 * pair)
+    assert (bus.get(1), bus.get(2)) == (1000, 4000)  # 4 of 16 samples saw 10 mV and 8 V.
+    bus.advance(1)
+    assert bus.get(2) == afterwards
