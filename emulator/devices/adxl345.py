@@ -23,6 +23,7 @@ from i2clab.protocols.quantities import Quantity
 from i2clab.protocols.registers import Register
 
 FIFO_DEPTH = 32
+"""One more sample waits in the output filter, and FIFO_STATUS does not count it."""
 TURN_ON_SECONDS = 0.0011
 """Until the first sample, beside one period."""
 DETECTOR_HZ = 1600
@@ -77,7 +78,7 @@ class ADXL345(MotionSensor):
 
     def on_reset(self) -> None:
         super().on_reset()
-        self.fifo = Fifo(FIFO_DEPTH, resumes=True)
+        self.fifo = Fifo(FIFO_DEPTH + 1, resumes=True)
         self._output = self.add_clock(self._sample, DATA)
         self._detector = self.add_clock(self._detect)
         self._taps = TapDetector(self._detector)
@@ -158,7 +159,7 @@ class ADXL345(MotionSensor):
             self._show(words)
         if not asleep:
             self.announce(DATA, count)
-            self.fifo.push([words] * min(count, FIFO_DEPTH + 1))
+            self.fifo.push([words] * min(count, self.fifo.depth + 1))
             if self.fifo.filling and self["FIFO_CTL.fifo_mode"] == "trigger":
                 self._output.step()  # Its own level may be the trigger.
             self._detect_inactivity(sensed)
@@ -256,7 +257,7 @@ class ADXL345(MotionSensor):
         levels = {
             "data_ready": (self.fifo if queued else self.ready) and not self._asleep(),
             "watermark": len(self.fifo) >= self["FIFO_CTL.samples"],
-            "overrun": self.fifo.full if queued else self.overrun,
+            "overrun": len(self.fifo) >= FIFO_DEPTH if queued else self.overrun,
         }
         return self._events | {name for name, active in levels.items() if active}
 
@@ -303,7 +304,7 @@ class ADXL345(MotionSensor):
             self.set_flags("INT_SOURCE", self._sources())
         elif register is FIFO_STATUS:
             self["FIFO_STATUS.fifo_trig"] = self._triggered
-            self["FIFO_STATUS.entries"] = len(self.fifo)
+            self["FIFO_STATUS.entries"] = min(len(self.fifo), FIFO_DEPTH)
 
     def on_byte_sent(self, register: Register, byte: int) -> None:
         if register is INT_SOURCE:

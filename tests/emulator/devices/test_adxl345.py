@@ -75,7 +75,14 @@ def test_a_full_fifo_keeps_its_oldest_and_a_stream_its_newest(mode, oldest):
     bench.play({"accel_x": 1}, 3600, "2D 00")
     assert (bench.byte(FIFO_STATUS), bench.byte(SOURCE)) == (32, 0x83)
     assert bench.words(DATA)[0] == oldest
+    bench.words(DATA)
     assert (bench.byte(FIFO_STATUS), bench.byte(SOURCE), bench.rules) == (31, 0x82, [])
+
+
+def test_a_full_fifo_gives_33_entries():
+    bench = Bench(ADXL345(), "38 40", MEASURE, 1, "2D 00")
+    assert [bench.words(DATA)[2] for _ in range(33)] == [256] * 33
+    assert (bench.byte(FIFO_STATUS), bench.rules) == (0, [])
 
 
 def test_each_read_of_the_fifo_takes_a_whole_entry():
