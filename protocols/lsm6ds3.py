@@ -16,6 +16,8 @@ RATES_HZ = (0, 12.5, 26, 52, 104, 208, 416, 833, 1666, 3332, 6664)
 GYRO_RATES_HZ = RATES_HZ[:9]
 DECIMATIONS = (0, 1, 2, 3, 4, 8, 16, 32)
 """One sample in so many goes to the FIFO; 0 for none."""
+BOOT_SECONDS = 0.020
+"""From AN4650, 4.7."""
 
 POINTER = BitStruct(Padding(1), "pointer" / BitsInteger(7))
 
@@ -114,7 +116,7 @@ _CONTROL = (
     _bits(
         "CTRL3_C",
         0x12,
-        "boot" / Field(Flag, access="sc"),
+        "boot" / Field(Flag, access="sc", clears_after=BOOT_SECONDS),
         "bdu h_lactive pp_od sim if_inc ble",
         "sw_reset" / Field(Flag, access="sc"),
         reset=0x04,

@@ -1,14 +1,14 @@
 """ST's LSM6DS3 accelerometer and gyroscope, without its pedometer and its sensor hub."""
 
-import math
 from collections.abc import Iterator
 from typing import ClassVar
 
 from i2clab.emulator.chip.families.motion_sensor import COMMON_PINS, HIGH_BYTE, MotionSensor
-from i2clab.emulator.chip.families.sampling import Fifo, FifoMode, Vector, swap_bytes, to_word
+from i2clab.emulator.chip.families.sampling import FifoMode, Vector, swap_bytes, to_word
 from i2clab.emulator.chip.options import Option
 from i2clab.emulator.chip.pins import Pin
 from i2clab.emulator.devices.lsm6ds3_events import EventDetector
+from i2clab.emulator.devices.lsm6ds3_fifo import WORDS_IN_A_SET, PatternFifo
 from i2clab.protocols import lsm6ds3 as schema
 from i2clab.protocols.findings import Rule
 from i2clab.protocols.lsm6ds3 import ACCEL, FIFO_DATA_OUT, FIFO_STATUS, GYRO, TEMP, TIMESTAMP
@@ -22,7 +22,7 @@ DEGREES_AT_ZERO, COUNTS_PER_DEGREE, TEMPERATURE_HZ = 25, 16, 52
 SLEEPING_HZ = 12.5
 SELF_TEST_G, SELF_TEST_DPS = 0.895, 425
 """The middle of the limits in Table 3."""
-FIFO_WORDS, WORDS_IN_A_SET = 4096, 3
+FIFO_WORDS, GYRO_TURN_ON_SECONDS = 4096, 0.080
 TIMER_STEP_NS, FINE_TIMER_STEP_NS, TIMER_RESET = 6_400_000, 25_000, 0xAA
 
 _SIGNS = {"positive": 1, "negative": -1}
@@ -55,6 +55,7 @@ class LSM6DS3(MotionSensor):
     addresses = (0x6A, 0x6B)
     address_pins = ("SA0",)
     pins = (Pin("SA0", "address"), *COMMON_PINS)
+    start_up_time = schema.BOOT_SECONDS
     pointer_schema = schema.POINTER
     auto_increment = False  # Each chip follows its CTRL3_C.if_inc, which a reset sets.
     bank_field = "FUNC_CFG_ACCESS.func_cfg_en"
@@ -71,7 +72,6 @@ class LSM6DS3(MotionSensor):
         "MASTER_CONFIG.pass_through_mode": "there is no auxiliary bus",
         "MASTER_CONFIG.data_valid_sel_fifo": "the FIFO fills at its own rate",
         "FIFO_CTRL2.timer_pedo_fifo_drdy": "the FIFO fills at its own rate",
-        "FIFO_CTRL4.only_high_data": "the FIFO gets whole words",
         "CTRL6_C.trig_en": "the gyroscope has no external trigger",
         "CTRL6_C.lvl_en": "the gyroscope has no external trigger",
         "CTRL7_G.hp_g_en": "the gyroscope's data are not filtered",
@@ -83,26 +83,23 @@ class LSM6DS3(MotionSensor):
     gyro_z = Option(0.0, "rotation about Z", unit="°/s", low=-2000, high=2000)
     temperature = Option(25.0, "of the die", unit="°C", low=-40, high=85)
 
+    TOO_SOON = MotionSensor.TOO_SOON.at("AN4650, 4.7")
     ASLEEP = MotionSensor.ASLEEP.at("5.1")
     BAD_SETTING = MotionSensor.BAD_SETTING.at("9")
     FIFO_EMPTY = MotionSensor.FIFO_EMPTY.at("5.4.6")
     I2C_DISABLED = Rule("i2c-disabled", "error", "A write turns the I²C interface off.", "9.15")
 
-    fifo: Fifo[tuple[int, int]]
-    """Each entry is a word, and its place in the pattern."""
+    fifo: PatternFifo
 
     def on_reset(self) -> None:
         super().on_reset()
         self.auto_increment = True
-        self.fifo = Fifo(FIFO_WORDS, resumes=False)
+        self.fifo = PatternFifo(FIFO_WORDS)
         self._accel = self.add_clock(self._sample_acceleration, ACCEL)
         self._gyro = self.add_clock(self._sample_rotation, GYRO)
         self._thermometer = self.add_clock(self._sample_temperature, [TEMP])
-        self._fifo_clock = self.add_clock(self._fill_fifo)
+        self._fifo_clock = self.add_clock(lambda count: self.fifo.fill(count, self._data_set))
         self._events = EventDetector(self, self._accel)
-        self._decimations = [0] * len(_DATA_SETS)
-        self._fifo_ticks = 0
-        """How often the FIFO has been due for data since it was in bypass mode."""
         self._timer_count = self._timer_since_ns = self._timer_step_ns = 0
 
     # Settings.
@@ -132,14 +129,13 @@ class LSM6DS3(MotionSensor):
         if self._events.asleep:
             accel_hz = min(accel_hz, SLEEPING_HZ)
         self._accel.set_rate(accel_hz, now_ns)
-        self._gyro.set_rate(gyro_hz, now_ns)
+        masked = self["CTRL4_C.drdy_mask"] and gyro_hz
+        turn_on = GYRO_TURN_ON_SECONDS + 1 / gyro_hz if masked else None
+        self._gyro.set_rate(gyro_hz, now_ns, turn_on)
         self._thermometer.set_rate(TEMPERATURE_HZ if accel_hz or gyro_hz else 0, now_ns)
-        self._decimations = [self.get_quantity(field) for field in _DATA_SETS]
-        fifo_hz = min(fifo_hz, max(accel_hz, gyro_hz)) if any(self._decimations) else 0
+        self._configure_fifo()
+        fifo_hz = min(fifo_hz, max(accel_hz, gyro_hz)) if any(self.fifo.decimations) else 0
         self._fifo_clock.set_rate(fifo_hz, now_ns)
-        pattern = self._words_before(self._pattern_ticks()) or 1
-        limit = self._watermark() if self["CTRL4_C.stop_on_fth"] else 0
-        self.fifo.depth = limit or (FIFO_WORDS - 1) // pattern * pattern
 
     def bad_settings(self) -> Iterator[str]:
         for field in (*_RATES, "CTRL5_C.st_g", "CTRL5_C.st_xl"):
@@ -211,52 +207,34 @@ class LSM6DS3(MotionSensor):
             return "stream"
         if mode == "bypass_to_continuous" and self._is_triggered():
             return "stream"
-        self._fifo_ticks = 0
+        self.fifo.ticks = 0
         return "bypass"
 
     def _is_triggered(self) -> bool:
         return self._events.is_routed("MD1_CFG") or self._events.is_routed("MD2_CFG")
 
-    def _watermark(self) -> int:
-        return int(self["FIFO_CTRL2.fth_high"] << 8 | self["FIFO_CTRL1"])
+    def _configure_fifo(self) -> None:
+        self.fifo.decimations = [self.get_quantity(field) for field in _DATA_SETS]
+        if self["FIFO_CTRL4.only_high_data"]:
+            self.fifo.decimations[1] = 0
+        self.fifo.watermark = self["FIFO_CTRL2.fth_high"] << 8 | self["FIFO_CTRL1"]
+        overwrites = self["FIFO_CTRL5.fifo_mode"] != "fifo"
+        self.fifo.fit(self["CTRL4_C.stop_on_fth"], overwrites)
 
-    def _pattern_ticks(self) -> int:
-        return math.lcm(*filter(None, self._decimations))
-
-    def _words_before(self, tick: int) -> int:
-        """How many words of the pattern come before those of this ``tick`` in it."""
-        return sum(WORDS_IN_A_SET * math.ceil(tick / n) for n in self._decimations if n)
-
-    def _fill_fifo(self, count: int) -> None:
-        if self.fifo.mode == "bypass":
-            return
-        self._fifo_ticks += count
-        ticks = range(self._fifo_ticks - count, self._fifo_ticks)
-        enough = (self.fifo.depth // WORDS_IN_A_SET + 2) * min(filter(None, self._decimations))
-        for tick in ticks[:enough] if self.fifo.mode == "fifo" else ticks[-enough:]:
-            sets = [n for n, every in enumerate(self._decimations) if every and not tick % every]
-            words = [word for n in sets for word in self._data_set(n, tick)]
-            place = self._words_before(tick % self._pattern_ticks())
-            self.fifo.push((word, place + n) for n, word in enumerate(words))
-
-    def _data_set(self, number: int, tick: int) -> list[int]:
+    def _data_set(self, number: int, age: int) -> list[int]:
         if number < 2:
-            return [self.latest.get(register, 0) for register in (GYRO, ACCEL)[number]]
+            gyro, accel = ([self.latest.get(r, 0) for r in axes] for axes in (GYRO, ACCEL))
+            if self["FIFO_CTRL4.only_high_data"]:
+                pairs = zip(map(self._in_order, gyro), map(self._in_order, accel), strict=True)
+                return [rate >> 8 | g & 0xFF00 for rate, g in pairs]
+            return accel if number else gyro
         if number == 3 and self["FIFO_CTRL2.timer_pedo_fifo_en"]:
             clock = self._fifo_clock
-            time = self._timer_at((clock.due_ns or 0) - (self._fifo_ticks - tick) * clock.period_ns)
+            time = self._timer_at((clock.due_ns or 0) - (age + 1) * clock.period_ns)
             return [time >> 8, (time & 0xFF) << 8, 0]
         if number == 3 and self["CTRL4_C.fifo_temp_en"]:
             return [0, self.latest.get(TEMP, 0), 0]
         return [0] * WORDS_IN_A_SET
-
-    def _fifo_flags(self) -> dict[str, bool]:
-        level = len(self.fifo)
-        return {
-            "fth": 0 < self._watermark() <= level,
-            "fifo_ovr": self.fifo.full,
-            "full_flag": level + self._words_before(1) >= self.fifo.depth,
-        }
 
     # Interrupts and reading.
 
@@ -266,10 +244,12 @@ class LSM6DS3(MotionSensor):
         return self._routed_to(pin[-1])
 
     def _routed_to(self, n: str) -> bool:
-        sources = self._fifo_flags()
+        sources = self.fifo.flags()
         sources |= {"drdy_xl": ACCEL[0] in self.ready, "drdy_g": GYRO[0] in self.ready}
         if n == "2":
             sources["drdy_temp"] = TEMP in self.ready
+        else:
+            sources["boot"] = self["CTRL3_C.boot"]
         if any(on and self[f"INT{n}_CTRL.{name}"] for name, on in sources.items()):
             return True
         return self._events.is_routed(f"MD{n}_CFG")
@@ -294,8 +274,9 @@ class LSM6DS3(MotionSensor):
             self._update_counters()
 
     def _update_counters(self) -> None:
-        flags, place = self._fifo_flags(), self.fifo.entries[0][1] if self.fifo else 0
-        self["FIFO_STATUS2.diff_high"], self["FIFO_STATUS1"] = divmod(len(self.fifo), 0x100)
+        flags, place = self.fifo.flags(), self.fifo.entries[0][1] if self.fifo else 0
+        unread = len(self.fifo) % self.fifo.size
+        self["FIFO_STATUS2.diff_high"], self["FIFO_STATUS1"] = divmod(unread, 0x100)
         self["FIFO_STATUS2.fth"], self["FIFO_STATUS2.empty"] = flags["fth"], not self.fifo
         self["FIFO_STATUS2.over_run"] = flags["fifo_ovr"]
         self["FIFO_STATUS2.full"] = flags["full_flag"]

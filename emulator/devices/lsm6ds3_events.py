@@ -1,4 +1,4 @@
-"""The LSM6DS3's accelerometer filter, and the events that it finds."""
+"""The LSM6DS3's accelerometer filter, and the events that it finds, as AN4650 describes them."""
 
 import math
 
@@ -21,7 +21,6 @@ RATE_TO_CUTOFF = {1: 100, 2: 9, 3: 400}
 """From Table 68, where 0 is the slope filter."""
 
 _FLAGS = {
-    "inact_state": "WAKE_UP_SRC.sleep_state_ia",
     "wu": "WAKE_UP_SRC.wu_ia",
     "ff": "WAKE_UP_SRC.ff_ia",
     "single_tap": "TAP_SRC.single_tap",
@@ -35,14 +34,12 @@ class EventDetector:
 
     def __init__(self, chip: MotionSensor, clock: SampleClock) -> None:
         self._chip, self._clock = chip, clock
-        self._slope, self._high_pass, self._taps = (
-            HighPass(clock),
-            HighPass(clock),
-            TapDetector(clock),
-        )
+        self._slope, self._high_pass = HighPass(clock), HighPass(clock)
+        self._taps = TapDetector(clock)
         self._moving, self._still, self._falling = Debounce(clock), Debounce(clock), Debounce(clock)
         self._tap_ends = 0
-        self._zone = ""
+        self._zone = self._zone_before = ""
+        self._sleep_changed = False
 
     @property
     def asleep(self) -> bool:
@@ -52,6 +49,8 @@ class EventDetector:
     def is_routed(self, routing: str) -> bool:
         """Return whether the register ``routing`` sends a present event to its pin."""
         chip = self._chip
+        if self._sleep_changed and chip[f"{routing}.inact_state"]:
+            return True
         return any(chip[flag] and chip[f"{routing}.{event}"] for event, flag in _FLAGS.items())
 
     def update(self, sample: Vector) -> Vector:
@@ -86,7 +85,10 @@ class EventDetector:
             chip["D6D_SRC.d6d_ia"] = False
 
     def _is_latched(self, event: str) -> bool:
-        return bool(self._chip["TAP_CFG.lir"] and self._chip[_FLAGS[event]])
+        """Only an event that goes to a pin is latched, and a single tap as if it were double."""
+        chip, route = self._chip, event.replace("single", "double")
+        routed = chip[f"MD1_CFG.{route}"] or chip[f"MD2_CFG.{route}"]
+        return bool(routed and chip["TAP_CFG.lir"] and chip[_FLAGS[event]])
 
     def _detect_wake_up(self, over: dict[str, float]) -> None:
         chip = self._chip
@@ -100,7 +102,8 @@ class EventDetector:
         chip = self._chip
         duration = chip.get_quantity("WAKE_UP_DUR.sleep_dur")
         asleep = self._still.lasted(still and chip["WAKE_UP_THS.inactivity"], duration)
-        if asleep != self.asleep:
+        self._sleep_changed = asleep != self.asleep
+        if self._sleep_changed:
             chip["WAKE_UP_SRC.sleep_state_ia"] = asleep
             chip.reconfigure()
 
@@ -108,20 +111,21 @@ class EventDetector:
         chip = self._chip
         duration = chip["WAKE_UP_DUR.ff_dur5"] << 5 | chip["FREE_FALL.ff_dur"]
         weightless = not beyond(sample, chip.get_quantity("FREE_FALL.ff_ths"))
-        chip["WAKE_UP_SRC.ff_ia"] = self._falling.lasted(weightless, duration) or self._is_latched(
-            "ff"
-        )
+        falling = self._falling.lasted(weightless, duration)
+        chip["WAKE_UP_SRC.ff_ia"] = falling or self._is_latched("ff")
 
     def _detect_taps(self, slope: Vector, threshold: float) -> None:
         chip = self._chip
-        if not chip["TAP_CFG.lir"] and self._clock.reached(self._tap_ends):
+        doubles = chip["WAKE_UP_THS.single_double_tap"]
+        latched = self._is_latched("double_tap" if doubles else "single_tap")
+        if not latched and self._clock.reached(self._tap_ends):
             chip["TAP_SRC"] = 0
         axes = [axis for axis in AXES if chip[f"TAP_CFG.tap_{axis}_en"]]
         if not axes:
             return
         shock, quiet, gap = (chip.get_quantity(f"INT_DUR2.{n}") for n in ("shock", "quiet", "dur"))
-        window = gap if chip["WAKE_UP_THS.single_double_tap"] else 0
-        if tap := self._taps.update(beyond(slope, threshold, axes), shock, quiet, window):
+        tap = self._taps.update(beyond(slope, threshold, axes), shock, quiet, gap if doubles else 0)
+        if tap and not latched:
             kind = "double_tap" if tap is Tap.DOUBLE else "single_tap"
             chip.set_flags("TAP_SRC", ["tap_ia", kind, f"{self._taps.axis}_tap"])
             chip["TAP_SRC.tap_sign"] = self._taps.negative
@@ -132,7 +136,10 @@ class EventDetector:
         chip = self._chip
         threshold = math.sin(math.radians(chip.get_quantity("TAP_THS_6D.sixd_ths")))
         zone = orientation(sample, threshold, chip["TAP_THS_6D.d4d_en"])
-        if zone and zone != self._zone:
+        before, self._zone_before = self._zone_before, zone
+        if zone != before:
+            self._clock.step()  # A position counts from its second sample.
+        if zone and zone == before and zone != self._zone:
             self._zone = zone
             chip.set_flags("D6D_SRC", ["d6d_ia", zone])
             self._clock.step()

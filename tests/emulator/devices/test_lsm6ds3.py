@@ -1,4 +1,4 @@
-"""The LSM6DS3, against its datasheet (Rev 10) and Adafruit's driver."""
+"""The LSM6DS3, against its datasheet (Rev 10), ST's AN4650 and Adafruit's driver."""
 
 import math
 
@@ -82,11 +82,13 @@ def test_the_fifo_holds_the_gyroscope_first_and_decimates():
     assert (bench.read(FIFO_STATUS, 2), bench.rules) == (b"\x00\x10", ["fifo-empty"])
 
 
-@pytest.mark.parametrize(("mode", "oldest"), [("21", 0), ("26", 1000)])
-def test_a_full_fifo_stops_or_overwrites(mode, oldest):
-    bench = Bench(LSM6DS3(), "10 40", 0.1, f"08 01 00 {mode}", 1, {"accel_x": 0.061}, 3600)
-    assert bench.read(FIFO_STATUS, 2) == b"\xff\x6f"
-    assert bench.words(FIFO_DATA)[0] == oldest
+@pytest.mark.parametrize(
+    ("mode", "status", "oldest"), [("21", "FF 6F 00", 0), ("26", "00 60 02", 1000)]
+)
+def test_a_full_fifo_stops_or_overwrites_and_then_counts_0(mode, status, oldest):
+    bench = Bench(LSM6DS3(), "10 40", 0.1, f"08 01 00 {mode}", 1, {"accel_x": 0.061}, 3600, "10 00")
+    assert bench.read(FIFO_STATUS, 3) == bytes.fromhex(status)
+    assert bench.words(FIFO_DATA)[-int(status[-1]) % 3] == oldest
     assert bench.play("0A 00").read(FIFO_STATUS, 2) == b"\x00\x10"
 
 
@@ -127,23 +129,56 @@ def test_free_fall_must_last():
 def test_inactivity_slows_the_accelerometer_until_it_moves():
     bench = Bench(LSM6DS3(), "10 40", "5B 42 01", "5E 80", 510 * PERIOD)
     assert not bench.pin("INT1")
-    assert bench.play(4 * PERIOD, "08 01 00 26", 0.81).pin("INT1")
+    assert bench.play(4 * PERIOD).pin("INT1")
+    assert not bench.play("08 01 00 26", 0.81).pin("INT1") and bench.byte(WAKE_UP_SRC) == 0x10
     assert bench.byte(FIFO_STATUS) == 30
-    assert not bench.play({"accel_x": 1}, 0.08).pin("INT1")
+    bench.play({"accel_x": 1})
+    assert sum(bench.play(PERIOD).pin("INT1") for _ in range(20)) == 1
+    assert bench.byte(WAKE_UP_SRC) == 0
 
 
-def test_single_and_double_taps():
+@pytest.mark.parametrize(
+    ("doubles", "routing", "latched"),
+    [("80", "08", [0, 0x59]), ("00", "08", [0x69, 0x69]), ("00", "40", [0, 0])],
+)
+def test_which_taps_are_latched(doubles, routing, latched):
     tap = {"accel_z": -1}, 0.003, {"accel_z": 1}, 0.1
-    bench = Bench(LSM6DS3(), "10 60", "58 0F 0C 7F 80", 0.1, *tap)
-    assert bench.byte(TAP_SRC) == 0x69
-    assert bench.play(*tap).byte(TAP_SRC) == 0x59
+    bench = Bench(LSM6DS3(), "10 60", f"58 0F 0C 7F {doubles}", f"5E {routing}", 0.1)
+    assert [bench.play(*tap).byte(TAP_SRC) for _ in range(2)] == latched
     assert bench.byte(TAP_SRC) == 0
+
+
+@pytest.mark.parametrize(("routing", "source"), [("5E 00", 0), ("5E 10", 0x20), ("5F 10", 0x20)])
+def test_only_an_event_that_goes_to_a_pin_is_latched(routing, source):
+    fall = {"accel_z": 0}, 0.1, {"accel_z": 1}, 0.1
+    bench = Bench(LSM6DS3(), "10 40", "58 01", "5D 33", routing, *fall)
+    assert bench.byte(WAKE_UP_SRC) == source
+
+
+def test_it_boots_for_20_ms():
+    bench = Bench(LSM6DS3(), "0D 04", "12 84", 0.019)
+    assert (bench.pin("INT1"), bench.byte(0x12)) == (True, 0x84)
+    assert (bench.play(0.001).pin("INT1"), bench.byte(0x12), bench.rules) == (False, 0x04, [])
+    bench.chip.reset()
+    assert bench.play(0.019, "10 40").rules == ["too-soon"]
+
+
+def test_drdy_mask_hides_the_gyroscopes_turn_on_time():
+    bench = Bench(LSM6DS3(), "0D 02", "13 08", "11 40", 0.08)
+    assert not bench.pin("INT1") and bench.play(PERIOD).pin("INT1")
+
+
+def test_the_fifo_can_hold_only_the_high_bytes():
+    bench = Bench(LSM6DS3(gyro_y=-2.24), BOTH_AT_104_HZ, 0.1, "08 08 40 26", 1.5 * PERIOD)
+    assert bench.byte(FIFO_STATUS) == 3
+    assert bench.read(FIFO_DATA, 6) == bytes.fromhex("00 00 FF 00 00 40")
 
 
 def test_orientation():
     bench = Bench(LSM6DS3(), "10 40", "59 40", 0.1)
     assert bench.byte(D6D_SRC) == 0x20
-    assert bench.play({"accel_x": -0.9, "accel_z": 0.4}, PERIOD).byte(D6D_SRC) == 0x41
+    assert bench.play({"accel_x": -0.9, "accel_z": 0.4}, PERIOD).byte(D6D_SRC) == 0x20
+    assert bench.play(PERIOD).byte(D6D_SRC) == 0x41
 
 
 @pytest.mark.parametrize(
