@@ -139,6 +139,7 @@ if TYPE_CHECKING:
     from i2clab.emulator.devices.lis3dh import LIS3DH as LIS3DH
     from i2clab.emulator.devices.lm75 import LM75 as LM75
     from i2clab.emulator.devices.lsm6ds3 import LSM6DS3 as LSM6DS3
+    from i2clab.emulator.devices.lsm6ds3trc import LSM6DS3TRC as LSM6DS3TRC
     from i2clab.emulator.devices.mcp4725 import MCP4725 as MCP4725
     from i2clab.emulator.devices.mcp23017 import MCP23017 as MCP23017
     from i2clab.emulator.devices.mlx90614 import MLX90614 as MLX90614

@@ -1,14 +1,13 @@
 """The LSM6DS3's registers, from Tables 16 and 205 of its datasheet (Rev 10)."""
 
 from collections.abc import Iterator
-from typing import Any
 
 from construct import BitsInteger, BitStruct, Bytes, Enum, Flag, Int16sl, Int16ul, Padding
 
 from i2clab.protocols.binding import LinuxBinding
 from i2clab.protocols.fields import Field
 from i2clab.protocols.identities import IdRegister, Part, siblings
-from i2clab.protocols.motion import choice, flags, outputs, reserved
+from i2clab.protocols.motion import bits, choice, outputs, reserved
 from i2clab.protocols.registers import Register
 from i2clab.protocols.signatures import AddressTraffic, Confidence, Match
 
@@ -21,25 +20,15 @@ BOOT_SECONDS = 0.020
 
 POINTER = BitStruct(Padding(1), "pointer" / BitsInteger(7))
 
-_DECIMATION = choice(3, "", DECIMATIONS)
+DECIMATION = choice(3, "", DECIMATIONS)
 _FREE_FALL_G = (0.156, 0.219, 0.25, 0.312, 0.344, 0.406, 0.469, 0.5)
 _FIFO_MODE = Enum(
     BitsInteger(3), bypass=0, fifo=1, continuous_to_fifo=3, bypass_to_continuous=4, continuous=6
 )
 
 
-def _bits(name: str, address: int, *fields: Any, **how: Any) -> Register:
-    """A register of ``fields``, among which a text stands for a run of flags."""
-    parts = [part for one in fields for part in (flags(one) if isinstance(one, str) else [one])]
-    return Register(name, address, BitStruct(*parts), **how)
-
-
-def _embedded(first: int, names: str, reset: int = 0) -> list[Register]:
-    return [Register(name, first + n, reset=reset, bank=1) for n, name in enumerate(names.split())]
-
-
 WHO_AM_I = Register("WHO_AM_I", 0x0F, reset=0x69, access="ro", volatile=False)
-CTRL1_XL = _bits(
+CTRL1_XL = bits(
     "CTRL1_XL",
     0x10,
     "odr_xl" / choice(4, "Hz", RATES_HZ),
@@ -47,13 +36,13 @@ CTRL1_XL = _bits(
     "bw_xl" / choice(2, "Hz", (400, 200, 100, 50)),
     help="the accelerometer starts powered down",
 )
-STATUS_REG = _bits("STATUS_REG", 0x1E, Padding(5), "tda gda xlda", access="ro")
+STATUS_REG = bits("STATUS_REG", 0x1E, Padding(5), "tda gda xlda", access="ro")
 TEMP = Register("OUT_TEMP", 0x20, Int16sl, access="ro")
 GYRO = outputs("OUT{}_G", 0x22)
 ACCEL = outputs("OUT{}_XL", 0x28)
 FIFO_STATUS = (
     Register("FIFO_STATUS1", 0x3A, access="ro", shadowed=True, help="unread words, low byte"),
-    _bits(
+    bits(
         "FIFO_STATUS2",
         0x3B,
         "fth over_run full empty",
@@ -78,23 +67,23 @@ RESERVED = (
 
 _FIFO_CONTROL = (
     Register("FIFO_CTRL1", 0x06, help="the threshold in words, low byte"),
-    _bits(
+    bits(
         "FIFO_CTRL2",
         0x07,
         "timer_pedo_fifo_en timer_pedo_fifo_drdy",
         Padding(2),
         "fth_high" / BitsInteger(4),
     ),
-    _bits("FIFO_CTRL3", 0x08, Padding(2), "dec_gyro" / _DECIMATION, "dec_xl" / _DECIMATION),
-    _bits(
+    bits("FIFO_CTRL3", 0x08, Padding(2), "dec_gyro" / DECIMATION, "dec_xl" / DECIMATION),
+    bits(
         "FIFO_CTRL4",
         0x09,
         Padding(1),
         "only_high_data",
-        "dec_ds4" / _DECIMATION,
-        "dec_ds3" / _DECIMATION,
+        "dec_ds4" / DECIMATION,
+        "dec_ds3" / DECIMATION,
     ),
-    _bits(
+    bits(
         "FIFO_CTRL5",
         0x0A,
         Padding(1),
@@ -104,7 +93,7 @@ _FIFO_CONTROL = (
 )
 _CONTROL = (
     CTRL1_XL,
-    _bits(
+    bits(
         "CTRL2_G",
         0x11,
         "odr_g" / choice(4, "Hz", GYRO_RATES_HZ),
@@ -113,7 +102,7 @@ _CONTROL = (
         Padding(1),
         help="the gyroscope starts powered down",
     ),
-    _bits(
+    bits(
         "CTRL3_C",
         0x12,
         "boot" / Field(Flag, access="sc", clears_after=BOOT_SECONDS),
@@ -121,14 +110,14 @@ _CONTROL = (
         "sw_reset" / Field(Flag, access="sc"),
         reset=0x04,
     ),
-    _bits(
+    bits(
         "CTRL4_C",
         0x13,
         "xl_bw_scal_odr sleep_g int2_on_int1 fifo_temp_en drdy_mask i2c_disable",
         Padding(1),
         "stop_on_fth",
     ),
-    _bits(
+    bits(
         "CTRL5_C",
         0x14,
         "rounding" / BitsInteger(3),
@@ -136,8 +125,8 @@ _CONTROL = (
         "st_g" / Enum(BitsInteger(2), off=0, positive=1, reserved=2, negative=3),
         "st_xl" / Enum(BitsInteger(2), off=0, positive=1, negative=2, reserved=3),
     ),
-    _bits("CTRL6_C", 0x15, "trig_en lvl_en lvl2_en xl_hm_mode", Padding(4)),
-    _bits(
+    bits("CTRL6_C", 0x15, "trig_en lvl_en lvl2_en xl_hm_mode", Padding(4)),
+    bits(
         "CTRL7_G",
         0x16,
         "g_hm_mode hp_g_en",
@@ -145,7 +134,7 @@ _CONTROL = (
         "hp_g_rst rounding_status",
         Padding(2),
     ),
-    _bits(
+    bits(
         "CTRL8_XL",
         0x17,
         "lpf2_xl_en",
@@ -155,11 +144,11 @@ _CONTROL = (
         Padding(1),
         "low_pass_on_6d",
     ),
-    _bits("CTRL9_XL", 0x18, Padding(2), "zen yen xen soft_en", Padding(2), reset=0x38),
-    _bits(
+    bits("CTRL9_XL", 0x18, Padding(2), "zen yen xen soft_en", Padding(2), reset=0x38),
+    bits(
         "CTRL10_C", 0x19, Padding(2), "zen yen xen func_en pedo_rst_step sign_motion_en", reset=0x38
     ),
-    _bits(
+    bits(
         "MASTER_CONFIG",
         0x1A,
         "drdy_on_int1 data_valid_sel_fifo",
@@ -168,23 +157,23 @@ _CONTROL = (
     ),
 )
 _EVENTS = (
-    _bits("TAP_CFG", 0x58, "timer_en pedo_en tilt_en slope_fds tap_x_en tap_y_en tap_z_en lir"),
-    _bits(
+    bits("TAP_CFG", 0x58, "timer_en pedo_en tilt_en slope_fds tap_x_en tap_y_en tap_z_en lir"),
+    bits(
         "TAP_THS_6D",
         0x59,
         "d4d_en",
         "sixd_ths" / choice(2, "°", (80, 70, 60, 50)),
         "tap_ths" / BitsInteger(5),
     ),
-    _bits(
+    bits(
         "INT_DUR2",
         0x5A,
         "dur" / Field(BitsInteger(4), unit="samples", value=lambda n: 32 * n or 16),
         "quiet" / choice(2, "samples", (2, 4, 8, 12)),
         "shock" / choice(2, "samples", (4, 8, 16, 24)),
     ),
-    _bits("WAKE_UP_THS", 0x5B, "single_double_tap inactivity", "wk_ths" / BitsInteger(6)),
-    _bits(
+    bits("WAKE_UP_THS", 0x5B, "single_double_tap inactivity", "wk_ths" / BitsInteger(6)),
+    bits(
         "WAKE_UP_DUR",
         0x5C,
         "ff_dur5",
@@ -192,49 +181,57 @@ _EVENTS = (
         "timer_hr",
         "sleep_dur" / Field(BitsInteger(4), unit="samples", value=lambda n: 512 * n or 16),
     ),
-    _bits("FREE_FALL", 0x5D, "ff_dur" / BitsInteger(5), "ff_ths" / choice(3, "g", _FREE_FALL_G)),
-    _bits("MD1_CFG", 0x5E, "inact_state single_tap wu ff double_tap six_d tilt timer"),
-    _bits("MD2_CFG", 0x5F, "inact_state single_tap wu ff double_tap six_d tilt iron"),
-)
-_EMBEDDED = (
-    *_embedded(0x02, " ".join(f"SLV{n}_ADD SLV{n}_SUBADD SLAVE{n}_CONFIG" for n in range(4))),
-    *_embedded(0x0E, "DATAWRITE_SRC_MODE_SUB_SLV0"),
-    *_embedded(0x0F, "PEDO_THS_REG", 0x10),
-    *_embedded(0x13, "SM_THS", 0x06),
-    *_embedded(0x14, "PEDO_DEB_REG", 0x6E),
-    *_embedded(0x15, "STEP_COUNT_DELTA"),
-    *_embedded(0x24, "MAG_SI_XX", 0x08),
-    *_embedded(0x25, "MAG_SI_XY MAG_SI_XZ MAG_SI_YX"),
-    *_embedded(0x28, "MAG_SI_YY", 0x08),
-    *_embedded(0x29, "MAG_SI_YZ MAG_SI_ZX MAG_SI_ZY"),
-    *_embedded(0x2C, "MAG_SI_ZZ", 0x08),
-    *_embedded(0x2D, "MAG_OFFX_L MAG_OFFX_H MAG_OFFY_L MAG_OFFY_H MAG_OFFZ_L MAG_OFFZ_H"),
+    bits("FREE_FALL", 0x5D, "ff_dur" / BitsInteger(5), "ff_ths" / choice(3, "g", _FREE_FALL_G)),
+    bits("MD1_CFG", 0x5E, "inact_state single_tap wu ff double_tap six_d tilt timer"),
+    bits("MD2_CFG", 0x5F, "inact_state single_tap wu ff double_tap six_d tilt iron"),
 )
 
+
+def embedded_registers(bank: int) -> list[Register]:
+    """Return the registers of the embedded functions, for a chip that has them in this ``bank``."""
+    rows = (
+        (0x02, " ".join(f"SLV{n}_ADD SLV{n}_SUBADD SLAVE{n}_CONFIG" for n in range(4)), 0),
+        (0x0E, "DATAWRITE_SRC_MODE_SUB_SLV0", 0),
+        (0x0F, "PEDO_THS_REG", 0x10),
+        (0x13, "SM_THS", 0x06),
+        (0x14, "PEDO_DEB_REG", 0x6E),
+        (0x15, "STEP_COUNT_DELTA", 0),
+        (0x24, "MAG_SI_XX", 0x08),
+        (0x25, "MAG_SI_XY MAG_SI_XZ MAG_SI_YX", 0),
+        (0x28, "MAG_SI_YY", 0x08),
+        (0x29, "MAG_SI_YZ MAG_SI_ZX MAG_SI_ZY", 0),
+        (0x2C, "MAG_SI_ZZ", 0x08),
+        (0x2D, "MAG_OFFX_L MAG_OFFX_H MAG_OFFY_L MAG_OFFY_H MAG_OFFZ_L MAG_OFFZ_H", 0),
+    )
+    return [
+        Register(name, first + n, reset=reset, bank=bank)
+        for first, names, reset in rows
+        for n, name in enumerate(names.split())
+    ]
+
+
 REGISTERS = (
-    _bits("FUNC_CFG_ACCESS", 0x01, "func_cfg_en", Padding(7), help="chooses the bank"),
+    bits("FUNC_CFG_ACCESS", 0x01, "func_cfg_en", Padding(7), help="chooses the bank"),
     Register("SENSOR_SYNC_TIME_FRAME", 0x04),
     *_FIFO_CONTROL,
-    _bits("ORIENT_CFG_G", 0x0B, Padding(2), "sign_x sign_y sign_z", "orient" / BitsInteger(3)),
-    _bits("INT1_CTRL", 0x0D, "step_detector sign_mot full_flag fifo_ovr fth boot drdy_g drdy_xl"),
-    _bits(
+    bits("ORIENT_CFG_G", 0x0B, Padding(2), "sign_x sign_y sign_z", "orient" / BitsInteger(3)),
+    bits("INT1_CTRL", 0x0D, "step_detector sign_mot full_flag fifo_ovr fth boot drdy_g drdy_xl"),
+    bits(
         "INT2_CTRL",
         0x0E,
         "step_delta step_count_ov full_flag fifo_ovr fth drdy_temp drdy_g drdy_xl",
     ),
     WHO_AM_I,
     *_CONTROL,
-    _bits(
-        "WAKE_UP_SRC", 0x1B, Padding(2), "ff_ia sleep_state_ia wu_ia x_wu y_wu z_wu", access="ro"
-    ),
-    _bits(
+    bits("WAKE_UP_SRC", 0x1B, Padding(2), "ff_ia sleep_state_ia wu_ia x_wu y_wu z_wu", access="ro"),
+    bits(
         "TAP_SRC",
         0x1C,
         Padding(1),
         "tap_ia single_tap double_tap tap_sign x_tap y_tap z_tap",
         access="ro",
     ),
-    _bits("D6D_SRC", 0x1D, Padding(1), "d6d_ia zh zl yh yl xh xl", access="ro"),
+    bits("D6D_SRC", 0x1D, Padding(1), "d6d_ia zh zl yh yl xh xl", access="ro"),
     STATUS_REG,
     TEMP,
     *GYRO,
@@ -246,7 +243,7 @@ REGISTERS = (
     Register("STEP_TIMESTAMP", 0x49, Int16ul, access="ro"),
     Register("STEP_COUNTER", 0x4B, Int16ul, access="ro"),
     Register("SENSORHUB13_TO_18", 0x4D, Bytes(6), access="ro"),
-    _bits(
+    bits(
         "FUNC_SRC",
         0x53,
         "step_count_delta_ia sign_motion_ia tilt_ia step_detected step_overflow",
@@ -257,13 +254,12 @@ REGISTERS = (
     *_EVENTS,
     *outputs("OUT_MAG_RAW_{}", 0x66),
     *RESERVED,
-    *_EMBEDDED,
+    *embedded_registers(bank=1),
 )
 
 LINUX = LinuxBinding("st,lsm6ds3", interrupt=("INT1", "high"), config="IIO_ST_LSM6DSX")
 
 _SIMILAR = {
-    0x6A: "LSM6DSL, LSM6DSM or LSM6DS3TR-C",
     0x6B: "LSM6DSR or ISM330DHCX",
     0x6C: "LSM6DSO or LSM6DSOX",
     0x6D: "LSM6DST",
@@ -273,7 +269,8 @@ KNOWN_IDS = (
     IdRegister(
         WHO_AM_I.address,
         {0x69: Part("LSM6DS3", "lsm6ds3")}
-        | siblings(_SIMILAR, "lsm6ds3")
+        | {0x6A: Part("LSM6DS3TR-C, LSM6DSL or LSM6DSM", "lsm6ds3trc")}
+        | siblings(_SIMILAR, "lsm6ds3trc")
         | siblings(_LAID_OUT_ANEW),
     ),
 )

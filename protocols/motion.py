@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from construct import BitsInteger, Bytes, Flag, Int16sl
+from construct import BitsInteger, BitStruct, Bytes, Flag, Int16sl
 
 from i2clab.protocols.fields import Field
 from i2clab.protocols.registers import Register
@@ -16,10 +16,16 @@ def flags(names: str) -> list[Any]:
     return [name / Flag for name in names.split()]
 
 
-def choice(bits: int, unit: str, meanings: Sequence[float]) -> Field:
+def bits(name: str, address: int, *fields: Any, **how: Any) -> Register:
+    """Return a register of ``fields``, among which a text stands for a run of flags."""
+    parts = [part for one in fields for part in (flags(one) if isinstance(one, str) else [one])]
+    return Register(name, address, BitStruct(*parts), **how)
+
+
+def choice(width: int, unit: str, meanings: Sequence[float]) -> Field:
     """Return a field whose codes stand for the ``meanings``. Codes beyond them are reserved."""
     return Field(
-        BitsInteger(bits),
+        BitsInteger(width),
         unit=unit,
         value=lambda code: meanings[code] if code < len(meanings) else "reserved",
     )

@@ -49,6 +49,7 @@ CATALOG = (
     BuiltIn("adxl345", "adxl345", "ADXL345", (0x1D, 0x53)),
     BuiltIn("lis3dh", "lis3dh", "LIS3DH", (0x18, 0x19)),
     BuiltIn("lsm6ds3", "lsm6ds3", "LSM6DS3", (0x6A, 0x6B)),
+    BuiltIn("lsm6ds3trc", "lsm6ds3trc", "LSM6DS3TRC", (0x6A, 0x6B)),
     BuiltIn("ads1115", "ads1115", "ADS1115", range(0x48, 0x50)),
     BuiltIn("ina219", "ina219", "INA219", range(0x40, 0x50)),
     BuiltIn("ina226", "ina226", "INA226", range(0x40, 0x50)),

@@ -34,6 +34,8 @@ class SampleClock:
         """When the next sample comes; None while the sensor is off."""
         self.count = 0
         """The number of the latest sample."""
+        self.latest_ns = 0
+        """When it came."""
         self.has_run = False
 
     def set_rate(self, hz: float, now_ns: int, turn_on: float | None = None) -> None:
@@ -70,6 +72,7 @@ class SampleClock:
             count = (time_ns - self.due_ns) // self.period_ns + 1
             self.due_ns += count * self.period_ns
             self.count += count
+            self.latest_ns = self.due_ns - self.period_ns
             self._stop_at = None
             self._on_samples(count)
 

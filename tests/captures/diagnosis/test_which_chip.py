@@ -17,6 +17,7 @@ CASES = {
     "adxl345@0x53": "53W+ 2D+ 08+ P; 53W+ 32+ Sr 53R+ 03+ 00+ FE+ FF+ 01+ 01- P",
     "lis3dh@0x18": "18W+ 0F+ Sr 18R+ 33- P",
     "lsm6ds3@0x6A": "6AW+ 0F+ Sr 6AR+ 69- P",
+    "lsm6ds3trc@0x6A": "6AW+ 10+ 40+ P; 6AW+ 0F+ Sr 6AR+ 6A- P; 6AW+ 28+ Sr 6AR+ 00+ 00- P",
     "bme280@0x77": "77W+ D0+ Sr 77R+ 60- P",
     "bme680@0x77": "77W+ D0+ Sr 77R+ 61- P",
     "bmp280@0x76": "76W+ D0+ Sr 76R+ 58- P",

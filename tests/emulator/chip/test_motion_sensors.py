@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from talking import checked
 
-from i2clab import ADXL345, LIS3DH, LSM6DS3, Device, Pin
+from i2clab import ADXL345, LIS3DH, LSM6DS3, LSM6DS3TRC, Device, Pin
 from i2clab.captures.diagnosis.summary import matches
 from i2clab.protocols.signatures import AddressTraffic
 
@@ -17,6 +17,7 @@ BUSY = {
         *("38 3F", "BA 20 05 05 20", "2E C8", "20 57"),
     ),
     LSM6DS3: ("06 40 80 11 08 23", "0D 08", "58 9E 08 15 C4 20 1B FC", "17 40", "10 40 20"),
+    LSM6DS3TRC: ("06 40 80 11 08 23", "0D 09", "58 FE 08 15 84 20 1B FC", "17 40", "10 40 20"),
 }
 MOVES = st.lists(
     st.tuples(
@@ -130,3 +131,12 @@ SAMPLE = "10 01 20 FE 30 40 "
 )
 def test_a_capture_that_begins_in_the_middle_draws_no_finding(tmp_path, spec, lines):
     assert "no findings" in checked(tmp_path, spec, *lines)
+
+
+def test_a_wired_pin_gets_both_edges_of_each_data_ready_pulse():
+    bench = Bench(LSM6DS3TRC(), "0B 80", "0D 01", "10 10")
+    listener = listen(bench)
+    listener.edges.clear()
+    bench.play(0.2)
+    first = listener.edges[0]
+    assert [time - first for time in listener.edges] == [0, 75_000, 80_000_000, 80_075_000]

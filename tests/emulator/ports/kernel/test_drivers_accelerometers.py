@@ -40,9 +40,11 @@ def test_lis3dh():
         assert linux.bus.findings == []
 
 
-def test_lsm6ds3():
+@pytest.mark.parametrize(("chip", "notes"), [("lsm6ds3", []), ("lsm6ds3trc", ["not-modelled"])])
+def test_lsm6ds3(chip, notes):
+    """On the later chip the driver looks for a magnetometer behind the sensor hub."""
     gyro, accel = IIO, IIO[:-1] + "1"
-    with booted("lsm6ds3,gyro_z=90,accel_x=0.61") as (linux, _):
+    with booted(f"{chip},gyro_z=90,accel_x=0.61") as (linux, _):
         if "accel" in linux.run(["cat", f"{gyro}/name"]).stdout:
             gyro, accel = accel, gyro
         rate = math.prod(numbers(linux, gyro, "in_anglvel_z_raw", "in_anglvel_scale"))
@@ -51,4 +53,4 @@ def test_lsm6ds3():
         assert acceleration == pytest.approx(0.61 * G, rel=0.01)
         linux.run(f"echo 104 > {accel}/sampling_frequency")
         assert stream(linux, accel, ["accel_x", "accel_y"], 8) == [(10000, 0)] * 8
-        assert linux.bus.findings == []
+        assert [f.rule for f in linux.bus.findings] == [f"{chip}.{note}" for note in notes]

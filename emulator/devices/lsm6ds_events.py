@@ -56,21 +56,33 @@ class EventDetector:
     def update(self, sample: Vector) -> Vector:
         """Take a ``sample``, and return what goes to the output registers."""
         chip = self._chip
-        slope = filtered = self._slope.slope(sample)
-        filters_on = chip["TAP_CFG.slope_fds"] or chip["CTRL10_C.func_en"]
-        if filters_on and chip["CTRL8_XL.hpcf_xl"]:
-            filtered = self._high_pass.filter(sample, RATE_TO_CUTOFF[chip["CTRL8_XL.hpcf_xl"]])
-        else:
-            self._high_pass.reset(sample)
-        full_scale = chip.get_quantity("CTRL1_XL.fs_xl")
-        threshold = chip["WAKE_UP_THS.wk_ths"] * full_scale / WAKE_UP_STEPS
-        self._detect_wake_up(beyond(filtered if chip["TAP_CFG.slope_fds"] else slope, threshold))
-        self._detect_sleep(still=not beyond(slope, threshold))
-        self._detect_free_fall(sample)
-        self._detect_taps(slope, chip["TAP_THS_6D.tap_ths"] * full_scale / TAP_STEPS)
-        self._detect_orientation(sample)
+        slope, filtered = self._filter(
+            sample, chip["TAP_CFG.slope_fds"] or chip["CTRL10_C.func_en"]
+        )
+        self._detect(sample, slope, filtered if chip["TAP_CFG.slope_fds"] else slope)
+        self._detect_sleep(chip["WAKE_UP_THS.inactivity"] and not self._moving_axes(slope))
         is_filtered = chip["CTRL8_XL.hp_slope_xl_en"] and not chip["CTRL8_XL.lpf2_xl_en"]
         return filtered if is_filtered else sample
+
+    def _filter(self, sample: Vector, high_pass_on: bool) -> tuple[Vector, Vector]:
+        """The slope, and the output of the filter that CTRL8_XL chooses."""
+        slope, cut_off = self._slope.slope(sample), self._chip["CTRL8_XL.hpcf_xl"]
+        if high_pass_on and cut_off:
+            return slope, self._high_pass.filter(sample, RATE_TO_CUTOFF[cut_off])
+        self._high_pass.reset(sample)
+        return slope, slope
+
+    def _detect(self, sample: Vector, slope: Vector, motion: Vector) -> None:
+        self._detect_wake_up(self._moving_axes(motion))
+        self._detect_free_fall(sample)
+        self._detect_taps(slope, self._threshold("TAP_THS_6D.tap_ths", TAP_STEPS))
+        self._detect_orientation(sample)
+
+    def _threshold(self, field: str, steps: int) -> float:
+        return float(self._chip[field] * self._chip.get_quantity("CTRL1_XL.fs_xl") / steps)
+
+    def _moving_axes(self, motion: Vector) -> dict[str, float]:
+        return beyond(motion, self._threshold("WAKE_UP_THS.wk_ths", WAKE_UP_STEPS))
 
     def on_read(self, name: str) -> None:
         """The register ``name`` has been read, which ends the events that are latched in it."""
@@ -101,7 +113,7 @@ class EventDetector:
     def _detect_sleep(self, still: bool) -> None:
         chip = self._chip
         duration = chip.get_quantity("WAKE_UP_DUR.sleep_dur")
-        asleep = self._still.lasted(still and chip["WAKE_UP_THS.inactivity"], duration)
+        asleep = self._still.lasted(still, duration)
         self._sleep_changed = asleep != self.asleep
         if self._sleep_changed:
             chip["WAKE_UP_SRC.sleep_state_ia"] = asleep
@@ -145,3 +157,24 @@ class EventDetector:
             self._clock.step()
         elif not self._is_latched("six_d"):
             chip["D6D_SRC.d6d_ia"] = False
+
+
+class GatedEventDetector(EventDetector):
+    """That of the LSM6DS3TR-C, which finds nothing until its interrupts are enabled (AN5130, 5)."""
+
+    def __init__(self, chip: MotionSensor, clock: SampleClock) -> None:
+        super().__init__(chip, clock)
+        self._slope.reset((0, 0, 0))  # So the very first sample may wake it up (5.3).
+
+    def update(self, sample: Vector) -> Vector:
+        chip = self._chip
+        slope, filtered = self._filter(sample, high_pass_on=True)
+        motion = filtered if chip["TAP_CFG.slope_fds"] else slope
+        if enabled := chip["TAP_CFG.interrupts_enable"]:
+            self._detect(sample, slope, motion)
+        else:
+            chip["TAP_SRC"] = chip["D6D_SRC.d6d_ia"] = 0
+            chip.set_flags("WAKE_UP_SRC", ["sleep_state_ia"] if self.asleep else [])
+        may_sleep = enabled and chip["TAP_CFG.inact_en"] != "off"
+        self._detect_sleep(may_sleep and not self._moving_axes(motion))
+        return filtered if chip["CTRL8_XL.hp_slope_xl_en"] else sample
