@@ -28,7 +28,7 @@ REMEMBERED = 64
 """How many of the latest transfers are looked through."""
 READ_BACK_TRANSFERS = 8
 """A setting that is gone within so many, in one set-up, was more likely never taken than lost."""
-MOST_REFUSALS = 10_000
+MOST_UNEXPLAINED = 10_000
 _ID_TRANSFERS = 3
 """A pointer, and the read that follows it, lie within so many."""
 
@@ -58,7 +58,8 @@ class History:
         self.is_other_part = False
         self.resets_at_power_on: int | None = None
         """The model's count of resets, if the capture is said to begin with one."""
-        self.refusals: deque[Finding] = deque(maxlen=MOST_REFUSALS)
+        self.unexplained: deque[Finding] = deque(maxlen=MOST_UNEXPLAINED)
+        """Refusals and wrong results, which a reset that shows later accounts for."""
         self.suspected: tuple[str, list[Finding]] | None = None
         """A setting that was gone too soon to be sure of a reset, and its findings."""
         self.reported: Finding | None = None
@@ -129,14 +130,14 @@ class Causes:
 
     def _judge_chip(self, device: "Device", mismatches: list[Mismatch]) -> None:
         history = self._histories[device]
-        history.refusals += self._report(
+        history.unexplained += self._report(
             (mismatch for mismatch in mismatches if mismatch.refused_address),
             f"it may be busy, asleep, in reset or without power; else {CHECK_THE_PART}",
         )
         rest = [mismatch for mismatch in mismatches if not mismatch.refused_address]
         changed = disputed(device)
         if not (rest and changed):
-            self._report(rest, CHECK_THE_PART)
+            history.unexplained += self._report(rest, CHECK_THE_PART)
         elif history.reset and _are_kept(changed, history.reset):
             self._take_back(device, history.reset)
         elif all(setting.is_at_reset for setting in changed):
@@ -181,9 +182,9 @@ class Causes:
             )
             history.suspected = first.name, self._report(found, cause)
         else:
-            refusals = [finding for finding in history.refusals if finding.time_ns > use.time_ns]
-            history.refusals.clear()
-            for finding in (*earlier, *refusals):
+            since = [finding for finding in history.unexplained if finding.time_ns > use.time_ns]
+            history.unexplained.clear()
+            for finding in (*earlier, *since):
                 self._journal.withdraw(finding)
             self._go_on_from_reset(device, first, use, found)
 

@@ -280,8 +280,8 @@ class Device(Reporter):
         """The real chip was reset some time ago: its registers are known, and nothing else is."""
         self.reset()
         files, self._register_files = self._register_files, ()
-        self.forget(False)
-        self._register_files = files
+        self.forget(True)
+        self._register_files, self._history_known = files, False
 
     def observe_start(self, address: int, read: bool, acked: bool) -> bool:
         """As `on_start` with ``address`` and ``read``, told whether the real chip ``acked``.

@@ -4,14 +4,19 @@ from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING
 
 from i2clab.protocols.findings import Finding, Rule
+from i2clab.protocols.units import SECOND
 
 if TYPE_CHECKING:
+    from i2clab.emulator.chip.device import Device
     from i2clab.emulator.chip.register_device import RegisterDevice
     from i2clab.protocols.registers import Register
 
 WAS_RESET = Rule("model.reset", "warning", "The real chip was reset during the capture.")
 AFTER_A_RESET = "check its supply and any reset pin, and have the driver set it up again"
 BLANKS_IN_A_ROW = 3
+SILENT_PERIODS = 3
+"""A chip that measures periodically has a sample after so many, however slow its clock."""
+MISSES_IN_A_ROW = 2
 
 
 class ResultWatch:
@@ -64,3 +69,40 @@ class ResultWatch:
                 f"reset; {AFTER_A_RESET}",
             )
         return None if self._has_worked or self._chip.history_known else self._report_asleep()
+
+
+class SampleWatch:
+    """Looks out for a periodic mode that gives no more samples. Make one in ``on_reset``.
+
+    A finding is withdrawn if a sample comes after all.
+
+    Args:
+        chip: The chip.
+    """
+
+    def __init__(self, chip: "Device") -> None:
+        self._chip = chip
+        self.expect(None)
+
+    def expect(self, period: float | None) -> None:
+        """A mode begins that has a sample each ``period`` seconds, or with None has none."""
+        self._period, self._since_ns, self._misses = period, self._chip.now_ns, 0
+        self._finding: Finding | None = None
+
+    def sampled(self) -> None:
+        """The real chip has had a sample."""
+        self._chip.withdraw(self._finding)
+        self.expect(self._period)
+
+    def missed(self) -> bool:
+        """The real chip has had none when it was asked. Return True if that shows a reset."""
+        waited = (self._chip.now_ns - self._since_ns) / SECOND
+        if self._period is None or waited < SILENT_PERIODS * self._period:
+            return False
+        self._misses += 1
+        if self._misses == MISSES_IN_A_ROW:
+            self._finding = self._chip.report(
+                WAS_RESET,
+                f"its periodic mode gives no more samples, so the chip was reset; {AFTER_A_RESET}",
+            )
+        return self._misses == MISSES_IN_A_ROW

@@ -6,6 +6,7 @@ from typing import Any
 from i2clab.emulator.chip.command_device import CommandDevice, Reply
 from i2clab.emulator.chip.conversion import Conversion
 from i2clab.emulator.chip.options import Option
+from i2clab.emulator.chip.resets import AFTER_A_RESET, WAS_RESET, SampleWatch
 from i2clab.protocols import scd41 as schema
 from i2clab.protocols.commands import Command
 from i2clab.protocols.findings import Finding, Rule
@@ -18,6 +19,7 @@ PACE = 0.98
 """The datasheet's times are upper limits, and drivers wait just that long."""
 WARM_UP_NS, WARM_UP_SHOTS = PACE * 180 * SECOND, 4
 """What a recalibration needs first: so long in a periodic mode, or so many single shots."""
+READ_NS = to_ns(max(schema.READ.time, schema.READ.wait))
 LONGEST_WAKING_NS = to_ns(schema.WAKE_UP.wait)
 
 
@@ -75,6 +77,11 @@ class SCD41(CommandDevice):
         """When it was addressed in its sleep, until a replay shows that it has woken."""
         self._outcome = schema.FAILED
         self._cycle = Conversion(self, self._measure)
+        self._watch = SampleWatch(self)
+        self._sample_due_ns: int | None = None
+        """From when a read should get the sample that has been asked for."""
+        self._really_acked = False
+        """In a replay, whether the real chip has acknowledged the latest byte."""
 
     def on_start(self, address: int, read: bool) -> bool:
         if self._mode is schema.POWER_DOWN:
@@ -103,7 +110,18 @@ class SCD41(CommandDevice):
                 "not acknowledged, and wait 30 ms",
             )
             return False
+        elif read and self._sample_due_ns is not None and self.now_ns >= self._sample_due_ns:
+            self._note_no_sample()
         return super().observe_start(address, read, acked)
+
+    def observe_write(self, byte: int, acked: bool) -> bool:
+        self._really_acked = acked
+        return super().observe_write(byte, acked)
+
+    def _note_no_sample(self) -> None:
+        if self._watch.missed():
+            self._mode, self._maybe_periodic = None, True
+            self._cycle.stop()
 
     def observe_refusal(self, command: Command) -> bool:
         """A chip goes on measuring while its controller restarts."""
@@ -125,20 +143,30 @@ class SCD41(CommandDevice):
                 self.AWAKE, "it is awake already; WAKE_UP is never acknowledged, so go on"
             )
             return False
-        if self._mode in schema.PERIODS and command not in schema.WHILE_MEASURING:
+        if self._mode not in schema.PERIODS or command in schema.WHILE_MEASURING:
+            return True
+        if self._really_acked:
             self.report(
-                self.NOT_IDLE,
-                f"{command.name} is refused in periodic mode; send STOP_PERIODIC and wait 500 ms",
+                WAS_RESET,
+                f"it takes {command.name}, which periodic mode refuses, so the chip was reset; "
+                + AFTER_A_RESET,
             )
-            return False
-        return True
+            self.soft_reset()
+            return True
+        self.report(
+            self.NOT_IDLE,
+            f"{command.name} is refused in periodic mode; send STOP_PERIODIC and wait 500 ms",
+        )
+        return False
 
     def duration(self, command: Command) -> float:
         return PACE * command.time
 
     def on_command(self, command: Command, fields: dict[str, Any]) -> None:
+        self._sample_due_ns = self.now_ns + READ_NS if command is schema.READ else None
         if command is schema.STOP or command not in schema.WHILE_MEASURING:
             self._maybe_periodic = False
+            self._watch.expect(schema.PERIODS.get(command))
         if command in schema.PERIODS:
             self._mode, self._started_ns = command, self.now_ns
             self._cycle.start(PACE * schema.PERIODS[command], schema.PERIODS[command])
@@ -177,7 +205,12 @@ class SCD41(CommandDevice):
 
     def on_reply(self, command: Command, data: bytes) -> None:
         if command is schema.READ:
-            self._sample = None
+            self._sample = self._sample_due_ns = None
+            self._watch.sampled()
+        elif command is schema.DATA_READY and self.in_replay and len(data) == len(READY):
+            assert command.reply
+            if not command.reply.parse(data)["ready"]:
+                self._note_no_sample()
 
     def snapshot(self) -> dict[str, object]:
         lasting = self._mode in (*schema.PERIODS, schema.POWER_DOWN)

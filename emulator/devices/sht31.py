@@ -8,6 +8,7 @@ from i2clab.emulator.chip.conversion import Conversion
 from i2clab.emulator.chip.families.general_call import GeneralCallDevice
 from i2clab.emulator.chip.options import Option
 from i2clab.emulator.chip.pins import Pin
+from i2clab.emulator.chip.resets import AFTER_A_RESET, WAS_RESET, SampleWatch
 from i2clab.emulator.chip.signals import Signal
 from i2clab.protocols import sht31 as schema
 from i2clab.protocols.commands import Command
@@ -64,6 +65,8 @@ class SHT31(GeneralCallDevice):
         self._sample: Mapping[str, int] | None = None
         self._periodic: Command | None = None
         self._cycle = Conversion(self, self._track)
+        self._watch = SampleWatch(self)
+        self._asked_for_sample = False
         self._reset_ns = self._recovered_ns = self.now_ns
         self._maybe_periodic = False
         """A replay has not shown which mode the chip is in."""
@@ -73,14 +76,19 @@ class SHT31(GeneralCallDevice):
 
     def on_command(self, command: Command, fields: dict[str, Any]) -> None:
         self._recovered_ns = self.now_ns + RECOVERY_NS
+        self._asked_for_sample = command is schema.FETCH
+        if command in (*_NEED_A_BREAK, *schema.PERIODIC, schema.BREAK):
+            self._watch.expect(None)
         if self._periodic and command in _PREFER_A_BREAK:
             self.report(self.STILL_PERIODIC, _send_break(command))
         if command is not schema.READ_STATUS:
             self._flags -= {"command_failed", "checksum_failed"} if fields else {"command_failed"}
         if self._periodic and command in _NEED_A_BREAK:
             self.report(self.NO_BREAK, _send_break(command))
-            for limit in schema.LIMITS if command is schema.RESET else ():
-                self.register_file.assume(limit, None)  # A real chip may have been reset.
+            if command is schema.RESET and self.in_replay:  # A real chip may have been reset.
+                self._flags.add("was_reset")
+                for limit in schema.LIMITS:
+                    self.register_file.assume(limit, None)
         elif command is schema.RESET:
             self.soft_reset()
         elif command in schema.PERIODIC:
@@ -113,6 +121,22 @@ class SHT31(GeneralCallDevice):
     def on_reply(self, command: Command, data: bytes) -> None:
         if command in schema.SINGLE_SHOTS:
             self._sample = None
+        elif command is schema.FETCH:
+            self._asked_for_sample = False
+            self._watch.sampled()
+            if self._periodic:  # Only now is it clear that the driver's way of fetching works.
+                self._watch.expect(schema.PERIODIC[self._periodic][1])
+        elif command is schema.READ_STATUS and self.in_replay:
+            self._check_reset_flag(command, data)
+
+    def _check_reset_flag(self, command: Command, status: bytes) -> None:
+        assert command.reply
+        shown = len(status) == command.reply.size and command.reply.parse(status)["was_reset"]
+        if shown and "was_reset" not in self._flags:
+            self.report(
+                WAS_RESET, f"STATUS.was_reset is set again, so the chip was reset; {AFTER_A_RESET}"
+            )
+            self.soft_reset()
 
     def on_pin(self, name: str, level: bool | float) -> None:
         if name == "nRESET":
@@ -132,6 +156,10 @@ class SHT31(GeneralCallDevice):
         self._maybe_periodic = not from_power_on
 
     def observe_start(self, address: int, read: bool, acked: bool) -> bool:
+        if read and not acked and self._asked_for_sample and self._watch.missed():
+            self._periodic, self._maybe_periodic = None, True
+            self._flags.add("was_reset")
+            self._cycle.stop()
         if not acked and self.now_ns < self._recovered_ns:
             self.summarise(lambda: "not ready: it needs 1 ms after each command")
             return False

@@ -100,6 +100,8 @@ class TMP102(AlertingDevice):
         elif register is not TEMP:
             extended = self["CONFIG.extended"] or not self.known("CONFIG.extended")
             self.values[register.address] &= -1 << schema.unused_bits(extended)
+            if value & _THIRTEENTH_BIT and not self.known("CONFIG.extended"):
+                self.assume(register.name, None)
 
     def _configure(self, one_shot: bool) -> None:
         timing = self["CONFIG"] & _TIMING

@@ -7,6 +7,7 @@ from i2clab.emulator.chip.conversion import MARGINAL_READ, Conversion
 from i2clab.emulator.chip.families.alerting_device import AlertingDevice
 from i2clab.emulator.chip.options import Option
 from i2clab.emulator.chip.pins import Pin
+from i2clab.emulator.chip.resets import AFTER_A_RESET, WAS_RESET
 from i2clab.emulator.chip.signals import Signal
 from i2clab.protocols import tmp117 as schema
 from i2clab.protocols.findings import Rule
@@ -84,7 +85,7 @@ class TMP117(AlertingDevice):
         self._eeprom_work = Conversion(self, self._eeprom_done, busy="CONFIG.eeprom_busy")
         self._before = 0
         self._has_result = self._unread_shot = self._answered = self._was_high = False
-        self._programming = self._seen_idle = False
+        self._programming = self._seen_idle = self._sent_result = False
         self._starting = True
         self._load(LOAD_TIME)
 
@@ -191,8 +192,17 @@ class TMP117(AlertingDevice):
         flag = {"CONFIG": "CONFIG.eeprom_busy", "EEPROM_UL": "EEPROM_UL.busy"}.get(register.name)
         if flag and not self[flag]:
             self._eeprom_work.hurry()
-        if register is TEMP and self._low_byte and self.values[TEMP.address] == TEMP.reset:
-            self._report_no_result()
+        if register is TEMP and self._low_byte:
+            had_result, self._sent_result = (
+                self._sent_result,
+                self.values[TEMP.address] != TEMP.reset,
+            )
+            if had_result and not self._sent_result:
+                self.report(
+                    WAS_RESET, f"TEMP is back at -256 °C, so the chip was reset; {AFTER_A_RESET}"
+                )
+            elif not self._sent_result:
+                self._report_no_result()
 
     def forget(self, from_power_on: bool) -> None:
         super().forget(from_power_on)

@@ -1,10 +1,12 @@
 """A chip that loses its power in mid-capture, and what only looks like that."""
 
+from contextlib import suppress
+
 import pytest
 from helpers import rules
 from waves import capture
 
-from i2clab import Bus, check_capture, device, read_capture, save_capture
+from i2clab import Bus, NackError, check_capture, device, read_capture, save_capture
 
 RESET = ["model.reset"]
 SET_UPS = {
@@ -243,3 +245,67 @@ def test_such_a_current_is_no_reading(tmp_path):
 def test_a_calibration_may_have_been_lost_before_the_capture(tmp_path):
     path = capture(tmp_path, *measurements((9000, 0), (9000, 0)))
     assert rules(check_capture(path, "ina219")) == ["ina219.uncalibrated"]
+
+
+def test_an_input_that_no_longer_follows_its_output_belongs_to_the_reset(tmp_path):
+    board = Board(tmp_path, "pca9554")
+    board.bus.write(0x20, b"\x02\x00")
+    board.set_up()
+    board.brown_out()
+    board.read("00", 1)
+    assert rules(board.findings()) == ["model.mismatch"]
+    board.read_settings()
+    assert rules(board.findings()) == RESET
+
+
+def test_a_pca9685_is_asleep_after_its_reset(tmp_path):
+    lines = "S 40W+ 07+ Sr 40R+ 05- P", "S 40W+ 07+ Sr 40R+ 00- P", "S 40W+ 00+ Sr 40R+ 11- P"
+    assert rules(check_capture(capture(tmp_path, *lines), "pca9685")) == RESET
+
+
+def test_a_tmp117_reads_its_reset_value_again(tmp_path):
+    lines = "S 48W+ 00+ Sr 48R+ 0C+ 80- P", "S 48R+ 80+ 00- P", "S 48R+ 0C+ 80- P"
+    assert rules(check_capture(capture(tmp_path, *lines), "tmp117")) == RESET
+
+
+@pytest.mark.parametrize(
+    ("spec", "start", "ask", "size", "period"),
+    [
+        ("sht31", "21 30", "E0 00", 6, 1),
+        ("scd41", "21 B1", "EC 05", 9, 5),
+        ("scd41", "21 B1", "E4 B8", 3, 5),
+    ],
+)
+def test_a_periodic_mode_that_gives_no_more_samples(tmp_path, spec, start, ask, size, period):
+    board = Board(tmp_path, spec)
+
+    def measure():
+        for _ in range(12):  # Each second time is too soon.
+            board.bus.advance(0.55 * period)
+            board.bus.write(board.chip.address, bytes.fromhex(ask))
+            board.bus.advance(0.002)
+            with suppress(NackError):
+                board.bus.read(board.chip.address, size)
+        return [rule for rule in rules(board.findings()) if not rule.startswith("bus.")]
+
+    board.bus.write(board.chip.address, bytes.fromhex(start))
+    assert measure() == []
+    board.brown_out()
+    assert measure() == RESET
+    board.bus.write(board.chip.address, bytes.fromhex(start))
+    assert measure() == RESET
+
+
+@pytest.mark.parametrize(
+    ("spec", "first", "ask", "size"),
+    [("sht31", "30 41", "F3 2D", 3), ("scd41", "21 B1", "36 82", 9)],
+)
+def test_an_answer_that_only_a_reset_explains(tmp_path, spec, first, ask, size):
+    board = Board(tmp_path, spec)
+    board.bus.write(board.chip.address, bytes.fromhex(first))
+    board.brown_out()
+    for _ in range(2):
+        board.bus.write(board.chip.address, bytes.fromhex(ask))
+        board.bus.advance(0.002)
+        board.bus.read(board.chip.address, size)
+    assert rules(board.findings()) == RESET
