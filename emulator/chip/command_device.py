@@ -396,7 +396,7 @@ class CommandDevice(CommandTable):
             self.summarise(lambda: "not ready" if slow else "")
             self._polled = True
             return False
-        if self._work and (busy := self.busy_with) and _holds_off(busy, read):
+        if acked and self._work and (busy := self.busy_with) and _holds_off(busy, read):
             self._work.hurry()
         if read and latest and latest.reply and latest.volatile and not self.busy_with:
             self._ready = self._ready or (latest, bytes(latest.reply.size))

@@ -1,10 +1,21 @@
 """The SHT4x. BE EF 92 is the datasheet's CRC example; the rest follows its formulas and tables."""
 
+from contextlib import suppress
+
 import pytest
 from helpers import rules
 from replays import replayed
 
-from i2clab import SHT31, Bus, CircuitPythonI2C, NackError, SHT4x, emulate
+from i2clab import (
+    SHT31,
+    Bus,
+    CircuitPythonI2C,
+    NackError,
+    SHT4x,
+    check_capture,
+    emulate,
+    save_capture,
+)
 from i2clab.captures.diagnosis.summary import matches
 from i2clab.protocols.signatures import AddressTraffic
 
@@ -127,3 +138,18 @@ def test_adafruits_driver():
         for sensor.mode in driver.Mode.string:
             assert sensor.measurements == pytest.approx((21.4, 63), abs=0.002)
     assert rules(bus) == []
+
+
+@pytest.mark.parametrize(("write", "found"), [(b"", []), (b"\xfd", ["sht4x.still-measuring"])])
+def test_in_a_capture_it_is_still_busy_after_a_write(tmp_path, write, found):
+    bus = Bus(SHT4x())
+    bus.write(0x44, b"\xfd")
+    with suppress(NackError):
+        bus.write(0x44, write)
+    with pytest.raises(NackError):
+        bus.read(0x44, 6)
+    bus.advance(0.01)
+    bus.read(0x44, 6)
+    save_capture(bus, path := tmp_path / "poll.vcd")
+    rules_found = [finding.rule for finding in check_capture(path, "sht4x")]
+    assert [rule for rule in rules_found if not rule.startswith("bus.")] == found
