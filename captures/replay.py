@@ -1,12 +1,13 @@
 """Replay: run a capture through the models, to explain it and to judge it."""
 
 import math
+from collections import deque
 from collections.abc import Callable, Iterable, Sequence
+from functools import cached_property
 from typing import TYPE_CHECKING
 
-from i2clab.captures.causes import time_outs
-from i2clab.captures.causes.mismatches import MISMATCH as MISMATCH
-from i2clab.captures.causes.mismatches import Causes, Mismatch
+from i2clab.captures.causes import CLUES, REMEMBERED, Mismatch
+from i2clab.captures.causes import MISMATCH as MISMATCH
 from i2clab.captures.pins import PinFeed, Reading
 from i2clab.emulator.bus.state import BusState
 from i2clab.protocols.addresses import TEN_BIT
@@ -15,6 +16,7 @@ from i2clab.protocols.transfer import Message, Transfer
 from i2clab.protocols.units import to_ns
 
 if TYPE_CHECKING:
+    from i2clab.captures.causes.mismatches import Causes
     from i2clab.emulator.chip.device import Device
 
 _ONLY_A_NACK = b"\1"
@@ -50,7 +52,10 @@ class Replay:
             self.run_until = self._run_with_pins if self._has_pins else self.state.clock.run_until
         for device in devices:
             self.state.attach(device)
-        self._causes = Causes(self.journal, timed)
+        self._recent: deque[Transfer] = deque(maxlen=REMEMBERED)
+        self._mismatches: list[Mismatch] = []
+        """Those of the open transfer."""
+        self._power_ons: dict[Device, int] = {}
         limits = [to_ns(chip.interface_timeout) for chip in self.state.devices if timed]
         self._shortest_timeout_ns = min(filter(None, limits), default=math.inf)
 
@@ -60,7 +65,8 @@ class Replay:
         for device in self.state.devices:
             device.reset()
             device.forget(self._from_power_on)
-        self._causes.begin(self.state.devices, self._from_power_on)
+            if self._from_power_on:
+                self._power_ons[device] = device._resets
         self.state.reroute()
         if self._pins:
             self._pins.begin(time_ns)
@@ -120,19 +126,27 @@ class Replay:
         if stopped:
             for device in engaged:
                 device.on_stop()
-        causes = self._causes
-        if fresh or causes.mismatches:
-            causes.judge(transfer, engaged)
+        if self._mismatches or (fresh and any(f.rule.endswith(CLUES) for f in fresh)):
+            found, self._mismatches = self._mismatches, []
+            self._causes.judge(transfer, engaged, found)
         if not self._timed:
             for finding in fresh:
                 finding.time_ns = transfer.start_ns
         state.stretch_ns = 0
         transfer = journal.publish(messages, end_ns, stopped)
-        causes.recent.append(transfer)
+        self._recent.append(transfer)
         return transfer
+
+    @cached_property
+    def _causes(self) -> "Causes":
+        from i2clab.captures.causes.mismatches import Causes
+
+        return Causes(self.journal, self._recent, self._timed, self._power_ons)
 
     def _slow_message(self, message: Message, address: int, messages: Sequence[Message]) -> None:
         """As `_message`, in a transfer that lasts long enough for a chip to give it up."""
+        from i2clab.captures.causes import time_outs
+
         state = self.state
         chip, *others = state.routes[address]
         limit = to_ns(chip.interface_timeout) + state.slack_ns
@@ -234,7 +248,7 @@ class Replay:
     def _mismatch(self, device: "Device", real: str, model: str, refused: bool = False) -> None:
         """Its cause is looked for when the transfer ends. ``refused``: it refused its address."""
         text = f"the chip {real}, where the model gives {model}"
-        self._causes.mismatches.append(Mismatch(device, self.state.clock.now, text, refused))
+        self._mismatches.append(Mismatch(device, self.state.clock.now, text, refused))
 
 
 def _answers(acked: bool, what: str) -> tuple[str, str]:

@@ -1,9 +1,11 @@
 """The likelier causes of a mismatch, which are tried before the part is blamed."""
 
 from collections import defaultdict, deque
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
+from i2clab.captures.causes import MISMATCH, STRAY_POINTER, Mismatch
+from i2clab.captures.causes.known_ids import identify, no_model
 from i2clab.captures.causes.settings import (
     SET_UP_NS,
     LastUse,
@@ -16,30 +18,19 @@ from i2clab.emulator.bus.journal import Journal
 from i2clab.emulator.chip.resets import AFTER_A_RESET, WAS_RESET
 from i2clab.protocols.addresses import format_key
 from i2clab.protocols.findings import Finding, Rule
+from i2clab.protocols.signatures import AddressTraffic
 from i2clab.protocols.transfer import Transfer
 
 if TYPE_CHECKING:
     from i2clab.emulator.chip.device import Device
 
-MISMATCH = Rule("model.mismatch", "error", "The real chip answered otherwise than its model.")
 CHECK_THE_PART = "check the part and its options"
 
-REMEMBERED = 64
-"""How many of the latest transfers are looked through."""
 READ_BACK_TRANSFERS = 8
 """A setting that is gone within so many, in one set-up, was more likely never taken than lost."""
 MOST_UNEXPLAINED = 10_000
 _ID_TRANSFERS = 3
 """A pointer, and the read that follows it, lie within so many."""
-
-
-class Mismatch(NamedTuple):
-    """One answer of a real chip that its model would not have given."""
-
-    device: "Device"
-    time_ns: int
-    text: str
-    refused_address: bool = False
 
 
 class Reset(NamedTuple):
@@ -68,25 +59,31 @@ class History:
 
 
 class Causes:
-    """Turns the mismatches of each transfer into findings that name their cause."""
+    """Turns the mismatches of each transfer into findings that name their cause.
 
-    def __init__(self, journal: Journal, timed: bool) -> None:
-        self._journal, self._timed = journal, timed
+    Args:
+        journal: Takes the findings.
+        recent: The latest transfers, which the replay keeps up to date.
+        timed: Whether the capture has times.
+        power_ons: If it is said to begin at power-on, each model's count of resets then.
+    """
+
+    def __init__(
+        self,
+        journal: Journal,
+        recent: deque[Transfer],
+        timed: bool,
+        power_ons: "Mapping[Device, int]",
+    ) -> None:
+        self._journal, self._recent, self._timed = journal, recent, timed
         self._histories: dict[Device, History] = defaultdict(History)
-        self.recent: deque[Transfer] = deque(maxlen=REMEMBERED)
-        self.mismatches: list[Mismatch] = []
-        """Those of the open transfer."""
+        for device, resets in power_ons.items():
+            self._histories[device].resets_at_power_on = resets
 
-    def begin(self, devices: "Iterable[Device]", from_power_on: bool) -> None:
-        """The capture begins, and the ``devices`` have been reset for it."""
-        for device in devices:
-            self._histories[device].resets_at_power_on = device._resets if from_power_on else None
-
-    def judge(self, transfer: Transfer, devices: "Iterable[Device]") -> None:
-        """Report the mismatches in ``transfer``, in which these ``devices`` took part."""
-        found, self.mismatches = self.mismatches, []
+    def judge(self, transfer: Transfer, devices: "Iterable[Device]", found: list[Mismatch]) -> None:
+        """Report what was ``found`` in a ``transfer`` in which these ``devices`` took part."""
         fresh = tuple(self._journal.fresh or ())
-        self.recent.append(transfer._replace(meaning=tuple(self._journal.meaning or ())))
+        self._recent.append(transfer._replace(meaning=tuple(self._journal.meaning or ())))
         for device in dict.fromkeys([*devices, *(mismatch.device for mismatch in found)]):
             history, label = self._histories[device], str(device)
             own = [mismatch for mismatch in found if mismatch.device is device]
@@ -94,10 +91,10 @@ class Causes:
             history.reported = next(
                 (finding for finding in breaches if finding.rule == WAS_RESET.id), history.reported
             )
-            strays = any(finding.rule.endswith(".reserved-pointer") for finding in breaches)
+            strays = any(finding.rule.endswith(STRAY_POINTER) for finding in breaches)
             if (own or strays) and not history.is_other_part and not self._name_part(device):
                 self._judge_chip(device, own)
-        self.recent.pop()
+        self._recent.pop()
 
     def _report(self, mismatches: Iterable[Mismatch], cause: str) -> list[Finding]:
         return [self._add(MISMATCH, m.device, f"{m.text}; {cause}", m.time_ns) for m in mismatches]
@@ -109,10 +106,7 @@ class Causes:
 
     def _name_part(self, device: "Device") -> bool:
         """If the chip has just sent another part's ID, say so once and for all."""
-        from i2clab.captures.causes.known_ids import identify, no_model
-        from i2clab.protocols.signatures import AddressTraffic
-
-        latest, address = list(self.recent)[-_ID_TRANSFERS:], device.address
+        latest, address = list(self._recent)[-_ID_TRANSFERS:], device.address
         if address is None or device.ten_bit or not latest[-1].messages[-1].read:
             return False
         traffic = AddressTraffic(address, latest, False)
@@ -154,7 +148,7 @@ class Causes:
             self._report(rest, CHECK_THE_PART)
 
     def _last_use(self, device: "Device", setting: Setting) -> LastUse:
-        return last_use(self.recent, str(device), setting.name)
+        return last_use(self._recent, str(device), setting.name)
 
     def _are_untouched(self, device: "Device", changed: dict[Setting, int]) -> bool:
         """Whether the model had these at their reset values only since it began so."""
@@ -167,7 +161,7 @@ class Causes:
         """These settings are back at their reset values."""
         history, first = self._histories[device], lost[0]
         use = self._last_use(device, first)
-        read = {access.name for access in self.recent[-1].meaning if access.kind == "read"}
+        read = {access.name for access in self._recent[-1].meaning if access.kind == "read"}
         read -= use.maybe_after_reset(found[0].time_ns)
         others_kept = any(s.name in read and s.is_set for s in settings_of(device))
         waited = self._timed and found[0].time_ns - use.time_ns >= SET_UP_NS
