@@ -76,12 +76,14 @@ def _place(chip: Device) -> Data:
     shared, mark = set(chip.overhears()), TEN_BIT if chip.ten_bit else 0
     addresses = [a | mark for a in chip.listens() if a not in shared and a != _GENERAL_CALL]
     resets = _GENERAL_CALL in (*chip.listens(), *shared)
+    if isinstance(chip, MLX90614):  # It takes that address as its own.
+        addresses, resets = [*addresses, _GENERAL_CALL], False
     return {"label": str(chip), "addresses": addresses, "general_call": resets, "behind": None}
 
 
 def _check_addresses(entries: list[Data]) -> None:
     for one, other in combinations(entries, 2):
-        shared = set(one["addresses"]) & set(other["addresses"])
+        shared = set(one["addresses"]) & set(other["addresses"]) - {_GENERAL_CALL}
         if shared and one["behind"] == other["behind"]:
             raise InputError(
                 f"{one['label']} and {other['label']} both answer {format_key(min(shared))}; "

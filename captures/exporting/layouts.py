@@ -9,7 +9,7 @@ from typing import Any
 import construct as cs
 
 from i2clab.captures.exporting.runtime.formulas import evaluate
-from i2clab.captures.exporting.tracing import INVALID, NUMBER, Formula, trace
+from i2clab.captures.exporting.tracing import INVALID, NUMBER, Formula, Symbol, trace
 from i2clab.protocols.fields import BitField
 from i2clab.protocols.memory_map import Record, hex_bytes, quoted
 from i2clab.protocols.registers import Layout
@@ -171,7 +171,7 @@ def _text_formulas(field: BitField) -> Iterator[Formula]:
 
     def text(number: Any) -> str:
         quantity = meaning.value(number) if meaning.value not in (None, int, float) else number
-        if isinstance(quantity, str):
+        if not isinstance(quantity, Symbol) and isinstance(quantity, str):
             return quantity
         spec = ".10g" if meaning.digits is None else f".{meaning.digits}f"
         return f"{quantity:{spec}} {meaning.unit}".strip()

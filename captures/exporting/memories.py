@@ -35,6 +35,7 @@ def _indices(registers: Mapping[int, Register], sheet: Sheet) -> dict[str, int]:
 def monitor(chip: EDID, sheet: Sheet) -> Data:
     for register in edid.DESCRIPTORS:
         sheet.index(register, ["join", f"{register.name} = ", _descriptor()])
+    sheet.index(edid.STANDARD, ["join", f"{edid.STANDARD.name} = ", _standard_timings()])
     sheet.left_out.append("extension blocks stay bytes, and a timing gives only its size and clock")
     segment = sheet.layouts[sheet.index(edid.SEGMENT)]
     first_cell = ["mul", ["held", "segment", 0], WINDOW]
@@ -51,6 +52,20 @@ def _bits(layout: Layout, name: str) -> Formula:
     return ["bits", NUMBER, field.shift, field.width]
 
 
+def _standard_timings() -> Formula:
+    """As `video_modes.standard_words`, whose list of aspects a symbol cannot index."""
+
+    def mode(size: Any, rate: Any, across: Any, down: Any) -> str:
+        width = (size + 31) * 8
+        return f"{width}x{width * down // across}@{60 + rate}" if size > 1 else ""
+
+    aspect = ["bits", NUMBER, 6, 2]
+    sides = (["table", aspect, list(side)] for side in zip(*video_modes._ASPECTS, strict=True))
+    one = trace(mode, ["bits", NUMBER, 8, 8], ["bits", NUMBER, 0, 6], *sides)
+    shifts = edid.STANDARD.shifts[1::2]
+    return ["list", "none", *(["with", ["bits", NUMBER, shift, 16], one] for shift in shifts)]
+
+
 def _descriptor() -> Formula:
     def timing(name: str) -> Formula:
         low, high = (_bits(video_modes.TIMING, part) for part in (name, f"{name}_high"))
@@ -60,11 +75,17 @@ def _descriptor() -> Formula:
         height = f"{2 * lines}i" if interlaced else f"{lines}"
         return f"{width}x{height}, {clock * video_modes.CLOCK_STEP_HZ / 1e6:.2f} MHz"
 
+    def limits(flags: Any, *data: Any) -> str:
+        return edid._range_limits(flags, data)  # type: ignore[arg-type]
+
     interlaced = _bits(video_modes.TIMING, "interlaced")
     timed = trace(mode, timing("h_active"), timing("v_active"), interlaced, timing("clock"))
     layout = edid.DISPLAY_DESCRIPTOR
     text = ["ascii", _bits(layout, "data"), layout.field("data").width // 8, ord("\n")]
     texts = {str(tag): ["join", f'{name} "', text, '"'] for tag, name in edid._TEXTS.items()}
+    cells = (["bits", NUMBER, shift, 8] for shift in layout.shifts[4:10])
+    texts[str(edid.RANGE_LIMITS)] = trace(limits, *cells)
+    texts[str(edid.UNUSED)] = ["join", "unused"]
     other = ["choose", _bits(layout, "tag"), texts, ["hex", NUMBER, layout.size]]
     return ["if", timing("clock"), timed, other]
 
@@ -108,9 +129,6 @@ def _paged(first: int, selector: Register, usual: tuple[int, ...]) -> Formula:
 
 
 def _add_channel(channel: diagnostics.Channel, assumed: str | None, sheet: Sheet) -> None:
-    def text(counts: Any) -> str:
-        return str(channel.quantity(counts))
-
     for register in (channel.reading, channel.limits):
         is_reading = register is channel.reading
         parts = []
@@ -120,7 +138,7 @@ def _add_channel(channel: diagnostics.Channel, assumed: str | None, sheet: Sheet
                 counts = ["signed", counts, field.width]
             label = f"{field.name.replace('_', ' ')} "
             lead = ["join", hex_number(field.width), ", "] if is_reading else label
-            parts.append(["join", lead, trace(text, counts)])
+            parts.append(["join", lead, trace(channel.text, counts)])
         words = ["list", "", *parts]
         if channel.calibration:
             words = _calibrated(words, register, assumed)

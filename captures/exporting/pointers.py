@@ -27,6 +27,7 @@ _SHORT_POINTERS = 256
 _STANDARD_HOOKS = {
     *(RegisterTable.register_at, TableDevice.register_at),
     *(RegisterDevice.next_pointer, TableDevice.next_pointer, LearnedRegisters.next_pointer),
+    *(RegisterDevice.on_register_write, TableDevice.on_register_write),
 }
 
 
@@ -181,7 +182,7 @@ class PointerSurvey:
             chip.forget(False)
             increments = bool(chip.auto_increment)
         resets: Data = {}
-        if type(chip).on_register_write is RegisterDevice.on_register_write:
+        if type(chip).on_register_write in _STANDARD_HOOKS:
             return increments, resets
         chip.reset()
         at_reset = bool(chip.auto_increment)

@@ -4,11 +4,14 @@ The runtime repeats the same operations in the same order, so its results are th
 the last bit, for a number of any width. A function is run once for each way through its branches.
 """
 
+import math
 import re
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NoReturn, TypeAlias
+from unittest import mock
 
-from i2clab.captures.exporting.runtime.formulas import BINARY, BITWISE, COMPARISONS, UNARY
+from i2clab.captures.exporting.runtime.formulas import BINARY, BITWISE, COMPARISONS, MATH, UNARY
 
 Formula: TypeAlias = Any
 """As `runtime.formulas` describes it."""
@@ -86,6 +89,7 @@ class Symbol:
         raise Untraceable
 
     __index__ = __int__ = __float__ = __hash__ = __getattr__ = _refuse
+    __class__ = property(_refuse)  # type: ignore[assignment]  # Where isinstance() looks.
 
 
 def _record(name: str, method: str, reflected: bool = False) -> None:
@@ -101,10 +105,15 @@ for _name in (*BINARY, *BITWISE):
     _record(_name, f"__r{_name}__", reflected=True)
 
 
+def _math(name: str, real: Callable[..., object], *operands: object) -> object:
+    symbol = next((one for one in operands if isinstance(one, Symbol)), None)
+    return real(*operands) if symbol is None else symbol._apply(name, *operands)
+
+
 def trace(function: Callable[..., object], *arguments: Formula) -> Formula | None:
     """Return the formula for ``function`` of these ``arguments``, or None if it has none.
 
-    A function can tell a symbol from a number, with ``isinstance`` for one, so try the result.
+    A function can tell a symbol from a number, with ``type`` for one, so try the result.
     """
     runs = 0
 
@@ -124,7 +133,9 @@ def trace(function: Callable[..., object], *arguments: Formula) -> Formula | Non
             formula = ["if", path.conditions[index], formula, other]
         return formula
 
+    recording: dict[str, Any] = {name: partial(_math, name, getattr(math, name)) for name in MATH}
     try:
-        return explore([])
+        with mock.patch.dict(vars(math), recording):
+            return explore([])
     except Untraceable:
         return None

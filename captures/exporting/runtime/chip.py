@@ -117,7 +117,7 @@ class Chip:
     def text(self, formula: "Any", number: int, otherwise: str) -> str:
         try:
             return str(evaluate(formula, number, self.held))
-        except (ArithmeticError, ValueError):
+        except (ArithmeticError, TypeError, ValueError):
             return otherwise
 
     def say_layout(

@@ -4,6 +4,7 @@ A formula is a constant, or a list of an operation's name and its operands. It i
 number, such as a register's value, and may look at what the chip is known to hold.
 """
 
+import math
 import operator
 import struct
 
@@ -15,6 +16,7 @@ BINARY = ("add", "sub", "mul", "truediv", "floordiv", "mod", "pow")
 BITWISE = ("lshift", "rshift", "and", "or", "xor")
 COMPARISONS = ("lt", "le", "eq", "ne", "ge", "gt")
 UNARY = ("neg", "pos", "abs", "invert")
+MATH = ("ceil", "exp", "floor", "log", "log2", "log10", "sqrt")
 _FLOATS = {4: ">f", 8: ">d"}
 _PRINTABLE = range(0x20, 0x7F)
 
@@ -63,13 +65,15 @@ _FUNCTIONS = {
 }  # type: dict[str, Any]
 for _name in BINARY + BITWISE + COMPARISONS + UNARY:
     _FUNCTIONS[_name] = getattr(operator, "__" + _name + "__")
+for _name in MATH:
+    _FUNCTIONS[_name] = getattr(math, _name)
 
 
 def evaluate(formula: "Any", number: int, held: "dict[str, int]") -> "Any":
     """Work a formula out.
 
     Raises:
-        ArithmeticError, ValueError: It has no result for this number.
+        ArithmeticError, TypeError, ValueError: It has no result for this number.
     """
     if not isinstance(formula, list):
         return formula

@@ -29,7 +29,7 @@ class Decoder(sigrokdecode.Decoder):  # type: ignore[misc]
     name = _EXPORT["title"]
     longname = _EXPORT["description"]
     desc = "Registers, fields and values of I2C chips."
-    license = "gplv3+"
+    license = "not stated"
     inputs = ["i2c"]
     outputs = []  # type: list[str]
     tags = ["IC"]

@@ -161,6 +161,10 @@ def test_smbus_numbers_follow_the_formats_as_in_decode(tmp_path, spec, codes):
     assert texts(spec, *lines)[1::2] == theirs
 
 
+def test_an_mlx90614_also_answers_at_address_0():
+    assert "temperature=28.75 °C" in texts("mlx90614", "S 00W+ 07+ Sr 00R+ F7+ 3A- P")[1]
+
+
 def test_an_eeprom_write_wraps_in_its_page_and_the_block_is_in_the_address():
     assert texts("24c04", "S 51W+ 0F+ 01+ 02+ P")[1:] == ["[0x010F] = 0x01", "[0x0100] = 0x02"]
 

@@ -45,7 +45,7 @@ def volts(schema, value, **more):
 
 def guarded(n):
     try:
-        return math.sqrt(n)
+        return int(n) ** 0.5
     except Exception:
         return -1
 
@@ -64,6 +64,7 @@ def guarded(n):
         (volts(Int32ub, lambda n: max(min(n, 9), 3)), "00 00 00 0C", "R = 12 (9 V)"),
         (volts(Int32ub, lambda n: f"{n >> 16}.{n & 255:02d}"), "00 02 00 07", "R = 131079 (2.07)"),
         (volts(Int16ub, math.log10), "03 E8", "R = 1000 (3 V)"),
+        (volts(Int32ub, lambda n: math.log(n, 2)), "00 10 00 00", "R = 1048576 (20 V)"),
         (volts(Int16ub, guarded), "00 90", "R = 144 (12 V)"),
         (volts(Int8ub, {1: 3.3}.__getitem__), "01", "R = 1 (3.3 V)"),
         (volts(Float32l, None), "00 00 C0 3F", "R = 1.5 (1.5 V)"),
@@ -90,7 +91,7 @@ def test_one_special_code_among_four_thousand_million_is_kept():
     [
         guarded,
         lambda n: {0x123456: 0}.get(n, n),
-        lambda n: n / 2 if isinstance(n, int) else n,
+        lambda n: 0 if isinstance(n, int) and n == 0x123456 else n,
         lambda n: len(str(n)),
     ],
 )

@@ -17,7 +17,7 @@ CHIPS = [
     if name not in ("generic", "tca9548a") and catalog.device(name).address is not None
 ]
 # Records whose wording is code, which the export says.
-SHORTER = ("COLOURS", "STANDARD_TIMINGS", "DESCRIPTOR", "DATE = ", "RX_POWER_CAL")
+SHORTER = ("COLOURS", "DESCRIPTOR1", "DATE = ", "RX_POWER_CAL")
 
 
 def placed():
