@@ -56,7 +56,7 @@ def mlx90614_chip(chip: MLX90614, sheet: Sheet) -> Data:
         for word in mlx90614.REGISTERS
     ]
     commands.append(send_byte("SLEEP", mlx90614.SLEEP))
-    return {"kind": "smbus", "commands": _commands(commands, sheet)}
+    return {"kind": "smbus", "commands": _commands(commands, sheet), "ignores_read_bit": True}
 
 
 def _worded(register: Layout, words: Formula) -> Formula:

@@ -58,6 +58,7 @@ class Bus:
         self.header = None  # type: list[Byte] | None
         """The address bytes so far; None once the address is whole."""
         self.address = None  # type: int | None
+        self.read = False
         self.written = {}  # type: dict[Chip, int]
         """The last byte that each chip was sent."""
         self.switched = {}  # type: dict[Chip, int]
@@ -90,7 +91,7 @@ class Bus:
                     other.reset()
         if chip and chip.reading:
             chip.take(byte)
-            if not byte.ack:
+            if self.read and not byte.ack:
                 self.end_message()
         elif chip and byte.ack:
             self.written[chip] = byte.value
@@ -113,7 +114,7 @@ class Bus:
             else:
                 self.header = header
                 return
-        self.header, self.address = None, address
+        self.header, self.address, self.read = None, address, read
         found = self.listeners(address)
         if len(found) != 1:
             return

@@ -23,10 +23,17 @@ class SMBus(Chip):
     is_joined = False
     """Whether no STOP has come since those."""
     uses_pec = False
+    header = 0
+    """The address byte of this message."""
 
     def command(self, code: int) -> "Any":
         blank = {"name": "command 0x{:02X}".format(code)}
         return self.data["commands"].get(str(code), blank)
+
+    def begin(self, address: int, read: bool) -> None:
+        sends = self.data.get("ignores_read_bit") and self.is_joined and bool(self.written)
+        super().begin(address, read or bool(sends))
+        self.header = address << 1 & 0xFF | read
 
     def stop(self) -> None:
         self.is_joined = False
@@ -59,13 +66,12 @@ class SMBus(Chip):
         else:
             self.written = b""
             payload = command.get("write") or (None if argument else command.get("read"))
-            before = bytes([self.address << 1 & 0xFF, self.run[0].value])
+            before = bytes([self.header, self.run[0].value])
             if not self.exchange(command, payload, body, before):
                 self.doubt(command)
 
     def end_read(self, command: "Any") -> None:
-        address = self.address << 1 & 0xFF
-        before = bytes([address]) + self.written + bytes([address | 1])
+        before = bytes([self.header & ~1]) + self.written + bytes([self.header])
         if not self.is_joined and set(values_of(self.run)) == {_IDLE}:
             self.say_bytes(command["name"], self.run, "all ones, after a STOP")
         else:

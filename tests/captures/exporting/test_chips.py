@@ -161,8 +161,9 @@ def test_smbus_numbers_follow_the_formats_as_in_decode(tmp_path, spec, codes):
     assert texts(spec, *lines)[1::2] == theirs
 
 
-def test_an_mlx90614_also_answers_at_address_0():
-    assert "temperature=28.75 °C" in texts("mlx90614", "S 00W+ 07+ Sr 00R+ F7+ 3A- P")[1]
+@pytest.mark.parametrize("reply", ["00R+ F7+ 3A-", "00W+ F7- 3A- 00-"])
+def test_an_mlx90614_answers_at_address_0_and_whatever_the_read_bit(reply):
+    assert "temperature=28.75 °C" in texts("mlx90614", f"S 00W+ 07+ Sr {reply} P")[1]
 
 
 def test_an_eeprom_write_wraps_in_its_page_and_the_block_is_in_the_address():
@@ -255,3 +256,37 @@ def test_a_learned_chip(tmp_path, chip):
     (tmp_path / "a.txt").write_text("\n".join(lines))
     assert cli("learn", tmp_path / "a.txt", "--out", tmp_path / "mine.py").returncode == 0
     same_as_decode(tmp_path / "a.txt", str(tmp_path / "mine.py"))
+
+
+@pytest.mark.parametrize(
+    "spec",
+    [
+        "bme280",
+        "mcp23017",
+        "lm75",
+        "sht21",
+        "scd41",
+        "pmbus",
+        "sbs",
+        "mlx90614",
+        "24c32",
+        "ssd1306",
+        "lcd1602",
+        "mcp4725",
+    ],
+)
+def test_any_bytes_give_annotations_in_order(spec):
+    """An exception would stop the host's decoding for the rest of the capture."""
+    export, chance = exported(spec), random.Random(2)
+    address = export.chips[0]["addresses"][0]
+
+    def message():
+        data = (f"{byte:02X}{chance.choice('+' * 19 + '-')}" for byte in chance.randbytes(7))
+        return " ".join([f"{address:02X}{chance.choice('RW')}+", *data][: chance.randint(1, 8)])
+
+    lines = [
+        f"S {' Sr '.join(message() for _ in range(chance.randint(1, 2)))} P" for _ in range(800)
+    ]
+    ends = [one.end for one in annotations(export, *lines) if one.kind != "field"]
+    assert len(ends) > 800
+    assert ends == sorted(set(ends))
