@@ -1,11 +1,12 @@
 """The exported decoder in real sigrok-cli, against ``decode`` and sigrok's own I2C decoder."""
 
+import re
 import subprocess
 from collections import defaultdict
 
 import pytest
 from exported import bus_with, drive, exported, sigrok_says
-from helpers import need
+from helpers import ROOT, cli, need
 
 from i2clab import Bus, read_capture, save_capture
 from i2clab.emulator import catalog
@@ -118,3 +119,13 @@ def test_annotations_lie_on_their_bytes_and_bits(thermometers, tmp_path, address
     assert found["humidity=50.00 %"][:2] == (data[-3][0], data[-2][1])
     assert found["checksum is right"][:2] == data[-4]
     assert found["lm75@0x48 write"][:2] == (bits[0][0], bits[7][1])
+
+
+def test_the_example_in_the_docs(tmp_path):
+    page = (ROOT / "docs" / "export.md").read_text()
+    ours, theirs = re.findall(r"(?m)^\$ (.*)\n((?:[^$`].*\n)*)", page)[:2]
+    assert cli(*ours[0].split()[1:], cwd=tmp_path).stdout == ours[1]
+    setting, tool, *words = theirs[0].replace("captures/", f"{ROOT}/captures/").split()
+    environment = dict([setting.split("=")])
+    shown = subprocess.check_output([need(tool), *words], cwd=tmp_path, env=environment, text=True)
+    assert set(theirs[1].splitlines()) - set(shown.splitlines()) == {"..."}
