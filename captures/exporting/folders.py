@@ -18,15 +18,50 @@ _SHARED = ("bus", "chip", "commands", "displays", "formulas", "registers", "smbu
 _RUNTIME = "i2clab_runtime"
 _NAMED_IN_TITLE = 3
 
+# Only these two import from their hosts, so that the runtime can be imported anywhere.
+_DECODER = '''"""Stack this on i2c. It names the registers, fields and values of some chips."""
+
+import os
+
+import sigrokdecode
+
+from .bus import load
+from .pd import StackedDecoder
+
+EXPORT = load(os.path.join(os.path.dirname(__file__), "chips.json"))
+
+
+class Decoder(StackedDecoder, sigrokdecode.Decoder):
+    id = EXPORT["id"]
+    name = EXPORT["title"]
+    longname = EXPORT["description"]
+    chips = EXPORT["chips"]
+
+    def start(self):
+        self.out_ann = self.register(sigrokdecode.OUTPUT_ANN)
+
+    def annotate(self, start, end, annotation):
+        self.put(start, end, self.out_ann, annotation)
+'''
 _ANALYZER = f'''"""The entry point for Logic 2."""
 
 import os
 
-from {_RUNTIME}.analyzer import Analyzer
+from saleae.analyzers import AnalyzerFrame, HighLevelAnalyzer
+
+from {_RUNTIME}.analyzer import RESULT_TYPES, Analyzer
+from {_RUNTIME}.bus import load
 
 
-class Chips(Analyzer):
-    path = os.path.join(os.path.dirname(os.path.abspath(__file__)), "chips.json")
+class Chips(HighLevelAnalyzer):
+    result_types = RESULT_TYPES
+
+    def __init__(self):
+        folder = os.path.dirname(os.path.abspath(__file__))
+        self.analyzer = Analyzer(load(os.path.join(folder, "chips.json"))["chips"])
+
+    def decode(self, frame):
+        return [AnalyzerFrame(*one) for one in self.analyzer.decode(frame)] or None
 '''
 _README = """# {title}
 
@@ -76,10 +111,9 @@ def _chips_json(export: Export, name: str) -> str:
 def sigrok_files(export: Export, folder: str, name: str) -> Files:
     """Return a decoder in a package of its own, inside a ``folder`` of decoders."""
     package = os.path.join(folder, decoder_id(name))
-    about = '"""Stack this on i2c. It names the registers, fields and values of some chips."""'
     return _runtime(package, "pd") | {
         os.path.join(package, "chips.json"): _chips_json(export, name),
-        os.path.join(package, "__init__.py"): _python(f"{about}\n\nfrom .pd import Decoder\n"),
+        os.path.join(package, "__init__.py"): _python(_DECODER),
     }
 
 

@@ -82,10 +82,10 @@ def _descriptor() -> Formula:
     timed = trace(mode, timing("h_active"), timing("v_active"), interlaced, timing("clock"))
     layout = edid.DISPLAY_DESCRIPTOR
     text = ["ascii", _bits(layout, "data"), layout.field("data").width // 8, ord("\n")]
-    texts = {str(tag): ["join", f'{name} "', text, '"'] for tag, name in edid._TEXTS.items()}
+    texts: Data = {str(tag): ["join", f'{name} "', text, '"'] for tag, name in edid._TEXTS.items()}
     cells = (["bits", NUMBER, shift, 8] for shift in layout.shifts[4:10])
     texts[str(edid.RANGE_LIMITS)] = trace(limits, *cells)
-    texts[str(edid.UNUSED)] = ["join", "unused"]
+    texts[str(edid.UNUSED)] = "unused"
     other = ["choose", _bits(layout, "tag"), texts, ["hex", NUMBER, layout.size]]
     return ["if", timing("clock"), timed, other]
 

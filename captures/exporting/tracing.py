@@ -89,7 +89,7 @@ class Symbol:
         raise Untraceable
 
     __index__ = __int__ = __float__ = __hash__ = __getattr__ = _refuse
-    __class__ = property(_refuse)  # type: ignore[assignment]  # Where isinstance() looks.
+    __class__ = property(_refuse)  # Where isinstance() looks.
 
 
 def _record(name: str, method: str, reflected: bool = False) -> None:

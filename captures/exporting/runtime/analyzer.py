@@ -1,26 +1,23 @@
 """The high-level analyzer for Saleae's Logic 2, whose input is the I2C analyzer."""
 
-from saleae.analyzers import AnalyzerFrame, HighLevelAnalyzer
-
-from .bus import Bus, load
+from .bus import Bus
 from .chip import CHIP, FIELD, READ, SELECT, WARNING, WRITE, Byte
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
+# Three braces keep the = and the quotes from becoming HTML entities.
+RESULT_TYPES = {
+    kind: {"format": "{{{data.text}}}"} for kind in (CHIP, SELECT, WRITE, READ, WARNING)
+}
 
-class Analyzer(HighLevelAnalyzer):  # type: ignore[misc]
-    """An extension's own subclass gives the ``path`` of its ``chips.json``."""
 
-    path = ""
-    # Three braces keep the = and the quotes from becoming HTML entities.
-    result_types = {
-        kind: {"format": "{{{data.text}}}"} for kind in (CHIP, SELECT, WRITE, READ, WARNING)
-    }
+class Analyzer:
+    """Turns the I2C analyzer's frames into the arguments of the extension's own frames."""
 
-    def __init__(self) -> None:
-        self.bus = Bus(load(self.path)["chips"])
+    def __init__(self, chips: "list[Any]") -> None:
+        self.bus = Bus(chips)
         self.shown_until = None  # type: Any
         self.last_byte_start = None  # type: Any
 
@@ -35,9 +32,9 @@ class Analyzer(HighLevelAnalyzer):  # type: ignore[misc]
             if self.shown_until is not None and float(start - self.shown_until) < 0:
                 start = self.last_byte_start
             data = {"chip": one.chip, "register": one.name, "text": one.texts[0]}
-            frames.append(AnalyzerFrame(one.kind, start, one.end, data))
+            frames.append((one.kind, start, one.end, data))
             self.shown_until = one.end
-        return frames or None
+        return frames
 
     def follow(self, frame: "Any") -> "Any":
         if frame.type == "start":

@@ -1,17 +1,12 @@
 """The protocol decoder for PulseView and sigrok-cli, to be stacked on their ``i2c``."""
 
-import os
-
-import sigrokdecode
-
-from .bus import Bus, load
+from .bus import Bus
 from .chip import CHIP, FIELD, READ, SELECT, WARNING, WRITE, Byte
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-_EXPORT = load(os.path.join(os.path.dirname(__file__), "chips.json"))
 _CLASSES = (
     (CHIP, "Chip"),
     (SELECT, "Register or command selected"),
@@ -23,11 +18,11 @@ _CLASSES = (
 _INDEX = {kind: index for index, (kind, _) in enumerate(_CLASSES)}
 
 
-class Decoder(sigrokdecode.Decoder):  # type: ignore[misc]
+class StackedDecoder:
+    """An export's own subclass adds ``sigrokdecode.Decoder``, its names and its ``chips``."""
+
+    chips = []  # type: list[Any]
     api_version = 3
-    id = _EXPORT["id"]
-    name = _EXPORT["title"]
-    longname = _EXPORT["description"]
     desc = "Registers, fields and values of I2C chips."
     license = "not stated"
     inputs = ["i2c"]
@@ -45,11 +40,11 @@ class Decoder(sigrokdecode.Decoder):  # type: ignore[misc]
         self.reset()
 
     def reset(self) -> None:
-        self.bus = Bus(_EXPORT["chips"])
+        self.bus = Bus(self.chips)
         self.byte = None  # type: Byte | None
 
-    def start(self) -> None:
-        self.out_ann = self.register(sigrokdecode.OUTPUT_ANN)
+    def annotate(self, start: int, end: int, annotation: "list[Any]") -> None:
+        raise NotImplementedError
 
     def decode(self, start: int, end: int, packet: "Any") -> None:
         kind, payload = packet
@@ -67,4 +62,4 @@ class Decoder(sigrokdecode.Decoder):  # type: ignore[misc]
         elif kind == "STOP":
             done = self.bus.stop()
         for one in done:
-            self.put(one.start, one.end, self.out_ann, [_INDEX[one.kind], one.texts])
+            self.annotate(one.start, one.end, [_INDEX[one.kind], one.texts])
