@@ -1,6 +1,7 @@
 """Each LED's brightness over time, noted as a replay runs."""
 
 from array import array
+from collections.abc import Sequence
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -25,8 +26,10 @@ BRIGHTNESS = 2
 class LampHistory:
     def __init__(self, state: BusState) -> None:
         self._state = state
-        self.shown = {device: lamps for device in state.devices if (lamps := device.lamps())}
-        self.points = {device: [array("d") for _ in lamps] for device, lamps in self.shown.items()}
+        self.shown: dict[Device, Sequence[Lamp]] = {}
+        self.points: dict[Device, list[array[float]]] = {}
+        self._chips_seen = 0
+        self._add_chips()
         self.count = 0
         self._due: dict[Device, int] = {}
         self._stirred: dict[Device, int] = {}
@@ -35,12 +38,21 @@ class LampHistory:
         if self.shown:
             state.journal.listeners.append(self._on_event)
 
+    def _add_chips(self) -> None:
+        """A replay adds a chip when a multiplexer first leads to it."""
+        self._chips_seen = len(self._state.devices)
+        for device in self._state.devices:
+            if device not in self.shown and (lamps := device.lamps()):
+                self.shown[device], self.points[device] = lamps, [array("d") for _ in lamps]
+
     def look_at_all(self) -> None:
         for device in self.shown:
             self._stirred[device] = self._state.clock.now
             self._look(device, self._state.clock.now, NO_TRANSFER)
 
     def _on_event(self, event: Transfer | PinChange) -> None:
+        if len(self._state.devices) != self._chips_seen:
+            self._add_chips()
         now = self._state.clock.now
         for device in self.shown:
             if isinstance(event, PinChange):

@@ -38,6 +38,7 @@ class ScreenHistory:
         self._state = state
         self._shown = screens_of(state.devices)
         self.frames: dict[Device, list[ScreenFrame]] = {device: [] for device in self._shown}
+        self._chips_seen = len(state.devices)
         self.step_ns = 1
         self._size = 0
         if self.frames:
@@ -48,6 +49,10 @@ class ScreenHistory:
             self._look(device, time_ns)
 
     def _on_event(self, event: Transfer | PinChange) -> None:
+        if len(self._state.devices) != self._chips_seen:  # A multiplexer has led to another chip.
+            self._chips_seen = len(self._state.devices)
+            for device in screens_of(self._state.devices):
+                self.frames.setdefault(device, [])
         for device in self.frames:
             if isinstance(event, PinChange):
                 if event.device is device:

@@ -43,7 +43,7 @@ class TransferList {
   reveal(n) {
     const top = below(this.shown, n) * ROW_HEIGHT, { scrollTop, clientHeight } = this.box;
     const nearest = clamp(scrollTop, top + ROW_HEIGHT - clientHeight, top);
-    this.box.scrollTop = Math.abs(nearest - scrollTop) <= 2 * ROW_HEIGHT ? nearest : top - (clientHeight - ROW_HEIGHT) / 2;
+    this.box.scrollTop = Math.abs(nearest - scrollTop) <= 2 * ROW_HEIGHT ? nearest : top - Math.floor(this.page / 2) * ROW_HEIGHT;
     this.next = n;
     this.draw();
   }
