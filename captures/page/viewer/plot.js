@@ -15,8 +15,10 @@ class Axis {
   constructor(begin, end) {
     const left = parseFloat(getComputedStyle(document.body).getPropertyValue("--gutter"));
     const right = Math.max(document.body.clientWidth - RIGHT_MARGIN, left + 10);
-    Object.assign(this, { begin, end, left, right, step: (end - begin) / (right - left) });
+    Object.assign(this, { begin, end, left, right, ratio: window.devicePixelRatio || 1, step: (end - begin) / (right - left) });
   }
+
+  equals(other) { return ["begin", "end", "left", "right", "ratio"].every((name) => this[name] === other?.[name]); }
 
   x(time) { return clamp(this.left + (time - this.begin) / this.step, -1e5, 1e5); }
 
@@ -27,7 +29,7 @@ class Axis {
 class Plot extends Axis {
   constructor(canvas, height, axis) {
     super(axis.begin, axis.end);
-    const ratio = window.devicePixelRatio || 1;
+    const { ratio } = this;
     Object.assign(canvas.style, { width: `${axis.right}px`, height: `${height}px` });
     canvas.width = axis.right * ratio;
     canvas.height = height * ratio;
@@ -158,11 +160,5 @@ class Plot extends Axis {
       this.ink(tone(severity));
       this.pen.fill();
     }
-  }
-
-  line(time, colour, top = 0) {
-    if (time === null) return;
-    const x = Math.round(this.x(time));
-    this.box(colour, x, x + 1, top, this.height);
   }
 }

@@ -123,19 +123,21 @@ class Tracks {
     this.box.style.maxHeight = `min(${height}px, 60vh)`;
   }
 
-  // `background` draws what all rows share. The values are those at `time`.
-  draw(axis, time, background) {
+  // The values are those at `time`.
+  draw(axis, time) {
     const { scrollTop, clientHeight } = this.box;
     let hidden = 0;
     for (const track of this.all) {
       hidden += track.top + track.height / 2 < scrollTop || track.top + track.height / 2 > scrollTop + clientHeight;
       if (track.top + track.height <= scrollTop || track.top >= scrollTop + clientHeight) {
-        if (track.canvas.width) track.canvas.width = 0; // Gives its memory back.
+        if (track.plot) track.canvas.width = 0; // Gives its memory back.
+        track.plot = null;
         continue;
       }
-      const plot = new Plot(track.canvas, track.height, axis);
-      background(plot);
-      track.draw(plot, this.capture.end);
+      if (!axis.equals(track.plot)) {
+        track.plot = new Plot(track.canvas, track.height, axis);
+        track.draw(track.plot, this.capture.end);
+      }
       track.value.textContent = track.series.text(time);
     }
     byId("more-tracks").hidden = !hidden;

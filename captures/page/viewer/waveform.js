@@ -127,26 +127,35 @@ class Waveform {
     return clamp(this.middle, start + span / 2, end - span / 2);
   }
 
+  // A canvas is drawn again only when what it shows has changed.
   redraw() {
     this.frame ||= requestAnimationFrame(() => {
-      this.frame = 0;
-      const { axis } = this;
-      this.drawOverview();
-      this.drawSignals(axis);
-      this.tracks.draw(axis, this.readTime, (plot) => this.drawCursors(plot, 0));
+      const { axis, matches, drawn } = this;
+      if (!axis.equals(drawn?.axis)) this.drawSignals(axis);
+      if (!axis.equals(drawn?.axis) || matches !== drawn.matches) this.drawOverview();
+      Object.assign(this, { frame: 0, drawn: { axis, matches } });
+      this.tracks.draw(axis, this.readTime);
+      this.placeCursors(axis);
       Object.assign(byId("waveform").dataset, { begin: this.begin, end: this.end });
     });
   }
 
-  drawCursors(plot, top) {
-    if (this.chosen !== NONE) {
-      const left = plot.x(this.capture.starts[this.chosen]), right = plot.x(this.capture.ends[this.chosen]);
-      const narrow = right - left < 2 * REACH, more = narrow ? REACH : 0;
-      plot.box(tone("scl"), left - more, right + more, top, plot.height, narrow ? 0.25 : 0.07);
-    }
-    // At the transfer's end it would hide the STOP.
-    if (!top || this.cursor !== this.capture.ends[this.chosen]) plot.line(this.cursor, tone(this.cursorTone), top);
-    plot.line(this.hover, tone("dim"), top);
+  // They lie behind the canvases.
+  placeCursors(axis) {
+    const place = (id, begin, end, more) => {
+      const left = Math.max(axis.left, Math.floor(axis.x(begin)) - more);
+      const right = Math.min(axis.right, Math.floor(axis.x(end)) + more + 1);
+      byId(id).hidden = begin === null || !(left < right);
+      Object.assign(byId(id).style, { left: `${left}px`, width: `${right - left}px` });
+    };
+    const start = this.capture.starts[this.chosen], end = this.capture.ends[this.chosen];
+    const narrow = end - start < 2 * REACH * axis.step;
+    place("band", start, end, narrow ? REACH : 0);
+    place("cursor", this.cursor, this.cursor, 0);
+    place("hover", this.hover, this.hover, 0);
+    byId("band").classList.toggle("narrow", narrow);
+    byId("cursor").style.background = tone(this.cursorTone);
+    byId("read-time").textContent = this.tracks.all.length || this.hover !== null ? `at ${clockText(this.readTime)}` : "";
   }
 
   drawSignals(axis) {
@@ -170,8 +179,6 @@ class Waveform {
       }
     });
     plot.marks(capture.findings, MARKS_BOTTOM - 12);
-    this.drawCursors(plot, 22);
-    if (this.tracks.all.length || this.hover !== null) plot.label(`at ${clockText(this.readTime)}`, 28, tone("dim"), 11);
   }
 
   drawOverview() {

@@ -103,6 +103,10 @@ def test_the_keys_and_the_pointer_keep_the_parts_together(page, path, spans):
     # Zooming keeps the selection, by the keys and by the wheel.
     shown.press("0" + "+" * 14)
     assert selected(shown, spans) == 1001 and np.ptp(shown.view()) < 0.001
+    band = shown.one("#band").rect
+    assert [band["x"], band["x"] + band["width"]] == pytest.approx(
+        [shown.x(time) for time in spans[1000]], abs=2
+    )
     shown.press("0")
     shown.wheel(shown.one("#waveform"), shown.x(spans[1000][0]) + 2, -2500)
     assert selected(shown, spans) == 1001 and np.ptp(shown.view()) < 0.002
