@@ -36,11 +36,11 @@ CAPTURES = {
     "50,000 bursts of seven readings": (READINGS, "mpu6050", "0x3b"),
 }
 ACTIONS = {
+    "jump to a transfer": 'document.querySelector(".row").click()',
     "fit the whole capture": 'byId("fit").click()',
     "zoom in": 'byId("zoom-in").click()',
     "scroll the list to its middle": 'byId("list").scrollTop = byId("list").scrollHeight / 2',
     "search": 'byId("search").value = query; byId("search").dispatchEvent(new Event("input"))',
-    "jump to a transfer": 'document.querySelector(".row").click()',
 }
 TIMED = """const [query, done] = arguments, began = performance.now(); %s;
 requestAnimationFrame(() => setTimeout(() => done(performance.now() - began)));"""

@@ -101,7 +101,7 @@ def test_the_keys_and_the_pointer_keep_the_parts_together(page, path, spans):
     assert selected(shown, spans) == 1001
 
     # Zooming keeps the selection, by the keys and by the wheel.
-    shown.press("0" + "+" * 14)
+    shown.press("0" + "+" * 12)
     assert selected(shown, spans) == 1001 and np.ptp(shown.view()) < 0.001
     band = shown.one("#band").rect
     assert [band["x"], band["x"] + band["width"]] == pytest.approx(
