@@ -29,6 +29,7 @@ CHECK_THE_PART = "check the part and its options"
 READ_BACK_TRANSFERS = 8
 """A setting that is gone within so many, in one set-up, was more likely never taken than lost."""
 MOST_UNEXPLAINED = 10_000
+_LONGEST_ID = 2
 _ID_TRANSFERS = 3
 """A pointer, and the read that follows it, lie within so many."""
 
@@ -106,9 +107,10 @@ class Causes:
 
     def _name_part(self, device: "Device") -> bool:
         """If the chip has just sent another part's ID, say so once and for all."""
-        latest, address = list(self._recent)[-_ID_TRANSFERS:], device.address
-        if address is None or device.ten_bit or not latest[-1].messages[-1].read:
+        last, address = self._recent[-1].messages[-1], device.address
+        if address is None or device.ten_bit or not last.read or len(last.data) > _LONGEST_ID:
             return False
+        latest = list(self._recent)[-_ID_TRANSFERS:]
         traffic = AddressTraffic(address, latest, False)
         traffic.reads = traffic.reads[-1:]
         identity = identify(traffic)
@@ -118,7 +120,7 @@ class Causes:
             fix = f"so give --device {identity.part.model}@{format_key(address)}"
         else:
             fix = no_model(identity.part)
-        self._add(MISMATCH, device, f"{identity}, {fix}", latest[-1].messages[-1].begins[-1])
+        self._add(MISMATCH, device, f"{identity}, {fix}", last.begins[-1])
         self._histories[device].is_other_part = True
         return True
 

@@ -1,11 +1,15 @@
 """Siblings, by the IDs that Linux's drivers and their makers give."""
 
+from importlib import import_module
+from itertools import chain
+
 import pytest
 from helpers import rules
 from waves import capture
 
-from i2clab import check_capture
+from i2clab import Bus, check_capture, device
 from i2clab.captures.session import Session
+from i2clab.emulator.devices import CATALOG
 
 SIBLINGS = [
     ("mpu6050", "S 68W+ 75+ Sr 68R+ 70- P", "MPU-6500, which has no model; the nearest is mpu6050"),
@@ -72,3 +76,17 @@ def test_data_that_only_look_like_an_id_name_no_part(tmp_path, lines):
 )
 def test_a_sibling_that_the_model_serves_is_no_mismatch(tmp_path, spec, line):
     assert rules(check_capture(capture(tmp_path, line), spec)) == []
+
+
+def test_each_model_that_an_id_points_to_exists_and_sends_an_id_of_its_own():
+    modules = {chip.schemas or chip.module for chip in CATALOG if chip.signature_at}
+    tables = [getattr(import_module(f"i2clab.protocols.{m}"), "KNOWN_IDS", ()) for m in modules]
+    checked = set()
+    for register in chain(*tables):
+        for part in register.parts.values():
+            if name := part.model or part.nearest:
+                chip = device(name)
+                sent = Bus(chip).write_read(chip.address, [register.pointer], register.size)
+                assert register.parts[int.from_bytes(sent) >> register.revision_bits].model == name
+                checked.add(name)
+    assert {"mpu6050", "bme680", "ina3221", "lsm6ds3trc"} <= checked
