@@ -17,6 +17,7 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.1.0"
 
 _HOMES = {
+    "diff_captures": "captures.comparing.comparison",
     "check_capture": "captures.library",
     "read_capture": "captures.library",
     "save_capture": "captures.recording",
@@ -89,6 +90,7 @@ class _FormerPaths:
 sys.meta_path.append(_FormerPaths())
 
 if TYPE_CHECKING:
+    from i2clab.captures.comparing.comparison import diff_captures as diff_captures
     from i2clab.captures.library import check_capture as check_capture
     from i2clab.captures.library import read_capture as read_capture
     from i2clab.captures.recording import save_capture as save_capture

@@ -17,12 +17,28 @@ SHOWN_TRANSFERS = 40
 _BUS = pytest.StashKey["Bus"]()
 _CLOSING: "pytest.StashKey[ClosingReport]" = pytest.StashKey()
 _KERNEL = pytest.StashKey["Kernel"]()
-_SETTINGS = ("allow", "strict", "speed", "virtual", "wires", "modules", "fragment", "checked")
+_SETTINGS = (
+    "allow",
+    "strict",
+    "speed",
+    "virtual",
+    "wires",
+    "modules",
+    "fragment",
+    "checked",
+    "like",
+    "ignore",
+)
 
 
 def pytest_addoption(parser: pytest.Parser) -> None:
     parser.getgroup("i2clab").addoption(
         "--i2clab-captures", metavar="DIR", help="save the bus of each failed test as a .vcd there"
+    )
+    parser.getgroup("i2clab").addoption(
+        "--i2clab-record",
+        action="store_true",
+        help="write the recording that like= names, for each test that passes otherwise",
     )
 
 
@@ -71,7 +87,8 @@ def i2c_bus(request: pytest.FixtureRequest) -> Iterator["Bus"]:
     """An emulated I2C bus, which is also what drivers get when they open one by themselves.
 
     Name its chips with ``@pytest.mark.i2clab("cat9532@0x60")``, or attach them. An error finding
-    fails the test, and so does `Firmware` on this bus that has crashed or stalled.
+    fails the test, and so does `Firmware` on this bus that has crashed or stalled. With
+    ``like="good.vcd"`` in the marker, so does traffic that differs from that recording.
     """
     from i2clab import emulate
 
@@ -142,6 +159,33 @@ def pytest_runtest_call(item: pytest.Item) -> Generator[None, None, None]:
         groups = _findings(item)
         if found := [(f, n) for f, n in groups if f.severity in failing and f.rule not in allowed]:
             pytest.fail("\n".join(finding_lines(found)), pytrace=False)
+    marker = item.get_closest_marker("i2clab")
+    if marker and "like" in marker.kwargs and (problem := _against_recording(item, marker)):
+        pytest.fail(problem, pytrace=False)
+
+
+def _against_recording(item: pytest.Item, marker: pytest.Mark) -> str:
+    """Hold the test's traffic against the recording beside its file, or write that recording."""
+    from i2clab import InputError, diff_captures, save_capture
+
+    if _BUS not in item.stash:
+        return "like= needs a bus to compare; give the test the i2c_bus fixture"
+    bus, path = item.stash[_BUS], item.path.parent / marker.kwargs["like"]
+    try:
+        if item.config.getoption("i2clab_record"):
+            if not bus.transfers:
+                return f"the test made no transfer, so there is nothing to record in {path}"
+            path.parent.mkdir(parents=True, exist_ok=True)
+            save_capture(bus, path)
+            return ""
+        if not path.exists():
+            return f"{path} does not exist; run pytest with --i2clab-record to write it"
+        comparison = diff_captures(path, bus, ignore=marker.kwargs.get("ignore", ()))
+    except (InputError, OSError) as error:
+        return str(error)
+    if not comparison.differences:
+        return ""
+    return f"{comparison}\nIf the change is meant, run this test with --i2clab-record."
 
 
 @pytest.hookimpl(wrapper=True)

@@ -41,21 +41,30 @@ def address_lines(
 
 
 def _suggestion(address: int, sample: Sequence[Transfer], timed: bool, refused: bool) -> str:
-    """The chip with the best match. Unless that is certain, its model must also agree.
-
-    A breach of its rules does not count against it, since that may be why the capture was made.
-    """
     traffic = AddressTraffic(address, sample, refused)
     if sibling := part_without_model(traffic):
         return sibling
+    if not (found := suggested_chip(traffic, sample, timed)):
+        return ""
+    spec, match = found
+    family = f"{match.family}, " if match.family else ""
+    return f"try --device {spec} ({family}by {match.reason})"
+
+
+def suggested_chip(
+    traffic: AddressTraffic, sample: Sequence[Transfer], timed: bool
+) -> tuple[str, Match] | None:
+    """The SPEC with the best match. Unless that is certain, its model must also agree.
+
+    A breach of its rules does not count against it, since that may be why the capture was made.
+    """
     for match in matches(traffic):
-        own = address if match.address is None else match.address
+        own = traffic.address if match.address is None else match.address
         spec = match.name + (f"@{format_key(own)}" if own else "") + match.options
         sure = match.confidence is Confidence.CERTAIN or not match.needs_replay
         if sure or _agrees(spec, sample, timed):
-            family = f"{match.family}, " if match.family else ""
-            return f"try --device {spec} ({family}by {match.reason})"
-    return ""
+            return spec, match
+    return None
 
 
 def matches(traffic: AddressTraffic) -> list[Match]:

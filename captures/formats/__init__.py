@@ -56,7 +56,7 @@ def _several(paths: Sequence[str], hints: Hints) -> Capture | Listing:
     if others := [path for path in paths if not _start(path).startswith(_SALEAE)]:
         raise CaptureError(
             f"{others[0]} is not a Saleae binary export, the only capture that comes as several "
-            "files; give one file at a time"
+            "files; give one file at a time, or compare two with 'i2clab diff GOOD BAD'"
         )
     return SaleaeExport(label, paths)
 

@@ -43,6 +43,8 @@ class Listing(ABC):
     """Whether the times are only those at which a logger got to each line, unfit to judge by."""
     guessed_acks = False
     """Whether a chip may have refused what shows as acknowledged."""
+    guessed_stops = False
+    """Whether a STOP may have been a repeated START, and the other way round."""
     lost = False
     """Set when the transfer just given lacks bytes that were on the wire."""
     doubtful = False

@@ -54,6 +54,8 @@ class _MessageTable(Listing):
 class BusTable(_MessageTable):
     """A row's errors count its bytes from 1, with those of the address."""
 
+    guessed_stops = True
+
     def __init__(self, table: Table, hints: Hints) -> None:
         super().__init__(table, hints)
         found = (_ADDRESS.fullmatch(row[0]) for row in islice(table.rows("address"), SAMPLE_ROWS))

@@ -47,6 +47,8 @@ class _Row(NamedTuple):
 
 
 class _ByteList(Listing):
+    guessed_stops = True
+
     def __init__(self, table: Table, hints: Hints) -> None:
         super().__init__(table.text, hints)
         self._table = table

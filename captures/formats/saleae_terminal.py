@@ -43,6 +43,8 @@ def looks_like(head: list[str]) -> bool:
 
 
 class Terminal(Listing):
+    guessed_stops = True
+
     def __init__(self, text: TextFile, hints: Hints) -> None:
         super().__init__(text, hints)
         self._untimed()

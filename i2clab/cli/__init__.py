@@ -17,6 +17,7 @@ COMMANDS = (
     "devices",
     "decode",
     "check",
+    "diff",
     "export",
     "learn",
     "run",

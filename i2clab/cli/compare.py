@@ -5,7 +5,18 @@ from i2clab.cli.live import speed_option
 from i2clab.protocols.errors import InputError
 
 
+def _no_files(_: click.Context, __: click.Parameter, files: tuple[str, ...]) -> None:
+    if files:
+        raise InputError(
+            "compare holds a real chip against its model, and takes no file; "
+            "for two captures, use 'i2clab diff GOOD BAD'"
+        )
+
+
 @click.command()
+@click.argument(
+    "files", nargs=-1, metavar="", callback=_no_files, is_eager=True, expose_value=False
+)
 @click.option("--ftdi", "url", metavar="URL", required=True, help="Like ftdi://ftdi:232h/1.")
 @click.option(
     "--device",

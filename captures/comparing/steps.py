@@ -1,0 +1,195 @@
+"""From transfers to each chip's steps: what the controller did, without what was measured."""
+
+from collections.abc import Hashable, Iterator, Sequence
+from enum import StrEnum
+from typing import NamedTuple
+
+from i2clab.captures.comparing.channels import Channels, Place
+from i2clab.captures.comparing.registers import Schemas
+from i2clab.captures.comparing.traffic import Traffic
+from i2clab.captures.replay import Replay
+from i2clab.emulator.chip.device import Device
+from i2clab.emulator.report import plural, shorten
+from i2clab.protocols.transfer import Access, Message, Transfer
+
+MEMORY = "["
+"""The names of memory cells begin with this."""
+SHOWN_BYTES = 16
+_WRITE_KINDS = ("write", "select", "data", "ignore")
+
+
+class Verb(StrEnum):
+    WRITE = "write"
+    DATA = "data"
+    """What goes to a display's or an EEPROM's memory."""
+    READ = "read"
+    PROBE = "probe"
+    """An address with no data."""
+    NACK = "NACK"
+    """An address that is not acknowledged."""
+
+
+class Action(NamedTuple):
+    """All that is compared of a step. Two with the same verb and name differ only in value."""
+
+    verb: Verb
+    name: str
+    value: Hashable = None
+    refused: bool = False
+    """Whether a written byte was not acknowledged."""
+
+
+class Step(NamedTuple):
+    """A write to one register, or else a whole message."""
+
+    action: Action
+    message: Message
+    transfer: Transfer
+    accesses: Sequence[Access] = ()
+    """Empty where no model explains it."""
+
+    @property
+    def restarted(self) -> bool:
+        """Whether its message follows a repeated START."""
+        return self.message is not self.transfer.messages[0]
+
+    @property
+    def end_ns(self) -> int:
+        return self.message.ends[-1]
+
+    def __str__(self) -> str:
+        verb, name, _, refused = self.action
+        data = self.message.data
+        if verb is Verb.NACK:
+            return f"a {name} whose address gets a NACK"
+        if verb is Verb.PROBE:
+            return f"probe ({name} of no bytes)"
+        if verb is Verb.READ:
+            size = plural(len(data), "byte")
+            return f"read {shorten(name, 60)} ({size})" if name else f"read {size}"
+        if not self.accesses:
+            text = hex_bytes(data)
+        elif name.startswith(MEMORY):
+            text = f"{name} = {hex_bytes(bytes(access.value for access in self.accesses))}"
+        else:
+            text = str(self.accesses[0])
+        return f"write {text}" + (", which gets a NACK" if refused else "")
+
+
+class ChipSteps(NamedTuple):
+    """One chip's steps in both captures."""
+
+    chip: str
+    good: list[Step]
+    bad: list[Step]
+
+
+def hex_bytes(data: bytes) -> str:
+    more = f" ... ({len(data):,} bytes)" if len(data) > SHOWN_BYTES else ""
+    return data[:SHOWN_BYTES].hex(" ").upper() + more
+
+
+class _MarkingReplay(Replay):
+    """Notes where each message's accesses begin in its transfer's meaning."""
+
+    marks: dict[int, int]
+
+    def _message(self, message: Message, address: int) -> None:
+        self.marks[id(message)] = len(self.journal.meaning or ())
+        super()._message(message, address)
+
+    def explained(self, transfer: Transfer) -> list[Sequence[Access]]:
+        """Replay a transfer, and return the accesses of each of its messages."""
+        self.marks = {}
+        self.run_until(transfer.start_ns)
+        meaning = self.transfer(transfer).meaning
+        parts: list[Sequence[Access]] = []
+        end = len(meaning)
+        for message in reversed(transfer.messages):
+            start = self.marks.get(id(message), end)
+            parts.append(meaning[start:end])
+            end = start
+        return parts[::-1]
+
+
+class Steps:
+    """The steps of each chip in some traffic.
+
+    Args:
+        traffic: One side of a comparison.
+        devices: Models that nothing else uses.
+        channels: Knows which addresses are behind multiplexers.
+    """
+
+    def __init__(self, traffic: Traffic, devices: Sequence[Device], channels: Channels) -> None:
+        self.traffic = traffic
+        self.of: dict[Place, list[Step]] = {}
+        self._replay = replay = _MarkingReplay(devices, None, False, traffic.exact_times)
+        replay.judge_acks = traffic.shows_acks
+        replay.journal.with_quantities = False
+        chips = replay.state.devices
+        self.schemas = Schemas(chips)
+        self.names = {address: chip.name for chip in chips for address in chip.listens()}
+        self._terse = {chip.address for chip in chips if chip.terse}
+        self._pointers: dict[Place, Step] = {}
+        """A write that only sets the pointer is no step of its own if a read follows it."""
+        if traffic.transfers:
+            replay.begin(traffic.transfers[0].start_ns)
+        places = channels.places(traffic.transfers)
+        for index, transfer in enumerate(traffic.transfers):
+            if index in traffic.gaps:
+                replay.lose_track()
+            explained = replay.explained(transfer) if chips else [()] * len(transfer.messages)
+            for message, accesses in zip(transfer.messages, explained, strict=True):
+                if (place := next(places)) is not None:
+                    self._add(place, message, transfer, accesses)
+
+    def _add(
+        self, place: Place, message: Message, transfer: Transfer, accesses: Sequence[Access]
+    ) -> None:
+        steps = self.of.setdefault(place, [])
+        if (pointer := self._pointers.pop(place, None)) and not message.read:
+            steps.append(pointer)
+        data, direction = message.data, "read" if message.read else "write"
+        if not message.acked:
+            steps.append(Step(Action(Verb.NACK, direction), message, transfer))
+        elif not data:
+            steps.append(Step(Action(Verb.PROBE, direction), message, transfer))
+        elif message.read:
+            named = [a for a in accesses if a.kind == "read" and a.name]
+            steps.append(Step(_read(named, len(data)), message, transfer, named))
+        else:
+            named = [a for a in accesses if a.kind in _WRITE_KINDS and a.name]
+            refused = 1 in message.nacks
+            if named:
+                steps += (Step(a, message, transfer, own) for a, own in self._writes(named))
+                if refused:
+                    steps[-1] = steps[-1]._replace(action=steps[-1].action._replace(refused=True))
+            elif refused or place.address not in self._terse:
+                step = Step(_raw_write(data, refused), message, transfer)
+                if not refused and len(accesses) == 1 and accesses[0].kind == "select":
+                    self._pointers[place] = step
+                else:
+                    steps.append(step)
+
+    def _writes(self, accesses: list[Access]) -> Iterator[tuple[Action, Sequence[Access]]]:
+        if (name := accesses[0].name).startswith(MEMORY):
+            yield Action(Verb.DATA, name, tuple(access.value for access in accesses)), accesses
+            return
+        for access in accesses:
+            verb = Verb.DATA if access.kind == "data" else Verb.WRITE
+            yield Action(verb, access.name, self.schemas.written(access)), (access,)
+
+
+def _read(accesses: Sequence[Access], size: int) -> Action:
+    if accesses and accesses[0].name.startswith(MEMORY):
+        return Action(Verb.READ, accesses[0].name, size)
+    names = dict.fromkeys([access.name for access in accesses])
+    name = ", ".join(names)
+    drains_a_fifo = len(names) < len(accesses) or "FIFO" in name
+    return Action(Verb.READ, name, None if drains_a_fifo else size)
+
+
+def _raw_write(data: bytes, refused: bool) -> Action:
+    """With no model, the first of several bytes is taken for a register."""
+    return Action(Verb.WRITE, f"0x{data[0]:02X}" if len(data) > 1 else "", data, refused)

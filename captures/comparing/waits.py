@@ -1,0 +1,199 @@
+"""The waits between a chip's steps, where they differ by more than jitter."""
+
+from bisect import bisect_left
+from collections.abc import Hashable, Iterator, Sequence
+from itertools import accumulate, pairwise
+from operator import attrgetter
+from statistics import median_low
+from typing import NamedTuple
+
+from i2clab.captures.comparing.difference import Difference
+from i2clab.captures.comparing.steps import ChipSteps, Step, Verb
+from i2clab.captures.comparing.traffic import Traffic
+from i2clab.captures.comparing.wording import brief
+from i2clab.captures.formats.listing import NOMINAL_BYTE_NS
+from i2clab.protocols.units import MILLISECOND, format_ns
+
+
+class Tolerance(NamedTuple):
+    """Two waits differ if one is ``ratio`` times as long, and longer by ``margin_ns``."""
+
+    ratio: float
+    margin_ns: float
+
+
+STEADY = Tolerance(2, MILLISECOND)
+STALL = Tolerance(10, 50 * MILLISECOND)
+"""For the longest of many waits, which a busy host stretches."""
+HICCUP_PER_JITTER, LONGEST_HICCUP_NS = 200, 20 * MILLISECOND
+"""A host with an operating system now and then pauses for far longer than its usual jitter."""
+FEW = 3
+EXPECTED = 1.5
+"""A wait that recurs in one capture is missed in the other if that had room for so many."""
+_length = attrgetter("length_ns")
+
+
+class _Wait(NamedTuple):
+    length_ns: int
+    before: Step
+    after: Step
+
+
+class _Found(NamedTuple):
+    good: _Wait
+    bad: _Wait
+    times: int
+
+    @property
+    def longer(self) -> _Wait:
+        return max(self.good, self.bad, key=_length)
+
+    @property
+    def longer_in_bad(self) -> bool:
+        return self.bad.length_ns > self.good.length_ns
+
+
+def compare_waits(chips: Sequence[ChipSteps], sides: Sequence[Traffic]) -> Iterator[Difference]:
+    """Compare the waits between each two registers that follow each other in both captures."""
+    pairs = []
+    for chip, good, bad in chips:
+        in_bad = _waits(bad)
+        pairs += [(chip, ours, in_bad[key]) for key, ours in _waits(good).items() if key in in_bad]
+    jitter = _jitter_ns([(good, bad) for _, good, bad in pairs])
+    hiccup = min(max(STEADY.margin_ns, HICCUP_PER_JITTER * jitter), LONGEST_HICCUP_NS)
+    others = [_OtherTraffic(side) for side in sides] if len(chips) > 1 else []
+    found = []
+    for chip, good, bad in pairs:
+        slack = max(side.resolution_ns for side in sides)
+        if not all(side.has_edges for side in sides):  # A listing may have one time for a transfer.
+            slack += NOMINAL_BYTE_NS * sum(len(m.raw) for m in good[0].before.transfer.messages)
+        judge = _Judge(Tolerance(STEADY.ratio, hiccup), slack)
+        wait = judge.most(good, bad) or judge.extremes(good, bad)
+        if wait and not (others and judge.is_interleaving(wait, others[wait.longer_in_bad])):
+            found.append((chip, wait))
+    for chip, (left, right, count) in _each_pause_once(found):
+        message = (
+            f"good waits {format_ns(left.length_ns)} and bad {format_ns(right.length_ns)}, "
+            f"between {brief(left.before)} and {brief(left.after)}"
+        )
+        at, steps = (left.after.transfer, right.after.transfer), [left.after, right.after]
+        yield Difference("wait", chip, left.before.action.name, message, *at, count, (), steps)
+
+
+def _waits(steps: list[Step]) -> dict[Hashable, list[_Wait]]:
+    """The time for which a chip is polled with NACKs is the chip's, and no wait."""
+    found: dict[Hashable, list[_Wait]] = {}
+    for before, after in pairwise(steps):
+        if before.message is not after.message and before.action.verb is not Verb.NACK:
+            length = max(0, after.message.start_ns - before.message.ends[-1])
+            key = _name(before), _name(after)
+            found.setdefault(key, []).append(_Wait(length, before, after))
+    return found
+
+
+def _name(step: Step) -> Hashable:
+    """With no model, a read is known by its length, and a single byte is its own name."""
+    action = step.action
+    return action[:2] if action.name else action
+
+
+def _jitter_ns(pairs: Sequence[tuple[list[_Wait], list[_Wait]]]) -> float:
+    """How much a wait usually varies, from one round to the next or from capture to capture."""
+    spreads = []
+    for good, bad in pairs:
+        if good[0].before.transfer is good[0].after.transfer:
+            continue  # The controller's hardware times what is inside a transfer.
+        series = [waits for waits in (good, bad) if len(waits) > 1] or [good + bad]
+        for waits in series:
+            spreads.append(median_low(abs(a.length_ns - b.length_ns) for a, b in pairwise(waits)))
+    # The largest may be the very difference that is looked for.
+    return median_low(sorted(spreads)[:-1] or [0])
+
+
+class _OtherTraffic:
+    """What else is on the bus during a wait."""
+
+    def __init__(self, traffic: Traffic) -> None:
+        self._transfers = traffic.transfers
+        self._starts = [transfer.start_ns for transfer in traffic.transfers]
+        self._busy = [0, *accumulate(t.end_ns - t.start_ns for t in traffic.transfers)]
+
+    def during(self, wait: _Wait) -> tuple[int, int]:
+        """For how long the bus is busy, and the time from the first such transfer to the last."""
+        first = bisect_left(self._starts, wait.before.transfer.end_ns)
+        end = bisect_left(self._starts, wait.after.transfer.start_ns)
+        if first >= end:
+            return 0, 0
+        span = self._transfers[end - 1].end_ns - self._starts[first]
+        return self._busy[end] - self._busy[first], span
+
+
+class _Judge:
+    """Decides whether some waits differ.
+
+    Args:
+        single: For what is seen too seldom to be told from a hiccup.
+        slack_ns: How wrong a wait's length may be.
+    """
+
+    def __init__(self, single: Tolerance, slack_ns: float) -> None:
+        self._single, self._slack_ns = single, slack_ns
+
+    def _apart(self, first: int, second: int, tolerance: Tolerance) -> bool:
+        short, long = sorted((first, second))
+        return long - self._slack_ns >= max(short * tolerance.ratio, short + tolerance.margin_ns)
+
+    def most(self, good: list[_Wait], bad: list[_Wait]) -> _Found | None:
+        """The first waits that differ, if the usual ones do and the two ranges do not overlap."""
+        tolerance = STEADY if min(len(good), len(bad)) > FEW else self._single
+        left, right = (sorted(map(_length, waits)) for waits in (good, bad))
+        overlap = left[0] <= right[-1] and right[0] <= left[-1]
+        if overlap or not self._apart(usual := median_low(left), median_low(right), tolerance):
+            return None
+        unusual = [wait for wait in bad if self._apart(usual, wait.length_ns, tolerance)]
+        first = next(w for w in good if self._apart(w.length_ns, unusual[0].length_ns, tolerance))
+        return _Found(first, unusual[0], len(unusual))
+
+    def extremes(self, good: list[_Wait], bad: list[_Wait]) -> _Found | None:
+        """The shortest waits if they differ, or else the longest."""
+        few = max(len(good), len(bad)) <= FEW
+        for extreme, tolerance in ((min, self._single), (max, self._single if few else STALL)):
+            left, right = extreme(good, key=_length), extreme(bad, key=_length)
+            if not self._apart(left.length_ns, right.length_ns, tolerance):
+                continue
+            in_good = extreme(left, right, key=_length) is left
+            own, other, limit = (good, bad, right) if in_good else (bad, good, left)
+            beyond = (wait for wait in own if extreme(wait, limit, key=_length) is wait)
+            count = sum(self._apart(w.length_ns, limit.length_ns, tolerance) for w in beyond)
+            # If it comes back now and then, the other capture may just be too short to show it.
+            if count in (1, len(own)) or count * len(other) >= EXPECTED * len(own):
+                return _Found(left, right, count)
+        return None
+
+    def is_interleaving(self, found: _Found, others: _OtherTraffic) -> bool:
+        """Whether the longer wait is so only because other chips are served meanwhile.
+
+        If it happens once, their waits count too. A wait that good has and bad lacks may be one
+        that the chip needs, so there only their time on the wire does.
+        """
+        busy, span = others.during(found.longer)
+        taken = span if found.times == 1 and found.longer_in_bad else busy
+        short, long = sorted((found.good.length_ns, found.bad.length_ns))
+        tolerance = STEADY if found.times > FEW else self._single
+        return not self._apart(short, max(short, long - taken), tolerance)
+
+
+def _each_pause_once(found: list[tuple[str, _Found]]) -> list[tuple[str, _Found]]:
+    """One pause of the controller is a wait for every chip. The chip that waits least shows it."""
+    kept: list[tuple[str, _Found]] = []
+    for chip, wait in sorted(found, key=lambda f: (f[1].longer_in_bad, f[1].longer.before.end_ns)):
+        last = kept[-1][1] if kept else None
+        if (
+            last is None
+            or last.longer_in_bad != wait.longer_in_bad
+            or last.longer.after.message.start_ns <= wait.longer.before.end_ns
+        ):
+            kept.append((chip, wait))
+        elif wait.longer.length_ns < last.longer.length_ns:
+            kept[-1] = chip, wait
+    return kept
