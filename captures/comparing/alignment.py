@@ -12,12 +12,12 @@ from typing import NamedTuple
 
 ANCHOR = 4
 """The length of the runs that are matched first."""
-NEAR = 3
-"""Within this distance, the match that lasts longest is taken, and not the nearest."""
+NEAR = 6
+"""Among the matches that skip so many items at most, the one that lasts longest is taken, and not the nearest."""
 LOOK_AHEAD = 8
 _NEAR_SKIPS = sorted(
-    (skips for skips in product(range(NEAR + 1), repeat=2) if any(skips)),
-    key=lambda skips: (max(skips), abs(skips[0] - skips[1])),
+    (skips for skips in product(range(NEAR + 1), repeat=2) if 0 < sum(skips) <= NEAR),
+    key=lambda skips: (sum(skips), abs(skips[0] - skips[1])),
 )
 
 
@@ -101,7 +101,7 @@ def _best_near_match(
             run += 1
         if (i + run, j + run) == (left.stop, right.stop):
             run += 1  # The ends match too.
-        if run and (score := run - max(skip_i, skip_j)) > best_score:
+        if run and (score := run - skip_i - skip_j) > best_score:
             best, best_score = (i, j), score
     return best
 

@@ -23,6 +23,7 @@ from i2clab.protocols.addresses import format_key
 from i2clab.protocols.errors import CaptureError, InputError, choices
 
 LISTED_ADDRESSES = 8
+_PARTINGS = ("missing", "extra", "order", "nack")
 
 
 class Comparison:
@@ -157,7 +158,10 @@ class _ChipByChip:
         compared = {place: self._compare(place) for place in places}
         if all(side.exact_times for side in sides):
             timed = [own for at, own in compared.items() if at.address not in channels.multiplexers]
-            self._found += compare_waits(timed, sides)
+            # Where the steps themselves part, the time between them says nothing more.
+            parted = {id(t) for d in self._found if d.kind in _PARTINGS for t in (d.good, d.bad)}
+            waits = compare_waits(timed, sides)
+            self._found += [d for d in waits if parted.isdisjoint((id(d.good), id(d.bad)))]
         if all(side.has_edges for side in sides):
             self._found[:0] = compare_clocks(list(compared.values()))
 

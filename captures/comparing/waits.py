@@ -25,8 +25,12 @@ class Tolerance(NamedTuple):
 STEADY = Tolerance(2, MILLISECOND)
 STALL = Tolerance(10, 50 * MILLISECOND)
 """For the longest of many waits, which a busy host stretches."""
-HICCUP_PER_JITTER, LONGEST_HICCUP_NS = 200, 20 * MILLISECOND
-"""A host with an operating system now and then pauses for far longer than its usual jitter."""
+STEADY_JITTER_NS = 3_000
+"""A host with more jitter has interrupts or an operating system, and may pause at any time."""
+HICCUP = Tolerance(2, 20 * MILLISECOND)
+"""For a wait of such a host that is seen only a few times."""
+DROPPED = Tolerance(4, 4 * MILLISECOND)
+"""The same if it follows a write and is shorter in the bad capture, which a chip may not forgive."""
 FEW = 3
 EXPECTED = 1.5
 """A wait that recurs in one capture is missed in the other if that had room for so many."""
@@ -59,15 +63,16 @@ def compare_waits(chips: Sequence[ChipSteps], sides: Sequence[Traffic]) -> Itera
     for chip, good, bad in chips:
         in_bad = _waits(bad)
         pairs += [(chip, ours, in_bad[key]) for key, ours in _waits(good).items() if key in in_bad]
+    resolution = max(side.resolution_ns for side in sides)
     jitter = _jitter_ns([(good, bad) for _, good, bad in pairs])
-    hiccup = min(max(STEADY.margin_ns, HICCUP_PER_JITTER * jitter), LONGEST_HICCUP_NS)
+    steady = jitter <= STEADY_JITTER_NS + resolution
     others = [_OtherTraffic(side) for side in sides] if len(chips) > 1 else []
     found = []
     for chip, good, bad in pairs:
-        slack = max(side.resolution_ns for side in sides)
+        slack = resolution
         if not all(side.has_edges for side in sides):  # A listing may have one time for a transfer.
             slack += NOMINAL_BYTE_NS * sum(len(m.raw) for m in good[0].before.transfer.messages)
-        judge = _Judge(Tolerance(STEADY.ratio, hiccup), slack)
+        judge = _Judge(steady, good[0].before.action.verb is Verb.WRITE, slack)
         wait = judge.most(good, bad) or judge.extremes(good, bad)
         if wait and not (others and judge.is_interleaving(wait, others[wait.longer_in_bad])):
             found.append((chip, wait))
@@ -132,20 +137,27 @@ class _Judge:
     """Decides whether some waits differ.
 
     Args:
-        single: For what is seen too seldom to be told from a hiccup.
+        steady: Whether the hosts keep exact time.
+        after_write: Whether the waits follow a write.
         slack_ns: How wrong a wait's length may be.
     """
 
-    def __init__(self, single: Tolerance, slack_ns: float) -> None:
-        self._single, self._slack_ns = single, slack_ns
+    def __init__(self, steady: bool, after_write: bool, slack_ns: float) -> None:
+        self._steady, self._slack_ns = steady, slack_ns
+        self._longer = [STEADY if steady else HICCUP]
+        self._shorter = self._longer + ([DROPPED] if after_write else [])
 
-    def _apart(self, first: int, second: int, tolerance: Tolerance) -> bool:
-        short, long = sorted((first, second))
-        return long - self._slack_ns >= max(short * tolerance.ratio, short + tolerance.margin_ns)
+    def _apart(self, good: int, bad: int, tolerance: Tolerance | None) -> bool:
+        """With no ``tolerance``, they are judged as waits that happen once."""
+        short, long = sorted((good, bad))
+        limits = [tolerance] if tolerance else self._shorter if bad < good else self._longer
+        return any(
+            long - self._slack_ns >= max(short * ratio, short + margin) for ratio, margin in limits
+        )
 
     def most(self, good: list[_Wait], bad: list[_Wait]) -> _Found | None:
         """The first waits that differ, if the usual ones do and the two ranges do not overlap."""
-        tolerance = STEADY if min(len(good), len(bad)) > FEW else self._single
+        tolerance = STEADY if min(len(good), len(bad)) > FEW else None
         left, right = (sorted(map(_length, waits)) for waits in (good, bad))
         overlap = left[0] <= right[-1] and right[0] <= left[-1]
         if overlap or not self._apart(usual := median_low(left), median_low(right), tolerance):
@@ -157,30 +169,32 @@ class _Judge:
     def extremes(self, good: list[_Wait], bad: list[_Wait]) -> _Found | None:
         """The shortest waits if they differ, or else the longest."""
         few = max(len(good), len(bad)) <= FEW
-        for extreme, tolerance in ((min, self._single), (max, self._single if few else STALL)):
-            left, right = extreme(good, key=_length), extreme(bad, key=_length)
-            if not self._apart(left.length_ns, right.length_ns, tolerance):
+        for extreme, tolerance in ((min, None), (max, None if few or self._steady else STALL)):
+            left, right = extreme(map(_length, good)), extreme(map(_length, bad))
+            if not self._apart(left, right, tolerance):
                 continue
-            in_good = extreme(left, right, key=_length) is left
-            own, other, limit = (good, bad, right) if in_good else (bad, good, left)
-            beyond = (wait for wait in own if extreme(wait, limit, key=_length) is wait)
-            count = sum(self._apart(w.length_ns, limit.length_ns, tolerance) for w in beyond)
+            if extreme(left, right) == left:
+                own, other, lengths = good, bad, [(w.length_ns, right) for w in good]
+            else:
+                own, other, lengths = bad, good, [(left, w.length_ns) for w in bad]
+            count = sum(
+                (a < b) == (left < right) and self._apart(a, b, tolerance) for a, b in lengths
+            )
             # If it comes back now and then, the other capture may just be too short to show it.
             if count in (1, len(own)) or count * len(other) >= EXPECTED * len(own):
-                return _Found(left, right, count)
+                return _Found(extreme(good, key=_length), extreme(bad, key=_length), count)
         return None
 
     def is_interleaving(self, found: _Found, others: _OtherTraffic) -> bool:
         """Whether the longer wait is so only because other chips are served meanwhile.
 
-        If it happens once, their waits count too. A wait that good has and bad lacks may be one
-        that the chip needs, so there only their time on the wire does.
+        If it happens once, their waits count too, and not only their time on the wire.
         """
         busy, span = others.during(found.longer)
-        taken = span if found.times == 1 and found.longer_in_bad else busy
-        short, long = sorted((found.good.length_ns, found.bad.length_ns))
-        tolerance = STEADY if found.times > FEW else self._single
-        return not self._apart(short, max(short, long - taken), tolerance)
+        short = min(found.good.length_ns, found.bad.length_ns)
+        rest = max(short, found.longer.length_ns - (span if found.times == 1 else busy))
+        good, bad = (short, rest) if found.longer_in_bad else (rest, short)
+        return not self._apart(good, bad, STEADY if found.times > FEW else None)
 
 
 def _each_pause_once(found: list[tuple[str, _Found]]) -> list[tuple[str, _Found]]:
