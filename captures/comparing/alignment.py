@@ -13,7 +13,7 @@ from typing import NamedTuple
 ANCHOR = 4
 """The length of the runs that are matched first."""
 NEAR = 6
-"""Among the matches that skip so many items at most, the one that lasts longest is taken, and not the nearest."""
+"""Of the matches that skip so many items at most, one that lasts is taken before a nearer one."""
 LOOK_AHEAD = 8
 _NEAR_SKIPS = sorted(
     (skips for skips in product(range(NEAR + 1), repeat=2) if 0 < sum(skips) <= NEAR),

@@ -1,6 +1,6 @@
 """One chip's steps as numbers, and whether some of them are only more rounds of a loop."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterator
 from functools import cached_property
 from itertools import pairwise
@@ -12,6 +12,8 @@ EDGE = -1
 """Stands for what lies before the capture and after it."""
 LONGEST_ROUND = 64
 """A longer loop is known only if both captures show it going round."""
+READ_CONTEXT, WRITE_CONTEXT = 3, 6
+"""So many steps in a row must occur in both captures for them to go the same way."""
 STREAM_VALUES = 8
 """A register that gets so many values carries a stream, such as a fade or a counter."""
 
@@ -32,13 +34,14 @@ class Track:
         """As `codes`, but equal for the same register whatever its value."""
         self._as_sent = steps
         self._numbers = numbers
+        self._seen: dict[int, set[tuple[int, ...]]] = {}
 
     def __len__(self) -> int:
         return len(self.steps)
 
     @cached_property
-    def known(self) -> set[int]:
-        return set(self.codes)
+    def known(self) -> Counter[int]:
+        return Counter(self.codes)
 
     @cached_property
     def pairs(self) -> set[tuple[int, int]]:
@@ -47,8 +50,10 @@ class Track:
         return set(pairwise(sent))
 
     @cached_property
-    def _triples(self) -> set[tuple[int, ...]]:
-        return set(self._windows(range(len(self))))
+    def followers(self) -> dict[tuple[int, int], int]:
+        """For an action and a name, the index of the first step of that name that follows it."""
+        indexes = range(len(self) - 1, 0, -1)
+        return {(self.codes[index - 1], self.names[index]): index for index in indexes}
 
     @cached_property
     def streams(self) -> set[int]:
@@ -69,33 +74,53 @@ class Track:
         """Whether ``part`` is empty, and lies before the first step or after the last."""
         return not part and part.start in (0, len(self))
 
-    def _windows(self, part: range) -> Iterator[tuple[int, ...]]:
-        """Each three steps in a row that touch ``part``, or that span it if it is empty."""
-        codes = self.codes[max(0, part.start - 2) : part.stop + 2]
-        return zip(codes, codes[1:], codes[2:], strict=False)
+    def _windows(self, part: range, size: int) -> Iterator[tuple[int, ...]]:
+        """Each ``size`` steps in a row that touch ``part``, or that span it if it is empty."""
+        codes = self.codes[max(0, part.start - size + 1) : part.stop + size - 1]
+        return zip(*(codes[n:] for n in range(size)), strict=False)
 
-    def also_in(self, other: "Track", part: range) -> bool:
+    def _all_windows(self, size: int) -> set[tuple[int, ...]]:
+        if size not in self._seen:
+            self._seen[size] = set(self._windows(range(len(self)), size))
+        return self._seen[size]
+
+    def sets_something(self, part: range) -> bool:
+        """Whether it has a write, other than of a single byte that may be a pointer."""
+        return any(s.action.name and not asks(s.action) for s in self.steps[part.start : part.stop])
+
+    def also_in(self, other: "Track", part: range, context: int) -> bool:
         """Whether the ``other`` capture somewhere goes the way that this one goes at ``part``."""
-        is_known = other.known.issuperset(self.codes[part.start : part.stop])
-        return is_known and other._triples.issuperset(self._windows(part))
+        size = min(context, len(self))
+        is_known = all(code in other.known for code in self.codes[part.start : part.stop])
+        return is_known and other._all_windows(size).issuperset(self._windows(part, size))
 
     def repeats(self, other: "Track", part: range) -> bool:
         """Whether ``part`` is whole rounds of a loop that runs just before it or after it.
 
-        Writes alone are a loop only if the ``other`` capture repeats them too.
+        The ``other`` capture must go round it too, or else run it just once, with a read in it.
         """
         start, stop = part.start, part.stop
-        if not part or self.codes[start] not in other.known:
-            return False
         own = self.codes[start:stop]
+        if not own or any(code not in other.known for code in own):
+            return False
         for size in range(1, min(len(part), LONGEST_ROUND) + 1):
             if len(part) % size or own[size:] != own[:-size]:
                 continue
             before, after = self.codes[max(0, start - size) : start], self.codes[stop : stop + size]
-            if own[:size] in (before, after):
+            if (one_round := own[:size]) in (before, after):
+                if size > 1 and other._has(one_round * 2):
+                    return True
                 reads = any(asks(step.action) for step in self.steps[start : start + size])
-                return reads or (size > 1 and (own[-1], own[0]) in other.pairs)
+                return reads and any(other.known[code] == 1 for code in one_round)
         return False
+
+    def _has(self, codes: list[int]) -> bool:
+        """Whether these follow each other somewhere, from whichever point of the round."""
+        size = min(len(codes), 2 * WRITE_CONTEXT)
+        return any(
+            tuple((codes * 2)[first : first + size]) in self._all_windows(size)
+            for first in range(len(codes) // 2)
+        )
 
     def goes_round(self, part: range) -> bool:
         """Whether ``part``, at the capture's end, goes on with a loop that includes a read."""

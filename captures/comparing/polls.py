@@ -84,7 +84,7 @@ def fold_polls(steps: list[Step]) -> tuple[list[Step], list[int]]:
         for size in POLL_LENGTHS:
             if len(actions) >= 2 * size and actions[-1] == actions[-1 - size]:
                 poll = actions[-size:]
-                if poll == actions[-2 * size : -size] and any(map(asks, poll)):
+                if poll == actions[-2 * size : -size] and sum(map(asks, poll)) == 1:
                     for back in range(1, size + 1):
                         counts[-size - back] += counts[-back]
                     del kept[-size:], actions[-size:], counts[-size:]

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from i2clab.captures.comparing.alignment import Hunk, hunks
 from i2clab.captures.comparing.difference import Differences
-from i2clab.captures.comparing.loops import Track
+from i2clab.captures.comparing.loops import READ_CONTEXT, WRITE_CONTEXT, Track
 from i2clab.captures.comparing.steps import Step, Verb
 from i2clab.captures.comparing.wording import Wording
 
@@ -56,7 +56,9 @@ class Sequences:
         if good.is_at_edge(hunk.good) or bad.is_at_edge(hunk.bad):
             self._edges.append(hunk)
             return
-        if good.also_in(bad, hunk.good) and bad.also_in(good, hunk.bad):
+        writes = good.sets_something(hunk.good) or bad.sets_something(hunk.bad)
+        context = WRITE_CONTEXT if writes else READ_CONTEXT
+        if good.also_in(bad, hunk.good, context) and bad.also_in(good, hunk.bad, context):
             return
         left, right = hunk
         if len(left) != len(right):
@@ -115,9 +117,11 @@ class Sequences:
             pair = (neighbour, code) if place else (code, neighbour)
             if pair in usual or pair in self._explained:
                 continue
-            # Beside a new step or a stream, any step is in a new order.
-            if code not in other.known or neighbour in other.known:
-                new.append(index)
+            twin = other.followers.get((neighbour, own.names[index])) if place else None
+            if twin is not None:  # In a round that the other capture lacks, it gets another value.
+                self._other_value(*((index, twin) if in_good else (twin, index)))
+            elif code not in other.known or neighbour in other.known:
+                new.append(index)  # Beside a new step, any step would be in a new order.
         if not new:
             return
         left, right = (new, []) if in_good else ([], new)
@@ -217,7 +221,8 @@ class Sequences:
         verb, name = steps[0].action[:2]
         key = (kind, "" if verb is Verb.DATA else name, verb)
         if not self._found.counted(key, steps, count):
-            message = self._wording.only_in_one(kind, steps, place, len(other))
+            at_edge = part[-1] == len(own) - 1 if place else part[0] == 0
+            message = self._wording.only_in_one(kind, steps, place, len(other), at_edge)
             at = (steps[0], other.near(place))
             self._found.add(key, message, at if kind == "missing" else at[::-1], steps, count)
 

@@ -30,7 +30,7 @@ STEADY_JITTER_NS = 3_000
 HICCUP = Tolerance(2, 20 * MILLISECOND)
 """For a wait of such a host that is seen only a few times."""
 DROPPED = Tolerance(4, 4 * MILLISECOND)
-"""The same if it follows a write and is shorter in the bad capture, which a chip may not forgive."""
+"""The same if it follows a write and is shorter in the bad capture, where it may be needed."""
 FEW = 3
 EXPECTED = 1.5
 """A wait that recurs in one capture is missed in the other if that had room for so many."""
@@ -103,7 +103,7 @@ def _name(step: Step) -> Hashable:
 
 
 def _jitter_ns(pairs: Sequence[tuple[list[_Wait], list[_Wait]]]) -> float:
-    """How much a wait usually varies, from one round to the next or from capture to capture."""
+    """How much two in three waits vary, from one round to the next or from capture to capture."""
     spreads = []
     for good, bad in pairs:
         if good[0].before.transfer is good[0].after.transfer:
@@ -112,7 +112,8 @@ def _jitter_ns(pairs: Sequence[tuple[list[_Wait], list[_Wait]]]) -> float:
         for waits in series:
             spreads.append(median_low(abs(a.length_ns - b.length_ns) for a, b in pairwise(waits)))
     # The largest may be the very difference that is looked for.
-    return median_low(sorted(spreads)[:-1] or [0])
+    others = sorted(spreads)[:-1] or [0]
+    return others[len(others) * 2 // 3]
 
 
 class _OtherTraffic:

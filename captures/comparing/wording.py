@@ -41,7 +41,10 @@ class Wording:
             or layout_of(bad) is None
             or (layout.bare and layout.field().meaning.unit)
         ):
-            return f"good {'reads' if read else 'writes'} {good}, and bad {bad}", []
+            old, new = str(good), str(bad)
+            if old == new:
+                old, new = f"{old} (0x{good.value:02X})", f"{new} (0x{bad.value:02X})"
+            return f"good {'reads' if read else 'writes'} {old}, and bad {new}", []
         values = [f"0x{access.value:0{2 * layout.size}X}" for access in (good, bad)]
         fields = self._schemas.changed_fields(good, bad, read)
         changes = ", ".join(f"{name}: {old} against {new}" for name, old, new in fields)
@@ -72,14 +75,19 @@ class Wording:
         first, second = (f"after {brief(s[0])}" if s else "first" for s in (good, bad))
         return f"{brief(step)} comes {first} in good, and {second} in bad"
 
-    def only_in_one(self, kind: str, steps: Sequence[Step], place: int, length: int) -> str:
-        """The other capture has ``length`` steps, and would have these at ``place``."""
+    def only_in_one(
+        self, kind: str, steps: Sequence[Step], place: int, length: int, at_edge: bool
+    ) -> str:
+        """The other capture has ``length`` steps, and would have these at ``place``.
+
+        With ``at_edge``, they are the first or the last of their own capture.
+        """
         here, there = ("good", "bad") if kind == "missing" else ("bad", "good")
         if not length:
             return f"{there} never addresses it; {here} has: {listed(steps)}"
-        if not place:
+        if at_edge and not place:
             return f"{there} begins without what {here} has first: {listed(steps)}"
-        if place == length:
+        if at_edge and place == length:
             return f"{there} ends without what {here} has later: {listed(steps)}"
         return f"only {here} has: {listed(steps)}"
 
