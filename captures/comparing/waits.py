@@ -60,9 +60,9 @@ class _Found(NamedTuple):
 def compare_waits(chips: Sequence[ChipSteps], sides: Sequence[Traffic]) -> Iterator[Difference]:
     """Compare the waits between each two registers that follow each other in both captures."""
     pairs = []
-    for chip, good, bad in chips:
-        in_bad = _waits(bad)
-        pairs += [(chip, ours, in_bad[key]) for key, ours in _waits(good).items() if key in in_bad]
+    for steps in chips:
+        in_good, in_bad = _waits(steps.good), _waits(steps.bad)
+        pairs += [(steps.chip, in_good[key], in_bad[key]) for key in in_good if key in in_bad]
     resolution = max(side.resolution_ns for side in sides)
     jitter = _jitter_ns([(good, bad) for _, good, bad in pairs])
     steady = jitter <= STEADY_JITTER_NS + resolution
