@@ -30,6 +30,10 @@ class Sequences:
         numbers: dict[Hashable, int] = {}
         self.good, self.bad = Track(good, numbers), Track(bad, numbers)
         self._found, self._wording = found, wording
+        # The longer the captures, the longer the runs that they have in common by chance.
+        self._write_context = max(
+            WRITE_CONTEXT, min(len(self.good), len(self.bad)).bit_length() + 2
+        )
         self._hunks = list(hunks(self.good.codes, self.bad.codes))
         self._missing: list[Unmatched] = []
         self._extra: list[Unmatched] = []
@@ -57,7 +61,7 @@ class Sequences:
             self._edges.append(hunk)
             return
         writes = good.sets_something(hunk.good) or bad.sets_something(hunk.bad)
-        context = WRITE_CONTEXT if writes else READ_CONTEXT
+        context = self._write_context if writes else READ_CONTEXT
         if good.also_in(bad, hunk.good, context) and bad.also_in(good, hunk.bad, context):
             return
         left, right = hunk

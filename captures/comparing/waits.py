@@ -1,7 +1,7 @@
 """The waits between a chip's steps, where they differ by more than jitter."""
 
 from bisect import bisect_left
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from itertools import accumulate, pairwise
 from operator import attrgetter
 from statistics import median_low
@@ -35,6 +35,7 @@ FEW = 3
 EXPECTED = 1.5
 """A wait that recurs in one capture is missed in the other if that had room for so many."""
 _length = attrgetter("length_ns")
+_Measure = Callable[[Step, Step], int | None]
 
 
 class _Wait(NamedTuple):
@@ -59,9 +60,9 @@ class _Found(NamedTuple):
 
 def compare_waits(chips: Sequence[ChipSteps], sides: Sequence[Traffic]) -> Iterator[Difference]:
     """Compare the waits between each two registers that follow each other in both captures."""
-    pairs = []
+    pairs, measure = [], _measure(sides)
     for steps in chips:
-        in_good, in_bad = _waits(steps.good), _waits(steps.bad)
+        in_good, in_bad = _waits(steps.good, measure), _waits(steps.bad, measure)
         pairs += [(steps.chip, in_good[key], in_bad[key]) for key in in_good if key in in_bad]
     resolution = max(side.resolution_ns for side in sides)
     jitter = _jitter_ns([(good, bad) for _, good, bad in pairs])
@@ -70,7 +71,9 @@ def compare_waits(chips: Sequence[ChipSteps], sides: Sequence[Traffic]) -> Itera
     found = []
     for chip, good, bad in pairs:
         slack = resolution
-        if not all(side.has_edges for side in sides):  # A listing may have one time for a transfer.
+        if not all(
+            side.has_edges for side in sides
+        ):  # Then a wait includes the transfer before it.
             slack += NOMINAL_BYTE_NS * sum(len(m.raw) for m in good[0].before.transfer.messages)
         judge = _Judge(steady, good[0].before.action.verb is Verb.WRITE, slack)
         wait = judge.most(good, bad) or judge.extremes(good, bad)
@@ -81,16 +84,31 @@ def compare_waits(chips: Sequence[ChipSteps], sides: Sequence[Traffic]) -> Itera
             f"good waits {format_ns(left.length_ns)} and bad {format_ns(right.length_ns)}, "
             f"between {brief(left.before)} and {brief(left.after)}"
         )
-        at, steps = (left.after.transfer, right.after.transfer), [left.after, right.after]
-        yield Difference("wait", chip, left.before.action.name, message, *at, count, (), steps)
+        at, ends = (left.after.transfer, right.after.transfer), [left.after, right.after]
+        yield Difference("wait", chip, left.before.action.name, message, *at, count, (), ends)
 
 
-def _waits(steps: list[Step]) -> dict[Hashable, list[_Wait]]:
+def _measure(sides: Sequence[Traffic]) -> _Measure:
+    """The most exact way to time a wait that both sides allow."""
+    if all(side.has_edges for side in sides):
+        return lambda before, after: max(0, after.message.start_ns - before.message.ends[-1])
+    transfers = (transfer for side in sides for transfer in side.transfers)
+    if all(t.start_ns < t.messages[-1].start_ns for t in transfers if len(t.messages) > 1):
+        return lambda before, after: after.message.start_ns - before.message.start_ns
+    return lambda before, after: (
+        None
+        if before.transfer is after.transfer
+        else after.transfer.start_ns - before.transfer.start_ns
+    )
+
+
+def _waits(steps: list[Step], measure: _Measure) -> dict[Hashable, list[_Wait]]:
     """The time for which a chip is polled with NACKs is the chip's, and no wait."""
     found: dict[Hashable, list[_Wait]] = {}
     for before, after in pairwise(steps):
-        if before.message is not after.message and before.action.verb is not Verb.NACK:
-            length = max(0, after.message.start_ns - before.message.ends[-1])
+        if before.message is after.message or before.action.verb is Verb.NACK:
+            continue
+        if (length := measure(before, after)) is not None:
             key = _name(before), _name(after)
             found.setdefault(key, []).append(_Wait(length, before, after))
     return found

@@ -73,6 +73,8 @@ class Wording:
     def order(self, step: Step, good: Sequence[Step], bad: Sequence[Step]) -> str:
         """``good`` and ``bad`` have the step before it, unless it is the first."""
         first, second = (f"after {brief(s[0])}" if s else "first" for s in (good, bad))
+        if first == second:
+            return f"{brief(step)} comes at another place in bad"
         return f"{brief(step)} comes {first} in good, and {second} in bad"
 
     def only_in_one(
