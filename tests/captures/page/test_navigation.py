@@ -127,3 +127,11 @@ def test_the_keys_and_the_pointer_keep_the_parts_together(page, path, spans):
     for key in chance.choices(keys, k=30):
         shown.press(key * chance.randint(1, 6))
         selected(shown, spans)
+
+
+def test_two_findings_of_one_rule_keep_their_own_occurrences(page, tmp_path):
+    (tmp_path / "a.txt").write_text("S 60W+ 0A+ 55+ P\nS 60W+ 0B+ 55+ P\n" * 700)
+    shown = page(tmp_path / "a.txt", "-d", "cat9532")
+    assert shown.texts(".finding.error .place") == ["700 times"] * 2
+    shown.press("np")
+    assert shown.selection() == 1399
