@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
+from i2clab.emulator.bus.logs import FindingKey, finding_key
 from i2clab.protocols.findings import Finding
 
 if TYPE_CHECKING:
@@ -12,11 +13,6 @@ if TYPE_CHECKING:
 
 MAX_OCCURRENCES = 1_000_000
 """Of one finding."""
-_Key = tuple[str, str, str]
-
-
-def _key(finding: Finding) -> _Key:
-    return finding.rule, finding.device, finding.message
 
 
 class Occurrences:
@@ -27,7 +23,7 @@ class Occurrences:
         self._counter = session.diagnosis.counter if session.diagnosis else None
         if self._counter:
             self._counter.max_places = MAX_OCCURRENCES
-        self._late: dict[_Key, array[int]] = defaultdict(lambda: array("q"))
+        self._late: dict[FindingKey, array[int]] = defaultdict(lambda: array("q"))
 
     def collect(self) -> None:
         """Keep only the times of what the chips' log had no room for.
@@ -36,10 +32,10 @@ class Occurrences:
         """
         if not self._left_out:
             return
-        known = {_key(finding) for finding in self._log.entries}
-        last = {finding.rule: _key(finding) for finding in self._log.entries}
+        known = {finding_key(finding) for finding in self._log.entries}
+        last = {finding.rule: finding_key(finding) for finding in self._log.entries}
         for finding in self._left_out:
-            key = _key(finding)
+            key = finding_key(finding)
             times = self._late[key if key in known else last[finding.rule]]
             if len(times) < MAX_OCCURRENCES:
                 times.append(finding.time_ns)
@@ -48,12 +44,11 @@ class Occurrences:
     def groups(self) -> Iterator[tuple[Finding, int, list[int]]]:
         """Each distinct finding with its count and its sorted times."""
         self.collect()
-        alike: dict[_Key, list[Finding]] = defaultdict(list)
+        kept: dict[FindingKey, list[int]] = defaultdict(list)
         for finding in self._log.entries:
-            alike[_key(finding)].append(finding)
+            kept[finding_key(finding)].append(finding.time_ns)
         for first, count in self._log.grouped():
-            times = [*(finding.time_ns for finding in alike[_key(first)]), *self._late[_key(first)]]
-            whole = len(times) < MAX_OCCURRENCES
-            yield first, len(times) if whole else count, sorted(times[:MAX_OCCURRENCES])
+            times = [*kept[finding_key(first)], *self._late[finding_key(first)]]
+            yield first, count, sorted(times[: min(count, MAX_OCCURRENCES)])
         for group in self._counter.groups.values() if self._counter else ():
             yield group.finding, group.count, sorted(group.places)

@@ -7,6 +7,12 @@ from i2clab.protocols.findings import Finding
 
 T = TypeVar("T")
 FINDINGS_PER_RULE = 1000
+FindingKey = tuple[str, str, str]
+
+
+def finding_key(finding: Finding) -> FindingKey:
+    """What the repeats of a finding have in common."""
+    return finding.rule, finding.device, finding.message
 
 
 class Log(Generic[T]):
@@ -36,7 +42,7 @@ class Log(Generic[T]):
 class FindingLog:
     """The first findings of each rule, so that a flood of one cannot push out another."""
 
-    __slots__ = ("_kept", "entries", "left_out", "overflow")
+    __slots__ = ("_kept", "_repeats", "entries", "left_out", "overflow")
 
     def __init__(self) -> None:
         self.entries: list[Finding] = []
@@ -44,17 +50,23 @@ class FindingLog:
         self.left_out: list[Finding] | None = None
         """If it is a list, it gets the overflow. Whoever sets it has to empty it."""
         self._kept: dict[str, int] = {}
+        self._repeats: dict[FindingKey, int] = {}
+        """For each entry, how much of the overflow repeats it."""
 
     def add(self, finding: Finding) -> None:
-        rule = finding.rule
+        rule, key = finding.rule, finding_key(finding)
         if not self.entries:  # the user may have cleared the list
             self._kept.clear()
+            self._repeats.clear()
             self.overflow.clear()
         if self._kept.get(rule, 0) < FINDINGS_PER_RULE:
             self._kept[rule] = self._kept.get(rule, 0) + 1
             self.entries.append(finding)
+            self._repeats.setdefault(key, 0)
         else:
             self.overflow[rule] = self.overflow.get(rule, 0) + 1
+            if key in self._repeats:
+                self._repeats[key] += 1
             if self.left_out is not None:
                 self.left_out.append(finding)
 
@@ -64,18 +76,28 @@ class FindingLog:
             self._kept[finding.rule] -= 1
         elif self.overflow.get(finding.rule):
             self.overflow[finding.rule] -= 1
+            if self._repeats.get(key := finding_key(finding)):
+                self._repeats[key] -= 1
             if self.left_out and finding in self.left_out:
                 self.left_out.remove(finding)
 
     def grouped(self) -> list[tuple[Finding, int]]:
-        """Each distinct finding once, with its count. Overflow counts with its rule's last one."""
-        counts: Counter[tuple[str, str, str]] = Counter()
-        first: dict[tuple[str, str, str], Finding] = {}
-        last: dict[str, tuple[str, str, str]] = {}
+        """Each distinct finding once, with its count.
+
+        Overflow that repeats no entry counts with the last one of its rule.
+        """
+        counts: Counter[FindingKey] = Counter()
+        first: dict[FindingKey, Finding] = {}
+        last: dict[str, FindingKey] = {}
         for finding in self.entries:
-            key = last[finding.rule] = (finding.rule, finding.device, finding.message)
+            key = last[finding.rule] = finding_key(finding)
             first.setdefault(key, finding)
             counts[key] += 1
+        others = Counter(self.overflow)
+        for key, finding in first.items():
+            repeats = self._repeats.get(key, 0)
+            counts[key] += repeats
+            others[finding.rule] -= repeats
         for rule, key in last.items():
-            counts[key] += self.overflow.get(rule, 0)
+            counts[key] += others[rule]
         return sorted(((first[key], n) for key, n in counts.items()), key=lambda g: g[0].time_ns)

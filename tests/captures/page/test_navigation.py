@@ -4,6 +4,7 @@ import random
 
 import numpy as np
 import pytest
+from helpers import cli
 from selenium.webdriver import Keys
 from waves import levels, samples, write_sr
 
@@ -135,3 +136,4 @@ def test_two_findings_of_one_rule_keep_their_own_occurrences(page, tmp_path):
     assert shown.texts(".finding.error .place") == ["700 times"] * 2
     shown.press("np")
     assert shown.selection() == 1399
+    assert cli("check", tmp_path / "a.txt", "-d", "cat9532").stdout.count("700 times") == 2
