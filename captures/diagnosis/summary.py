@@ -16,6 +16,9 @@ from i2clab.protocols.transfer import Transfer
 if TYPE_CHECKING:
     from i2clab.emulator.chip.device import Device
 
+HOPELESS = 16
+"""After so many mismatches in a row, a reset that shows later is unlikely to explain them."""
+
 
 def address_lines(
     traffic: TrafficMonitor, devices: "Sequence[Device]", timed: bool
@@ -82,8 +85,10 @@ def _agrees(spec: str, sample: Sequence[Transfer], timed: bool) -> bool:
 
     replay = Replay([catalog.device(spec)], None, False, timed)
     replay.begin(sample[0].start_ns)
+    findings = replay.journal.findings.entries
     for transfer in sample:
         replay.run_until(transfer.start_ns)
         replay.transfer(transfer)
-    findings = replay.journal.findings.entries
+        if len(findings) > HOPELESS and all(f.rule == MISMATCH.id for f in findings[-HOPELESS:]):
+            break
     return not any(f.rule == MISMATCH.id and f.severity == "error" for f in findings)
