@@ -11,7 +11,8 @@ from i2clab.protocols.errors import CaptureError
 READABLE = (
     "sigrok .sr (PulseView: File > Save As), Saleae .sal, Saleae binary or CSV (File > Export Raw "
     "Data), DSView .dsl, OpenBench .ols, VCD, a CSV of time and levels or volts, or the I2C "
-    "traffic as Saleae, sigrok, Tektronix, Total Phase, a Bus Pirate, ftrace or i2clab list it"
+    "traffic as Saleae, sigrok, Tektronix, Total Phase, a Bus Pirate, ftrace, ESPHome, Zephyr, "
+    "I2Cdevlib, i2ctransfer or i2clab list it"
 )
 STDIN = "-"
 _SALEAE = b"<SALEAE>"

@@ -6,6 +6,7 @@ from i2clab.captures.formats import (
     bus_pirate,
     ftrace,
     headless,
+    logs,
     message_tables,
     ols,
     own,
@@ -39,7 +40,7 @@ _TEXT_PER_CONTROL = 25
 
 def open_text(text: TextFile, hints: Hints) -> Capture | Listing | None:
     if not (head := _head(text)):
-        return None
+        return logs.search_for_log(text, hints)
     for titles, reader in _TABLES:
         if table := Table.find(text, head, *titles):
             return reader(table, hints)
@@ -63,6 +64,9 @@ def open_text(text: TextFile, hints: Hints) -> Capture | Listing | None:
             f"{text.path} has a header, but its rows are not plain numbers for the time and two "
             "channels, nor a whole Saleae list; export it again with all columns"
         )
+    if log := logs.search_for_log(text, hints):
+        return log
+    unread.refuse_silent_log(text)
     return None
 
 
@@ -77,11 +81,14 @@ def open_stream(text: TextFile, hints: Hints) -> Listing | None:
         return ftrace.FtraceLog(text, hints)
     if own.is_wire(head):
         return own.WireText(text, hints)
+    lines = "\n".join(head)
+    if log := logs.open_log(text, hints, lines):
+        return log
     if total_phase.looks_like(head):
         return total_phase.Monitor(text, hints)
     if bus_pirate.looks_like(head):
         return bus_pirate.Sniffer(text, hints)
-    return None
+    return logs.open_terminal(text, hints, lines)
 
 
 def _head(text: TextFile) -> list[str]:

@@ -46,9 +46,19 @@ _BY_TEXT = {
         "a Tektronix event table",
         "save the waveforms of both channels as one CSV",
     ),
-    r"^I2C START(?: BIT)?\s+(?:WRITE|TX): ": (
-        "a log of a Bus Pirate's own commands",
-        "record the bus with its sniffer",
+}
+_SILENT_LOGS = {
+    r"\[(?:VV|[EWICDV])\]\[[\w.]+:\d+\]: ": (
+        "an ESPHome log with no I2C traffic",
+        "set 'level: VERY_VERBOSE' under 'logger:', and flash it again",
+    ),
+    r"\*\*\* Booting (?:Zephyr|nRF Connect)|[\]m] ?<(?:err|wrn|inf|dbg)> \w+[.:]": (
+        "a Zephyr log with no I2C traffic",
+        "build with CONFIG_I2C_DUMP_MESSAGES=y and CONFIG_I2C_LOG_LEVEL_DBG=y",
+    ),
+    r"Error: Sending messages failed": (
+        "an error of i2ctransfer, which does not say what was sent",
+        "copy the command with it",
     ),
 }
 
@@ -63,6 +73,14 @@ def refuse_text(text: TextFile) -> None:
     starts = [head[match.start() :][:400] for match in islice(re.finditer("(?m)^.", head), 200)]
     for pattern, (what, step) in _BY_TEXT.items():
         if any(re.match(pattern, plain(start), re.I) for start in starts):
+            raise _named(text.path, what, step)
+
+
+def refuse_silent_log(text: TextFile) -> None:
+    """For a text in which no traffic was found."""
+    head = plain(text.head())
+    for pattern, (what, step) in _SILENT_LOGS.items():
+        if re.search(pattern, head):
             raise _named(text.path, what, step)
 
 

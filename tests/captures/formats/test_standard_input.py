@@ -15,6 +15,15 @@ STREAMS = {
     "sigrok-cli": ["".join(f"i2c-1: {text}\n" for text in said.split("|")) for said in SAID],
     "bus pirate 3": ["Sniffer\r\nAny key to exit\r\n[0xA2+0x02+]", "[0x78-]"],
     "total phase": ["[S] <51:w> 02 [P]\n", "[S] <3c:w>* [P]\n"],
+    "esphome": [
+        "[VV][i2c:076]: Beginning Transmission to 0x51:\n[VV][i2c:109]: Writing 0b00000010 (0x02)\n"
+        "[VV][i2c:081]: Transmission ended. Status code: 0x00\n",
+        "[VV][i2c.idf:205]: 0x3C TX \n[VV][i2c.idf:245]: TX to 3C failed: not acked\n",
+    ],
+    "i2cdevlib": [
+        "I2C (0x51) writing 0 bytes to 0x2.... Done.\r\n",
+        "I2C (0x3C) reading 1 bytes from 0x0.... Done (0 read).\r\n",
+    ],
     "wire": [line + "\n" for line in LINES],
 }
 

@@ -1,0 +1,299 @@
+"""ESPHome's log, in its three generations.
+
+Until 2021.9 it has a line for each byte. From 2021.10 it has one for each message, as
+``0x48 TX 0102``. Since the two calls became one, in 2025, it has only what is written.
+A write is logged before it is sent, so only the next line tells whether it failed.
+"""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+from i2clab.captures.formats.calls import Request
+from i2clab.captures.formats.listing import BYTE, STOP, Hints
+from i2clab.captures.formats.logs.log import FAILED, Call, Log, completed, cut, refused
+from i2clab.captures.formats.logs.stamps import stamp_ns
+from i2clab.captures.formats.text import TextFile
+
+DATA_REFUSED = "a chip refuses a byte, but the log does not say which; only its address shows"
+HIDDEN_READS = (
+    "this version logs no reads on Arduino, so any write may have had one after it; the models "
+    "explain each write alone, and an address with no data is left out"
+)
+LINE_BUFFER = range(495, 513)
+"""The lengths of a line that fills the logger's usual buffer, less its colour codes."""
+MOST_BYTES_LOGGED = 32
+"""By the versions that put colons between bytes."""
+OK, TOO_LONG, ADDRESS_NACK, DATA_NACK = range(4)
+"""The results of Arduino's ``endTransmission``."""
+
+_LINE = re.compile(
+    r"\[(?P<level>VV|[EWICDV])\]\[(?P<tag>i2c(?:\.\w+)?)(?::\d+)?\](?:\[[^\]]*\])?:\s*(?P<text>.*)"
+)
+_RECONNECTION = re.compile(r"(?:INFO|WARNING) (?:Disconnected from|Successfully connected to) ")
+_ADDRESS = r"(?P<address>[0-7][0-9A-Fa-f])"
+_HEX = r"(?P<hex>[0-9A-Fa-f.:]*)(?: \((?P<size>\d{1,5})\))?(?P<rest>.*)"
+_MESSAGES = {
+    "begin": rf"Beginning Transmission to 0x{_ADDRESS}:",
+    "request": rf"Requesting (?P<size>\d{{1,5}}) bytes from 0x{_ADDRESS}:",
+    "byte": r"(?P<verb>Writing|Received) 0b[01]+ \(0x(?P<hex>(?:[0-9A-Fa-f]{2}){1,2})\)",
+    "ended": r"Transmission ended\. Status code: 0x(?P<status>[0-9A-Fa-f]{2})",
+    "no_reply": rf"Requesting \d+ bytes from 0x{_ADDRESS} failed!",
+    "sizes": r"Writing (?P<written>\d{1,5}) bytes, reading (?P<read>\d{1,5}) bytes",
+    "asked": rf"0x{_ADDRESS} RX bytes \d+",
+    "sent": rf"0x{_ADDRESS} (?:TX|BUS PROBE)(?: {_HEX})?",
+    "received": rf"0x{_ADDRESS} RX(?: {_HEX})?",
+    "read_failed": rf"RX (?:\d+ )?from {_ADDRESS} (?P<cause>.*failed.*)",
+    "write_failed": rf"TX (?:to {_ADDRESS} )?(?P<cause>.*failed.*)",
+    "found": rf"Found (?:i2c |I2C )?device at address 0x{_ADDRESS}",
+    "damaged": r"0x|[RT]X\b|Beginning|Requesting|Writing|Received 0|Transmission",
+}
+_PATTERNS = {kind: re.compile(pattern) for kind, pattern in _MESSAGES.items()}
+
+
+@dataclass
+class _Held:
+    """A call whose end the log has yet to tell."""
+
+    address: int
+    stamp: int | None
+    written: bytearray | None = None
+    reply: bytearray | None = None
+    reply_size: int = 0
+    is_open: bool = False
+    """Whether a line is due before it is complete."""
+    is_cut: bool = False
+    may_read: bool = False
+    """Whether a read that is not logged may follow."""
+
+    def requests(self) -> list[Request]:
+        sides = ((False, self.written), (True, self.reply))
+        return [
+            Request(self.address, read, bytes(data)) for read, data in sides if data is not None
+        ]
+
+
+@dataclass
+class _Entry:
+    """A line of the I2C component."""
+
+    fields: dict[str, str | None] = field(default_factory=dict)
+    stamp: int | None = None
+    level: str = ""
+    tag: str = ""
+    length: int = 0
+
+    def number(self, name: str, base: int = 16) -> int:
+        return int(self.fields[name] or "0", base)
+
+    def data(self) -> tuple[bytearray, bool]:
+        """Its bytes, and whether more may have been on the wire."""
+        text = self.fields["hex"] or ""
+        digits = re.sub("[.:]", "", text)
+        data = bytearray.fromhex(digits[: len(digits) & ~1])
+        if self.fields["size"]:
+            return data, len(data) != self.number("size", 10)
+        damaged = len(digits) % 2 == 1 or text.endswith((".", ":"))
+        if (rest := self.fields["rest"]) and not rest[0].isspace():
+            return data[:-1], True  # Another line has run into it.
+        at_limit = ":" in text and len(data) == MOST_BYTES_LOGGED
+        return data, damaged or at_limit or self.length in LINE_BUFFER
+
+
+class EsphomeLog(Log):
+    guesses = (
+        "ESPHome logs no STOPs, so a write and a read that were two calls show as two transfers; "
+        "only its serial log is sure to have every line"
+    )
+
+    def __init__(self, text: TextFile, hints: Hints, prefix: str) -> None:
+        super().__init__(text, hints, prefix)
+        self.unjudged.add("bus.reads-ff")
+        self._held: _Held | None = None
+        self._sizes: tuple[int, int] | None = None
+        """What the next call is to write and read, where the log announces that."""
+        self._scanned: int | None = None
+        """The address of the last call, if it was a probe and was refused."""
+        self._found: set[int] = set()
+        self._begun = False
+
+    def _read(self, line: str) -> Iterator[Call]:
+        if not (header := _LINE.search(line)):
+            if self._begun and _RECONNECTION.search(line):
+                yield from self._flush()
+                self._lose()
+            return
+        for kind, pattern in _PATTERNS.items():
+            if match := pattern.match(header["text"]):
+                stamp, length = stamp_ns(line[: header.start()]), len(header[0])
+                entry = _Entry(match.groupdict(), stamp, header["level"], header["tag"], length)
+                yield from getattr(self, f"_on_{kind}")(entry)
+                self._begun = self._begun or kind != "found"
+                return
+
+    def _flush(self) -> Iterator[Call]:
+        """No failure has followed the call that is held."""
+        held, self._held = self._held, None
+        if not held:
+            return
+        self._scanned, requests = None, held.requests()
+        if held.is_open and not held.reply:
+            self._lose()
+            return
+        if held.is_cut or held.is_open or held.reply == b"":
+            call = self._cut(requests)
+        elif held.may_read:
+            self._note(HIDDEN_READS)
+            if not held.written:
+                self._gap = True
+                return
+            is_pointer = len(held.written) == 1
+            call = cut(requests) if is_pointer else completed(requests)._replace(lost=True)
+        else:
+            call = completed(requests)
+        yield call._replace(stamp=held.stamp)
+
+    def _stray(self) -> Iterator[Call]:
+        """A line belongs to a call whose first line is missing."""
+        yield from self._flush()
+        if self._begun:
+            self._lose()
+        else:
+            self._begins_inside()
+
+    def _begin_read(self, entry: _Entry) -> Iterator[Call]:
+        """Hold a read. It joins the write before it only for a chip that works no other way."""
+        address, held = entry.number("address"), self._held
+        joins = held and held.address == address and address in self.need_restart
+        if not (held and joins and held.reply is None and not (held.is_open or held.is_cut)):
+            yield from self._flush()
+            held = self._held = _Held(address, entry.stamp)
+        held.reply = bytearray()
+
+    def _fail(self, status: int | None) -> Iterator[Call]:
+        """End the held call with a status of Arduino's, or with a NACK in an unknown place."""
+        held, self._held = self._held, None
+        assert held
+        requests = held.requests()
+        self._scanned = held.address if held.written == b"" else None
+        if status is None:
+            call = self._refused_somewhere(requests)
+        elif status == ADDRESS_NACK:
+            call = refused(requests, len(requests) - 1)
+        elif status == DATA_NACK and held.written and len(held.written) == 1:
+            start = cut([Request(held.address, False, b"")]).events
+            call = Call([*start, (BYTE, 0, held.written[0], True), (STOP, 0, 0, False)])
+        elif status == DATA_NACK:
+            self._note(DATA_REFUSED)
+            call = cut([Request(held.address, False, b"")])
+        else:
+            self._lose(FAILED)
+            return
+        yield call._replace(stamp=held.stamp)
+
+    # A line for each byte.
+
+    def _on_begin(self, entry: _Entry) -> Iterator[Call]:
+        yield from self._flush()
+        self._held = _Held(entry.number("address"), entry.stamp, bytearray(), is_open=True)
+
+    def _on_request(self, entry: _Entry) -> Iterator[Call]:
+        yield from self._begin_read(entry)
+        assert self._held
+        self._held.is_open, self._held.reply_size = True, entry.number("size", 10)
+
+    def _on_byte(self, entry: _Entry) -> Iterator[Call]:
+        held, read = self._held, entry.fields["verb"] == "Received"
+        if not (held and held.is_open and read == (held.reply is not None)):
+            yield from self._stray()
+            return
+        data = held.reply if read else held.written
+        assert data is not None
+        data += bytes.fromhex(entry.fields["hex"] or "")
+        if read and len(data) >= held.reply_size:
+            held.is_open = False
+            yield from self._flush()
+
+    def _on_ended(self, entry: _Entry) -> Iterator[Call]:
+        held = self._held
+        if not (held and held.is_open and held.reply is None):
+            yield from self._stray()
+            return
+        held.is_open = False
+        if (status := entry.number("status")) != OK:
+            yield from self._fail(status)
+        elif held.address not in self.need_restart:
+            yield from self._flush()
+
+    def _on_no_reply(self, entry: _Entry) -> Iterator[Call]:
+        if not (self._held and self._held.is_open and self._held.reply == b""):
+            yield from self._begin_read(entry)
+        yield from self._fail(ADDRESS_NACK)
+
+    # A line for each message.
+
+    def _on_sizes(self, entry: _Entry) -> Iterator[Call]:
+        yield from self._flush()
+        self._sizes = entry.number("written", 10), entry.number("read", 10)
+
+    def _on_sent(self, entry: _Entry) -> Iterator[Call]:
+        address, (data, is_cut) = entry.number("address"), entry.data()
+        held = self._held
+        if held and held.written == b"" and self._scanned == held.address - 1:
+            held.may_read = False  # It is part of a scan that logs its refusals.
+            held.is_open = not data and address > held.address + 1  # Its refusal may be lost too.
+        yield from self._flush()
+        held = self._held = _Held(address, entry.stamp, data, is_cut=is_cut)
+        if sizes := self._sizes:
+            held.is_cut = len(data) != sizes[0]
+        else:
+            held.may_read = entry.level == "V" and entry.tag != "i2c.idf"
+        self._sizes = None
+
+    def _on_asked(self, entry: _Entry) -> Iterator[Call]:
+        address, held = entry.number("address"), self._held
+        if not (held and held.address == address and held.reply is None):
+            yield from self._flush()
+            held = self._held = _Held(address, entry.stamp)
+        if not held.is_cut:
+            held.reply, held.may_read = bytearray(), False
+        self._sizes = None
+
+    def _on_received(self, entry: _Entry) -> Iterator[Call]:
+        yield from self._begin_read(entry)
+        assert self._held
+        self._held.reply, self._held.is_cut = entry.data()
+        yield from self._flush()
+
+    def _on_read_failed(self, entry: _Entry) -> Iterator[Call]:
+        held = self._held
+        if held and held.may_read and held.address == entry.number("address"):
+            held.written, held.reply = held.written or None, bytearray()
+        else:
+            yield from self._begin_read(entry)
+        # Arduino gives the number of bytes that it got, which is 0 after a NACK.
+        if (entry.fields["cause"] or "").endswith(("not acked", "with error 0")):
+            yield from self._fail(ADDRESS_NACK)
+        else:
+            yield from self._fail(TOO_LONG)
+
+    def _on_write_failed(self, entry: _Entry) -> Iterator[Call]:
+        held, cause = self._held, entry.fields["cause"] or ""
+        if not held or (entry.fields["address"] and entry.number("address") != held.address):
+            yield from self._stray()
+        elif match := re.search(r"not ack\w+(?:: (\d))?", cause):
+            yield from self._fail(int(match[1]) if match[1] else None)
+        else:
+            yield from self._fail(TOO_LONG)
+
+    def _on_found(self, entry: _Entry) -> Iterator[Call]:
+        if (address := entry.number("address")) not in self._found:
+            self._found.add(address)
+            self._note(f"ESPHome's scan found 0x{address:02X}")
+        yield from ()
+
+    def _on_damaged(self, entry: _Entry) -> Iterator[Call]:
+        if self._held and self._held.reply is None:
+            self._held.is_cut = True  # The line may have told of its failure.
+        yield from self._flush()
+        self._lose()
