@@ -24,7 +24,7 @@ LINE_BUFFER = range(495, 513)
 """The lengths of a line that fills the logger's usual buffer, less its colour codes."""
 MOST_BYTES_LOGGED = 32
 """By the versions that put colons between bytes."""
-OK, TOO_LONG, ADDRESS_NACK, DATA_NACK = range(4)
+OK, ADDRESS_NACK, DATA_NACK, OTHER_ERROR = 0, 2, 3, 4
 """The results of Arduino's ``endTransmission``."""
 
 _LINE = re.compile(
@@ -39,7 +39,7 @@ _MESSAGES = {
     "byte": r"(?P<verb>Writing|Received) 0b[01]+ \(0x(?P<hex>(?:[0-9A-Fa-f]{2}){1,2})\)",
     "ended": r"Transmission ended\. Status code: 0x(?P<status>[0-9A-Fa-f]{2})",
     "no_reply": rf"Requesting \d+ bytes from 0x{_ADDRESS} failed!",
-    "sizes": r"Writing (?P<written>\d{1,5}) bytes, reading (?P<read>\d{1,5}) bytes",
+    "sizes": r"Writing (?P<written>\d{1,5}) bytes, reading \d+ bytes",
     "asked": rf"0x{_ADDRESS} RX bytes \d+",
     "sent": rf"0x{_ADDRESS} (?:TX|BUS PROBE)(?: {_HEX})?",
     "received": rf"0x{_ADDRESS} RX(?: {_HEX})?",
@@ -65,6 +65,7 @@ class _Held:
     is_cut: bool = False
     may_read: bool = False
     """Whether a read that is not logged may follow."""
+    in_scan: bool = False
 
     def requests(self) -> list[Request]:
         sides = ((False, self.written), (True, self.reply))
@@ -110,10 +111,10 @@ class EsphomeLog(Log):
         super().__init__(text, hints, prefix)
         self.unjudged.add("bus.reads-ff")
         self._held: _Held | None = None
-        self._sizes: tuple[int, int] | None = None
-        """What the next call is to write and read, where the log announces that."""
+        self._announced: int | None = None
+        """How many bytes the next call is to write, where the log announces that."""
         self._scanned: int | None = None
-        """The address of the last call, if it was a probe and was refused."""
+        """The address of the last call, if that was part of a scan whose refusals are logged."""
         self._found: set[int] = set()
         self._begun = False
 
@@ -136,7 +137,7 @@ class EsphomeLog(Log):
         held, self._held = self._held, None
         if not held:
             return
-        self._scanned, requests = None, held.requests()
+        self._scanned, requests = held.address if held.in_scan else None, held.requests()
         if held.is_open and not held.reply:
             self._lose()
             return
@@ -234,21 +235,20 @@ class EsphomeLog(Log):
 
     def _on_sizes(self, entry: _Entry) -> Iterator[Call]:
         yield from self._flush()
-        self._sizes = entry.number("written", 10), entry.number("read", 10)
+        self._announced = entry.number("written", 10)
 
     def _on_sent(self, entry: _Entry) -> Iterator[Call]:
         address, (data, is_cut) = entry.number("address"), entry.data()
-        held = self._held
-        if held and held.written == b"" and self._scanned == held.address - 1:
-            held.may_read = False  # It is part of a scan that logs its refusals.
-            held.is_open = not data and address > held.address + 1  # Its refusal may be lost too.
+        if (held := self._held) and held.in_scan and not data and address > held.address + 1:
+            held.is_open = True  # Lines are lost, and its refusal may be one of them.
         yield from self._flush()
         held = self._held = _Held(address, entry.stamp, data, is_cut=is_cut)
-        if sizes := self._sizes:
-            held.is_cut = len(data) != sizes[0]
-        else:
+        held.in_scan = not data and self._scanned == address - 1
+        if self._announced is not None:
+            held.is_cut = len(data) != self._announced
+        elif not held.in_scan:
             held.may_read = entry.level == "V" and entry.tag != "i2c.idf"
-        self._sizes = None
+        self._announced = None
 
     def _on_asked(self, entry: _Entry) -> Iterator[Call]:
         address, held = entry.number("address"), self._held
@@ -257,7 +257,7 @@ class EsphomeLog(Log):
             held = self._held = _Held(address, entry.stamp)
         if not held.is_cut:
             held.reply, held.may_read = bytearray(), False
-        self._sizes = None
+        self._announced = None
 
     def _on_received(self, entry: _Entry) -> Iterator[Call]:
         yield from self._begin_read(entry)
@@ -275,7 +275,7 @@ class EsphomeLog(Log):
         if (entry.fields["cause"] or "").endswith(("not acked", "with error 0")):
             yield from self._fail(ADDRESS_NACK)
         else:
-            yield from self._fail(TOO_LONG)
+            yield from self._fail(OTHER_ERROR)
 
     def _on_write_failed(self, entry: _Entry) -> Iterator[Call]:
         held, cause = self._held, entry.fields["cause"] or ""
@@ -284,7 +284,7 @@ class EsphomeLog(Log):
         elif match := re.search(r"not ack\w+(?:: (\d))?", cause):
             yield from self._fail(int(match[1]) if match[1] else None)
         else:
-            yield from self._fail(TOO_LONG)
+            yield from self._fail(OTHER_ERROR)
 
     def _on_found(self, entry: _Entry) -> Iterator[Call]:
         if (address := entry.number("address")) not in self._found:

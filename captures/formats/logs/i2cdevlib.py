@@ -67,7 +67,7 @@ class I2CdevLog(Log):
         elif access["verb"] == "writing":
             yield self._write(Request(address, False, register + data), is_whole)
         elif count and not data and access["got"] in ("0", "-1", "255"):
-            yield self._failed_read(Request(address, False, register))
+            yield from self._failed_read(Request(address, False, register))
         elif count:
             self._answers[address] = True
             yield from self._reads(Request(address, False, register), data, is_whole)
@@ -83,21 +83,21 @@ class I2CdevLog(Log):
             return completed([write])._replace(doubtful=True, lost=True)
         return completed([write])
 
-    def _failed_read(self, pointer: Request) -> Call:
+    def _failed_read(self, pointer: Request) -> Iterator[Call]:
         self._note(FAILED_READ)
         if pointer.address not in self._answers:  # Only writes can make it seem to have answered.
             self.unjudged.add(STOPS_ANSWERING)
         self._answers[pointer.address] = False
-        return refused([pointer])._replace(doubtful=True)
+        yield refused([pointer])._replace(doubtful=True)
+        yield refused([Request(pointer.address, True, b"")])._replace(doubtful=True)
 
     def _reads(self, pointer: Request, data: bytes, is_whole: bool) -> Iterator[Call]:
         """The library sends the same register again for each piece."""
-        is_long = len(data) > WIRE_BUFFER
-        if is_long:
+        if len(data) > WIRE_BUFFER:
             self._note(LONG_READ)
         for start in range(0, max(len(data), 1), WIRE_BUFFER):
             read = [Request(pointer.address, True, data[start : start + WIRE_BUFFER])]
             is_last = start + WIRE_BUFFER >= len(data)
             yield completed([pointer])._replace(doubtful=start > 0)
             call = self._cut(read) if is_last and not is_whole else completed(read)
-            yield call._replace(doubtful=start > 0, lost=call.lost or is_long)
+            yield call._replace(doubtful=start > 0)

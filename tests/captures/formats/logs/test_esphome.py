@@ -82,6 +82,11 @@ def test_a_scan(tmp_path):
     assert "scan found 0x48" in log.notes
 
 
+def test_a_scan_in_the_version_where_a_read_looks_like_a_probe(tmp_path):
+    text = esphome(*scan([0x75], None), "0x76 TX ", "0x77 TX ", tag="i2c.arduino", level="V")
+    assert read_log(tmp_path, text).wire == ["S 75W- P", "S 76W+ P", "S 77W+ P"]
+
+
 def test_a_refusal_that_the_network_lost_is_no_answer(tmp_path):
     log = read_log(tmp_path, esphome(*scan([8, 9, 13], 9)))
     assert log.wire == ["S 08W- P", "S 0DW- P"]

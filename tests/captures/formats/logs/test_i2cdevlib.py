@@ -18,7 +18,7 @@ WRITE = "I2C (0x68) writing 1 bytes to 0x6B...1. Done.\r\n"
             "I2C (0x48) reading 2 words from 0x0...FF 8000. Done (2 read).",
             ["S 48W+ 00+ P", "S 48R+ 00+ FF+ 80+ 00- P"],
         ),
-        (ABSENT, ["S 68W- P"]),
+        (ABSENT, ["S 68W- P", "S 68R- P"]),
         ("I2C (0x68) reading 2 bytes from 0x3B.... Done (2 read).", ["S 68W+ 3B+ P", "S 68R+"]),
         ("I2C (0x68) reading 3 bytes from 0x3B...12 3", ["S 68W+ 3B+ P", "S 68R+ 12+"]),
         ("I2C (0x68) reading 3 bytes from 0x3B...12 34. Done (3 read).", []),
@@ -35,7 +35,7 @@ def test_the_serial_monitors_stamps(tmp_path):
 
 def test_a_chip_that_is_absent_never_answers(tmp_path):
     log = read_log(tmp_path, (ABSENT + WRITE) * 4, "mpu6050")
-    assert (set(log.wire), log.rules) == ({"S 68W- P"}, ["bus.no-answer"])
+    assert (set(log.wire), log.rules) == ({"S 68W- P", "S 68R- P"}, ["bus.no-answer"])
 
 
 def test_a_guessed_ack_does_not_make_a_chip_stop_answering(tmp_path):
