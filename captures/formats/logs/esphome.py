@@ -31,6 +31,8 @@ _LINE = re.compile(
     r"\[(?P<level>VV|[EWICDV])\]\[(?P<tag>i2c(?:\.\w+)?)(?::\d+)?\](?:\[[^\]]*\])?:\s*(?P<text>.*)"
 )
 _RECONNECTION = re.compile(r"(?:INFO|WARNING) (?:Disconnected from|Successfully connected to) ")
+_WRAPPED = re.compile(r"[0-9A-F.:]{8,}")
+"""The rest of a line that a terminal has wrapped."""
 _ADDRESS = r"(?P<address>[0-7][0-9A-Fa-f])"
 _HEX = r"(?P<hex>[0-9A-Fa-f.:]*)(?: \((?P<size>\d{1,5})\))?(?P<rest>.*)"
 _MESSAGES = {
@@ -123,6 +125,8 @@ class EsphomeLog(Log):
             if self._begun and _RECONNECTION.search(line):
                 yield from self._flush()
                 self._lose()
+            elif self._held and _WRAPPED.fullmatch(line):
+                self._held.is_cut = True
             return
         for kind, pattern in _PATTERNS.items():
             if match := pattern.match(header["text"]):
@@ -141,8 +145,9 @@ class EsphomeLog(Log):
         if held.is_open and not held.reply:
             self._lose()
             return
-        if held.is_cut or held.is_open or held.reply == b"":
-            call = self._cut(requests)
+        if held.is_cut or held.is_open or held.reply == bytearray():
+            # Where a read has too few lines, any of its bytes may be the missing one.
+            call = self._cut(requests)._replace(doubtful=held.is_open)
         elif held.may_read:
             self._note(HIDDEN_READS)
             if not held.written:
@@ -176,7 +181,7 @@ class EsphomeLog(Log):
         held, self._held = self._held, None
         assert held
         requests = held.requests()
-        self._scanned = held.address if held.written == b"" else None
+        self._scanned = held.address if held.written == bytearray() else None
         if status is None:
             call = self._refused_somewhere(requests)
         elif status == ADDRESS_NACK:
@@ -227,7 +232,7 @@ class EsphomeLog(Log):
             yield from self._flush()
 
     def _on_no_reply(self, entry: _Entry) -> Iterator[Call]:
-        if not (self._held and self._held.is_open and self._held.reply == b""):
+        if not (self._held and self._held.is_open and self._held.reply == bytearray()):
             yield from self._begin_read(entry)
         yield from self._fail(ADDRESS_NACK)
 

@@ -16,6 +16,7 @@ from i2clab.captures.formats.text import TextFile
 from i2clab.protocols.addresses import TEN_BIT
 
 PROBE = "a message with no data is left out, since the log does not say whether it was answered"
+NO_WRITE = "a call begins with a repeated START, so the write before that may be missing"
 MAX_ADDRESS, MAX_SEVEN_BITS = 0x3FF, 0x7F
 _HEADER = re.compile(r"I2C msg: (?P<bus>.{0,80}), addr=(?P<address>[0-9a-fA-F]{1,4})\b")
 _MESSAGE = re.compile(
@@ -149,5 +150,9 @@ class ZephyrDump(Log):
         ):
             call = completed(requests)
         else:
-            call = self._cut(requests)
+            # Where a hexdump has too few rows, any of them may be the missing one.
+            is_holed = any(m.data and not m.is_whole for m in dump.messages)
+            call = self._cut(requests)._replace(doubtful=is_holed)
+        if dump.messages[0].read and dump.messages[0].restart:
+            self._lose(NO_WRITE)
         yield call._replace(stamp=dump.stamp, bus=dump.bus)

@@ -19,8 +19,8 @@ _COMMAND = re.compile(
     r"i2c +(?P<verb>scan|direct_read|(?:read|write)(?:_byte)?) +(?P<bus>\S+)(?P<arguments>.*)"
 )
 _NUMBER = re.compile(r"(?:0[xX])?([0-9a-fA-F]{1,8})")
-_HEXDUMP = re.compile(r"(?<!\S)[0-9A-Fa-f]{8}: +((?:[0-9a-fA-F]{2} +){1,16}+)\|")
-_OUTPUT = re.compile(r"Output: 0x([0-9a-fA-F]{1,2})$")
+_HEXDUMP = re.compile(r"(?<!\S)(?P<offset>[0-9A-Fa-f]{8}): +(?P<hex>(?:[0-9a-fA-F]{2} +){1,16}+)\|")
+_OUTPUT = re.compile(r"Output: 0x(?P<hex>[0-9a-fA-F]{1,2})$")
 _SCAN_ROW = re.compile(r"(?<!\S)([0-7]0):((?: +(?:--|[0-7][0-9a-fA-F])){8,16})$")
 _FAILED = re.compile(r"Failed to (?:read from|write to) device")
 _REJECTED = re.compile(r"not found|wrong parameter count|[uU]nknown parameter")
@@ -75,7 +75,8 @@ class ZephyrShell(Log):
     def _read(self, line: str) -> Iterator[Call]:
         command = self._command
         if command and (row := _HEXDUMP.search(line) or _OUTPUT.search(line)):
-            command.reply += bytes.fromhex(row[1].zfill(2))
+            if int(row.groupdict().get("offset", "0"), 16) == len(command.reply):
+                command.reply += bytes.fromhex(row["hex"].zfill(2))
             if len(command.reply) == command.size:
                 yield from self._flush()
         elif command and command.scans and (row := _SCAN_ROW.search(line)):

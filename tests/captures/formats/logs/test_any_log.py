@@ -65,3 +65,25 @@ def test_time_runs_on_through_a_restart(tmp_path):
     stamps = ["00:10:00.000,000", "00:00:00.500,000", "00:00:02.500,000"]
     text = "".join(f"[{s}] I2C msg: b, addr=48\n[{s}]  W  P len=01: 00\n" for s in stamps)
     assert read_log(tmp_path, text).times == [600, 600, 602]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        esphome(
+            "0x48 TX 00",
+            "Requesting 3 bytes from 0x48:",
+            "Received 0b10000000 (0x80)",
+            "Received 0b00011001 (0x19)",
+        ),
+        LOGS["zephyr"].replace("len=02", "len=0a"),
+        LOGS["zephyr"].replace("D:    W      len=01: 00\n", ""),
+        LOGS["zephyr's shell"].replace("0 2", "0 12").replace("00000000", "00000010"),
+    ],
+    ids=["a byte", "a row", "the pointer", "the shell's row"],
+)
+def test_a_line_that_is_lost_inside_a_call_gives_no_value(tmp_path, text):
+    pointer = "D: I2C msg: bus, addr=48\nD:  W  P len=01: 03\n" if text.startswith("D:") else ""
+    log = read_log(tmp_path, pointer + text, "lm75")
+    assert "°C" not in log.meaning
+    assert "(line " in log.notes
