@@ -1,18 +1,18 @@
 """ESPHome's log, in its three generations.
 
 Until 2021.9 it has a line for each byte. From 2021.10 it has one for each message, as
-``0x48 TX 0102``. Since the two calls became one, in 2025, it has only what is written.
+``0x48 TX 0102``. From 2025.8.2 it has only what is written.
 A write is logged before it is sent, so only the next line tells whether it failed.
 """
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 from i2clab.captures.formats.calls import Request
 from i2clab.captures.formats.listing import BYTE, STOP, Hints
+from i2clab.captures.formats.logs.esphome_lines import Entry, parse
 from i2clab.captures.formats.logs.log import FAILED, Call, Log, completed, cut, refused
-from i2clab.captures.formats.logs.stamps import stamp_ns
 from i2clab.captures.formats.text import TextFile
 
 DATA_REFUSED = "a chip refuses a byte, but the log does not say which; only its address shows"
@@ -20,37 +20,12 @@ HIDDEN_READS = (
     "this version logs no reads on Arduino, so any write may have had one after it; the models "
     "explain each write alone, and an address with no data is left out"
 )
-LINE_BUFFER = range(495, 513)
-"""The lengths of a line that fills the logger's usual buffer, less its colour codes."""
-MOST_BYTES_LOGGED = 32
-"""By the versions that put colons between bytes."""
 OK, ADDRESS_NACK, DATA_NACK, OTHER_ERROR = 0, 2, 3, 4
 """The results of Arduino's ``endTransmission``."""
 
-_LINE = re.compile(
-    r"\[(?P<level>VV|[EWICDV])\]\[(?P<tag>i2c(?:\.\w+)?)(?::\d+)?\](?:\[[^\]]*\])?:\s*(?P<text>.*)"
-)
 _RECONNECTION = re.compile(r"(?:INFO|WARNING) (?:Disconnected from|Successfully connected to) ")
 _WRAPPED = re.compile(r"[0-9A-F.:]{8,}")
 """The rest of a line that a terminal has wrapped."""
-_ADDRESS = r"(?P<address>[0-7][0-9A-Fa-f])"
-_HEX = r"(?P<hex>[0-9A-Fa-f.:]*)(?: \((?P<size>\d{1,5})\))?(?P<rest>.*)"
-_MESSAGES = {
-    "begin": rf"Beginning Transmission to 0x{_ADDRESS}:",
-    "request": rf"Requesting (?P<size>\d{{1,5}}) bytes from 0x{_ADDRESS}:",
-    "byte": r"(?P<verb>Writing|Received) 0b[01]+ \(0x(?P<hex>(?:[0-9A-Fa-f]{2}){1,2})\)",
-    "ended": r"Transmission ended\. Status code: 0x(?P<status>[0-9A-Fa-f]{2})",
-    "no_reply": rf"Requesting \d+ bytes from 0x{_ADDRESS} failed!",
-    "sizes": r"Writing (?P<written>\d{1,5}) bytes, reading \d+ bytes",
-    "asked": rf"0x{_ADDRESS} RX bytes \d+",
-    "sent": rf"0x{_ADDRESS} (?:TX|BUS PROBE)(?: {_HEX})?",
-    "received": rf"0x{_ADDRESS} RX(?: {_HEX})?",
-    "read_failed": rf"RX (?:\d+ )?from {_ADDRESS} (?P<cause>.*failed.*)",
-    "write_failed": rf"TX (?:to {_ADDRESS} )?(?P<cause>.*failed.*)",
-    "found": rf"Found (?:i2c |I2C )?device at address 0x{_ADDRESS}",
-    "damaged": r"0x|[RT]X\b|Beginning|Requesting|Writing|Received 0|Transmission",
-}
-_PATTERNS = {kind: re.compile(pattern) for kind, pattern in _MESSAGES.items()}
 
 
 @dataclass
@@ -76,33 +51,6 @@ class _Held:
         ]
 
 
-@dataclass
-class _Entry:
-    """A line of the I2C component."""
-
-    fields: dict[str, str | None] = field(default_factory=dict)
-    stamp: int | None = None
-    level: str = ""
-    tag: str = ""
-    length: int = 0
-
-    def number(self, name: str, base: int = 16) -> int:
-        return int(self.fields[name] or "0", base)
-
-    def data(self) -> tuple[bytearray, bool]:
-        """Its bytes, and whether more may have been on the wire."""
-        text = self.fields["hex"] or ""
-        digits = re.sub("[.:]", "", text)
-        data = bytearray.fromhex(digits[: len(digits) & ~1])
-        if self.fields["size"]:
-            return data, len(data) != self.number("size", 10)
-        damaged = len(digits) % 2 == 1 or text.endswith((".", ":"))
-        if (rest := self.fields["rest"]) and not rest[0].isspace():
-            return data[:-1], True  # Another line has run into it.
-        at_limit = ":" in text and len(data) == MOST_BYTES_LOGGED
-        return data, damaged or at_limit or self.length in LINE_BUFFER
-
-
 class EsphomeLog(Log):
     guesses = (
         "ESPHome logs no STOPs, so a write and a read that were two calls show as two transfers; "
@@ -121,20 +69,14 @@ class EsphomeLog(Log):
         self._begun = False
 
     def _read(self, line: str) -> Iterator[Call]:
-        if not (header := _LINE.search(line)):
-            if self._begun and _RECONNECTION.search(line):
-                yield from self._flush()
-                self._lose()
-            elif self._held and _WRAPPED.fullmatch(line):
-                self._held.is_cut = True
-            return
-        for kind, pattern in _PATTERNS.items():
-            if match := pattern.match(header["text"]):
-                stamp, length = stamp_ns(line[: header.start()]), len(header[0])
-                entry = _Entry(match.groupdict(), stamp, header["level"], header["tag"], length)
-                yield from getattr(self, f"_on_{kind}")(entry)
-                self._begun = self._begun or kind != "found"
-                return
+        if entry := parse(line):
+            yield from getattr(self, f"_on_{entry.kind}")(entry)
+            self._begun = self._begun or entry.kind != "found"
+        elif self._begun and _RECONNECTION.search(line):
+            yield from self._flush()
+            self._lose()
+        elif self._held and _WRAPPED.fullmatch(line):
+            self._held.is_cut = True
 
     def _flush(self) -> Iterator[Call]:
         """No failure has followed the call that is held."""
@@ -167,7 +109,7 @@ class EsphomeLog(Log):
         else:
             self._begins_inside()
 
-    def _begin_read(self, entry: _Entry) -> Iterator[Call]:
+    def _begin_read(self, entry: Entry) -> Iterator[Call]:
         """Hold a read. It joins the write before it only for a chip that works no other way."""
         address, held = entry.number("address"), self._held
         joins = held and held.address == address and address in self.need_restart
@@ -199,16 +141,16 @@ class EsphomeLog(Log):
 
     # A line for each byte.
 
-    def _on_begin(self, entry: _Entry) -> Iterator[Call]:
+    def _on_begin(self, entry: Entry) -> Iterator[Call]:
         yield from self._flush()
         self._held = _Held(entry.number("address"), entry.stamp, bytearray(), is_open=True)
 
-    def _on_request(self, entry: _Entry) -> Iterator[Call]:
+    def _on_request(self, entry: Entry) -> Iterator[Call]:
         yield from self._begin_read(entry)
         assert self._held
         self._held.is_open, self._held.reply_size = True, entry.number("size", 10)
 
-    def _on_byte(self, entry: _Entry) -> Iterator[Call]:
+    def _on_byte(self, entry: Entry) -> Iterator[Call]:
         held, read = self._held, entry.fields["verb"] == "Received"
         if not (held and held.is_open and read == (held.reply is not None)):
             yield from self._stray()
@@ -220,7 +162,7 @@ class EsphomeLog(Log):
             held.is_open = False
             yield from self._flush()
 
-    def _on_ended(self, entry: _Entry) -> Iterator[Call]:
+    def _on_ended(self, entry: Entry) -> Iterator[Call]:
         held = self._held
         if not (held and held.is_open and held.reply is None):
             yield from self._stray()
@@ -231,18 +173,18 @@ class EsphomeLog(Log):
         elif held.address not in self.need_restart:
             yield from self._flush()
 
-    def _on_no_reply(self, entry: _Entry) -> Iterator[Call]:
+    def _on_no_reply(self, entry: Entry) -> Iterator[Call]:
         if not (self._held and self._held.is_open and self._held.reply == bytearray()):
             yield from self._begin_read(entry)
         yield from self._fail(ADDRESS_NACK)
 
     # A line for each message.
 
-    def _on_sizes(self, entry: _Entry) -> Iterator[Call]:
+    def _on_sizes(self, entry: Entry) -> Iterator[Call]:
         yield from self._flush()
         self._announced = entry.number("written", 10)
 
-    def _on_sent(self, entry: _Entry) -> Iterator[Call]:
+    def _on_sent(self, entry: Entry) -> Iterator[Call]:
         address, (data, is_cut) = entry.number("address"), entry.data()
         if (held := self._held) and held.in_scan and not data and address > held.address + 1:
             held.is_open = True  # Lines are lost, and its refusal may be one of them.
@@ -255,7 +197,7 @@ class EsphomeLog(Log):
             held.may_read = entry.level == "V" and entry.tag != "i2c.idf"
         self._announced = None
 
-    def _on_asked(self, entry: _Entry) -> Iterator[Call]:
+    def _on_asked(self, entry: Entry) -> Iterator[Call]:
         address, held = entry.number("address"), self._held
         if not (held and held.address == address and held.reply is None):
             yield from self._flush()
@@ -264,13 +206,13 @@ class EsphomeLog(Log):
             held.reply, held.may_read = bytearray(), False
         self._announced = None
 
-    def _on_received(self, entry: _Entry) -> Iterator[Call]:
+    def _on_received(self, entry: Entry) -> Iterator[Call]:
         yield from self._begin_read(entry)
         assert self._held
         self._held.reply, self._held.is_cut = entry.data()
         yield from self._flush()
 
-    def _on_read_failed(self, entry: _Entry) -> Iterator[Call]:
+    def _on_read_failed(self, entry: Entry) -> Iterator[Call]:
         held = self._held
         if held and held.may_read and held.address == entry.number("address"):
             held.written, held.reply = held.written or None, bytearray()
@@ -282,7 +224,7 @@ class EsphomeLog(Log):
         else:
             yield from self._fail(OTHER_ERROR)
 
-    def _on_write_failed(self, entry: _Entry) -> Iterator[Call]:
+    def _on_write_failed(self, entry: Entry) -> Iterator[Call]:
         held, cause = self._held, entry.fields["cause"] or ""
         if not held or (entry.fields["address"] and entry.number("address") != held.address):
             yield from self._stray()
@@ -291,13 +233,13 @@ class EsphomeLog(Log):
         else:
             yield from self._fail(OTHER_ERROR)
 
-    def _on_found(self, entry: _Entry) -> Iterator[Call]:
+    def _on_found(self, entry: Entry) -> Iterator[Call]:
         if (address := entry.number("address")) not in self._found:
             self._found.add(address)
             self._note(f"ESPHome's scan found 0x{address:02X}")
         yield from ()
 
-    def _on_damaged(self, entry: _Entry) -> Iterator[Call]:
+    def _on_damaged(self, entry: Entry) -> Iterator[Call]:
         if self._held and self._held.reply is None:
             self._held.is_cut = True  # The line may have told of its failure.
         yield from self._flush()

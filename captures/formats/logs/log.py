@@ -87,6 +87,8 @@ class Log(Listing):
         self._number = 0
         """Of the line that is being read."""
         self._gap = False
+        self._pointers: dict[int | None, bool] = {}
+        """For each address that has been written to, whether its model has the register pointer."""
         self._counts: Counter[str] = Counter()
         self._first_lines: dict[str, int] = {}
         self._buses: dict[str, None] = {}
@@ -110,8 +112,7 @@ class Log(Listing):
                 events = call.events if self.timed else paced(call.events)
                 timed = [(kind, now + time, value, nack) for kind, time, value, nack in events]
                 for transfer in self._assemble(timed):
-                    self.lost, self.doubtful = call.lost, call.doubtful
-                    self.follows_gap, self._gap = self._gap, False
+                    self._set_flags(call, transfer)
                     yield transfer
                     now = transfer.end_ns + NOMINAL_BYTE_NS
         finally:
@@ -123,6 +124,20 @@ class Log(Listing):
             self._choose_bus(self._buses)
         elif self._hints.bus is not None:
             self.notices.append("the log names no bus, so --bus does nothing")
+
+    def _set_flags(self, call: Call, transfer: Transfer) -> None:
+        """A model that has lost track assumes a pointer, so it gets no read before a write."""
+        self.lost, self.doubtful = call.lost, call.doubtful
+        self.follows_gap, self._gap = self._gap, False
+        if self.follows_gap:
+            self._pointers = dict.fromkeys(self._pointers, False)
+        for message in transfer.messages:
+            if not message.read and message.data:
+                self._pointers[message.key] = not call.doubtful
+            elif message.data and self._pointers.get(message.key) is False:
+                self.doubtful = True
+        if call.lost:
+            self._pointers.update((message.key, False) for message in transfer.messages)
 
     def _calls(self) -> Iterator[Call]:
         for self._number, raw in enumerate(self._text.lines(), 1):  # noqa: B020
