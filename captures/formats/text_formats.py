@@ -40,11 +40,11 @@ _TEXT_PER_CONTROL = 25
 
 def open_text(text: TextFile, hints: Hints) -> Capture | Listing | None:
     if not (head := _head(text)):
-        return logs.search_for_log(text, hints)
+        return logs.search_for_log(text, hints, blocks=1)
     for titles, reader in _TABLES:
         if table := Table.find(text, head, *titles):
             return reader(table, hints)
-    if listing := open_stream(text, hints):
+    if listing := _open_printed(text, hints, head):
         return listing
     if saleae_terminal.looks_like(head):
         return saleae_terminal.Terminal(text, hints)
@@ -56,9 +56,12 @@ def open_text(text: TextFile, hints: Hints) -> Capture | Listing | None:
             0, "the table has no header, so its columns are told by what they hold"
         )
         return listing
-    unread.refuse_text(text)
+    if not (terminal := logs.open_terminal(text, hints, "\n".join(head))):
+        unread.refuse_text(text)
     if layout := find_layout(text.path, head[:-1] if len(head) > 3 else head):
         return SampleTable(text, layout)
+    if terminal:
+        return terminal
     if (table := Table.find(text, head, "time.*|x")) and table.is_legible(head):
         raise CaptureError(
             f"{text.path} has a header, but its rows are not plain numbers for the time and two "
@@ -73,6 +76,10 @@ def open_text(text: TextFile, hints: Hints) -> Capture | Listing | None:
 def open_stream(text: TextFile, hints: Hints) -> Listing | None:
     """The formats that a program prints while the bus runs."""
     head = _head(text)
+    return _open_printed(text, hints, head) or logs.open_terminal(text, hints, "\n".join(head))
+
+
+def _open_printed(text: TextFile, hints: Hints, head: list[str]) -> Listing | None:
     if own.is_jsonl(head):
         return own.JsonLines(text, hints)
     if sigrok_text.looks_like(head):
@@ -81,14 +88,13 @@ def open_stream(text: TextFile, hints: Hints) -> Listing | None:
         return ftrace.FtraceLog(text, hints)
     if own.is_wire(head):
         return own.WireText(text, hints)
-    lines = "\n".join(head)
-    if log := logs.open_log(text, hints, lines):
+    if log := logs.open_log(text, hints, "\n".join(head)):
         return log
     if total_phase.looks_like(head):
         return total_phase.Monitor(text, hints)
     if bus_pirate.looks_like(head):
         return bus_pirate.Sniffer(text, hints)
-    return logs.open_terminal(text, hints, lines)
+    return None
 
 
 def _head(text: TextFile) -> list[str]:

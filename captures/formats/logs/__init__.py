@@ -19,6 +19,9 @@ _LOGS = (
     ),
     ("zephyr", "ZephyrDump", r"I2C msg: [^\n]{0,80}, addr=\w"),
     ("i2cdevlib", "I2CdevLog", r"I2C \(0x\w\w?\) (?:reading|writing) \d+ (?:bytes|words) "),
+)
+"""Each reader's module and class, and what marks its log. The first that is found counts."""
+_TERMINALS = (
     ("i2ctransfer", "I2cTransferLog", r"msg \d+: addr 0x\w+, (?:read|write), len "),
     (
         "i2ctransfer",
@@ -26,15 +29,13 @@ _LOGS = (
         r"[$#%>+] +(?:sudo +)?(?:/[\w/]+/)?i2ctransfer [^\n]{0,80}\b[rw][\dxa-f?]+@",
     ),
     ("zephyr_shell", "ZephyrShell", r"\$ +i2c +(?:read|write|direct_read|scan)(?:_byte)? +\S"),
-)
-"""Each reader's module and class, and what marks its log. The first that is found counts."""
-_TERMINALS = (
     (
         "pirate_commands",
         "PirateCommands",
         r"I2C START(?: BIT| CONDITION)?\b[\s\S]{0,200}?\b(?:WRITE|TX): ?(?:'.?' +)?\d",
     ),
 )
+"""The same for commands typed at a terminal. People also quote those in other captures."""
 
 
 def open_log(text: TextFile, hints: Hints, lines: str) -> Listing | None:
@@ -43,13 +44,13 @@ def open_log(text: TextFile, hints: Hints, lines: str) -> Listing | None:
 
 
 def open_terminal(text: TextFile, hints: Hints, lines: str) -> Listing | None:
-    """As `open_log`, for a Bus Pirate's commands, which give way to its sniffer in one text."""
+    """As `open_log`, for commands at a terminal, which give way to any other format in one text."""
     return _open(text, hints, lines, _TERMINALS)
 
 
-def search_for_log(text: TextFile, hints: Hints) -> Listing | None:
+def search_for_log(text: TextFile, hints: Hints, blocks: int = _SEARCHED_BLOCKS) -> Listing | None:
     """A log's traffic may begin after pages of other lines, or after a boot ROM's garbage."""
-    for piece in islice(text.pieces(), _SEARCHED_BLOCKS):
+    for piece in islice(text.pieces(), blocks):
         if listing := _open(text, hints, piece, (*_LOGS, *_TERMINALS)):
             return listing
     return None

@@ -2,6 +2,7 @@ import random
 
 import pytest
 from logs import esphome, read_log
+from waves import levels
 
 from i2clab import InputError
 
@@ -87,3 +88,10 @@ def test_a_line_that_is_lost_inside_a_call_gives_no_value(tmp_path, text):
     log = read_log(tmp_path, pointer + text, "lm75")
     assert "°C" not in log.meaning
     assert "(line " in log.notes
+
+
+def test_a_command_that_is_quoted_in_a_capture_does_not_take_its_place(tmp_path):
+    quoted = "# i2ctransfer -y 1 w1@0x48 0x00\n"
+    rows = (f"{n * 2.5e-6:.7f},{scl},{sda}\n" for n, (scl, sda) in enumerate(levels("S 3CW- P")))
+    for capture in ("Time [s],SCL,SDA\n" + "".join(rows), "[0x78-]\n"):
+        assert read_log(tmp_path, quoted + capture).wire == ["S 3CW- P"]
