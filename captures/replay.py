@@ -83,7 +83,7 @@ class Replay:
         for device in devices:
             device.reset()
             device.forget(False)
-        self._causes.recent.clear()
+        self._recent.clear()
         self.state.reroute()
 
     def readings(self) -> Iterable[Reading]:
