@@ -249,6 +249,8 @@ class Replay:
     def _mismatch(self, device: "Device", real: str, model: str, refused: bool = False) -> None:
         """Its cause is looked for when the transfer ends. ``refused``: it refused its address."""
         text = f"the chip {real}, where the model gives {model}"
+        if not self.judge_acks:
+            text += " (or a transfer failed, which the log would not show)"
         self._mismatches.append(Mismatch(device, self.state.clock.now, text, refused))
 
 

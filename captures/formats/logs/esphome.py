@@ -91,10 +91,11 @@ class EsphomeLog(Log):
             # Where a read has too few lines, any of its bytes may be the missing one.
             call = self._cut(requests)._replace(doubtful=held.is_open)
         elif held.may_read:
-            self._note(HIDDEN_READS)
             if not held.written:
-                self._gap = True
+                self._lose(HIDDEN_READS)
+                self.unjudged.add("bus.stops-answering")  # This may be the end of a poll.
                 return
+            self._note(HIDDEN_READS)
             is_pointer = len(held.written) == 1
             call = cut(requests) if is_pointer else completed(requests)._replace(lost=True)
         else:

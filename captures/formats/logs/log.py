@@ -164,6 +164,7 @@ class Log(Listing):
     def _lose(self, note: str = MISSING) -> None:
         """There was traffic here that the log does not show."""
         self._gap = True
+        self.unjudged.add("bus.not-addressed")
         self._note(note)
 
     def _cut(self, requests: Sequence[Request]) -> Call:

@@ -117,6 +117,10 @@ def test_on_arduino_that_version_hides_reads_altogether(tmp_path):
     assert "logs no reads" in log.notes
 
 
+def test_a_chip_that_is_only_read_there_is_not_called_unused(tmp_path):
+    assert read_log(tmp_path, esphome("0x48 TX ", tag="i2c.arduino", level="V"), "lm75").rules == []
+
+
 @pytest.mark.parametrize(
     ("lines", "size"),
     [

@@ -3,7 +3,7 @@
 import pytest
 from logs import read_log
 
-from i2clab import InputError
+from i2clab import InputError, check_capture
 
 PREFIX = "[00:00:01.250,030] \x1b[0m<dbg> i2c: i2c_dump_msgs_rw: "
 TEMPERATURE = "S 48W+ 00+ Sr 48R+ 19+ 80- P"
@@ -121,6 +121,12 @@ def test_a_guessed_ack_is_no_mismatch(tmp_path):
     """An SCD41 that is powered down acknowledges nothing, not even the command that wakes it."""
     text = "".join(dump("W    P len=02: ", c, address=0x62) for c in (b"\x36\xe0", b"\x36\xf6"))
     assert read_log(tmp_path, text, "scd41").rules == []
+
+
+def test_a_mismatch_says_that_the_call_may_have_failed(tmp_path):
+    (path := tmp_path / "a.log").write_text(dump("W len=01: 75", "R Sr P len=01: 00", address=0x68))
+    (finding,) = check_capture(path, "mpu6050")
+    assert "or a transfer failed" in finding.message
 
 
 def test_buses(tmp_path):
