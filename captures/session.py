@@ -24,6 +24,7 @@ from i2clab.protocols.timing import MODES
 from i2clab.protocols.transfer import Transfer
 
 if TYPE_CHECKING:
+    from i2clab.captures.channel_chips import ChannelChips
     from i2clab.captures.diagnosis.diagnosis import Diagnosis
     from i2clab.emulator.catalog import Spec
     from i2clab.emulator.chip.device import Device
@@ -95,11 +96,12 @@ class Session:
         self.notices = source.notices
         self._settings = settings
         self._pins = PinFeed(source) if isinstance(source, Capture) else None
+        self._specs: dict[Device, Spec] = {}
         models = []
         if devices:  # Decoding without chips does not load construct.
             from i2clab.emulator import catalog
 
-            models = catalog.devices(devices, self._pins.make if self._pins else _without_pins)
+            models = catalog.devices(devices, self._make)
         self.lines: Sequence[Channel] = ()
         if isinstance(source, Listing):
             self.timed = source.timed
@@ -123,6 +125,16 @@ class Session:
             if isinstance(source, Listing)
             else lambda: Session(again, (), settings._replace(ten_bit=True)).transfers(),
         )
+        self._again = None if isinstance(source, Listing) and source.live else again
+        """The files from which the capture can be read once more."""
+        self.channels: ChannelChips | None = None
+        if models:
+            from i2clab.captures import channel_chips
+
+            traffic = self._read_again if self._again else None
+            self.channels = channel_chips.ChannelChips(
+                self.replay.state, self._specs, traffic, self.notices
+            )
         self.diagnosis: Diagnosis | None = None
         if judge:
             self.diagnosis = _diagnosis(self.replay.state.devices, settings.mode)
@@ -132,6 +144,15 @@ class Session:
         self.on_progress: Callable[[float], None] = lambda _: None
         self.start_ns = self.end_ns = 0
         self._removed = self._first_removed = 0
+
+    def _make(self, spec: "Spec") -> "Device":
+        device = self._pins.make(spec) if self._pins else _without_pins(spec)
+        self._specs[device] = spec
+        return device
+
+    def _read_again(self) -> Iterator[Transfer]:
+        assert self._again
+        return Session(self._again, (), self._settings).transfers()
 
     def _find_lines(self, capture: Capture, models: "Sequence[Device]") -> None:
         scl, sda = self._settings.scl, self._settings.sda
@@ -222,6 +243,8 @@ class Session:
             self.end_ns = max(self.end_ns, transfer.end_ns)
             if listing.follows_gap:
                 self.replay.lose_track()
+                if self.channels:
+                    self.channels.forget()
             transfer = self._width.settle(transfer)
             if listing.doubtful:
                 if self.diagnosis:
@@ -329,14 +352,17 @@ class Session:
                 yield part
 
     def _replayed(self, transfers: Iterable[Transfer]) -> Iterator[Transfer | Reading]:
-        replay, modelled = self.replay, bool(self.replay.state.devices)
+        replay, channels = self.replay, self.channels
         run_until, has_pins = replay.run_until, bool(self._pins and self._pins.channels)
         traffic = self.diagnosis.traffic if self.diagnosis else None
         for transfer in transfers:
-            if modelled:
-                run_until(transfer.messages[0].start_ns)
+            if channels:
+                first = transfer.messages[0]
+                run_until(first.start_ns)
                 if has_pins:
                     yield from replay.readings()
+                if channels.is_active or first.key in channels.watched:
+                    channels.connect_for(transfer)
                 transfer = replay.transfer(transfer)
             if traffic:
                 traffic.feed(transfer)

@@ -204,6 +204,7 @@ def devices(
 ) -> list[Device]:
     """The chips on the main bus. A SPEC with ``behind=0x70:3`` goes behind a multiplexer.
 
+    With ``behind=none``, a replay does not work out from the traffic where the chip sits.
     For a host with several ``buses``, ``bus=2`` names the one that a chip is on.
     """
     roots: list[Device] = []
@@ -219,7 +220,8 @@ def devices(
             spec = spec._replace(options={k: v for k, v in spec.options.items() if k not in ours})
         chip = item if isinstance(item, Device) else make(spec)  # type: ignore[arg-type]
         chip._bus_number = chip._bus_number if number is None else number
-        if place is None:
+        chip._on_main_bus = place is not None and place.lower() == "none"
+        if place is None or chip._on_main_bus:
             roots.append(chip)
         else:
             _put_behind(chip, place, made)

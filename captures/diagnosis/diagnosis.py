@@ -31,7 +31,7 @@ JUST_TOO_FAST = 1.15
 class Diagnosis:
     def __init__(self, devices: "Sequence[Device]", mode: str | None) -> None:
         self.counter = FindingCounter()
-        self.traffic = TrafficMonitor(self.counter)
+        self.traffic = TrafficMonitor(self.counter, devices)
         self._devices, self._mode = devices, mode
         self._stalls: StallMonitor | None = None
         self._meter: TimingMeter | None = None

@@ -2,13 +2,16 @@
 
 from collections.abc import Iterator, Sequence
 from importlib import import_module
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from i2clab.captures.causes.known_ids import part_without_model
 from i2clab.captures.replay import MISMATCH, Replay
 from i2clab.emulator.devices import CATALOG
 from i2clab.emulator.report import plural
+from i2clab.emulator.traffic.address_stats import AddressStats
+from i2clab.emulator.traffic.channels import Place, place_name
 from i2clab.emulator.traffic.monitor import TrafficMonitor
+from i2clab.emulator.traffic.multiplexers import Multiplexer
 from i2clab.protocols.addresses import format_key
 from i2clab.protocols.signatures import AddressTraffic, Confidence, Match
 from i2clab.protocols.transfer import Transfer
@@ -20,10 +23,24 @@ HOPELESS = 16
 """After so many mismatches in a row, a reset that shows later is unlikely to explain them."""
 
 
+class Guess(NamedTuple):
+    """The chip that some traffic looks like."""
+
+    spec: str
+    match: Match
+
+    def __str__(self) -> str:
+        family = f"{self.match.family}, " if self.match.family else ""
+        return f"try --device {self.spec} ({family}by {self.match.reason})"
+
+
 def address_lines(
     traffic: TrafficMonitor, devices: "Sequence[Device]", timed: bool
 ) -> Iterator[str]:
-    """A line for each address that answers, with the chip given for it or a likely one."""
+    """A line for each address that answers, with the chip given for it or a likely one.
+
+    Multiplexers come first, as a SPEC with ``behind=`` needs them to.
+    """
     chips: dict[int | None, str] = {
         address: device.name
         for device in devices
@@ -31,27 +48,83 @@ def address_lines(
         for address in device.listens()
     }
     chips |= {device._bus_address: device.name for device in devices}
-    for address, stats in sorted(traffic.addresses.items()):
-        if stats.answered:
-            refused = stats.messages - stats.answered
-            chip = chips.get(address) or _suggestion(address, stats.sample, timed, refused > 0)
-            yield (
-                f"{format_key(address)}: {plural(stats.messages, 'message')}"
-                + (f" ({refused:,} refused)" if refused else "")
-                + f", {plural(stats.written, 'byte')} written, {stats.read:,} read"
-                + (f"; {chip}" if chip else "")
-            )
+    muxes = traffic.channels.survey.tracker.real()
+    for address in sorted(traffic.addresses, key=lambda address: (address not in muxes, address)):
+        stats, given = traffic.addresses[address], chips.get(address, "")
+        if not stats.answered:
+            continue
+        placement = traffic.channels.placement(address)
+        if placement and placement.is_split:
+            by_place = traffic.channels.by_place(address, placement)
+            yield from _channel_lines(stats, by_place, given, timed)
+            continue
+        if address in muxes and not given:
+            given = _multiplexer(muxes[address], [stats], timed)
+        name = format_key(address)
+        if placement and placement.missing and len(placement.places) == 1:
+            name += f" behind {place_name(placement.places[0])}"
+        yield _line(name, [stats], given or _suggestion([stats], timed))
 
 
-def _suggestion(address: int, sample: Sequence[Transfer], timed: bool, refused: bool) -> str:
-    traffic = AddressTraffic(address, sample, refused)
-    if sibling := part_without_model(traffic):
-        return sibling
-    if not (found := suggested_chip(traffic, sample, timed)):
+def _channel_lines(
+    total: AddressStats, by_place: dict[Place, list[AddressStats]], given: str, timed: bool
+) -> Iterator[str]:
+    """One SPEC serves all channels that have the same chip. Else each gets its own."""
+    name = format_key(total.address)
+    guesses = {place: None if given else _guess(parts, timed) for place, parts in by_place.items()}
+    found = [one for one in guesses.values() if one]
+    alike = len({one.spec for one in found}) == 1
+    yield _line(name, [total], given or (f"{found[0]}, for each channel" if alike else ""))
+    for place, parts in by_place.items():
+        one, remark = guesses[place], ""
+        if one and alike:
+            remark = one.match.name
+        elif one:
+            mux, channels = place[-1]
+            behind = place_name(((mux, channels & -channels),))
+            remark = str(one._replace(spec=f"{one.spec},behind={behind}"))
+        elif not given:
+            remark = _suggestion(parts, timed)
+        yield _line(f"{name} behind {place_name(place)}", parts, remark)
+
+
+def _line(name: str, parts: Sequence[AddressStats], remark: str) -> str:
+    messages = sum(part.messages for part in parts)
+    refused = messages - sum(part.answered for part in parts)
+    written, read = sum(part.written for part in parts), sum(part.read for part in parts)
+    return (
+        f"{name}: {plural(messages, 'message')}"
+        + (f" ({refused:,} refused)" if refused else "")
+        + f", {plural(written, 'byte')} written, {read:,} read"
+        + (f"; {remark}" if remark else "")
+    )
+
+
+def _multiplexer(mux: Multiplexer, parts: Sequence[AddressStats], timed: bool) -> str:
+    if mux.enable_bit:
+        return "a multiplexer that takes a channel's number, such as a PCA9544 or PCA9547"
+    return _suggestion(parts, timed)
+
+
+def _sample(parts: Sequence[AddressStats]) -> tuple[int, list[Transfer], bool]:
+    """The address, some of its transfers, and whether it was ever refused."""
+    sample = sorted((t for part in parts for t in part.sample), key=lambda t: t.start_ns)
+    return parts[0].address, sample, any(part.messages > part.answered for part in parts)
+
+
+def _suggestion(parts: Sequence[AddressStats], timed: bool) -> str:
+    if not parts:
         return ""
-    spec, match = found
-    family = f"{match.family}, " if match.family else ""
-    return f"try --device {spec} ({family}by {match.reason})"
+    return part_without_model(AddressTraffic(*_sample(parts))) or str(_guess(parts, timed) or "")
+
+
+def _guess(parts: Sequence[AddressStats], timed: bool) -> Guess | None:
+    if not parts:
+        return None
+    address, sample, refused = _sample(parts)
+    traffic = AddressTraffic(address, sample, refused)
+    found = None if part_without_model(traffic) else suggested_chip(traffic, sample, timed)
+    return Guess(*found) if found else None
 
 
 def suggested_chip(

@@ -106,6 +106,10 @@ class Device(Reporter):
     _byte_hooks: ClassVar[set[str]] = {"on_write", "on_read", "observe_write", "observe_read"}
     """The hooks that `observe_message` stands in for."""
     _register_files: tuple[Any, ...] = ()
+    _channel_label = ""
+    """In a replay: the channel that tells it from other such chips at its address."""
+    _on_main_bus = False
+    """Whether the user says that it is behind no multiplexer."""
     _history_known = True
     _started_up_ns = 0
     """When its start-up ends; 0 if that is no concern."""
@@ -207,6 +211,11 @@ class Device(Reporter):
     def _set_address(self, marked: int | None) -> None:
         self._bus_address = marked
         self._label = self.name if marked is None else f"{self.name}@{format_key(marked)}"
+        self._label += self._channel_label and f"/{self._channel_label}"
+
+    def _set_channel_label(self, place: str) -> None:
+        self._channel_label = place
+        self._set_address(self._bus_address)
 
     def _default_inputs(self) -> None:
         if self.address_pins:

@@ -50,6 +50,9 @@ class TCA9548A(Device):
         """The channels that are switched through."""
         return [channel for channel in range(CHANNELS) if self._active >> channel & 1]
 
+    def _channels(self) -> Sequence[Sequence[Device]]:
+        return self._behind
+
     def attach(self, channel: int, *devices: Device) -> None:
         """Put ``devices`` on the bus behind a ``channel``, 0 to 7.
 

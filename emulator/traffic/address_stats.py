@@ -7,6 +7,7 @@ from i2clab.protocols.transfer import Message, Transfer
 from i2clab.protocols.units import MILLISECOND, SECOND, format_ns
 from i2clab.protocols.usual_addresses import EEPROMS, EXPANDERS, LONGEST_BUSY_NS, SLEEPS
 
+NO_ANSWER = Rule("bus.no-answer", "warning", "An address is never acknowledged.")
 STOPS_ANSWERING = Rule("bus.stops-answering", "warning", "A chip answers, and then no longer.")
 ASLEEP = Rule("bus.asleep", "warning", "A chip is powered down, and then no longer answers.")
 RESTART_REFUSED = Rule(
@@ -17,6 +18,7 @@ READS_FF = Rule("bus.reads-ff", "note", "Each read after a STOP gives only FF.")
 SAMPLE_BYTES = 4000
 """Chips are tried on about this much of an address's traffic."""
 MIN_REFUSALS = 5
+PROBE_TRIES = 3
 BUSY_NS = 250 * MILLISECOND
 """For how long a chip may refuse everything after a write."""
 WAKING_NS = 50 * MILLISECOND
@@ -41,11 +43,9 @@ class Repeats:
         if self.count <= self._max_places:
             self.places.append(time_ns)
 
-    def report(self, counter: FindingCounter, rule: Rule, address: int, text: str) -> None:
+    def report(self, counter: FindingCounter, rule: Rule, name: str, text: str) -> None:
         if self.count > 1 and not self.disproved:
-            counter.add(
-                rule, self.places, text, kind=address, transfer=self.first, count=self.count
-            )
+            counter.add(rule, self.places, text, kind=name, transfer=self.first, count=self.count)
 
 
 class AddressStats:
@@ -133,9 +133,9 @@ class AddressStats:
         known = LONGEST_BUSY_NS.get(self.address, 0) if commanded else 0
         return max(usual, known, 2 * self._longest_busy)
 
-    def judge(self, counter: FindingCounter, busy: bool) -> None:
+    def judge(self, counter: FindingCounter, busy: bool, where: str = "") -> None:
         """After the last transfer. ``busy``: the chip is known to have been at work."""
-        name, length = format_key(self.address), self._refused_until - self._refused_from
+        name, length = format_key(self.address) + where, self._refused_until - self._refused_from
         fix = "check its supply, reset pin, wiring and multiplexer, and what was last sent to it"
         sleep, last = SLEEPS.get(self.address), self._last
         if sleep and last and not last.read and last.data == sleep.command:
@@ -145,7 +145,7 @@ class AddressStats:
                     f"{self._refusals:,} times, to the end; it needs {sleep.wake_up}"
                 )
                 times, transfer = [self._refused_from], self._refused_in
-                counter.add(ASLEEP, times, text, kind=self.address, transfer=transfer)
+                counter.add(ASLEEP, times, text, kind=name, transfer=transfer)
         elif last and self._refusals >= MIN_REFUSALS and length >= self._allowed_busy_ns():
             if not busy:
                 text = (
@@ -153,7 +153,7 @@ class AddressStats:
                     f"refused {self._refusals:,} times in {format_ns(length)}, to the end; {fix}"
                 )
                 times, transfer = [self._refused_from], self._refused_in
-                counter.add(STOPS_ANSWERING, times, text, kind=self.address, transfer=transfer)
+                counter.add(STOPS_ANSWERING, times, text, kind=name, transfer=transfer)
         elif self._outage:
             began, length, count, transfer = self._outage
             text = (
@@ -161,7 +161,7 @@ class AddressStats:
                 f"again; unless it is busy or asleep for so long, {fix}"
             )
             rule = STOPS_ANSWERING._replace(severity="note")
-            counter.add(rule, [began], text, kind=self.address, transfer=transfer)
+            counter.add(rule, [began], text, kind=name, transfer=transfer)
 
         text = f"each repeated START to {name} is refused, though the address before it was taken; "
         if not self._restart_read:
@@ -171,11 +171,11 @@ class AddressStats:
             )
         text += "the chip may need a STOP and a pause there"
         if not busy:
-            self._restarts.report(counter, RESTART_REFUSED, self.address, text)
+            self._restarts.report(counter, RESTART_REFUSED, name, text)
 
         if self.address not in EEPROMS and self.address not in EXPANDERS:
             text = (
                 f"each read from {name} after a STOP gives only FF; the chip may forget the "
                 "register at a STOP, so join the write and the read by a repeated START"
             )
-            self._blank_reads.report(counter, READS_FF, self.address, text)
+            self._blank_reads.report(counter, READS_FF, name, text)

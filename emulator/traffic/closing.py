@@ -7,6 +7,7 @@ from i2clab.emulator.bus.access import faults_of, journal_of, targets_of
 from i2clab.emulator.bus.bus import Bus
 from i2clab.emulator.chip.context import PinChange
 from i2clab.emulator.traffic.address_stats import READS_FF, RESTART_REFUSED, STOPS_ANSWERING
+from i2clab.emulator.traffic.channel_rules import SEVERAL_CHANNELS
 from i2clab.emulator.traffic.counter import FindingCounter
 from i2clab.emulator.traffic.message_ends import DATA_REFUSED
 from i2clab.emulator.traffic.monitor import MISSING_STOP, NOT_ADDRESSED, SCAN, TrafficMonitor
@@ -19,7 +20,9 @@ LEFT_OPEN = Rule("bus.left-open", "error", "A transfer stays open to the end.", 
 UNUSED = Rule("bus.unused", "warning", "Firmware never uses its I2C hardware.")
 ABANDONED_NS = 25 * MILLISECOND
 """A run may end inside a transfer. One that has stood still for this long is not merely cut off."""
-_SYMPTOMS = {rule.id for rule in (DATA_REFUSED, READS_FF, RESTART_REFUSED, STOPS_ANSWERING)}
+_SYMPTOMS = {
+    rule.id for rule in (DATA_REFUSED, READS_FF, RESTART_REFUSED, SEVERAL_CHANNELS, STOPS_ANSWERING)
+}
 """These guess at a cause, so they give way to what a model says of the same transfer."""
 Groups = list[tuple[Finding, int]]
 
@@ -31,7 +34,7 @@ class ClosingReport:
         self._bus, self._journal, self._faults = bus, journal_of(bus), faults_of(bus)
         self._start_ns = bus.now_ns
         self._counter = FindingCounter()
-        self._traffic = TrafficMonitor(self._counter)
+        self._traffic = TrafficMonitor(self._counter, bus.devices)
         self._unstopped: Transfer | None = None
         self._driven = {id(change.device) for change in self._journal.pin_changes.entries}
         self._found: Groups | None = None

@@ -10,7 +10,11 @@ from itertools import groupby
 from operator import itemgetter
 from typing import TYPE_CHECKING
 
-from i2clab.emulator.traffic.address_stats import AddressStats
+from i2clab.emulator.traffic.address_stats import NO_ANSWER as NO_ANSWER
+from i2clab.emulator.traffic.address_stats import PROBE_TRIES, AddressStats
+from i2clab.emulator.traffic.channel_rules import judge_multiplexer, judge_placement
+from i2clab.emulator.traffic.channel_stats import ChannelStats
+from i2clab.emulator.traffic.channels import place_name
 from i2clab.emulator.traffic.counter import FindingCounter
 from i2clab.emulator.traffic.message_ends import (
     NEVER_ANSWERED,
@@ -26,14 +30,12 @@ from i2clab.protocols.usual_addresses import SLEEPS, USUAL, shifted_from
 if TYPE_CHECKING:
     from i2clab.emulator.chip.device import Device
 
-NO_ANSWER = Rule("bus.no-answer", "warning", "An address is never acknowledged.")
 SCAN = Rule("bus.scan", "note", "Many addresses are tried in turn.")
 NOT_ADDRESSED = Rule("bus.not-addressed", "warning", "A chip given with --device is never called.")
 PROBE = Rule("bus.probe", "note", "An address is tried in vain, and the run goes on without it.")
 MISSING_STOP = Rule("bus.missing-stop", "warning", "A transfer has no STOP.", "UM10204 3.1.4")
 
 SCAN_SIZE = 8
-PROBE_TRIES = 3
 PROBE_RETRIES = 10
 """As many count as one probe if they come in a row, and a neighbour answers afterwards."""
 NEIGHBOURS = 8
@@ -45,8 +47,9 @@ Chips = dict[int, "Device"]
 
 
 class TrafficMonitor:
-    def __init__(self, counter: FindingCounter) -> None:
+    def __init__(self, counter: FindingCounter, devices: "Sequence[Device]" = ()) -> None:
         self._counter = counter
+        self.channels = ChannelStats(devices)
         self.count = 0
         self.addresses: dict[int, AddressStats] = {}
         self.excused: set[int] = set()
@@ -68,7 +71,9 @@ class TrafficMonitor:
     def feed(self, transfer: Transfer) -> None:
         self.count += 1
         taken: int | None = None
-        messages = transfer.messages
+        messages, channels = transfer.messages, self.channels
+        if channels.is_active or messages[0].key in channels.watched:
+            channels.feed(transfer, self.addresses, self._counter.max_places)
         # Polls come by the thousand, all alike, and are counted a run at a time.
         for run in _runs(messages) if len(messages) > 1 else (messages,):
             address, raw, nacks, cut = _WIRE(run[0])
@@ -113,7 +118,9 @@ class TrafficMonitor:
         alive = [address for address, stats in self.addresses.items() if stats.answered]
         if not self.disturbed:
             for stats in self.addresses.values():
-                stats.judge(self._counter, stats.address in self.busy)
+                self._judge_address(stats)
+            for mux in self.channels.survey.tracker.real().values():
+                judge_multiplexer(self._counter, mux)
         silent = sorted(set(self.addresses) - {*alive, *self.excused, *NEVER_ANSWERED})
         chips = {own: chip for chip in devices if (own := chip._bus_address) is not None}
         called = self.addresses.keys() | self.excused
@@ -135,6 +142,19 @@ class TrafficMonitor:
                 fix = f"if that is an 8-bit address, give the 7-bit {format_key(address >> 1)}"
             message = f"no transfer goes to {format_key(address)}; {fix}"
             self._counter.add(NOT_ADDRESSED, [start_ns], message, device=str(device))
+
+    def _judge_address(self, stats: AddressStats) -> None:
+        address, busy = stats.address, stats.address in self.busy
+        # Where a fault has hit a transfer, the selection is not known.
+        placement = None if self.excused else self.channels.placement(address)
+        if placement:
+            judge_placement(self._counter, address, placement)
+        if not (placement and (placement.is_split or placement.missing)):
+            stats.judge(self._counter, busy)
+            return
+        for place, parts in self.channels.by_place(address, placement).items():
+            for part in parts:
+                part.judge(self._counter, busy, f" behind {place_name(place)}")
 
     def _without_scan(self, silent: list[int], alive: list[int], chips: Chips) -> list[int]:
         """Report a scan, if there was one, and return the addresses that it does not explain."""
