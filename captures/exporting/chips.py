@@ -60,7 +60,7 @@ def export_chips(devices: list[Device]) -> Export:
         for behind, connecting in _connecting_bytes(chip).items():
             entries[chips.index(behind)]["behind"] = {"chip": index, "bytes": connecting}
     _check_addresses(entries)
-    omissions = []
+    omissions = _unplaced(chips, entries)
     for chip, entry in zip(chips, entries, strict=True):
         sheet = Sheet()
         entry |= next(make for kind, make in _KINDS if isinstance(chip, kind))(chip, sheet)
@@ -89,6 +89,17 @@ def _check_addresses(entries: list[Data]) -> None:
                 f"{one['label']} and {other['label']} both answer {format_key(min(shared))}; "
                 "move one with NAME@ADDRESS, or say where each is with behind=0x70:3"
             )
+
+
+def _unplaced(chips: list[Device], entries: list[Data]) -> list[str]:
+    """``decode`` works out from the traffic which channels have a chip, and an export cannot."""
+    muxes = [chip for chip in chips if type(chip).downstream is not Device.downstream]
+    if not muxes or len(muxes) == len(chips) or any(entry["behind"] for entry in entries):
+        return []
+    return [
+        f"{muxes[0]}: no chip is placed behind it, so those on different channels are taken for "
+        f"one; give each a SPEC of its own with behind={muxes[0].address:#x}:CHANNEL"
+    ]
 
 
 def _connecting_bytes(mux: Device) -> dict[Device, list[int]]:

@@ -222,6 +222,11 @@ def test_a_device_without_layouts_shows_bytes_and_says_so():
     assert "only its bytes" in exported(Bare()).omissions[0]
 
 
+def test_a_multiplexer_with_nothing_behind_it_gets_a_note():
+    assert "behind=0x70:CHANNEL" in exported("tca9548a", "lm75").omissions[0]
+    assert exported("tca9548a", "lm75,behind=0x70:1").omissions == []
+
+
 def test_a_users_file():
     spec = f"{ROOT / 'examples' / 'opt3001.py'}:OPT3001"
     assert texts(spec, "S 44W+ 00+ Sr 44R+ 34+ 56- P")[1] == "RESULT = 13398 (88.8 lx)"
