@@ -1,7 +1,7 @@
 """Each LED's brightness over time, noted as a replay runs."""
 
 from array import array
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -24,8 +24,10 @@ BRIGHTNESS = 2
 
 
 class LampHistory:
-    def __init__(self, state: BusState) -> None:
-        self._state = state
+    """``transfer_number`` gives that of the transfer being replayed; a replay may skip some."""
+
+    def __init__(self, state: BusState, transfer_number: Callable[[], int]) -> None:
+        self._state, self._transfer_number = state, transfer_number
         self.shown: dict[Device, Sequence[Lamp]] = {}
         self.points: dict[Device, list[array[float]]] = {}
         self._chips_seen = 0
@@ -61,7 +63,7 @@ class LampHistory:
                     self._look_at(device, now + HOLD_NS)
             elif any(device in self._state.routes.get(m.key or 0, ()) for m in event.messages):
                 self._stirred[device] = now
-                self._look(device, event.end_ns, self._state.journal.count - 1)
+                self._look(device, event.end_ns, self._transfer_number())
 
     def _look_at(self, device: "Device", time_ns: int) -> None:
         if time_ns < self._due.get(device, time_ns + 1):

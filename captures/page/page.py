@@ -93,7 +93,7 @@ class Page:
     def __init__(self, session: Session) -> None:
         self._session = session
         self._streams = {name: _Stream() for name in _STREAMS}
-        self._lamps = LampHistory(session.replay.state)
+        self._lamps = LampHistory(session.replay.state, lambda: self._total)
         self._screens = ScreenHistory(session.replay.state)
         self._readings = ReadingHistory()
         self._occurrences = Occurrences(session)

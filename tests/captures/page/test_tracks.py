@@ -142,3 +142,29 @@ def test_the_page_says_when_it_leaves_readings_out(tmp_path, monkeypatch):
     session = Session(temperatures(tmp_path, [20] * 5), [LM75(0x48)])
     list(Page(session).written(str(tmp_path / "a.html")))
     assert "the page holds only the first 3 readings" in session.notices
+
+
+def test_each_chip_behind_a_multiplexer_has_rows_and_a_screen_of_its_own(page, tmp_path):
+    lines = []
+    for channel, celsius, leds in ((1, 20, "01"), (2, 30, "04")) * 2:
+        lines += [f"S 70W+ {channel:02X}+ P", f"S 48W+ 00+ Sr 48R+ {celsius:02X}+ 00- P"]
+        lines += ["S 60W+ 03+ 80+ P", f"S 60W+ 06+ {leds}+ P", "S 3CW+ 00+ 8D+ 14+ AF+ P"]
+    (tmp_path / "a.txt").write_text("\n".join(lines) + "\n")
+    chips = ("tca9548a", "lm75", "cat9532", "ssd1306")
+    shown = page(tmp_path / "a.txt", *(f"--device={chip}" for chip in chips))
+    assert shown.texts(".track .value") == ["20 °C", "30 °C", "100.0 %", "100.0 %"]
+    assert shown.texts(".lamp .chip") == ["0x60/0x70:0", "0x60/0x70:1"]
+    assert shown.texts(".screen figcaption") == ["ssd1306@0x3C/0x70:0", "ssd1306@0x3C/0x70:1"]
+    shown.track("LED1", ".label").click()
+    assert shown.selection() == 9
+
+
+def test_an_led_leads_to_its_write_in_a_log_that_the_models_see_only_part_of(page, tmp_path):
+    (tmp_path / "a.log").write_text(
+        "12:00:01.250 -> I2C (0x68) reading 1 bytes from 0x75.... Done (0 read).\n"
+        "12:00:01.250 -> I2C (0x60) writing 1 bytes to 0x6...1. Done.\n"
+        "12:00:01.250 -> I2C (0x60) writing 1 bytes to 0x3...80. Done.\n"
+    )
+    shown = page(tmp_path / "a.log", "-d", "cat9532")
+    shown.track("LED0", ".label").click()
+    assert shown.texts(".row.chosen .wire") == ["S 60W+ 06+ 01+ P"]
