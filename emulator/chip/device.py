@@ -1,16 +1,14 @@
 """The base of every chip model."""
 
 from collections.abc import Callable, Iterable, Sequence
-from functools import partial
-from heapq import heappop, heappush
 from typing import Any, ClassVar, NamedTuple
 
 from i2clab.emulator.chip.byte_sources import ByteSource
 from i2clab.emulator.chip.context import BusContext, Reports, Timekeeper
 from i2clab.emulator.chip.options import Option
-from i2clab.emulator.chip.reporting import Reporter
 from i2clab.emulator.chip.screen import Screen
 from i2clab.emulator.chip.signals import Wave
+from i2clab.emulator.chip.timing import Timed
 from i2clab.protocols.addresses import (
     TEN_BIT,
     address_key,
@@ -22,7 +20,7 @@ from i2clab.protocols.binding import LinuxBinding
 from i2clab.protocols.errors import DeclarationError, InputError, choices
 from i2clab.protocols.findings import SEVERITIES, Rule
 from i2clab.protocols.registers import Layout
-from i2clab.protocols.units import format_ns, to_ns
+from i2clab.protocols.units import to_ns
 
 
 class Lamp(NamedTuple):
@@ -41,7 +39,7 @@ class Lamp(NamedTuple):
     blink: Wave | None = None
 
 
-class Device(Reporter):
+class Device(Timed):
     """A chip as the bus sees it: a handful of hooks.
 
         class Latch(Device):
@@ -80,12 +78,6 @@ class Device(Reporter):
     """The slowest clock that the datasheet allows, in Hz."""
     needs_high_speed_code: ClassVar[bool] = False
     """Whether it follows a clock above 400 kHz only after a high-speed controller's code."""
-    start_up_time: ClassVar[float] = 0.0
-    """The seconds after power-on for which the datasheet says to leave it alone."""
-    answers_while_starting: ClassVar[bool] = False
-    """Whether only some uses need that time. The chip then calls `check_start_up` for those."""
-    interface_timeout: ClassVar[float] = 0.0
-    """It drops out of a transfer in which the bus stands still for more than so many seconds."""
     linux: ClassVar[LinuxBinding | None] = None
     """How a kernel driver finds it."""
     non_volatile: ClassVar[bool] = False
@@ -97,11 +89,6 @@ class Device(Reporter):
     explains_refusals: ClassVar[bool] = False
     """Whether its own rules judge each refused byte in a capture, so the bus's need not."""
 
-    TOO_SOON = Rule("too-soon", "warning", "The chip is used before its start-up time is over.")
-    INTERFACE_TIMEOUT = Rule(
-        "interface-timeout", "warning", "A transfer stands still until the chip gives it up."
-    )
-
     _options: ClassVar[dict[str, Option[Any]]] = {}
     _byte_hooks: ClassVar[set[str]] = {"on_write", "on_read", "observe_write", "observe_read"}
     """The hooks that `observe_message` stands in for."""
@@ -111,8 +98,6 @@ class Device(Reporter):
     _on_main_bus = False
     """Whether the user says that it is behind no multiplexer."""
     _history_known = True
-    _started_up_ns = 0
-    """When its start-up ends; 0 if that is no concern."""
     _captured_byte: int | None = None
 
     def __init_subclass__(cls) -> None:
@@ -124,7 +109,7 @@ class Device(Reporter):
         cls._drop_if_outdated("refuses_until_ns", {"on_start", "observe_start"})
         cls._pin_table = {pin.name.upper().replace("_", "-"): pin for pin in cls.pins}
         for limit in ("max_speed", "min_speed"):
-            if not isinstance(getattr(cls, limit), int | float | None):
+            if not isinstance(getattr(cls, limit), int | float | Option | None):
                 raise DeclarationError(f"{cls.name}: {limit} must be a number of Hz, like 400_000")
         if not isinstance(cls.linux, LinuxBinding | None):
             raise DeclarationError(f'{cls.name}: write linux like LinuxBinding("vendor,chip")')
@@ -164,12 +149,8 @@ class Device(Reporter):
     def __init__(self, address: int | None = None, **options: Any) -> None:
         super().__init__()
         self._context = BusContext(Timekeeper(), Reports())
-        self._resets = 0
         self._bus_number: int | None = None
         self._pinned_inputs = {name.upper().replace("_", "-") for name in options}
-        self._stalled_ns: int | None = None
-        self._overdue: list[Callable[[], None]] = []
-        self._calls: list[int] = []
         self._set_address(self._checked(address))
         self._default_inputs()
         for name, option in self._options.items():
@@ -338,40 +319,6 @@ class Device(Reporter):
     # What a chip calls.
 
     @property
-    def now_ns(self) -> int:
-        """The chip's virtual time, in nanoseconds."""
-        return self._context.clock.now if self._stalled_ns is None else self._stalled_ns
-
-    def call_at(self, time_ns: int, action: Callable[[], None]) -> None:
-        """Call ``action`` at the virtual time ``time_ns``, unless the chip is reset first."""
-        self._context.clock.call_at(time_ns, partial(self._call_unless_reset, self._resets, action))
-        self._next_call_ns()
-        heappush(self._calls, time_ns)
-
-    def _next_call_ns(self) -> int | None:
-        """When the first of its timers that are still to come is due."""
-        while self._calls and self._calls[0] <= self._context.clock.now:
-            heappop(self._calls)
-        return self._calls[0] if self._calls else None
-
-    def _call_unless_reset(self, resets: int, action: Callable[[], None]) -> None:
-        if self._stalled_ns is not None:
-            self._overdue.append(partial(self._call_unless_reset, resets, action))
-        elif resets == self._resets:
-            action()
-
-    def _set_stalled(self, stalled: bool) -> None:
-        """While it is stalled the chip answers, but its time and its timers stand still."""
-        self._stalled_ns = self.now_ns if stalled else None
-        while self._overdue and not stalled:
-            self._overdue.pop(0)()
-
-    @property
-    def slack_ns(self) -> float:
-        """How far off a measured duration may be: in a replay the sample period, else 0."""
-        return self._context.slack_ns
-
-    @property
     def in_replay(self) -> bool:
         """Whether it follows a capture, in which a real chip may be faster than the model."""
         return self._context.replaying
@@ -380,16 +327,6 @@ class Device(Reporter):
     def history_known(self) -> bool:
         """False in a replay that has not seen the chip's power-on or a reset."""
         return self._history_known
-
-    @property
-    def is_timed(self) -> bool:
-        """False in the replay of a capture that has no times."""
-        return self._context.timed
-
-    @property
-    def is_stalled(self) -> bool:
-        """Whether the fuzzer's ``stall`` fault holds the chip's time still."""
-        return self._stalled_ns is not None
 
     def volatile_byte(self, byte: int) -> int:
         """From `on_read`: return ``byte``, or in a replay what the real chip sent in its place."""
@@ -451,49 +388,10 @@ class Device(Reporter):
         self._context.reroute()
         self.outputs_changed()
 
-    def _report_pause(self, pause_ns: int) -> None:
-        limit = format_ns(to_ns(self.interface_timeout))
-        self.report(
-            self.INTERFACE_TIMEOUT,
-            f"the bus stood still for {format_ns(pause_ns)} inside a transfer, which the chip "
-            f"gives up after {limit}; let nothing hold a transfer up",
-        )
-
     def _reset_unnoticed(self) -> None:
         """As `reset`, where the driver has no way to know that it should wait."""
         self.reset()
         self._started_up_ns = 0
-
-    def _start_up_from(self, power_on_ns: int) -> None:
-        if self.start_up_time and self.is_timed:
-            self._started_up_ns = power_on_ns + to_ns(self.start_up_time)
-
-    def _check_start_up(self) -> None:
-        if not self.answers_while_starting:
-            self.check_start_up()
-
-    @property
-    def is_starting_up(self) -> bool:
-        """Whether its `start_up_time` is running, and it has not been used yet."""
-        return self.now_ns + self.slack_ns < self._started_up_ns
-
-    def check_start_up(self) -> None:
-        """Warn if this is the chip's first use since power-on, and within its `start_up_time`."""
-        early, self._started_up_ns = self._started_up_ns - self.now_ns, 0
-        if early > self.slack_ns:
-            self.report(
-                self.TOO_SOON,
-                f"it is addressed {format_ns(early)} before it is sure to have started; "
-                f"wait {format_ns(to_ns(self.start_up_time))} after power-on",
-            )
-
-    def rules(self) -> list[Rule]:
-        applies = {
-            self.TOO_SOON: self.start_up_time,
-            self.INTERFACE_TIMEOUT: self.interface_timeout,
-        }
-        idle = {self._rule_id(rule) for rule, used in applies.items() if not used}
-        return [rule for rule in super().rules() if rule.id not in idle]
 
     def layouts(self) -> Sequence[Layout]:
         """The chip's command bytes and registers."""

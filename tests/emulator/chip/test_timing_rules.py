@@ -2,7 +2,7 @@
 
 import pytest
 
-from i2clab import Bus, Register, RegisterDevice, WireBus, check_capture, save_capture
+from i2clab import Bus, Option, Register, RegisterDevice, Rule, WireBus, check_capture, save_capture
 from i2clab.fuzz.faults import Fault
 
 
@@ -94,3 +94,14 @@ def test_only_a_chip_that_declares_them_lists_the_rules():
 
     assert {"slow.too-soon", "slow.interface-timeout"} <= {rule.id for rule in Slow().rules()}
     assert not [rule for rule in Plain(0x20).rules() if "soon" in rule.id or "time" in rule.id]
+
+
+def test_a_chips_own_members_of_these_names_stay_its_own():
+    class Fan(RegisterDevice):
+        registers = (Register("A", 0),)
+        TOO_SOON = Rule("too-soon", "error", "The speed is read before it has settled.")
+        min_speed = Option(300, "the least rpm", low=0, high=1000)
+
+    bus = Bus(fan := Fan(0x20))
+    bus.write(0x20, [0, 1])
+    assert "fan.too-soon" in [rule.id for rule in fan.rules()] and not bus.findings
