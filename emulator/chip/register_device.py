@@ -1,14 +1,12 @@
 """The base for chips with a register pointer."""
 
-from collections.abc import Iterable
 from functools import partial
 from typing import Any, ClassVar, NamedTuple
 
 from i2clab.emulator.chip.byte_sources import ByteSource, Constraint, register_source
 from i2clab.emulator.chip.register_file import RegisterFile, RegisterRun
-from i2clab.emulator.chip.register_table import RegisterTable
+from i2clab.emulator.chip.register_readings import RegisterReadings
 from i2clab.protocols.findings import Rule
-from i2clab.protocols.quantities import Quantity, describe_quantities
 from i2clab.protocols.registers import Layout, Register
 from i2clab.protocols.transfer import Access
 
@@ -24,7 +22,7 @@ class PartialAccess(NamedTuple):
     length: int
 
 
-class RegisterDevice(RegisterTable):
+class RegisterDevice(RegisterReadings):
     """A chip whose first written byte points at a register. It needs only its table.
 
         class Sensor(RegisterDevice):
@@ -37,10 +35,6 @@ class RegisterDevice(RegisterTable):
     ``chip["CONFIG"]`` and ``chip["CONFIG.enable"]`` get and set a register or field from inside
     the chip: with no bus traffic, whatever its access.
     """
-
-    SPLIT_READ: Rule | None = Rule(
-        "split-read", "warning", "The bytes of a running result are read in separate transfers."
-    )
 
     takes_partial_writes: ClassVar[bool] = False
     """Whether a write may end inside a register, whose other bytes then stay as they are."""
@@ -59,14 +53,6 @@ class RegisterDevice(RegisterTable):
 
     def __init__(self, address: int | None = None, **options: Any) -> None:
         self._in_write_hook = False
-        self._has_own_quantities = (
-            type(self).burst_quantities is not RegisterDevice.burst_quantities
-        )
-        self._sums_up = (
-            self._has_own_quantities or type(self).burst_meaning is not RegisterDevice.burst_meaning
-        )
-        self._burst_accesses: list[Access] = []
-        """The accesses of the message that is being summed up."""
         self.register_file = RegisterFile(self, self.registers, self.undefined_at_reset)
         self._reset_pointer()
         super().__init__(address, **options)
@@ -82,40 +68,9 @@ class RegisterDevice(RegisterTable):
     def before_byte_read(self, register: Register | None, index: int) -> None:
         """Byte ``index`` of a read is about to come from ``register``, live or in a replay."""
 
-    def holds_result(self, register: Register) -> bool:
-        """Return whether ``register`` cannot change now, so that it may be read in pieces.
-
-        By default that is so if the chip's conversions have all ended, or if the register still has
-        a reset value other than 0, as an ID does.
-        """
-        if register.reset and self.values[register.address] == register.reset:
-            return True
-        return bool(self._conversions) and all(c.due_ns is None for c in self._conversions)
-
     def next_pointer(self, pointer: int) -> int:
         """Return where auto-increment goes from ``pointer``. By default up, wrapping at the end."""
         return self._lowest if pointer == self._highest else pointer + 1 & self._pointer_limit
-
-    def burst_meaning(self, names: set[str], read: bool) -> str:
-        """Return what a ``read`` or write of the registers in ``names`` means as a whole.
-
-        By default that is what an overridden `burst_quantities` gives.
-        """
-        return (
-            describe_quantities(self.burst_quantities(names))
-            if read and self._has_own_quantities
-            else ""
-        )
-
-    def burst_quantities(self, names: set[str]) -> Iterable[Quantity]:
-        """Return the readings that a read of the registers in ``names`` has given.
-
-        By default these are the volatile fields with a unit, in each register that was read whole.
-        """
-        for access in self._burst_accesses:
-            register = self._by_name.get(access.name)
-            if register and access.describe == register.describe:
-                yield from register.quantities(access.value)
 
     def unpredictable(self, register: Register) -> int:
         """Return the bits of ``register`` that a replay takes from the capture, unchecked."""
@@ -143,8 +98,7 @@ class RegisterDevice(RegisterTable):
         self._pointed: int | None = None
         self._shadow: dict[int, int] | None = None
         self._part = None
-        self._pieces_read: dict[int, tuple[int, object]] = {}
-        """For a register that was read in part: those bits, and in which transfer."""
+        self._pieces_read = {}
         self._burst: tuple[int, bool] | None = None
         self._repeats = self._bytes_read = 0
         if "auto_increment" in self._control.fields:
@@ -166,14 +120,8 @@ class RegisterDevice(RegisterTable):
         super().soft_reset()
 
     def rules(self) -> list[Rule]:
-        can_tear = self.byte_addressed and any(
-            field.width > 8 and field.mask & register.volatile and not register.calibration
-            for register in self.registers
-            for field in register.fields.values()
-        )
-        applies = {self.SPLIT_READ: can_tear, self.PARTIAL_WRITE: not self.takes_partial_writes}
-        idle = {self._rule_id(rule) for rule, used in applies.items() if rule and not used}
-        return [rule for rule in super().rules() if rule.id not in idle]
+        idle = self._rule_id(self.PARTIAL_WRITE) if self.takes_partial_writes else ""
+        return [rule for rule in super().rules() if rule.id != idle]
 
     # Bus events.
 
@@ -283,22 +231,6 @@ class RegisterDevice(RegisterTable):
         elif self._pieces_read:
             self._pieces_read.pop(register.address, None)
 
-    def _check_split_read(self, register: Register, bits: int) -> None:
-        """These ``bits`` of a register have been read without the rest."""
-        transfer = self._context.reports.fresh  # Each transfer has a list of its own.
-        before, its_transfer = self._pieces_read.pop(register.address, (bits, transfer))
-        if self.SPLIT_READ is None or before & bits or self.holds_result(register):
-            self._pieces_read[register.address] = bits, transfer
-            return
-        running = 0 if register.calibration else register.volatile
-        masks = (field.mask & running for field in register.fields.values())
-        if its_transfer is not transfer and any(mask & before and mask & bits for mask in masks):
-            self.report(
-                self.SPLIT_READ,
-                f"{register.name} is read in separate transfers, and a new sample between them "
-                "gives a wrong value; read its bytes in one burst",
-            )
-
     def on_read(self) -> int:
         return self._send(None)
 
@@ -344,11 +276,7 @@ class RegisterDevice(RegisterTable):
         self._index = 0
         if self._burst:
             (first, read), self._burst = self._burst, None
-            moved = (self._context.reports.meaning or [])[first:]
-            self._burst_accesses = [a for a in moved if a.name and a.device == self._label]
-            if names := {access.name for access in self._burst_accesses}:
-                quantities = partial(self.burst_quantities, names) if read else tuple
-                self.summarise(partial(self.burst_meaning, names, read), quantities)
+            self._sum_up(first, read)
 
     def _gather(self, layout: Layout, byte: int) -> bool:
         """Collect a byte of a wider value in `_buffer`; True when it is whole."""
