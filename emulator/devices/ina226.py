@@ -26,13 +26,13 @@ class Average:
     """The mean of each block of ``size`` samples. Unless it ``repeats``, only of the first."""
 
     def __init__(self, size: int, repeats: bool) -> None:
-        self._size, self._repeats = size, repeats
+        self._size, self._is_continuous = size, repeats
         self._total = self._count = 0
         self.result: int | None = None
 
     def add(self, sample: int, count: int) -> None:
         """Take ``count`` equal samples."""
-        if self.result is not None and not self._repeats:
+        if self.result is not None and not self._is_continuous:
             return
         missing = self._size - self._count
         if count < missing:
@@ -41,7 +41,7 @@ class Average:
         self.result = round((self._total + sample * missing) / self._size)
         later_blocks, self._count = divmod(count - missing, self._size)
         self._total = sample * self._count
-        if later_blocks and self._repeats:
+        if later_blocks and self._is_continuous:
             self.result = sample
 
 
