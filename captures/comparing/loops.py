@@ -3,7 +3,8 @@
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterator
 from functools import cached_property
-from itertools import pairwise
+from itertools import pairwise, takewhile
+from operator import eq
 
 from i2clab.captures.comparing.polls import asks, fold_polls
 from i2clab.captures.comparing.steps import Step
@@ -95,7 +96,7 @@ class Track:
         return is_known and other._all_windows(size).issuperset(self._windows(part, size))
 
     def repeats(self, other: "Track", part: range) -> bool:
-        """Whether ``part`` is whole rounds of a loop that runs just before it or after it.
+        """Whether ``part`` is whole rounds of a loop that both captures run there.
 
         The ``other`` capture must go round it too, or else run it just once, with a read in it.
         """
@@ -107,7 +108,9 @@ class Track:
             if len(part) % size or own[size:] != own[:-size]:
                 continue
             before, after = self.codes[max(0, start - size) : start], self.codes[stop : stop + size]
-            if (one_round := own[:size]) in (before, after):
+            # The round that the captures share may lie on both sides of it.
+            one_round = own[:size]
+            if _common(before[::-1], one_round[::-1]) + _common(after, one_round) >= size:
                 if size > 1 and other._has(one_round * 2):
                     return True
                 reads = any(asks(step.action) for step in self.steps[start : start + size])
@@ -131,3 +134,8 @@ class Track:
             if self.codes[start:stop] == self.codes[start - size : stop - size]:
                 return any(asks(step.action) for step in self.steps[start : start + size])
         return False
+
+
+def _common(first: list[int], second: list[int]) -> int:
+    """For how many items they begin alike."""
+    return sum(takewhile(bool, map(eq, first, second)))

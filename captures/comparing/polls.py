@@ -1,7 +1,7 @@
 """Taking out what depends on how fast a chip is, or on where a capture was cut."""
 
 from collections.abc import Iterator
-from itertools import groupby
+from itertools import chain, groupby
 
 from i2clab.captures.comparing.steps import Action, Step, Steps, Verb
 
@@ -12,7 +12,7 @@ LONGEST_BUSY = 4
 
 
 def trim_ends(steps: list[Step], other: list[Step], side: Steps) -> list[Step]:
-    """Drop a step that the capture's start or end has spoilt, unless the ``other`` has it too."""
+    """Drop the steps that the capture's start or end has spoilt. ``other`` has the other side's."""
     transfers = side.traffic.transfers
     if steps and not transfers[-1].stopped:
         cut = transfers[-1].messages[-1]
@@ -22,8 +22,7 @@ def trim_ends(steps: list[Step], other: list[Step], side: Steps) -> list[Step]:
     unnamed = 0
     while unnamed < len(steps) and steps[unnamed].action[:2] == (Verb.READ, ""):
         unnamed += 1
-    is_named_later = any(step.accesses for step in steps if step.action.verb is Verb.READ)
-    if unnamed and is_named_later and not (other and other[0].action == steps[0].action):
+    if unnamed and any(s.accesses for s in chain(steps, other) if s.action.verb is Verb.READ):
         steps = steps[unnamed:]
     return steps
 

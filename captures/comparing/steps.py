@@ -47,11 +47,17 @@ class Step(NamedTuple):
     transfer: Transfer
     accesses: Sequence[Access] = ()
     """Empty where no model explains it."""
+    pointer: Message | None = None
+    """For a read that a model explains: the write that says what to read."""
 
     @property
     def restarted(self) -> bool:
         """Whether its message follows a repeated START."""
         return self.message is not self.transfer.messages[0]
+
+    @property
+    def start_ns(self) -> int:
+        return (self.pointer or self.message).start_ns
 
     @property
     def end_ns(self) -> int:
@@ -157,7 +163,8 @@ class Steps:
             steps.append(Step(Action(Verb.PROBE, direction), message, transfer))
         elif message.read:
             named = [a for a in accesses if a.kind == "read" and a.name]
-            steps.append(Step(_read(named, len(data)), message, transfer, named))
+            asked = pointer.message if pointer else None
+            steps.append(Step(_read(named, len(data)), message, transfer, named, asked))
         else:
             named = [a for a in accesses if a.kind in _WRITE_KINDS and a.name]
             refused = 1 in message.nacks

@@ -91,10 +91,10 @@ def compare_waits(chips: Sequence[ChipSteps], sides: Sequence[Traffic]) -> Itera
 def _measure(sides: Sequence[Traffic]) -> _Measure:
     """The most exact way to time a wait that both sides allow."""
     if all(side.has_edges for side in sides):
-        return lambda before, after: max(0, after.message.start_ns - before.message.ends[-1])
+        return lambda before, after: max(0, after.start_ns - before.end_ns)
     transfers = (transfer for side in sides for transfer in side.transfers)
     if all(t.start_ns < t.messages[-1].start_ns for t in transfers if len(t.messages) > 1):
-        return lambda before, after: after.message.start_ns - before.message.start_ns
+        return lambda before, after: after.start_ns - before.message.start_ns
     return lambda before, after: (
         None
         if before.transfer is after.transfer
@@ -224,7 +224,7 @@ def _each_pause_once(found: list[tuple[str, _Found]]) -> list[tuple[str, _Found]
         if (
             last is None
             or last.longer_in_bad != wait.longer_in_bad
-            or last.longer.after.message.start_ns <= wait.longer.before.end_ns
+            or last.longer.after.start_ns <= wait.longer.before.end_ns
         ):
             kept.append((chip, wait))
         elif wait.longer.length_ns < last.longer.length_ns:

@@ -117,3 +117,26 @@ def test_a_crashed_avr_fails_its_test_and_a_silent_one_a_strict_test(pytester, b
     result.assert_outcomes(failed=1, passed=1)
     result.stdout.fnmatch_lines(["*error mcu.crash*"])
     run_firmware(pytester, [silent], strict=True).assert_outcomes(failed=1)
+
+
+LIKE = """
+import pytest
+
+@pytest.mark.i2clab("cat9532", like="recordings/blink.vcd", ignore=["clock"], speed={speed})
+def test_blink(i2c_bus):
+    i2c_bus.write(0x60, bytes([6, {setting}]))
+"""
+
+
+def test_like_holds_a_test_against_its_recording(pytester):
+    def run(*options, setting=0x02, speed=100_000):
+        pytester.makepyfile(test_blink=LIKE.format(setting=setting, speed=speed))
+        return pytester.runpytest_subprocess("-p", "no:cacheprovider", *options)
+
+    run().stdout.fnmatch_lines(["*blink.vcd does not exist; run pytest with --i2clab-record*"])
+    run("--i2clab-record").assert_outcomes(passed=1)
+    assert wire(read_capture(pytester.path / "recordings/blink.vcd")) == ["S 60W+ 06+ 02+ P"]
+    run(speed=50_000).assert_outcomes(passed=1)
+    result = run(setting=0x42)
+    result.assert_outcomes(failed=1)
+    result.stdout.fnmatch_lines(["setting: cat9532@0x60: LS0 *(led3: off against on)"])
