@@ -1,75 +1,66 @@
 """Which chip a message goes to: the same address on two channels of a multiplexer is two chips."""
 
 from collections.abc import Iterator, Sequence
+from functools import cache
 from typing import NamedTuple
 
+from i2clab.emulator.chip.device import Device
+from i2clab.emulator.traffic.channels import ChannelSurvey, Placement, place_name
+from i2clab.emulator.traffic.multiplexers import Selection, SelectionTracker
 from i2clab.protocols.addresses import format_key
-from i2clab.protocols.transfer import Message, Transfer
-
-CHANNELS = 8
-Route = tuple[tuple[int, int], ...]
-"""Each open channel, after its multiplexer's address."""
+from i2clab.protocols.transfer import Transfer
 
 
 class Place(NamedTuple):
     """Where a chip is."""
 
     address: int
-    route: Route = ()
+    channel: str = ""
+    """Like ``0x70:1``, if several channels have a chip at this address."""
 
     def label(self, name: str | None) -> str:
         """The chip's label, with its ``name`` if it has a model."""
-        behind = " and ".join(f"{format_key(mux)}:{channel}" for mux, channel in self.route)
         label = f"{name}@{format_key(self.address)}" if name else format_key(self.address)
-        return f"{label} behind {behind}" if behind else label
+        return f"{label}/{self.channel}" if self.channel else label
 
 
 class Channels:
-    """Follows the multiplexers at some addresses.
+    """The multiplexers in both captures, and the addresses that either shows on several channels.
 
     Args:
-        multiplexers: Their addresses.
-        sides: The transfers of each capture. A chip that answers in any of them while all channels
-            are closed, or before one is chosen, is not behind a multiplexer.
+        chips: The models, which settle what is at their addresses.
+        sides: The transfers of each capture.
     """
 
-    def __init__(self, multiplexers: set[int], sides: Sequence[Sequence[Transfer]]) -> None:
-        self.multiplexers = multiplexers
-        self._on_main_bus = set(multiplexers)
-        for transfers in sides if multiplexers else ():
-            closed: set[int] = set()
-            unknown: set[int] = set()
-            opened: set[int] = set()
-            for message, route in self._routes(transfers):
-                if message.key is not None and message.acked:
-                    (opened if route else unknown if route is None else closed).add(message.key)
-            self._on_main_bus |= closed | (unknown - opened)
+    def __init__(self, chips: Sequence[Device], sides: Sequence[Sequence[Transfer]]) -> None:
+        self._chips = chips
+        self._surveys: dict[int, ChannelSurvey] = {}
+        self.multiplexers: set[int] = set()
+        self._split: set[int] = set()
+        for transfers in sides:
+            self._surveys[id(transfers)] = survey = ChannelSurvey(chips)
+            if any(m.key in survey.tracker.watched for t in transfers for m in t.messages):
+                for transfer in transfers:
+                    survey.feed(transfer)
+            self.multiplexers.update(survey.tracker.real())
+            used = {address for uses in survey.uses.values() for address in uses}
+            self._split.update(a for a in used if Placement(survey, [a]).is_split)
+        self._split.difference_update(chip.address for chip in chips if chip._on_main_bus)
 
     def places(self, transfers: Sequence[Transfer]) -> Iterator[Place | None]:
-        """For each message, its chip. None where the capture does not show that."""
-        known: dict[tuple[int, Route], Place] = {}
-        behind = {m.key for m, route in self._routes(transfers) if route} - self._on_main_bus
-        for message, route in self._routes(transfers):
-            if message.key is None or (route is None and message.key in behind):
-                yield None
-                continue
-            key = message.key, route if route and message.key in behind else ()
-            yield known.get(key) or known.setdefault(key, Place(*key))
+        """For each message of one side, its chip. None where the capture does not show that."""
+        placements = {a: Placement(self._surveys[id(transfers)], [a]) for a in self._split}
 
-    def _routes(self, transfers: Sequence[Transfer]) -> Iterator[tuple[Message, Route | None]]:
-        """Each message with the open channels, which are None until the first is chosen."""
-        route: Route | None = None if self.multiplexers else ()
-        controls: dict[int, int] = {}
+        @cache
+        def place(address: int | None, selection: Selection) -> Place | None:
+            if address not in placements:
+                return None if address is None else Place(address)
+            channels = placements[address].place_of(selection)
+            return None if channels is None else Place(address, place_name(channels))
+
+        tracker = SelectionTracker(self._chips)
         for transfer in transfers:
-            chosen = False
             for message in transfer.messages:
-                yield message, route
-                if message.key in self.multiplexers and message.acked and message.data:
-                    controls[message.key], chosen = message.data[-1], True
-            if chosen:  # Channels switch at the STOP.
-                route = tuple(
-                    (mux, channel)
-                    for mux, control in sorted(controls.items())
-                    for channel in range(CHANNELS)
-                    if control >> channel & 1
-                )
+                yield place(message.key, tracker.selection)
+            if placements:
+                tracker.feed(transfer)

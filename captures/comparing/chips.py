@@ -9,9 +9,8 @@ from i2clab.emulator import catalog
 from i2clab.emulator.bus.bus import Bus
 from i2clab.emulator.chip.byte_sources import is_given
 from i2clab.emulator.chip.device import Device
-from i2clab.emulator.devices.tca9548a import TCA9548A
 from i2clab.emulator.traffic.address_stats import SAMPLE_BYTES
-from i2clab.protocols.signatures import AddressTraffic, Confidence, Match
+from i2clab.protocols.signatures import AddressTraffic, Confidence
 from i2clab.protocols.transfer import Transfer
 
 
@@ -23,9 +22,12 @@ def models(chips: Sequence[Device | str]) -> list[Device]:
 def with_those_on(given: Sequence[Device | str], buses: Sequence[Bus]) -> list[Device | str]:
     """The ``given`` chips, and a new one like each chip on the ``buses`` at another address."""
     found, taken = list(given), _addresses(models(given))
-    for chip in (chip for bus in buses for chip in bus.devices):
+    chips = [chip for bus in buses for chip in bus.devices]
+    behind = {other for chip in chips for other in chip.downstream(connected=False)}
+    for chip in chips:
         if chip.address is not None and taken.isdisjoint(chip.listens()):
             found.append(twin := _twin(chip))
+            twin._on_main_bus = chip not in behind
             taken.update(twin.listens())
     return found
 
@@ -35,9 +37,11 @@ def _twin(chip: Device) -> Device:
     make = catalog.factory(chip.name) if chip.name in catalog.built_in() else type(chip)
     options = {name: getattr(chip, name) for name in chip._options if is_given(chip, name)}
     try:
-        return make(chip.address, **options)
+        twin = make(chip.address, **options)
     except TypeError:  # A user's class with a constructor of its own.
         return deepcopy(chip)
+    twin._on_main_bus = chip._on_main_bus
+    return twin
 
 
 def recognised(sides: Sequence[Traffic], given: Sequence[Device | str]) -> dict[str, str]:
@@ -45,22 +49,16 @@ def recognised(sides: Sequence[Traffic], given: Sequence[Device | str]) -> dict[
     taken = _addresses(models(given))
     found: dict[str, str] = {}
     for side in sides:
-        samples = _samples(side.transfers)
-        for address, (sample, refused) in sorted(samples.items()):
+        for address, (sample, refused) in sorted(_samples(side.transfers).items()):
             suggestion = address not in taken and suggested_chip(
                 AddressTraffic(address, sample, refused), sample, side.exact_times
             )
-            if suggestion and _is_trusted(suggestion[1], len(samples)):
+            if suggestion and suggestion[1].confidence > Confidence.POSSIBLE:
                 spec, match = suggestion
                 if taken.isdisjoint(own := _addresses([catalog.device(spec)])):
                     found[spec] = match.reason
                     taken |= own
     return found
-
-
-def _is_trusted(match: Match, answering: int) -> bool:
-    """A multiplexer has no ID to be sure by, but without it the chips behind it run together."""
-    return match.confidence > Confidence.POSSIBLE or (match.name == TCA9548A.name and answering > 1)
 
 
 def everywhere(chips: Iterable[Device]) -> Iterator[Device]:

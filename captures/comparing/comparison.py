@@ -1,6 +1,7 @@
 """Two captures, chip by chip."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import chain
 from typing import NamedTuple
 
 from i2clab.captures.comparing import chips, report
@@ -13,12 +14,11 @@ from i2clab.captures.comparing.replies import compare_replies, unjudged_replies
 from i2clab.captures.comparing.sequence import Sequences
 from i2clab.captures.comparing.steps import ChipSteps, Step, Steps, Verb
 from i2clab.captures.comparing.traffic import Traffic, read_traffic
-from i2clab.captures.comparing.waits import compare_waits
+from i2clab.captures.comparing.waits import compare_endings, compare_waits
 from i2clab.captures.comparing.wording import Wording
 from i2clab.captures.session import DEFAULTS, Paths, Settings
 from i2clab.emulator.bus.bus import Bus
 from i2clab.emulator.chip.device import Device
-from i2clab.emulator.devices.tca9548a import TCA9548A
 from i2clab.protocols.addresses import format_key
 from i2clab.protocols.errors import CaptureError, InputError, choices
 
@@ -98,10 +98,7 @@ def compare(
         raise CaptureError(f"{sides[0].name} has no transfer to compare with; give a good run")
     recognised = chips.recognised(sides, given)
     models = [chips.models([*given, *recognised]) for _ in sides]
-    multiplexers = {
-        chip.address for chip in chips.everywhere(models[0]) if isinstance(chip, TCA9548A)
-    }
-    channels = Channels({a for a in multiplexers if a}, [side.transfers for side in sides])
+    channels = Channels(list(chips.everywhere(models[0])), [side.transfers for side in sides])
     steps = [Steps(side, own, channels) for side, own in zip(sides, models, strict=True)]
     found = _ChipByChip(steps[0], steps[1], channels, _ignored(ignore, steps))
     notes = [notice for side in sides for notice in side.notices]
@@ -160,7 +157,7 @@ class _ChipByChip:
             timed = [own for at, own in compared.items() if at.address not in channels.multiplexers]
             # Where the steps themselves part, the time between them says nothing more.
             parted = {id(t) for d in self._found if d.kind in _PARTINGS for t in (d.good, d.bad)}
-            waits = compare_waits(timed, sides)
+            waits = chain(compare_waits(timed, sides), compare_endings(timed, sides))
             self._found += [d for d in waits if parted.isdisjoint((id(d.good), id(d.bad)))]
         if all(side.has_edges for side in sides):
             self._found[:0] = compare_clocks(list(compared.values()))
@@ -195,7 +192,10 @@ class _ChipByChip:
                 self._found.append(Difference(kind, "", "", message, *at))
 
     def _compare(self, place: Place) -> ChipSteps:
-        label, schemas = place.label(self._good.names.get(place.address)), self._good.schemas
+        label, schemas = (
+            place.label(self._good.name_at(place) or self._bad.name_at(place)),
+            self._good.schemas,
+        )
         good, bad = (self._wanted(side.of.get(place, [])) for side in (self._good, self._bad))
         good, bad = trim_ends(good, bad, self._good), trim_ends(bad, good, self._bad)
         found = Differences(label)

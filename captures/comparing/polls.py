@@ -30,7 +30,7 @@ def trim_ends(steps: list[Step], other: list[Step], side: Steps) -> list[Step]:
 def without_busy_polls(good: list[Step], bad: list[Step]) -> tuple[list[Step], list[Step]]:
     """Drop the NACKs of a busy chip, where both drivers poll it for an ACK."""
     polled = [_polled(good), _polled(bad)]
-    longest = {why: max(polled[0][why], polled[1][why]) for why in polled[0].keys() & polled[1]}
+    in_both = polled[0].keys() & polled[1]
 
     def kept(steps: list[Step]) -> Iterator[Step]:
         for run, before, after in _runs(steps):
@@ -38,11 +38,12 @@ def without_busy_polls(good: list[Step], bad: list[Step]) -> tuple[list[Step], l
                 yield from run
                 continue
             if before is None:  # It may be busy with something from before the capture.
-                is_poll = after is not None and bool(longest)
+                is_poll = after is not None and bool(in_both)
             elif after is None:
-                is_poll = len(run) <= LONGEST_BUSY * longest.get(_reason(run, before), 0)
+                longest = max(side.get(_reason(run, before), 0) for side in polled)
+                is_poll = len(run) <= LONGEST_BUSY * longest
             else:
-                is_poll = _reason(run, before) in longest or after.action.verb is Verb.PROBE
+                is_poll = _reason(run, before) in in_both or after.action.verb is Verb.PROBE
             if not is_poll:
                 yield from run
 

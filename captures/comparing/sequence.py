@@ -11,6 +11,8 @@ from i2clab.captures.comparing.loops import READ_CONTEXT, WRITE_CONTEXT, Track
 from i2clab.captures.comparing.steps import Step, Verb
 from i2clab.captures.comparing.wording import Wording
 
+FEW_SHIFTS = 4
+
 
 class Unmatched(NamedTuple):
     """Steps that only one capture has at some place."""
@@ -34,7 +36,7 @@ class Sequences:
         self._write_context = max(
             WRITE_CONTEXT, min(len(self.good), len(self.bad)).bit_length() + 2
         )
-        self._hunks = list(hunks(self.good.codes, self.bad.codes))
+        self._hunks = _aligned(self.good, self.bad)
         self._missing: list[Unmatched] = []
         self._extra: list[Unmatched] = []
         self._edges: list[Hunk] = []
@@ -45,6 +47,7 @@ class Sequences:
         for hunk in self._edges:
             self._judge_edge(hunk)
         self._report_unmatched()
+        found.fold_streams()
 
     def rows(self) -> Iterator[tuple[int | None, int | None]]:
         """The indexes of the steps, side by side."""
@@ -142,7 +145,9 @@ class Sequences:
             if not self._found.counted(key, steps := self._steps(left, right), count):
                 nack = track.steps[nacks[0]]
                 other = self.good.near(hunk.good.start) if in_bad else self.bad.near(hunk.bad.start)
-                message = self._wording.nack(track.steps[: nacks[0]][-1:], in_bad)
+                earlier = reversed(track.steps[: nacks[0]])
+                before = next((s for s in earlier if s.action.verb is not Verb.NACK), None)
+                message = self._wording.nack(before, in_bad)
                 self._found.add(
                     key, message, (other, nack) if in_bad else (nack, other), steps, count
                 )
@@ -169,16 +174,21 @@ class Sequences:
             key = ("data", "")
         else:
             key = ("setting" if verb is Verb.WRITE and name else "changed", name)
-        if not self._found.counted(key, steps, count := self.bad.counts[j]):
+        count, variant = (
+            self.bad.counts[j],
+            _changed_bits(good, bad) if key[0] == "setting" else None,
+        )
+        if not self._found.counted(key, steps, count, variant):
             message, fields = self._wording.other_value(good, bad)
-            self._found.add(key, message, steps, steps, count, fields)
+            self._found.add(key, message, steps, steps, count, fields, variant)
 
     def _replaced(self, left: Sequence[int], right: Sequence[int]) -> None:
         steps, count = self._steps(left, right), self.bad.counts[right[0]]
         good, bad = steps[: len(left)], steps[len(left) :]
         key = ("changed", good[0].action.name, "replaced")
-        if not self._found.counted(key, steps, count):
-            self._found.add(key, self._wording.replaced(good, bad), (good[0], bad[0]), steps, count)
+        if not self._found.counted(key, steps, count, variant := (good[0].action, bad[0].action)):
+            message = self._wording.replaced(good, bad)
+            self._found.add(key, message, (good[0], bad[0]), steps, count, variant=variant)
 
     def _reordered(self, i: int, j: int, first_i: int, first_j: int) -> None:
         """The step at ``i`` is at ``j`` in the bad capture. They part at the two other indexes."""
@@ -224,11 +234,35 @@ class Sequences:
         steps, count = [own.steps[index] for index in part], own.counts[part[0]]
         verb, name = steps[0].action[:2]
         key = (kind, "" if verb is Verb.DATA else name, verb)
-        if not self._found.counted(key, steps, count):
+        if not self._found.counted(key, steps, count, variant := steps[0].action):
             at_edge = part[-1] == len(own) - 1 if place else part[0] == 0
             message = self._wording.only_in_one(kind, steps, place, len(other), at_edge)
             at = (steps[0], other.near(place))
-            self._found.add(key, message, at if kind == "missing" else at[::-1], steps, count)
+            self._found.add(
+                key, message, at if kind == "missing" else at[::-1], steps, count, variant=variant
+            )
+
+
+def _aligned(good: Track, bad: Track) -> list[Hunk]:
+    """Where the registers come in the same order, values that match by chance must not shift it."""
+    found = list(hunks(good.codes, bad.codes))
+    shifts = [size for hunk in found[1:-1] if (size := abs(len(hunk.good) - len(hunk.bad)))]
+    common = min(len(good), len(bad))
+    if len(shifts) <= FEW_SHIFTS or good.names[:common] != bad.names[:common]:
+        return found
+    changed = [n for n in range(common) if good.codes[n] != bad.codes[n]]
+    if len(changed) > 2 * sum(shifts):
+        return found
+    rest = Hunk(range(common, len(good)), range(common, len(bad)))
+    return [Hunk(range(n, n + 1), range(n, n + 1)) for n in changed] + ([rest] if any(rest) else [])
+
+
+def _changed_bits(good: Step, bad: Step) -> Hashable:
+    """What tells one change of a setting from another."""
+    old, new = good.action.value, bad.action.value
+    if isinstance(old, bytes) and isinstance(new, bytes):
+        old, new = int.from_bytes(old), int.from_bytes(new)
+    return old ^ new if isinstance(old, int) and isinstance(new, int) else (old, new)
 
 
 def _shifted(part: range, by: int) -> range:

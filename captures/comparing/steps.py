@@ -4,6 +4,7 @@ from collections.abc import Hashable, Iterator, Sequence
 from enum import StrEnum
 from typing import NamedTuple
 
+from i2clab.captures.channel_chips import ChannelChips
 from i2clab.captures.comparing.channels import Channels, Place
 from i2clab.captures.comparing.registers import Schemas
 from i2clab.captures.comparing.traffic import Traffic
@@ -48,7 +49,7 @@ class Step(NamedTuple):
     accesses: Sequence[Access] = ()
     """Empty where no model explains it."""
     pointer: Message | None = None
-    """For a read that a model explains: the write that says what to read."""
+    """For a read that a model explains: the write in its transfer that says what to read."""
 
     @property
     def restarted(self) -> bool:
@@ -135,20 +136,32 @@ class Steps:
         replay.journal.with_quantities = False
         chips = replay.state.devices
         self.schemas = Schemas(chips)
-        self.names = {address: chip.name for chip in chips for address in chip.listens()}
+        self._names = {address: chip.name for chip in chips for address in chip.listens()}
         self._terse = {chip.address for chip in chips if chip.terse}
         self._pointers: dict[Place, Step] = {}
         """A write that only sets the pointer is no step of its own if a read follows it."""
         if traffic.transfers:
             replay.begin(traffic.transfers[0].start_ns)
+        copies = ChannelChips(replay.state, {}, lambda: traffic.transfers, [])
         places = channels.places(traffic.transfers)
         for index, transfer in enumerate(traffic.transfers):
             if index in traffic.gaps:
                 replay.lose_track()
+                copies.forget()
+            if copies.is_active or transfer.messages[0].key in copies.watched:
+                copies.connect_for(transfer)
             explained = replay.explained(transfer) if chips else [()] * len(transfer.messages)
             for message, accesses in zip(transfer.messages, explained, strict=True):
                 if (place := next(places)) is not None:
                     self._add(place, message, transfer, accesses)
+
+    def name_at(self, place: Place) -> str | None:
+        """The name of the model for that chip, if it has one."""
+        if place.channel:  # Each channel may have another kind.
+            for step in self.of.get(place, ()):
+                if step.accesses:
+                    return step.accesses[0].device.partition("@")[0]
+        return self._names.get(place.address)
 
     def _add(
         self, place: Place, message: Message, transfer: Transfer, accesses: Sequence[Access]
@@ -163,7 +176,7 @@ class Steps:
             steps.append(Step(Action(Verb.PROBE, direction), message, transfer))
         elif message.read:
             named = [a for a in accesses if a.kind == "read" and a.name]
-            asked = pointer.message if pointer else None
+            asked = pointer.message if pointer and pointer.transfer is transfer else None
             steps.append(Step(_read(named, len(data)), message, transfer, named, asked))
         else:
             named = [a for a in accesses if a.kind in _WRITE_KINDS and a.name]

@@ -31,6 +31,8 @@ class Traffic(NamedTuple):
     """Whether it tells a STOP from a repeated START."""
     shows_acks: bool = True
     resolution_ns: float = 0
+    end_ns: int = 0
+    """When the capture ends, which may be long after its last transfer."""
     gaps: Collection[int] = ()
     """The indexes of the transfers before which a log has lost something."""
     notices: Sequence[str] = ()
@@ -69,7 +71,13 @@ def read_traffic(
         transfers.append(transfer)
     notices = [f"{name}: {notice}" for notice in session.notices]
     traffic = Traffic(
-        name, transfers, session.timed, session.exact_times, gaps=gaps, notices=notices
+        name,
+        transfers,
+        session.timed,
+        session.exact_times,
+        end_ns=session.end_ns,
+        gaps=gaps,
+        notices=notices,
     )
     if not isinstance(file, Listing):
         return traffic._replace(has_edges=session.timed, resolution_ns=file.resolution_ns or 0)
@@ -88,4 +96,4 @@ def _of_bus(bus: Bus) -> Traffic:
         raise InputError(
             f"the bus has dropped its first {dropped:,} transfers; give it a larger log_limit"
         )
-    return Traffic("the bus", transfers)
+    return Traffic("the bus", transfers, end_ns=transfers[-1].end_ns if transfers else 0)

@@ -88,6 +88,27 @@ def compare_waits(chips: Sequence[ChipSteps], sides: Sequence[Traffic]) -> Itera
         yield Difference("wait", chip, left.before.action.name, message, *at, count, (), ends)
 
 
+def compare_endings(chips: Sequence[ChipSteps], sides: Sequence[Traffic]) -> Iterator[Difference]:
+    """Find where a loop stops long before the bad capture ends, and goes on in the good one."""
+    for chip, good, bad in chips:
+        if not good or not bad:
+            continue
+        last = bad[-1]
+        onward = [(a, b) for a, b in pairwise(good) if a.action == last.action]
+        rounds = sum(step.action == last.action for step in bad)
+        silence = sides[1].end_ns - last.end_ns
+        if len(onward) < rounds:
+            continue
+        usual = max(sides[0].end_ns - good[-1].end_ns, *(b.start_ns - a.end_ns for a, b in onward))
+        if silence >= max(usual * STALL.ratio, usual + STALL.margin_ns):
+            message = (
+                f"bad falls silent after {brief(last)}, for its last {format_ns(silence)}; "
+                "good goes on"
+            )
+            at = onward[rounds - 1][1].transfer, last.transfer
+            yield Difference("missing", chip, "", message, *at, 1, (), [last])
+
+
 def _measure(sides: Sequence[Traffic]) -> _Measure:
     """The most exact way to time a wait that both sides allow."""
     if all(side.has_edges for side in sides):

@@ -64,9 +64,9 @@ class Wording:
     def replaced(self, good: Sequence[Step], bad: Sequence[Step]) -> str:
         return f"good has {listed(good)}, where bad has {listed(bad)}"
 
-    def nack(self, before: Sequence[Step], in_bad: bool) -> str:
-        """``before`` has the step before the NACK, unless that is the first."""
-        when = f"after {brief(before[0])}" if before else "from the start"
+    def nack(self, before: Step | None, in_bad: bool) -> str:
+        """``before`` is the last step that was acknowledged, if any was."""
+        when = f"after {brief(before)}" if before else "from the start"
         here, there = ("bad", "good") if in_bad else ("good", "bad")
         return f"its address gets a NACK in {here} {when}, and not in {there}"
 

@@ -9,7 +9,7 @@ import sys
 import pytest
 from helpers import ROOT, cli, rules, sigrok_decode, wire
 
-from i2clab import check_capture, read_capture
+from i2clab import check_capture, diff_captures, read_capture
 
 TRAFFIC = {
     "bring-up.sr": [
@@ -55,3 +55,9 @@ def test_the_bad_run_has_a_finding_for_each_mistake(samples):
         "cat9532.reserved-pointer",
         "eeprom.page-wrap",
     ]
+
+
+def test_the_two_boards_are_as_their_script_records_them(tmp_path):
+    subprocess.check_call([sys.executable, ROOT / "examples" / "two_boards.py", tmp_path])
+    for name in ("good.sr", "bad.sr"):
+        diff_captures(ROOT / "captures" / "samples" / name, tmp_path / name).check()

@@ -176,6 +176,7 @@ def test_loops_and_polls_may_be_of_any_length(between, good, bad):
     ("good", "bad", "kind", "count"),
     [
         (LOOP * 4, LOOP.replace("0202", "0203") * 4, "setting", 4),
+        ("0100 r 0101 r 0102", "0110 r 0111 r 0112", "setting", 3),
         (LOOP * 9, LOOP.replace("0202 ", "") * 4, "missing", 4),
         (LOOP * 6, LOOP * 3 + LOOP.replace("0202 ", "") + LOOP * 2, "missing", 1),
         (LOOP * 2, LOOP * 5 + LOOP.replace("0202", "0203") + LOOP, "setting", 1),
@@ -193,6 +194,15 @@ def test_loops_and_polls_may_be_of_any_length(between, good, bad):
 def test_a_difference_among_loops_and_polls(between, good, bad, kind, count):
     found = only(between(good, bad))
     assert (found.kind, found.count) == (kind, count)
+
+
+def test_other_changes_to_one_register_are_other_differences(between):
+    found = between("0100 r 0101 05 0102", "0110 r 0121 05 0112").differences
+    assert [difference.count for difference in found] == [2, 1]
+    assert kinds(between("0A00 0B00 0C00", "0A00 0105 0B00 0106 0C00")) == ["extra", "extra"]
+    ramps = (" ".join(f"01{n * step:02X} 05" for n in range(1, 21)) for step in (1, 2))
+    stream = only(between(*ramps))
+    assert stream.kind == "setting" and stream.message.endswith("not always differ in this way")
 
 
 @pytest.mark.parametrize("values", [2, 256])
@@ -246,6 +256,12 @@ def test_chips_may_interleave_and_one_pause_is_one_difference():
     assert str(found).startswith("pca9554@0x20: bad never addresses it")
 
 
+def test_a_loop_that_dies_is_not_just_a_shorter_one():
+    found = only(diff_captures(two_chips("ti." * 30), two_chips("ti." * 3 + "i." * 27)))
+    assert (found.kind, found.chip) == ("missing", "lm75@0x48")
+    assert "bad falls silent after read" in found.message
+
+
 def test_a_hosts_hiccups_are_no_waits():
     def run(seed, settle):
         bus, chance = bus_with(UNKNOWN), random.Random(seed)
@@ -278,7 +294,7 @@ def test_one_address_on_two_channels_is_two_chips(tmp_path, given):
     good = run("a", [(0, "00"), (1, "02")])
     diff_captures(good, run("b", [(1, "02"), (0, "00")]), *given).check()
     swapped = diff_captures(good, run("c", [(0, "02"), (1, "00")]), *given).differences
-    assert [d.chip.partition(" ")[2] for d in swapped] == ["behind 0x70:0", "behind 0x70:1"]
+    assert [d.chip.partition("/")[2] for d in swapped] == ["0x70:0", "0x70:1"]
 
 
 @pytest.mark.parametrize("form", ["sr", "vcd", "wire", "text", "jsonl"])
