@@ -19,7 +19,7 @@ from pathlib import Path
 import i2clab
 
 SIZES = (1_000, 10_000, 100_000)
-PATIENCE = 30
+PATIENCE = 10
 """Seconds after which a peer is stopped. It is then not tried on larger files."""
 DIFFLIB = """
 import difflib, sys
