@@ -2,14 +2,13 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import suppress
 from typing import TYPE_CHECKING
 
 from i2clab.emulator.bus.state import BusState
 from i2clab.emulator.traffic.channels import ChannelSurvey, Place, Placement, place_name
 from i2clab.emulator.traffic.multiplexers import Selection, is_multiplexer
 from i2clab.protocols.addresses import address_key
-from i2clab.protocols.errors import CaptureError, InputError, listing
+from i2clab.protocols.errors import InputError, listing
 from i2clab.protocols.transfer import Transfer
 
 if TYPE_CHECKING:
@@ -89,11 +88,10 @@ class ChannelChips:
 
     def _look_ahead(self, traffic: Iterable[Transfer], candidates: int) -> None:
         survey = ChannelSurvey(self._given)
-        with suppress(CaptureError):  # Damage is reported when decoding reaches it.
-            for transfer in traffic:
-                survey.feed(transfer)
-                if len(survey.tracker.watched) < candidates and not survey.tracker.multiplexers:
-                    return  # What looked like a selection was a register's number.
+        for transfer in traffic:
+            survey.feed(transfer)
+            if len(survey.tracker.watched) < candidates and not survey.tracker.multiplexers:
+                return  # What looked like a selection was a register's number.
         self._whole = survey
         self._settle(survey)
 

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -26,6 +27,7 @@ from i2clab.protocols.transfer import Transfer
 if TYPE_CHECKING:
     from i2clab.captures.channel_chips import ChannelChips
     from i2clab.captures.diagnosis.diagnosis import Diagnosis
+    from i2clab.captures.pec_filter import PecFilter
     from i2clab.emulator.catalog import Spec
     from i2clab.emulator.chip.device import Device
 
@@ -128,13 +130,15 @@ class Session:
         self._again = None if isinstance(source, Listing) and source.live else again
         """The files from which the capture can be read once more."""
         self.channels: ChannelChips | None = None
+        self._pecs: PecFilter | None = None
         if models:
-            from i2clab.captures import channel_chips
+            from i2clab.captures import channel_chips, pec_filter
 
             traffic = self._read_again if self._again else None
             self.channels = channel_chips.ChannelChips(
                 self.replay.state, self._specs, traffic, self.notices
             )
+            self._pecs = pec_filter.PecFilter(self.replay, traffic)
         self.diagnosis: Diagnosis | None = None
         if judge:
             self.diagnosis = _diagnosis(self.replay.state.devices, settings.mode)
@@ -152,7 +156,7 @@ class Session:
 
     def _read_again(self) -> Iterator[Transfer]:
         assert self._again
-        return Session(self._again, (), self._settings).transfers()
+        return _up_to_damage(Session(self._again, (), self._settings).transfers())
 
     def _find_lines(self, capture: Capture, models: "Sequence[Device]") -> None:
         scl, sda = self._settings.scl, self._settings.sda
@@ -200,9 +204,22 @@ class Session:
         except CaptureError as error:
             damage = error
         if self.diagnosis:
-            self.diagnosis.finish(self.start_ns)
+            self._finish(self.diagnosis)
         if damage:
             raise damage
+
+    def _finish(self, diagnosis: "Diagnosis") -> None:
+        from i2clab.captures.diagnosis import standards
+
+        diagnosis.finish(self.start_ns)
+        found = list(self.replay.journal.findings.entries)
+        specs = standards.standard_specs(diagnosis.traffic, self.replay.state.devices)
+        if specs and self._again and diagnosis.trusts_bytes:
+            again = Session(self._again, specs, self._settings)
+            diagnosis.readings = standards.reading_lines(_up_to_damage(again.transfers()))
+            entries = again.replay.journal.findings.entries
+            found += standards.adopt_findings(diagnosis.counter, again.findings(), entries)
+        diagnosis.give_way(found)
 
     def transfers(self) -> Iterator[Transfer]:
         """As `events`, but only the transfers."""
@@ -352,21 +369,30 @@ class Session:
                 yield part
 
     def _replayed(self, transfers: Iterable[Transfer]) -> Iterator[Transfer | Reading]:
-        replay, channels = self.replay, self.channels
+        replay, channels, pecs = self.replay, self.channels, self._pecs
         run_until, has_pins = replay.run_until, bool(self._pins and self._pins.channels)
         traffic = self.diagnosis.traffic if self.diagnosis else None
         for transfer in transfers:
-            if channels:
+            if channels and pecs:
                 first = transfer.messages[0]
                 run_until(first.start_ns)
                 if has_pins:
                     yield from replay.readings()
                 if channels.is_active or first.key in channels.watched:
                     channels.connect_for(transfer)
-                transfer = replay.transfer(transfer)
+                if first.key in pecs.watched:
+                    transfer = pecs.replay(transfer)
+                else:
+                    transfer = replay.transfer(transfer)
             if traffic:
                 traffic.feed(transfer)
             yield transfer
+
+
+def _up_to_damage(transfers: Iterator[Transfer]) -> Iterator[Transfer]:
+    """For a second pass over a capture. The first one reports the damage."""
+    with suppress(CaptureError):
+        yield from transfers
 
 
 def _diagnosis(devices: "Sequence[Device]", mode: str | None) -> "Diagnosis":

@@ -1,6 +1,6 @@
 """Everything that ``check`` finds without a model, gathered in one place."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING
 
 from i2clab.captures.diagnosis.noise import NoiseMonitor
@@ -15,6 +15,7 @@ from i2clab.emulator.traffic.address_stats import ASLEEP
 from i2clab.emulator.traffic.counter import FindingCounter
 from i2clab.emulator.traffic.message_ends import DATA_REFUSED
 from i2clab.emulator.traffic.monitor import TrafficMonitor
+from i2clab.emulator.traffic.pec import BAD_PEC
 from i2clab.protocols.findings import Finding, Rule
 from i2clab.protocols.timing import MODES
 from i2clab.protocols.units import format_ns, format_quantity
@@ -24,6 +25,8 @@ if TYPE_CHECKING:
     from i2clab.emulator.chip.device import Device
 
 NO_START = Rule("bus.no-start", "warning", "The clock runs with no START or STOP.")
+_CHECKSUMS = (".bad-pec", ".no-pec", ".bad-checksum", "model.mismatch")
+"""The endings of the rules by which models report a wrong PEC."""
 JUST_TOO_FAST = 1.15
 """A clock within this factor of a mode's limit was probably meant for that mode."""
 
@@ -33,6 +36,9 @@ class Diagnosis:
         self.counter = FindingCounter()
         self.traffic = TrafficMonitor(self.counter, devices)
         self._devices, self._mode = devices, mode
+        self.trusts_bytes = True
+        self.readings: list[str] = []
+        """Lines for the summary, from the chips that were replayed without being given."""
         self._stalls: StallMonitor | None = None
         self._meter: TimingMeter | None = None
         self._sampling: SamplingMonitor | None = None
@@ -84,8 +90,20 @@ class Diagnosis:
             # All else that rests on single edges or on the bytes is an artefact.
             self.counter.keep(lambda finding: finding.rule in (STUCK_SCL.id, UNPOWERED.id))
             self._meter = self._stalls = None
+            self.trusts_bytes = False
             time = round((self._sampling.first_tick or 0) * self._tick_ns)
             self.counter.add(UNDERSAMPLED, [time], message)
+
+    def give_way(self, of_models: Iterable[Finding]) -> None:
+        """Drop what the traffic says of a transfer, where a model has said the same."""
+        told = {
+            f.transfer.start_ns
+            for f in of_models
+            if f.transfer and f.device and f.rule.endswith(_CHECKSUMS)
+        }
+        self.counter.keep(
+            lambda f: not (f.rule == BAD_PEC.id and f.transfer and f.transfer.start_ns in told)
+        )
 
     def _is_explained(self, finding: Finding) -> bool:
         """Whether it is a refusal by a chip that reports those itself, as when it is probed."""
@@ -102,6 +120,7 @@ class Diagnosis:
 
     def summary(self, timed: bool) -> Iterator[str]:
         yield from address_lines(self.traffic, self._devices, timed)
+        yield from self.readings
         meter = self._meter
         if meter and meter.fastest_period:
             clock, below = 1e9 / meter.fastest_period, MODES[max(0, meter.mode - 1)]
@@ -118,3 +137,8 @@ class Diagnosis:
             )
         elif self._stalls and not meter:
             yield "SCL: timing is not judged, as the sample rate is unknown; give --sample-rate"
+        if meter and meter.high_speed_period:
+            yield (
+                f"SCL: up to {format_quantity(1e9 / meter.high_speed_period, 'Hz')} after a "
+                "high-speed controller code; the timing of high-speed mode is not judged"
+            )

@@ -28,6 +28,18 @@ HABIT = 3
 _CLEAR = "clock SCL until the chip lets go, at most nine times, then send a STOP"
 
 
+def _why_sda_is_held(read: bool, clocks: int) -> str:
+    """``clocks`` have passed since the START of a message, which may be an acknowledged read."""
+    if not read:
+        return ""
+    if 2 * clocks <= BYTE_EDGES + 2:
+        return (
+            "a read address was acknowledged and no byte was read, so the chip is still sending "
+            "its first bit; read one byte and NACK it, or probe with a write. To recover, "
+        )
+    return "a read is unfinished, so the chip may still be sending; to recover, "
+
+
 class StallMonitor:
     def __init__(self, counter: FindingCounter, tick_ns: float) -> None:
         self._counter, self._tick_ns = counter, tick_ns
@@ -38,6 +50,8 @@ class StallMonitor:
         self._scl_moved = self._sda_moved = 0
         """When each line last moved."""
         self._open = False
+        self._cause = ""
+        """Why SDA may be low where the rows so far end."""
         self._parks = False
         """Whether the controller rests with SCL low between transfers."""
         self._stops = self._parkings = 0
@@ -77,6 +91,8 @@ class StallMonitor:
                 self._sda_moved = self._ns(chunk.ticks[first + rows[-1]])
                 break
         self._now, self._open = self._ns(chunk.ticks[-1]), not chunk.stops[-1]
+        clocks = (len(chunk.widths) - int(chunk.phases[-1])) // 2
+        self._cause = _why_sda_is_held(bool(chunk.reads[-1]), clocks)
         self._scl_high, self._sda_high = bool(chunk.scl[-1]), bool(chunk.sda[-1])
 
     def _held_low(self, chunk: PhasedChunk, phases: Indices) -> None:
@@ -113,9 +129,11 @@ class StallMonitor:
             if unstopped[n]:
                 self._no_stop(began, length, bool(chunk.reads[places[n] + 1]))
             elif high[n]:
+                clocks = int(owners[n] - chunk.phases[places[n]]) // 2
+                cause = _why_sda_is_held(bool(chunk.reads[places[n]]), clocks)
                 message = (
-                    f"SDA is low for {format_ns(length)} while the clock rests; if a chip "
-                    f"holds it, {_CLEAR}"
+                    f"SDA is low for {format_ns(length)} while the clock rests; "
+                    f"{cause or 'if a chip holds it, '}{_CLEAR}"
                 )
                 rule = STUCK_SDA._replace(severity="warning")
                 self._counter.add(rule, [began], message, worst=(length, began))
@@ -164,7 +182,8 @@ class StallMonitor:
             rule = STUCK_SCL._replace(severity="warning") if brief else STUCK_SCL
             self._counter.add(rule, [since], message)
         elif sda_stuck and self._rests_or_dead(since):
-            self._counter.add(STUCK_SDA, [since], f"SDA is low {span}; {_CLEAR}", kind="end")
+            message = f"SDA is low {span}; {self._cause}{_CLEAR}"
+            self._counter.add(STUCK_SDA, [since], message, kind="end")
         elif (
             self._open and self._scl_high and self._sda_high and still >= self._long and not pauses
         ):

@@ -12,6 +12,7 @@ from i2clab.emulator.traffic.address_stats import AddressStats
 from i2clab.emulator.traffic.channels import Place, place_name
 from i2clab.emulator.traffic.monitor import TrafficMonitor
 from i2clab.emulator.traffic.multiplexers import Multiplexer
+from i2clab.emulator.traffic.pec import PecWatch
 from i2clab.protocols.addresses import format_key
 from i2clab.protocols.signatures import AddressTraffic, Confidence, Match
 from i2clab.protocols.transfer import Transfer
@@ -51,7 +52,7 @@ def address_lines(
     muxes = traffic.channels.survey.tracker.real()
     for address in sorted(traffic.addresses, key=lambda address: (address not in muxes, address)):
         stats, given = traffic.addresses[address], chips.get(address, "")
-        if not stats.answered:
+        if not stats.answered or address in traffic.phantoms:
             continue
         placement = traffic.channels.placement(address)
         if placement and placement.is_split:
@@ -80,12 +81,16 @@ def _channel_lines(
         if one and alike:
             remark = one.match.name
         elif one:
-            mux, channels = place[-1]
-            behind = place_name(((mux, channels & -channels),))
-            remark = str(one._replace(spec=f"{one.spec},behind={behind}"))
+            remark = str(one._replace(spec=f"{one.spec},behind={behind(place)}"))
         elif not given:
             remark = _suggestion(parts, timed)
         yield _line(f"{name} behind {place_name(place)}", parts, remark)
+
+
+def behind(place: Place) -> str:
+    """The value of ``behind=``: the last multiplexer on the way, and its lowest open channel."""
+    mux, channels = place[-1]
+    return place_name(((mux, channels & -channels),))
 
 
 def _line(name: str, parts: Sequence[AddressStats], remark: str) -> str:
@@ -96,8 +101,16 @@ def _line(name: str, parts: Sequence[AddressStats], remark: str) -> str:
         f"{name}: {plural(messages, 'message')}"
         + (f" ({refused:,} refused)" if refused else "")
         + f", {plural(written, 'byte')} written, {read:,} read"
+        + (_pec_count(parts[0].pec) if len(parts) == 1 else "")
         + (f"; {remark}" if remark else "")
     )
+
+
+def _pec_count(watch: PecWatch | None) -> str:
+    if not (watch and watch.uses_pec):
+        return ""
+    wrong = watch.wrong()
+    return f", {plural(watch.right + wrong, 'PEC')}" + (f" ({wrong:,} wrong)" if wrong else "")
 
 
 def _multiplexer(mux: Multiplexer, parts: Sequence[AddressStats], timed: bool) -> str:
@@ -106,7 +119,7 @@ def _multiplexer(mux: Multiplexer, parts: Sequence[AddressStats], timed: bool) -
     return _suggestion(parts, timed)
 
 
-def _sample(parts: Sequence[AddressStats]) -> tuple[int, list[Transfer], bool]:
+def sample_of(parts: Sequence[AddressStats]) -> tuple[int, list[Transfer], bool]:
     """The address, some of its transfers, and whether it was ever refused."""
     sample = sorted((t for part in parts for t in part.sample), key=lambda t: t.start_ns)
     return parts[0].address, sample, any(part.messages > part.answered for part in parts)
@@ -115,13 +128,13 @@ def _sample(parts: Sequence[AddressStats]) -> tuple[int, list[Transfer], bool]:
 def _suggestion(parts: Sequence[AddressStats], timed: bool) -> str:
     if not parts:
         return ""
-    return part_without_model(AddressTraffic(*_sample(parts))) or str(_guess(parts, timed) or "")
+    return part_without_model(AddressTraffic(*sample_of(parts))) or str(_guess(parts, timed) or "")
 
 
 def _guess(parts: Sequence[AddressStats], timed: bool) -> Guess | None:
     if not parts:
         return None
-    address, sample, refused = _sample(parts)
+    address, sample, refused = sample_of(parts)
     traffic = AddressTraffic(address, sample, refused)
     found = None if part_without_model(traffic) else suggested_chip(traffic, sample, timed)
     return Guess(*found) if found else None
@@ -135,17 +148,22 @@ def suggested_chip(
     A breach of its rules does not count against it, since that may be why the capture was made.
     """
     for match in matches(traffic):
-        own = traffic.address if match.address is None else match.address
-        spec = match.name + (f"@{format_key(own)}" if own else "") + match.options
+        spec = spec_of(match, traffic.address)
         sure = match.confidence is Confidence.CERTAIN or not match.needs_replay
         if sure or _agrees(spec, sample, timed):
             return spec, match
     return None
 
 
-def matches(traffic: AddressTraffic) -> list[Match]:
+def spec_of(match: Match, address: int) -> str:
+    own = address if match.address is None else match.address
+    return match.name + (f"@{format_key(own)}" if own else "") + match.options
+
+
+def matches(traffic: AddressTraffic, among: Sequence[str] | None = None) -> list[Match]:
     """Return the built-in chips that ``traffic`` looks like: the best first, then as catalogued."""
-    chips = (chip for chip in CATALOG if traffic.address in chip.signature_at)
+    listed = (chip for chip in CATALOG if among is None or chip.name in among)
+    chips = (chip for chip in listed if traffic.address in chip.signature_at)
     found: list[Match] = []
     for schemas in dict.fromkeys(chip.schemas or chip.module for chip in chips):
         found += import_module(f"i2clab.protocols.{schemas}").signature(traffic)

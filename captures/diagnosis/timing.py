@@ -90,6 +90,8 @@ class TimingMeter:
         self._high_speed = False
         self.shortest: dict[str, float] = {}
         self.fastest_period: float | None = None
+        self.high_speed_period: float | None = None
+        """The fastest after a high-speed controller's code. The others leave those out."""
         self.mode = _UNKNOWN
 
     def feed(self, chunk: PhasedChunk) -> None:
@@ -145,26 +147,35 @@ class TimingMeter:
             period[~regular] = np.sort(steps[:, ~regular], axis=0)[3] * self._tick_ns
         longest = (period + np.where(regular, self._slack / 7, self._slack)) * CLOCK_TOLERANCE
         mode = (longest < _PERIODS[:-1, None]).sum(axis=0)
-        self.mode = max(self.mode, int(mode.max()))
-        self.fastest_period = min(self.fastest_period or np.inf, float(period.min()))
-        if self._forced is not None:
-            mode[:] = self._forced
         bits = chunk.sda.take(chunk.clock.take(rises[:7] - 1))
         addresses[whole] = (bits * _ADDRESS_BITS).sum(axis=0, dtype=np.uint8)
+        high_speed = self._in_high_speed(chunk, addresses)[whole]
+        self._note_speeds(period, mode, high_speed & ~_is_code(addresses[whole]))
+        if self._forced is not None:
+            mode[:] = self._forced
         if self._chips:
             chip = self._chip_modes[addresses[whole]]
             own = chip if self._forced is None else np.minimum(chip, self._forced)
             mode = np.where(chip == _UNKNOWN, mode, own)
-        mode[self._in_high_speed(chunk, addresses)[whole]] = _UNKNOWN
+        mode[high_speed] = _UNKNOWN
         modes[whole] = mode
         if self._chips or (longest < _PERIODS[mode]).any():
             began = chunk.moments[whole] * self._tick_ns
             self._judge_clock(began, period, longest, mode, addresses[whole])
         return modes, addresses
 
+    def _note_speeds(self, periods: Floats, modes: Indices, after_code: Flags) -> None:
+        if after_code.any():
+            fastest = float(periods[after_code].min())
+            self.high_speed_period = min(self.high_speed_period or np.inf, fastest)
+            periods, modes = periods[~after_code], modes[~after_code]
+        if len(periods):
+            self.mode = max(self.mode, int(modes.max()))
+            self.fastest_period = min(self.fastest_period or np.inf, float(periods.min()))
+
     def _in_high_speed(self, chunk: PhasedChunk, addresses: Indices) -> Flags:
         """For each condition: whether a high-speed controller's code has come since a STOP."""
-        codes = (addresses >= HIGH_SPEED_CODES.start) & (addresses < HIGH_SPEED_CODES.stop)
+        codes = _is_code(addresses)
         codes[0] = self._high_speed
         if codes.any():
             places = np.arange(len(codes))
@@ -292,6 +303,10 @@ _SPANS: dict[str, Callable[[PhasedChunk, int], Spans]] = {
     "data_setup": _data_setup,
 }
 """For each measure, at least those of its spans that are shorter than a number of ticks."""
+
+
+def _is_code(addresses: Indices) -> Flags:
+    return (addresses >= HIGH_SPEED_CODES.start) & (addresses < HIGH_SPEED_CODES.stop)
 
 
 def _whole(times: Floats) -> list[int]:

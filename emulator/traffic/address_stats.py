@@ -1,6 +1,7 @@
 """One address over time: when it answers, when it stops, and what its reads give."""
 
 from i2clab.emulator.traffic.counter import FindingCounter
+from i2clab.emulator.traffic.pec import PecWatch
 from i2clab.protocols.addresses import format_key
 from i2clab.protocols.findings import Rule
 from i2clab.protocols.transfer import Message, Transfer
@@ -59,6 +60,8 @@ class AddressStats:
         self.places: list[int] = []
         """When the first few refusals were."""
         self.sample: list[Transfer] = []
+        self.pec: PecWatch | None = PecWatch(max_places)
+        """None once it is clear that there is no PEC."""
         self._last: Message | None = None
         """The last message that it answered."""
         self._refusals = self._refused_from = self._refused_until = 0
@@ -112,7 +115,8 @@ class AddressStats:
             self._restarts.disproved = True  # It was only busy.
         length = self._refused_until - self._refused_from
         if self._last and length > self._longest_busy:
-            if self._refusals >= MIN_REFUSALS and length > max(BUSY_NS, self._allowed_busy_ns()):
+            allowed = max(BUSY_NS, self._allowed_busy_ns(), 2 * self._longest_busy)
+            if self._refusals >= MIN_REFUSALS and length > allowed:
                 self._outage = self._refused_from, length, self._refusals, self._refused_in
             self._longest_busy = length
         self._refusals = 0
@@ -127,11 +131,25 @@ class AddressStats:
             self._blank_reads.add(transfer, message.start_ns)
 
     def _allowed_busy_ns(self) -> int:
-        """For how long the present refusals may be those of a busy chip."""
+        """For how long after its last answer the present refusals may be those of a busy chip."""
         commanded = self._last and not self._last.read
         usual = MEASURING_NS if not self._refused_write else BUSY_NS if commanded else 0
         known = LONGEST_BUSY_NS.get(self.address, 0) if commanded else 0
-        return max(usual, known, 2 * self._longest_busy)
+        return max(usual, known)
+
+    def _is_gone(self) -> bool:
+        """Whether the present refusals go on for too long, or come too late, for a busy chip."""
+        if self._last is None or self._refusals < MIN_REFUSALS:
+            return False
+        silence = self._refused_until - self._last.ends[-1]
+        length = self._refused_until - self._refused_from
+        return max(silence, length) >= self._allowed_busy_ns() and length >= 2 * self._longest_busy
+
+    @property
+    def is_blank(self) -> bool:
+        """Whether all that it did is what a line that is held low would do."""
+        replies = (m.data for transfer in self.sample for m in transfer.messages if m.read)
+        return self.written <= self.answered and not any(any(data) for data in replies)
 
     def judge(self, counter: FindingCounter, busy: bool, where: str = "") -> None:
         """After the last transfer. ``busy``: the chip is known to have been at work."""
@@ -146,7 +164,7 @@ class AddressStats:
                 )
                 times, transfer = [self._refused_from], self._refused_in
                 counter.add(ASLEEP, times, text, kind=name, transfer=transfer)
-        elif last and self._refusals >= MIN_REFUSALS and length >= self._allowed_busy_ns():
+        elif self._is_gone():
             if not busy:
                 text = (
                     f"{name} last answers at {self.last_answer_ns / 1e9:.6f} s, and is then "

@@ -11,6 +11,7 @@ from i2clab.emulator.traffic.channel_rules import SEVERAL_CHANNELS
 from i2clab.emulator.traffic.counter import FindingCounter
 from i2clab.emulator.traffic.message_ends import DATA_REFUSED
 from i2clab.emulator.traffic.monitor import MISSING_STOP, NOT_ADDRESSED, SCAN, TrafficMonitor
+from i2clab.emulator.traffic.pec import BAD_PEC
 from i2clab.protocols.errors import listing
 from i2clab.protocols.findings import Finding, Rule
 from i2clab.protocols.transfer import Transfer
@@ -21,7 +22,15 @@ UNUSED = Rule("bus.unused", "warning", "Firmware never uses its I2C hardware.")
 ABANDONED_NS = 25 * MILLISECOND
 """A run may end inside a transfer. One that has stood still for this long is not merely cut off."""
 _SYMPTOMS = {
-    rule.id for rule in (DATA_REFUSED, READS_FF, RESTART_REFUSED, SEVERAL_CHANNELS, STOPS_ANSWERING)
+    rule.id
+    for rule in (
+        BAD_PEC,
+        DATA_REFUSED,
+        READS_FF,
+        RESTART_REFUSED,
+        SEVERAL_CHANNELS,
+        STOPS_ANSWERING,
+    )
 }
 """These guess at a cause, so they give way to what a model says of the same transfer."""
 Groups = list[tuple[Finding, int]]

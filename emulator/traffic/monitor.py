@@ -32,10 +32,14 @@ if TYPE_CHECKING:
 
 SCAN = Rule("bus.scan", "note", "Many addresses are tried in turn.")
 NOT_ADDRESSED = Rule("bus.not-addressed", "warning", "A chip given with --device is never called.")
+ALL_ANSWER = Rule("bus.all-answer", "warning", "Every address is acknowledged.")
 PROBE = Rule("bus.probe", "note", "An address is tried in vain, and the run goes on without it.")
 MISSING_STOP = Rule("bus.missing-stop", "warning", "A transfer has no STOP.", "UM10204 3.1.4")
 
 SCAN_SIZE = 8
+TOO_MANY_CHIPS = 32
+"""No board has so many that only acknowledge, with hardly a gap between them."""
+MOST_GAPS = 0.1
 PROBE_RETRIES = 10
 """As many count as one probe if they come in a row, and a neighbour answers afterwards."""
 NEIGHBOURS = 8
@@ -58,6 +62,8 @@ class TrafficMonitor:
         """Set if a scripted fault may have changed how the chips answer from then on."""
         self.busy: set[int] = set()
         """Addresses of chips that are known to have been at work when they last refused."""
+        self.phantoms: set[int] = set()
+        """After `finish`: addresses that seem to answer only since all do."""
         self._lost: list[int] = []
         self._latest: int | None = None
         self._turns: Counter[int] = Counter()
@@ -93,6 +99,8 @@ class TrafficMonitor:
                     for message in run:
                         stats.answer(transfer, message, size - header, restarted)
                     taken = address
+                    if stats.pec and run[-1] is messages[-1] and not stats.pec.feed(transfer):
+                        stats.pec = None
                 self._latest = address
             if cut or (size > 1 and refused != (size - 1 if read else -1)):
                 for message in run:
@@ -116,6 +124,7 @@ class TrafficMonitor:
     ) -> None:
         """``wanted`` tells for a refused address whether there was data for it, where known."""
         alive = [address for address, stats in self.addresses.items() if stats.answered]
+        self._judge_all_answering(alive)
         if not self.disturbed:
             for stats in self.addresses.values():
                 self._judge_address(stats)
@@ -143,8 +152,25 @@ class TrafficMonitor:
             message = f"no transfer goes to {format_key(address)}; {fix}"
             self._counter.add(NOT_ADDRESSED, [start_ns], message, device=str(device))
 
+    def _judge_all_answering(self, alive: list[int]) -> None:
+        tried = len(self.addresses)
+        if len(alive) < max(TOO_MANY_CHIPS, (1 - MOST_GAPS) * tried):
+            return
+        blank = [address for address in alive if self.addresses[address].is_blank]
+        if len(blank) >= TOO_MANY_CHIPS:
+            self.phantoms = set(blank)
+            text = (
+                f"{'every' if len(alive) == tried else 'nearly every'} address answers "
+                f"({len(alive)} of {tried}), so these are no real ACKs; look for a missing or weak "
+                "pull-up on SDA, a chip with no supply, or a controller that holds SDA for the ACK"
+            )
+            first = self.addresses[blank[0]].first
+            self._counter.add(ALL_ANSWER, [first.start_ns], text, transfer=first)
+
     def _judge_address(self, stats: AddressStats) -> None:
         address, busy = stats.address, stats.address in self.busy
+        if stats.pec:
+            stats.pec.judge(self._counter, format_key(address))
         # Where a fault has hit a transfer, the selection is not known.
         placement = None if self.excused else self.channels.placement(address)
         if placement:

@@ -7,10 +7,14 @@ from i2clab.emulator.chip.families import pmbus_meaning as meaning
 from i2clab.emulator.chip.families.smbus_device import SMBusDevice
 from i2clab.emulator.chip.options import Option
 from i2clab.protocols import pmbus as schema
+from i2clab.protocols.findings import Rule
 from i2clab.protocols.pmbus import ALL_PAGES, NUMBERS
 from i2clab.protocols.pmbus_formats import LINEAR11, Direct, Encoding, Format, Linear16
-from i2clab.protocols.smbus import Exchange, SMBusCommand
+from i2clab.protocols.smbus import Exchange, SMBusCommand, set_flags
 
+_STATES = {"BUSY", "OFF", "POWER_GOOD_N"}
+"""Bits of a status that are also set in a part that is merely switched off or at work."""
+_AFTER_PROBES = {"CML", "INVALID_COMMAND", "INVALID_DATA"}
 _DIRECT = {"vin": Direct(50, 0, 0), "vout": Direct(250, 0, 0), "iout": Direct(1, 0, 2)}
 _OTHER_DIRECT, _FAN_DIRECT = Direct(1, 0, 1), Direct(1, 0, 0)
 """The coefficients of ``format=direct``, which span the ranges of the options."""
@@ -42,6 +46,8 @@ class PMBusDecoder(SMBusDevice):
 
     page = 0
     """What PAGE holds on a live bus."""
+
+    FAULT = Rule("reports-fault", "warning", "In a capture, a status has a fault or a warning.")
 
     format = Option("linear", "of its numbers", choices=("linear", "direct"))
     exponent = Option(-9, "of output voltages in the linear format", low=-16, high=15)
@@ -87,6 +93,23 @@ class PMBusDecoder(SMBusDevice):
     def learn(self, exchange: Exchange) -> None:
         page, exchange = self._unwrapped(exchange)
         self._formats.learn(exchange, page)
+        if exchange.read and exchange.command in schema.STATUSES:
+            self._judge_status(exchange, page)
+
+    def _judge_status(self, exchange: Exchange, page: int | None) -> None:
+        register, number = exchange.command.register, exchange.number
+        if register is None or register.size != len(exchange.data) or number == register.all_bits:
+            return
+        flags = set(set_flags(register, number)) - _STATES
+        if flags and register.name != "STATUS_MFR_SPECIFIC":
+            # Probing for a command that the part lacks sets these, so they are everyday.
+            rule = self.FAULT._replace(severity="note") if flags <= _AFTER_PROBES else self.FAULT
+            where = f" on page {page}" if page else ""
+            self.report(
+                rule,
+                f"the part reports {meaning.describe(exchange, None)}{where}; find the cause, "
+                "then send CLEAR_FAULTS",
+            )
 
     def on_doubt(self, command: SMBusCommand) -> None:
         self._formats.doubt(command)

@@ -32,7 +32,7 @@ def test_a_power_supply(tmp_path, with_pec):
         'MFR_ID = "DELTA"',
     ]
     assert decoded.readings == [("vin", 230), ("vout", 12), ("fan_speed", 8000)]
-    assert (decoded.rules, suggested(tmp_path, lines)) == ([], ["pmbus@0x58"])
+    assert (decoded.rules, suggested(tmp_path, lines)) == (["pmbus.reports-fault"], ["pmbus@0x58"])
 
 
 @pytest.mark.parametrize(
