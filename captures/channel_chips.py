@@ -97,14 +97,22 @@ class ChannelChips:
 
     def _settle(self, survey: ChannelSurvey) -> None:
         for kind in self._kinds:
-            was_split = kind.placement and kind.placement.is_split
             kind.placement = placement = Placement(survey, kind.keys)
-            if placement.is_split and not was_split:
-                names = listing([place_name(place) for place in placement.places], LISTED_CHANNELS)
-                self._notices.append(
-                    f"{kind.name} is taken to be a chip of its own behind each of {names}; "
-                    "if it is one chip on the main bus, add behind=none to its SPEC"
-                )
+            if placement.places[1:] and not placement.on_main_bus:
+                self._state_assumption(kind, placement)
+
+    def _state_assumption(self, kind: "_Kind", placement: Placement) -> None:
+        if kind.said_split == placement.is_split:
+            return
+        kind.said_split = placement.is_split
+        names = listing([place_name(place) for place in placement.places], LISTED_CHANNELS)
+        self._notices.append(
+            f"{kind.name} is taken to be a chip of its own behind each of {names}; "
+            "if it is one chip on the main bus, add behind=none to its SPEC"
+            if placement.is_split
+            else f"{kind.name} is used while {names} are open, and is taken to be one chip on the "
+            "main bus; if each channel has its own, give each a SPEC with behind="
+        )
 
 
 class _Kind:
@@ -115,6 +123,8 @@ class _Kind:
         self.name = str(chip)
         self.keys = [address_key(address, chip.ten_bit) for address in chip.listens()]
         self.placement: Placement | None = None
+        self.said_split: bool | None = None
+        """What the user was last told."""
         self.chips = [chip]
         self.connected = [chip]
         self._by_place: dict[Place | None, Device] = {}

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 Place = tuple[tuple[int, int], ...]
 """For each multiplexer on the way to a chip: its address, and a bit for each open channel."""
+MAX_SETTINGS = 64
 MAX_SELECTIONS = 1024
 """More different ones than this count as unknown."""
 
@@ -39,6 +40,8 @@ class Use:
         self.has_first_request = False
         """Whether the address's very first request came here, or came here again."""
         self.has_other_requests = False
+        self.settings: set[bytes] = set()
+        """The first few different writes with more than a register's number."""
         self.selected_by: set[int] = set()
         """The multiplexers that were opened just before."""
         self.leads_after: set[int] = set()
@@ -92,6 +95,8 @@ class ChannelSurvey:
 
     def _note_request(self, address: int, message: Message, use: Use) -> None:
         request = message.raw[:1] if message.read else message.raw
+        if len(message.data) > 1 and not message.read and len(use.settings) < MAX_SETTINGS:
+            use.settings.add(request)
         if request == self._first_requests.setdefault(address, request):
             use.has_first_request = True
         elif not message.read:
@@ -171,7 +176,10 @@ class Placement:
             return used_first and not leads and self._is_alone(None)
         if sum(any(use.has_first_request for use in uses) for uses in self.uses.values()) > 1:
             return False  # Each channel gets the same set-up.
-        return not any(map(self._is_alone, self.places)) if used_first else leads < 2
+        if used_first:
+            return not any(map(self._is_alone, self.places))
+        first, *later = (set().union(*(use.settings for use in self.uses[p])) for p in self.places)
+        return leads < 2 and all(settings <= first for settings in later)
 
     def _is_alone(self, place: Place | None) -> bool:
         """Whether no other chip is used there, so that the selection was made for this one."""

@@ -161,6 +161,20 @@ def test_a_chip_on_the_main_bus_stays_one_and_keeps_its_name(capture, start):
     ]
 
 
+def test_chips_with_settings_of_their_own_are_apart_though_another_is_used_first(capture):
+    path = capture(select(1), LM75, "60W+ 06+ 55+", select(2), LM75, "60W+ 07+ 01+")
+    names = {access.device for t in read_capture(path, "cat9532") for access in t.meaning}
+    assert names == {"cat9532@0x60/0x70:0", "cat9532@0x60/0x70:1"}
+
+
+def test_each_guess_is_stated(capture):
+    path = capture(set_up("a"), select(1), LM75, MEASURE, select(2), LM75, MEASURE)
+    session = Session(path, ["bmp280", "lm75"])
+    list(session.events())
+    assert "taken to be one chip on the main bus" in session.notices[-2]
+    assert "lm75@0x48 is taken to be a chip of its own" in session.notices[-1]
+
+
 def test_the_user_can_say_that_a_chip_is_on_the_main_bus(capture):
     path = capture(set_up("a"), select(1), MEASURE, select(2), MEASURE)
     assert temperatures(path, "bmp280,behind=none") == [("bmp280@0x76", celsius("a"))] * 2

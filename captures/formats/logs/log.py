@@ -27,7 +27,7 @@ REFUSED = "the log does not say which byte was refused, so that shows as a refus
 FAILED = "a call fails at an unknown point, as by a time-out, and is left out"
 MAX_LINE = 1 << 19
 """No program prints more, even for a message of 64 kB."""
-_RULES_ABOUT_ACKS = ("scd41.already-awake",)
+_RULES_ABOUT_ACKS = ("scd41.already-awake", "bus.all-answer")
 """An ACK alone is their evidence."""
 _REGISTER_AND_VALUE = 2
 _COLOUR = re.compile(r"(?:\\033|\\x1[bB]|\\e|\^\[|[␛\ufffd])?\[\d[\d;]{0,10}m")
