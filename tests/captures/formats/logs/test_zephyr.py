@@ -170,3 +170,10 @@ def test_the_shells_scan(tmp_path):
     text += "00:             " + "-- " * 11 + "0f \n10: " + "-- " * 16 + "\n"
     log = read_log(tmp_path, text)
     assert (log.wire[0], log.wire[11], len(log.wire)) == ("S 04W- P", "S 0FW+ P", 28)
+
+
+def test_a_scan_by_reads_does_not_make_every_address_answer(tmp_path):
+    text = "".join(dump("R    P len=01: 00", address=address) for address in range(8, 120))
+    log = read_log(tmp_path, text)
+    assert log.rules == []
+    assert read_log(tmp_path, "\n".join(log.wire)).rules == ["bus.all-answer"]
