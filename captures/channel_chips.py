@@ -150,7 +150,7 @@ class _Kind:
         assert self.placement
         first = self.chips[0]
         if not self._by_place:
-            used_first = any(use.has_data for use in self.placement.uses.get(None, ()))
+            used_first = self.placement.is_used_first
             self._by_place[self._latest or (None if used_first else place)] = first
         if place not in self._by_place and (chip := self._copy()):
             self._state.attach(chip)

@@ -25,7 +25,7 @@ from i2clab.emulator.bus.state import (
     speed_message,
 )
 from i2clab.emulator.traffic.counter import FindingCounter
-from i2clab.protocols.addresses import HIGH_SPEED_CODES
+from i2clab.protocols.addresses import HIGH_SPEED_CODES, format_key
 from i2clab.protocols.findings import Rule
 from i2clab.protocols.timing import MODES
 from i2clab.protocols.units import format_ns, format_quantity
@@ -208,7 +208,7 @@ class TimingMeter:
                 if broken.any():
                     speed, times, worst = _worst_clock(rule, began[broken], period[broken])
                     message = speed_message(rule, speed, chip)
-                    self._counter.add(rule, times, message, device=str(chip), worst=worst)
+                    self._counter.add(rule, times, message, device=_name(chip), worst=worst)
         for number, mode in enumerate(MODES):
             broken = others & (modes == number) & (longest < _PERIODS[number])
             if broken.any():
@@ -238,7 +238,7 @@ class TimingMeter:
             length = format_ns(shortest) if shortest else f"under {format_ns(self._slack)}"
             need = f"{MODES[mode].name} mode needs {format_ns(_LIMITS[name][mode])}"
             message = f"{what} for {length}, and {need}; {fix}"
-            device = str(self._chips[owner]) if owner >= 0 else ""
+            device = _name(self._chips[owner]) if owner >= 0 else ""
             self._counter.add(
                 RULES[name],
                 times,
@@ -303,6 +303,11 @@ _SPANS: dict[str, Callable[[PhasedChunk, int], Spans]] = {
     "data_setup": _data_setup,
 }
 """For each measure, at least those of its spans that are shorter than a number of ticks."""
+
+
+def _name(chip: "Device") -> str:
+    """With no channel, since the edges are judged by the address alone."""
+    return f"{chip.name}@{format_key(chip.address or 0)}"
 
 
 def _is_code(addresses: Indices) -> Flags:

@@ -5,6 +5,7 @@ channel counts as a chip of its own, since that may lose a reading but gives no 
 """
 
 from collections.abc import Iterable, Sequence
+from itertools import combinations, product
 from typing import TYPE_CHECKING
 
 from i2clab.emulator.traffic.multiplexers import Multiplexer, Selection, SelectionTracker
@@ -16,7 +17,8 @@ if TYPE_CHECKING:
 
 Place = tuple[tuple[int, int], ...]
 """For each multiplexer on the way to a chip: its address, and a bit for each open channel."""
-MAX_SETTINGS = 64
+KEPT = 64
+"""Of the different settings, requests and replies under one selection."""
 MAX_SELECTIONS = 1024
 """More different ones than this count as unknown."""
 
@@ -42,6 +44,10 @@ class Use:
         self.has_other_requests = False
         self.settings: set[bytes] = set()
         """The first few different writes with more than a register's number."""
+        self.replies: dict[bytes, dict[bytes, int]] = {}
+        """For each request, its replies, each with the visit that first had it."""
+        self.steady: set[bytes] = set()
+        """The requests that got one of those replies again on a later visit."""
         self.selected_by: set[int] = set()
         """The multiplexers that were opened just before."""
         self.leads_after: set[int] = set()
@@ -55,7 +61,10 @@ class ChannelSurvey:
         self.tracker = SelectionTracker(devices)
         self.uses: dict[Selection, dict[int, Use]] = {(): {}}
         self._first_requests: dict[int, bytes] = {}
+        self._latest_writes: dict[int, bytes] = {}
         self._is_fresh = False
+        self._visit = 0
+        """Counts the changes of the selection."""
 
     @property
     def selection(self) -> Selection:
@@ -64,7 +73,16 @@ class ChannelSurvey:
 
     def feed(self, transfer: Transfer) -> None:
         self.note(transfer)
+        before = self.tracker.selection
         self._is_fresh |= self.tracker.feed(transfer)
+        self._visit += self.tracker.selection != before
+
+    def shows_beginning(self, address: int) -> bool:
+        """Whether ``address`` is used only under known selections, and begins alike under each."""
+        used = {key: uses[address] for key, uses in self.uses.items() if address in uses}
+        used = {key: use for key, use in used.items() if use.has_data}
+        beginnings = sum(use.has_first_request for use in used.values())
+        return () not in used and beginnings >= min(2, len(used))
 
     def note(self, transfer: Transfer) -> None:
         """Enter the messages of ``transfer`` under the present selection."""
@@ -86,6 +104,9 @@ class ChannelSurvey:
             if message.read:
                 use.reads += 1
                 use.first_read = use.first_read or transfer
+                self._note_reply(self._latest_writes.get(address, b""), message.data, use)
+            else:
+                self._latest_writes[address] = message.data
             if address != before:
                 self._note_request(address, message, use)
             if self._is_fresh and opened and all(address != mux.address for mux in opened):
@@ -93,9 +114,17 @@ class ChannelSurvey:
                 self._is_fresh = False
             before = address
 
+    def _note_reply(self, request: bytes, reply: bytes, use: Use) -> None:
+        if request in use.replies or len(use.replies) < KEPT:
+            replies = use.replies.setdefault(request, {})
+            if replies.get(reply, self._visit) != self._visit:
+                use.steady.add(request)
+            elif len(replies) < KEPT:
+                replies[reply] = self._visit
+
     def _note_request(self, address: int, message: Message, use: Use) -> None:
         request = message.raw[:1] if message.read else message.raw
-        if len(message.data) > 1 and not message.read and len(use.settings) < MAX_SETTINGS:
+        if len(message.data) > 1 and not message.read and len(use.settings) < KEPT:
             use.settings.add(request)
         if request == self._first_requests.setdefault(address, request):
             use.has_first_request = True
@@ -138,8 +167,6 @@ class Placement:
         opened = []
         for address, mux in self.multiplexers.items():
             if address in known and (channels := mux.channels(known[address])):
-                if mux.parent and mux.parent.address not in known:
-                    return None
                 opened.append((address, channels))
         roots = (address for address, mux in self.multiplexers.items() if not mux.parent)
         return tuple(opened) if opened or all(address in known for address in roots) else None
@@ -168,31 +195,56 @@ class Placement:
 
     def _is_one_chip(self) -> bool:
         """Whether it looks like a chip on the main bus, beside a multiplexer that stays open."""
-        if self.missing:
+        if self.missing or self._replies_differ():
             return False
+        opened_for_others = all(map(self._has_owner, self.places))
         leads = sum(any(use.leads_after for use in self.uses[place]) for place in self.places)
-        used_first = any(use.has_data for use in self.uses.get(None, ()))
         if not any(use.has_other_requests for uses in self.uses.values() for use in uses):
-            return used_first and not leads and self._is_alone(None)
+            # It is only ever asked one thing, so its model has no state to mix up.
+            return not leads and (
+                self._replies_agree() or (self.is_used_first and opened_for_others)
+            )
+        if not opened_for_others:
+            return False
         if sum(any(use.has_first_request for use in uses) for uses in self.uses.values()) > 1:
             return False  # Each channel gets the same set-up.
-        if used_first:
-            return not any(map(self._is_alone, self.places))
         first, *later = (set().union(*(use.settings for use in self.uses[p])) for p in self.places)
-        return leads < 2 and all(settings <= first for settings in later)
+        return self.is_used_first or (leads < 2 and all(settings <= first for settings in later))
 
-    def _is_alone(self, place: Place | None) -> bool:
-        """Whether no other chip is used there, so that the selection was made for this one."""
-        ours = {*self._addresses, *self._survey.tracker.real()}
-        selections = self._survey.uses.items()
-        return all(uses.keys() <= ours for key, uses in selections if self.place_of(key) == place)
+    def _has_owner(self, place: Place) -> bool:
+        """Whether it is opened for another chip, of which the capture shows the beginning."""
+        survey = self._survey
+        ours = {*self._addresses, *survey.tracker.real()}
+        there = (uses for key, uses in survey.uses.items() if self.place_of(key) == place)
+        return any(map(survey.shows_beginning, set().union(*there) - ours))
+
+    def _replies_agree(self) -> bool:
+        """Whether it gives the very same replies under each selection."""
+        found = {
+            frozenset(r for use in self.uses[place] for rs in use.replies.values() for r in rs)
+            for place in self.places
+        }
+        return len(found) == 1 and all(found)
+
+    def _replies_differ(self) -> bool:
+        """Whether two channels keep giving replies of their own to one request."""
+        for one, other in combinations(self.places, 2):
+            for first, second in product(self.uses[one], self.uses[other]):
+                for request in first.steady & second.steady:
+                    if first.replies[request].keys().isdisjoint(second.replies[request]):
+                        return True
+        return False
+
+    @property
+    def is_used_first(self) -> bool:
+        """Whether it is used before the capture has shown a selection."""
+        return any(use.has_data for use in self.uses.get(None, ()))
 
     @property
     def may_have_moved(self) -> bool:
         """Whether what came before the first selection may have gone to another channel's chip."""
-        used_first = any(use.has_data for use in self.uses.get(None, ()))
         only_place = len(self.places) == 1 and not self.on_main_bus
-        return used_first and only_place and self._is_alone(self.places[0])
+        return self.is_used_first and only_place and not self._has_owner(self.places[0])
 
 
 def _relevant(

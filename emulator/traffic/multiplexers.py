@@ -147,6 +147,7 @@ class SelectionTracker:
                 self._run_is_over = True
             elif message.data and not message.nacks[0] and (message.read or not message.nacks[-1]):
                 selected |= self._take(transfer, message)
+                selected &= message.key in self.watched  # Else it has just been disproved.
                 changed = True
         if changed:
             known = ((address, mux.control) for address, mux in sorted(self.multiplexers.items()))

@@ -5,6 +5,7 @@ import re
 import struct
 
 import pytest
+import waves
 from helpers import cli
 
 from i2clab import BMP280, check_capture, read_capture
@@ -165,6 +166,38 @@ def test_chips_with_settings_of_their_own_are_apart_though_another_is_used_first
     path = capture(select(1), LM75, "60W+ 06+ 55+", select(2), LM75, "60W+ 07+ 01+")
     names = {access.device for t in read_capture(path, "cat9532") for access in t.meaning}
     assert names == {"cat9532@0x60/0x70:0", "cat9532@0x60/0x70:1"}
+
+
+@pytest.mark.parametrize("start", [[], [select(2)]], ids=["unknown channel", "known channel"])
+def test_a_capture_that_begins_in_the_last_channels_set_up_gives_no_value_elsewhere(capture, start):
+    rounds = [select(1), LM75, MEASURE, select(2), LM75, MEASURE]
+    found = temperatures(capture(start, "48W+ 01+ 00+", set_up("b"), rounds))
+    assert found == [("bmp280@0x76/0x70:1", celsius("b"))] * len(start)
+
+
+def test_channels_that_keep_giving_their_own_readings_have_their_own_chips(capture):
+    warm, cold = read(0x49, 0, b"\x28\x00"), read(0x49, 0, b"\x05\x00")
+    path = capture(cold, [select(1), LM75, warm, select(2), LM75, cold] * 2)
+    assert temperatures(path, "lm75@0x49")[-2:] == [
+        ("lm75@0x49/0x70:0", 40),
+        ("lm75@0x49/0x70:1", 5),
+    ]
+
+
+def test_a_chip_that_is_polled_in_mid_run_with_one_reading_stays_one(capture):
+    path = capture([select(1), MEASURE, LM75, select(2), MEASURE, LM75] * 2)
+    assert temperatures(path, "lm75") == [("lm75@0x48", 25.5)] * 4
+
+
+def test_inner_channels_are_apart_before_the_outer_selection_is_seen(capture):
+    start = [select(1, 0x72), *set_up("a"), select(2, 0x72), MEASURE]
+    assert temperatures(capture(start, select(0), select(1), select(1, 0x72), MEASURE)) == []
+
+
+def test_a_fast_clock_is_not_put_down_to_one_channel(tmp_path):
+    lines = (f"S {line} P" for line in (select(1), LM75, select(2), LM75))
+    found = check_capture(waves.capture(tmp_path, *lines, rate="12 MHz"), "lm75")
+    assert [f.device for f in found if f.rule == "bus.too-fast"] == ["lm75@0x48"]
 
 
 def test_each_guess_is_stated(capture):
