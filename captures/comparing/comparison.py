@@ -10,7 +10,7 @@ from i2clab.captures.comparing.clock import compare_clocks
 from i2clab.captures.comparing.difference import KINDS, Difference, Differences
 from i2clab.captures.comparing.framing import compare_framing
 from i2clab.captures.comparing.polls import trim_ends, without_busy_polls
-from i2clab.captures.comparing.replies import compare_replies, unjudged_replies
+from i2clab.captures.comparing.replies import compare_first_reads, compare_replies, unjudged_replies
 from i2clab.captures.comparing.sequence import Sequences
 from i2clab.captures.comparing.steps import ChipSteps, Step, Steps, Verb
 from i2clab.captures.comparing.traffic import Traffic, read_traffic
@@ -206,10 +206,11 @@ class _ChipByChip:
             answered = without_busy_polls(good, bad)
         self.aligned[label] = Sequences(*answered, found, Wording(schemas))
         compare_replies(good, bad, found, (schemas, self._bad.schemas), self._ignored)
+        compare_first_reads(good, bad, found)
         if all(side.shows_stops for side in self._sides):
             compare_framing(good, bad, found)
         self._found += (d for d in found if d.register not in self._ignored)
-        self.notes += unjudged_replies(good, bad, label)
+        self.notes += unjudged_replies(good, bad, found)
         return ChipSteps(label, good, bad)
 
     def _wanted(self, steps: list[Step]) -> list[Step]:

@@ -6,10 +6,11 @@ from typing import NamedTuple
 
 from i2clab.captures.comparing.difference import Differences
 from i2clab.captures.comparing.registers import Schemas, is_id, layout_of
-from i2clab.captures.comparing.steps import MEMORY, Step, Verb, hex_bytes
+from i2clab.captures.comparing.steps import MEMORY, Action, Step, Verb, hex_bytes
 from i2clab.captures.comparing.wording import Wording, brief
 from i2clab.emulator.report import shorten
 from i2clab.protocols.transfer import Access
+from i2clab.protocols.usual_addresses import EEPROMS
 
 
 class _Read(NamedTuple):
@@ -60,8 +61,19 @@ def compare_replies(
 def _steady_values(steps: list[Step], schemas: Schemas) -> dict[str, _Values]:
     found: dict[str, _Values] = {}
     ids: dict[str, bool] = {}
+    stored: dict[str, int] = {}
     for step in steps:
-        if step.action.verb is not Verb.READ or step.action.name.startswith(MEMORY):
+        verb, name = step.action[:2]
+        if name.startswith(MEMORY):
+            # Only a cell that the capture has written has a right value.
+            for cell in step.accesses if stored or verb is Verb.DATA else ():
+                if verb is Verb.DATA:
+                    stored[cell.name] = cell.value
+                elif cell.name in stored:
+                    is_kept = cell.value == stored[cell.name]
+                    found.setdefault(cell.name, {}).setdefault(is_kept, _Read(step, cell))
+            continue
+        if verb is not Verb.READ:
             continue
         for access in step.accesses:
             if layout := layout_of(access):
@@ -77,20 +89,50 @@ def _steady_values(steps: list[Step], schemas: Schemas) -> dict[str, _Values]:
     return found
 
 
-def unjudged_replies(good: list[Step], bad: list[Step], chip: str) -> Iterator[str]:
+def compare_first_reads(good: list[Step], bad: list[Step], found: Differences) -> None:
+    """With no model, take a byte that a driver reads once, before it sets anything, for an ID."""
+    if (ours := _first_read(good)) and (theirs := _first_read(bad)):
+        (pointer, left), (other_pointer, right) = ours, theirs
+        sets_up = any(step.action.verb is Verb.WRITE and step.action.name for step in good)
+        if pointer == other_pointer and sets_up and left.message.data != right.message.data:
+            name, (old, new) = f"0x{pointer:02X}", left.message.data + right.message.data
+            message = (
+                f"register {name}, which is read first and may be an ID, reads 0x{old:02X} in "
+                f"good and 0x{new:02X} in bad"
+            )
+            found.add(("id", name), message, (left, right), (left, right))
+
+
+def _first_read(steps: list[Step]) -> tuple[int, Step] | None:
+    """Its pointer and its step, if the chip's traffic begins so and never uses that again."""
+    with_data = [step for step in steps if step.action.verb in (Verb.READ, Verb.WRITE)]
+    if len(with_data) < 2 or any(step.accesses for step in with_data):
+        return None
+    write, read, *later = with_data
+    pointer = write.message.data
+    if write.message.read or len(pointer) != 1 or read.action != Action(Verb.READ, "", 1):
+        return None
+    is_used_again = any(s.message.data[:1] == pointer for s in later if not s.message.read)
+    return None if is_used_again or read.message.key in EEPROMS else (pointer[0], read)
+
+
+def unjudged_replies(good: list[Step], bad: list[Step], found: Differences) -> Iterator[str]:
     """A note if replies differ that may be an ID or stored data, as well as a reading."""
     in_bad = _constant_replies(bad)
+    judged = {id(step) for difference in found for step in difference._steps}
     pairs = [
         (request, step, other)
         for key, (request, step) in _constant_replies(good).items()
-        if key in in_bad and (other := in_bad[key][1]).message.data != step.message.data
+        if key in in_bad
+        and id(step) not in judged
+        and (other := in_bad[key][1]).message.data != step.message.data
     ]
     if pairs:
         request, left, right = pairs[0]
         what = brief(left) if left.accesses or request is None else f"the read after {request}"
         more = f", and {len(pairs) - 1:,} more replies differ" if pairs[1:] else ""
         yield (
-            f"{chip}: {what} gives {hex_bytes(left.message.data)} in good and "
+            f"{found.chip}: {what} gives {hex_bytes(left.message.data)} in good and "
             f"{hex_bytes(right.message.data)} in bad{more}; that is not counted, as it may be a "
             "reading or a serial number"
         )

@@ -227,6 +227,29 @@ def test_a_reply_with_no_model_gets_a_note(tmp_path):
     assert "gives 33 in good and 44 in bad" in comparison.notes[-1]
 
 
+def test_a_byte_that_is_read_before_the_set_up_is_taken_for_an_id(tmp_path):
+    def board(reply, register):
+        lines = [f"S 2AW+ 0F+ Sr 2AR+ {reply}- P", f"S 2AW+ {register}+ 01+ P"]
+        return listing(tmp_path, reply + register, lines)
+
+    assert kinds(diff_captures(board("33", "20"), board("44", "20"))) == ["id"]
+    assert kinds(diff_captures(board("33", "0F"), board("44", "0F"))) == []  # It is a setting.
+
+
+def test_memory_that_does_not_keep_a_write():
+    def board(spec, serial):
+        bus = bus_with(spec)
+        bus.devices[0].memory[0x12] = serial
+        bus.write(0x50, b"\x10ab")
+        bus.advance(0.006)
+        bus.write_read(0x50, b"\x10", 3)
+        return bus
+
+    diff_captures(board("24c02", 1), board("24c02", 2)).check()
+    found = only(diff_captures(board("24c02", 1), board("24c02,wp=high", 1)))
+    assert (found.kind, found.register) == ("read-back", "[0x0010]")
+
+
 def test_memory_is_compared_by_cell():
     def stored(data):
         bus = bus_with("24c02")
