@@ -24,7 +24,7 @@ def complete(table: Table, settings: Settings) -> None:
     _settle_widths(table, settings)
     for register in table.registers:
         _cover_with_fields(table, register)
-    _settle_banks(table, settings.bank_field)
+    _settle_banks(table, settings.bank_field or table.bank_field)
     _rename_twins(table, table.registers)
     _settle_addressing(table, settings)
     wide = next((register for register in table.registers if register.size > 1), None)
@@ -46,10 +46,12 @@ def _settle_widths(table: Table, settings: Settings) -> None:
     unstated = [register for register in registers if not register.width]
     addresses = {register.address for register in registers}
     # A wide register with a neighbour at the next address shows that an address holds a word.
-    packed = [r for r in unstated if _least_width(r) > 8 and r.address + 1 in addresses]
+    packed = [
+        r for r in registers if (r.width or _least_width(r)) > 8 and r.address + 1 in addresses
+    ]
     if not usual and packed and all(r.width != 8 for r in registers):
         filled = [r for r in unstated if _least_width(r) == 8 and _fills_a_byte(r)]
-        usual = None if filled else _least_width(packed[0])
+        usual = None if filled else packed[0].width or _least_width(packed[0])
         if usual and any(_least_width(register) < usual for register in unstated):
             table.note(
                 packed[0].place, f"{packed[0].name} has {usual} bits, so the others get as many"

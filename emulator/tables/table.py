@@ -11,7 +11,7 @@ _ID = re.compile(
 )
 
 
-@dataclass(kw_only=True)
+@dataclass(kw_only=True, eq=False)
 class Entry:
     """What a register and a field have in common."""
 
@@ -41,7 +41,7 @@ class FieldEntry(Entry):
         return (1 << self.width) - 1 << self.shift
 
 
-@dataclass(kw_only=True)
+@dataclass(kw_only=True, eq=False)
 class RegisterEntry(Entry):
     """A register, with as many of its fields as the file names."""
 

@@ -3,32 +3,32 @@
 import re
 from collections import Counter, defaultdict
 from collections.abc import Sequence
-from itertools import pairwise, takewhile
+from itertools import takewhile
 from typing import NamedTuple
 
+from i2clab.emulator.tables.headers.candidates import (
+    HIGHEST_ADDRESS,
+    LONG_LIST,
+    NO_ADDRESS,
+    REGISTER_WORDS,
+    candidates,
+    in_order,
+    is_register_enum,
+    is_subcommand,
+    look_like_registers,
+    values_below_their_masks,
+    values_below_their_registers,
+)
 from i2clab.emulator.tables.headers.declarations import Constant
 
-_HIGHEST_ADDRESS = 0xFFFF
 _LEAST_FAMILY, _SMALL_FAMILY = 2, 4
 _MARK = "REG|REGS|REGISTER|REGISTERS|REGADDR|RA|ADDR|POINTER|PTR"
 _LEADING_MARK = re.compile(rf"(?i)(_*(?:[a-z\d]+_){{0,2}}?(?:(?:{_MARK})_)+)(?!\d+$)(?=\w)")
 _TRAILING_MARK = re.compile(r"(?i)\w+?(_(?:REG|REGISTER|ADDR|ADDRESS))")
-_BUS_ADDRESS = re.compile(
-    r"(?i)_*([a-z\d]+_){0,2}?((SLAVE|DEV|DEVICE|DEFAULT|CHIP)_?)+ADD(R|RESS)?\d?(_\w+)?"
-    r"|(?!.*_(REG|RA)_)(\w+_)?(I2C|IIC)_?ADD(R|RESS)?\d?(_(?!REG)\w+)?"
-    r"|_*[a-z]+\d[a-z\d]+(_ADDR(ESS)?)+(_?(\d|DEFAULT|ALT\w*|LOW|HIGH|GND|V[DC]+|SDA|SCL|AD?\d\w*))?"
-)
+_UP_TO_CHIP = re.compile(r"[A-Z]+_[A-Z]*\d{3}[A-Z\d]*_")
 _BEFORE_MARK = re.compile(r"(\w+?_[A-Z]+\d{2}[A-Z\d]*_)REG_")
+_COMMAND_ENUM = re.compile(r"(?i)(cmd|command)s?(_?(id|code)s?)?(_[te])?\b")
 _CHIP = re.compile(r"[A-Za-z]+\d{2}\w*")
-_NO_ADDRESS = re.compile(
-    r"(?i).*_(MASK|MSK|POS|SHIFT|SHFT|BIT|BITS|LEN|LENGTH|SIZE|WIDTH|MIN|MAX|VAL|VALUE|DEFAULT"
-    r"|MS|US|HZ|DELAY|TIMEOUT|COUNT|NUM\w*|[\d_]+(MS|US|K?HZ|MV|MA))|(.*_)?(LEN|NUM|BIT|MAX)_.*"
-)
-_SHIFTED = re.compile(r"<<|\b(BIT\w*|GENMASK\w*|_BV|bit|FIELD_PREP)\s*\(|[|~]")
-_REGISTER_WORDS = re.compile(
-    r"(?i)(^|_)(CTRL|CONTROL|STATUS|CONFIG\w*|CFG|CONF|WHO_?AM_?I|OUT\w*|DATA|RESULT|INT|FIFO|REG"
-    r"|THRESH\w*|THS|LIMIT|OFFSET|[LM]SB|[LH])\d*($|_)"
-)
 
 
 class Choice(NamedTuple):
@@ -48,16 +48,17 @@ def choose_registers(constants: Sequence[Constant], stem: str, one_chip: bool) -
         stem: The file's name, which picks among several chips.
         one_chip: Whether the user has picked the constants of one chip already.
     """
-    numbers = [
-        c
-        for c in constants
-        if 0 <= c.value <= _HIGHEST_ADDRESS and not _SHIFTED.search(c.text)
-        if not _BUS_ADDRESS.fullmatch(c.name) or _is_register_enum(c)
-    ]
-    likely = [c for c in numbers if not _NO_ADDRESS.fullmatch(c.name)]
+    numbers = candidates(constants)
+    likely = [c for c in numbers if not NO_ADDRESS.fullmatch(c.name)]
+    of_masks = values_below_their_masks(constants)
+    values = values_below_their_registers(numbers) | set(filter(is_subcommand, numbers))
+    plain, values = [c for c in numbers if c not in values], values | of_masks
     own, rivals = _of_one_chip(likely, stem) if not one_chip else (likely, [])
-    values = _values_below_their_registers(numbers)
-    listed = _rising_list(*([c for c in group if c not in values] for group in (own, numbers)))
+    listed = _rising_list([c for c in own if c not in values], plain)
+    if not listed:  # The registers may have a shorter prefix than the rest, such as AB12 for AB12C.
+        of_any = _rising_list([c for c in likely if c not in values], plain)
+        listed, rivals = (of_any, []) if len(of_any) >= LONG_LIST else ([], rivals)
+    listed = [c for c in listed if c not in of_masks]
     options = [
         _by_leading_mark(numbers, stem, one_chip),
         _by_enum_name(numbers),
@@ -65,10 +66,14 @@ def choose_registers(constants: Sequence[Constant], stem: str, one_chip: bool) -
     ]
     marked = max(options, key=lambda choice: len({c.value for c in choice.constants}))
     if marked.constants and not _is_outweighed(marked.constants, listed, constants):
-        return marked
+        return marked._replace(constants=[c for c in marked.constants if c not in of_masks])
     if one_chip and len({constant.value for constant in likely}) == len(likely):
         return Choice(likely, "all with that prefix", [])
-    return Choice(listed, "the longest list of rising numbers", rivals)
+    commands = [c for c in numbers if _COMMAND_ENUM.search(c.enum or "")]
+    if len(commands) > max(len(listed), _SMALL_FAMILY):
+        return Choice(commands, "an enum of commands", [])
+    is_likely = one_chip or "reg" in stem.lower() or look_like_registers(listed, constants)
+    return Choice(listed if is_likely else [], "the longest list of rising numbers", rivals)
 
 
 def _is_outweighed(
@@ -104,10 +109,6 @@ def _has_children(family: Sequence[Constant], constants: Sequence[Constant]) -> 
         return False  # They are other names for addresses that are listed elsewhere.
     parents = sum(any(name.startswith(stem) for name in names) for stem in stems)
     return 2 * parents > len(family) and not _LEADING_MARK.match(family[0].name)
-
-
-def _is_register_enum(constant: Constant) -> bool:
-    return bool(re.search(r"(?i)reg(ister)?s?(_?(addr\w*|map))?(_[te])?\b", constant.enum or ""))
 
 
 def _by_leading_mark(numbers: Sequence[Constant], stem: str, one_chip: bool) -> Choice:
@@ -149,16 +150,18 @@ def _without_values(family: Sequence[Constant]) -> list[Constant]:
         return next((cut for cut in cuts if cut in names), None)
 
     uses = Counter(constant.value for constant in family)
-    roots = [c.value for c in family if not parent(c) and not _NO_ADDRESS.fullmatch(c.name)]
-    limit = 0xFF if 2 * sum(value <= 0xFF for value in roots) >= len(roots) else _HIGHEST_ADDRESS
+    roots = [c.value for c in family if not parent(c) and not NO_ADDRESS.fullmatch(c.name)]
+    limit = 0xFF if 2 * sum(value <= 0xFF for value in roots) >= len(roots) else HIGHEST_ADDRESS
     with_values = {parent(c) for c in family if uses[c.value] > 1 or c.value > limit} - {None}
-    neighbours = set(roots)
+    neighbours, below = set(roots), values_below_their_registers(family)
+    ordered = in_order(family)
     kept = []
     for constant in family:
         follows = constant.value - 1 in neighbours and uses[constant.value] == 1
-        is_value = parent(constant) in with_values and not follows
-        is_mask = _NO_ADDRESS.fullmatch(constant.name) and (
-            uses[constant.value] > 1 or (parent(constant) and not follows)
+        is_value = (parent(constant) in with_values or constant in below) and not follows
+        is_mask = NO_ADDRESS.fullmatch(constant.name) and (
+            uses[constant.value] > 1
+            or (parent(constant) and not follows and constant not in ordered)
         )
         if not is_value and not is_mask and (constant.value <= limit or not parent(constant)):
             kept.append(constant)
@@ -168,7 +171,7 @@ def _without_values(family: Sequence[Constant]) -> list[Constant]:
 
 def _by_enum_name(numbers: Sequence[Constant]) -> Choice:
     enums: dict[str, list[Constant]] = defaultdict(list)
-    for constant in filter(_is_register_enum, numbers):
+    for constant in filter(is_register_enum, numbers):
         enums[constant.enum or ""].append(constant)
     name = max(enums, key=lambda name: len(enums[name]), default="")
     return Choice(enums.get(name, []), f"the enum {name.partition(' ')[0]}", [])
@@ -188,20 +191,6 @@ def _by_trailing_mark(
         2 * len(family) >= len(listed) or _has_children(family, constants)
     )
     return Choice(family if is_mark else [], f"named *{mark}", [])
-
-
-def _values_below_their_registers(numbers: Sequence[Constant]) -> set[Constant]:
-    """``MODE_A`` and ``MODE_B`` just below ``MODE`` are values, unless the addresses rise on."""
-    values: set[Constant] = set()
-    start = 0
-    while start < len(numbers):
-        prefix, end = numbers[start].name + "_", start + 1
-        while end < len(numbers) and numbers[end].name.startswith(prefix):
-            end += 1
-        if any(a.value >= b.value for a, b in pairwise(numbers[start : end + 1])):
-            values.update(numbers[start + 1 : end])
-        start = end
-    return values
 
 
 def _rising_list(likely: Sequence[Constant], numbers: Sequence[Constant]) -> list[Constant]:
@@ -229,15 +218,21 @@ def _rising_list(likely: Sequence[Constant], numbers: Sequence[Constant]) -> lis
     kept = []
     prefix = _common_prefix([constant.name for constant in chain])
     values = {constant.value for constant in chain}
+    between = {
+        constant
+        for constant, (before, after) in in_order(numbers).items()
+        if {before, after} <= chosen and not constant.name.startswith(before.name + "_")
+    }
 
     def fits(constant: Constant) -> bool:
-        is_plain = "0x" in constant.text.lower() and not _NO_ADDRESS.fullmatch(constant.name)
-        return is_plain or constant.value - 1 in values
+        is_plain = "0x" in constant.text.lower() and not NO_ADDRESS.fullmatch(constant.name)
+        is_part = constant.name.endswith(("_DEFAULT", "_SHIFT"))
+        return is_plain or constant in between or (constant.value - 1 in values and not is_part)
 
     for block in blocks.values():
         inside = [constant for constant in block if constant in chosen]
         if inside and block[0] not in chosen and 2 * len(inside) < len(block) and len(blocks) > 1:
-            kept += [constant for constant in inside if _REGISTER_WORDS.search(constant.name)]
+            kept += [constant for constant in inside if REGISTER_WORDS.search(constant.name)]
         elif 2 * len(inside) > len(block) > 2:
             fresh = (c for c in block if c.value not in values and c.value <= max(*values, 0xFF))
             kept += inside + [c for c in fresh if c.name.startswith(prefix) and fits(c)]
@@ -262,7 +257,7 @@ def _best_chain(group: Sequence[Constant]) -> tuple[int, list[Constant]]:
         ):
             continue
         score += (
-            1 + ("0x" in constant.text.lower()) + 2 * bool(_REGISTER_WORDS.search(constant.name))
+            1 + ("0x" in constant.text.lower()) + 2 * bool(REGISTER_WORDS.search(constant.name))
         )
         if score > ends.get(constant.value, (0, -1))[0]:
             ends[constant.value] = score, index
@@ -282,6 +277,8 @@ def chip_prefixes(names: Sequence[str]) -> list[str]:
         for first, n in firsts.items()
         if n > 0.8 * len(names) or (n > 0.1 * len(names) and _CHIP.fullmatch(first))
     }
+    if match := _UP_TO_CHIP.match(_common_prefix(names)):
+        found.add(match[0])
     found |= {match[1] for name in names if (match := _BEFORE_MARK.match(name.lstrip("_")))}
     return sorted(found, key=len, reverse=True)
 

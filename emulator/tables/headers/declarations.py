@@ -17,6 +17,7 @@ _STRUCT = re.compile(
     r"\bstruct\b[^{};]*?(\w*)\s*\{([^{}]*)\}\s*(\w*)[^{}]*?;(?=(?:[^{}]*\}\s*(\w+))?)"
 )
 _MEMBER = re.compile(r"(?:\w+\s+)+?(\w*)\s*:\s*(\d{1,2})")
+_LONGEST_SECTION = 200
 _NEVER = re.compile(r"\s*\(?0\)?\s*|[^!]*BIG_ENDIAN[^!]*", re.S)
 """Conditions that count as false. In a little-endian struct, the first member has bit 0."""
 
@@ -30,11 +31,14 @@ class Constant(NamedTuple):
     line: int
     comment: str
     heading: str
-    """The comment above its block."""
+    """The comment just above its block."""
     block: int
     """Constants in one enum, or on lines that follow each other, have the same."""
     enum: str | None
     """The names of the enum that it is in."""
+    section: str
+    """All the lines of the latest comment that stands alone above it."""
+    bank: int | None = None
 
 
 class BitStructure(NamedTuple):
@@ -70,12 +74,16 @@ def read_source(text: str) -> Source:
     starts = [0, *(match.end() for match in re.finditer("\n", text))]
     beside: dict[int, str] = {}
     above: dict[int, str] = {}
+    sections = {0: ""}
     for match in (match for match in _COMMENT.finditer(text) if match[1]):
         words, line = " ".join(match[1].strip("/*!<").split()), bisect_right(starts, match.start())
         if text[starts[line - 1] : match.start()].strip():
             beside[line] = words
         else:
-            above[bisect_right(starts, match.end() - 1) + 1] = words
+            below = bisect_right(starts, match.end() - 1) + 1
+            above[below] = words
+            sections[below] = f"{sections.pop(line, '')[:_LONGEST_SECTION]} {words}"
+    section_lines = sorted(sections)
     code = _without_dead_branches(_COMMENT.sub(lambda m: _blank(m[0]) if m[1] else m[0], text))
     declarations = _DIRECTIVE.sub(lambda match: _blank(match[0]), code)
     found: dict[str, _Definition] = {}
@@ -94,7 +102,10 @@ def read_source(text: str) -> Source:
         if (value := None if macro.parameters else evaluator.value(name)) is not None:
             own = block if enum is None else enum_position
             comment = beside.get(line, "")
-            constants.append(Constant(name, value, macro.body, line, comment, heading, own, enum))
+            section = sections[section_lines[bisect_right(section_lines, line) - 1]]
+            constants.append(
+                Constant(name, value, macro.body, line, comment, heading, own, enum, section)
+            )
         elif macro.body:
             not_numbers.append(name)
     return Source(constants, list(_structures(declarations)), not_numbers, redefined)

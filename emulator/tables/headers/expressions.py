@@ -25,7 +25,7 @@ _OPERATORS: dict[type, Callable[..., int]] = {
     ast.USub: operator.neg,
     ast.UAdd: operator.pos,
 }
-_WRAPPERS = re.compile(r"U?INT\d+_C|U|UL|ULL|_UL|u?int\d+_t")
+_WRAPPERS = re.compile(r"U?INT\d+_C|U|UL|ULL|_UL|u?int\d+_t|CCI_REG\d+(_LE)?")
 
 
 class Macro(NamedTuple):
@@ -36,12 +36,14 @@ class Macro(NamedTuple):
 
 
 _USUAL = {
-    **dict.fromkeys(("BIT", "BIT_ULL", "_BV", "bit"), Macro("1 << n", ["n"])),
-    **dict.fromkeys(("GENMASK", "GENMASK_ULL"), Macro("(2 << h) - (1 << l)", ["h", "l"])),
+    **dict.fromkeys(("BIT", "BIT_ULL", "NO_OS_BIT", "_BV", "bit"), Macro("1 << n", ["n"])),
+    **dict.fromkeys(
+        ("GENMASK", "GENMASK_ULL", "NO_OS_GENMASK"), Macro("(2 << h) - (1 << l)", ["h", "l"])
+    ),
     "BIT_MASK": Macro("(1 << n) - 1", ["n"]),
     "FIELD_PREP": Macro("value * (mask & -mask)", ["mask", "value"]),
 }
-"""What Linux, Zephyr and Arduino define elsewhere."""
+"""What Linux, Zephyr, no-OS and Arduino define elsewhere."""
 
 
 class Evaluator:

@@ -7,17 +7,22 @@ from collections.abc import Iterator, Sequence
 
 from i2clab.emulator.report import plural
 from i2clab.emulator.tables.headers.addresses import chip_prefixes, choose_registers
+from i2clab.emulator.tables.headers.banks import BANK_IN_NAME, SELECTOR, with_banks
 from i2clab.emulator.tables.headers.declarations import BitStructure, Constant, Source, read_source
 from i2clab.emulator.tables.table import FieldEntry, RegisterEntry, Table, is_id, is_reserved
 from i2clab.protocols.errors import listing
 
 _MARKS = re.compile(r"^((REGS?|REGISTERS?|REGADDR|RA|ADDR|POINTER|PTR)_)+(?=[A-Z])", re.I)
 _MASK_NAME = re.compile(r"(?i)(.+)_(MASK|MSK)")
-_ONE_MASK = r"[(\s]*((BIT|GENMASK|_BV)\w*\s*\([^()]*\)|(0x0*)?1[uUL]*\s*<<\s*\w+)[\s)]*"
+_ONE_MASK = r"[(\s]*((NO_OS_)?(BIT|GENMASK|_BV)\w*\s*\([^()]*\)|(0x0*)?1[uUL]*\s*<<\s*\w+)[\s)]*"
 _MASK_TEXT = re.compile(rf"{_ONE_MASK}(\|{_ONE_MASK})*")
 _SHIFT_NAME = re.compile(r"(?i)(.+)_(POS|SHIFT|SHFT|OFFSET|BIT|LEN|LENGTH|WIDTH|SIZE|DEFAULT)")
 _ID_VALUE = re.compile(r"(?i)(.+?)(_(VAL|VALUE|DEFAULT|RESULT|RESPONSE|EXPECTED))?")
+_LINUX_WIDTH = re.compile(r"CCI_REG(\d+)(_LE)?\(")
+_CHIP_IN_TYPE = re.compile(r"(?i)^[a-z]+_?\d{2}[a-z\d]*_")
 _WIDEST = 32
+_MOST_ALIASES = 3
+_ByRegister = dict[RegisterEntry, list[Constant]]
 
 
 def read_header(path: str, text: str, prefixes: Sequence[str]) -> Table:
@@ -34,10 +39,11 @@ def read_header(path: str, text: str, prefixes: Sequence[str]) -> Table:
     if not choice.constants:
         raise table.error(
             "",
-            f"none of its {plural(len(source.constants), 'constant')} looks like a register's "
-            "address; give the file that has them, or the start of their names, like prefix=BMP280",
+            f"it has {plural(len(source.constants), 'constant')}, and none looks like a register's "
+            "address; give the file that has them, often the driver's .c or .cpp, or the start of "
+            "their names, like prefix=BMP280",
         )
-    reader = _Reader(table, source, choice.constants)
+    reader = _Reader(table, source, with_banks(choice.constants, constants))
     reader.read()
     left = [c.name for c in source.constants if c.name not in reader.used] + source.not_numbers
     fields = sum(not field.reserved for r in table.registers for field in r.fields)
@@ -65,6 +71,7 @@ class _Reader:
         self._table, self._source, self._addresses = table, source, addresses
         self.used = {constant.name for constant in addresses}
         self._chips = chip_prefixes([constant.name for constant in addresses])
+        self._banked = addresses[0].bank is not None
         self._endings = all(re.search(r"(?i)_(REG\w*|ADDR\w*)$", c.name) for c in addresses)
         self._others = [c for c in source.constants if c.name not in self.used]
         self._short = {c.name: self._shorten(c.name) for c in source.constants}
@@ -73,11 +80,37 @@ class _Reader:
         """The name less the chip's and the mark of a register."""
         name = name.lstrip("_")
         chip = next((chip for chip in self._chips if name.startswith(chip)), "")
-        return _MARKS.sub("", name.removeprefix(chip) or name)
+        name = name.removeprefix(chip) or name
+        return _MARKS.sub("", BANK_IN_NAME.sub("", name, 1) if self._banked else name)
 
     def read(self) -> None:
-        by_address: dict[int, RegisterEntry] = {}
+        owners = self._take_addresses()
+        registers = self._table.registers
+        named, following = self._by_name(registers), self._by_position(owners)
+        structures = {
+            _key(name): structure
+            for structure in self._source.structures
+            for full in structure.names
+            for name in (full, self._shorten(_CHIP_IN_TYPE.sub("", full)))
+        }
+        for constant in self._addresses:
+            register = owners[constant.name]
+            keys = (_key(constant.name), _key(register.name), _key(register.name) + "reg")
+            if found := next(filter(None, map(structures.get, keys)), None):
+                self._take_structure(register, found)
+        for register in registers:
+            if not register.fields:
+                self._take_masks(register, named[register], following[register])
+        self._take_resets()
+        self._settle_width(registers)
+        if self._banked:
+            self._take_selector(registers)
+
+    def _take_addresses(self) -> dict[str, RegisterEntry]:
+        """Make the registers, and return the one that each constant names."""
+        by_address: dict[tuple[int | None, int], RegisterEntry] = {}
         owners: dict[str, RegisterEntry] = {}
+        aliases = []
         for constant in self._addresses:
             name = self._short[constant.name]
             if self._endings:
@@ -87,39 +120,51 @@ class _Reader:
                 place=f"line {constant.line}",
                 address=constant.value,
                 help=constant.comment,
+                bank=constant.bank,
             )
-            owners[constant.name] = first = by_address.setdefault(constant.value, register)
+            if match := _LINUX_WIDTH.match(constant.text):
+                register.width, self._table.byte_addressed = int(match[1]), True
+                if register.size > 1:
+                    self._table.order = "little" if match[2] else "big"
+            first = by_address.setdefault((constant.bank, constant.value), register)
+            owners[constant.name] = first
             if first is not register:
-                self._table.details.append(f"{register.place}: {name} is {first.name} again")
-        self._table.registers = registers = list(by_address.values())
-        named, following = self._by_name(registers), self._by_position(owners)
-        structures = {_key(n): s for s in self._source.structures for n in s.names}
-        for constant in self._addresses:
-            register = owners[constant.name]
-            keys = (_key(constant.name), _key(register.name), _key(register.name) + "reg")
-            if found := next(filter(None, map(structures.get, keys)), None):
-                self._take_structure(register, found)
-        for register in registers:
-            if not register.fields:
-                self._take_masks(register, named[register.address], following[register.address])
-        self._take_resets()
-        self._settle_width(registers)
+                aliases.append(f"{register.place}: {name} is {first.name} again")
+        self._table.registers = list(by_address.values())
+        self._table.details += aliases
+        if len(aliases) > _MOST_ALIASES:
+            self._table.note(
+                "",
+                f"{len(aliases)} names have the address of an earlier one, which counts "
+                f"({aliases[0]}); if they are of another chip or bank, give prefix=",
+            )
+        return owners
 
-    def _by_name(self, registers: Sequence[RegisterEntry]) -> dict[int, list[Constant]]:
+    def _take_selector(self, registers: Sequence[RegisterEntry]) -> None:
+        """The first register with such a name picks the bank, by its field if it has only one."""
+        selector = next((r for r in registers if SELECTOR.fullmatch(r.name)), None)
+        fields = [field for field in selector.fields if not field.reserved] if selector else []
+        if selector and len(fields) <= 1:
+            self._table.bank_field = ".".join(entry.name for entry in (selector, *fields))
+            banks = len({register.bank for register in registers})
+            picks = f"the value of {self._table.bank_field} is taken to pick one of {banks} banks"
+            self._table.note(selector.place, picks)
+
+    def _by_name(self, registers: Sequence[RegisterEntry]) -> _ByRegister:
         """For each register, the constants whose names go on from its name."""
-        found: dict[int, list[Constant]] = {register.address: [] for register in registers}
+        found: _ByRegister = {register: [] for register in registers}
         by_name = {register.name: register for register in registers}
         for constant in self._others:
             name = self._short[constant.name]
             cuts = [name[: match.start()] for match in re.finditer("_", name)]
             if owner := next(filter(None, map(by_name.get, reversed(cuts))), None):
-                found[owner.address].append(constant)
+                found[owner].append(constant)
         return found
 
-    def _by_position(self, owners: dict[str, RegisterEntry]) -> dict[int, list[Constant]]:
+    def _by_position(self, owners: dict[str, RegisterEntry]) -> _ByRegister:
         """For each register, the masks just below it, or below a comment that names it."""
-        below: dict[int, list[Constant]] = defaultdict(list)
-        named: dict[int, list[Constant]] = defaultdict(list)
+        below: _ByRegister = defaultdict(list)
+        named: _ByRegister = defaultdict(list)
         words = {**{register.name: register for register in owners.values()}, **owners}
         latest = None
         for constant in self._source.constants:
@@ -127,11 +172,11 @@ class _Reader:
                 latest = constant
             elif _is_mask(constant):
                 in_heading = re.findall(r"\w+", constant.heading)
-                addresses = {words[word].address for word in in_heading if word in words}
+                mentioned = {words[word] for word in in_heading if word in words}
                 if latest and latest.block == constant.block:
-                    below[latest.value].append(constant)
-                elif len(addresses) == 1:
-                    named[addresses.pop()].append(constant)
+                    below[owners[latest.name]].append(constant)
+                elif len(mentioned) == 1:
+                    named[mentioned.pop()].append(constant)
         # A layout counts if it repeats. So do wide masks, as one may be for a pair of registers.
         found = named | below if len(below) > 1 else named
         if sum(any(c.value > 0xFF for c in masks) for masks in found.values()) < 2:
@@ -203,7 +248,7 @@ class _Reader:
             constant: match[1]
             for constant in self._others
             if constant.value > 0 and (match := _ID_VALUE.fullmatch(self._short[constant.name]))
-            if is_id(match[1])
+            if is_id(match[1]) and "|" not in constant.text
         }
         ids = [register for register in self._table.registers if is_id(register.name)]
         for register in self._table.registers:
@@ -225,6 +270,7 @@ class _Reader:
         wide = [
             register
             for register in registers
+            if not register.width
             if max([register.reset or 0, *(field.mask for field in register.fields)]) > 0xFF
         ]
         addresses = {register.address for register in registers}
@@ -234,7 +280,8 @@ class _Reader:
         if even or (packed and not narrow):
             self._table.usual_width = 16
             self._table.note(
-                wide[0].place, f"{wide[0].name} has 16 bits, so the others get as many"
+                wide[0].place,
+                f"{wide[0].name} has 16 bits or more, so the others get 16; else give width=8",
             )
 
 

@@ -1,9 +1,9 @@
 """C headers, in the styles that vendors use."""
 
 import pytest
-from tables import addresses, chip_from, fields, read
+from tables import ADDRESS, addresses, chip_from, fields, read
 
-from i2clab import InputError
+from i2clab import Bus, InputError
 
 
 @pytest.fixture
@@ -124,5 +124,96 @@ def test_macros_that_are_no_numbers_are_left(header):
 
 
 def test_a_header_with_no_registers(header):
-    with pytest.raises(InputError, match="none of its 2 constants looks like a register's"):
+    with pytest.raises(InputError, match="2 constants, and none looks like a register's"):
         header("#define RETRIES 3\n#define BUFFER 64\nint start(void);\n")
+
+
+def defines(*lines):
+    """A header in which each of the `lines` is a `#define`, but for blank ones and comments."""
+    return "".join(f"#define AB123_{x}\n" if x[:1].isalpha() else f"{x}\n" for x in lines)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "enum { AB123_GAIN_1 = 0x00, AB123_GAIN_2 = 0x01, AB123_GAIN_4 = 0x02 };",
+        defines("ERR_BUS 0x01", "ERR_DATA 0x02", "ERR_CONFIG 0x03"),
+        defines("ADDR_GND_GND 0x40", "ADDR_GND_VS 0x41", "ADDR_VS_SDA 0x46"),
+        defines("// Register values", "SLOW 0x01", "FAST 0x02", "TURBO 0x03"),
+    ],
+)
+def test_numbers_that_only_rise_are_no_registers(header, text):
+    with pytest.raises(InputError, match="none looks like a register's address"):
+        header(text)
+
+
+def test_a_comment_or_a_prefix_says_that_they_are(header):
+    lines = ["RED 0x01", "GREEN 0x02", "BLUE 0x03"]
+    expected = {"RED": 1, "GREEN": 2, "BLUE": 3}
+    assert addresses(header(defines("// Registers", *lines))) == expected
+    assert addresses(header(defines(*lines), ",prefix=AB123")) == expected
+
+
+REGISTERS = ["STATUS 0x00", "CTRL 0x01", "DATA 0x04"]
+MARKED_REGISTERS = [f"REG_{line}" for line in REGISTERS]
+
+
+@pytest.mark.parametrize(
+    "lines",
+    [
+        [*REGISTERS, "", "OUT_MASK 0x9F", "OUT_A 0x20", "OUT_B 0x40", "OUT_C 0x60"],
+        [*REGISTERS, "// Sub-commands", *(f"CONTROL_X{n} 0x{n:02X}" for n in range(8))],
+        [*REGISTERS, "", "PMBUS_OPEN_ADDRESS 0x70", "PMBUS_14K_ADDRESS 0x71"],
+        ["REG_STATUS 0x00", "REG_CTRL 0x01", "REG_CTRL_RESET 0x58", "REG_DATA 0x04"],
+        ["REG_COMMAND 0x80", *MARKED_REGISTERS],
+        ["L16 NO_OS_BIT(8)", *MARKED_REGISTERS[:2], "REG_DATA (AB123_L16 | 0x04)"],
+    ],
+)
+def test_what_stands_among_the_registers(header, lines):
+    assert addresses(header(defines(*lines))) == {"STATUS": 0, "CTRL": 1, "DATA": 4}
+
+
+@pytest.mark.parametrize("mark", ["", "REG_"])
+def test_a_register_that_is_named_like_a_limit(header, mark):
+    lines = ["STATUS 0x00", "DATA 0x02", "MAX_CURRENT 0x04", "CONFIG 0x06", "LIMIT 0x08"]
+    assert addresses(header(defines(*(mark + x for x in lines))))["MAX_CURRENT"] == 4
+
+
+def test_the_value_of_who_am_i_is_no_register(header):
+    chip = header(defines("CHIP_ID 0x09", "", "WHOAMI 0x0F", "CTRL 0x20", "DATA 0x28"))
+    assert ([*addresses(chip)], read(chip, 0x0F)) == (["WHOAMI", "CTRL", "DATA"], "09")
+
+
+def test_an_enum_of_commands_in_any_order(header):
+    codes = {"START": 0x21B1, "READ": 0xEC05, "STOP": 0x3F86, "OFFSET": 0x241D, "SAVE": 0x3615}
+    members = ", ".join(f"{name} = {code:#x}" for name, code in codes.items())
+    assert addresses(header(f"typedef enum {{ {members} }} AB123_CMD_ID;")) == codes
+
+
+def test_widths_as_linux_s_camera_drivers_give_them(header):
+    chip = header(defines("REG_MODE CCI_REG8(0x3000)", "REG_LINES CCI_REG24_LE(0x3018)"))
+    assert [(r.pointer, r.size) for r in chip.registers] == [(0x3000, 1), (0x3018, 3)]
+    assert chip.registers[1].order == "little"
+
+
+BANKS = {
+    "macro": "#define AB123_REG(page, n) ((page) * 128 + (n))\n"
+    + defines("PAGE AB123_REG(0, 0x7F)", "CTRL AB123_REG(0, 1)", "DATA AB123_REG(0, 2)")
+    + defines("GAIN AB123_REG(1, 1)", "TRIM AB123_REG(1, 2)"),
+    "names": "enum reg { B0_CTRL = 1, B0_DATA, B0_PAGE = 0x7F, B1_GAIN = 1, B1_TRIM };",
+    "comments": defines("REG_PAGE 0x7F", "/* User bank 0 */", "REG_CTRL 0x0001", "REG_DATA 0x0002")
+    + defines("", "/* User bank 1 */", "REG_GAIN 0x1001", "REG_TRIM 0x1002"),
+}
+
+
+@pytest.mark.parametrize("style", BANKS)
+def test_banks(header, style):
+    bus = Bus(header(BANKS[style], ",CTRL=0x11,GAIN=0x22"))
+    assert read(bus, 1) == "11"
+    bus.write(ADDRESS, b"\x7f\x01")
+    assert read(bus, 1) == "22"
+
+
+def test_many_names_for_the_same_addresses_get_a_note(header, caplog):
+    header(defines(*(f"REG_{name}{n} {n}" for name in ("LEFT", "RIGHT") for n in range(4))))
+    assert "4 names have the address of an earlier one" in caplog.text
