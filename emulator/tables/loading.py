@@ -95,13 +95,15 @@ def read_table(path: str, settings: Settings) -> Table:
 def holds_registers(path: str) -> bool:
     """Return whether the file at ``path`` is a register table. A CSV file may also be a capture."""
     from i2clab.emulator.tables.spreadsheets.columns import find_header
+    from i2clab.emulator.tables.spreadsheets.sections import with_addresses
     from i2clab.emulator.tables.spreadsheets.sheets import read_sheets
 
     if not path.lower().endswith(tables.TEXT_TABLES):
         return tables.is_table(path)
     try:
         with open(path, "rb") as file:
-            return bool(find_header(read_sheets(path, file.read(1 << 16))[0].rows))
+            rows = read_sheets(path, file.read(1 << 16))[0].rows
+            return bool(find_header(with_addresses(rows)))
     except (OSError, InputError):
         return False
 

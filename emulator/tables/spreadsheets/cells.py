@@ -81,8 +81,10 @@ def is_unstated(text: str) -> bool:
 def bit_range(text: str) -> tuple[int, int] | None:
     """Read ``7:4``, ``[7..4]``, ``D7-D4`` or ``3``, and return the lowest bit and the width."""
     text = re.sub(r"(?i)bits?|\b[db](?=\d)|[\[\]<>()'\"=]", "", text).strip()
-    # A spreadsheet takes 7:4 for a time of day, and saves it as 07:04:00.
-    pattern = rf"(\d{{1,3}})(?:\.0+|{_RANGE}(\d{{1,3}})(?::00(?: AM)?)?)?"
+    # A spreadsheet takes 15:4 for a time of day, and saves it as 15:04:00 or 03:04:00 PM.
+    if time := re.fullmatch(r"(\d\d?):(\d\d)(?::00)?\s*([AP])M", text):
+        text = f"{int(time[1]) % 12 + (12 if time[3] == 'P' else 0)}:{time[2]}"
+    pattern = rf"(\d{{1,3}})(?:\.0+|{_RANGE}(\d{{1,3}})(?::00)?)?"
     if match := re.fullmatch(pattern, text):
         low, high = sorted((int(match[1]), int(match[2] or match[1])))
         return low, high - low + 1
@@ -94,8 +96,16 @@ def bit_range(text: str) -> tuple[int, int] | None:
 
 def split_name(text: str) -> tuple[str, tuple[int, int] | None]:
     """Take ``ODR[3:0]`` apart into the name, and the lowest bit and width in its brackets."""
-    match = re.fullmatch(r"(.*?)\s*[\[<(]([\d\s:.–-]+)[\]>)]", text)
+    match = re.fullmatch(r"(?s)(.*?)\s*[\[<(]([\d\s:.–-]+)[\]>)][\s*]*", text)
     return (match[1], bit_range(match[2])) if match and match[1] else (text, None)
+
+
+def plain_name(text: str) -> str:
+    """Return a name less its range of bits, remark or footnote, and joined where it was wrapped."""
+    text = re.sub(r"(?s)(?<=\w)\s*\(.*\)$|[\s*†‡¹²³]+$", "", text)
+    if re.fullmatch(r"[A-Z\d_\n]+(\[.*\])?", text) and "_" in text:
+        text = text.replace("\n", "")
+    return split_name(text)[0]
 
 
 def access(text: str) -> str | None:

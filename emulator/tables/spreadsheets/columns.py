@@ -10,6 +10,7 @@ from i2clab.emulator.tables.spreadsheets import cells
 Rows = Sequence[Sequence[str]]
 
 _LATEST_HEADER, _SAMPLE = 60, 200
+_BASE = re.compile(r"(?i)\(?(hex(adecimal)?|dec(imal)?|bin(ary)?)\.?\)?")
 _FIELD = r"(bit )?fields?|bitfields?|bits?|signal"
 _RESET = r"reset|default|por|pod|power (on|up)|init|initial|def|rst|standard(wert)?"
 _TITLES = (
@@ -71,6 +72,12 @@ class Header(NamedTuple):
         return next((names[word] for word in words if word in names), None)
 
 
+def describes_fields(titles: Sequence[str]) -> bool:
+    """Return whether these are the ``titles`` of a table of one register's fields."""
+    roles = set(map(_role, titles))
+    return "bits" in roles and bool(roles & {"field", "name", "symbol"}) and "address" not in roles
+
+
 def find_header(rows: Rows) -> Header | None:
     """Return the first row that has titles for addresses and names, with what they mean."""
     for index, row in enumerate(rows[:_LATEST_HEADER]):
@@ -79,6 +86,10 @@ def find_header(rows: Rows) -> Header | None:
         if _bit_columns(below) and not _bit_columns(row) and not any(below[:1]):
             titles = [lower or upper for upper, lower in zip_longest(row, below, fillvalue="")]
             first_row += 1
+        elif any(row) and any(below) and all(_BASE.fullmatch(text) for text in below if text):
+            titles, first_row = _joined(row, below), first_row + 1
+        elif index and any(map(_BASE.fullmatch, row)):
+            titles = _joined(rows[index - 1], row)
         if any(re.fullmatch(r"0x[0-9A-Fa-f]+", title) for title in row):
             continue  # Such as "Name, LIS3DH, Address, 0x18" above the table.
         header = _header(titles, first_row, rows[first_row : first_row + _SAMPLE])
@@ -86,6 +97,16 @@ def find_header(rows: Rows) -> Header | None:
         if "address" in header.roles and named and "time" not in header.roles:
             return header
     return _untitled(rows)
+
+
+def _joined(upper: Sequence[str], lower: Sequence[str]) -> list[str]:
+    """In a header of two rows, ``Address`` may stand above both ``Hex`` and ``Dec``."""
+    titles, shared = [], ""
+    for above, title in zip_longest(upper, lower, fillvalue=""):
+        is_base = _BASE.fullmatch(title)
+        shared = (above or shared) if is_base else ""
+        titles.append(f"{shared} {title}" if _role(shared) else title or above)
+    return titles
 
 
 def _untitled(rows: Rows) -> Header | None:
@@ -111,7 +132,7 @@ def _words(title: str) -> str:
 def _role(title: str) -> str:
     words = _words(title)
     plain = _words(re.sub(r"[(\[].*[)\]]", "", title))
-    for text in (words, plain):
+    for text in (words, plain, plain.rstrip("0123456789¹²³ ")):  # The last is less a footnote.
         for role, pattern in _TITLES:
             if re.fullmatch(pattern, text):
                 return role

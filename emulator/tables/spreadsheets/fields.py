@@ -1,6 +1,7 @@
 """The fields of one register: from a row for each, or from a column for each bit."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Mapping, Sequence
 from itertools import takewhile
 
 from i2clab.emulator.tables.spreadsheets import cells
@@ -16,6 +17,7 @@ class FieldReader:
         self._table = reader.table
         self._from_rows: list[tuple[FieldEntry, Row]] = []
         self._resets: list[tuple[FieldEntry, Row, int]] = []
+        self._constant: int | None = None
 
     def fields(self) -> list[FieldEntry]:
         """Return the fields."""
@@ -23,7 +25,7 @@ class FieldReader:
             return self._from_columns()
         access = None
         for row in (row for row in self._rows if row.has_bits):
-            name = cells.split_name(row["field"] or self._shared_name(row))[0]
+            name = cells.plain_name(row["field"] or self._shared_name(row))
             shift, width = self._bits(row)
             found = FieldEntry(name=identifier(name), place=row.place, shift=shift, width=width)
             found.reserved = bool(name) and is_reserved(name)
@@ -83,28 +85,27 @@ class FieldReader:
             message = "only the first row of each register gives its bits"
             self._reader.doubt("bit rows", self._rows[1], message)
         texts = {bit: row.cell(column) for bit, column in columns.items()}
-        fields: list[FieldEntry] = []
-        taken: set[int] = set()
+        if len(columns) > 8:
+            self._register.width = self._register.width or len(columns)
         bits = sorted(columns, key=columns.__getitem__)
-        for index, bit in enumerate(bits):
-            if bit in taken or not texts[bit]:
+        self._constant = _constant([texts[bit] for bit in sorted(bits, reverse=True)])
+        if self._constant:
+            return []
+        fields: list[FieldEntry] = []
+        free = list(bits)
+        for bit in sorted(bits, key=lambda bit: not cells.split_name(texts[bit])[1]):
+            if bit not in free or not texts[bit]:
                 continue
-            name, span = cells.split_name(texts[bit])
-            covered = [bit]
-            for after in bits[index + 1 :]:
-                wanted = not texts[after] and (
-                    len(covered) < span[1] if span else self._takes_blank(row, name)
-                )
-                if not wanted and cells.split_name(texts[after])[0] != name:
-                    break
-                covered.append(after)
+            name, span = cells.plain_name(texts[bit]), cells.split_name(texts[bit])[1]
+            covered = self._covered(bit, free, texts)
             if span and len(covered) < span[1]:
-                raise self._table.error(
+                self._table.note(
                     row.place,
-                    f"{quoted(texts[bit])} has only {len(covered)} of its {span[1]} columns; "
-                    "put it in the first of them",
+                    f"{quoted(texts[bit])} has only {len(covered)} of its {span[1]} columns, so "
+                    f"the fields of {self._register.name} are left out",
                 )
-            taken.update(covered)
+                return []
+            free = [other for other in free if other not in covered]
             is_axis = name == "X" and "Y" in texts.values()
             found = FieldEntry(
                 name=identifier(name),
@@ -114,13 +115,29 @@ class FieldReader:
                 reserved=is_unused_bit(name) and not is_axis,
             )
             fields.append(found)
-        if len(columns) > 8:
-            self._register.width = self._register.width or len(columns)
         return fields
+
+    def _covered(self, bit: int, free: Sequence[int], texts: Mapping[int, str]) -> list[int]:
+        """The bits of the name at ``bit``. A name with a range may be centred over its columns."""
+        name, span = cells.split_name(texts[bit])
+        covered, index = [bit], free.index(bit)
+        for after in free[index + 1 :]:
+            wanted = not texts[after] and (
+                len(covered) < span[1] if span else self._takes_blank(self._rows[0], name)
+            )
+            is_same = cells.split_name(texts[after])[0] == name
+            if abs(after - covered[-1]) != 1 or not (wanted or is_same):
+                break
+            covered.append(after)
+        for before in reversed(free[:index]):
+            is_beside = abs(before - covered[0]) == 1 and not texts[before]
+            if span and len(covered) < span[1] and is_beside:
+                covered.insert(0, before)
+        return covered
 
     def _takes_blank(self, row: Row, name: str) -> bool:
         """A blank cell was merged with the ``name`` before it, if unused bits have a mark."""
-        if is_unused_bit(name):
+        if is_unused_bit(name) or self._reader.repeats_names:
             return False
         takes = self._reader.marks_unused_bits
         outcome = "part of it" if takes else "unused"
@@ -138,6 +155,8 @@ class FieldReader:
         register.reset = read(self._rows[0], "register reset", register.width)
         if own and register.reset is None:
             register.reset = read(own, "reset", register.width)
+        if register.reset is None:
+            register.reset = self._constant
         self._resets = [
             (found, row, value)
             for found, row in self._from_rows
@@ -186,6 +205,14 @@ class FieldReader:
                     f"of {found.name or register.name}; correct one of them",
                 )
             found.reset = value >> found.shift if value >> found.width else value
+
+
+def _constant(texts: Sequence[str]) -> int | None:
+    """The value in the columns of bits, from the highest down, as an ID register has it."""
+    for digits in ("".join(texts), "".join(set(texts))):
+        if re.fullmatch(f"[01]{{{len(texts)}}}", digits):
+            return int(digits, 2)
+    return None
 
 
 def place_resets(readers: Sequence[FieldReader]) -> None:

@@ -8,6 +8,7 @@ from i2clab.emulator.tables.spreadsheets import cells
 from i2clab.emulator.tables.spreadsheets.columns import Header, find_header
 from i2clab.emulator.tables.spreadsheets.fields import FieldReader, place_resets
 from i2clab.emulator.tables.spreadsheets.rows import Row, RowReader
+from i2clab.emulator.tables.spreadsheets.sections import with_addresses
 from i2clab.emulator.tables.spreadsheets.sheets import Sheet
 from i2clab.emulator.tables.table import RegisterEntry, Table, identifier, is_reserved, quoted
 from i2clab.protocols.errors import InputError, choices, listing
@@ -46,6 +47,7 @@ def _choose(path: str, sheets: Sequence[Sheet], name: str) -> tuple[Sheet, Heade
         names = [sheet.name for sheet in sheets if sheet.name]
         if not (sheets := [sheet for sheet in sheets if sheet.name.lower() == name.lower()]):
             raise InputError(f"{path} has no sheet {name!r}; {choices(name, names)}")
+    sheets = [sheet._replace(rows=with_addresses(sheet.rows)) for sheet in sheets]
     found = [(sheet, header) for sheet in sheets if (header := find_header(sheet.rows))]
     if not found:
         raise InputError(
@@ -64,6 +66,7 @@ def _choose(path: str, sheets: Sequence[Sheet], name: str) -> tuple[Sheet, Heade
 def _rows(sheet: Sheet, header: Header) -> list[Row]:
     """The rows below the header, less blank ones, comments and repetitions of the header."""
     rows = []
+    own_rows = sheet.rows[max(header.first_row - 2, 0) : header.first_row]
     for number, texts in enumerate(sheet.rows[header.first_row :], header.first_row + 1):
         row = Row(f"row {number}", texts, header)
         title = header.titles[header.roles["address"]]
@@ -71,7 +74,8 @@ def _rows(sheet: Sheet, header: Header) -> list[Row]:
         is_merged = len(set(filter(None, texts))) == 1 and texts.count(row["address"]) > 1
         if is_merged and row["address"] and not cells.numbers(row["address"]):
             continue
-        if any(texts) and not is_comment and not (title and row["address"] == title):
+        is_header = texts in own_rows or (title and row["address"] == title)
+        if any(texts) and not is_comment and not is_header:
             rows.append(row)
     return rows
 
@@ -107,7 +111,7 @@ def _is_heading(row: Row) -> bool:
         if is_reserved(row["register"]) and row["register"] and not row.has_bits:
             return True
         is_number = cells.numbers(address) and (len(filled) > 1 or re.search(r"\d", address))
-        if is_number or re.match(r"(?i)0x|\d\w*$", address) or row.has_bits:
+        if is_number or re.match(r"(?i)0x|\d\w*$|[\da-f]{2,4}h\b", address) or row.has_bits:
             return False
         return len(filled) < _LEAST_REGISTER_CELLS and not row["register"].isidentifier()
     first = next(text for text in row.texts if text)
@@ -135,16 +139,16 @@ def _register(reader: RowReader, rows: Sequence[Row]) -> tuple[RegisterEntry, Fi
         register.help = first["help"]
     field_reader.read_resets(own[0] if own else None)
     if own and not register.width and not register.fields:
-        register.width = _width_as_written(own[0])
+        register.width = _width_as_written(own[0], reader.header.base("reset"))
     return register, field_reader
 
 
-def _width_as_written(row: Row) -> int | None:
+def _width_as_written(row: Row, base: int | None) -> int | None:
     """A reset value like 0x0000 shows a word, unless the address is padded as much."""
     reset, address = cells.number(row["reset"]), cells.number(row["address"])
-    if reset and address and reset.base == 16 and len(reset.digits) == 4 > len(address.digits):
-        return 16
-    return None
+    if not reset or not address or len(address.digits) >= 4:
+        return None
+    return 16 if (reset.base or base, len(reset.digits)) in ((16, 4), (2, 16)) else None
 
 
 def _over_its_range(reader: RowReader, first: Row, register: RegisterEntry) -> list[RegisterEntry]:
@@ -184,7 +188,7 @@ def _name(reader: RowReader, rows: Sequence[Row], own: Sequence[Row]) -> str:
             row["register"] if "register" in reader.header.roles or row.has_bits else row["field"]
         )
         if name and not is_reserved(name):
-            names.setdefault(identifier(cells.split_name(name)[0]), row)
+            names.setdefault(identifier(cells.plain_name(name)), row)
     if len(names) > 1 and [*{reader.access(row) for row in names.values()} ^ {"ro", "wo"}]:
         (one, earlier), (other, later), *_ = names.items()
         raise reader.table.error(

@@ -2,12 +2,14 @@
 
 import re
 from collections.abc import Sequence
+from itertools import pairwise
 
 from i2clab.emulator.tables.spreadsheets import cells
 from i2clab.emulator.tables.spreadsheets.columns import Header
 from i2clab.emulator.tables.table import Entry, Table, is_reserved, quoted
 
 _WIDEST = 8 * 256
+_WORD_DIGITS = 4
 _SIGNED = re.compile(r"(?i)\b(signed|int\d*(_t)?|[is]\d+|two.?s.compl\w*|2.?s.compl\w*)\b")
 _RESETS = ("reset", "register reset")
 
@@ -72,6 +74,28 @@ class RowReader:
         self._width_unit = self._unit_of_widths()
         bits = (row.cell(column) for row in rows for column in header.bit_columns.values())
         self.marks_unused_bits = any(is_unused_bit(text) for text in bits if text)
+        self.repeats_names = sum(map(self._repeats_a_name, rows)) > 1
+        self._binary = {role for role in _RESETS if self._has_lost_its_zeros(role)}
+
+    def _repeats_a_name(self, row: Row) -> bool:
+        texts = [row.cell(column) for column in self.header.bit_columns.values()]
+        return any(a == b and len(a) > 1 and not is_reserved(a) for a, b in pairwise(texts))
+
+    def _has_lost_its_zeros(self, role: str) -> bool:
+        """Whether a column is binary, though a spreadsheet has made 111 of 00000111.
+
+        It is if it has only such digits, and a number that would be too large in decimal.
+        """
+        if self.header.base(role) or self._radix:
+            return False
+        plain = [(row, row[role]) for row in self._rows if re.fullmatch("[0-9]{1,32}", row[role])]
+        if any(text.strip("01") for _, text in plain) or role in self._lettered:
+            return False
+        spans = ((cells.bit_range(row["bits"]), text) for row, text in plain)
+        return any(
+            len(text) <= span[1] < int(text).bit_length() if span else len(text) > _WORD_DIGITS
+            for span, text in spans
+        )
 
     def doubt(self, subject: str, row: Row, message: str) -> None:
         """Note a guess about a ``row``, but only the first on each ``subject``."""
@@ -103,7 +127,7 @@ class RowReader:
             self.doubt(role, row, f"{quoted(text)} is no number, so that value counts as unknown")
             return None
         size = len(found.digits)
-        as_long = size == width or size in (8, 16)
+        as_long = size == width or size in (8, 16) or role in self._binary
         if not found.base and as_long and set(found.digits) <= {"0", "1"}:
             return found.value(2)
         return self._value(row, role, found)

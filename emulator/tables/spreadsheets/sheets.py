@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 from i2clab.emulator.tables import TEXT_TABLES
 from i2clab.emulator.tables.spreadsheets.columns import find_header
+from i2clab.emulator.tables.spreadsheets.sections import with_addresses
 from i2clab.protocols.encoding import whole_text
 from i2clab.protocols.errors import InputError
 
@@ -44,7 +45,7 @@ def read_sheets(path: str, data: bytes) -> list[Sheet]:
         raise InputError(f"{path} is not CSV ({error}); look for an unclosed quote") from None
 
     def columns(rows: list[list[str]]) -> int:
-        header = find_header(rows)
+        header = find_header(with_addresses(rows))
         return len(header.roles) if header else 0
 
     return [Sheet("", max(grids, key=columns))]
