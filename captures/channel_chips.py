@@ -136,7 +136,7 @@ class _Kind:
         place, first = placement.place_of(selection), self.chips[0]
         if place in placement.missing:
             self.connected = []
-        elif placement.is_split:
+        elif placement.is_split or self._by_place:  # In a live stream, the verdict may waver.
             places = [None] if place is None else placement.reached(place)
             self.connected = list(dict.fromkeys(self._chip_at(own) for own in places))
         else:

@@ -9,6 +9,8 @@ BAD_PEC = Rule("bus.bad-pec", "warning", "A PEC is wrong, where the chip's other
 
 ENOUGH_PACKETS = 32
 """Whether an address uses a PEC is settled after so many different packets."""
+ENOUGH_OTHERS = 256
+"""Or after so many transfers that cannot have one, with no right one between them."""
 LONGEST_PACKET = 40
 """A process call with blocks of 32 bytes in all, with its addresses, counts and PEC."""
 Sizes = tuple[int, ...]
@@ -50,7 +52,7 @@ class PecWatch:
 
     def __init__(self, max_places: int) -> None:
         self._max_places = max_places
-        self.packets = self.right = 0
+        self.packets = self.right = self._others = 0
         self._different: dict[bytes, bool] = {}
         """The first few, and whether each is right."""
         self._right_commands: set[tuple[bytes, Sizes]] = set()
@@ -70,7 +72,8 @@ class PecWatch:
     def feed(self, transfer: Transfer) -> bool:
         """Return whether later transfers are still of interest."""
         if not (data := packet(transfer)):
-            return True
+            self._others += 1
+            return bool(self.right) or self._others < ENOUGH_OTHERS
         is_right, command = not PEC.of(data), _command(transfer)
         self.packets += 1
         if len(self._different) < ENOUGH_PACKETS:

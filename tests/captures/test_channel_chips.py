@@ -3,10 +3,11 @@
 import json
 import re
 import struct
+from subprocess import PIPE, Popen
 
 import pytest
 import waves
-from helpers import cli
+from helpers import cli, command
 
 from i2clab import BMP280, check_capture, read_capture
 from i2clab.captures.session import Session
@@ -321,7 +322,14 @@ def test_the_page_shows_the_leds_and_the_screen_of_each_channel(capture, tmp_pat
 
 
 def test_a_live_stream_is_followed_too(capture):
+    """The input stays open until there is output, so that it cannot be read ahead."""
     text = capture(two_chips([select(1)], [select(2)])).read_text()
-    result = cli("decode", "-", "-d", "bmp280", "--format", "values", input=text)
-    rows = [line.split(",") for line in result.stdout.splitlines() if "temperature" in line]
+    arguments = command("decode", "-", "-d", "bmp280", "--format", "values")
+    with Popen(arguments, stdin=PIPE, stdout=PIPE, text=True) as decoder:
+        decoder.stdin.write(text)
+        decoder.stdin.flush()
+        header = decoder.stdout.readline()
+        decoder.stdin.close()
+        rows = [line.split(",") for line in decoder.stdout if "temperature" in line]
+    assert header.startswith("time,chip")
     assert [(row[1], float(row[3])) for row in rows] == both("0x70:0", "0x70:1")

@@ -208,6 +208,6 @@ def test_a_standard_is_judged_behind_a_multiplexer(listed, other, name):
     assert [(f.rule, f.device) for f in check_capture(path)] == [("edid.bad-checksum", name)]
 
 
-def test_a_live_stream_gets_its_pecs_checked():
+def test_a_standard_is_judged_on_standard_input():
     done = cli("check", "-", input="\n".join(battery(0x10)) + "\n")
-    assert "bad-pec" in done.stdout
+    assert "sbs.bad-pec" in done.stdout
