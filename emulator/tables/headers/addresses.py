@@ -3,25 +3,26 @@
 import re
 from collections import Counter, defaultdict
 from collections.abc import Sequence
-from itertools import takewhile
 from typing import NamedTuple
 
 from i2clab.emulator.tables.headers.candidates import (
     HIGHEST_ADDRESS,
     LONG_LIST,
     NO_ADDRESS,
-    REGISTER_WORDS,
     candidates,
     in_order,
     is_register_enum,
     is_subcommand,
     look_like_registers,
+    spells_its_address,
     values_below_their_masks,
     values_below_their_registers,
 )
 from i2clab.emulator.tables.headers.declarations import Constant
+from i2clab.emulator.tables.headers.rising import common_prefix, rising_list
 
 _LEAST_FAMILY, _SMALL_FAMILY = 2, 4
+_FAR_LONGER = 8
 _MARK = "REG|REGS|REGISTER|REGISTERS|REGADDR|RA|ADDR|POINTER|PTR"
 _LEADING_MARK = re.compile(rf"(?i)(_*(?:[a-z\d]+_){{0,2}}?(?:(?:{_MARK})_)+)(?!\d+$)(?=\w)")
 _TRAILING_MARK = re.compile(r"(?i)\w+?(_(?:REG|REGISTER|ADDR|ADDRESS))")
@@ -52,17 +53,20 @@ def choose_registers(constants: Sequence[Constant], stem: str, one_chip: bool) -
     likely = [c for c in numbers if not NO_ADDRESS.fullmatch(c.name)]
     of_masks = values_below_their_masks(constants)
     values = values_below_their_registers(numbers) | set(filter(is_subcommand, numbers))
+    values |= _bytes_named_after_words(numbers)
     plain, values = [c for c in numbers if c not in values], values | of_masks
     own, rivals = _of_one_chip(likely, stem) if not one_chip else (likely, [])
-    listed = _rising_list([c for c in own if c not in values], plain)
+    listed = rising_list([c for c in own if c not in values], plain)
     if not listed:  # The registers may have a shorter prefix than the rest, such as AB12 for AB12C.
-        of_any = _rising_list([c for c in likely if c not in values], plain)
+        of_any = rising_list([c for c in likely if c not in values], plain)
         listed, rivals = (of_any, []) if len(of_any) >= LONG_LIST else ([], rivals)
     listed = [c for c in listed if c not in of_masks]
+    spelled = [c for c in numbers if spells_its_address(c)]
     options = [
         _by_leading_mark(numbers, stem, one_chip),
         _by_enum_name(numbers),
         _by_trailing_mark(likely, listed, constants),
+        Choice(spelled if 2 * len(spelled) > len(listed) else [], "named by their address", []),
     ]
     marked = max(options, key=lambda choice: len({c.value for c in choice.constants}))
     if marked.constants and not _is_outweighed(marked.constants, listed, constants):
@@ -76,14 +80,24 @@ def choose_registers(constants: Sequence[Constant], stem: str, one_chip: bool) -
     return Choice(listed if is_likely else [], "the longest list of rising numbers", rivals)
 
 
+def _bytes_named_after_words(numbers: Sequence[Constant]) -> set[Constant]:
+    """Among many 16-bit addresses, ``CTRL_FAST`` at 2 is a value of ``CTRL`` at 0x081C."""
+    wide = tuple(constant.name + "_" for constant in numbers if constant.value > 0xFF)
+    if len(wide) <= _SMALL_FAMILY:
+        return set()
+    return {c for c in numbers if c.value <= 0xFF and c.name.startswith(wide)}
+
+
 def _is_outweighed(
     marked: Sequence[Constant], listed: Sequence[Constant], constants: Sequence[Constant]
 ) -> bool:
     """A few names may have a mark by chance: within a longer list, or beside a far longer one."""
+    if len(listed) > _FAR_LONGER * len(marked) and look_like_registers(listed, constants):
+        return True
     if len(marked) > _SMALL_FAMILY or _has_children(marked, constants):
         return False
     within = len(set(marked) - set(listed)) < _LEAST_FAMILY
-    return len(listed) > (2 if within else 8) * len(marked)
+    return len(listed) > (2 if within else _FAR_LONGER) * len(marked)
 
 
 def _of_one_chip(likely: Sequence[Constant], stem: str) -> tuple[Sequence[Constant], list[str]]:
@@ -92,7 +106,8 @@ def _of_one_chip(likely: Sequence[Constant], stem: str) -> tuple[Sequence[Consta
     chips = [first for first, _ in firsts.most_common() if _is_chip(first, stem)]
     if 2 * sum(firsts[chip] for chip in chips) <= len(likely):
         return likely, []
-    best = max(chips, key=lambda chip: (chip.lower() in stem.lower(), firsts[chip]))
+    large = [chip for chip in chips if _SMALL_FAMILY * firsts[chip] >= firsts[chips[0]]]
+    best = max(large, key=lambda chip: (chip.lower() in stem.lower(), firsts[chip]))
     rivals = [chip for chip in chips if chip != best and firsts[chip] > _LEAST_FAMILY]
     return [c for c in likely if c.name.lstrip("_").startswith(best + "_")], rivals
 
@@ -193,82 +208,6 @@ def _by_trailing_mark(
     return Choice(family if is_mark else [], f"named *{mark}", [])
 
 
-def _rising_list(likely: Sequence[Constant], numbers: Sequence[Constant]) -> list[Constant]:
-    """The best rising sequence within one enum or among the rest, and the lines around it."""
-    groups: dict[int | None, list[Constant]] = defaultdict(list)
-    for constant in likely:
-        groups[None if constant.enum is None else constant.block].append(constant)
-    # An enum that only counts is one of states or modes.
-    chains = [
-        _best_chain(group)
-        for enum, group in groups.items()
-        if enum is None or any("0x" in constant.text.lower() for constant in group)
-    ]
-    score, chain = max(chains, key=lambda found: found[0], default=(0, []))
-    if len(chain) < _LEAST_FAMILY or score <= len(chain):
-        return []
-    in_hex = [constant for constant in chain if "0x" in constant.text.lower()]
-    if 4 * len(in_hex) >= 3 * len(chain):  # Then one in decimal is a count or a time.
-        chain = [c for c in chain if not (c.text.strip("()").isdecimal() and c.value > 9)]
-    chosen = set(chain)
-    blocks: dict[int, list[Constant]] = defaultdict(list)
-    for constant in numbers:
-        blocks[constant.block].append(constant)
-    # A block that the chain only touches is a list of values. One that it mostly covers is not.
-    kept = []
-    prefix = _common_prefix([constant.name for constant in chain])
-    values = {constant.value for constant in chain}
-    between = {
-        constant
-        for constant, (before, after) in in_order(numbers).items()
-        if {before, after} <= chosen and not constant.name.startswith(before.name + "_")
-    }
-
-    def fits(constant: Constant) -> bool:
-        is_plain = "0x" in constant.text.lower() and not NO_ADDRESS.fullmatch(constant.name)
-        is_part = constant.name.endswith(("_DEFAULT", "_SHIFT"))
-        return is_plain or constant in between or (constant.value - 1 in values and not is_part)
-
-    for block in blocks.values():
-        inside = [constant for constant in block if constant in chosen]
-        if inside and block[0] not in chosen and 2 * len(inside) < len(block) and len(blocks) > 1:
-            kept += [constant for constant in inside if REGISTER_WORDS.search(constant.name)]
-        elif 2 * len(inside) > len(block) > 2:
-            fresh = (c for c in block if c.value not in values and c.value <= max(*values, 0xFF))
-            kept += inside + [c for c in fresh if c.name.startswith(prefix) and fits(c)]
-        else:
-            kept += inside
-    return sorted(kept, key=lambda constant: constant.line)
-
-
-def _best_chain(group: Sequence[Constant]) -> tuple[int, list[Constant]]:
-    """A name scores for being in hex, and for the words that registers' names have."""
-    ends: dict[int, tuple[int, int]] = {}
-    """For each value, the best score of a chain that ends in it, and the index of that end."""
-    before: list[int] = []
-    wide = 2 * sum(constant.value > 0xFF for constant in group) > len(group)
-    for index, constant in enumerate(group):
-        lower = (end for value, end in ends.items() if value < constant.value)
-        score, previous = max(lower, default=(0, -1))
-        before.append(previous)
-        is_value = previous >= 0 and constant.name.startswith(group[previous].name + "_")
-        if (constant.value > 0xFF and not wide) or (
-            is_value and constant.value > group[previous].value + 1
-        ):
-            continue
-        score += (
-            1 + ("0x" in constant.text.lower()) + 2 * bool(REGISTER_WORDS.search(constant.name))
-        )
-        if score > ends.get(constant.value, (0, -1))[0]:
-            ends[constant.value] = score, index
-    score, index = max(ends.values(), default=(0, -1))
-    chain = []
-    while index >= 0:
-        chain.append(group[index])
-        index = before[index]
-    return score, chain[::-1]
-
-
 def chip_prefixes(names: Sequence[str]) -> list[str]:
     """Return what stands for the chip at the start of these registers' ``names``, longest first."""
     firsts = Counter(name.lstrip("_").split("_")[0] for name in names)
@@ -277,13 +216,7 @@ def chip_prefixes(names: Sequence[str]) -> list[str]:
         for first, n in firsts.items()
         if n > 0.8 * len(names) or (n > 0.1 * len(names) and _CHIP.fullmatch(first))
     }
-    if match := _UP_TO_CHIP.match(_common_prefix(names)):
+    if match := _UP_TO_CHIP.match(common_prefix(names)):
         found.add(match[0])
     found |= {match[1] for name in names if (match := _BEFORE_MARK.match(name.lstrip("_")))}
     return sorted(found, key=len, reverse=True)
-
-
-def _common_prefix(names: Sequence[str]) -> str:
-    """Return the whole words that all ``names`` begin with."""
-    columns = zip(*(name.split("_")[:-1] for name in names), strict=False)
-    return "".join(f"{words[0]}_" for words in takewhile(lambda w: len(set(w)) == 1, columns))

@@ -8,7 +8,7 @@ from i2clab.emulator.tables.headers.declarations import Constant
 from i2clab.emulator.tables.table import is_id
 
 HIGHEST_ADDRESS = 0xFFFF
-LONG_LIST = 12
+LONG_LIST, _SHORT_LIST = 12, 8
 NO_ADDRESS = re.compile(
     r"(?i).*_(MASK|MSK|POS|SHIFT|SHFT|BIT|BITS|LEN|LENGTH|SIZE|WIDTH|MIN|MAX|VAL|VALUE|DEFAULT"
     r"|SPI_READ|SPI_WRITE|MS|US|HZ|DELAY|TIMEOUT|COUNT|NUM\w*|[\d_]+(MS|US|K?HZ|MV|MA)(_\w+)?)"
@@ -59,6 +59,12 @@ def _without_length(constant: Constant) -> Constant:
 def is_register_enum(constant: Constant) -> bool:
     """Return whether the name of a constant's enum says that it lists registers."""
     return bool(re.search(r"(?i)reg(ister)?s?(_?(addr\w*|map))?(_[te])?\b", constant.enum or ""))
+
+
+def spells_its_address(constant: Constant) -> bool:
+    """Return whether its name has its value, as ``X_R0A_CTRL`` and ``X_CTRL_REG0A`` have."""
+    found = re.findall(r"(?:^|_)(?:R|REG_?)([\dA-F]{2,4})H?(?=_|$)", constant.name)
+    return any(int(digits, 16) == constant.value for digits in found)
 
 
 def is_subcommand(constant: Constant) -> bool:
@@ -145,5 +151,6 @@ def look_like_registers(listed: Sequence[Constant], constants: Sequence[Constant
     if 3 * sum(bool(_NO_REGISTER.search(constant.name)) for constant in listed) > len(listed):
         return False
     in_hex = sum("0x" in constant.text.lower() for constant in listed)
-    is_long = in_hex >= LONG_LIST and 5 * len(listed) >= len(constants)
+    is_long = in_hex >= LONG_LIST or (in_hex >= _SHORT_LIST and 2 * in_hex > len(constants))
+    is_long &= 2 * in_hex > len(listed)
     return is_long or 4 * sum(map(speaks, listed)) >= len(listed)

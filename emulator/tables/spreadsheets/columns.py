@@ -86,7 +86,7 @@ def find_header(rows: Rows) -> Header | None:
         if _bit_columns(below) and not _bit_columns(row) and not any(below[:1]):
             titles = [lower or upper for upper, lower in zip_longest(row, below, fillvalue="")]
             first_row += 1
-        elif any(row) and any(below) and all(_BASE.fullmatch(text) for text in below if text):
+        elif any(row) and _gives_bases(row, below):
             titles, first_row = _joined(row, below), first_row + 1
         elif index and any(map(_BASE.fullmatch, row)):
             titles = _joined(rows[index - 1], row)
@@ -97,6 +97,13 @@ def find_header(rows: Rows) -> Header | None:
         if "address" in header.roles and named and "time" not in header.roles:
             return header
     return _untitled(rows)
+
+
+def _gives_bases(titles: Sequence[str], below: Sequence[str]) -> bool:
+    """Whether the row ``below`` only adds words like ``Hex`` to ``titles`` that we know."""
+    pairs = zip_longest(titles, below, fillvalue="")
+    added = [text for title, text in pairs if text and (_role(title) or not title)]
+    return bool(added) and all(map(_BASE.fullmatch, added))
 
 
 def _joined(upper: Sequence[str], lower: Sequence[str]) -> list[str]:

@@ -35,7 +35,7 @@ def with_addresses(rows: list[list[str]]) -> list[list[str]]:
             table.append(["Address", "Register", "Register reset", *row])
         elif index in headings and index > start:
             table.append(register)
-        elif index < start or is_caption or _filled(row) == _filled(rows[start]):
+        elif index < start or is_caption or describes_fields(row):
             table.append([])
         else:
             table.append([*register, *row] if len(_filled(row)) > 1 else ["", "", "", *row])

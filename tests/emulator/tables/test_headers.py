@@ -217,3 +217,19 @@ def test_banks(header, style):
 def test_many_names_for_the_same_addresses_get_a_note(header, caplog):
     header(defines(*(f"REG_{name}{n} {n}" for name in ("LEFT", "RIGHT") for n in range(4))))
     assert "4 names have the address of an earlier one" in caplog.text
+
+
+def test_names_that_spell_their_address(header):
+    lines = ["R01_CTRL 0x01", "R0A_GAIN 0x0A", "R01FF_REV 0x01FF", "REG_DIV 1", "REG_RATE 9"]
+    assert addresses(header(defines(*lines))) == {"R01_CTRL": 1, "R0A_GAIN": 10, "R01FF_REV": 0x1FF}
+
+
+def test_a_long_list_outweighs_a_tiny_enum_of_registers(header):
+    text = defines(*(f"VOLUME{n} 0x{n:02X}" for n in range(12))) + "enum ab123_regs { MCLK };"
+    assert addresses(header(text)) == {f"VOLUME{n}": n for n in range(12)}
+
+
+def test_small_values_among_wide_addresses(header):
+    registers = [f"CTRL{n} 0x08{n:02X}" for n in range(5)]
+    values = [f"CTRL0_OUT{n} 0x{n:02X}" for n in range(8)]
+    assert [*addresses(header(defines(*registers, "", *values))).values()] == [*range(0x800, 0x805)]
