@@ -13,9 +13,9 @@ from i2clab.captures.session import Session, Settings
 
 EEPROM = "24c"
 FAMILIES = {
-    r"24aa025|x24c02|glasgow|powerup|fx2-init|mouse-init|binho_eeprom|samsung|acer|xfp|gigabyte": [
-        EEPROM
-    ],
+    r"24aa025|x24c02|glasgow|powerup|fx2-init|mouse-init|binho_eeprom|gigabyte": [EEPROM],
+    r"samsung|acer": ["edid"],
+    r"xfp": ["sfp"],
     r"rding.*eeprom(?!.*snippet)": [EEPROM, "lm75"],
     r"rding|lm75a": ["lm75"],
     r"8564je": ["pcf8563"],
