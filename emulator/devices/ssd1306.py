@@ -20,6 +20,7 @@ STATUS_OFF = 0x40
 OVERRUN_BYTES = 3 * COLUMNS
 """So much data with no new address is taken for a whole frame."""
 _CURSOR = ("COLUMN_LOW", "COLUMN_HIGH", "PAGE")
+_CURSOR_CODES = {code for code, layout in schema.BY_CODE.items() if layout.name in _CURSOR}
 _POINTERS = (*_CURSOR, "COLUMNS", "PAGES")
 _SCROLLS = ("SCROLL_SIDEWAYS", "SCROLL_UP_RIGHT", "SCROLL_UP_LEFT")
 
@@ -146,9 +147,16 @@ class SSD1306(Device):
         return status
 
     def observe_message(self, data: bytes, read: bool) -> bytes | None:
-        if read or data[0] != schema.DATA or not data[1:] or self._is("SCROLL"):
+        if read or not data[1:] or self._is("SCROLL"):
             return None
-        self._data += data[1:]
+        if data[0] == schema.DATA:
+            self._data += data[1:]
+        elif not (data[0] or self._command) and _CURSOR_CODES.issuperset(data[1:]):
+            self._end_data()
+            for byte in data[1:]:
+                self._collect(byte)
+        else:
+            return None
         return data
 
     def on_break(self) -> None:
@@ -167,10 +175,12 @@ class SSD1306(Device):
             self.report(self.UNKNOWN, f"0x{byte:02X} is no command; is the driver for an SH1106?")
         elif len(data) < layout.size:
             self._command = data
+        elif layout.name in _CURSOR:  # These come before each row of a picture, and have no rules.
+            self.explain("select", layout.name, byte, partial(_describe, data))
+            self._carry_out(layout.name, _fields(data))
         else:
             self._command = b""
-            kind = "select" if layout.name in _CURSOR else "write"
-            self.explain(kind, layout.name, int.from_bytes(data), partial(_describe, data))
+            self.explain("write", layout.name, int.from_bytes(data), partial(_describe, data))
             problem = limits.invalid(layout.name, _fields(data))
             if not problem:
                 self._judge_order(layout.name, _fields(data))
