@@ -148,10 +148,16 @@ class EEPROM(Device):
         elif pending:
             self._busy_until = self.now_ns + to_ns(self.write_time)
             self._written.update(pending)
-            for pointer, byte in pending.items():
-                self.memory[pointer] = byte
-                if self._unknown:
-                    self._unknown[pointer] = False
+            first, data = next(iter(pending)), bytes(pending.values())
+            to_page_end = self.page - first % self.page
+            self._store(first, data[:to_page_end])
+            self._store(first - first % self.page, data[to_page_end:])
+
+    def _store(self, first: int, data: bytes) -> None:
+        cells = slice(first, first + len(data))
+        self.memory[cells] = data
+        if self._unknown:
+            self._unknown[cells] = bytes(len(data))
 
     def seen_cells(self) -> bytes:
         """For each cell, 1 if a capture has read or written it, and else 0."""
