@@ -207,8 +207,14 @@ class PCF8563(RealTimeClock):
         self._watch()
         return (acked or not self._overran) and self.on_write(byte)
 
-    # It takes only reads that agree with the model, and those leave STOP and TEST1 as they were.
-    observe_message = RealTimeClock.observe_message
+    def observe_message(self, data: bytes, read: bool) -> bytes | None:
+        """It takes a lone pointer, and reads that agree with the model and so leave STOP alone."""
+        if read:
+            return super().observe_message(data, read)
+        if len(data) > 1 or data[0] not in self.values:
+            return None
+        self.on_write(data[0])
+        return data
 
     def unpredictable(self, register: Register) -> int:
         """Unused bits read as anything on a real chip, and its watchdog may trip early."""

@@ -89,6 +89,8 @@ def draw(bus):
     for mode in (0, 1, 2):
         bus.write(0x3C, bytes([0, 0x20, mode, 0x21, 100, 20, 0x22, 1, 3, 0xA0 | mode & 1]))
         bus.write(0x3C, b"\x40" + bytes(range(mode, 200)))
+        bus.write(0x3C, bytes([0, 0xB2, 0x05, 0x13]))
+        bus.write(0x3C, b"\x40rows")
 
 
 def store(bus):
