@@ -1,5 +1,6 @@
 """The Python and the commands in the docs run, and their links lead somewhere."""
 
+import os
 import re
 import shlex
 import shutil
@@ -58,6 +59,12 @@ def test_links_resolve(page):
     assert [link for link in links if not resolves(page, link)] == []
 
 
+def test_the_readme_lists_every_page():
+    table = (ROOT / "README.md").read_text().partition("\n## Docs\n")[2]
+    listed = {ROOT / link for link in re.findall(r"\]\(([^)#]+)", table)}
+    assert [name(page) for page in PAGES[1:] if page not in listed] == []
+
+
 def console(page):
     """Each command in the page's console blocks, with the output shown for it."""
     return [
@@ -89,6 +96,23 @@ def test_shown_output_is_real(clone, command, shown):
     if "--" in words:
         words[words.index("--") + 1] = need(words[words.index("--") + 1])
     assert_shown(cli(*words, cwd=clone), shown)
+
+
+def recording_steps(page):
+    """The commands that record a program's traffic, and those on what they record."""
+    steps, files = [], []
+    for command, shown in console(page):
+        files += re.findall(r"^i2clab run .*--record (\S+)", command)
+        if any(file in command for file in files):
+            steps.append((command, shown))
+    return steps
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if recording_steps(page)], ids=name)
+def test_recorded_output_is_real(clone, page, monkeypatch):
+    monkeypatch.setenv("PATH", os.path.dirname(need("i2cget")), prepend=os.pathsep)
+    for command, shown in recording_steps(page):
+        assert_shown(cli(*shlex.split(command)[1:], cwd=clone), shown)
 
 
 def firmware_steps(page):

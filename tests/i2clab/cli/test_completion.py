@@ -51,5 +51,5 @@ def test_tab_completes(tmp_path, typed, rest):
     assert completed(typed, tmp_path) == typed + rest
 
 
-def test_the_readme_gives_the_line_that_is_tested():
-    assert SET_UP in (ROOT / "README.md").read_text()
+def test_the_docs_give_the_line_that_is_tested():
+    assert SET_UP in (ROOT / "docs" / "install.md").read_text()
