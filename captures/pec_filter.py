@@ -87,7 +87,7 @@ class PecFilter:
 
 def _knows_pec(chip: "Device") -> bool:
     """A model that was learned from a capture has the PEC among its bytes."""
-    from i2clab.emulator.chip import learned
+    from i2clab.emulator.chip.derived import learned
 
     commands = getattr(chip, "commands", ())
     checksums = (getattr(owner, "checksum", None) for owner in (chip, *commands))

@@ -9,7 +9,7 @@ from i2clab.emulator import catalog
 from i2clab.emulator.bus.bus import Bus
 from i2clab.emulator.bus.wire import WireBus
 from i2clab.emulator.chip.device import Device
-from i2clab.emulator.chip.register_device import RegisterDevice
+from i2clab.emulator.chip.registers.register_device import RegisterDevice
 from i2clab.fuzz import traffic
 from i2clab.fuzz.search import strategies
 from i2clab.fuzz.settings import Chip

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from i2clab.emulator.bus.bus import Bus
 from i2clab.emulator.bus.controller import Controller
 from i2clab.emulator.chip.device import Device
-from i2clab.emulator.chip.register_device import RegisterDevice
+from i2clab.emulator.chip.registers.register_device import RegisterDevice
 from i2clab.emulator.devices.eeprom import EEPROM
 from i2clab.fuzz import traffic
 from i2clab.fuzz.chips import maker

@@ -9,7 +9,7 @@ from i2clab.emulator.chip.byte_sources import is_given
 from i2clab.emulator.chip.device import Device
 from i2clab.emulator.chip.options import Option
 from i2clab.emulator.chip.pins import Pin
-from i2clab.emulator.chip.register_device import RegisterDevice
+from i2clab.emulator.chip.registers.register_device import RegisterDevice
 from i2clab.emulator.ports.wiring import find_chip
 from i2clab.protocols.addresses import format_key
 from i2clab.protocols.errors import InputError

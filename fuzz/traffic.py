@@ -8,7 +8,7 @@ from i2clab.emulator.bus.bus import Bus
 from i2clab.emulator.bus.controller import Controller
 from i2clab.emulator.bus.errors import NackError
 from i2clab.emulator.chip.device import Device
-from i2clab.emulator.chip.register_device import RegisterDevice
+from i2clab.emulator.chip.registers.register_device import RegisterDevice
 from i2clab.fuzz.inputs import pointer_bytes
 from i2clab.protocols.addresses import header
 from i2clab.protocols.registers import Layout, Register

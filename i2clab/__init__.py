@@ -31,16 +31,16 @@ _HOMES = {
     "Conversion": "emulator.chip.conversion",
     "Device": "emulator.chip.device",
     "Lamp": "emulator.chip.device",
-    "LearnedCommands": "emulator.chip.learned",
-    "LearnedRegisters": "emulator.chip.learned",
+    "LearnedCommands": "emulator.chip.derived.learned",
+    "LearnedRegisters": "emulator.chip.derived.learned",
     "Option": "emulator.chip.options",
     "Pin": "emulator.chip.pins",
-    "Busy": "emulator.chip.playback",
-    "RegisterDevice": "emulator.chip.register_device",
+    "Busy": "emulator.chip.derived.playback",
+    "RegisterDevice": "emulator.chip.registers.register_device",
     "ByteSource": "emulator.chip.byte_sources",
-    "RegisterFile": "emulator.chip.register_file",
+    "RegisterFile": "emulator.chip.registers.register_file",
     "Screen": "emulator.chip.screen",
-    "TableDevice": "emulator.chip.table_device",
+    "TableDevice": "emulator.chip.derived.table_device",
     "PWM": "emulator.chip.signals",
     "FtdiBus": "emulator.ports.ftdi.controller",
     "FtdiTarget": "emulator.ports.ftdi.target",
@@ -103,18 +103,18 @@ if TYPE_CHECKING:
     from i2clab.emulator.chip.byte_sources import ByteSource as ByteSource
     from i2clab.emulator.chip.command_device import CommandDevice as CommandDevice
     from i2clab.emulator.chip.conversion import Conversion as Conversion
+    from i2clab.emulator.chip.derived.learned import LearnedCommands as LearnedCommands
+    from i2clab.emulator.chip.derived.learned import LearnedRegisters as LearnedRegisters
+    from i2clab.emulator.chip.derived.playback import Busy as Busy
+    from i2clab.emulator.chip.derived.table_device import TableDevice as TableDevice
     from i2clab.emulator.chip.device import Device as Device
     from i2clab.emulator.chip.device import Lamp as Lamp
-    from i2clab.emulator.chip.learned import LearnedCommands as LearnedCommands
-    from i2clab.emulator.chip.learned import LearnedRegisters as LearnedRegisters
     from i2clab.emulator.chip.options import Option as Option
     from i2clab.emulator.chip.pins import Pin as Pin
-    from i2clab.emulator.chip.playback import Busy as Busy
-    from i2clab.emulator.chip.register_device import RegisterDevice as RegisterDevice
-    from i2clab.emulator.chip.register_file import RegisterFile as RegisterFile
+    from i2clab.emulator.chip.registers.register_device import RegisterDevice as RegisterDevice
+    from i2clab.emulator.chip.registers.register_file import RegisterFile as RegisterFile
     from i2clab.emulator.chip.screen import Screen as Screen
     from i2clab.emulator.chip.signals import PWM as PWM
-    from i2clab.emulator.chip.table_device import TableDevice as TableDevice
     from i2clab.emulator.devices.ads1115 import ADS1115 as ADS1115
     from i2clab.emulator.devices.adxl345 import ADXL345 as ADXL345
     from i2clab.emulator.devices.aht20 import AHT20 as AHT20

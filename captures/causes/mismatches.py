@@ -15,7 +15,7 @@ from i2clab.captures.causes.settings import (
     settings_of,
 )
 from i2clab.emulator.bus.journal import Journal
-from i2clab.emulator.chip.resets import AFTER_A_RESET, WAS_RESET
+from i2clab.emulator.chip.registers.resets import AFTER_A_RESET, WAS_RESET
 from i2clab.protocols.addresses import format_key
 from i2clab.protocols.findings import Finding, Rule
 from i2clab.protocols.signatures import AddressTraffic

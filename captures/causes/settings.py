@@ -8,7 +8,7 @@ from i2clab.protocols.units import MILLISECOND
 
 if TYPE_CHECKING:
     from i2clab.emulator.chip.device import Device
-    from i2clab.emulator.chip.register_file import RegisterFile
+    from i2clab.emulator.chip.registers.register_file import RegisterFile
     from i2clab.protocols.registers import Layout
 
 LONG_AGO_NS = -(2**63)

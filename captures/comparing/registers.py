@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from i2clab.emulator.chip.byte_sources import Constraint, named_constraint
 from i2clab.emulator.chip.device import Device
-from i2clab.emulator.chip.families.rtc import RealTimeClock
+from i2clab.emulator.chip.families.clocks.rtc import RealTimeClock
 from i2clab.emulator.chip.screen import Span
 from i2clab.protocols.commands import Setting
 from i2clab.protocols.registers import Layout, Register

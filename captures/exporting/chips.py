@@ -10,13 +10,13 @@ from i2clab.captures.exporting.layouts import Data, Sheet
 from i2clab.captures.exporting.pointers import PointerSurvey
 from i2clab.captures.replay import Replay
 from i2clab.emulator.chip.command_device import CommandDevice
+from i2clab.emulator.chip.derived.learned import LearnedCommands, LearnedRegisters
+from i2clab.emulator.chip.derived.table_device import TableDevice
 from i2clab.emulator.chip.device import Device
 from i2clab.emulator.chip.families.paired_writes import PairedWriteDevice
-from i2clab.emulator.chip.families.pmbus_decoder import PMBusDecoder
-from i2clab.emulator.chip.families.smbus_decoder import SMBusDecoder
-from i2clab.emulator.chip.learned import LearnedCommands, LearnedRegisters
-from i2clab.emulator.chip.register_device import RegisterDevice
-from i2clab.emulator.chip.table_device import TableDevice
+from i2clab.emulator.chip.families.smbus.pmbus_decoder import PMBusDecoder
+from i2clab.emulator.chip.families.smbus.smbus_decoder import SMBusDecoder
+from i2clab.emulator.chip.registers.register_device import RegisterDevice
 from i2clab.emulator.devices import generic
 from i2clab.emulator.devices.edid import EDID
 from i2clab.emulator.devices.eeprom import EEPROM

@@ -14,10 +14,10 @@ from unittest import mock
 from i2clab.captures.exporting.layouts import Data, Sheet
 from i2clab.captures.exporting.runtime.formulas import evaluate
 from i2clab.captures.exporting.tracing import Formula
-from i2clab.emulator.chip.learned import LearnedRegisters
-from i2clab.emulator.chip.register_device import RegisterDevice
-from i2clab.emulator.chip.register_table import RegisterTable
-from i2clab.emulator.chip.table_device import TableDevice
+from i2clab.emulator.chip.derived.learned import LearnedRegisters
+from i2clab.emulator.chip.derived.table_device import TableDevice
+from i2clab.emulator.chip.registers.register_device import RegisterDevice
+from i2clab.emulator.chip.registers.register_table import RegisterTable
 from i2clab.protocols.registers import Register
 
 _MOST_ASKED = 4096

@@ -14,8 +14,8 @@ from i2clab.captures.exporting.layouts import (
 from i2clab.captures.exporting.runtime.formulas import evaluate
 from i2clab.captures.exporting.tracing import NUMBER, Formula, trace
 from i2clab.emulator.chip.byte_sources import is_given
-from i2clab.emulator.chip.families.pmbus_decoder import PMBusDecoder
-from i2clab.emulator.chip.families.smbus_decoder import SMBusDecoder
+from i2clab.emulator.chip.families.smbus.pmbus_decoder import PMBusDecoder
+from i2clab.emulator.chip.families.smbus.smbus_decoder import SMBusDecoder
 from i2clab.emulator.devices import sbs
 from i2clab.emulator.devices.mlx90614 import MLX90614
 from i2clab.protocols import mlx90614, pmbus

@@ -4,7 +4,7 @@ import re
 from typing import NamedTuple
 
 from i2clab.captures.learning.exchanges import Exchange
-from i2clab.emulator.chip.learned import ANSWERS
+from i2clab.emulator.chip.derived.learned import ANSWERS
 from i2clab.protocols.encoding import whole_text
 from i2clab.protocols.errors import InputError
 

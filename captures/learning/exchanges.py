@@ -4,8 +4,8 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
-from i2clab.emulator.chip.learned import ANSWERS, REFUSES_ADDRESS
-from i2clab.emulator.chip.playback import Busy, shorten
+from i2clab.emulator.chip.derived.learned import ANSWERS, REFUSES_ADDRESS
+from i2clab.emulator.chip.derived.playback import Busy, shorten
 from i2clab.protocols.transfer import Transfer
 from i2clab.protocols.units import SECOND
 

@@ -7,8 +7,8 @@ from itertools import groupby
 from i2clab.captures.learning.commands import CommandSet, Heard
 from i2clab.captures.learning.exchanges import Exchange, Habits, habits
 from i2clab.captures.learning.registers import RegisterMap, Seen, Shape
-from i2clab.emulator.chip.learned import ANY_WRITE, UNASKED
-from i2clab.emulator.chip.playback import shorten
+from i2clab.emulator.chip.derived.learned import ANY_WRITE, UNASKED
+from i2clab.emulator.chip.derived.playback import shorten
 from i2clab.emulator.chip_source import WIDTH, call, comment, indented, integer, pointer_schema
 from i2clab.emulator.report import plural
 from i2clab.protocols.addresses import TEN_BIT, format_key

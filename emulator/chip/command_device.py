@@ -14,7 +14,7 @@ from i2clab.emulator.chip.byte_sources import (
 )
 from i2clab.emulator.chip.command_table import CommandTable
 from i2clab.emulator.chip.conversion import Conversion
-from i2clab.emulator.chip.register_file import RegisterFile
+from i2clab.emulator.chip.registers.register_file import RegisterFile
 from i2clab.protocols.checksums import NO_CHECKSUM, Crc8
 from i2clab.protocols.commands import Command, Setting
 from i2clab.protocols.errors import DeclarationError

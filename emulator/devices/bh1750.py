@@ -7,7 +7,7 @@ from i2clab.emulator.chip.command_device import CommandDevice, Reply
 from i2clab.emulator.chip.conversion import Conversion
 from i2clab.emulator.chip.options import Option
 from i2clab.emulator.chip.pins import Pin
-from i2clab.emulator.chip.register_file import RegisterFile
+from i2clab.emulator.chip.registers.register_file import RegisterFile
 from i2clab.protocols import bh1750 as schema
 from i2clab.protocols.commands import Command
 from i2clab.protocols.findings import Finding, Rule

@@ -6,7 +6,7 @@ from typing import Any
 from i2clab.emulator.chip.device import Lamp
 from i2clab.emulator.chip.options import Option
 from i2clab.emulator.chip.pins import Pin
-from i2clab.emulator.chip.register_device import RegisterDevice
+from i2clab.emulator.chip.registers.register_device import RegisterDevice
 from i2clab.emulator.chip.signals import Signal, Wave, invert, sample, square
 from i2clab.protocols import cat9532 as schema
 from i2clab.protocols.findings import Rule

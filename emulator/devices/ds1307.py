@@ -1,6 +1,6 @@
 """Analog Devices' DS1307 real-time clock. Its time runs on the virtual clock."""
 
-from i2clab.emulator.chip.families.rtc import RealTimeClock, RunningTime
+from i2clab.emulator.chip.families.clocks.rtc import RealTimeClock, RunningTime
 from i2clab.emulator.chip.pins import Pin
 from i2clab.emulator.chip.signals import Signal
 from i2clab.protocols import ds1307 as schema

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from functools import lru_cache
 from typing import Any, NamedTuple
 
-from i2clab.emulator.chip.families import calendar
-from i2clab.emulator.chip.families.rtc import Moment as Moment
-from i2clab.emulator.chip.families.rtc import RealTimeClock
+from i2clab.emulator.chip.families.clocks import calendar
+from i2clab.emulator.chip.families.clocks.rtc import Moment as Moment
+from i2clab.emulator.chip.families.clocks.rtc import RealTimeClock
 from i2clab.emulator.chip.options import Option
 from i2clab.emulator.chip.pins import Pin
 from i2clab.emulator.chip.signals import Signal, square

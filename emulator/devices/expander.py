@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import ClassVar
 
 from i2clab.emulator.chip.pins import Pin
-from i2clab.emulator.chip.register_device import RegisterDevice
+from i2clab.emulator.chip.registers.register_device import RegisterDevice
 from i2clab.emulator.chip.signals import PWM, Signal, Wave, sample
 from i2clab.protocols import pca9555
 from i2clab.protocols.expander import (

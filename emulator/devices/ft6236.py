@@ -8,7 +8,7 @@ from i2clab.emulator.chip.device import Device
 from i2clab.emulator.chip.families import reset_pin
 from i2clab.emulator.chip.options import Option
 from i2clab.emulator.chip.pins import Pin
-from i2clab.emulator.chip.register_device import RegisterDevice
+from i2clab.emulator.chip.registers.register_device import RegisterDevice
 from i2clab.emulator.chip.signals import Signal
 from i2clab.protocols import ft6236 as schema
 from i2clab.protocols.findings import Rule

@@ -4,7 +4,7 @@ import math
 
 from i2clab.emulator.chip.options import Option
 from i2clab.emulator.chip.pins import Pin
-from i2clab.emulator.chip.register_device import RegisterDevice
+from i2clab.emulator.chip.registers.register_device import RegisterDevice
 from i2clab.emulator.chip.signals import Signal
 from i2clab.protocols import lm75 as schema
 from i2clab.protocols.findings import Finding, Rule

@@ -4,7 +4,7 @@ from typing import Any
 
 from i2clab.emulator.chip.families.reset_pin import SHORT_RESET, ResetPin
 from i2clab.emulator.chip.pins import Pin
-from i2clab.emulator.chip.register_device import RegisterDevice
+from i2clab.emulator.chip.registers.register_device import RegisterDevice
 from i2clab.emulator.chip.signals import Signal, Wave, sample
 from i2clab.protocols import mcp23017 as schema
 from i2clab.protocols.findings import Rule

@@ -13,7 +13,7 @@ from i2clab.emulator.chip.byte_sources import (
 from i2clab.emulator.chip.device import Device
 from i2clab.emulator.chip.options import Option
 from i2clab.emulator.chip.pins import Pin
-from i2clab.emulator.chip.register_file import RegisterFile
+from i2clab.emulator.chip.registers.register_file import RegisterFile
 from i2clab.protocols import mcp4725 as schema
 from i2clab.protocols.findings import Rule
 from i2clab.protocols.mcp4725 import DAC, EEPROM, GENERAL_CALL, STATUS

@@ -8,7 +8,7 @@ from i2clab.emulator.chip.conversion import Conversion
 from i2clab.emulator.chip.device import Device
 from i2clab.emulator.chip.options import Option
 from i2clab.emulator.chip.pins import Pin
-from i2clab.emulator.chip.register_file import RegisterFile
+from i2clab.emulator.chip.registers.register_file import RegisterFile
 from i2clab.protocols import mlx90614 as schema
 from i2clab.protocols.checksums import PEC
 from i2clab.protocols.findings import Rule

@@ -5,8 +5,8 @@ from collections.abc import Iterable
 from i2clab.emulator.chip.conversion import Conversion
 from i2clab.emulator.chip.options import Option
 from i2clab.emulator.chip.pins import Pin
-from i2clab.emulator.chip.register_device import RegisterDevice
-from i2clab.emulator.chip.resets import ResultWatch
+from i2clab.emulator.chip.registers.register_device import RegisterDevice
+from i2clab.emulator.chip.registers.resets import ResultWatch
 from i2clab.emulator.chip.signals import Signal
 from i2clab.emulator.devices import mpu6050_auxiliary as auxiliary
 from i2clab.emulator.devices import mpu6050_fifo as fifo

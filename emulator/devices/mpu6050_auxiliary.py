@@ -1,6 +1,6 @@
 """The MPU-6050's auxiliary I2C controller, with nothing on its bus."""
 
-from i2clab.emulator.chip.register_device import RegisterDevice
+from i2clab.emulator.chip.registers.register_device import RegisterDevice
 from i2clab.protocols import mpu6050 as schema
 
 _REPEATING_TARGETS = range(4)

@@ -1,6 +1,6 @@
 """The MPU-6050's FIFO."""
 
-from i2clab.emulator.chip.register_device import RegisterDevice
+from i2clab.emulator.chip.registers.register_device import RegisterDevice
 from i2clab.emulator.devices import mpu6050_auxiliary as auxiliary
 from i2clab.protocols.findings import Rule
 from i2clab.protocols.mpu6050 import ACCEL, FIFO_SIZE, GYRO, TEMP

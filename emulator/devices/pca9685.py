@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from i2clab.emulator.chip.device import Lamp
 from i2clab.emulator.chip.options import Option
 from i2clab.emulator.chip.pins import Pin
-from i2clab.emulator.chip.register_device import RegisterDevice
+from i2clab.emulator.chip.registers.register_device import RegisterDevice
 from i2clab.emulator.chip.signals import Signal, Wave, invert, square
 from i2clab.protocols import pca9685 as schema
 from i2clab.protocols.errors import listing

@@ -1,7 +1,7 @@
 """NXP's PCF8563 real-time clock, and Epson's RTC-8564. Its time runs on the virtual clock."""
 
-from i2clab.emulator.chip.families import calendar
-from i2clab.emulator.chip.families.rtc import RealTimeClock
+from i2clab.emulator.chip.families.clocks import calendar
+from i2clab.emulator.chip.families.clocks.rtc import RealTimeClock
 from i2clab.emulator.chip.pins import Pin
 from i2clab.emulator.chip.signals import Signal
 from i2clab.protocols import pcf8563 as schema

@@ -6,7 +6,7 @@ from typing import Any
 from i2clab.emulator.chip.byte_sources import ByteSource, Constraint, is_given
 from i2clab.emulator.chip.device import Device
 from i2clab.emulator.chip.pins import Pin
-from i2clab.emulator.chip.register_file import RegisterFile
+from i2clab.emulator.chip.registers.register_file import RegisterFile
 from i2clab.emulator.chip.signals import Signal, Wave, sample
 from i2clab.protocols.findings import Rule
 from i2clab.protocols.pcf8574 import LINUX, PORT

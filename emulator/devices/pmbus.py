@@ -3,10 +3,10 @@
 from typing import Any
 
 from i2clab.emulator.chip.families.alerting_device import AlertResponder
-from i2clab.emulator.chip.families.pmbus_decoder import PMBusDecoder, name_on_page
-from i2clab.emulator.chip.families.pmbus_meaning import inner_exchange
-from i2clab.emulator.chip.families.pmbus_page import DETAILS, REGISTERS, Page, factory_numbers
-from i2clab.emulator.chip.families.smbus_device import BlockText, SMBusDevice
+from i2clab.emulator.chip.families.smbus.pmbus_decoder import PMBusDecoder, name_on_page
+from i2clab.emulator.chip.families.smbus.pmbus_meaning import inner_exchange
+from i2clab.emulator.chip.families.smbus.pmbus_page import DETAILS, REGISTERS, Page, factory_numbers
+from i2clab.emulator.chip.families.smbus.smbus_device import BlockText, SMBusDevice
 from i2clab.emulator.chip.options import Option
 from i2clab.emulator.chip.pins import Pin
 from i2clab.protocols import pmbus as schema

@@ -1,6 +1,6 @@
 """A battery that follows the Smart Battery Data Specification."""
 
-from i2clab.emulator.chip.families.smbus_device import BlockText, SMBusDevice
+from i2clab.emulator.chip.families.smbus.smbus_device import BlockText, SMBusDevice
 from i2clab.emulator.chip.options import Option
 from i2clab.protocols import sbs as schema
 from i2clab.protocols.findings import Rule

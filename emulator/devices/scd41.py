@@ -6,7 +6,7 @@ from typing import Any
 from i2clab.emulator.chip.command_device import CommandDevice, Reply
 from i2clab.emulator.chip.conversion import Conversion
 from i2clab.emulator.chip.options import Option
-from i2clab.emulator.chip.resets import AFTER_A_RESET, WAS_RESET, SampleWatch
+from i2clab.emulator.chip.registers.resets import AFTER_A_RESET, WAS_RESET, SampleWatch
 from i2clab.protocols import scd41 as schema
 from i2clab.protocols.commands import Command
 from i2clab.protocols.findings import Finding, Rule

@@ -8,7 +8,7 @@ from i2clab.emulator.chip.conversion import Conversion
 from i2clab.emulator.chip.families.general_call import GeneralCallDevice
 from i2clab.emulator.chip.options import Option
 from i2clab.emulator.chip.pins import Pin
-from i2clab.emulator.chip.resets import AFTER_A_RESET, WAS_RESET, SampleWatch
+from i2clab.emulator.chip.registers.resets import AFTER_A_RESET, WAS_RESET, SampleWatch
 from i2clab.emulator.chip.signals import Signal
 from i2clab.protocols import sht31 as schema
 from i2clab.protocols.commands import Command

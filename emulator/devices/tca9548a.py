@@ -6,7 +6,7 @@ from typing import Any
 from i2clab.emulator.chip.byte_sources import ByteSource, Constraint
 from i2clab.emulator.chip.device import Device
 from i2clab.emulator.chip.pins import Pin
-from i2clab.emulator.chip.register_file import RegisterFile
+from i2clab.emulator.chip.registers.register_file import RegisterFile
 from i2clab.protocols.errors import InputError
 from i2clab.protocols.findings import Finding, Rule
 from i2clab.protocols.registers import Layout

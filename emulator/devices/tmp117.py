@@ -7,7 +7,7 @@ from i2clab.emulator.chip.conversion import MARGINAL_READ, Conversion
 from i2clab.emulator.chip.families.alerting_device import AlertingDevice
 from i2clab.emulator.chip.options import Option
 from i2clab.emulator.chip.pins import Pin
-from i2clab.emulator.chip.resets import AFTER_A_RESET, WAS_RESET
+from i2clab.emulator.chip.registers.resets import AFTER_A_RESET, WAS_RESET
 from i2clab.emulator.chip.signals import Signal
 from i2clab.protocols import tmp117 as schema
 from i2clab.protocols.findings import Rule

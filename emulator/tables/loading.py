@@ -7,7 +7,7 @@ from functools import lru_cache
 from typing import Any
 
 from i2clab.emulator import tables
-from i2clab.emulator.chip.table_device import TableDevice
+from i2clab.emulator.chip.derived.table_device import TableDevice
 from i2clab.emulator.chip_source import is_class_name
 from i2clab.emulator.tables.completion import complete
 from i2clab.emulator.tables.settings import Settings, split_options

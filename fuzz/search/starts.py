@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 from i2clab.emulator.bus.access import targets_of
 from i2clab.emulator.chip.device import Device
-from i2clab.emulator.chip.register_device import RegisterDevice
+from i2clab.emulator.chip.registers.register_device import RegisterDevice
 from i2clab.fuzz.inputs import pointer_bytes, write_step
 from i2clab.fuzz.runs import Run
 from i2clab.fuzz.settings import FuzzSettings

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from i2clab.emulator.chip.byte_sources import NO_DATA, ByteSource
 from i2clab.emulator.chip.device import Device
-from i2clab.emulator.chip.register_device import RegisterDevice
+from i2clab.emulator.chip.registers.register_device import RegisterDevice
 from i2clab.protocols.addresses import ALERT_RESPONSE
 
 GENERAL_CALL = 0x00

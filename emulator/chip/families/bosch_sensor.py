@@ -7,7 +7,7 @@ from typing import ClassVar, NamedTuple
 from i2clab.emulator.chip.conversion import Conversion
 from i2clab.emulator.chip.families.paired_writes import PairedWriteDevice
 from i2clab.emulator.chip.options import Option
-from i2clab.emulator.chip.resets import ResultWatch
+from i2clab.emulator.chip.registers.resets import ResultWatch
 from i2clab.protocols.bosch import NORMAL, RESET, RESET_WORD, SLEEP, Compensation, Trim
 from i2clab.protocols.fields import nearest_code
 from i2clab.protocols.findings import Finding, Rule

@@ -7,8 +7,8 @@ from i2clab.emulator.chip.conversion import Conversion
 from i2clab.emulator.chip.families.sampling import Fifo, FifoMode, SampleClock, Vector
 from i2clab.emulator.chip.options import Option
 from i2clab.emulator.chip.pins import Pin
-from i2clab.emulator.chip.register_device import RegisterDevice
-from i2clab.emulator.chip.resets import ResultWatch
+from i2clab.emulator.chip.registers.register_device import RegisterDevice
+from i2clab.emulator.chip.registers.resets import ResultWatch
 from i2clab.emulator.chip.signals import Signal
 from i2clab.protocols.findings import Finding, Rule
 from i2clab.protocols.registers import Register

@@ -1,7 +1,7 @@
 """The base for Bosch's chips whose writes are pairs of an address and a value."""
 
 from i2clab.emulator.chip.pins import Pin
-from i2clab.emulator.chip.register_device import RegisterDevice
+from i2clab.emulator.chip.registers.register_device import RegisterDevice
 from i2clab.protocols.findings import Rule
 
 

@@ -6,8 +6,8 @@ from typing import ClassVar, NamedTuple
 
 from i2clab.emulator.chip.conversion import MARGINAL_READ, Conversion
 from i2clab.emulator.chip.options import Option
-from i2clab.emulator.chip.register_device import RegisterDevice
-from i2clab.emulator.chip.resets import AFTER_A_RESET, WAS_RESET
+from i2clab.emulator.chip.registers.register_device import RegisterDevice
+from i2clab.emulator.chip.registers.resets import AFTER_A_RESET, WAS_RESET
 from i2clab.protocols.findings import Finding, Rule
 from i2clab.protocols.quantities import Quantity
 from i2clab.protocols.registers import Register

@@ -15,7 +15,7 @@ from i2clab import (
     fuzz_driver,
     save_capture,
 )
-from i2clab.emulator.chip.playback import expand, shorten
+from i2clab.emulator.chip.derived.playback import expand, shorten
 
 DUMP = """No size specified (using byte-data access)
 I will probe file /dev/i2c-1, address 0x68, mode byte

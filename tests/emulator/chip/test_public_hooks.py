@@ -10,8 +10,8 @@ import i2clab
 from i2clab import EEPROM, PCF8563, SSD1306, Bus, Register, RegisterDevice
 
 EMULATOR = Path(i2clab.__file__).parent / "emulator"
-BASES = sorted((EMULATOR / "chip").glob("*.py"))
-MODELS = sorted([*(EMULATOR / "devices").glob("*.py"), *(EMULATOR / "chip/families").glob("*.py")])
+MODELS = sorted([*(EMULATOR / "devices").glob("*.py"), *(EMULATOR / "chip/families").rglob("*.py")])
+BASES = sorted({*(EMULATOR / "chip").rglob("*.py")} - {*MODELS})
 
 
 def private_members(path):
@@ -28,8 +28,12 @@ def private_members(path):
     return {name for name in names if re.match("_[a-z]", name)} - {"_replace"}
 
 
+def module_of(path):
+    return ".".join(("i2clab.emulator", *path.relative_to(EMULATOR).with_suffix("").parts))
+
+
 def classes_in(path):
-    module = ".".join(("i2clab.emulator", *path.relative_to(EMULATOR).with_suffix("").parts))
+    module = module_of(path)
     members = vars(__import__(module, fromlist=["*"])).values()
     return [m for m in members if isinstance(m, type) and m.__module__ == module]
 
@@ -37,7 +41,7 @@ def classes_in(path):
 @pytest.mark.parametrize("path", MODELS, ids=lambda path: path.stem)
 def test_a_model_uses_no_private_member_of_its_bases(path):
     inherited = {base.__module__ for cls in classes_in(path) for base in cls.__mro__}
-    bases = [base for base in BASES if f"i2clab.emulator.chip.{base.stem}" in inherited]
+    bases = [base for base in BASES if module_of(base) in inherited]
     assert private_members(path) & set().union(*map(private_members, bases)) == set()
 
 

@@ -6,7 +6,7 @@ from helpers import play, rules, wire
 from smbus_traffic import Decoded, Traffic, pec
 
 from i2clab import Bus, NackError, SMBus, fuzz_driver
-from i2clab.emulator.chip.families.smbus_device import SMBusDevice
+from i2clab.emulator.chip.families.smbus.smbus_device import SMBusDevice
 from i2clab.protocols import smbus
 
 PLAIN, CHECKED = Traffic(0x20), Traffic(0x20, with_pec=True)

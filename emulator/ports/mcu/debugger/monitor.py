@@ -6,7 +6,7 @@ from i2clab.emulator.bus.access import journal_of, targets_of
 from i2clab.emulator.bus.injector import Scheduled
 from i2clab.emulator.chip import ramps
 from i2clab.emulator.chip.device import Device
-from i2clab.emulator.chip.register_device import RegisterDevice
+from i2clab.emulator.chip.registers.register_device import RegisterDevice
 from i2clab.emulator.ports.mcu.firmware import Firmware
 from i2clab.emulator.ports.mcu.script import pin_setting, unescaped
 from i2clab.emulator.ports.wiring import find_chip

@@ -4,8 +4,8 @@ from functools import partial
 from typing import Any, ClassVar, NamedTuple
 
 from i2clab.emulator.chip.byte_sources import ByteSource, Constraint, register_source
-from i2clab.emulator.chip.register_file import RegisterFile, RegisterRun
-from i2clab.emulator.chip.register_readings import RegisterReadings
+from i2clab.emulator.chip.registers.register_file import RegisterFile, RegisterRun
+from i2clab.emulator.chip.registers.register_readings import RegisterReadings
 from i2clab.protocols.findings import Rule
 from i2clab.protocols.registers import Layout, Register
 from i2clab.protocols.transfer import Access

@@ -13,9 +13,9 @@ from i2clab.emulator.chip.byte_sources import (
     data_index,
 )
 from i2clab.emulator.chip.command_table import CommandTable
+from i2clab.emulator.chip.derived.playback import Busy, Tape, expand
 from i2clab.emulator.chip.device import Device
-from i2clab.emulator.chip.playback import Busy, Tape, expand
-from i2clab.emulator.chip.register_device import RegisterDevice
+from i2clab.emulator.chip.registers.register_device import RegisterDevice
 from i2clab.protocols.commands import Command
 from i2clab.protocols.findings import Rule
 from i2clab.protocols.registers import Register

@@ -3,8 +3,8 @@
 from typing import Any
 
 from i2clab.emulator.chip.byte_sources import is_given
-from i2clab.emulator.chip.families import pmbus_meaning as meaning
-from i2clab.emulator.chip.families.smbus_device import SMBusDevice
+from i2clab.emulator.chip.families.smbus import pmbus_meaning as meaning
+from i2clab.emulator.chip.families.smbus.smbus_device import SMBusDevice
 from i2clab.emulator.chip.options import Option
 from i2clab.protocols import pmbus as schema
 from i2clab.protocols.findings import Rule

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from functools import partial
 from typing import Any
 
-from i2clab.emulator.chip.register_table import RegisterTable
+from i2clab.emulator.chip.registers.register_table import RegisterTable
 from i2clab.protocols.findings import Rule
 from i2clab.protocols.quantities import Quantity, describe_quantities
 from i2clab.protocols.registers import Register

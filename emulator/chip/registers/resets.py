@@ -8,7 +8,7 @@ from i2clab.protocols.units import SECOND
 
 if TYPE_CHECKING:
     from i2clab.emulator.chip.device import Device
-    from i2clab.emulator.chip.register_device import RegisterDevice
+    from i2clab.emulator.chip.registers.register_device import RegisterDevice
     from i2clab.protocols.registers import Register
 
 WAS_RESET = Rule("model.reset", "warning", "The real chip was reset during the capture.")

@@ -6,11 +6,11 @@ from functools import lru_cache
 from typing import ClassVar
 
 from i2clab.emulator.chip.byte_sources import ByteSource, FieldPart, is_given
-from i2clab.emulator.chip.families import calendar
-from i2clab.emulator.chip.families.running_time import Moment as Moment
-from i2clab.emulator.chip.families.running_time import RunningTime as RunningTime
-from i2clab.emulator.chip.families.split_access import SplitAccess
-from i2clab.emulator.chip.register_device import RegisterDevice
+from i2clab.emulator.chip.families.clocks import calendar
+from i2clab.emulator.chip.families.clocks.running_time import Moment as Moment
+from i2clab.emulator.chip.families.clocks.running_time import RunningTime as RunningTime
+from i2clab.emulator.chip.families.clocks.split_access import SplitAccess
+from i2clab.emulator.chip.registers.register_device import RegisterDevice
 from i2clab.emulator.chip.signals import Wave, square
 from i2clab.protocols.findings import Finding, Rule
 from i2clab.protocols.registers import Register

@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 import construct as cs
 
 from i2clab.emulator.chip.device import Device
-from i2clab.emulator.chip.register_file import RegisterFile, RegisterRun
+from i2clab.emulator.chip.registers.register_file import RegisterFile, RegisterRun
 from i2clab.protocols.errors import DeclarationError, InputError, choices
 from i2clab.protocols.fields import BitField
 from i2clab.protocols.findings import Rule

@@ -9,7 +9,7 @@ import construct as cs
 
 from i2clab.emulator.chip.byte_sources import WHOLE_BYTE, ByteSource, named_constraint
 from i2clab.emulator.chip.options import Option
-from i2clab.emulator.chip.register_device import RegisterDevice
+from i2clab.emulator.chip.registers.register_device import RegisterDevice
 from i2clab.protocols.errors import InputError, choices
 from i2clab.protocols.fields import BitField
 from i2clab.protocols.findings import Finding, Rule

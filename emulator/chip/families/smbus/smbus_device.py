@@ -14,7 +14,7 @@ from i2clab.emulator.chip.byte_sources import (
     layout_source,
     register_source,
 )
-from i2clab.emulator.chip.families.smbus_decoder import IDLE, SMBusDecoder
+from i2clab.emulator.chip.families.smbus.smbus_decoder import IDLE, SMBusDecoder
 from i2clab.emulator.chip.options import Option
 from i2clab.protocols.checksums import PEC
 from i2clab.protocols.findings import Rule

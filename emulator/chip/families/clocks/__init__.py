@@ -1,0 +1,1 @@
+"""What real-time clocks share."""

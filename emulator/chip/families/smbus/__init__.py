@@ -1,0 +1,1 @@
+"""What chips with SMBus commands share, and PMBus on top of that."""

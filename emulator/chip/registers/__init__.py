@@ -1,0 +1,1 @@
+"""The base for chips with a register pointer, in its layers."""
