@@ -3,7 +3,8 @@
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-from i2clab.captures.session import Paths, Session, Settings
+from i2clab.captures.session import Paths, Session
+from i2clab.captures.settings import Settings
 from i2clab.protocols.findings import Finding
 from i2clab.protocols.transfer import Transfer
 
@@ -22,6 +23,7 @@ def read_capture(
     gap: float | None = None,
     bus: str | None = None,
     ten_bit: bool | None = None,
+    from_power_on: bool = False,
 ) -> Iterator[Transfer]:
     """The transfers of a capture, one by one, as ``i2clab decode`` gives them.
 
@@ -35,13 +37,14 @@ def read_capture(
         gap: For a decoded file with no STOPs: the pause that ends a transfer, in seconds.
         bus: The bus to read, for a decoded file that holds several.
         ten_bit: Whether 0x78 to 0x7B open 10-bit addresses. By default the traffic tells.
+        from_power_on: Whether the capture begins with the chips just reset.
 
     Raises:
         CaptureError: The file is unreadable or holds no I2C. Damage raises when it is reached.
         InputError: A channel, a SPEC or an option is wrong.
     """
     settings = Settings(
-        scl, sda, glitch_filter, sample_rate, address_bits, gap, bus, ten_bit=ten_bit
+        scl, sda, glitch_filter, sample_rate, address_bits, gap, bus, from_power_on, ten_bit=ten_bit
     )
     return Session(path, devices, settings, judge=False).transfers()
 
