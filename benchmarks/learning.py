@@ -12,7 +12,8 @@ from pathlib import Path
 from i2clab import InputError
 from i2clab.captures.learning.learn import learn
 from i2clab.captures.learning.trial import agreement
-from i2clab.captures.session import Session, Settings
+from i2clab.captures.session import Session
+from i2clab.captures.settings import Settings
 
 
 def main(folder: Path) -> int:

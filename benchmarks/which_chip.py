@@ -9,7 +9,8 @@ import re
 import sys
 from pathlib import Path
 
-from i2clab.captures.session import Session, Settings
+from i2clab.captures.session import Session
+from i2clab.captures.settings import Settings
 
 EEPROM = "24c"
 FAMILIES = {

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import TYPE_CHECKING
 
+from i2clab.captures.replay import Replay
 from i2clab.emulator.bus.state import BusState
 from i2clab.emulator.traffic.channels import ChannelSurvey, Place, Placement, place_name
 from i2clab.emulator.traffic.multiplexers import Selection, is_multiplexer
@@ -22,7 +23,7 @@ class ChannelChips:
     """Connects the models that the selection reaches, and makes those that are still lacking.
 
     Args:
-        state: The replay's, with the user's chips.
+        replay: Has the user's chips.
         specs: What those chips were made from, where that is a SPEC.
         traffic: Reads the capture again from its start; None for a live stream.
         notices: Takes what is assumed.
@@ -30,15 +31,16 @@ class ChannelChips:
 
     def __init__(
         self,
-        state: BusState,
+        replay: Replay,
         specs: "Mapping[Device, Spec]",
         traffic: Callable[[], Iterable[Transfer]] | None,
         notices: list[str],
     ) -> None:
+        state = replay.state
         self._state, self._traffic, self._notices = state, traffic, notices
         self._given = list(state.devices)
         self._kinds = [
-            _Kind(chip, state, specs.get(chip))
+            _Kind(chip, replay, specs.get(chip))
             for chip in state.roots
             if chip.addresses and not (is_multiplexer(chip) or chip._on_main_bus)
         ]
@@ -118,8 +120,8 @@ class ChannelChips:
 class _Kind:
     """A chip that the user gave, and its copies."""
 
-    def __init__(self, chip: "Device", state: BusState, spec: "Spec | None") -> None:
-        self._state, self._spec = state, spec
+    def __init__(self, chip: "Device", replay: Replay, spec: "Spec | None") -> None:
+        self._replay, self._spec = replay, spec
         self.name = str(chip)
         self.keys = [address_key(address, chip.ten_bit) for address in chip.listens()]
         self.placement: Placement | None = None
@@ -153,8 +155,9 @@ class _Kind:
             used_first = self.placement.is_used_first
             self._by_place[self._latest or (None if used_first else place)] = first
         if place not in self._by_place and (chip := self._copy()):
-            self._state.attach(chip)
-            _forget(chip)
+            self._replay.add(chip)
+            if self.placement.is_used_first:  # That traffic may have gone to this one.
+                _forget(chip)
             self.chips.append(chip)
             self._by_place[place] = chip
         chip = self._by_place.get(place, first)

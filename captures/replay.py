@@ -45,11 +45,11 @@ class Replay:
         self._pins = pins
         self._from_power_on = from_power_on
         self._timed = timed
-        self._has_pins = bool(pins and pins.channels)
+        self.has_pins = bool(pins and pins.channels)
         self.run_until: Callable[[int], None] = lambda _: None
         """Move the clock, and the pins that the capture has, on to a time."""
         if timed:
-            self.run_until = self._run_with_pins if self._has_pins else self.state.clock.run_until
+            self.run_until = self._run_with_pins if self.has_pins else self.state.clock.run_until
         for device in devices:
             self.state.attach(device)
         self._recent: deque[Transfer] = deque(maxlen=REMEMBERED)
@@ -63,13 +63,21 @@ class Replay:
         """The capture starts."""
         self.state.clock.now = time_ns
         for device in self.state.devices:
-            device.reset()
-            device.forget(self._from_power_on)
-            if self._from_power_on:
-                self._power_ons[device] = device._resets
+            self._start(device)
         self.state.reroute()
         if self._pins:
             self._pins.begin(time_ns)
+
+    def add(self, device: "Device") -> None:
+        """Attach a model for a chip that the capture has not reached until now."""
+        self.state.attach(device)
+        self._start(device)
+
+    def _start(self, device: "Device") -> None:
+        device.reset()
+        device.forget(self._from_power_on)
+        if self._from_power_on:
+            self._power_ons[device] = device._resets
 
     def lose_track(self, within: Transfer | None = None) -> None:
         """Traffic is missing, so the models forget what the chips hold.
@@ -80,6 +88,8 @@ class Replay:
         if within:
             keys = [message.key for message in within.messages if message.key is not None]
             devices = dict.fromkeys(chip for key in keys for chip in self.state.routes.get(key, ()))
+        else:
+            self._from_power_on = False  # Nor is a chip that is added later as it was then.
         for device in devices:
             device.reset()
             device.forget(False)
@@ -188,7 +198,7 @@ class Replay:
         # One chip may take all the data at once, if nothing else happens meanwhile.
         if (
             len(chips) == 1
-            and not self._has_pins
+            and not self.has_pins
             and state.clock.due > ends[-1]
             and 1 not in (nacks[:-1] if read else nacks)
             and (expected := (device := chips[0]).observe_message(data, read)) is not None

@@ -3,72 +3,31 @@
 import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
-import numpy as np
-
+from i2clab.captures.board import Board
+from i2clab.captures.bus_lines import BusLines
 from i2clab.captures.files import Path
 from i2clab.captures.formats import STDIN, open_capture
-from i2clab.captures.formats.listing import NO_RATE, Hints, Listing
+from i2clab.captures.formats.listing import Listing
 from i2clab.captures.pins import PinFeed, Reading
 from i2clab.captures.replay import Replay
+from i2clab.captures.settings import DEFAULTS, Settings
 from i2clab.captures.signals.batch import Batch
-from i2clab.captures.signals.channels import NoBusError, find_bus
 from i2clab.captures.signals.decoder import Decoder
 from i2clab.captures.signals.edges import MAX_TICK, Capture, Channel, Edges
-from i2clab.captures.signals.glitches import GlitchFilter, Removed
 from i2clab.captures.signals.ten_bit import AddressWidth
 from i2clab.protocols.addresses import address_key
-from i2clab.protocols.errors import CaptureError, InputError, choices
+from i2clab.protocols.errors import CaptureError, InputError
 from i2clab.protocols.findings import Finding
-from i2clab.protocols.timing import MODES
 from i2clab.protocols.transfer import Transfer
 
 if TYPE_CHECKING:
-    from i2clab.captures.channel_chips import ChannelChips
     from i2clab.captures.diagnosis.diagnosis import Diagnosis
-    from i2clab.captures.pec_filter import PecFilter
     from i2clab.emulator.catalog import Spec
     from i2clab.emulator.chip.device import Device
 
-ASSUMED_TICK_NS = 1000.0
-CLOCKS_WITHOUT_START = 18
-"""More pulses than two bytes have, with no START at all, point to a wrong SDA channel."""
 Paths = Path | Sequence[Path]
-
-
-class Settings(NamedTuple):
-    """How to read a capture. The fields are the options of ``decode`` and ``check``."""
-
-    scl: str | int | None = None
-    sda: str | int | None = None
-    glitch_filter: bool = True
-    sample_rate: float | None = None
-    address_bits: int | None = None
-    gap: float | None = None
-    bus: str | None = None
-    from_power_on: bool = False
-    mode: str | None = None
-    ten_bit: bool | None = None
-
-    def hints(self) -> Hints:
-        """Return what a reader of decoded files needs.
-
-        Raises:
-            InputError: A setting is out of range.
-        """
-        for name, low, high in (("sample_rate", 1, 1e12), ("gap", 0, 1e6), ("address_bits", 7, 8)):
-            value = getattr(self, name)
-            if value is not None and not (isinstance(value, int | float) and low <= value <= high):
-                raise InputError(f"{name}={value!r} is out of range; give {low:g} to {high:g}")
-        if self.ten_bit not in (None, True, False):
-            raise InputError(f"ten_bit={self.ten_bit!r} is no choice; give True, False or None")
-        if self.mode not in (None, *(names := [mode.name for mode in MODES])):
-            raise InputError(f"unknown mode {self.mode!r}; {choices(str(self.mode), names)}")
-        return Hints(self.sample_rate, self.address_bits, self.gap, self.bus)
-
-
-DEFAULTS = Settings()
 
 
 class Session:
@@ -105,13 +64,17 @@ class Session:
 
             models = catalog.devices(devices, self._make)
         self.lines: Sequence[Channel] = ()
+        self.tick_ns = 1.0
+        """The length of the capture's unit of time, assumed if the file does not give it."""
+        self._input: Listing | BusLines
         if isinstance(source, Listing):
-            self.timed = source.timed
+            self._input, self.timed = source, source.timed
             if settings.scl is not None or settings.sda is not None:
                 self.notices.append("the file is decoded already, so --scl and --sda do nothing")
         else:
-            self._find_lines(source, models)
-            self._set_time_base(source)
+            assert self._pins
+            self._input = bus = BusLines(source, settings, self._pins, models)
+            self.lines, self.timed, self.tick_ns = bus.lines, bus.timed, bus.tick_ns
         self.exact_times = self.timed and not (isinstance(source, Listing) and source.rough_times)
         """Whether the times are those on the wire, so that waits can be judged."""
         self.replay = Replay(models, self._pins, settings.from_power_on, self.exact_times)
@@ -129,25 +92,17 @@ class Session:
         )
         self._again = None if isinstance(source, Listing) and source.live else again
         """The files from which the capture can be read once more."""
-        self.channels: ChannelChips | None = None
-        self._pecs: PecFilter | None = None
-        if models:
-            from i2clab.captures import channel_chips, pec_filter
-
-            traffic = self._read_again if self._again else None
-            self.channels = channel_chips.ChannelChips(
-                self.replay.state, self._specs, traffic, self.notices
-            )
-            self._pecs = pec_filter.PecFilter(self.replay, traffic)
+        traffic = self._read_again if self._again else None
+        self._board = Board(self.replay, self._specs, traffic, self.notices)
         self.diagnosis: Diagnosis | None = None
         if judge:
             self.diagnosis = _diagnosis(self.replay.state.devices, settings.mode)
+            self._board.monitor = self.diagnosis.traffic
         self.on_edges: Callable[[Edges], None] | None = None
         """Gets SCL and SDA as captured, before the filter."""
         self.on_begin: Callable[[], None] = lambda: None
         self.on_progress: Callable[[float], None] = lambda _: None
         self.start_ns = self.end_ns = 0
-        self._removed = self._first_removed = 0
 
     def _make(self, spec: "Spec") -> "Device":
         device = self._pins.make(spec) if self._pins else _without_pins(spec)
@@ -157,36 +112,6 @@ class Session:
     def _read_again(self) -> Iterator[Transfer]:
         assert self._again
         return _up_to_damage(Session(self._again, (), self._settings).transfers())
-
-    def _find_lines(self, capture: Capture, models: "Sequence[Device]") -> None:
-        scl, sda = self._settings.scl, self._settings.sda
-        taken = self._pins.channels if self._pins else []
-        try:
-            self.lines = find_bus(capture, scl, sda, taken)
-        except NoBusError:
-            if not taken or scl is not None or sda is not None:
-                raise
-            if any(model.addresses for model in models):
-                self.notices.append("no channel carries I2C; name them with --scl and --sda")
-
-    def _set_time_base(self, capture: Capture) -> None:
-        if (rate := self._settings.sample_rate) and capture.states_rate:
-            self.notices.append("the file gives its own sample rate, so --sample-rate does nothing")
-        elif rate:
-            capture.resolution_ns = 1e9 / rate
-            capture.tick_ns = capture.tick_ns or 1e9 / rate
-        self.timed = capture.tick_ns is not None
-        if not self.timed:
-            if self._pins and self._pins.channels:
-                raise CaptureError(
-                    f"{capture.path} gives no sample rate, which pins need; give --sample-rate"
-                )
-            self.notices.append(NO_RATE)
-
-    @property
-    def tick_ns(self) -> float:
-        """The length of the capture's unit of time, assumed if the file does not give it."""
-        return (self.source.tick_ns or ASSUMED_TICK_NS) if isinstance(self.source, Capture) else 1.0
 
     def events(self) -> Iterator[Transfer | Reading]:
         """Transfers and changes of pin-driven chips. `CaptureError` follows the last good one."""
@@ -198,7 +123,7 @@ class Session:
 
     def parts(self) -> Iterator[Transfer | Reading | Batch]:
         """As `events`, but transfers that no model or rule has to see may stay in batches."""
-        source, damage = self.source, None
+        source, damage = self._input, None
         try:
             yield from self._listed(source) if isinstance(source, Listing) else self._raw(source)
         except CaptureError as error:
@@ -252,68 +177,43 @@ class Session:
         number = None
         for number, transfer in enumerate(listing.transfers()):
             if not number:
-                self.start_ns = self.end_ns = transfer.start_ns
-                self.replay.begin(transfer.start_ns)
-                self.on_begin()
+                self._begin(transfer.start_ns)
             if not number % 1024:
                 self.on_progress(listing.progress)
             self.end_ns = max(self.end_ns, transfer.end_ns)
             if listing.follows_gap:
-                self.replay.lose_track()
-                if self.channels:
-                    self.channels.forget()
+                self._board.lose_track()
             transfer = self._width.settle(transfer)
             if listing.doubtful:
                 if self.diagnosis:
                     self.diagnosis.traffic.feed(transfer)
                 yield transfer
             else:
-                yield from self._replayed([transfer])
+                yield from self._board.replayed([transfer])
             if listing.lost:
                 self.replay.lose_track(transfer)
         if number is None:
             self.notices.append("the file lists no transfer")
 
-    def _raw(self, capture: Capture) -> Iterator[Transfer | Reading | Batch]:
-        decoder, damage = Decoder(self.tick_ns), None
+    def _raw(self, bus: BusLines) -> Iterator[Transfer | Reading | Batch]:
+        capture, decoder, damage = bus.capture, Decoder(self.tick_ns), None
         self.replay.state.slack_ns = capture.resolution_ns or 0
         if self.diagnosis and self.lines:
             self.diagnosis.measure(self.tick_ns, self.timed, capture.resolution_ns)
-        chunks = self._bus_chunks(capture)
-        if self._settings.glitch_filter and self.lines:
-            glitches = GlitchFilter(self.tick_ns, capture.resolution_ns or 0)
-            chunks = glitches.clean(chunks, self._note_removed)
         try:
-            for chunk in chunks:
+            for chunk in bus.filtered(self._announced(bus), self.diagnosis):
                 if self.lines:
                     if self.diagnosis:
                         self.diagnosis.edges(chunk)
                     yield from self._followed(decoder.parts(chunk))
                 since = decoder.open_since
-                self.replay.run_until(self._ns(chunk.ticks[-1]) if since is None else since)
+                self.replay.run_until(bus.ns(chunk.ticks[-1]) if since is None else since)
                 yield from self.replay.readings()
         except CaptureError as error:
             damage = error
-        self.notices += capture.remarks()
-        if decoder.head_clocks > CLOCKS_WITHOUT_START and not decoder.synced:
-            if self.diagnosis:
-                self.diagnosis.no_start(self.start_ns, decoder.head_clocks)
-            else:
-                self.notices.append(
-                    f"SCL has {decoder.head_clocks:,} pulses, but there is no START"
-                )
-        elif decoder.head_clocks > 1:
-            self.notices.append(
-                f"the capture begins inside a transfer; its last {decoder.head_clocks} clocks "
-                "are not decoded"
-            )
-        if self._removed and not self.diagnosis:
-            self.notices.append(
-                f"glitches filtered out: {self._removed:,}, the first at "
-                f"{self._first_removed / 1e9:.9f} s; 'check' describes them, --no-filter keeps them"
-            )
+        bus.note_left_out(decoder, self.start_ns, self.diagnosis)
         if last := decoder.finish():
-            yield from self._replayed([self._width.settle(last)])
+            yield from self._board.replayed([self._width.settle(last)])
             if capture.ragged and not damage:
                 damage = CaptureError(
                     f"{capture.path} is cut off inside a transfer; copy or save it again"
@@ -324,69 +224,33 @@ class Session:
         if damage:
             raise damage
 
-    def _bus_chunks(self, capture: Capture) -> Iterator[Edges]:
-        """SCL and SDA. The pins among the same rows go to their queue."""
-        pins = self._pins if self._pins and self._pins.channels else None
-        for number, chunk in enumerate(
-            capture.edges([*self.lines, *(pins.channels if pins else ())])
-        ):
-            if pins:
-                rest = Edges(chunk.ticks, chunk.levels >> chunk.levels.dtype.type(len(self.lines)))
-                if not number:
-                    pins.set_start(int(rest.levels[0]))
-                pins.queue(rest, self.tick_ns)
-                chunk = Edges(chunk.ticks, chunk.levels.astype(np.uint8) & np.uint8(3))
+    def _announced(self, bus: BusLines) -> Iterator[Edges]:
+        """SCL and SDA as captured, after those who follow the reading have heard of them."""
+        for number, chunk in enumerate(bus.chunks()):
             if not number:
-                self.start_ns = self._ns(chunk.ticks[0])
-                self.replay.begin(self.start_ns)
-                self.on_begin()
-            self.end_ns = self._ns(chunk.ticks[-1])
+                self._begin(bus.ns(chunk.ticks[0]))
+            self.end_ns = bus.ns(chunk.ticks[-1])
             if not -MAX_TICK < self.start_ns <= self.end_ns < MAX_TICK:
-                raise CaptureError(f"{capture.path}: its times are out of range; save it again")
-            self.on_progress(capture.progress)
+                raise CaptureError(f"{self.source.path}: its times are out of range; save it again")
+            self.on_progress(bus.capture.progress)
             if self.on_edges and self.lines:
                 self.on_edges(chunk)
             yield chunk
 
-    def _ns(self, tick: np.int64) -> int:
-        return round(int(tick) * self.tick_ns)
-
-    def _note_removed(self, removed: Removed) -> None:
-        first = self._ns(removed.ticks[0])
-        self._first_removed = min(first, self._first_removed) if self._removed else first
-        self._removed += len(removed.ticks)
-        if self.diagnosis:
-            self.diagnosis.removed(removed)
+    def _begin(self, time_ns: int) -> None:
+        self.start_ns = self.end_ns = time_ns
+        self.replay.begin(time_ns)
+        self.on_begin()
 
     def _followed(self, parts: Iterator[Transfer | Batch]) -> Iterator[Transfer | Reading | Batch]:
         for part in parts:
             if not isinstance(part, Batch):
-                yield from self._replayed([self._width.settle(part)])
+                yield from self._board.replayed([self._width.settle(part)])
             elif self.diagnosis or self.replay.state.devices:
                 exact = bool(self.replay.state.devices) or not self.replay.journal.in_rows
-                yield from self._replayed(part.transfers(exact))
+                yield from self._board.replayed(part.transfers(exact))
             else:
                 yield part
-
-    def _replayed(self, transfers: Iterable[Transfer]) -> Iterator[Transfer | Reading]:
-        replay, channels, pecs = self.replay, self.channels, self._pecs
-        run_until, has_pins = replay.run_until, bool(self._pins and self._pins.channels)
-        traffic = self.diagnosis.traffic if self.diagnosis else None
-        for transfer in transfers:
-            if channels and pecs:
-                first = transfer.messages[0]
-                run_until(first.start_ns)
-                if has_pins:
-                    yield from replay.readings()
-                if channels.is_active or first.key in channels.watched:
-                    channels.connect_for(transfer)
-                if first.key in pecs.watched:
-                    transfer = pecs.replay(transfer)
-                else:
-                    transfer = replay.transfer(transfer)
-            if traffic:
-                traffic.feed(transfer)
-            yield transfer
 
 
 def _up_to_damage(transfers: Iterator[Transfer]) -> Iterator[Transfer]:

@@ -5,18 +5,18 @@ from itertools import chain
 from typing import NamedTuple
 
 from i2clab.captures.comparing import chips, report
-from i2clab.captures.comparing.channels import Channels, Place
-from i2clab.captures.comparing.clock import compare_clocks
+from i2clab.captures.comparing.chips import Channels, Place
 from i2clab.captures.comparing.difference import KINDS, Difference, Differences
-from i2clab.captures.comparing.framing import compare_framing
-from i2clab.captures.comparing.polls import trim_ends, without_busy_polls
+from i2clab.captures.comparing.loops import trim_ends, without_busy_polls
 from i2clab.captures.comparing.replies import compare_first_reads, compare_replies, unjudged_replies
 from i2clab.captures.comparing.sequence import Sequences
+from i2clab.captures.comparing.signalling import compare_clocks, compare_framing
 from i2clab.captures.comparing.steps import ChipSteps, Step, Steps, Verb
 from i2clab.captures.comparing.traffic import Traffic, read_traffic
 from i2clab.captures.comparing.waits import compare_endings, compare_waits
 from i2clab.captures.comparing.wording import Wording
-from i2clab.captures.session import DEFAULTS, Paths, Settings
+from i2clab.captures.session import Paths
+from i2clab.captures.settings import DEFAULTS, Settings
 from i2clab.emulator.bus.bus import Bus
 from i2clab.emulator.chip.device import Device
 from i2clab.protocols.addresses import format_key

@@ -4,8 +4,8 @@ from collections.abc import Hashable, Iterator, Sequence
 from enum import StrEnum
 from typing import NamedTuple
 
-from i2clab.captures.channel_chips import ChannelChips
-from i2clab.captures.comparing.channels import Channels, Place
+from i2clab.captures.board import Board
+from i2clab.captures.comparing.chips import Channels, Place
 from i2clab.captures.comparing.registers import Schemas
 from i2clab.captures.comparing.traffic import Traffic
 from i2clab.captures.replay import Replay
@@ -28,6 +28,7 @@ class Verb(StrEnum):
     """An address with no data."""
     NACK = "NACK"
     """An address that is not acknowledged."""
+    WRONG_PEC = "wrong PEC"
 
 
 class Action(NamedTuple):
@@ -69,6 +70,8 @@ class Step(NamedTuple):
         data = self.message.data
         if verb is Verb.NACK:
             return f"a {name} whose address gets a NACK"
+        if verb is Verb.WRONG_PEC:
+            return f"a {name} with a wrong PEC"
         if verb is Verb.PROBE:
             return f"probe ({name} of no bytes)"
         if verb is Verb.READ:
@@ -99,23 +102,27 @@ def hex_bytes(data: bytes) -> str:
 class _MarkingReplay(Replay):
     """Notes where each message's accesses begin in its transfer's meaning."""
 
-    marks: dict[int, int]
+    _messages: Sequence[Message] = ()
+    """Those of the latest transfer as the models got them, which is without a PEC."""
+
+    def transfer(self, transfer: Transfer) -> Transfer:
+        self._messages = transfer.messages
+        self._marks: dict[int, int] = {}
+        return super().transfer(transfer)
 
     def _message(self, message: Message, address: int) -> None:
-        self.marks[id(message)] = len(self.journal.meaning or ())
+        self._marks[id(message)] = len(self.journal.meaning or ())
         super()._message(message, address)
 
-    def explained(self, transfer: Transfer) -> list[Sequence[Access]]:
-        """Replay a transfer, and return the accesses of each of its messages."""
-        self.marks = {}
-        self.run_until(transfer.start_ns)
-        meaning = self.transfer(transfer).meaning
+    def by_message(self, meaning: Sequence[Access]) -> list[Sequence[Access]]:
+        """Share the latest transfer's ``meaning`` out. Empty if the models did not get it."""
         parts: list[Sequence[Access]] = []
         end = len(meaning)
-        for message in reversed(transfer.messages):
-            start = self.marks.get(id(message), end)
+        for message in reversed(self._messages):
+            start = self._marks.get(id(message), end)
             parts.append(meaning[start:end])
             end = start
+        self._messages = ()
         return parts[::-1]
 
 
@@ -142,18 +149,25 @@ class Steps:
         """A write that only sets the pointer is no step of its own if a read follows it."""
         if traffic.transfers:
             replay.begin(traffic.transfers[0].start_ns)
-        copies = ChannelChips(replay.state, {}, lambda: traffic.transfers, [])
+        board = Board(replay, {}, lambda: traffic.transfers, [])
         places = channels.places(traffic.transfers)
         for index, transfer in enumerate(traffic.transfers):
             if index in traffic.gaps:
-                replay.lose_track()
-                copies.forget()
-            if copies.is_active or transfer.messages[0].key in copies.watched:
-                copies.connect_for(transfer)
-            explained = replay.explained(transfer) if chips else [()] * len(transfer.messages)
-            for message, accesses in zip(transfer.messages, explained, strict=True):
-                if (place := next(places)) is not None:
-                    self._add(place, message, transfer, accesses)
+                board.lose_track()
+            (replayed,) = board.replayed([transfer])
+            assert isinstance(replayed, Transfer)
+            explained = replay.by_message(replayed.meaning)
+            has_wrong_pec = bool(chips) and not explained
+            for number, message in enumerate(transfer.messages):
+                if (place := next(places)) is None:
+                    continue
+                if not has_wrong_pec:
+                    self._add(place, message, transfer, explained[number] if chips else ())
+                elif message is transfer.messages[-1]:
+                    action = Action(Verb.WRONG_PEC, "read" if message.read else "write")
+                    self.of.setdefault(place, []).append(Step(action, message, transfer))
+            if index in traffic.unfinished:
+                replay.lose_track(transfer)
 
     def name_at(self, place: Place) -> str | None:
         """The name of the model for that chip, if it has one."""

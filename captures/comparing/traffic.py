@@ -9,7 +9,8 @@ from operator import attrgetter
 from typing import NamedTuple
 
 from i2clab.captures.formats.listing import Listing
-from i2clab.captures.session import Paths, Session, Settings
+from i2clab.captures.session import Paths, Session
+from i2clab.captures.settings import Settings
 from i2clab.emulator.bus.access import journal_of
 from i2clab.emulator.bus.bus import Bus
 from i2clab.protocols.errors import InputError
@@ -35,6 +36,8 @@ class Traffic(NamedTuple):
     """When the capture ends, which may be long after its last transfer."""
     gaps: Collection[int] = ()
     """The indexes of the transfers before which a log has lost something."""
+    unfinished: Collection[int] = ()
+    """The indexes of those whose end it lacks."""
     notices: Sequence[str] = ()
 
     def number(self, transfer: Transfer) -> int:
@@ -61,13 +64,13 @@ def read_traffic(
     file = session.source
     name = os.fspath(source) if isinstance(source, str | os.PathLike) else file.path
     transfers: list[Transfer] = []
-    gaps = set()
+    gaps, unfinished = set(), set()
     for transfer in session.transfers():
         if isinstance(file, Listing):
             if file.follows_gap:
                 gaps.add(len(transfers))
-            if file.lost or file.doubtful:
-                gaps.add(len(transfers) + 1)
+            if file.lost:
+                unfinished.add(len(transfers))
         transfers.append(transfer)
     notices = [f"{name}: {notice}" for notice in session.notices]
     traffic = Traffic(
@@ -77,6 +80,7 @@ def read_traffic(
         session.exact_times,
         end_ns=session.end_ns,
         gaps=gaps,
+        unfinished=unfinished,
         notices=notices,
     )
     if not isinstance(file, Listing):

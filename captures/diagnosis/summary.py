@@ -24,6 +24,14 @@ HOPELESS = 16
 """After so many mismatches in a row, a reset that shows later is unlikely to explain them."""
 
 
+class Sample(NamedTuple):
+    """Some of the transfers to one chip, and whether it ever refuses its address."""
+
+    address: int
+    transfers: list[Transfer]
+    refused: bool
+
+
 class Guess(NamedTuple):
     """The chip that some traffic looks like."""
 
@@ -72,12 +80,12 @@ def _channel_lines(
 ) -> Iterator[str]:
     """One SPEC serves all channels that have the same chip. Else each gets its own."""
     name = format_key(total.address)
-    guesses = {place: None if given else _guess(parts, timed) for place, parts in by_place.items()}
-    found = [one for one in guesses.values() if one]
-    alike = len({one.spec for one in found}) == 1
-    yield _line(name, [total], given or (f"{found[0]}, for each channel" if alike else ""))
+    samples = {place: sample_of(parts) for place, parts in by_place.items() if parts and not given}
+    guesses = {place: _guess(sample, timed) for place, sample in samples.items()}
+    alike = _fitting_all(list(samples.values()), list(guesses.values()), timed)
+    yield _line(name, [total], given or (f"{alike}, for each channel" if alike else ""))
     for place, parts in by_place.items():
-        one, remark = guesses[place], ""
+        one, remark = guesses.get(place), ""
         if one and alike:
             remark = one.match.name
         elif one:
@@ -119,28 +127,45 @@ def _multiplexer(mux: Multiplexer, parts: Sequence[AddressStats], timed: bool) -
     return _suggestion(parts, timed)
 
 
-def sample_of(parts: Sequence[AddressStats]) -> tuple[int, list[Transfer], bool]:
-    """The address, some of its transfers, and whether it was ever refused."""
-    sample = sorted((t for part in parts for t in part.sample), key=lambda t: t.start_ns)
-    return parts[0].address, sample, any(part.messages > part.answered for part in parts)
+def sample_of(parts: Sequence[AddressStats]) -> Sample:
+    first = sorted((t for part in parts for t in part.sample), key=lambda t: t.start_ns)
+    return Sample(parts[0].address, first, any(part.messages > part.answered for part in parts))
 
 
 def _suggestion(parts: Sequence[AddressStats], timed: bool) -> str:
     if not parts:
         return ""
-    return part_without_model(AddressTraffic(*sample_of(parts))) or str(_guess(parts, timed) or "")
+    sample = sample_of(parts)
+    return part_without_model(AddressTraffic(*sample)) or str(_guess(sample, timed) or "")
 
 
-def _guess(parts: Sequence[AddressStats], timed: bool) -> Guess | None:
-    if not parts:
+def _guess(sample: Sample, timed: bool) -> Guess | None:
+    traffic = AddressTraffic(*sample)
+    if part_without_model(traffic):
         return None
-    address, sample, refused = sample_of(parts)
-    traffic = AddressTraffic(address, sample, refused)
-    found = None if part_without_model(traffic) else suggested_chip(traffic, sample, timed)
+    found = _suggested_chip(traffic, sample.transfers, timed)
     return Guess(*found) if found else None
 
 
-def suggested_chip(
+def common_guess(samples: Sequence[Sample], timed: bool) -> Guess | None:
+    """The chip that fits the ``samples`` of all channels on which an address is used."""
+    return _fitting_all(samples, [_guess(sample, timed) for sample in samples], timed)
+
+
+def _fitting_all(
+    samples: Sequence[Sample], guesses: Sequence[Guess | None], timed: bool
+) -> Guess | None:
+    """A channel that shows too little for a guess of its own must not contradict the others'."""
+    found = [guess for guess in guesses if guess]
+    if len({guess.spec for guess in found}) != 1:
+        return None
+    best = max(found, key=lambda guess: guess.match.confidence)
+    others = (sample for sample, guess in zip(samples, guesses, strict=True) if not guess)
+    fits = all(_agrees(best.spec, other.transfers, timed) for other in others if other.transfers)
+    return best if fits else None
+
+
+def _suggested_chip(
     traffic: AddressTraffic, sample: Sequence[Transfer], timed: bool
 ) -> tuple[str, Match] | None:
     """The SPEC with the best match. Unless that is certain, its model must also agree.

@@ -11,7 +11,8 @@ from i2clab.captures.learning.dump import Dump, read_dump
 from i2clab.captures.learning.exchanges import Exchange, exchanges
 from i2clab.captures.learning.registers import Shape, best_map, explain
 from i2clab.captures.learning.trial import agreement
-from i2clab.captures.session import Session, Settings
+from i2clab.captures.session import Session
+from i2clab.captures.settings import Settings
 from i2clab.emulator.chip.device import Device
 from i2clab.emulator.chip_source import file_source, is_class_name
 from i2clab.protocols.addresses import TEN_BIT, format_key

@@ -95,7 +95,8 @@ def reading(
     **given: Any,
 ) -> "Iterator[tuple[Session, Iterator[Transfer | Reading]]]":
     """A session and its events. Notices are printed before and after, even on damage."""
-    from i2clab.captures.session import Session, Settings
+    from i2clab.captures.session import Session
+    from i2clab.captures.settings import Settings
 
     if html is not None:
         from i2clab.captures.page.page import Page, check_target

@@ -47,7 +47,7 @@ def diff(
     """
     from i2clab.captures.comparing import report
     from i2clab.captures.comparing.comparison import compare
-    from i2clab.captures.session import Settings
+    from i2clab.captures.settings import Settings
 
     if good == bad == "-":
         raise InputError("standard input can be only one of the captures; give the other as a file")

@@ -67,7 +67,7 @@ def learn(
     from i2clab.captures.files import atomic_write, check_writable
     from i2clab.captures.learning import learn as learning
     from i2clab.captures.learning.table import learn_table, table_spec
-    from i2clab.captures.session import Settings
+    from i2clab.captures.settings import Settings
     from i2clab.emulator.report import plural
     from i2clab.emulator.tables import is_table
     from i2clab.protocols.addresses import address_key, parse_address

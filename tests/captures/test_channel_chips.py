@@ -333,3 +333,23 @@ def test_a_live_stream_is_followed_too(capture):
         rows = [line.split(",") for line in decoder.stdout if "temperature" in line]
     assert header.startswith("time,chip")
     assert [(row[1], float(row[3])) for row in rows] == both("0x70:0", "0x70:1")
+
+
+def test_each_channels_chip_begins_at_power_on(capture):
+    """An ADXL345 has 256 counts for 1 g after a reset."""
+    measure = ["53W+ 2D+ 08+", read(0x53, 0x32, bytes.fromhex("000000000001"))]
+    path = capture(select(1), measure, select(2), measure)
+    found = {
+        access.device: access.quantities[-1].value
+        for transfer in read_capture(path, "adxl345", from_power_on=True)
+        for access in transfer.meaning
+        if access.quantities
+    }
+    assert found == {"adxl345@0x53/0x70:0": 1, "adxl345@0x53/0x70:1": 1}
+
+
+def test_a_chip_is_not_suggested_for_a_channel_that_contradicts_it(capture):
+    path = capture(select(1), set_up("a"), select(2), set_up("b", identity=0x33), MEASURE)
+    text = cli("check", path).stdout
+    assert "bmp280@0x76,behind=0x70:0" in text
+    assert "for each channel" not in text

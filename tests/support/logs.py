@@ -2,7 +2,8 @@
 
 from typing import NamedTuple
 
-from i2clab.captures.session import Session, Settings
+from i2clab.captures.session import Session
+from i2clab.captures.settings import Settings
 
 
 class Read(NamedTuple):

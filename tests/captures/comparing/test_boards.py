@@ -1,0 +1,54 @@
+"""``diff`` on boards with PECs and multiplexers, and on logs."""
+
+from i2clab import diff_captures
+from i2clab.protocols.checksums import PEC
+
+
+def diff(folder, good, bad, *devices):
+    for name, lines in (("good", good), ("bad", bad)):
+        (folder / name).write_text("".join(f"{line}\n" for line in lines))
+    return diff_captures(folder / "good", folder / "bad", *devices)
+
+
+def with_pecs(config=0, degrees=(20, 21, 22, 23), wrong=None):
+    lines = [f"S 48W+ 01+ {config:02X}+ {PEC.of(bytes([0x90, 1, config])):02X}+ P"]
+    for number, high in enumerate(degrees):
+        pec = PEC.of(bytes([0x90, 0, 0x91, high, 0])) ^ (number == wrong)
+        lines.append(f"S 48W+ 00+ Sr 48R+ {high:02X}+ 00+ {pec:02X}- P")
+    return lines
+
+
+def test_a_pec_is_no_value_of_a_register(tmp_path):
+    (found,) = diff(tmp_path, with_pecs(), with_pecs(config=2), "lm75").differences
+    assert found.message.startswith("CONFIG is set to 0x00 in good and 0x02 in bad")
+    assert not diff(tmp_path, with_pecs(), with_pecs(degrees=(30, 31)), "lm75").differences
+
+
+def test_a_wrong_pec_is_a_difference(tmp_path):
+    (found,) = diff(tmp_path, with_pecs(), with_pecs(wrong=2), "lm75").differences
+    assert "a read with a wrong PEC" in found.message
+
+
+def two_kinds(config):
+    tmp117 = ["S 70W+ 01+ P", "S 48W+ 0F+ Sr 48R+ 01+ 17- P", "S 48W+ 00+ Sr 48R+ 0C+ 80- P"]
+    ads1115 = ["S 70W+ 02+ P", f"S 48W+ 01+ {config}+ 83+ P", "S 48W+ 00+ Sr 48R+ 12+ 34- P"]
+    return (tmp117 + ads1115) * 3
+
+
+def test_one_channels_chip_does_not_name_anothers_registers(tmp_path):
+    (found,) = diff(tmp_path, two_kinds("C3"), two_kinds("C5")).differences
+    assert found.chip.endswith("0x48/0x70:1")
+    assert "tmp117" not in found.chip
+
+
+def test_a_read_that_a_log_keeps_from_the_model_is_still_the_same_read(tmp_path):
+    """On an AVR, I2Cdevlib reads 40 bytes as 32 and 8, both from the same register."""
+    log = [
+        "I2C (0x68) reading 1 bytes from 0x75...68. Done (1 read).",
+        f"I2C (0x68) reading 40 bytes from 0x3B...{' '.join('0' * 40)}. Done (40 read).",
+        "I2C (0x68) reading 1 bytes from 0x75...68. Done (1 read).",
+    ]
+    wire = []
+    for pointer, data in (("75", ["68"]), ("3B", ["00"] * 32), ("3B", ["00"] * 8), ("75", ["68"])):
+        wire += [f"S 68W+ {pointer}+ P", f"S 68R+ {'+ '.join(data)}- P"]
+    assert not diff(tmp_path, wire, log, "mpu6050").differences
