@@ -27,6 +27,7 @@ from i2clab.emulator.devices.pca9685 import PCA9685
 from i2clab.emulator.devices.sbs import SmartBattery
 from i2clab.emulator.devices.sfp import SFP
 from i2clab.emulator.devices.ssd1306 import SSD1306
+from i2clab.emulator.traffic.multiplexers import is_multiplexer
 from i2clab.protocols.addresses import TEN_BIT, format_key
 from i2clab.protocols.checksums import NO_CHECKSUM
 from i2clab.protocols.commands import Command
@@ -60,7 +61,7 @@ def export_chips(devices: list[Device]) -> Export:
         for behind, connecting in _connecting_bytes(chip).items():
             entries[chips.index(behind)]["behind"] = {"chip": index, "bytes": connecting}
     _check_addresses(entries)
-    omissions = _unplaced(chips, entries)
+    omissions = []
     for chip, entry in zip(chips, entries, strict=True):
         sheet = Sheet()
         entry |= next(make for kind, make in _KINDS if isinstance(chip, kind))(chip, sheet)
@@ -78,7 +79,14 @@ def _place(chip: Device) -> Data:
     resets = _GENERAL_CALL in (*chip.listens(), *shared)
     if isinstance(chip, MLX90614):  # It takes that address as its own.
         addresses, resets = [*addresses, _GENERAL_CALL], False
-    return {"label": str(chip), "addresses": addresses, "general_call": resets, "behind": None}
+    return {
+        "label": str(chip),
+        "addresses": addresses,
+        "general_call": resets,
+        "behind": None,
+        "multiplexer": is_multiplexer(chip),
+        "on_main_bus": chip._on_main_bus,
+    }
 
 
 def _check_addresses(entries: list[Data]) -> None:
@@ -89,17 +97,6 @@ def _check_addresses(entries: list[Data]) -> None:
                 f"{one['label']} and {other['label']} both answer {format_key(min(shared))}; "
                 "move one with NAME@ADDRESS, or say where each is with behind=0x70:3"
             )
-
-
-def _unplaced(chips: list[Device], entries: list[Data]) -> list[str]:
-    """``decode`` works out from the traffic which channels have a chip, and an export cannot."""
-    muxes = [chip for chip in chips if type(chip).downstream is not Device.downstream]
-    if not muxes or len(muxes) == len(chips) or any(entry["behind"] for entry in entries):
-        return []
-    return [
-        f"{muxes[0]}: no chip is placed behind it, so those on different channels are taken for "
-        f"one; give each a SPEC of its own with behind={muxes[0].address:#x}:CHANNEL"
-    ]
 
 
 def _connecting_bytes(mux: Device) -> dict[Device, list[int]]:

@@ -14,7 +14,7 @@ from i2clab.protocols.errors import InputError
 MARK = "Written by i2clab export"
 """Near the top of each file. Only a file that has it is ever replaced."""
 _MARK_WITHIN = 200
-_SHARED = ("bus", "chip", "commands", "displays", "formulas", "registers", "smbus")
+_SHARED = ("bus", "channels", "chip", "commands", "displays", "formulas", "registers", "smbus")
 _RUNTIME = "i2clab_runtime"
 _NAMED_IN_TITLE = 3
 

@@ -2,6 +2,7 @@
 
 import json
 
+from .channels import Channels
 from .chip import CHIP, WARNING, Annotation, Byte, Chip
 from .commands import Commands, LearnedCommands, Stream
 from .displays import HD44780, SSD1306
@@ -53,6 +54,9 @@ class Bus:
     def __init__(self, chips: "list[Any]") -> None:
         self.out = []  # type: list[Annotation]
         self.chips = [_KINDS[data["kind"]](data, self.out) for data in chips]
+        self.channels = Channels(self.chips)
+        self.transfer = []  # type: list[Byte]
+        """Its bytes so far."""
         self.selected = None  # type: Chip | None
         self.engaged = []  # type: list[Chip]
         self.header = None  # type: list[Byte] | None
@@ -77,16 +81,19 @@ class Bus:
             chip.stop()
         self.engaged, self.header, self.address = [], None, None
         self.switched = dict(self.written)
+        self.channels.follow(self.transfer)
+        self.transfer = []
         return self.drain()
 
     def byte(self, byte: Byte) -> "list[Annotation]":
         """An address byte with its R/W bit, or a data byte."""
         chip = self.selected
+        self.transfer.append(byte)
         if self.header is not None:
             self.take_address(self.header + [byte])
         elif self.address == _GENERAL_CALL:
             self.address = None
-            for other in self.chips if byte.value == _RESET and byte.ack else ():
+            for other in self.channels.every_chip() if byte.value == _RESET and byte.ack else ():
                 if other.data["general_call"]:
                     other.reset()
         if chip and chip.reading:
@@ -122,6 +129,7 @@ class Bus:
         if not header[-1].ack:
             chip.say(WARNING, "", header, chip.label + " does not answer", "NACK", "!")
             return
+        chip = self.channels.chip_for(chip, header)
         way = "read" if read else "write"
         chip.say(CHIP, "", header, chip.label + " " + way, chip.label, way[0].upper())
         chip.begin(address & ~TEN_BIT, read)

@@ -222,9 +222,30 @@ def test_a_device_without_layouts_shows_bytes_and_says_so():
     assert "only its bytes" in exported(Bare()).omissions[0]
 
 
-def test_a_multiplexer_with_nothing_behind_it_gets_a_note():
-    assert "behind=0x70:CHANNEL" in exported("tca9548a", "lm75").omissions[0]
-    assert exported("tca9548a", "lm75,behind=0x70:1").omissions == []
+def on_channels(*visits):
+    return [line for control, line in visits for line in (f"S 70W+ {control:02X}+ P", line)]
+
+
+MODE, VOUT = "S 58W+ 20+ Sr 58R+ {:02X}- P", "S 58W+ 8B+ Sr 58R+ 00+ 18- P"
+
+
+@pytest.mark.parametrize("specs", [["pmbus"], ["tca9548a", "pmbus"]])
+def test_chips_on_two_channels_keep_their_own_scales(specs):
+    """0x1800 is 12 V with an exponent of -9, and 1.5 V with -12."""
+    lines = on_channels((1, MODE.format(0x17)), (2, MODE.format(0x14)), (1, VOUT), (2, VOUT))
+    said = annotations(exported(*specs), *lines)
+    first, second = (one for one in said if one.name == "READ_VOUT" and one.kind == "read")
+    assert "(12 V)" in first.texts[0]
+    assert "(1.5 V)" in second.texts[0]
+    assert second.chip == "pmbus@0x58/0x70:1"
+    (warning,) = (one for one in said if one.kind == "warning")
+    assert "behind=none" in warning.texts[0]
+
+
+@pytest.mark.parametrize(("spec", "first"), [("pmbus,behind=none", 1), ("pmbus", 0)])
+def test_a_chip_on_the_main_bus_stays_one(spec, first):
+    lines = on_channels((first, MODE.format(0x17)), (2, VOUT), (4, VOUT))
+    assert "(12 V)" in texts(spec, *lines)[-1]
 
 
 def test_a_users_file():
