@@ -1,11 +1,12 @@
 """``decode --image``: what a capture has shown of a memory, as a file."""
 
 import io
+import os
 import re
 from collections.abc import Sequence
 from typing import NamedTuple, Protocol, runtime_checkable
 
-from i2clab.captures.files import atomic_write
+from i2clab.captures.files import atomic_write, check_output
 from i2clab.protocols.errors import InputError
 
 UNSEEN_FILL = 0xFF
@@ -40,19 +41,40 @@ class Image(NamedTuple):
         return [range(*run.span()) for run in runs]
 
 
-def choose_memory(devices: Sequence[object], addresses: set[int]) -> Memory:
-    """The one memory among the ``devices``, or the one at the user's ``addresses``."""
+def choose_memory(devices: Sequence[object], addresses: set[int]) -> int | None:
+    """The address of the one memory among the ``devices``, or among the user's ``addresses``."""
     found = [chip for chip in devices if isinstance(chip, Memory)]
     if not found:
         raise InputError("--image needs a memory; name one, like --device 24c256@0x50")
     chosen = [chip for chip in found if chip.address in addresses] or found
-    if chosen[1:]:
+    if len({chip.address for chip in chosen}) > 1:
         names = " and ".join(map(str, chosen))
         raise InputError(f"--image saves one memory, and there are {names}; choose with --address")
-    return chosen[0]
+    return chosen[0].address
 
 
-def save_image(path: str, image: Image) -> str:
+def images_at(devices: Sequence[object], address: int | None) -> list[Image]:
+    """One for each channel of a multiplexer that has a memory at ``address``."""
+    return [Image.of(c) for c in devices if isinstance(c, Memory) and c.address == address]
+
+
+def save_images(path: str, images: Sequence[Image], inputs: Sequence[str]) -> list[str]:
+    """If the capture shows several, each file's name gets the channel. Returns what to tell."""
+    shown = [image for image in images if any(image.seen)] or images[:1]
+    paths = [_with_channel(path, image) if shown[1:] else path for image in shown]
+    for own in paths:
+        check_output("--image", own, inputs)
+    told = [_save_image(own, image) for own, image in zip(paths, shown, strict=True)]
+    return told + [f"wrote {own}" for own in paths]
+
+
+def _with_channel(path: str, image: Image) -> str:
+    """Like ``rom-0x70-3.bin``."""
+    stem, suffix = os.path.splitext(path)
+    return "-".join([stem, *re.split("[/:]", image.chip)[1:]]) + suffix
+
+
+def _save_image(path: str, image: Image) -> str:
     """Write Intel HEX if the name ends in ``.hex``, and else the bytes. Returns what to tell."""
     as_hex = path.lower().endswith(".hex")
     if not any(image.seen):

@@ -56,12 +56,19 @@ def reading_lines(transfers: Iterable[Transfer]) -> list[str]:
     latest: dict[str, dict[str, Access]] = {}
     for transfer in transfers:
         for access in transfer.meaning:
-            if access.quantities:
-                latest.setdefault(access.device, {})[access.quantities[0].name] = access
+            for quantity in access.quantities:
+                latest.setdefault(access.device, {})[quantity.name] = access
     return [
-        f"{chip} last gives {listing([str(access) for access in found.values()], SHOWN_READINGS)}"
+        f"{chip} last gives {listing([_reading(*pair) for pair in found.items()], SHOWN_READINGS)}"
         for chip, found in latest.items()
     ]
+
+
+def _reading(name: str, access: Access) -> str:
+    """The last access of a burst has the readings of all its registers."""
+    if len(access.quantities) == 1:
+        return str(access)
+    return next(f"{name} {quantity}" for quantity in access.quantities if quantity.name == name)
 
 
 def adopt_findings(

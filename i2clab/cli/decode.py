@@ -78,12 +78,13 @@ def decode(
         if form or not paged:
             selected = selection.apply(events, session.notices)
             if form == "values":
-                emit_while_read(value_lines(all_values(selected, session.notices), session.timed))
+                values = all_values(selected, devices, session.notices)
+                emit_while_read(value_lines(values, session.timed))
             else:
                 emit_while_read(formatted(selected, form or "text", devices))
         for _ in events if whole else ():  # Files are written even if the reader has left.
             pass
-    notify([f"wrote {path}" for path in (given["html"], screenshot, image) if path])
+    notify([f"wrote {path}" for path in (given["html"], screenshot) if path])
 
 
 def _saving_screens(
@@ -101,10 +102,13 @@ def _saving_image(
     path: str, session: "Session", selection: "Selection", events: "Events", inputs: Sequence[str]
 ) -> "Events":
     from i2clab.captures.files import check_output
-    from i2clab.captures.images import Image, choose_memory, save_image
+    from i2clab.captures.images import choose_memory, images_at, save_images
 
     check_output("--image", path, inputs)
-    chip = choose_memory(session.replay.state.devices, selection.addresses)
+    state = session.replay.state
+    address = choose_memory(state.devices, selection.addresses)
     return selection.saving(
-        events, partial(Image.of, chip), lambda seen: session.notices.append(save_image(path, seen))
+        events,
+        lambda: images_at(state.devices, address),
+        lambda images: session.notices.extend(save_images(path, images, inputs)),
     )

@@ -5,7 +5,7 @@ import subprocess
 import pytest
 from helpers import cli, need, refusal
 
-from i2clab import EEPROM, Bus, save_capture
+from i2clab import EEPROM, Bus, device, save_capture
 
 TRAFFIC = """S 50R+ 99- P
 S 50W+ 10+ Sr 50R+ 01+ 02+ 03- P
@@ -64,3 +64,24 @@ def test_nothing_is_written_in_vain(capture, tmp_path):
     done = cli("decode", capture, "-d", "24c02@0x57", "--image", out)
     assert (done.returncode, out.exists()) == (2, False)
     assert "shows no byte of 24c02@0x57" in done.stderr
+
+
+@pytest.mark.parametrize(
+    "specs", [["24c02"], ["tca9548a", "24c02,behind=0x70:0", "24c02,behind=0x70:3"]]
+)
+def test_each_channels_memory_gets_a_file(tmp_path, specs):
+    (path := tmp_path / "two.txt").write_text(
+        "S 70W+ 01+ P\nS 50W+ 00+ Sr 50R+ 11- P\nS 70W+ 08+ P\nS 50W+ 00+ Sr 50R+ 22- P\n"
+    )
+    done = cli("decode", path, *(f"-d{spec}" for spec in specs), "--image", tmp_path / "rom.bin")
+    saved = {file.name: file.read_bytes()[0] for file in tmp_path.glob("*.bin")}
+    assert saved == {"rom-0x70-0.bin": 0x11, "rom-0x70-3.bin": 0x22}
+    assert "rom-0x70-3.bin" in done.stderr
+
+
+def test_a_monitors_edid_is_a_memory(tmp_path):
+    bus = Bus(device("edid"))
+    contents = bus.write_read(0x50, b"\0", 128)
+    save_capture(bus, path := tmp_path / "monitor.vcd")
+    cli("decode", path, "-d", "edid", "--image", out := tmp_path / "edid.bin")
+    assert out.read_bytes() == contents

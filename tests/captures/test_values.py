@@ -6,7 +6,7 @@ import json
 import pytest
 from helpers import cli, refusal
 
-from i2clab import BMP280, CAT3649, LM75, Bus, read_capture, save_capture
+from i2clab import BMP280, CAT3649, LM75, Bus, device, read_capture, save_capture
 
 # The worked example of the BMP280's datasheet, 3.12: 25.08 °C and 100653.27 Pa.
 TRIM = "70 6B 43 67 18 FC 7D 8E 43 D6 D0 0B 27 0B 8C 00 F9 FF 8C 3C F8 C6 70 17"
@@ -83,3 +83,18 @@ def test_no_reading_is_said(tmp_path):
     assert (found, done.returncode) == ([], 0)
     assert "there is no reading" in done.stderr
     assert "give each a --device" in refusal("decode", path, "--format", "values")
+
+
+def test_a_chip_at_the_wrong_address_is_named_as_the_cause(tmp_path):
+    (path := tmp_path / "bus.txt").write_text("S 49W+ 00+ Sr 49R+ 19+ 80- P\n")
+    notes = cli("decode", path, "-d", "lm75", "--format", "values").stderr
+    assert "no answer from lm75@0x48" in notes
+    assert "those that answer: 0x49" in notes
+
+
+def test_check_shows_each_reading_of_a_burst(tmp_path):
+    bus = Bus(device("sfp,temperature=55"))
+    bus.write_read(0x50, b"\0", 96)
+    bus.write_read(0x51, b"\x60", 10)
+    save_capture(bus, path := tmp_path / "module.vcd")
+    assert "last gives temperature 55" in cli("check", path).stdout
