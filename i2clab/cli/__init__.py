@@ -48,7 +48,8 @@ class _Commands(click.Group):
 def cli() -> None:
     """Emulate I2C chips, fuzz their drivers and explain logic-analyzer captures.
 
-    Exit status: 0 fine, 1 error findings, 2 bad input.
+    The exit status is 0 if all is well, 1 for an error finding, a bug or a difference, and 2 for
+    bad input.
     """
 
 

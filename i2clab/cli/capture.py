@@ -66,7 +66,7 @@ _OPTIONS = (
 _REPLAY_OPTIONS = (
     device_option,
     click.option("--html", metavar="OUT", help="Write a page with the waveform and the findings."),
-    click.option("--from-power-on", is_flag=True, help="It begins with the chips just reset."),
+    click.option("--from-power-on", is_flag=True, help="The capture begins at the chips' reset."),
 )
 
 

@@ -13,7 +13,7 @@ from i2clab.protocols.errors import InputError
 @click.option("--sources", "only_sources", is_flag=True, help="Only the shim's source files.")
 @click.option("--coverage", is_flag=True, help="Let the fuzzer see its code and comparisons.")
 def cflags(shim: str | None, only_flags: bool, only_sources: bool, coverage: bool) -> None:
-    """Print the compiler flags and sources that build a driver for this PC.
+    """Print the flags and sources that build a driver for this PC.
 
     The program then runs under 'i2clab run' and 'i2clab fuzz'. One that uses Linux's /dev/i2c-N
     needs no shim.

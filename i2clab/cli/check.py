@@ -14,7 +14,7 @@ from i2clab.protocols.errors import CaptureError, printable
 @click.option(
     "--mode",
     type=click.Choice(["standard", "fast", "fast-plus"]),
-    help="Hold the timing to this mode; by default, to the chip's or to what the clock suggests.",
+    help="The mode whose timing applies; by default the chip's, or what the clock suggests.",
 )
 @strict_option
 def check(form: str, strict: bool, **given: Any) -> int:

@@ -31,7 +31,8 @@ device_option = click.option(
     metavar="SPEC",
     multiple=True,
     shell_complete=complete_chip,
-    help="A chip, as NAME[@ADDRESS][,option=value]...; repeat for more. See 'i2clab devices'.",
+    help="A chip, as NAME[@ADDRESS][,option=value]...; repeat for more. NAME is one of "
+    "'i2clab devices', a register table's file, or FILE.py:CLASS.",
 )
 screenshot_option = click.option(
     "--screenshot", metavar="FILE.png", help="Save what the displays show at the end."

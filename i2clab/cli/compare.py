@@ -39,7 +39,7 @@ def _no_files(_: click.Context, __: click.Parameter, files: tuple[str, ...]) -> 
 def compare(
     url: str, spec: str, seed: int, examples: int, overwrite: bool, stretching: bool, speed: float
 ) -> int:
-    """Hold a real chip against its model.
+    """Compare a real chip with its model, through an FTDI adapter.
 
     Both get the same generated traffic, valid and invalid, and the first difference is shrunk.
     This WRITES to the chip and moves its outputs. It has run only against a simulated adapter.

@@ -26,10 +26,10 @@ if TYPE_CHECKING:
     help="By default text, or nothing beside --html. values is a CSV of the chips' readings.",
 )
 @click.option("--address", "-a", multiple=True, metavar="ADDR", help="Only this 7-bit address.")
-@click.option("--from", "begin", metavar="TIME", callback=quantity("s"), help="Like 1.5s.")
-@click.option("--to", "end", metavar="TIME", callback=quantity("s"), help="Like 1600ms.")
+@click.option("--from", "begin", metavar="TIME", callback=quantity("s"), help="Start, like 1.5s.")
+@click.option("--to", "end", metavar="TIME", callback=quantity("s"), help="End, like 1600ms.")
 @screenshot_option
-@click.option("--image", metavar="OUT", help="Save what it shows of an EEPROM, as bytes or .hex.")
+@click.option("--image", metavar="OUT", help="Save an EEPROM's contents, as bytes or .hex.")
 def decode(
     form: str | None,
     address: tuple[str, ...],

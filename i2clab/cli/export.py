@@ -17,10 +17,10 @@ from i2clab.protocols.errors import InputError, printable
     "--name", metavar="WORD", default="chips", help="Tells exports apart: the id is i2clab_WORD."
 )
 def export(specs: tuple[str, ...], sigrok: str | None, saleae: str | None, name: str) -> None:
-    """Write a decoder for PulseView, or an extension for Logic 2, that knows these chips.
+    """Write a decoder of your chips for PulseView or Logic 2.
 
-    It names their registers, fields and values, and runs without i2clab. It does not judge the
-    traffic as 'check' does, and a note says what else it leaves out.
+    It names the registers, fields and values of each --device, and runs without i2clab. It does
+    not look for mistakes as 'check' does, and a note says what else it leaves out.
     """
     from i2clab.captures.exporting import folders
     from i2clab.captures.exporting.chips import export_chips

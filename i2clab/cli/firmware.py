@@ -72,11 +72,14 @@ def firmware(
     budget: float | None,
     strict: bool,
 ) -> int:
-    """Run AVR, STM32, RP2040 or nRF52 firmware, as ELF, HEX, UF2 or BIN, against emulated chips.
+    """Run an MCU's firmware against emulated chips.
+
+    FILE is an ELF, HEX, UF2 or BIN file for an STM32, RP2040, nRF52 or AVR. An AVR needs simavr,
+    and the others the extra 'arm'.
 
     The chips sit on its I2C, its serial output goes to stdout, and stdin goes to its UART. It runs
-    as fast as it can, or in real time with --watch or without --for. An AVR needs simavr, and the
-    others the extra 'arm'. For --device auto it first finds a chip that the firmware accepts.
+    as fast as it can, or in real time with --watch or without --for. For --device auto it first
+    finds a chip that the firmware accepts.
     """
     from i2clab.emulator.catalog import is_auto
     from i2clab.emulator.ports.mcu.firmware import Firmware

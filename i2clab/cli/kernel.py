@@ -19,7 +19,7 @@ def _end_by_signals() -> None:
 
 @click.group()
 def kernel() -> None:
-    """Build the Linux kernel for 'run --kernel' and 'fuzz --kernel', or survey its drivers."""
+    """Build Linux for --kernel, or survey its I2C drivers."""
 
 
 @kernel.command()
@@ -88,10 +88,11 @@ def survey(
     ignore: tuple[str, ...],
     form: str,
 ) -> int:
-    """Build and fuzz each I2C driver under these folders of the kernel's tree, with no model.
+    """Fuzz each I2C driver under some folders of the kernel's tree.
 
-    It writes survey.txt, survey.json and survey.html. Run it again to go on after a stop. With no
-    FOLDER it only writes those three from the results in DIR, as for shards copied there.
+    It builds the drivers, needs no model of their chips, and writes survey.txt, survey.json and
+    survey.html. Run it again to go on after a stop. With no FOLDER it only writes those three from
+    the results in DIR, as for shards copied there.
     """
     from i2clab.emulator.ports.kernel.compiling import store, tools
 

@@ -55,10 +55,10 @@ def learn(
     no_filter: bool,
     **given: Any,
 ) -> None:
-    """Write a chip's file from captures, an i2cdump, its register table, or its driver.
+    """Write a chip's model from a capture, a table or a driver.
 
-    A table is a .csv, .tsv, .xlsx, .h or .rdl file, and takes the options of its SPEC, like
-    map.csv@0x18,width=16.
+    FILE is one or more captures, the output of i2cdump, or a register table. A table is a .csv,
+    .tsv, .xlsx, .h or .rdl file, and takes the options of its SPEC, like map.csv@0x18,width=16.
 
     From captures it works out the pointer, the registers or commands, and the busy times, and marks
     each guess. Values that the chip produced are played back in order. From a driver, they are
