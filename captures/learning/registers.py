@@ -73,7 +73,9 @@ def best_map(said: Sequence[Exchange]) -> RegisterMap:
 
 def _shapes(said: Sequence[Exchange]) -> Iterator[tuple[Shape, float]]:
     """Each with what it costs for being unusual."""
-    for size in (1, 2):
+    before_reads = [len(w.data) for w, r in pairwise(said) if r.read and not w.read]
+    # Writes that are too short for a pointer cost nothing, so they must rule it out here.
+    for size in (1,) if before_reads.count(1) > len(before_reads) / 2 else (1, 2):
         plain, extra = Shape(size, 8 * size), 2 * (size - 1)
         yield plain, extra
         yield plain._replace(increment=False), extra + 3

@@ -170,3 +170,17 @@ def test_a_published_driver_reads_the_same_on_the_learned_chip(learned, tmp_path
     assert reading[0] == pytest.approx(31, abs=0.01)
     report = fuzz_driver(scenario, str(tmp_path / "chip.py"), faults=["stall@0.0"])
     assert any(bug.verdict == "hang" for bug in report.bugs) == (driver is not sht31)
+
+
+def test_one_byte_before_each_read_is_the_pointer(learned):
+    """Two-byte writes alone could be 16-bit pointers, as in an EEPROM."""
+    import adafruit_bmp280
+
+    bus = Bus(device("bmp280@0x77"))
+    with emulate(bus):
+        sensor = adafruit_bmp280.Adafruit_BMP280_I2C(CircuitPythonI2C(bus))
+        for _ in range(6):
+            assert sensor.pressure
+    twin, _ = learned("; ".join(map(str, bus.transfers)))
+    assert twin.write_read(0x77, b"\xd0", 1) == b"\x58"
+    assert rules(twin) == []
