@@ -5,6 +5,7 @@ from collections.abc import Hashable, Iterable
 from typing import NamedTuple
 
 from i2clab.emulator.chip.byte_sources import Constraint, named_constraint
+from i2clab.emulator.chip.derived.table_device import TableDevice
 from i2clab.emulator.chip.device import Device
 from i2clab.emulator.chip.families.clocks.rtc import RealTimeClock
 from i2clab.emulator.chip.screen import Span
@@ -33,7 +34,13 @@ class Schemas:
         self._settings: set[Layout] = set()
         self._steady: dict[Layout, int] = {}
         self.names: list[str] = []
+        self._known: set[Layout] = set()
+        """Those that a schema says enough of to tell a setting from a reading."""
+        self._has_table = False
         for device in devices:
+            self._has_table |= isinstance(device, TableDevice)
+            if not isinstance(device, TableDevice) or device.access_known:
+                self._known.update(device.layouts())
             self.names += (layout.name for layout in device.layouts())
             if isinstance(device, RealTimeClock):
                 self._time_bits |= {r: _time_bits(r) for r in device.time_registers}
@@ -63,6 +70,8 @@ class Schemas:
         if layout in self._time_bits or named_constraint(layout.name):
             return 0
         if isinstance(layout, Register):
+            if self._has_table and layout not in self._known:
+                return 0
             return layout.all_bits & ~layout.volatile & layout.shown
         fields = layout.fields.values() if layout in self._settings else ()
         return sum(f.mask for f in fields if f.meaning.access != "ro" and not f.meaning.volatile)

@@ -1,5 +1,7 @@
 """``diff`` on boards with PECs and multiplexers, and on logs."""
 
+import pytest
+
 from i2clab import diff_captures
 from i2clab.protocols.checksums import PEC
 
@@ -52,3 +54,17 @@ def test_a_read_that_a_log_keeps_from_the_model_is_still_the_same_read(tmp_path)
     for pointer, data in (("75", ["68"]), ("3B", ["00"] * 32), ("3B", ["00"] * 8), ("75", ["68"])):
         wire += [f"S 68W+ {pointer}+ P", f"S 68R+ {'+ '.join(data)}- P"]
     assert not diff(tmp_path, wire, log, "mpu6050").differences
+
+
+@pytest.mark.parametrize("table", ["address,name\n0x00,TEMP\n", "address,name,access\n9,MODE,rw\n"])
+def test_what_a_table_leaves_open_may_be_a_reading(tmp_path, table):
+    (path := tmp_path / "map.csv").write_text(table)
+    good, bad = ([f"S 48W+ 00+ Sr 48R+ {reading}- P"] for reading in (19, 25))
+    assert not diff(tmp_path, good, bad, f"{path}@0x48").differences
+
+
+def test_a_tables_setting_must_read_the_same(tmp_path):
+    (path := tmp_path / "map.csv").write_text("address,name,access\n0,MODE,rw\n")
+    good, bad = ([f"S 48W+ 00+ Sr 48R+ {mode}- P"] for mode in (19, 25))
+    (found,) = diff(tmp_path, good, bad, f"{path}@0x48").differences
+    assert (found.kind, found.register) == ("read-back", "MODE")
