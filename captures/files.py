@@ -20,6 +20,8 @@ def check_output(option: str, path: str, inputs: Iterable[str]) -> None:
 def check_writable(path: Path) -> None:
     """Refuse a place where no file can be written, before any work is done for it."""
     folder = os.path.dirname(os.path.realpath(path))
+    if not os.fspath(path):
+        raise InputError("the name of an output file is empty; give a file name")
     if os.path.isdir(path):
         raise InputError(f"{path} is a folder; give a file name")
     if not os.path.isdir(folder):

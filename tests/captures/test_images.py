@@ -85,3 +85,7 @@ def test_a_monitors_edid_is_a_memory(tmp_path):
     save_capture(bus, path := tmp_path / "monitor.vcd")
     cli("decode", path, "-d", "edid", "--image", out := tmp_path / "edid.bin")
     assert out.read_bytes() == contents
+
+
+def test_an_empty_name_is_refused(capture):
+    assert "is empty" in refusal("decode", capture, "-d", "24c02", "--image", "")
