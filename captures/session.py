@@ -139,12 +139,14 @@ class Session:
         diagnosis.finish(self.start_ns)
         found = list(self.replay.journal.findings.entries)
         specs = standards.standard_specs(diagnosis.traffic, self.replay.state.devices)
+        adopted: Sequence[Device] = ()
         if specs and self._again and diagnosis.trusts_bytes:
             again = Session(self._again, specs, self._settings)
             diagnosis.readings = standards.reading_lines(_up_to_damage(again.transfers()))
             entries = again.replay.journal.findings.entries
             found += standards.adopt_findings(diagnosis.counter, again.findings(), entries)
-        diagnosis.give_way(found)
+            adopted = again.replay.state.devices
+        diagnosis.give_way(found, adopted)
 
     def transfers(self) -> Iterator[Transfer]:
         """As `events`, but only the transfers."""

@@ -85,7 +85,7 @@ class Diagnosis:
             if monitor:
                 monitor.finish()
         self.traffic.finish(self._devices, start_ns)
-        self.counter.keep(lambda finding: not self._is_explained(finding))
+        self.counter.keep(lambda finding: not self._is_explained(finding, self._devices))
         if self._sampling and (message := self._sampling.verdict()):
             # All else that rests on single edges or on the bytes is an artefact.
             self.counter.keep(lambda finding: finding.rule in (STUCK_SCL.id, UNPOWERED.id))
@@ -94,8 +94,12 @@ class Diagnosis:
             time = round((self._sampling.first_tick or 0) * self._tick_ns)
             self.counter.add(UNDERSAMPLED, [time], message)
 
-    def give_way(self, of_models: Iterable[Finding]) -> None:
-        """Drop what the traffic says of a transfer, where a model has said the same."""
+    def give_way(self, of_models: Iterable[Finding], adopted: "Sequence[Device]") -> None:
+        """Drop what the traffic says of a transfer, where a model has said the same.
+
+        The ``adopted`` chips were not given, but have judged the capture all the same.
+        """
+        self.counter.keep(lambda finding: not self._is_explained(finding, adopted))
         told = {
             f.transfer.start_ns
             for f in of_models
@@ -105,17 +109,17 @@ class Diagnosis:
             lambda f: not (f.rule == BAD_PEC.id and f.transfer and f.transfer.start_ns in told)
         )
 
-    def _is_explained(self, finding: Finding) -> bool:
+    def _is_explained(self, finding: Finding, chips: "Sequence[Device]") -> bool:
         """Whether it is a refusal by a chip that reports those itself, as when it is probed."""
         if finding.rule == ASLEEP.id and finding.transfer:
             called = {message.key for message in finding.transfer.messages}
             models = {
                 (address, sleep.model) for address, sleep in SLEEPS.items() if address in called
             }
-            return any((chip.address, chip.name) in models for chip in self._devices)
+            return any((chip.address, chip.name) in models for chip in chips)
         if finding.rule != DATA_REFUSED.id or finding.transfer is None:
             return False
-        own = {chip.address for chip in self._devices if chip.explains_refusals}
+        own = {chip.address for chip in chips if chip.explains_refusals}
         return all(message.key in own for message in finding.transfer.messages)
 
     def summary(self, timed: bool) -> Iterator[str]:

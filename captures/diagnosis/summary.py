@@ -50,13 +50,16 @@ def address_lines(
 
     Multiplexers come first, as a SPEC with ``behind=`` needs them to.
     """
+    names: dict[int | None, dict[str, None]] = {}
+    for device in devices:
+        names.setdefault(device._bus_address, {})[device.name] = None
     chips: dict[int | None, str] = {
         address: device.name
         for device in devices
         if not device.ten_bit
         for address in device.listens()
     }
-    chips |= {device._bus_address: device.name for device in devices}
+    chips |= {address: ", ".join(own) for address, own in names.items()}
     muxes = traffic.channels.survey.tracker.real()
     for address in sorted(traffic.addresses, key=lambda address: (address not in muxes, address)):
         stats, given = traffic.addresses[address], chips.get(address, "")

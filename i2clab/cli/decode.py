@@ -78,7 +78,8 @@ def decode(
         if form or not paged:
             selected = selection.apply(events, session.notices)
             if form == "values":
-                values = all_values(selected, devices, session.notices)
+                expected = devices if selection.everything else ()
+                values = all_values(selected, expected, session.notices)
                 emit_while_read(value_lines(values, session.timed))
             else:
                 emit_while_read(formatted(selected, form or "text", devices))

@@ -353,3 +353,9 @@ def test_a_chip_is_not_suggested_for_a_channel_that_contradicts_it(capture):
     text = cli("check", path).stdout
     assert "bmp280@0x76,behind=0x70:0" in text
     assert "for each channel" not in text
+
+
+def test_check_names_each_kind_of_chip_at_an_address(capture):
+    specs = "tca9548a", "lm75,behind=0x70:0", "tmp102,behind=0x70:1"
+    path = capture(select(1), LM75, select(2), LM75)
+    assert "; lm75, tmp102\n" in cli("check", path, *(f"-d{spec}" for spec in specs)).stdout

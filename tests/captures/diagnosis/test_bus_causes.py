@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from helpers import cli
+from smbus_traffic import Decoded, Traffic
 from waves import capture, levels, samples, write_sr
 
 from i2clab import check_capture, read_capture
@@ -211,3 +212,11 @@ def test_a_standard_is_judged_behind_a_multiplexer(listed, other, name):
 def test_a_standard_is_judged_on_standard_input():
     done = cli("check", "-", input="\n".join(battery(0x10)) + "\n")
     assert "sbs.bad-pec" in done.stdout
+
+
+def test_a_supply_may_refuse_a_command_though_it_is_not_given(tmp_path):
+    """Linux's driver finds out what a part supports by trying."""
+    supply = Traffic(0x58, with_pec=True)
+    replies = (("20", "17"), ("88", "CCF9"), ("8B", "0018"), ("8C", "A0E0"), ("79", "0000"))
+    lines = [supply.read(*reply) for reply in replies] + ["S 58W+ 8A- P"]
+    assert Decoded(tmp_path, [], lines).rules == ["pmbus.unsupported-command"]
