@@ -80,7 +80,7 @@ class Session:
         self.replay = Replay(models, self._pins, settings.from_power_on, self.exact_times)
         if isinstance(source, Listing):
             self.replay.judge_acks = not source.guessed_acks
-            source.need_restart = _need_restart(self.replay.state.devices)
+            source.need_restart = need_restart(self.replay.state.devices)
         again = [source.path] if listed == [STDIN] else listed
         self._width = AddressWidth(
             settings.ten_bit,
@@ -267,7 +267,8 @@ def _diagnosis(devices: "Sequence[Device]", mode: str | None) -> "Diagnosis":
     return Diagnosis(devices, mode)
 
 
-def _need_restart(devices: "Iterable[Device]") -> set[int]:
+def need_restart(devices: "Iterable[Device]") -> set[int]:
+    """The addresses of the chips that can be read only after a repeated START."""
     return {
         address
         for device in devices

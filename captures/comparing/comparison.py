@@ -15,7 +15,8 @@ from i2clab.captures.comparing.steps import ChipSteps, Step, Steps, Verb
 from i2clab.captures.comparing.traffic import Traffic, read_traffic
 from i2clab.captures.comparing.waits import compare_endings, compare_waits
 from i2clab.captures.comparing.wording import Wording
-from i2clab.captures.session import Paths
+from i2clab.captures.formats import STDIN
+from i2clab.captures.session import Paths, need_restart
 from i2clab.captures.settings import DEFAULTS, Settings
 from i2clab.emulator.bus.bus import Bus
 from i2clab.emulator.chip.device import Device
@@ -90,13 +91,22 @@ def compare(
     on_progress: Callable[[float], None] = lambda _: None,
 ) -> Result:
     given = chips.with_those_on(devices, [side for side in (good, bad) if isinstance(side, Bus)])
-    sides = [
-        read_traffic(good, settings[0], lambda done: on_progress(done / 2)),
-        read_traffic(bad, settings[1], lambda done: on_progress((1 + done) / 2)),
-    ]
+
+    def read(number: int, specs: Sequence[Device | str]) -> Traffic:
+        known = chips.everywhere(chips.models(specs))
+        source = (good, bad)[number]
+        return read_traffic(
+            source, settings[number], known, lambda n: on_progress((number + n) / 2)
+        )
+
+    sides = [read(0, given), read(1, given)]
     if not sides[0].transfers:
         raise CaptureError(f"{sides[0].name} has no transfer to compare with; give a good run")
     recognised = chips.recognised(sides, given)
+    if need_restart(chips.models(list(recognised))):
+        for number, side in enumerate(sides):
+            if not side.shows_stops and side.name != STDIN:
+                sides[number] = read(number, [*given, *recognised])
     models = [chips.models([*given, *recognised]) for _ in sides]
     channels = Channels(list(chips.everywhere(models[0])), [side.transfers for side in sides])
     steps = [Steps(side, own, channels) for side, own in zip(sides, models, strict=True)]

@@ -3,16 +3,17 @@
 import math
 import os
 from bisect import bisect_left
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from itertools import chain
 from operator import attrgetter
 from typing import NamedTuple
 
 from i2clab.captures.formats.listing import Listing
-from i2clab.captures.session import Paths, Session
+from i2clab.captures.session import Paths, Session, need_restart
 from i2clab.captures.settings import Settings
 from i2clab.emulator.bus.access import journal_of
 from i2clab.emulator.bus.bus import Bus
+from i2clab.emulator.chip.device import Device
 from i2clab.protocols.errors import InputError
 from i2clab.protocols.transfer import Transfer
 from i2clab.protocols.units import SECOND
@@ -48,9 +49,12 @@ class Traffic(NamedTuple):
 
 
 def read_traffic(
-    source: Paths | Bus, settings: Settings, on_progress: Callable[[float], None]
+    source: Paths | Bus,
+    settings: Settings,
+    chips: Iterable[Device],
+    on_progress: Callable[[float], None],
 ) -> Traffic:
-    """Read all of ``source``.
+    """Read all of ``source``. The ``chips`` settle where a log with no STOPs has none.
 
     Raises:
         InputError: It cannot be read to its end, or is a bus that has dropped part of its log.
@@ -62,6 +66,8 @@ def read_traffic(
     session = Session(source, (), settings)
     session.on_progress = on_progress
     file = session.source
+    if isinstance(file, Listing):
+        file.need_restart = need_restart(chips)
     name = os.fspath(source) if isinstance(source, str | os.PathLike) else file.path
     transfers: list[Transfer] = []
     gaps, unfinished = set(), set()

@@ -68,3 +68,16 @@ def test_a_tables_setting_must_read_the_same(tmp_path):
     good, bad = ([f"S 48W+ 00+ Sr 48R+ {mode}- P"] for mode in (19, 25))
     (found,) = diff(tmp_path, good, bad, f"{path}@0x48").differences
     assert (found.kind, found.register) == ("read-back", "MODE")
+
+
+@pytest.mark.parametrize("devices", [(), ("mlx90614",)])
+def test_a_log_with_no_stops_is_read_as_its_chip_needs(tmp_path, devices):
+    wire, log = [], []
+    for low in range(4):
+        reply = bytes([low, 0x3A, PEC.of(bytes([0xB4, 7, 0xB5, low, 0x3A]))])
+        wire.append(f"S 5AW+ 07+ Sr 5AR+ {'+ '.join(reply.hex(' ').upper().split())}- P")
+        log += [
+            "[VV][i2c.idf:205]: 0x5A TX 07",
+            f"[VV][i2c.idf:181]: 0x5A RX {reply.hex().upper()}",
+        ]
+    assert not diff(tmp_path, wire, log, *devices).differences
