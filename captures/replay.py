@@ -261,7 +261,8 @@ class Replay:
         text = f"the chip {real}, where the model gives {model}"
         if not self.judge_acks:
             text += " (or a transfer failed, which the log would not show)"
-        self._mismatches.append(Mismatch(device, self.state.clock.now, text, refused))
+        now = self.state.clock.now
+        self._mismatches.append(Mismatch(device, now, text, refused, device._sent_wrong_checksum))
 
 
 def _answers(acked: bool, what: str) -> tuple[str, str]:

@@ -25,3 +25,4 @@ class Mismatch(NamedTuple):
     time_ns: int
     text: str
     refused_address: bool = False
+    wrong_checksum: bool = False

@@ -130,7 +130,11 @@ class Causes:
             (mismatch for mismatch in mismatches if mismatch.refused_address),
             f"it may be busy, asleep, in reset or without power; else {CHECK_THE_PART}",
         )
-        rest = [mismatch for mismatch in mismatches if not mismatch.refused_address]
+        history.unexplained += self._report(
+            (mismatch for mismatch in mismatches if mismatch.wrong_checksum),
+            f"the checksum is wrong, so discard the data and look for noise; else {CHECK_THE_PART}",
+        )
+        rest = [m for m in mismatches if not (m.refused_address or m.wrong_checksum)]
         changed = disputed(device)
         if not (rest and changed):
             history.unexplained += self._report(rest, CHECK_THE_PART)

@@ -102,13 +102,19 @@ def hex_bytes(data: bytes) -> str:
 class _MarkingReplay(Replay):
     """Notes where each message's accesses begin in its transfer's meaning."""
 
+    found_wrong_pec = False
+    """Whether a model that checks the PEC itself did so in the latest transfer."""
     _messages: Sequence[Message] = ()
     """Those of the latest transfer as the models got them, which is without a PEC."""
 
     def transfer(self, transfer: Transfer) -> Transfer:
         self._messages = transfer.messages
         self._marks: dict[int, int] = {}
-        return super().transfer(transfer)
+        findings = self.journal.findings.entries
+        before = len(findings)
+        replayed = super().transfer(transfer)
+        self.found_wrong_pec = any(f.rule.endswith(".bad-pec") for f in findings[before:])
+        return replayed
 
     def _message(self, message: Message, address: int) -> None:
         self._marks[id(message)] = len(self.journal.meaning or ())
@@ -157,7 +163,7 @@ class Steps:
             (replayed,) = board.replayed([transfer])
             assert isinstance(replayed, Transfer)
             explained = replay.by_message(replayed.meaning)
-            has_wrong_pec = bool(chips) and not explained
+            has_wrong_pec = bool(chips) and (not explained or replay.found_wrong_pec)
             for number, message in enumerate(transfer.messages):
                 if (place := next(places)) is None:
                     continue

@@ -169,7 +169,7 @@ class CommandDevice(CommandTable):
         """A replay has not yet shown whether the chip is busy or has a reply."""
         self._wire = self._before = self._got = self._out = self._sent = b""
         self._command: Command | None = None
-        self._done = False
+        self._done = self._sent_wrong_checksum = False
 
     def reset(self) -> None:
         self.register_file.reset()
@@ -368,12 +368,16 @@ class CommandDevice(CommandTable):
             describe = layout.describe if whole else partial(layout.describe_bytes, 0, len(data))
             value = int.from_bytes(data.ljust(layout.size, b"\0"), layout.order)
             self.explain("read", layout.name, value, describe)
-            self.summarise(
-                partial(self.reply_meaning, command, data),
-                partial(self.reply_quantities, command, data),
-            )
-            if whole and isinstance(layout, Setting) and self.in_replay:
-                self.register_file.assume(layout, value)
+            if self._sent_wrong_checksum:
+                self._sent_wrong_checksum = False
+                self.summarise(lambda: "a wrong checksum, so the data is not used")
+            else:
+                self.summarise(
+                    partial(self.reply_meaning, command, data),
+                    partial(self.reply_quantities, command, data),
+                )
+                if whole and isinstance(layout, Setting) and self.in_replay:
+                    self.register_file.assume(layout, value)
             self.on_reply(command, data)
         elif command and not (self._done or self._got or self._out) and command.code in self._bare:
             self._carry_out(self._bare[command.code], b"")
@@ -437,9 +441,19 @@ class CommandDevice(CommandTable):
             if isinstance(layout, Setting) and self.known(layout.name):
                 data = self._with_changes(command, layout, data)
             self._out = self._guarded(command, data)
-        if self._out[index] != byte and isinstance(command.reply, Setting):
-            self.register_file._dispute(command.reply, self.settings[command.reply.name])
+        if self._out[index] != byte:
+            if self._is_wrong_checksum(command, command.reply.size):
+                self._sent_wrong_checksum = True
+            elif isinstance(command.reply, Setting):
+                self.register_file._dispute(command.reply, self.settings[command.reply.name])
         return self._out[index]
+
+    def _is_wrong_checksum(self, command: Command, size: int) -> bool:
+        """Whether the byte just read is a checksum that the data before it does not have."""
+        index, data = len(self._sent) - 1, self._stripped(command, self._sent, size)
+        if data_index(self._guard(command), index, len(self._out)) is not None:
+            return False
+        return self._guarded(command, data.ljust(size, b"\0"))[index] != self._sent[index]
 
     def _with_changes(self, command: Command, setting: Setting, sent: bytes) -> bytes:
         """The reply that the model has, with the bits that the chip changes as they were sent."""

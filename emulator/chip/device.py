@@ -287,6 +287,9 @@ class Device(Timed):
         """
         return self.on_write(byte)
 
+    _sent_wrong_checksum = False
+    """In a replay, the real chip has done so in the message that is being read."""
+
     def observe_read(self, byte: int) -> int:
         """As `on_read`, told the ``byte`` that the real chip sent. Return the model's."""
         self._captured_byte = byte

@@ -51,7 +51,7 @@ class MLX90614(Device):
     STOPPED = Rule(
         "no-repeated-start", "error", "A STOP comes between a command and its read.", "8.4.3"
     )
-    BAD_PEC = Rule("bad-pec", "error", "A write's PEC is wrong or missing.", "8.4.3.1")
+    BAD_PEC = Rule("bad-pec", "error", "A PEC is wrong, or a write lacks it.", "8.4.3.1")
     NOT_ERASED = Rule("not-erased", "error", "An EEPROM word is written unerased.", "8.3.3.1")
     BUSY = Rule(
         "eeprom-busy", "error", "A write comes within 5 ms of an erase or write.", "8.3.3.1"
@@ -198,7 +198,7 @@ class MLX90614(Device):
         if word is None or index > word.size:
             return byte
         if index == word.size:  # The PEC, of the bytes that were really sent.
-            return own
+            return byte if self.in_replay else own  # A wrong one is reported as the read ends.
         self._value = self._value & ~(0xFF << 8 * index) | byte << 8 * index
         return own if word.address in EEPROM and self.register_file.known(word) else byte
 
@@ -212,7 +212,16 @@ class MLX90614(Device):
 
     def on_break(self) -> None:
         word, sent = self._sending, self._sent
-        if word and len(sent) >= word.size:
+        is_checked = self.in_replay and sent[2:] and self._wire[-1] & 1  # Not in a write.
+        due = PEC.of(self._wire + sent[:2]) if is_checked else None
+        if word and due is not None and due != sent[2]:
+            self.explain("read", "", 0, lambda _: f"{word.name}, with a wrong PEC")
+            self.report(
+                self.BAD_PEC,
+                f"0x{sent[2]:02X} follows the data of {word.name}, whose PEC is 0x{due:02X}; "
+                "discard the reading, and look for noise on the bus",
+            )
+        elif word and len(sent) >= word.size:
             value = int.from_bytes(sent[:2], "little")
             self.explain("read", word.name, value, word.describe)
             self.summarise(lambda: _meaning(word, value), lambda: _quantities(word, value))

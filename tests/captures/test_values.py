@@ -6,7 +6,7 @@ import json
 import pytest
 from helpers import cli, refusal
 
-from i2clab import BMP280, CAT3649, LM75, Bus, device, read_capture, save_capture
+from i2clab import BMP280, CAT3649, LM75, Bus, check_capture, device, read_capture, save_capture
 
 # The worked example of the BMP280's datasheet, 3.12: 25.08 °C and 100653.27 Pa.
 TRIM = "70 6B 43 67 18 FC 7D 8E 43 D6 D0 0B 27 0B 8C 00 F9 FF 8C 3C F8 C6 70 17"
@@ -98,3 +98,18 @@ def test_check_shows_each_reading_of_a_burst(tmp_path):
     bus.write_read(0x51, b"\x60", 10)
     save_capture(bus, path := tmp_path / "module.vcd")
     assert "last gives temperature 55" in cli("check", path).stdout
+
+
+@pytest.mark.parametrize(
+    ("chip", "lines", "right", "cause"),
+    [  # The examples of the two datasheets.
+        ("sht31", "S 44W+ 24+ 00+ P\nS 44R+ BE+ EF+ {}- P\n", "92", "the checksum is wrong"),
+        ("mlx90614", "S 5AW+ 07+ Sr 5AR+ D2+ 3A+ {}- P\n", "30", "whose PEC is 0x30"),
+    ],
+)
+def test_a_wrong_checksum_gives_its_cause_and_no_reading(tmp_path, chip, lines, right, cause):
+    (path := tmp_path / "bus.txt").write_text(lines.format("55") + lines.format(right))
+    accesses = [access for transfer in read_capture(path, chip) for access in transfer.meaning]
+    assert sum(bool(access.quantities) for access in accesses) == 1
+    (finding,) = (f for f in check_capture(path, chip) if f.severity == "error")
+    assert cause in finding.message

@@ -1,6 +1,7 @@
 """``diff`` on boards with PECs and multiplexers, and on logs."""
 
 import pytest
+from smbus_traffic import Traffic
 
 from i2clab import diff_captures
 from i2clab.protocols.checksums import PEC
@@ -81,3 +82,11 @@ def test_a_log_with_no_stops_is_read_as_its_chip_needs(tmp_path, devices):
             f"[VV][i2c.idf:181]: 0x5A RX {reply.hex().upper()}",
         ]
     assert not diff(tmp_path, wire, log, *devices).differences
+
+
+@pytest.mark.parametrize(("chip", "address", "command"), [("sbs", 0x0B, 9), ("mlx90614", 0x5A, 7)])
+def test_a_wrong_pec_that_the_model_finds_is_the_same_difference(tmp_path, chip, address, command):
+    good = [Traffic(address, True).read(f"{command:02X}", f"0{n}3A") for n in range(5)]
+    bad = [*good[:2], good[2][: -len("00- P")] + "00- P", *good[3:]]
+    (found,) = diff(tmp_path, good, bad, chip).differences
+    assert "a read with a wrong PEC" in found.message
