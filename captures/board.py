@@ -52,12 +52,12 @@ class Board:
     def replayed(self, transfers: Iterable[Transfer]) -> Iterator[Transfer | Reading]:
         """The ``transfers`` with their meanings, and what pin-driven chips do between them."""
         replay, channels, pecs, monitor = self._replay, self._channels, self._pecs, self.monitor
-        run_until, has_pins = replay.run_until, replay.has_pins
+        has_pins = replay.has_pins
         for transfer in transfers:
             if channels and pecs:
                 first = transfer.messages[0]
-                run_until(first.start_ns)
                 if has_pins:
+                    replay.run_until(first.start_ns)
                     yield from replay.readings()
                 if channels.is_active or first.key in channels.watched:
                     channels.connect_for(transfer)

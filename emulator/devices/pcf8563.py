@@ -1,5 +1,7 @@
 """NXP's PCF8563 real-time clock, and Epson's RTC-8564. Its time runs on the virtual clock."""
 
+import math
+
 from i2clab.emulator.chip.families.clocks import calendar
 from i2clab.emulator.chip.families.clocks.rtc import RealTimeClock
 from i2clab.emulator.chip.pins import Pin
@@ -61,8 +63,8 @@ class PCF8563(RealTimeClock):
         """When the timer's source next has an edge, as long as TIMER_CONTROL has this value."""
         self._matched = self._stopped = self._testing = self._starting = False
         self._test_edges = 0
-        self._addressed_ns: int | None = None
-        """When the access began, while the watchdog is timing one."""
+        self._due_ns = math.inf
+        """When the access should be over, while the watchdog is timing one."""
         self._overran = self._tripped = False
         super().on_reset()
 
@@ -99,7 +101,7 @@ class PCF8563(RealTimeClock):
                 self.move_on(1)
 
     def on_start(self, address: int, read: bool) -> bool:
-        self._addressed_ns = self.now_ns if self.is_timed else None
+        self._due_ns = self.now_ns + LONGEST_ACCESS_NS if self.is_timed else math.inf
         self._overran = self._tripped = False
         return super().on_start(address, read)
 
@@ -116,12 +118,12 @@ class PCF8563(RealTimeClock):
 
     def on_break(self) -> None:
         self._watch()
-        self._addressed_ns = None
+        self._due_ns = math.inf
         super().on_break()
 
     def on_stop(self) -> None:
         self._watch()
-        self._addressed_ns = None
+        self._due_ns = math.inf
         super().on_stop()
         self.outputs_changed()
 
@@ -131,17 +133,16 @@ class PCF8563(RealTimeClock):
 
     def _watch(self) -> bool:
         """Return whether the watchdog has ended this access. That costs the time a second."""
-        if self._addressed_ns is None or self._tripped:
+        if self.now_ns <= self._due_ns or self._tripped:
             return self._tripped
-        length_ns = self.now_ns - self._addressed_ns
-        if length_ns > LONGEST_ACCESS_NS and not self._overran:
+        if not self._overran:
             self._overran = True
             self.report(
                 self.INTERFACE_TIMEOUT,
                 "an access has taken over 1 s, so the chip may give it up and lose a second; "
                 "let nothing hold a transfer up",
             )
-        if length_ns > WATCHDOG_NS:
+        if self.now_ns > self._due_ns + WATCHDOG_NS - LONGEST_ACCESS_NS:
             self._tripped = True
             self._second_ns += SECOND
         return self._tripped

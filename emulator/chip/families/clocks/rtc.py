@@ -169,11 +169,13 @@ class RealTimeClock(RegisterDevice):
 
     def on_break(self) -> None:
         super().on_break()
-        self._judge_pieces()
+        if self._moved or self._burst_read[1]:
+            self._judge_pieces()
 
     def on_stop(self) -> None:
         super().on_stop()
-        self._judge_pieces()
+        if self._moved or self._burst_read[1]:
+            self._judge_pieces()
         self._frozen = False
         if self._time_written:
             self._time_written = False
@@ -290,12 +292,12 @@ class RealTimeClock(RegisterDevice):
 
     def _judge_pieces(self) -> None:
         first, data = self._burst_read
-        if addresses := range(first, first + len(data)) if data else list(self._moved):
-            self._moved, self._burst_read = {}, (0, b"")
-            if self._is_read:
-                self._reads.note(addresses, self.is_running)
-            else:
-                self._writes.note(addresses, self._carries_in_a_write)
+        addresses = range(first, first + len(data)) if data else list(self._moved)
+        self._moved, self._burst_read = {}, (0, b"")
+        if self._is_read:
+            self._reads.note(addresses, self.is_running)
+        else:
+            self._writes.note(addresses, self._carries_in_a_write)
 
     def _carries_in_a_write(self) -> bool:
         return self.is_running() and self.now_ns >= self._settled_until_ns
