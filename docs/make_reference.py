@@ -24,7 +24,8 @@ INTRODUCTION = """\
 # Reference
 
 These are the names that `from i2clab import ...` gives. A class lists only the members that it adds
-to its bases. `i2clab devices NAME` shows a chip's options, pins, registers and rules, and
+to its bases. The methods by which built-in models share code are not listed, and are not public.
+`i2clab devices NAME` shows a chip's options, pins, registers and rules, and
 `i2clab COMMAND --help` shows a command's flags.
 `make reference` writes this page from the docstrings, so edit those.
 """
@@ -42,6 +43,7 @@ SECTIONS = {
     "Writing a chip": ("",),
 }
 """A name goes under the first heading that has its module."""
+_MODELS = ("i2clab.emulator.chip.families", "i2clab.emulator.devices")
 _LABELS = r"(?m)^(Args|Method args|Attributes|Returns|Yields|Raises):"
 
 
@@ -74,6 +76,11 @@ def _is_ours(thing: object) -> bool:
 
 def _is_public(cls: type) -> bool:
     return cls.__name__ in i2clab.__all__ and getattr(i2clab, cls.__name__) is cls
+
+
+def _is_family(cls: type) -> bool:
+    """Whether it is a base through which built-in models share code."""
+    return cls.__module__.startswith(_MODELS) and not _is_public(cls)
 
 
 def _public_bases(cls: type) -> list[type]:
@@ -110,7 +117,8 @@ def _members(cls: type) -> Iterator[Entry]:
                 versions = (getattr(base, name) for base in cls.__mro__ if name in vars(base))
                 docstring = next(filter(None, map(_docstring, versions)), "")
                 origin = next(base for base in reversed(cls.__mro__) if name in vars(base))
-                yield Entry(f"{cls.__name__}.{name}", member, docstring, origin)
+                if not (inspect.isfunction(member) and _is_family(origin)):
+                    yield Entry(f"{cls.__name__}.{name}", member, docstring, origin)
 
 
 def sections() -> dict[str, list[Entry]]:
