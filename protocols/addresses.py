@@ -9,6 +9,9 @@ from i2clab.protocols.errors import InputError
 
 TEN_BIT = 0x8000
 """Set in an address to tell the 10-bit address 0x050 from the 7-bit address 0x50."""
+GENERAL_CALL = 0x00
+GENERAL_RESET = 0x06
+"""The byte after a general call that resets the chips which hear it."""
 ALERT_RESPONSE = 0x0C
 """SMBus: a read here gives the address of a chip that has an alert."""
 HIGH_SPEED_CODES = range(0x04, 0x08)

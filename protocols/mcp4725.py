@@ -9,7 +9,7 @@ from i2clab.protocols.registers import Layout
 from i2clab.protocols.signatures import AddressTraffic, Confidence, Match
 
 STEPS = 4096
-GENERAL_CALL, GENERAL_RESET, GENERAL_WAKE_UP = 0x00, 0x06, 0x09
+GENERAL_WAKE_UP = 0x09
 FIRST_LONG_COMMAND = 0x40
 """A first byte below this begins a fast write."""
 

@@ -28,13 +28,12 @@ from i2clab.emulator.devices.sbs import SmartBattery
 from i2clab.emulator.devices.sfp import SFP
 from i2clab.emulator.devices.ssd1306 import SSD1306
 from i2clab.emulator.traffic.multiplexers import is_multiplexer
-from i2clab.protocols.addresses import TEN_BIT, format_key
+from i2clab.protocols.addresses import GENERAL_CALL, TEN_BIT, format_key
 from i2clab.protocols.checksums import NO_CHECKSUM
 from i2clab.protocols.commands import Command
 from i2clab.protocols.errors import InputError, printable
 from i2clab.protocols.smbus import hex_bytes
 
-_GENERAL_CALL = 0x00
 _BYTE_HOOKS = ("on_write", "on_read", "unasked")
 _POINTER_CALLS = ("move_pointer", "expect_pointer")
 _SUMMARY_HOOKS = ("burst_meaning", "burst_quantities", "reply_meaning", "reply_quantities")
@@ -75,10 +74,10 @@ def _place(chip: Device) -> Data:
     if chip.address is None:
         raise InputError(f"{chip.name} has no I2C, so there is nothing to decode; leave it out")
     shared, mark = set(chip.overhears()), TEN_BIT if chip.ten_bit else 0
-    addresses = [a | mark for a in chip.listens() if a not in shared and a != _GENERAL_CALL]
-    resets = _GENERAL_CALL in (*chip.listens(), *shared)
+    addresses = [a | mark for a in chip.listens() if a not in shared and a != GENERAL_CALL]
+    resets = GENERAL_CALL in (*chip.listens(), *shared)
     if isinstance(chip, MLX90614):  # It takes that address as its own.
-        addresses, resets = [*addresses, _GENERAL_CALL], False
+        addresses, resets = [*addresses, GENERAL_CALL], False
     return {
         "label": str(chip),
         "addresses": addresses,
@@ -91,7 +90,7 @@ def _place(chip: Device) -> Data:
 
 def _check_addresses(entries: list[Data]) -> None:
     for one, other in combinations(entries, 2):
-        shared = set(one["addresses"]) & set(other["addresses"]) - {_GENERAL_CALL}
+        shared = set(one["addresses"]) & set(other["addresses"]) - {GENERAL_CALL}
         if shared and one["behind"] == other["behind"]:
             raise InputError(
                 f"{one['label']} and {other['label']} both answer {format_key(min(shared))}; "

@@ -15,8 +15,9 @@ from i2clab.emulator.chip.options import Option
 from i2clab.emulator.chip.pins import Pin
 from i2clab.emulator.chip.registers.register_file import RegisterFile
 from i2clab.protocols import mcp4725 as schema
+from i2clab.protocols.addresses import GENERAL_CALL, GENERAL_RESET
 from i2clab.protocols.findings import Rule
-from i2clab.protocols.mcp4725 import DAC, EEPROM, GENERAL_CALL, STATUS
+from i2clab.protocols.mcp4725 import DAC, EEPROM, STATUS
 from i2clab.protocols.quantities import Quantity
 from i2clab.protocols.registers import Layout
 from i2clab.protocols.units import format_ns, to_ns
@@ -130,14 +131,14 @@ class MCP4725(Device):
         return schema.FAST_WRITE if self._received[0] < schema.FIRST_LONG_COMMAND else schema.WRITE
 
     def _general_call(self, byte: int) -> bool:
-        if byte == schema.GENERAL_RESET:
+        if byte == GENERAL_RESET:
             self.explain("write", "", byte, lambda _: "general call: reset")
             self._recall()
         elif byte == schema.GENERAL_WAKE_UP:
             self.explain("write", "", byte, lambda _: "general call: wake up")
             self._set(STATUS, power="on")
             self.outputs_changed()
-        return byte in (schema.GENERAL_RESET, schema.GENERAL_WAKE_UP)
+        return byte in (GENERAL_RESET, schema.GENERAL_WAKE_UP)
 
     def _run(self, layout: Layout, fields: dict[str, Any]) -> None:
         code, power, command = fields["code"], fields["power"], fields.get("command", "dac")

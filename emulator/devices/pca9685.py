@@ -8,13 +8,13 @@ from i2clab.emulator.chip.pins import Pin
 from i2clab.emulator.chip.registers.register_device import RegisterDevice
 from i2clab.emulator.chip.signals import Signal, Wave, invert, square
 from i2clab.protocols import pca9685 as schema
+from i2clab.protocols.addresses import GENERAL_CALL
 from i2clab.protocols.errors import listing
 from i2clab.protocols.findings import Rule
 from i2clab.protocols.pca9685 import ALL_LED, CHANNELS, COUNTS, MODE1, PRE_SCALE
 from i2clab.protocols.registers import Register
 from i2clab.protocols.units import MICROSECOND, SECOND
 
-GENERAL_CALL = 0x00
 WAKE_NS = 500 * MICROSECOND
 MIN_PRESCALE = 3
 FULL = 0x1000

@@ -5,10 +5,7 @@ from collections.abc import Iterable
 from i2clab.emulator.chip.byte_sources import NO_DATA, ByteSource
 from i2clab.emulator.chip.device import Device
 from i2clab.emulator.chip.registers.register_device import RegisterDevice
-from i2clab.protocols.addresses import ALERT_RESPONSE
-
-GENERAL_CALL = 0x00
-RESET = 0x06
+from i2clab.protocols.addresses import ALERT_RESPONSE, GENERAL_CALL, GENERAL_RESET
 
 
 class AlertResponder(Device):
@@ -89,7 +86,7 @@ class AlertingDevice(AlertResponder, RegisterDevice):
             self.catch_up_conversions()  # What ends during the write still has the old settings.
             return super().on_write(byte)
         first, self._called = not self._called, True
-        if first and byte == RESET:
+        if first and byte == GENERAL_RESET:
             self.explain("write", "", byte, lambda _: "general call: reset")
             self.soft_reset()
             self.pointer = 0

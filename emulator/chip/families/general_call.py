@@ -4,9 +4,8 @@ from collections.abc import Iterable
 from typing import ClassVar
 
 from i2clab.emulator.chip.command_device import CommandDevice
+from i2clab.protocols.addresses import GENERAL_CALL, GENERAL_RESET
 from i2clab.protocols.commands import Command
-
-GENERAL_CALL, GENERAL_RESET = 0x00, 0x06
 
 
 class GeneralCallDevice(CommandDevice):
