@@ -22,12 +22,12 @@ from i2clab.protocols.memory_map import (
     Record,
     cells_of,
     first_read,
-    hex_bytes,
     quoted,
     read_at,
 )
 from i2clab.protocols.registers import Layout
 from i2clab.protocols.signatures import AddressTraffic, Confidence, Match
+from i2clab.protocols.units import hex_bytes
 
 ADDRESS, SEGMENT_ADDRESS = 0x50, 0x30
 BLOCK = 128

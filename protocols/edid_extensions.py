@@ -8,8 +8,9 @@ from typing import Any
 from construct import BitsInteger, BitStruct, Enum, Flag
 
 from i2clab.protocols import edid, video_modes
-from i2clab.protocols.memory_map import Record, by_cell, hex_bytes, named_bits
+from i2clab.protocols.memory_map import Record, by_cell, named_bits
 from i2clab.protocols.registers import Layout, Register
+from i2clab.protocols.units import hex_bytes
 
 CTA_861, BLOCK_MAP = 0x02, 0xF0
 HDMI_OUI = bytes.fromhex("03 0C 00")

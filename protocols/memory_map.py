@@ -72,11 +72,6 @@ def put(memory: bytearray, register: Register, data: bytes) -> None:
     memory[register.address : register.address + len(data)] = data
 
 
-def hex_bytes(data: bytes) -> str:
-    """Return ``data`` as pairs of hex digits."""
-    return data.hex(" ").upper()
-
-
 def quoted(data: bytes) -> str:
     """Return the padded ASCII ``data`` in quotes, with anything unprintable escaped."""
     text = data.rstrip(b" \0")

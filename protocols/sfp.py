@@ -9,12 +9,12 @@ from i2clab.protocols.memory_map import (
     ByteSum,
     Record,
     first_read,
-    hex_bytes,
     named_bits,
     quoted,
     read_at,
 )
 from i2clab.protocols.signatures import AddressTraffic, Confidence, Match
+from i2clab.protocols.units import hex_bytes
 
 ADDRESS, DIAGNOSTICS_ADDRESS = 0x50, 0x51
 """The standard writes them with their R/W bit, as A0h and A2h."""

@@ -18,10 +18,11 @@ from construct import (
 )
 
 from i2clab.protocols.fields import Field
-from i2clab.protocols.memory_map import WINDOW, ByteSum, Record, hex_bytes
+from i2clab.protocols.memory_map import WINDOW, ByteSum, Record
 from i2clab.protocols.quantities import Quantity
 from i2clab.protocols.registers import Register
 from i2clab.protocols.sfp import flag_record
+from i2clab.protocols.units import hex_bytes
 
 A2 = WINDOW
 UPPER_HALF = range(A2 + 128, A2 + WINDOW)

@@ -8,6 +8,7 @@ from construct import BitStruct, ByteSwapped, Flag, Padding
 from i2clab.protocols.checksums import PEC
 from i2clab.protocols.registers import Layout, Register
 from i2clab.protocols.signatures import AddressTraffic
+from i2clab.protocols.units import hex_bytes
 
 LONGEST_BLOCK = 32
 """In SMBus 2.0 and in Linux. PMBus and SMBus 3 allow 255 bytes."""
@@ -152,10 +153,6 @@ def flags(names: str) -> Any:
 def set_flags(layout: Layout, number: int) -> list[str]:
     """Return the names of the one-bit fields of ``layout`` that are set in ``number``."""
     return [name for name, bit in layout.fields.items() if bit.width == 1 and number & bit.mask]
-
-
-def hex_bytes(data: bytes) -> str:
-    return data.hex(" ").upper()
 
 
 def describe_block(data: bytes) -> str:

@@ -56,3 +56,8 @@ def to_ns(seconds: float, argument: str = "seconds") -> int:
     if not isinstance(seconds, (int, float)) or not 0 <= seconds < math.inf:
         raise InputError(f"{argument}={seconds!r} is no duration; give seconds, 0 or more")
     return round(seconds * SECOND)
+
+
+def hex_bytes(data: bytes) -> str:
+    """Return ``data`` as pairs of hex digits."""
+    return data.hex(" ").upper()

@@ -32,7 +32,7 @@ from i2clab.protocols.addresses import GENERAL_CALL, TEN_BIT, format_key
 from i2clab.protocols.checksums import NO_CHECKSUM
 from i2clab.protocols.commands import Command
 from i2clab.protocols.errors import InputError, printable
-from i2clab.protocols.smbus import hex_bytes
+from i2clab.protocols.units import hex_bytes
 
 _BYTE_HOOKS = ("on_write", "on_read", "unasked")
 _POINTER_CALLS = ("move_pointer", "expect_pointer")

@@ -11,8 +11,9 @@ import construct as cs
 from i2clab.captures.exporting.runtime.formulas import evaluate
 from i2clab.captures.exporting.tracing import INVALID, NUMBER, Formula, Symbol, trace
 from i2clab.protocols.fields import BitField
-from i2clab.protocols.memory_map import Record, hex_bytes, quoted
+from i2clab.protocols.memory_map import Record, quoted
 from i2clab.protocols.registers import Layout
+from i2clab.protocols.units import hex_bytes
 
 Data = dict[str, Any]
 NARROW, WIDEST_TABLE = 8, 16

@@ -20,7 +20,7 @@ from i2clab.protocols.commands import Command, Setting
 from i2clab.protocols.errors import DeclarationError
 from i2clab.protocols.findings import Rule
 from i2clab.protocols.quantities import Quantity, describe_quantities
-from i2clab.protocols.units import SECOND, format_ns, to_ns
+from i2clab.protocols.units import SECOND, format_ns, hex_bytes, to_ns
 
 Reply = Mapping[str, Any] | bytes | int | None
 WAIT_TOLERANCE = 0.98
@@ -273,7 +273,7 @@ class CommandDevice(CommandTable):
                 return True
             command = self._by_code.get(self._got)
             if command is None:
-                code = self._got.hex(" ").upper()
+                code = hex_bytes(self._got)
                 self._drop(self.UNKNOWN, f"{code} is no command of this chip; check the part")
                 if self.acknowledges_all:
                     self._got = b""
@@ -290,7 +290,7 @@ class CommandDevice(CommandTable):
         if (right := self._guarded(command, data)) != self._got:
             self._drop(
                 self.BAD_CHECKSUM,
-                f"{command.name} is dropped, since its data should read {right.hex(' ').upper()}",
+                f"{command.name} is dropped, since its data should read {hex_bytes(right)}",
             )
             return False
         self._carry_out(command, data)
@@ -382,7 +382,7 @@ class CommandDevice(CommandTable):
         elif command and not (self._done or self._got or self._out) and command.code in self._bare:
             self._carry_out(self._bare[command.code], b"")
         elif (self._got or (command and command.takes)) and not (self._done or self._out):
-            name = command.name if command else self._got.hex(" ").upper()
+            name = command.name if command else hex_bytes(self._got)
             self._drop(self.INCOMPLETE, f"{name} is cut short, so the chip drops it; send all")
         self._command, self._got, self._sent = None, b"", b""
 

@@ -13,8 +13,9 @@ from i2clab.protocols import edid_example, edid_extensions
 from i2clab.protocols.edid import BLOCK, SEGMENT_ADDRESS
 from i2clab.protocols.errors import InputError
 from i2clab.protocols.findings import Rule
-from i2clab.protocols.memory_map import WINDOW, ByteSum, by_cell, cells_of, hex_bytes
+from i2clab.protocols.memory_map import WINDOW, ByteSum, by_cell, cells_of
 from i2clab.protocols.registers import Layout, Register
+from i2clab.protocols.units import hex_bytes
 
 _BASE_BLOCK = by_cell(schema.REGISTERS)
 _SEGMENTS = schema.MOST_BLOCKS * BLOCK // WINDOW

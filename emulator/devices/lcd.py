@@ -11,7 +11,7 @@ from i2clab.protocols import hd44780 as schema
 from i2clab.protocols.findings import Finding, Rule
 from i2clab.protocols.hd44780 import BACKLIGHT, DATA, RS, RW, E
 from i2clab.protocols.registers import Layout
-from i2clab.protocols.units import SECOND, to_ns
+from i2clab.protocols.units import SECOND, hex_bytes, to_ns
 
 BLINK_CLOCKS = 102_400
 
@@ -301,7 +301,7 @@ class LCD1602(Device):
     def _end_run(self) -> None:
         if self._run:
             data, self._run = bytes(self._run), bytearray()
-            name, show = ("CGRAM", _hex) if self._in_cgram else ("DDRAM", schema.quoted)
+            name, show = ("CGRAM", hex_bytes) if self._in_cgram else ("DDRAM", schema.quoted)
             self.explain("data", name, len(data), Span(data, show, self._run_place))
 
     def _place(self) -> str:
@@ -367,7 +367,3 @@ def _describe_half(byte: int) -> str:
     if schema.instruction(byte) is schema.FUNCTION:
         return f"FUNCTION bits={schema.FUNCTION.quantity(byte, 'bits')}"
     return f"{schema.describe(byte)} (half a byte, in 8-bit mode)"
-
-
-def _hex(data: bytes) -> str:
-    return data.hex(" ").upper()

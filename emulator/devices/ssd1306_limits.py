@@ -3,6 +3,7 @@
 from typing import Any
 
 from i2clab.emulator.devices.ssd1306_panel import Settings
+from i2clab.protocols.units import hex_bytes
 
 FEWEST_ROWS = 16
 _NO_FADE_MODE = 1
@@ -36,7 +37,7 @@ def wrong_fixed_bits(name: str, data: bytes) -> str:
     right = (int.from_bytes(data) & ~mask | value).to_bytes(len(data))
     if right == data:
         return ""
-    sent, wanted = data.hex(" ").upper(), right.hex(" ").upper()
+    sent, wanted = hex_bytes(data), hex_bytes(right)
     return f"{name} is sent as {sent}, which changes bits that are fixed; send {wanted}"
 
 

@@ -6,7 +6,8 @@ from typing import Any, ClassVar
 from i2clab.emulator.chip.device import Device
 from i2clab.protocols.checksums import PEC
 from i2clab.protocols.findings import Rule
-from i2clab.protocols.smbus import NO_PAYLOAD, Exchange, Payload, SMBusCommand, hex_bytes
+from i2clab.protocols.smbus import NO_PAYLOAD, Exchange, Payload, SMBusCommand
+from i2clab.protocols.units import hex_bytes
 
 IDLE = 0xFF
 """What a read gives while nothing drives SDA."""
