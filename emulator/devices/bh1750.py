@@ -5,6 +5,7 @@ from typing import Any
 
 from i2clab.emulator.chip.command_device import CommandDevice, Reply
 from i2clab.emulator.chip.conversion import Conversion
+from i2clab.emulator.chip.families.reset_pin import SHORT_RESET, ResetPin
 from i2clab.emulator.chip.options import Option
 from i2clab.emulator.chip.pins import Pin
 from i2clab.emulator.chip.registers.register_file import RegisterFile
@@ -44,7 +45,7 @@ class BH1750(CommandDevice):
     )
     MARGINAL = Rule("marginal-read", "note", "The result is read before its longest time.", "p. 7")
     NO_STOP = Rule("no-stop", "note", "Two opcodes come with no STOP between them.", "p. 10")
-    SHORT_RESET = Rule("short-reset", "warning", "DVI is low for less than 1 µs.", "p. 6")
+    SHORT_RESET = SHORT_RESET.at("p. 6")
     ASLEEP = Rule(
         "reset-powered-down", "note", "RESET comes while the chip is powered down.", "p. 5"
     )
@@ -55,6 +56,7 @@ class BH1750(CommandDevice):
 
     def __init__(self, address: int | None = None, **options: Any) -> None:
         self._mtreg = RegisterFile(self, [schema.MTREG])
+        self._reset_pin = ResetPin(self, "DVI", SHORTEST_RESET_NS, self.SHORT_RESET)
         super().__init__(address, **options)
 
     @property
@@ -79,7 +81,6 @@ class BH1750(CommandDevice):
         self._stale = self._cleared = False
         self._early: Finding | None = None
         self._conversion = Conversion(self, self._measure)
-        self._reset_ns = self.now_ns
         self._sure_ns = 0
         """When the slowest chip has its first result, until that is read."""
         self._awaits_stop = False
@@ -93,8 +94,7 @@ class BH1750(CommandDevice):
 
     def on_pin(self, name: str, level: bool | float) -> None:
         if name == "DVI":
-            if level and 0 < self.now_ns - self._reset_ns + self.slack_ns < SHORTEST_RESET_NS:
-                self.report(self.SHORT_RESET, "a real chip may miss it; hold DVI low for 1 µs")
+            self._reset_pin.changed(bool(level))
             self.reset()
 
     def on_command(self, command: Command, fields: dict[str, Any]) -> None:

@@ -6,6 +6,7 @@ from typing import Any
 from i2clab.emulator.chip.command_device import CommandDevice, Reply
 from i2clab.emulator.chip.conversion import Conversion
 from i2clab.emulator.chip.families.general_call import GeneralCallDevice
+from i2clab.emulator.chip.families.reset_pin import SHORT_RESET, ResetPin
 from i2clab.emulator.chip.options import Option
 from i2clab.emulator.chip.pins import Pin
 from i2clab.emulator.chip.registers.resets import AFTER_A_RESET, WAS_RESET, SampleWatch
@@ -52,11 +53,15 @@ class SHT31(GeneralCallDevice):
         "no-break", "warning", "A single shot or a reset comes in periodic mode.", "4.8"
     )
     STILL_PERIODIC = Rule("still-periodic", "note", "A setting changes in periodic mode.", "4.8")
-    SHORT_RESET = Rule("short-reset", "warning", "nRESET is low for less than 1 µs.", "3.6")
+    SHORT_RESET = SHORT_RESET.at("3.6")
     TOO_SOON = CommandDevice.TOO_SOON.at("Table 4")
     NO_WAIT = CommandDevice.NO_WAIT.at("4")
     BAD_CHECKSUM = CommandDevice.BAD_CHECKSUM.at("4")
     OVERREAD = CommandDevice.OVERREAD._replace(severity="note")  # Linux does it for the limits.
+
+    def __init__(self, address: int | None = None, **options: Any) -> None:
+        self._reset_pin = ResetPin(self, "nRESET", SHORTEST_RESET_NS, self.SHORT_RESET)
+        super().__init__(address, **options)
 
     def on_reset(self) -> None:
         self.heater = False
@@ -67,7 +72,7 @@ class SHT31(GeneralCallDevice):
         self._cycle = Conversion(self, self._track)
         self._watch = SampleWatch(self)
         self._asked_for_sample = False
-        self._reset_ns = self._recovered_ns = self.now_ns
+        self._recovered_ns = self.now_ns
         self._maybe_periodic = False
         """A replay has not shown which mode the chip is in."""
 
@@ -140,8 +145,7 @@ class SHT31(GeneralCallDevice):
 
     def on_pin(self, name: str, level: bool | float) -> None:
         if name == "nRESET":
-            if level and 0 < self.now_ns - self._reset_ns + self.slack_ns < SHORTEST_RESET_NS:
-                self.report(self.SHORT_RESET, "a real chip may miss it; hold nRESET low for 1 µs")
+            self._reset_pin.changed(bool(level))
             self.reset()
 
     def pin_level(self, name: str) -> Signal:
