@@ -72,6 +72,11 @@ def nearest_code(meaning: Callable[[int], Any], quantity: float, low: int, high:
     return min(codes[max(above - 1, 0) : above + 1], key=lambda n: abs(meaning(n) - quantity))
 
 
+def clamp(number: int, bits: int) -> int:
+    """Return the nearest to ``number`` that fits so many ``bits`` with a sign."""
+    return min(max(number, -(1 << bits - 1)), (1 << bits - 1) - 1)
+
+
 class BitField:
     """A field at its place in a register's value."""
 

@@ -7,12 +7,12 @@ from i2clab.emulator.chip.families.power_monitor import (
     SHUNT_ON,
     CalibratedMonitor,
     Step,
-    clamp,
 )
 from i2clab.emulator.chip.options import Option
 from i2clab.emulator.chip.pins import Pin
 from i2clab.emulator.chip.signals import Signal
 from i2clab.protocols import ina226 as schema
+from i2clab.protocols.fields import clamp
 from i2clab.protocols.findings import Rule
 from i2clab.protocols.ina226 import CALIBRATION, CONFIG, MASK_ENABLE, SHUNT
 from i2clab.protocols.registers import Register

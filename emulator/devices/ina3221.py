@@ -3,11 +3,12 @@
 from collections.abc import Iterable
 
 from i2clab.emulator.chip.families.alerting_device import AlertResponder
-from i2clab.emulator.chip.families.power_monitor import BUS_ON, SHUNT_ON, PowerMonitor, Step, clamp
+from i2clab.emulator.chip.families.power_monitor import BUS_ON, SHUNT_ON, PowerMonitor, Step
 from i2clab.emulator.chip.options import Option
 from i2clab.emulator.chip.pins import Pin
 from i2clab.emulator.chip.signals import Signal
 from i2clab.protocols import ina3221 as schema
+from i2clab.protocols.fields import clamp
 from i2clab.protocols.findings import Rule
 from i2clab.protocols.ina3221 import CHANNELS, CONFIG, MASK_ENABLE
 from i2clab.protocols.quantities import Quantity

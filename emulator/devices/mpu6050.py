@@ -11,6 +11,7 @@ from i2clab.emulator.chip.signals import Signal
 from i2clab.emulator.devices import mpu6050_auxiliary as auxiliary
 from i2clab.emulator.devices import mpu6050_fifo as fifo
 from i2clab.protocols import mpu6050 as schema
+from i2clab.protocols.fields import clamp
 from i2clab.protocols.findings import Finding, Rule
 from i2clab.protocols.mpu6050 import ACCEL, FIFO_R_W, GYRO, INT_STATUS, MEM_R_W, TEMP
 from i2clab.protocols.quantities import Quantity
@@ -217,7 +218,7 @@ class MPU6050(RegisterDevice):
         return schema.COUNTS_PER_DPS[int(self["GYRO_CONFIG.fs_sel"])]
 
     def _put(self, register: Register, counts: float) -> None:
-        self.values[register.address] = min(max(round(counts), -0x8000), 0x7FFF) & 0xFFFF
+        self.values[register.address] = clamp(round(counts), 16) & 0xFFFF
 
     def _queue(self, samples: int, fsync: bool) -> int:
         """Mark the sample with FSYNC, and add it so many times. Returns the interrupt raised."""

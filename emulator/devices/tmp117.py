@@ -10,6 +10,7 @@ from i2clab.emulator.chip.pins import Pin
 from i2clab.emulator.chip.registers.resets import AFTER_A_RESET, WAS_RESET
 from i2clab.emulator.chip.signals import Signal
 from i2clab.protocols import tmp117 as schema
+from i2clab.protocols.fields import clamp
 from i2clab.protocols.findings import Rule
 from i2clab.protocols.quantities import Quantity
 from i2clab.protocols.registers import Register
@@ -233,9 +234,7 @@ class TMP117(AlertingDevice):
             self._conversion.start(delay + samples * SAMPLE_TIME, cycle)
 
     def _store_result(self) -> None:
-        result = min(
-            max(round(self.temperature * COUNTS_PER_DEGREE) + self["OFFSET"], -0x8000), 0x7FFF
-        )
+        result = clamp(round(self.temperature * COUNTS_PER_DEGREE) + self["OFFSET"], 16)
         self["TEMP.temperature"] = result
         self["CONFIG.data_ready"] = self._has_result = True
         self._unread_shot = self["CONFIG.mode"] == "one_shot"

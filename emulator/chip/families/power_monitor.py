@@ -8,6 +8,7 @@ from i2clab.emulator.chip.conversion import MARGINAL_READ, Conversion
 from i2clab.emulator.chip.options import Option
 from i2clab.emulator.chip.registers.register_device import RegisterDevice
 from i2clab.emulator.chip.registers.resets import AFTER_A_RESET, WAS_RESET
+from i2clab.protocols.fields import clamp
 from i2clab.protocols.findings import Finding, Rule
 from i2clab.protocols.quantities import Quantity
 from i2clab.protocols.registers import Register
@@ -28,11 +29,6 @@ class Step(NamedTuple):
     result: str
     """The name of its register."""
     seconds: float
-
-
-def clamp(number: int, bits: int) -> int:
-    """Return the nearest to ``number`` that fits so many ``bits`` with a sign."""
-    return min(max(number, -(1 << bits - 1)), (1 << bits - 1) - 1)
 
 
 class PowerMonitor(RegisterDevice):

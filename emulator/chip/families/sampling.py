@@ -11,6 +11,7 @@ from collections.abc import Callable, Iterable, Sequence
 from enum import Enum
 from typing import Generic, Literal, TypeVar
 
+from i2clab.protocols.fields import clamp
 from i2clab.protocols.motion import AXES
 from i2clab.protocols.units import SECOND
 
@@ -270,8 +271,7 @@ def orientation(sample: Vector, threshold: float, without_z: bool) -> str:
 
 def to_word(counts: float, bits: int = 16, shift: int = 0) -> int:
     """Return ``counts`` clipped to a signed number of ``bits``, and moved up by ``shift``."""
-    limit = 1 << bits - 1
-    return min(max(round(counts), -limit), limit - 1) << shift & 0xFFFF
+    return clamp(round(counts), bits) << shift & 0xFFFF
 
 
 def swap_bytes(word: int) -> int:
