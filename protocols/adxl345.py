@@ -2,12 +2,12 @@
 
 from collections.abc import Iterator
 
-from construct import BitsInteger, BitStruct, Enum, Flag, Int8sb, Int8ub, Padding
+from construct import BitsInteger, BitStruct, Enum, Int8sb, Int8ub, Padding
 
 from i2clab.protocols.binding import LinuxBinding
 from i2clab.protocols.fields import Field
 from i2clab.protocols.identities import IdRegister, Part
-from i2clab.protocols.motion import choice, flags, outputs
+from i2clab.protocols.motion import bits, choice, flags, outputs
 from i2clab.protocols.registers import Register
 from i2clab.protocols.signatures import AddressTraffic, Confidence, Match
 
@@ -25,23 +25,18 @@ def _milliseconds(step: float) -> Field:
 
 
 DEVID = Register("DEVID", 0x00, reset=0xE5, access="ro", volatile=False)
-POWER_CTL = Register(
+POWER_CTL = bits(
     "POWER_CTL",
     0x2D,
-    BitStruct(
-        Padding(2),
-        *flags("link auto_sleep measure sleep"),
-        "wakeup" / choice(2, "Hz", (8, 4, 2, 1)),
-    ),
+    Padding(2),
+    "link auto_sleep measure sleep",
+    "wakeup" / choice(2, "Hz", (8, 4, 2, 1)),
     help="the chip starts in standby",
 )
 INT_SOURCE = Register("INT_SOURCE", 0x30, _INTERRUPTS, reset=0x02, access="ro")
 DATA = outputs("DATA{}", 0x32, shadowed=True)
-FIFO_STATUS = Register(
-    "FIFO_STATUS",
-    0x39,
-    BitStruct("fifo_trig" / Flag, Padding(1), "entries" / BitsInteger(6)),
-    access="ro",
+FIFO_STATUS = bits(
+    "FIFO_STATUS", 0x39, "fifo_trig", Padding(1), "entries" / BitsInteger(6), access="ro"
 )
 
 REGISTERS = (
@@ -56,53 +51,44 @@ REGISTERS = (
     Register("THRESH_ACT", 0x24, _THRESHOLD),
     Register("THRESH_INACT", 0x25, _THRESHOLD),
     Register("TIME_INACT", 0x26, Field(Int8ub, unit="s")),
-    Register(
-        "ACT_INACT_CTL",
-        0x27,
-        BitStruct(*flags("act_ac act_x act_y act_z inact_ac inact_x inact_y inact_z")),
-    ),
+    bits("ACT_INACT_CTL", 0x27, "act_ac act_x act_y act_z inact_ac inact_x inact_y inact_z"),
     Register("THRESH_FF", 0x28, _THRESHOLD),
     Register("TIME_FF", 0x29, _milliseconds(5)),
-    Register("TAP_AXES", 0x2A, BitStruct(Padding(4), *flags("suppress tap_x tap_y tap_z"))),
-    Register(
+    bits("TAP_AXES", 0x2A, Padding(4), "suppress tap_x tap_y tap_z"),
+    bits(
         "ACT_TAP_STATUS",
         0x2B,
-        BitStruct(Padding(1), *flags("act_x act_y act_z asleep tap_x tap_y tap_z")),
+        Padding(1),
+        "act_x act_y act_z asleep tap_x tap_y tap_z",
         access="ro",
     ),
-    Register(
+    bits(
         "BW_RATE",
         0x2C,
-        BitStruct(
-            Padding(3),
-            "low_power" / Flag,
-            "rate" / Field(BitsInteger(4), unit="Hz", value=lambda n: 3200 / 2 ** (15 - n)),
-        ),
+        Padding(3),
+        "low_power",
+        "rate" / Field(BitsInteger(4), unit="Hz", value=lambda n: 3200 / 2 ** (15 - n)),
         reset=0x0A,
     ),
     POWER_CTL,
     Register("INT_ENABLE", 0x2E, _INTERRUPTS),
     Register("INT_MAP", 0x2F, _INTERRUPTS, help="0 for INT1, 1 for INT2"),
     INT_SOURCE,
-    Register(
+    bits(
         "DATA_FORMAT",
         0x31,
-        BitStruct(
-            *flags("self_test spi int_invert"),
-            Padding(1),
-            *flags("full_res justify"),
-            "range" / choice(2, "g", (2, 4, 8, 16)),
-        ),
+        "self_test spi int_invert",
+        Padding(1),
+        "full_res justify",
+        "range" / choice(2, "g", (2, 4, 8, 16)),
     ),
     *DATA,
-    Register(
+    bits(
         "FIFO_CTL",
         0x38,
-        BitStruct(
-            "fifo_mode" / Enum(BitsInteger(2), bypass=0, fifo=1, stream=2, trigger=3),
-            "trigger" / Enum(BitsInteger(1), INT1=0, INT2=1),
-            "samples" / BitsInteger(5),
-        ),
+        "fifo_mode" / Enum(BitsInteger(2), bypass=0, fifo=1, stream=2, trigger=3),
+        "trigger" / Enum(BitsInteger(1), INT1=0, INT2=1),
+        "samples" / BitsInteger(5),
     ),
     FIFO_STATUS,
 )

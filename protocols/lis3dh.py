@@ -7,7 +7,7 @@ from construct import BitsInteger, BitStruct, Enum, Flag, Int8sb, Padding
 from i2clab.protocols.binding import LinuxBinding
 from i2clab.protocols.fields import Field
 from i2clab.protocols.identities import IdRegister, Part, siblings
-from i2clab.protocols.motion import choice, flags, outputs, reserved
+from i2clab.protocols.motion import bits, choice, outputs, reserved
 from i2clab.protocols.registers import Register
 from i2clab.protocols.signatures import AddressTraffic, Confidence, Match
 
@@ -22,41 +22,33 @@ _ZONES = "zh zl yh yl xh xl"
 
 
 def _seven_bits(name: str, address: int, field: str, help: str = "") -> Register:
-    return Register(name, address, BitStruct(Padding(1), field / BitsInteger(7)), help=help)
+    return bits(name, address, Padding(1), field / BitsInteger(7), help=help)
 
 
 def _interrupt_generator(name: str, first: int) -> list[Register]:
     return [
-        Register(f"{name}_CFG", first, BitStruct(*flags(f"aoi six_d {_ZONES}"))),
-        Register(
-            f"{name}_SRC", first + 1, BitStruct(Padding(1), *flags(f"ia {_ZONES}")), access="ro"
-        ),
+        bits(f"{name}_CFG", first, f"aoi six_d {_ZONES}"),
+        bits(f"{name}_SRC", first + 1, Padding(1), f"ia {_ZONES}", access="ro"),
         _seven_bits(f"{name}_THS", first + 2, "ths", "in steps of 16, 32, 62 or 186 mg, by range"),
         _seven_bits(f"{name}_DURATION", first + 3, "samples"),
     ]
 
 
-STATUS_REG_AUX = Register(
-    "STATUS_REG_AUX", 0x07, BitStruct(*flags("or321 or3 or2 or1 da321 da3 da2 da1")), access="ro"
-)
+STATUS_REG_AUX = bits("STATUS_REG_AUX", 0x07, "or321 or3 or2 or1 da321 da3 da2 da1", access="ro")
 ADC = outputs("OUT_ADC{}", 0x08, "123")
 WHO_AM_I = Register("WHO_AM_I", 0x0F, reset=0x33, access="ro", volatile=False)
-CTRL_REG1 = Register(
+CTRL_REG1 = bits(
     "CTRL_REG1",
     0x20,
-    BitStruct("odr" / choice(4, "Hz", RATES_HZ), *flags("lpen zen yen xen")),
+    "odr" / choice(4, "Hz", RATES_HZ),
+    "lpen zen yen xen",
     reset=0x07,
     help="the chip starts powered down",
 )
-STATUS_REG = Register(
-    "STATUS_REG", 0x27, BitStruct(*flags("zyxor zor yor xor zyxda zda yda xda")), access="ro"
-)
+STATUS_REG = bits("STATUS_REG", 0x27, "zyxor zor yor xor zyxda zda yda xda", access="ro")
 OUT = outputs("OUT_{}", 0x28)
-FIFO_SRC_REG = Register(
-    "FIFO_SRC_REG",
-    0x2F,
-    BitStruct(*flags("wtm ovrn_fifo empty"), "fss" / BitsInteger(5)),
-    access="ro",
+FIFO_SRC_REG = bits(
+    "FIFO_SRC_REG", 0x2F, "wtm ovrn_fifo empty", "fss" / BitsInteger(5), access="ro"
 )
 RESERVED = (reserved(0x00, 0x06), reserved(0x0E, 0x0E), reserved(0x10, 0x1D))
 
@@ -64,74 +56,60 @@ REGISTERS = (
     STATUS_REG_AUX,
     *ADC,
     WHO_AM_I,
-    Register("CTRL_REG0", 0x1E, BitStruct("sdo_pu_disc" / Flag, Padding(7)), reset=0x10),
-    Register("TEMP_CFG_REG", 0x1F, BitStruct(*flags("adc_en temp_en"), Padding(6))),
+    bits("CTRL_REG0", 0x1E, "sdo_pu_disc", Padding(7), reset=0x10),
+    bits("TEMP_CFG_REG", 0x1F, "adc_en temp_en", Padding(6)),
     CTRL_REG1,
-    Register(
+    bits(
         "CTRL_REG2",
         0x21,
-        BitStruct(
-            "hpm" / Enum(BitsInteger(2), reset_by_read=0, reference=1, normal=2, autoreset=3),
-            "hpcf" / BitsInteger(2),
-            *flags("fds hpclick hp_ia2 hp_ia1"),
-        ),
+        "hpm" / Enum(BitsInteger(2), reset_by_read=0, reference=1, normal=2, autoreset=3),
+        "hpcf" / BitsInteger(2),
+        "fds hpclick hp_ia2 hp_ia1",
     ),
-    Register(
-        "CTRL_REG3",
-        0x22,
-        BitStruct(*flags("i1_click i1_ia1 i1_ia2 i1_zyxda i1_321da i1_wtm i1_overrun"), Padding(1)),
+    bits(
+        "CTRL_REG3", 0x22, "i1_click i1_ia1 i1_ia2 i1_zyxda i1_321da i1_wtm i1_overrun", Padding(1)
     ),
-    Register(
+    bits(
         "CTRL_REG4",
         0x23,
-        BitStruct(
-            *flags("bdu ble"),
-            "fs" / choice(2, "g", (2, 4, 8, 16)),
-            "hr" / Flag,
-            "st" / Enum(BitsInteger(2), off=0, test0=1, test1=2, reserved=3),
-            "sim" / Flag,
-        ),
+        "bdu ble",
+        "fs" / choice(2, "g", (2, 4, 8, 16)),
+        "hr",
+        "st" / Enum(BitsInteger(2), off=0, test0=1, test1=2, reserved=3),
+        "sim",
     ),
-    Register(
+    bits(
         "CTRL_REG5",
         0x24,
-        BitStruct(
-            "boot" / Field(Flag, access="sc", clears_after=BOOT_SECONDS),
-            "fifo_en" / Flag,
-            Padding(2),
-            *flags("lir_int1 d4d_int1 lir_int2 d4d_int2"),
-        ),
+        "boot" / Field(Flag, access="sc", clears_after=BOOT_SECONDS),
+        "fifo_en",
+        Padding(2),
+        "lir_int1 d4d_int1 lir_int2 d4d_int2",
     ),
-    Register(
+    bits(
         "CTRL_REG6",
         0x25,
-        BitStruct(
-            *flags("i2_click i2_ia1 i2_ia2 i2_boot i2_act"),
-            Padding(1),
-            "int_polarity" / Flag,
-            Padding(1),
-        ),
+        "i2_click i2_ia1 i2_ia2 i2_boot i2_act",
+        Padding(1),
+        "int_polarity",
+        Padding(1),
     ),
     Register("REFERENCE", 0x26, Int8sb, help="a read resets the high-pass filter"),
     STATUS_REG,
     *OUT,
-    Register(
+    bits(
         "FIFO_CTRL_REG",
         0x2E,
-        BitStruct(
-            "fm" / Enum(BitsInteger(2), bypass=0, fifo=1, stream=2, stream_to_fifo=3),
-            "tr" / Enum(BitsInteger(1), INT1=0, INT2=1),
-            "fth" / BitsInteger(5),
-        ),
+        "fm" / Enum(BitsInteger(2), bypass=0, fifo=1, stream=2, stream_to_fifo=3),
+        "tr" / Enum(BitsInteger(1), INT1=0, INT2=1),
+        "fth" / BitsInteger(5),
     ),
     FIFO_SRC_REG,
     *_interrupt_generator("INT1", 0x30),
     *_interrupt_generator("INT2", 0x34),
-    Register("CLICK_CFG", 0x38, BitStruct(Padding(2), *flags("zd zs yd ys xd xs"))),
-    Register(
-        "CLICK_SRC", 0x39, BitStruct(Padding(1), *flags("ia dclick sclick sign z y x")), access="ro"
-    ),
-    Register("CLICK_THS", 0x3A, BitStruct("lir_click" / Flag, "ths" / BitsInteger(7))),
+    bits("CLICK_CFG", 0x38, Padding(2), "zd zs yd ys xd xs"),
+    bits("CLICK_SRC", 0x39, Padding(1), "ia dclick sclick sign z y x", access="ro"),
+    bits("CLICK_THS", 0x3A, "lir_click", "ths" / BitsInteger(7)),
     _seven_bits("TIME_LIMIT", 0x3B, "samples", "the longest click"),
     Register("TIME_LATENCY", 0x3C, help="the samples from a click until a second may begin"),
     Register("TIME_WINDOW", 0x3D, help="the samples in which a second click may begin"),

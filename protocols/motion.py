@@ -11,9 +11,9 @@ from i2clab.protocols.registers import Register
 AXES = "xyz"
 
 
-def flags(names: str) -> list[Any]:
+def flags(names: str, access: str | None = None) -> list[Any]:
     """Return a one-bit field for each of the ``names``, highest bit first."""
-    return [name / Flag for name in names.split()]
+    return [name / (Field(Flag, access=access) if access else Flag) for name in names.split()]
 
 
 def bits(name: str, address: int, *fields: Any, **how: Any) -> Register:

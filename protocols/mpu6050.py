@@ -8,6 +8,7 @@ from construct import BitsInteger, BitStruct, Bytes, Enum, Flag, Int16sb, Int16u
 from i2clab.protocols.binding import LinuxBinding
 from i2clab.protocols.fields import Field
 from i2clab.protocols.identities import IdRegister, Part, siblings
+from i2clab.protocols.motion import choice, flags
 from i2clab.protocols.registers import Register
 from i2clab.protocols.signatures import AddressTraffic, Confidence, Match
 
@@ -23,14 +24,6 @@ SLV_READ, SLV_ENABLE, SLV_LENGTH = 0x80, 0x80, 0x0F
 SLV3_FIFO_ENABLE = 0x20
 PASS_THROUGH, SLV4_DONE, SLV4_NACK = 0x80, 0x40, 0x10
 DELAY_CTRL_RESERVED = 0x60
-
-
-def _flags(names: str, access: str | None = None) -> list[Any]:
-    return [name / Field(Flag, access=access) for name in names.split()]
-
-
-def _choice(bits: int, unit: str, *meanings: float) -> Field:
-    return Field(BitsInteger(bits), unit=unit, value=lambda n: meanings[n])
 
 
 def _bytes(first: int, names: str, **how: Any) -> list[Register]:
@@ -50,7 +43,7 @@ _CELSIUS = Field(Int16sb, unit="°C", value=lambda n: n / 340 + 36.53, digits=2)
 _CLOCK = Enum(
     BitsInteger(3), internal=0, gyro_x=1, gyro_y=2, gyro_z=3, ext_32k=4, ext_19m=5, stopped=7
 )
-_INTERRUPTS = BitStruct(*_flags("ff mot zmot fifo_oflow i2c_mst pll_rdy dmp data_rdy"))
+_INTERRUPTS = BitStruct(*flags("ff mot zmot fifo_oflow i2c_mst pll_rdy dmp data_rdy"))
 
 ACCEL_OFFSETS = (
     Register("XA_OFFS", 0x06, _ACCEL_OFFSET, calibration=True),
@@ -89,8 +82,8 @@ _OTHERS = (
         "GYRO_CONFIG",
         0x1B,
         BitStruct(
-            *_flags("x_st y_st z_st"),
-            "fs_sel" / _choice(2, "°/s", 250, 500, 1000, 2000),
+            *flags("x_st y_st z_st"),
+            "fs_sel" / choice(2, "°/s", (250, 500, 1000, 2000)),
             Padding(3),
         ),
     ),
@@ -98,13 +91,13 @@ _OTHERS = (
         "ACCEL_CONFIG",
         0x1C,
         BitStruct(
-            *_flags("x_st y_st z_st"),
-            "afs_sel" / _choice(2, "g", 2, 4, 8, 16),
+            *flags("x_st y_st z_st"),
+            "afs_sel" / choice(2, "g", (2, 4, 8, 16)),
             "accel_hpf" / BitsInteger(3),
         ),
     ),
     *_bytes(0x1D, "FF_THR FF_DUR MOT_THR MOT_DUR ZRMOT_THR ZRMOT_DUR"),
-    Register("FIFO_EN", 0x23, BitStruct(*_flags("temp xg yg zg accel slv2 slv1 slv0"))),
+    Register("FIFO_EN", 0x23, BitStruct(*flags("temp xg yg zg accel slv2 slv1 slv0"))),
     Register("I2C_MST_CTRL", 0x24),
     *(
         Register(f"I2C_SLV{target}_{name}", 0x25 + 3 * target + n)
@@ -119,8 +112,8 @@ _OTHERS = (
         "INT_PIN_CFG",
         0x37,
         BitStruct(
-            *_flags("active_low open_drain latch any_read_clears"),
-            *_flags("fsync_active_low fsync_int_en i2c_bypass_en clkout_en"),
+            *flags("active_low open_drain latch any_read_clears"),
+            *flags("fsync_active_low fsync_int_en i2c_bypass_en clkout_en"),
         ),
     ),
     Register("INT_ENABLE", 0x38, _INTERRUPTS),
@@ -132,14 +125,14 @@ _OTHERS = (
     Register("EXT_SENS_DATA", 0x49, Bytes(EXT_SENS_SIZE), access="ro"),
     *_bytes(0x61, "MOT_DETECT_STATUS RESERVED_62", access="ro"),
     *_bytes(0x63, "I2C_SLV0_DO I2C_SLV1_DO I2C_SLV2_DO I2C_SLV3_DO I2C_MST_DELAY_CTRL"),
-    Register("SIGNAL_PATH_RESET", 0x68, BitStruct(Padding(5), *_flags("gyro accel temp", "sc"))),
+    Register("SIGNAL_PATH_RESET", 0x68, BitStruct(Padding(5), *flags("gyro accel temp", "sc"))),
     Register("MOT_DETECT_CTRL", 0x69),
     Register(
         "USER_CTRL",
         0x6A,
         BitStruct(
-            *_flags("dmp_en fifo_en i2c_mst_en i2c_if_dis"),
-            *_flags("dmp_reset fifo_reset i2c_mst_reset sig_cond_reset", "sc"),
+            *flags("dmp_en fifo_en i2c_mst_en i2c_if_dis"),
+            *flags("dmp_reset fifo_reset i2c_mst_reset sig_cond_reset", "sc"),
         ),
     ),
     Register(
@@ -147,7 +140,7 @@ _OTHERS = (
         0x6B,
         BitStruct(
             "device_reset" / Field(Flag, access="sc", clears_after=RESET_SECONDS),
-            *_flags("sleep cycle"),
+            *flags("sleep cycle"),
             Padding(1),
             "temp_dis" / Flag,
             "clksel" / _CLOCK,
@@ -159,8 +152,8 @@ _OTHERS = (
         "PWR_MGMT_2",
         0x6C,
         BitStruct(
-            "lp_wake_ctrl" / _choice(2, "Hz", *WAKE_HZ),
-            *_flags("stby_xa stby_ya stby_za stby_xg stby_yg stby_zg"),
+            "lp_wake_ctrl" / choice(2, "Hz", WAKE_HZ),
+            *flags("stby_xa stby_ya stby_za stby_xg stby_yg stby_zg"),
         ),
     ),
     *_bytes(0x6D, "BANK_SEL MEM_START_ADDR", volatile=True),
