@@ -1,6 +1,6 @@
 """The LSM6DS3's registers, from Tables 16 and 205 of its datasheet (Rev 10)."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from construct import BitsInteger, BitStruct, Bytes, Enum, Flag, Int16sl, Int16ul, Padding
 
@@ -25,6 +25,31 @@ _FREE_FALL_G = (0.156, 0.219, 0.25, 0.312, 0.344, 0.406, 0.469, 0.5)
 _FIFO_MODE = Enum(
     BitsInteger(3), bypass=0, fifo=1, continuous_to_fifo=3, bypass_to_continuous=4, continuous=6
 )
+
+
+def ctrl2_g(rates_hz: Sequence[float]) -> Register:
+    """Return CTRL2_G, for a gyroscope that has these ``rates_hz``."""
+    return bits(
+        "CTRL2_G",
+        0x11,
+        "odr_g" / choice(4, "Hz", rates_hz),
+        "fs_g" / choice(2, "°/s", (250, 500, 1000, 2000)),
+        "fs_125",
+        Padding(1),
+        help="the gyroscope starts powered down",
+    )
+
+
+def ctrl3_c(boot_seconds: float) -> Register:
+    """Return CTRL3_C, for a chip that takes ``boot_seconds`` to boot."""
+    return bits(
+        "CTRL3_C",
+        0x12,
+        "boot" / Field(Flag, access="sc", clears_after=boot_seconds),
+        "bdu h_lactive pp_od sim if_inc ble",
+        "sw_reset" / Field(Flag, access="sc"),
+        reset=0x04,
+    )
 
 
 WHO_AM_I = Register("WHO_AM_I", 0x0F, reset=0x69, access="ro", volatile=False)
@@ -93,23 +118,8 @@ _FIFO_CONTROL = (
 )
 _CONTROL = (
     CTRL1_XL,
-    bits(
-        "CTRL2_G",
-        0x11,
-        "odr_g" / choice(4, "Hz", GYRO_RATES_HZ),
-        "fs_g" / choice(2, "°/s", (250, 500, 1000, 2000)),
-        "fs_125",
-        Padding(1),
-        help="the gyroscope starts powered down",
-    ),
-    bits(
-        "CTRL3_C",
-        0x12,
-        "boot" / Field(Flag, access="sc", clears_after=BOOT_SECONDS),
-        "bdu h_lactive pp_od sim if_inc ble",
-        "sw_reset" / Field(Flag, access="sc"),
-        reset=0x04,
-    ),
+    ctrl2_g(GYRO_RATES_HZ),
+    ctrl3_c(BOOT_SECONDS),
     bits(
         "CTRL4_C",
         0x13,

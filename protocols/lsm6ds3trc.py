@@ -2,11 +2,10 @@
 
 from collections.abc import Iterator
 
-from construct import BitsInteger, Enum, Flag, Int8sb, Padding
+from construct import BitsInteger, Enum, Int8sb, Padding
 
 from i2clab.protocols import lsm6ds3
 from i2clab.protocols.binding import LinuxBinding
-from i2clab.protocols.fields import Field
 from i2clab.protocols.lsm6ds3 import DECIMATION, RATES_HZ
 from i2clab.protocols.motion import bits, choice, reserved
 from i2clab.protocols.registers import Register
@@ -38,23 +37,8 @@ _CONTROL = (
         "lpf1_bw_sel bw0_xl",
         help="the accelerometer starts powered down",
     ),
-    bits(
-        "CTRL2_G",
-        0x11,
-        "odr_g" / choice(4, "Hz", RATES_HZ),
-        "fs_g" / choice(2, "°/s", (250, 500, 1000, 2000)),
-        "fs_125",
-        Padding(1),
-        help="the gyroscope starts powered down",
-    ),
-    bits(
-        "CTRL3_C",
-        0x12,
-        "boot" / Field(Flag, access="sc", clears_after=BOOT_SECONDS),
-        "bdu h_lactive pp_od sim if_inc ble",
-        "sw_reset" / Field(Flag, access="sc"),
-        reset=0x04,
-    ),
+    lsm6ds3.ctrl2_g(RATES_HZ),
+    lsm6ds3.ctrl3_c(BOOT_SECONDS),
     bits(
         "CTRL4_C",
         0x13,
