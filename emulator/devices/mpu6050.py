@@ -102,10 +102,6 @@ class MPU6050(RegisterDevice):
 
     # Writing.
 
-    def on_write(self, byte: int) -> bool:
-        self.catch_up_conversions()
-        return super().on_write(byte)
-
     def on_register_write(self, register: Register, value: int) -> None:
         self._watch.written()
         if register.name == "PWR_MGMT_1" and register.parse(value)["device_reset"]:

@@ -83,7 +83,6 @@ class AlertingDevice(AlertResponder, RegisterDevice):
 
     def on_write(self, byte: int) -> bool:
         if not self._in_general_call:
-            self.catch_up_conversions()  # What ends during the write still has the old settings.
             return super().on_write(byte)
         first, self._called = not self._called, True
         if first and byte == GENERAL_RESET:

@@ -219,10 +219,6 @@ class MotionSensor(RegisterDevice):
         self._result_bytes, self._starved = set(), False
         return super().on_start(address, read) and bool(self.applied("CS"))
 
-    def on_write(self, byte: int) -> bool:
-        self.catch_up_conversions()
-        return super().on_write(byte)
-
     def tolerates(self, rule: Rule, register: Register | None) -> bool:
         return rule == self.READ_ONLY and register in self.reserved_registers
 

@@ -34,7 +34,6 @@ class PairedWriteDevice(RegisterDevice):
 
     def on_write(self, byte: int) -> bool:
         """Addresses and values alternate."""
-        self.catch_up_conversions()
         written, pointer = self._written + 1, self.pointer
         super().on_write(byte)
         if written % 2 == 0:

@@ -101,10 +101,6 @@ class PowerMonitor(RegisterDevice):
         if not self["CONFIG"] & CONTINUOUS:
             self.pending = set(self.results)
 
-    def on_write(self, byte: int) -> bool:
-        self.catch_up_conversions()  # What ends during the write still has the old settings.
-        return super().on_write(byte)
-
     def _start(self) -> None:
         sequence, rounds = self.sequence(), self.rounds()
         cycle = sum(step.seconds for step in sequence)

@@ -141,6 +141,8 @@ class RegisterDevice(RegisterReadings):
         return True
 
     def on_write(self, byte: int) -> bool:
+        if self._conversions:  # What ends during the write still has the old settings.
+            self.catch_up_conversions()
         if self._awaited:
             self._awaited -= 1
             if self._control.size == 1:

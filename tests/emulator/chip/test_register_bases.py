@@ -101,6 +101,27 @@ def test_a_conversion_samples_at_its_end_and_sets_its_bits():
     assert bus.write_read(0x40, b"\x21", 1) == b"\0"
 
 
+def test_a_conversion_that_ends_during_a_write_has_the_old_settings():
+    class Chip(RegisterDevice):
+        registers = (Register("GAIN", 0, reset=1), Register("RESULT", 1, access="ro"))
+
+        def on_reset(self):
+            self.conversion = Conversion(self, self.store)
+
+        def store(self):
+            self["RESULT"] = 10 * self["GAIN"]
+
+    bus = Bus(chip := Chip(0x40))
+    chip.conversion.start(0.005)
+    bus.start()
+    bus.send(0x80)
+    bus.send(0x00)
+    bus.advance(0.01)
+    bus.send(4)
+    bus.stop()
+    assert bus.write_read(0x40, b"\0", 2) == bytes([4, 10])
+
+
 def test_a_burst_is_shadowed():
     bus = Bus(chip := Sensor(0x40))
     chip.conversion.start(0.005, period=0.005)
