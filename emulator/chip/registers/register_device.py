@@ -6,7 +6,6 @@ from typing import Any, ClassVar, NamedTuple
 from i2clab.emulator.chip.byte_sources import ByteSource, Constraint, register_source
 from i2clab.emulator.chip.registers.register_file import RegisterFile, RegisterRun
 from i2clab.emulator.chip.registers.register_readings import RegisterReadings
-from i2clab.protocols.findings import Rule
 from i2clab.protocols.registers import Layout, Register
 from i2clab.protocols.transfer import Access
 
@@ -36,8 +35,6 @@ class RegisterDevice(RegisterReadings):
     the chip: with no bus traffic, whatever its access.
     """
 
-    takes_partial_writes: ClassVar[bool] = False
-    """Whether a write may end inside a register, whose other bytes then stay as they are."""
     shadows_until_stop: ClassVar[bool] = False
     """Whether the copy of the ``shadowed`` registers outlasts a repeated START."""
     _shadow_transfer: object = None
@@ -118,10 +115,6 @@ class RegisterDevice(RegisterReadings):
         self._reset_pointer()
         self.pointer, self._pointed = pointer, pointed
         super().soft_reset()
-
-    def rules(self) -> list[Rule]:
-        idle = self._rule_id(self.PARTIAL_WRITE) if self.takes_partial_writes else ""
-        return [rule for rule in super().rules() if rule.id != idle]
 
     # Bus events.
 

@@ -25,6 +25,8 @@ class RegisterTable(Device):
     """Whether the pointer moves on after each register. A pointer field of this name sets it."""
     byte_addressed: ClassVar[bool] = False
     """Whether each byte of a wide register has an address of its own."""
+    takes_partial_writes: ClassVar[bool] = False
+    """Whether a write may end inside a register, whose other bytes then stay as they are."""
     bank_field: ClassVar[str] = ""
     """The field that chooses among registers with a ``bank``, such as ``"BANK_SEL.bank"``."""
     undefined_at_reset: ClassVar[Sequence[Register]] = ()
@@ -266,13 +268,13 @@ class RegisterTable(Device):
     def rules(self) -> list[Rule]:
         layouts = (self._control, *self.registers)
         reached = {register.pointer + byte for register, byte in self._spans.values()}
+        wide = not self.byte_addressed and any(r.size > 1 for r in self.registers)
         applies = {
             self.RESERVED_POINTER: len(reached) <= self._pointer_limit,
             self.RESERVED_BITS: any(layout.reserved for layout in layouts),
             self.READ_ONLY: any(not r.stored | r.clearable for r in self.registers),
             self.WRITE_ONLY: any(not r.readable for r in self.registers),
-            self.PARTIAL_WRITE: self._control.size > 1
-            or (not self.byte_addressed and any(r.size > 1 for r in self.registers)),
+            self.PARTIAL_WRITE: (self._control.size > 1 or wide) and not self.takes_partial_writes,
             self.NO_AUTO_INCREMENT: type(self).auto_increment is not True
             or "auto_increment" in self._control.fields,
         }
