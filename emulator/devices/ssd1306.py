@@ -1,6 +1,6 @@
 """The SSD1306 OLED controller, on the usual module."""
 
-from functools import cache, lru_cache, partial
+from functools import partial
 from typing import Any
 
 from i2clab.emulator.chip.device import Device
@@ -10,6 +10,14 @@ from i2clab.emulator.chip.pins import Pin
 from i2clab.emulator.chip.screen import OLED, Screen, Span
 from i2clab.emulator.devices import ssd1306_limits as limits
 from i2clab.emulator.devices import ssd1306_panel as panel
+from i2clab.emulator.devices.ssd1306_ram import rotate, store
+from i2clab.emulator.devices.ssd1306_settings import (
+    Scroll,
+    at_power_on,
+    fields_of,
+    scroll_of,
+    set_by,
+)
 from i2clab.protocols import ssd1306 as schema
 from i2clab.protocols.findings import Finding, Rule
 from i2clab.protocols.registers import Layout
@@ -70,7 +78,7 @@ class SSD1306(Device):
         self._reset_logic()
 
     def _reset_logic(self) -> None:
-        self.settings = dict(_power_on())
+        self.settings = dict(at_power_on())
         """For each command's name, the fields that it last had."""
         self.column = self.page = 0
         self._told: set[str] = set()
@@ -84,8 +92,7 @@ class SSD1306(Device):
         """The present run of data, its page and column, and how much of it is in RAM."""
         self._unaddressed = 0
         self._drawn = self._was_on = self._scrolled = False
-        self._scroll = (0, 0, 0, 1, 0)
-        """Columns for each step, first and last page, frames for each step, rows for each step."""
+        self._scroll = Scroll()
         self._scroll_ns = self._fade_ns = self._risen = 0
 
     def on_pin(self, name: str, level: bool | float) -> None:
@@ -100,7 +107,7 @@ class SSD1306(Device):
         self._from_power_on = from_power_on
         if not from_power_on:
             usual = [0x8D, 0x14, 0xA1, 0xC8, 0xA8, self.height - 1, 0xAF]
-            self.settings |= _parsed(bytes([*usual, 0xDA, 0x12 if self._alternate else 0x02]))
+            self.settings |= set_by(bytes([*usual, 0xDA, 0x12 if self._alternate else 0x02]))
 
     def layouts(self) -> list[Layout]:
         return list(schema.COMMANDS)
@@ -177,14 +184,14 @@ class SSD1306(Device):
             self._command = data
         elif layout.name in _CURSOR:  # These come before each row of a picture, and have no rules.
             self.explain("select", layout.name, byte, partial(_describe, data))
-            self._carry_out(layout.name, _fields(data))
+            self._carry_out(layout.name, fields_of(data))
         else:
             self._command = b""
             self.explain("write", layout.name, int.from_bytes(data), partial(_describe, data))
-            problem = limits.invalid(layout.name, _fields(data))
+            problem = limits.invalid(layout.name, fields_of(data))
             if not problem:
-                self._judge_order(layout.name, _fields(data))
-                self._carry_out(layout.name, _fields(data))
+                self._judge_order(layout.name, fields_of(data))
+                self._carry_out(layout.name, fields_of(data))
                 problem = limits.out_of_range(layout.name, self.settings)
             if problem := problem or limits.wrong_fixed_bits(layout.name, data):
                 self.report(self.ARGUMENT, problem)
@@ -199,7 +206,7 @@ class SSD1306(Device):
             if self._from_power_on and self._told.isdisjoint(_SCROLLS):
                 fix = "send 0x26, 0x27, 0x29 or 0x2A before 0x2F"
                 self.report(self.SCROLL_ORDER, f"a scroll starts that was never set up; {fix}")
-            elif problem := limits.beyond_scroll_area(self.settings, self._scroll[-1]):
+            elif problem := limits.beyond_scroll_area(self.settings, self._scroll.rows_up):
                 self.report(self.ARGUMENT, problem)
         elif name == "CHARGE_PUMP" and starts and self._is("DISPLAY") and "DISPLAY" in self._told:
             self._judge(self.LATE_PUMP, "the display is on already; send 0x8D 0x14, then 0xAF")
@@ -211,12 +218,9 @@ class SSD1306(Device):
         if name in _POINTERS:
             self._point(name, fields)
         elif name in _SCROLLS:
-            way = -1 if name == "SCROLL_UP_LEFT" or fields.get("way") == "left" else 1
-            pages = fields["first_page"], fields["last_page"]
-            self._scroll = (way, *pages, fields["frames"], fields.get("rows", 0))
+            self._scroll = scroll_of(name, fields)
         elif name == "STEP_SIDEWAYS":
-            way = -1 if fields["way"] == "left" else 1
-            self._rotate(way, fields["first_page"], fields["last_page"])
+            rotate(self.settings, self.ram, scroll_of(name, fields), steps=1)
         elif name == "SCROLL":
             self._scroll_ns, self._risen = self.now_ns, 0
             self._scrolled |= self._is(name)
@@ -256,31 +260,13 @@ class SSD1306(Device):
         return self._ram
 
     def _store(self) -> None:
-        """Put the data that has arrived into RAM, a row at a time."""
-        data, settings = self._data, self.settings
+        """Put the data that has arrived into RAM."""
+        place = self.page, self.column
         if not self._stored:
-            self._data_place = self.page, self.column
-        mode, columns, pages = (
-            settings["ADDRESSING"]["mode"],
-            settings["COLUMNS"],
-            settings["PAGES"],
-        )
-        while self._stored < len(data):
-            column, page = self.column, self.page
-            end = (columns["last"] + 1 if column <= columns["last"] else COLUMNS) - column
-            row = data[self._stored : self._stored + (1 if mode == "vertical" else end)]
-            self._stored += len(row)
-            if settings["SEGMENT_REMAP"]["remap"] == "on":
-                start = page * COLUMNS + column
-                self._ram[start : start + len(row)] = row
-            else:
-                stop = (page + 1) * COLUMNS - column
-                self._ram[stop - len(row) : stop] = row[::-1]
-            row_ends, column_ends = column + len(row) - 1 == columns["last"], page == pages["last"]
-            if mode != "vertical" or column_ends:
-                self.column = columns["first"] if row_ends else (column + len(row)) % COLUMNS
-            if mode == "vertical" or (mode == "horizontal" and row_ends):
-                self.page = pages["first"] if column_ends else (page + 1) % PAGES
+            self._data_place = place
+        if new := self._data[self._stored :]:
+            self.page, self.column = store(self.settings, self._ram, new, *place)
+            self._stored = len(self._data)
 
     def _end_data(self) -> None:
         if not self._data:
@@ -371,39 +357,11 @@ class SSD1306(Device):
     def _run_scroll(self) -> None:
         if not self._is("SCROLL"):
             return
-        way, first, last, frames, rows = self._scroll
-        step_ns = panel.frames_ns(self.settings, frames)
+        step_ns = panel.frames_ns(self.settings, self._scroll.frames)
         steps = (self.now_ns - self._scroll_ns) // step_ns
         self._scroll_ns += steps * step_ns
-        self._risen += steps * rows
-        self._rotate(steps * way, first, last)
-
-    def _rotate(self, right: int, first: int, last: int) -> None:
-        cut = -(right if self._is("SEGMENT_REMAP") else -right) % COLUMNS
-        for start in range(first * COLUMNS, (last + 1) * COLUMNS, COLUMNS):
-            page = self.ram[start : start + COLUMNS]
-            self.ram[start : start + COLUMNS] = page[cut:] + page[:cut]
-
-
-@lru_cache(maxsize=1024)
-def _fields(data: bytes) -> dict[str, Any]:
-    value = int.from_bytes(data)
-    return {name: field.quantity(value) for name, field in schema.BY_CODE[data[0]].fields.items()}
-
-
-def _parsed(commands: bytes) -> dict[str, dict[str, Any]]:
-    if not commands:
-        return {}
-    layout = schema.BY_CODE[commands[0]]
-    return {
-        layout.name: _fields(commands[: layout.size]).copy(),
-        **_parsed(commands[layout.size :]),
-    }
-
-
-@cache
-def _power_on() -> dict[str, dict[str, Any]]:
-    return _parsed(schema.POWER_ON)
+        self._risen += steps * self._scroll.rows_up
+        rotate(self.settings, self.ram, self._scroll, steps)
 
 
 def _describe(data: bytes, _: int) -> str:

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from i2clab.emulator.devices.ssd1306_panel import Settings
+from i2clab.emulator.devices.ssd1306_settings import Settings
 from i2clab.protocols.units import hex_bytes
 
 FEWEST_ROWS = 16

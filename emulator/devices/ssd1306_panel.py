@@ -1,12 +1,8 @@
 """How an SSD1306's settings scan its panel: which rows show, how fast and how bright."""
 
-from typing import Any, TypeAlias
-
+from i2clab.emulator.devices.ssd1306_settings import Settings
 from i2clab.protocols.ssd1306 import COLUMNS, OSCILLATOR_HZ, ROWS
 from i2clab.protocols.units import SECOND
-
-Settings: TypeAlias = dict[str, dict[str, Any]]
-"""For each command's name, the fields that it last had."""
 
 DRIVE_CLOCKS = 50
 """Display clocks in each row, besides the two phases of pre-charge (8.3)."""
