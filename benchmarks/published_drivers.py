@@ -14,10 +14,10 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import redirect_stdout
 from pathlib import Path
 
-from published import drivers, unmodelled
+from published import drivers, sensors, unmodelled
 from published.labels import LABELS
 
-DRIVERS = [*drivers.DRIVERS, *unmodelled.TUNED, *unmodelled.UNSEEN]
+DRIVERS = [*drivers.DRIVERS, *sensors.DRIVERS, *unmodelled.TUNED, *unmodelled.UNSEEN]
 FOLDER = Path(__file__).parents[1] / "build" / "drivers"
 
 

@@ -210,6 +210,16 @@ def i2c_expanders():
     return expander.get_pin(1).value
 
 
+def community_tca9555():
+    import board
+    from community_tca9555 import TCA9555
+
+    expander = TCA9555(board.I2C())
+    expander.configuration_port_0_pin_0 = False  # an output
+    expander.output_port_0_pin_0 = False
+    return expander.input_port_1_pin_0
+
+
 # The TCA9548A, with an LM75 on channel 2
 
 
@@ -286,56 +296,16 @@ def periphery_eeprom():
         return reply.data
 
 
-# Sensors whose drivers wait for a conversion or a reset
+# A DAC
 
 
-def adafruit_bme280():
+def adafruit_mcp4725():
     import board
-    from adafruit_bme280.basic import Adafruit_BME280_I2C
+    from adafruit_mcp4725 import MCP4725
 
-    return Adafruit_BME280_I2C(board.I2C()).temperature
-
-
-def adafruit_bmp280():
-    import board
-    from adafruit_bmp280 import Adafruit_BMP280_I2C
-
-    return Adafruit_BMP280_I2C(board.I2C()).temperature
-
-
-def adafruit_mpu6050():
-    import board
-    from adafruit_mpu6050 import MPU6050
-
-    return MPU6050(board.I2C()).temperature
-
-
-def adafruit_tmp117():
-    import board
-    from adafruit_tmp117 import TMP117
-
-    return TMP117(board.I2C()).temperature
-
-
-def adafruit_ads1115():
-    import board
-    from adafruit_ads1x15 import ADS1115, AnalogIn
-
-    return AnalogIn(ADS1115(board.I2C()), 0).voltage
-
-
-def adafruit_htu21d():
-    import board
-    from adafruit_htu21d import HTU21D
-
-    return HTU21D(board.I2C()).temperature
-
-
-def adafruit_ahtx0():
-    import board
-    from adafruit_ahtx0 import AHTx0
-
-    return AHTx0(board.I2C()).temperature
+    dac = MCP4725(board.I2C())
+    dac.raw_value = 2000
+    dac.save_to_eeprom()  # polls the ready bit
 
 
 LM75 = ("lm75",)
@@ -351,7 +321,7 @@ DRIVERS = [
     Driver("pymlab==0.4", "Jan Milík", LM75, pymlab_lts01, needs=("six==1.17.0",)),
     Driver("stts75m2f==0.6", "Dariusz Kowalczyk", LM75, stts75m2f),
     Driver("tmp1075==0.2.2", "Cam Davidson-Pilon", ("lm75@0x4f",), tmp1075),
-    Driver("sparkfun-qwiic-tmp102==2.0.0", "SparkFun", LM75, sparkfun_tmp102, needs=QWIIC),
+    Driver("sparkfun-qwiic-tmp102==2.0.0", "SparkFun", ("tmp102",), sparkfun_tmp102, needs=QWIIC),
     Driver("adafruit-circuitpython-pct2075==1.1.28", "Adafruit", LM75, adafruit_pct2075),
     Driver("micropython-pct2075==0.1.0", "JDM", LM75, micropython_pct2075),
     Driver("adafruit-circuitpython-ds3231==2.4.28", "Adafruit", DS3231, adafruit_ds3231),
@@ -373,6 +343,7 @@ DRIVERS = [
     Driver("pca9536-driver==0.1.3", "Rogier van der Geer", PCA9554, pca9536_driver),
     Driver("sparkfun-qwiic-gpio==2.0.0", "SparkFun", PCA9554, sparkfun_gpio, needs=QWIIC),
     Driver("circuitpython-i2c-expanders==1.0.0", "Pat Satyshur", PCA9554, i2c_expanders),
+    Driver("community-circuitpython-tca9555==0.2.2", "James Carr", ("pca9555",), community_tca9555),
     Driver("adafruit-circuitpython-tca9548a==0.8.6", "Adafruit", MULTIPLEXED, adafruit_tca9548a),
     Driver("tca9548a==0.1.0", "Jonathan Oxer", MULTIPLEXED, tca9548a),
     Driver("at24cxxx==0.1.1", "Frantisek Beranek", ("24c256",), at24cxxx),
@@ -380,11 +351,7 @@ DRIVERS = [
     Driver("sparkfun-qwiic-eeprom==0.0.1", "SparkFun", ("24c512",), sparkfun_eeprom, needs=QWIIC),
     Driver("pyrpiic==1.4.0", "Adam Page", ("24c02",), pyrpiic_eeprom, needs=("pyrpio==0.4.1",)),
     Driver("python-periphery==2.4.3", "vsergeev", ("24c32",), periphery_eeprom),
-    Driver("adafruit-circuitpython-bme280==2.6.32", "Adafruit", ("bme280@0x77",), adafruit_bme280),
-    Driver("adafruit-circuitpython-bmp280==3.3.12", "Adafruit", ("bmp280@0x77",), adafruit_bmp280),
-    Driver("adafruit-circuitpython-mpu6050==1.3.9", "Adafruit", ("mpu6050",), adafruit_mpu6050),
-    Driver("adafruit-circuitpython-tmp117==2.0.0", "Adafruit", ("tmp117",), adafruit_tmp117),
-    Driver("adafruit-circuitpython-ads1x15==3.0.5", "Adafruit", ("ads1115",), adafruit_ads1115),
-    Driver("adafruit-circuitpython-htu21d==0.11.22", "Adafruit", ("sht21",), adafruit_htu21d),
-    Driver("adafruit-circuitpython-ahtx0==1.0.30", "Adafruit", ("aht20",), adafruit_ahtx0),
+    Driver(
+        "adafruit-circuitpython-mcp4725==1.4.21", "Adafruit", ("mcp4725@0x62",), adafruit_mcp4725
+    ),
 ]
