@@ -130,7 +130,7 @@ class Report:
             | {name: getattr(bug, name) for name in ("where", "clean", "traffic", "first_transfer")}
             | {name: getattr(bug, name) for name in ("clean_output", "output", "failed_call")}
             | {"replies": list(map(str, bug.case.replies)), "data": data.described(bug.changes)}
-            | {"likelihood": data.likelihood(bug.changes) if bug.changes else ""}
+            | {"likelihood": data.likelihood(bug.changes, bug.verdict) if bug.changes else ""}
             | {"reproducer": reproducers.record(bug.settings or self.settings, bug)}
             | {name: getattr(bug, name) for name in ("source", "command", "setup_doubt")}
             for bug in self.bugs
@@ -156,7 +156,7 @@ class Report:
             yield "   Faults: " + ("; ".join(f.describe() for f in bug.case.faults) or "none")
         if bug.changes:
             yield "   Data: " + "; ".join(data.described(bug.changes))
-            yield f"   {data.likelihood(bug.changes)}"
+            yield f"   {data.likelihood(bug.changes, bug.verdict)}"
         if bug.case.arguments:
             yield "   Arguments: " + ", ".join(f"{k}={v!r}" for k, v in bug.case.arguments)
         if bug.case.start:

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 WHOLE_BYTE = 0xFF
 _MOST_CODE_BITS = 8
+_NAMES_OF_NO_CODE = ("reserved", "invalid")
 
 
 class Chip(Protocol):
@@ -162,10 +163,21 @@ def _unpinned_source(layout: "Layout", index: int, free: int, constraint: Constr
 
 
 def _codes(field: "BitField") -> tuple[int, ...]:
-    if not field.labels or field.width > _MOST_CODE_BITS:
+    if field.width > _MOST_CODE_BITS or not (field.labels or field.meaning.value):
         return ()
     codes = range(1 << field.width)
-    return tuple(code for code in codes if isinstance(field.parse(code << field.shift), str))
+    valid = tuple(code for code in codes if _has_code(field, code))
+    return valid if field.labels or len(valid) < len(codes) else ()
+
+
+def _has_code(field: "BitField", code: int) -> bool:
+    value = code << field.shift
+    if field.labels and not isinstance(field.parse(value), str):
+        return False
+    try:
+        return field.quantity(value) not in _NAMES_OF_NO_CODE
+    except Exception:  # A user's formula may fail on a code that the chip sends, as 1 / n does.
+        return True
 
 
 def is_given(chip: Chip, name: str) -> bool:

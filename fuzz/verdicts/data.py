@@ -69,7 +69,7 @@ def _in_words(part: Sequence[SentByte]) -> str:
     return f"{row} of {first.chip} read {values} and not {own}, {when}"
 
 
-def likelihood(changes: Sequence[SentByte]) -> str:
+def likelihood(changes: Sequence[SentByte], verdict: str) -> str:
     """A sentence on whether a working chip can send this."""
     for sent in changes:
         if constraint := sent.broken_constraint:
@@ -79,6 +79,8 @@ def likelihood(changes: Sequence[SentByte]) -> str:
             f"A working chip can send this, unless {guessed[0].source.name} is fixed or holds "
             "calibration; if so, pin it in the SPEC."
         )
+    if verdict == "hang" and any(sent.lasting for sent in changes):
+        return "A working chip can send this, though it may take a stuck one to keep sending it."
     return "A working chip can send this."
 
 

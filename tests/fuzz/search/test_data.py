@@ -5,10 +5,10 @@ import json
 import sys
 
 import pytest
-from construct import BitsInteger, BitStruct, Enum, Padding
+from construct import BitsInteger, BitStruct, Enum, Int8ub, Padding
 from helpers import cli
 
-from i2clab import Device, Register, RegisterDevice, fuzz_driver
+from i2clab import Device, Field, Register, RegisterDevice, fuzz_driver
 from i2clab.fuzz import campaign
 
 
@@ -180,6 +180,33 @@ def test_data_that_must_be_corrupt_gives_a_warning(scenario, reason):
     assert f"This needs a corrupt read, since {reason}." in str(report)
     report.check()
     assert not search(scenario, "bme280@0x76", ignore=["corrupt-data"]).bugs
+
+
+@pytest.mark.parametrize(("modes", "severity"), [("S", "error"), ("SF", "warning")])
+def test_a_reserved_code_needs_a_corrupt_read(modes, severity):
+    """The BME680 has only the modes 0 and 1 (datasheet, 3.1)."""
+    report = search(lambda bus: modes[register(bus, 0x74, 0x76) & 3], "bme680")
+    assert [bug.severity for bug in report.bugs] == [severity]
+    assert ("CTRL_MEAS.mode has no such code" in str(report)) == (severity == "warning")
+
+
+def test_a_working_chip_is_not_said_to_stay_busy():
+    def wait_for_sleep(bus):
+        while register(bus, 0x74, 0x76) & 3:
+            pass
+
+    assert "it may take a stuck one to keep sending it" in str(search(wait_for_sleep, "bme680"))
+
+
+class Tachometer(RegisterDevice):
+    addresses = (0x29,)
+    registers = (
+        Register("COUNT", 0x14, Field(Int8ub, value=lambda n: 6000 / n), reset=9, access="ro"),
+    )
+
+
+def test_a_code_that_the_fields_formula_fails_on_can_be_sent():
+    assert summary(search(ratio, Tachometer)) == [("crash", "error", "0.3=00")]
 
 
 class Ranged(RegisterDevice):
