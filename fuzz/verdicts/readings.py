@@ -187,7 +187,7 @@ class _Reading:
         upward = [value for value in others if value > usual[-1]]
         downward = [value for value in reversed(others) if value < usual[0]]
         ends = (self._follow(usual[::-1], downward), self._follow(usual, upward))
-        self.jumps = list(filter(None, ends))
+        self.jumps = [jump for jump in ends if jump and not self._is_truer(jump)]
 
     def _follow(self, behind: list[float], ahead: list[float]) -> Jump | None:
         samples, place = self._samples, self._place
@@ -217,6 +217,13 @@ class _Reading:
             ):  # Close samples would let the line creep after a fault.
                 good[value], anchor = got, value
         return None
+
+    def _is_truer(self, jump: Jump) -> bool:
+        """Whether a limit brings the number closer to the quantity, as 0 % does for a humidity."""
+        if not jump.limited or not (unit := self._unit_of(self._line)):
+            return False
+        lines_error = abs(jump.expected - unit.scale.of(next(iter(jump.beyond))))
+        return all(abs(got - unit.scale.of(at)) <= lines_error for at, got in jump.beyond.items())
 
     def misreading(self, jump: Jump) -> Misreading:
         """Blames the values beyond the jump, unless they are the ones that are in a usual unit."""

@@ -129,3 +129,19 @@ def test_a_result_that_never_follows_gets_a_remark():
     report = search(lambda bus: celsius(bus) * 0 + 21.5)
     assert report.bugs == [] and NOT_FOLLOWED in str(report)
     assert NOT_FOLLOWED not in str(search(celsius))
+
+
+@pytest.mark.parametrize(
+    ("offset", "low", "high", "verdicts"),
+    [
+        (-1, 0, 100, []),
+        (1, 0, 100, []),
+        (1, 0, 90, ["wrong-reading"]),
+        (-1, 5, 100, ["wrong-reading"]),
+    ],
+)
+def test_a_limit_is_right_where_the_quantity_ends(offset, low, high, verdicts):
+    def humidity(bus):
+        return min(max(sht21_count(bus) * 125 / 2**16 - 6 + offset, low), high)
+
+    assert [bug.verdict for bug in search(humidity, "sht21").bugs] == verdicts
