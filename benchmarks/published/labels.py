@@ -9,6 +9,8 @@ POLL = (True, "The loop that waits for the chip has no limit.")
 READMES_POLL = (True, "The scenario polls with no limit, as the driver's example does.")
 DIVISOR = (True, "It divides by a calibration value, or by a term made of one, that can be zero.")
 LOOK_UP = (True, "The register's value is looked up in a table that lacks its reserved codes.")
+NO_WAIT = (True, "Neither the constructor nor the read waits for the first result.")
+NONE_INDEXED = (True, "_read_register returns None after an OSError, and that is indexed.")
 DROPPED_RESET = (True, "The reset's error is dropped on purpose, so a lost reset goes unnoticed.")
 
 LABELS = {
@@ -59,6 +61,22 @@ LABELS = {
     },
     "adafruit-circuitpython-ahtx0": {
         "hang adafruit_ahtx0.py:167 in _readdata": (True, "The loop on BUSY has no limit."),
+    },
+    "adafruit-circuitpython-mcp4725": {"hang adafruit_mcp4725.py:148 in save_to_eeprom": POLL},
+    "adafruit-circuitpython-ina3221": {
+        "crash adafruit_ina3221.py:486 in _set_register_bits": NONE_INDEXED,
+        "crash adafruit_ina3221.py:479 in _get_register_bits": NONE_INDEXED,
+        "rule ina3221.early-read": NO_WAIT,
+    },
+    "adafruit-adxl345": {"rule adxl345.no-data": NO_WAIT},
+    "lsm6ds3": {"rule lsm6ds3trc.no-data": NO_WAIT},
+    "lis3dh": {
+        "hang sensors.py:114 in kesim_lis3dh": READMES_POLL,
+        "hang lis3dh.py:240 in sensor_init": (True, "It reads the ID again until it is right."),
+    },
+    "adafruit-circuitpython-focaltouch": {
+        "crash adafruit_focaltouch.py:123 in touches": (True, "An unknown ID sets no buffer size."),
+        "crash adafruit_focaltouch.py:134 in touches": (True, "The count of touches is unchecked."),
     },
     "adafruit-circuitpython-vl53l4cd": {
         "crash adafruit_vl53l4cd.py:352 in inter_measurement": DIVISOR,

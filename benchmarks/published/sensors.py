@@ -4,6 +4,14 @@ import time
 
 from published.drivers import Driver
 
+
+def second_reading(read, seconds):
+    """Two turns of the usual loop, which reads and then sleeps."""
+    read()
+    time.sleep(seconds)
+    return read()
+
+
 # Sensors whose drivers wait for a conversion or a reset
 
 
@@ -84,7 +92,7 @@ def adafruit_ina3221():
     from adafruit_ina3221 import INA3221
 
     monitor = INA3221(board.I2C())
-    return monitor[0].bus_voltage, monitor[0].current
+    return second_reading(lambda: (monitor[0].bus_voltage, monitor[0].current), 2)
 
 
 # Motion and touch
@@ -93,7 +101,7 @@ def adafruit_ina3221():
 def adafruit_legacy_adxl345():
     from Adafruit_ADXL345 import ADXL345
 
-    return ADXL345(busnum=1).read()
+    return second_reading(ADXL345(busnum=1).read, 0.5)
 
 
 def kesim_lis3dh():
@@ -111,7 +119,7 @@ def kesim_lis3dh():
 def pimoroni_lsm6ds3():
     from lsm6ds3 import LSM6DS3
 
-    return LSM6DS3().get_readings()
+    return second_reading(LSM6DS3().get_readings, 1)
 
 
 def adafruit_focaltouch():
@@ -119,9 +127,10 @@ def adafruit_focaltouch():
     from adafruit_focaltouch import Adafruit_FocalTouch
 
     panel = Adafruit_FocalTouch(board.I2C())
-    return panel.touches if panel.touched else []
+    return second_reading(lambda: panel.touches if panel.touched else [], 0.1)
 
 
+ADAFRUIT_INA3221 = ("ina3221,shunt1=0.05",)  # the shunt that the driver assumes
 SENSIRION = (
     "sensirion-i2c-driver==1.0.2",
     "sensirion-driver-adapters==2.4.1",
@@ -144,7 +153,7 @@ DRIVERS = [
         needs=("typed-registers==0.2.0",),
     ),
     Driver("sensirion-i2c-sht4x==1.1.0", "Sensirion", ("sht4x",), sensirion_sht4x, needs=SENSIRION),
-    Driver("adafruit-circuitpython-ina3221==1.2.3", "Adafruit", ("ina3221",), adafruit_ina3221),
+    Driver("adafruit-circuitpython-ina3221==1.2.3", "Adafruit", ADAFRUIT_INA3221, adafruit_ina3221),
     Driver(
         "adafruit-adxl345==1.0.1",
         "Adafruit",
@@ -155,6 +164,9 @@ DRIVERS = [
     Driver("lis3dh==0.2", "Feyzi Kesim", ("lis3dh",), kesim_lis3dh),
     Driver("lsm6ds3==0.0.2", "Pimoroni", ("lsm6ds3trc",), pimoroni_lsm6ds3),
     Driver(
-        "adafruit-circuitpython-focaltouch==1.5.10", "Adafruit", ("ft6236",), adafruit_focaltouch
+        "adafruit-circuitpython-focaltouch==1.5.10",
+        "Adafruit",
+        ("ft6236,touches=1",),
+        adafruit_focaltouch,
     ),
 ]
