@@ -5,20 +5,16 @@ from typing import ClassVar
 
 from i2clab.emulator.chip.families.motion_sensor import COMMON_PINS, HIGH_BYTE, MotionSensor
 from i2clab.emulator.chip.families.sampling import (
-    Debounce,
     Fifo,
     FifoMode,
     HighPass,
-    Tap,
-    TapDetector,
     Vector,
-    beyond,
-    orientation,
     swap_bytes,
     to_word,
 )
 from i2clab.emulator.chip.options import Option
 from i2clab.emulator.chip.pins import Pin
+from i2clab.emulator.devices.lis3dh_events import ClickDetector, InterruptGenerator, threshold_step
 from i2clab.protocols import lis3dh as schema
 from i2clab.protocols.findings import Rule
 from i2clab.protocols.lis3dh import ADC, FIFO_SRC_REG, OUT, STATUS_REG, STATUS_REG_AUX
@@ -29,20 +25,16 @@ from i2clab.protocols.registers import Register
 FIFO_DEPTH, FIFO_BITS = 32, 10
 G_PER_WORD = tuple(mg / 1000 / 16 for mg in (1, 2, 4, 12))
 """For each range. Table 4 gives it for 12 bits, which lie at the top of the word."""
-G_PER_THRESHOLD = (0.016, 0.032, 0.062, 0.186)
-CLICK_STEPS = 128
-"""Into how many steps the click threshold divides the range."""
 TURN_ON_SECONDS = {8: 0.001, 10: 0.0016}
 HIGH_RESOLUTION_TURN_ON_SAMPLES = 7
 RATE_TO_CUTOFF = (50, 100, 200, 400)
 SELF_TEST_G = {"test0": 0.754, "test1": -0.754}
 """The middle of the limits in Table 4."""
-ADC_CENTRE_VOLTS, ADC_SPAN_VOLTS = 1.2, 0.4
+ADC_CENTRE_VOLTS, ADC_SPAN_VOLTS, ADC_BITS = 1.2, 0.4, 10
 DEGREES_AT_ZERO, WORD_PER_DEGREE = 25, 256
 
 _LAST_OUTPUT_BYTE = OUT[-1].address + 1
 _ADC_NEEDS = ("TEMP_CFG_REG.adc_en", "CTRL_REG4.bdu")
-_GENERATORS = ("1", "2")
 
 
 class LIS3DH(MotionSensor):
@@ -86,10 +78,8 @@ class LIS3DH(MotionSensor):
         super().on_reset()
         self.fifo = Fifo(FIFO_DEPTH, resumes=False)
         self._clock = self.add_clock(self._sample, (*OUT, *ADC))
-        self._filter, self._clicks = HighPass(self._clock), TapDetector(self._clock)
-        self._durations = {n: Debounce(self._clock) for n in _GENERATORS}
-        self._zones = dict.fromkeys(_GENERATORS, "")
-        self._click_ends = 0
+        self._filter, self._clicks = HighPass(self._clock), ClickDetector(self, self._clock)
+        self._generators = [InterruptGenerator(self, self._clock, number) for number in (1, 2)]
 
     # Settings.
 
@@ -145,13 +135,16 @@ class LIS3DH(MotionSensor):
         self._publish(signal("fds"), count)
         if self["TEMP_CFG_REG.adc_en"]:
             self._convert_inputs(count)
-        for n in _GENERATORS:
-            self._generate_interrupt(n, signal(f"hp_ia{n}"))
-        self._detect_clicks(signal("hpclick"))
+        for generator in self._generators:
+            flag = f"hp_ia{generator.number}"
+            active = generator.update(signal(flag))
+            if active and self["CTRL_REG2.hpm"] == "autoreset" and self[f"CTRL_REG2.{flag}"]:
+                self._filter.reset(sensed)
+        self._clicks.update(signal("hpclick"))
 
     def _high_pass(self, sensed: Vector) -> Vector:
         if self["CTRL_REG2.hpm"] == "reference":
-            return [g - self["REFERENCE"] * self._threshold_step() for g in sensed]
+            return [g - self["REFERENCE"] * threshold_step(self) for g in sensed]
         if not any(self[f"CTRL_REG2.{use}"] for use in ("fds", "hpclick", "hp_ia1", "hp_ia2")):
             self._filter.reset(sensed)
         return self._filter.filter(sensed, RATE_TO_CUTOFF[self["CTRL_REG2.hpcf"]])
@@ -176,68 +169,14 @@ class LIS3DH(MotionSensor):
         if self["TEMP_CFG_REG.temp_en"]:
             results[-1] = (self.temperature - DEGREES_AT_ZERO) * WORD_PER_DEGREE
         for register, result in zip(ADC, results, strict=True):
-            self.show(register, self._word(result, min(self._bits(), 10)))
+            self.show(register, self._word(result, min(self._bits(), ADC_BITS)))
         self.announce(ADC, count)
 
     def _word(self, value: float, bits: int) -> int:
         """A 16-bit ``value`` with only its top ``bits``."""
         return self._in_order(to_word(value / (1 << 16 - bits), bits, 16 - bits))
 
-    # Events.
-
-    def _threshold_step(self) -> float:
-        return G_PER_THRESHOLD[int(self["CTRL_REG4.fs"])]
-
-    def _generate_interrupt(self, n: str, sample: Vector) -> None:
-        config, source = f"INT{n}_CFG", f"INT{n}_SRC"
-        seen: set[str] = set()
-        met = False
-        if self[config]:
-            threshold = self[f"INT{n}_THS.ths"] * self._threshold_step()
-            enabled = {
-                axis + side for axis in AXES for side in "hl" if self[f"{config}.{axis}{side}"]
-            }
-            if self[f"{config}.six_d"]:
-                seen = {orientation(sample, threshold, self[f"CTRL_REG5.d4d_int{n}"])} - {""}
-            else:
-                over = beyond(sample, threshold)
-                seen = {axis + ("h" if axis in over else "l") for axis in AXES}
-            needs_all = self[f"{config}.aoi"] and not self[f"{config}.six_d"]
-            met = bool(enabled & seen) and (enabled <= seen or not needs_all)
-        active = self._durations[n].lasted(met, self[f"INT{n}_DURATION.samples"])
-        if self[f"{config}.six_d"] and not self[f"{config}.aoi"]:
-            active = self._has_moved(n, "".join(seen) if active else "")
-        if active and self["CTRL_REG2.hpm"] == "autoreset" and self[f"CTRL_REG2.hp_ia{n}"]:
-            self._filter.reset(self._sensed())
-        if not (self[f"{source}.ia"] and self[f"CTRL_REG5.lir_int{n}"]):
-            self.set_flags(source, seen | {"ia"} if active else seen)
-
-    def _has_moved(self, n: str, zone: str) -> bool:
-        """Movement is reported for one sample, as the chip comes into a zone."""
-        before, self._zones[n] = self._zones[n], zone
-        if zone != before:
-            self._clock.step()
-        return zone not in ("", before)
-
-    def _detect_clicks(self, sample: Vector) -> None:
-        if not self["CLICK_THS.lir_click"] and self._clock.reached(self._click_ends):
-            self["CLICK_SRC"] = 0
-        if not self["CLICK_CFG"]:
-            return
-        single, double = ([a for a in AXES if self[f"CLICK_CFG.{a}{kind}"]] for kind in "sd")
-        threshold = self["CLICK_THS.ths"] * self.get_quantity("CTRL_REG4.fs") / CLICK_STEPS
-        latency, window = self["TIME_LATENCY"], self["TIME_WINDOW"] if double else 0
-        over = beyond(sample, threshold, single + double)
-        click = self._clicks.update(over, self["TIME_LIMIT.samples"], latency, window)
-        axis = self._clicks.axis
-        kinds = ["sclick"] if click and axis in single else []
-        if click is Tap.DOUBLE and axis in double:
-            kinds.append("dclick")
-        if kinds:
-            self.set_flags("CLICK_SRC", ["ia", axis, *kinds])
-            self["CLICK_SRC.sign"] = self._clicks.negative
-            self._click_ends = self._clock.count + latency
-            self._clock.step()
+    # Interrupts.
 
     def is_interrupting(self, pin: str) -> bool:
         sources = {
@@ -300,11 +239,10 @@ class LIS3DH(MotionSensor):
                 self.fifo.pop()
             elif register is OUT[-1] and self.fifo.mode != "bypass" and self._clock.count:
                 self.report_empty_fifo("read no more than FIFO_SRC_REG says")
-        elif register.name in ("INT1_SRC", "INT2_SRC"):
-            if self[f"CTRL_REG5.lir_int{register.name[3]}"]:
-                self[f"{register.name}.ia"] = False
-        elif register.name == "CLICK_SRC" and self["CLICK_THS.lir_click"]:
-            self["CLICK_SRC"] = 0
+        else:
+            self._clicks.on_read(register.name)
+            for generator in self._generators:
+                generator.on_read(register.name)
 
     def burst_quantities(self, names: set[str]) -> Iterator[Quantity]:
         for axis, register in zip(AXES, OUT, strict=True):
