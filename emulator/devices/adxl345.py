@@ -3,18 +3,9 @@
 from collections.abc import Iterator
 
 from i2clab.emulator.chip.families.motion_sensor import COMMON_PINS, MotionSensor
-from i2clab.emulator.chip.families.sampling import (
-    Debounce,
-    Fifo,
-    FifoMode,
-    Tap,
-    TapDetector,
-    Vector,
-    beyond,
-    difference,
-    to_word,
-)
+from i2clab.emulator.chip.families.sampling import Fifo, FifoMode, Vector, to_word
 from i2clab.emulator.chip.pins import Pin
+from i2clab.emulator.devices.adxl345_events import DETECTOR_HZ, EventDetector
 from i2clab.protocols import adxl345 as schema
 from i2clab.protocols.adxl345 import DATA, FIFO_STATUS, INT_SOURCE
 from i2clab.protocols.findings import Rule
@@ -26,8 +17,6 @@ FIFO_DEPTH = 32
 """One more sample waits in the output filter, and FIFO_STATUS does not count it."""
 TURN_ON_SECONDS = 0.0011
 """Until the first sample, beside one period."""
-DETECTOR_HZ = 1600
-"""Taps, activity and free fall are found before decimation. One sample is one step of DUR."""
 FASTEST_ON_I2C_HZ = 800
 FULL_RESOLUTION_COUNTS_PER_G = 256
 SELF_TEST_G = (1.15, -1.15, 1.85)
@@ -80,12 +69,9 @@ class ADXL345(MotionSensor):
         super().on_reset()
         self.fifo = Fifo(FIFO_DEPTH + 1, resumes=True)
         self._output = self.add_clock(self._sample, DATA)
-        self._detector = self.add_clock(self._detect)
-        self._taps = TapDetector(self._detector)
-        self._still, self._falling = Debounce(self._output), Debounce(self._detector)
-        self._events: set[str] = set()
-        self._references: dict[str, Vector] = {}
-        self._awaits_activity = self._single_tap_pending = self._triggered = False
+        self._detector = self.add_clock(lambda count: self._events.detect(self._sensed()))
+        self._events: EventDetector = EventDetector(self, self._output, self._detector)
+        self._triggered = False
         self._last_byte: int | None = None
         """The address of the data byte that this message has read last."""
         self._left_at: int | None = None
@@ -103,14 +89,8 @@ class ADXL345(MotionSensor):
             )
 
     def configure(self, now_ns: int) -> None:
-        measuring = self["POWER_CTL.measure"]
-        if not (measuring and self._linked()):
-            self._awaits_activity = False
-        if not (measuring and self["POWER_CTL.link"] and self["POWER_CTL.auto_sleep"]):
-            self["ACT_TAP_STATUS.asleep"] = False
-        if not (measuring and self["INT_ENABLE.activity"]):
-            self._references.pop("act", None)
-        asleep = self._asleep()
+        self._events.configure()
+        measuring, asleep = self["POWER_CTL.measure"], self._events.asleep
         hz = self.get_quantity("POWER_CTL.wakeup" if asleep else "BW_RATE.rate")
         detecting = measuring and any(self[f"INT_ENABLE.{event}"] for event in _THRESHOLDS)
         self._output.set_rate(hz if measuring else 0, now_ns, 1 / hz + TURN_ON_SECONDS)
@@ -122,13 +102,6 @@ class ADXL345(MotionSensor):
                 yield f"the {event} interrupt misbehaves while {name} is 0; set a threshold"
         if self["FIFO_CTL.fifo_mode"] == "trigger" and not self["FIFO_CTL.samples"]:
             yield "trigger mode misbehaves while FIFO_CTL.samples is 0; set it"
-
-    def _asleep(self) -> bool:
-        return bool(self["POWER_CTL.sleep"] or self["ACT_TAP_STATUS.asleep"])
-
-    def _linked(self) -> bool:
-        both = self["INT_ENABLE.activity"] and self["INT_ENABLE.inactivity"]
-        return bool(self["POWER_CTL.link"] and both)
 
     def _format(self) -> tuple[float, int, int]:
         """The counts for 1 g, how many bits they have, and how far up the word they lie."""
@@ -154,7 +127,7 @@ class ADXL345(MotionSensor):
         words = [to_word(g * counts_per_g, bits, shift) for g in sensed]
         if self._output.hz > FASTEST_ON_I2C_HZ and counts_per_g == FULL_RESOLUTION_COUNTS_PER_G:
             words = [word & ~(1 << shift) for word in words]
-        asleep = self._asleep()
+        asleep = self._events.asleep
         if asleep or self.fifo.mode == "bypass":
             self._show(words)
         if not asleep:
@@ -162,7 +135,7 @@ class ADXL345(MotionSensor):
             self.fifo.push([words] * min(count, self.fifo.depth + 1))
             if self.fifo.filling and self["FIFO_CTL.fifo_mode"] == "trigger":
                 self._output.step()  # Its own level may be the trigger.
-            self._detect_inactivity(sensed)
+            self._events.detect_inactivity(sensed)
 
     def _show(self, words: list[int]) -> None:
         for register, word in zip(DATA, words, strict=True):
@@ -180,86 +153,16 @@ class ADXL345(MotionSensor):
             return "bypass"
         return "fifo" if mode == "fifo" else "stream"
 
-    # Events.
-
-    def _detect(self, count: int) -> None:
-        sensed = self._sensed()
-        if self["INT_ENABLE.activity"] and (self._awaits_activity or not self._linked()):
-            self._detect_activity(sensed)
-        if self._asleep():
-            return
-        self._detect_taps(sensed)
-        falling = self["INT_ENABLE.free_fall"] and not beyond(
-            sensed, self.get_quantity("THRESH_FF")
-        )
-        if self._falling.lasted(falling, self._samples_in("TIME_FF")):
-            self._events.add("free_fall")
-
-    def _detect_activity(self, sensed: Vector) -> None:
-        if over := self._moving_axes("act", sensed):
-            self._events.add("activity")
-            self._name_axis("act", next(iter(over)))
-            if self._linked() or self["ACT_TAP_STATUS.asleep"]:
-                self._awaits_activity = self["ACT_TAP_STATUS.asleep"] = False
-                self._references.clear()
-                self.reconfigure()
-
-    def _detect_inactivity(self, sensed: Vector) -> None:
-        its_turn = not (self._linked() and (self._awaits_activity or "activity" in self._events))
-        still = False
-        if its_turn and self["INT_ENABLE.inactivity"] and self._axes("ACT_INACT_CTL.inact"):
-            still = not self._moving_axes("inact", sensed)
-            if not still and self["ACT_INACT_CTL.inact_ac"]:
-                self._references["inact"] = sensed
-                self._output.step()
-        if self._still.lasted(still, round(self["TIME_INACT"] * self._output.hz)):
-            self._events.add("inactivity")
-            if self["POWER_CTL.link"]:
-                self._awaits_activity = True
-                self["ACT_TAP_STATUS.asleep"] = self["POWER_CTL.auto_sleep"]
-                self._still.lasted(False, 0)
-                self._references["act"] = sensed
-                self.reconfigure()
-
-    def _moving_axes(self, function: str, sensed: Vector) -> dict[str, float]:
-        if self[f"ACT_INACT_CTL.{function}_ac"]:
-            sensed = difference(sensed, self._references.setdefault(function, sensed))
-        threshold = self.get_quantity(f"THRESH_{function.upper()}")
-        return beyond(sensed, threshold, self._axes(f"ACT_INACT_CTL.{function}"))
-
-    def _detect_taps(self, sensed: Vector) -> None:
-        over = beyond(sensed, self.get_quantity("THRESH_TAP"), self._axes("TAP_AXES.tap"))
-        limit, latency = self._samples_in("DUR"), self._samples_in("LATENT")
-        window = self._samples_in("WINDOW") if latency and self["INT_ENABLE.double_tap"] else 0
-        tap = self._taps.update(over, limit, latency, window, self["TAP_AXES.suppress"])
-        if tap and (self["INT_ENABLE.single_tap"] or self["INT_ENABLE.double_tap"]):
-            self._name_axis("tap", self._taps.axis)
-        if tap is Tap.DOUBLE:
-            self._events.add("double_tap")
-        elif tap is Tap.SINGLE:
-            self._single_tap_pending = self["INT_ENABLE.single_tap"]
-        if self._single_tap_pending and not self._taps.awaits_second(limit):
-            self._single_tap_pending = False
-            self._events.add("single_tap")
-
-    def _axes(self, prefix: str) -> list[str]:
-        return [axis for axis in AXES if self[f"{prefix}_{axis}"]]
-
-    def _name_axis(self, function: str, first: str) -> None:
-        for axis in AXES:
-            self[f"ACT_TAP_STATUS.{function}_{axis}"] = axis == first
-
-    def _samples_in(self, register: str) -> int:
-        return round(float(self.get_quantity(register)) * DETECTOR_HZ / 1000)
+    # Interrupts.
 
     def _sources(self) -> set[str]:
         queued = self.fifo.mode != "bypass"
         levels = {
-            "data_ready": (self.fifo if queued else self.ready) and not self._asleep(),
+            "data_ready": (self.fifo if queued else self.ready) and not self._events.asleep,
             "watermark": len(self.fifo) >= self["FIFO_CTL.samples"],
             "overrun": len(self.fifo) >= FIFO_DEPTH if queued else self.overrun,
         }
-        return self._events | {name for name, active in levels.items() if active}
+        return self._events.pending | {name for name, active in levels.items() if active}
 
     def is_interrupting(self, pin: str) -> bool:
         return any(
@@ -293,7 +196,7 @@ class ADXL345(MotionSensor):
             )
         if self.fifo:
             self._show(self.fifo.pop())
-        elif self._output.count and not self._asleep():
+        elif self._output.count and not self._events.asleep:
             self.report_empty_fifo("read no more than FIFO_STATUS.entries")
 
     def holds_result(self, register: Register) -> bool:
@@ -308,7 +211,7 @@ class ADXL345(MotionSensor):
 
     def on_byte_sent(self, register: Register, byte: int) -> None:
         if register is INT_SOURCE:
-            self._events.clear()
+            self._events.pending.clear()
 
     def burst_quantities(self, names: set[str]) -> Iterator[Quantity]:
         counts_per_g, _, shift = self._format()
