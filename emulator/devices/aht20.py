@@ -10,7 +10,7 @@ from i2clab.protocols import aht20 as schema
 from i2clab.protocols.commands import Command
 from i2clab.protocols.findings import Finding, Rule
 from i2clab.protocols.quantities import Quantity
-from i2clab.protocols.units import SECOND
+from i2clab.protocols.units import SECOND, hex_bytes
 
 WARMING_RUN = 10
 """So many measurements in a row at more than one a second get a note. A short burst does not."""
@@ -99,7 +99,7 @@ class AHT20(CommandDevice):
         if not (self.calibrated or self._initialised or self.in_replay):
             self.report(self.UNCALIBRATED, "the calibrated bit is 0; send BE 08 00 first")
         if arguments != schema.MEASURE_ARGUMENTS:
-            self.report(self.ARGUMENTS, f"MEASURE has {arguments.hex(' ').upper()}; send AC 33 00")
+            self.report(self.ARGUMENTS, f"MEASURE has {hex_bytes(arguments)}; send AC 33 00")
         if self._conversion.running:
             self.report(self.RESTARTED, "the last one is not done; wait 80 ms after each MEASURE")
         soon = self.is_timed and self.now_ns - self._measured_ns < SHORT_PERIOD_NS

@@ -12,6 +12,7 @@ from i2clab.emulator.chip.options import Option
 from i2clab.protocols.addresses import header
 from i2clab.protocols.checksums import PEC, Crc8
 from i2clab.protocols.errors import InputError
+from i2clab.protocols.units import hex_bytes
 
 CHECKSUMS = {"sensirion": Crc8(), "sht2x": Crc8(initial=0), "pec": PEC}
 GUARDED_BYTES = 2
@@ -183,7 +184,7 @@ class Generic(Device):
             self._command, self._reads_since_command = self._message, 0
         elif self._message and command is not None:
             name, data = _reply_name(command), self._message
-            text = f"{name} = {data.hex(' ').upper()}"
+            text = f"{name} = {hex_bytes(data)}"
             self.explain("read", name, int.from_bytes(data), lambda _: text)
         self._message = b""
 

@@ -15,6 +15,7 @@ from i2clab.protocols.findings import Rule
 from i2clab.protocols.pmbus import ALL_PAGES, BY_CODE, NUMBERS, STATUSES
 from i2clab.protocols.pmbus_formats import Direct
 from i2clab.protocols.smbus import Exchange, SMBusCommand
+from i2clab.protocols.units import hex_bytes
 
 USUAL_VIN, USUAL_VOUT = 12.0, 3.3
 _MEASURED = ("vin", "vout", "iout", "temperature", "fan_speed")
@@ -270,7 +271,7 @@ class PMBus(AlertResponder, PMBusDecoder):
             message = f"{name} is dropped; first write 0x00 to WRITE_PROTECT"
             self.reject(self.PROTECTED, command.code, message)
         elif not self._is_valid(name, data):
-            self.reject(self.INVALID, command.code, f"{name} cannot take {data.hex(' ').upper()}")
+            self.reject(self.INVALID, command.code, f"{name} cannot take {hex_bytes(data)}")
         elif name == "PAGE":
             self.page = data[0] if self._has_page(data[0]) else self.page
         else:

@@ -19,7 +19,7 @@ from i2clab.emulator.chip.registers.register_device import RegisterDevice
 from i2clab.protocols.commands import Command
 from i2clab.protocols.findings import Rule
 from i2clab.protocols.registers import Register
-from i2clab.protocols.units import SECOND
+from i2clab.protocols.units import SECOND, hex_bytes
 
 ANY_WRITE, UNASKED = "write", "unasked"
 ANSWERS, REFUSES_ADDRESS = "-", "A"
@@ -220,7 +220,7 @@ class LearnedCommands(Learned, CommandTable):
         if command is None and self.commands:
             self.report(
                 self.UNSEEN,
-                f"the capture never showed the command {code.hex(' ').upper()}, so it does "
+                f"the capture never showed the command {hex_bytes(code)}, so it does "
                 "nothing; add it to the chip's file",
             )
         stretches = command is not None and command.busy == "stretch"
@@ -230,4 +230,4 @@ class LearnedCommands(Learned, CommandTable):
 
 
 def _describe(name: str, data: bytes, value: Any) -> str:
-    return f"{name} = {data.hex(' ').upper()}"
+    return f"{name} = {hex_bytes(data)}"

@@ -17,6 +17,7 @@ from i2clab.emulator.chip.device import Device
 from i2clab.protocols.findings import Rule
 from i2clab.protocols.memory_map import WINDOW, ByteSum, cells_of
 from i2clab.protocols.registers import Layout, Register
+from i2clab.protocols.units import hex_bytes
 
 ERASED = 0xFF
 
@@ -266,7 +267,7 @@ class MappedMemory(Device):
         first = cells[0] - register.address
         value = sum(byte << register.shifts[index] for index, byte in enumerate(data, first))
         where = f"byte {first}" if len(data) == 1 else f"bytes {first} to {first + len(data) - 1}"
-        text = f"{register.name}, {where} = {data.hex(' ').upper()}"
+        text = f"{register.name}, {where} = {hex_bytes(data)}"
         self.explain(kind, register.name, value, lambda _: text)
         if kind == "read" and self.completes(cells, cells_of(register)):
             whole = int.from_bytes(self.held(register), register.order)
