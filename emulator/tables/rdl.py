@@ -3,7 +3,13 @@
 import os
 from typing import Any
 
-from i2clab.emulator.tables.table import FieldEntry, RegisterEntry, Table, identifier
+from i2clab.emulator.tables.table import (
+    WIDEST_REGISTER,
+    FieldEntry,
+    RegisterEntry,
+    Table,
+    identifier,
+)
 from i2clab.protocols.errors import InputError
 
 _ON_WRITE = {"woclr": "w1c", "wzc": "w0c"}
@@ -29,6 +35,11 @@ def read_rdl(path: str) -> Table:
     paths = []
     for node in top.descendants(unroll=True):
         if isinstance(node, RegNode):
+            if node.get_property("regwidth") > WIDEST_REGISTER:
+                raise table.error(
+                    _place(node),
+                    f"{node.inst_name} has over {WIDEST_REGISTER} bits; correct its regwidth",
+                )
             paths.append(identifier(node.get_rel_path(top)))
             table.registers.append(_register(node))
             if len(paths) > _MOST_REGISTERS:

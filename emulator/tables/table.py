@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 
 from i2clab.protocols.errors import InputError
 
+WIDEST_REGISTER = 8 * 256
+"""In bits."""
 _LONGEST_QUOTE = 40
 _ID = re.compile(
     r"(.*_)?(WHO_?AM_?I|(CHIP|DEV|DEVICE|PART|PROD|PRODUCT|MAN|MFR|MANUF\w*)_?ID)(_REG)?|ID", re.I

@@ -6,9 +6,8 @@ from itertools import pairwise
 
 from i2clab.emulator.tables.spreadsheets import cells
 from i2clab.emulator.tables.spreadsheets.columns import Header
-from i2clab.emulator.tables.table import Entry, Table, is_reserved, quoted
+from i2clab.emulator.tables.table import WIDEST_REGISTER, Entry, Table, is_reserved, quoted
 
-_WIDEST = 8 * 256
 _WORD_DIGITS = 4
 _SIGNED = re.compile(r"(?i)\b(signed|int\d*(_t)?|[is]\d+|two.?s.compl\w*|2.?s.compl\w*)\b")
 _RESETS = ("reset", "register reset")
@@ -211,7 +210,7 @@ class RowReader:
         text = {"byte": "8 bits", "word": "16 bits"}.get(text, text)
         match = re.fullmatch(r"([0-9]{1,4})(?:[.,]0+)?[\s-]*(bits?|bytes?)?", text)
         bits = int(match[1]) * {"bit": 1, "byt": 8, "": unit}[(match[2] or "")[:3]] if match else 0
-        if not 0 < bits <= _WIDEST:
+        if not 0 < bits <= WIDEST_REGISTER:
             raise self.table.error(row.place, f"{quoted(row[role])} is no width; write it like 16")
         return bits
 

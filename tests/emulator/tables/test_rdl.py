@@ -41,3 +41,8 @@ def test_without_the_compiler(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "systemrdl", None)
     with pytest.raises(InputError, match=r"pip install 'i2clab\[rdl\]'"):
         chip_from(tmp_path / "chip.rdl", MAP)
+
+
+def test_a_register_that_is_too_wide(tmp_path):
+    with pytest.raises(InputError, match=r"line 11: OUT has over 2048 bits"):
+        chip_from(tmp_path / "chip.rdl", MAP.replace("regwidth = 16", "regwidth = 0x10000000"))
