@@ -14,6 +14,8 @@ from i2clab.protocols.errors import InputError
 
 _ON_WRITE = {"woclr": "w1c", "wzc": "w0c"}
 _MOST_REGISTERS = 65536
+_NO_PERL = "i2clab_runs_no_perl"
+"""The compiler has no switch for this. An unknown opcode stops Perl before it reads the script."""
 
 
 def read_rdl(path: str) -> Table:
@@ -63,11 +65,15 @@ def _compile(path: str) -> Any:
                 where = f"{getattr(src_ref, 'path', path)}, line {line}" if line else path
                 errors.append(f"{where}: {' '.join(text.split())}")
 
-    compiler = RDLCompiler(message_printer=Collector())
+    compiler = RDLCompiler(message_printer=Collector(), perl_safe_opcodes=[_NO_PERL])
     try:
         compiler.compile_file(path, [os.path.dirname(path) or "."])
         return compiler.elaborate().top
     except RDLCompileError as error:
+        if any("Perl preprocessor" in text for text in errors):
+            raise InputError(
+                f"{path} has embedded Perl, which is not run; expand its <% %> tags first"
+            ) from None
         raise InputError(f"{errors[0] if errors else f'{path}: {error}'}; correct it") from None
     except UnicodeDecodeError:
         raise InputError(f"{path} is not UTF-8, which SystemRDL must be; save it so") from None

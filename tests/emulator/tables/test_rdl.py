@@ -46,3 +46,11 @@ def test_without_the_compiler(tmp_path, monkeypatch):
 def test_a_register_that_is_too_wide(tmp_path):
     with pytest.raises(InputError, match=r"line 11: OUT has over 2048 bits"):
         chip_from(tmp_path / "chip.rdl", MAP.replace("regwidth = 16", "regwidth = 0x10000000"))
+
+
+@pytest.mark.parametrize("included", [False, True])
+def test_embedded_perl_is_not_run(tmp_path, included):
+    text = "<% 1 while 1; %>" + MAP
+    (tmp_path / "inner.rdl").write_text(text)
+    with pytest.raises(InputError, match=r"chip\.rdl has embedded Perl"):
+        chip_from(tmp_path / "chip.rdl", '`include "inner.rdl"\n' if included else text)
