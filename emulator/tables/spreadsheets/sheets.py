@@ -6,6 +6,7 @@ import io
 import re
 import unicodedata
 import warnings
+import zipfile
 from typing import Any, NamedTuple
 
 from i2clab.emulator.tables import TEXT_TABLES
@@ -16,6 +17,8 @@ from i2clab.protocols.errors import InputError
 
 _DELIMITERS = ",;\t|"
 _MOST_ROWS, _MOST_COLUMNS = 100_000, 200
+_LARGEST_UNPACKED, _MOST_MERGED_CELLS = 64 << 20, 500_000
+_MERGE = re.compile(rb"""<(?:\w+:)?mergeCell\s[^<>]*?ref\s*=\s*["']([^"'<>]*)""")
 _ASCII = {ord("−"): "-"} | {0xFEE0 + code: chr(code) for code in range(0x21, 0x7F)}
 """For the minus sign, and the full-width forms of East Asian keyboards."""
 _ZIP, _OLD_EXCEL = b"PK\3\4", b"\xd0\xcf\x11\xe0"
@@ -68,20 +71,42 @@ def _workbook(path: str, data: bytes) -> list[Sheet]:
     import openpyxl
 
     try:
+        _check_size(path, data)
         with warnings.catch_warnings(action="ignore"):  # They are about styles and extensions.
             book = openpyxl.load_workbook(io.BytesIO(data), data_only=True)
+    except InputError:
+        raise
     except Exception as error:  # A damaged file raises whatever zipfile or the XML parser does.
         raise InputError(f"{path} is no xlsx workbook ({error}); save it again") from None
     return [_sheet(sheet) for sheet in book.worksheets if sheet.sheet_state == "visible"]
 
 
+def _check_size(path: str, data: bytes) -> None:
+    """openpyxl unpacks the whole file, and makes an object for each cell of a merged range."""
+    from openpyxl.worksheet.cell_range import CellRange
+
+    fix = "copy the register table to a workbook of its own, or save it as .csv"
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        members = archive.infolist()
+        if sum(member.file_size for member in members) > _LARGEST_UNPACKED:
+            raise InputError(f"{path} unpacks to over {_LARGEST_UNPACKED >> 20} MB; {fix}")
+        merged = (ref for member in members for ref in _MERGE.findall(archive.read(member)))
+        sizes = (CellRange(ref.decode()).size for ref in merged)
+        if sum(size["rows"] * size["columns"] for size in sizes) > _MOST_MERGED_CELLS:
+            raise InputError(f"{path} has over {_MOST_MERGED_CELLS:,} merged cells; {fix}")
+
+
 def _sheet(sheet: Any) -> Sheet:
     """A cell that is merged sideways is repeated. One merged downwards is blank, as in CSV."""
     height, width = min(sheet.max_row, _MOST_ROWS), min(sheet.max_column, _MOST_COLUMNS)
-    cells = sheet.iter_rows(max_row=height, max_col=width, values_only=True)
-    rows = [[_text(value) for value in row] for row in cells]
+    rows: list[list[str]] = [[] for _ in range(height)]
+    # The public iter_rows would create every cell up to the furthest one that has a format.
+    for cell in sheet._cells.values():
+        if cell.row <= height and cell.column <= width and (text := _text(cell.value)):
+            row = rows[cell.row - 1] = rows[cell.row - 1] or [""] * width
+            row[cell.column - 1] = text
     for merged in sheet.merged_cells.ranges:
-        if merged.min_row <= len(rows) and merged.max_col <= width:
+        if merged.min_row <= height and merged.max_col <= width and rows[merged.min_row - 1]:
             row, first = rows[merged.min_row - 1], merged.min_col - 1
             row[first : merged.max_col] = [row[first]] * (merged.max_col - first)
     return Sheet(sheet.title, rows)

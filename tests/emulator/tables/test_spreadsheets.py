@@ -1,10 +1,13 @@
 """CSV files and workbooks, as people save them."""
 
 import datetime
+import tracemalloc
+import zipfile
 
 import openpyxl
 import pytest
 from helpers import rules
+from openpyxl.worksheet.cell_range import CellRange
 from tables import ADDRESS, addresses, chip_from, fields, meanings, read
 
 from i2clab import Bus, InputError, device
@@ -230,3 +233,38 @@ def test_workbook(tmp_path):
 def test_damaged_workbook(tmp_path):
     with pytest.raises(InputError, match=r"map\.xlsx is no xlsx workbook"):
         chip_from(tmp_path / "map.xlsx", b"PK\3\4 and no more")
+
+
+def small_workbook():
+    book = openpyxl.Workbook()
+    book.active.append(["Address", "Name"])
+    book.active.append(["0x05", "CTRL"])
+    return book
+
+
+def test_a_far_cell_of_a_workbook_does_not_fill_the_memory(tmp_path):
+    book = small_workbook()
+    book.active["GR20000"].number_format = "0.00"
+    book.save(path := tmp_path / "map.xlsx")
+    tracemalloc.start()
+    try:
+        assert addresses(device(str(path))) == {"CTRL": 5}
+        assert tracemalloc.get_traced_memory()[1] < 100e6
+    finally:
+        tracemalloc.stop()
+
+
+def test_a_workbook_with_a_huge_merged_range(tmp_path):
+    book = small_workbook()
+    book.active.merged_cells.ranges.add(CellRange("A5:XFD100000"))
+    book.save(path := tmp_path / "map.xlsx")
+    with pytest.raises(InputError, match=r"map\.xlsx has over 500,000 merged cells"):
+        device(str(path))
+
+
+def test_a_workbook_that_unpacks_to_too_much(tmp_path):
+    small_workbook().save(path := tmp_path / "map.xlsx")
+    with zipfile.ZipFile(path, "a", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+        archive.writestr("xl/media/photo.bmp", bytes(65 << 20))
+    with pytest.raises(InputError, match=r"map\.xlsx unpacks to over 64 MB"):
+        device(str(path))
