@@ -99,7 +99,8 @@ class Sequences:
         left, right = _new_part(good, bad, hunk.good), _new_part(bad, good, hunk.bad)
         if self._refused(left, right, hunk):
             return
-        if left and right and good.codes[left[0]] not in bad.known:
+        is_garbled = any(step.action.verb is Verb.WRONG_PEC for step in self._steps(left, right))
+        if left and right and (is_garbled or good.codes[left[0]] not in bad.known):
             self._replaced(left, right)
             return
         if left:

@@ -90,3 +90,16 @@ def test_a_wrong_pec_that_the_model_finds_is_the_same_difference(tmp_path, chip,
     bad = [*good[:2], good[2][: -len("00- P")] + "00- P", *good[3:]]
     (found,) = diff(tmp_path, good, bad, chip).differences
     assert "a read with a wrong PEC" in found.message
+
+
+@pytest.mark.parametrize("wrong", range(2, 8))
+@pytest.mark.parametrize("in_bad", [True, False])
+def test_a_wrong_pec_in_a_loop_of_several_reads_is_one_difference(tmp_path, wrong, in_bad):
+    def reads(wrong):
+        for number, pointer in enumerate([0, 3] * 4):
+            pec = PEC.of(bytes([0x90, pointer, 0x91, 0x50, 0])) ^ (number == wrong)
+            yield f"S 48W+ {pointer:02X}+ Sr 48R+ 50+ 00+ {pec:02X}- P"
+
+    sides = [[*with_pecs()[:1], *reads(number)] for number in (None, wrong)]
+    (found,) = diff(tmp_path, *(sides if in_bad else sides[::-1]), "lm75").differences
+    assert "a read with a wrong PEC" in found.message
