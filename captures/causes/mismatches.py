@@ -1,7 +1,7 @@
 """The likelier causes of a mismatch, which are tried before the part is blamed."""
 
 from collections import defaultdict, deque
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 from i2clab.captures.causes import MISMATCH, STRAY_POINTER, Mismatch
@@ -184,9 +184,17 @@ class Causes:
         else:
             since = [finding for finding in history.unexplained if finding.time_ns > use.time_ns]
             history.unexplained.clear()
-            for finding in (*earlier, *since):
+            for finding in (*earlier, *since, *self._take_refusals_behind(device, use.time_ns)):
                 self._journal.withdraw(finding)
             self._go_on_from_reset(device, first, use, found)
+
+    def _take_refusals_behind(self, device: "Device", since_ns: int) -> Iterator[Finding]:
+        """A multiplexer's reset closes its channels, so the chips there cannot answer."""
+        for chip in device.downstream(connected=False):
+            unexplained = self._histories[chip].unexplained
+            while unexplained and _is_refusal_since(unexplained[-1], since_ns):
+                yield unexplained.pop()
+            yield from self._take_refusals_behind(chip, since_ns)
 
     def _go_on_from_reset(
         self, device: "Device", lost: Setting, use: LastUse, found: list[Mismatch]
@@ -218,6 +226,11 @@ class Causes:
             self._journal.fresh.remove(finding)
         self._histories[device].reset = None
         _forget_reset_values(device)
+
+
+def _is_refusal_since(finding: Finding, time_ns: int) -> bool:
+    transfer = finding.transfer
+    return finding.time_ns > time_ns and transfer is not None and not transfer.messages[-1].acked
 
 
 def _are_kept(changed: Iterable[Setting], reset: Reset) -> bool:

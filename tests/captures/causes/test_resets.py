@@ -309,3 +309,26 @@ def test_an_answer_that_only_a_reset_explains(tmp_path, spec, first, ask, size):
         board.bus.advance(0.002)
         board.bus.read(board.chip.address, size)
     assert rules(board.findings()) == RESET
+
+
+def test_a_multiplexers_reset_covers_the_refusals_behind_it(tmp_path):
+    mux = device("tca9548a")
+    mux.attach(3, device("lm75"))
+    bus = Bus(mux)
+    bus.write(0x70, [1 << 3])
+    bus.read(0x48, 2)
+    bus.advance(0.1)
+    mux.reset()
+    for _ in range(2):
+        with pytest.raises(NackError):
+            bus.read(0x48, 2)
+    bus.read(0x70, 1)
+    with pytest.raises(NackError):
+        bus.read(0x48, 2)
+    bus.write(0x70, [1 << 3])
+    bus.read(0x48, 2)
+    save_capture(bus, path := tmp_path / "board.vcd")
+    findings = check_capture(path, "tca9548a", "lm75,behind=0x70:3")
+    reset, last_try = findings
+    assert (reset.rule, reset.device) == ("model.reset", "tca9548a@0x70")
+    assert "0x48 never answers with all channels closed" in last_try.message
