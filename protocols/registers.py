@@ -1,7 +1,7 @@
 """Registers and command bytes: one construct schema each, and what is derived from it."""
 
 from collections.abc import Iterator
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, Literal
 
 import construct as cs
@@ -125,7 +125,9 @@ class Layout:
 
     def describe(self, data: bytes | int) -> str:
         """Return the meaning of ``data``, such as ``PSC1 = 75 (2.00 Hz)``."""
-        value = self._value(data)
+        return _description(self, self._value(data))
+
+    def _describe(self, value: int) -> str:
         number = f"0x{value:0{2 * self.size}X}"
         if len(self.fields) == 1:
             bit_field = self.field()
@@ -161,6 +163,10 @@ class Layout:
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} {self.name}>"
+
+
+_description = lru_cache(maxsize=1024)(Layout._describe)
+"""A driver reads and writes the same few values again and again."""
 
 
 class Register(Layout):
