@@ -145,13 +145,14 @@ class Transfer(NamedTuple):
         parts = []
         for message in self.messages:
             key, raw, nacks, _, _, _, cut = message
-            if cut or not raw or key is None or key & TEN_BIT or 1 in nacks[1:-1]:
-                parts.append("".join(" " + token for token in message.tokens()))
-            elif len(raw) == 1:
+            is_usual = not (cut or key is None or key & TEN_BIT)
+            if is_usual and len(raw) == 1:
                 parts.append(_ADDRESSES[raw[0]][nacks[0]])
-            else:
+            elif is_usual and raw and 1 not in nacks[1:-1]:
                 data = raw[1:].hex(" ").upper().replace(" ", "+ ")
                 parts.append(f"{_ADDRESSES[raw[0]][nacks[0]]} {data}{'+-'[nacks[-1]]}")
+            else:
+                parts.append("".join(" " + token for token in message.tokens()))
         return ("S" if parts else "") + " Sr".join(parts) + (" P" if self.stopped else "")
 
     def __repr__(self) -> str:
