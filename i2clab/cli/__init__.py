@@ -56,7 +56,7 @@ def cli() -> None:
 def main() -> NoReturn:
     # Nothing here does linear algebra, and starting BLAS threads costs more than most commands.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    gc.set_threshold(50_000)  # Imports make many objects and no garbage.
+    gc.set_threshold(100_000)  # Imports make many objects and no garbage.
     streams.guard()
     try:
         try:
