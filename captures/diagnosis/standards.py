@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
 from i2clab.captures.diagnosis.summary import behind, matches, sample_of, spec_of
+from i2clab.emulator.bus.logs import FindingKey, finding_key
 from i2clab.emulator.traffic.address_stats import AddressStats
 from i2clab.emulator.traffic.counter import FindingCounter
 from i2clab.emulator.traffic.monitor import TrafficMonitor
@@ -78,15 +79,15 @@ def adopt_findings(
 
     The user has not named the chip, so none is an error.
     """
-    times: dict[tuple[str, str, str], list[int]] = {}
+    times: dict[FindingKey, list[int]] = {}
     own = [finding for finding in entries if _is_of_standard(finding)]
     for finding in own:
-        times.setdefault(_key(finding), []).append(finding.time_ns)
+        times.setdefault(finding_key(finding), []).append(finding.time_ns)
     for finding, count in (group for group in groups if _is_of_standard(group[0])):
         severity = "warning" if finding.severity == "error" else finding.severity
         counter.add(
             Rule(finding.rule, severity, "", finding.section),
-            times[_key(finding)],
+            times[finding_key(finding)],
             finding.message,
             device=finding.device,
             kind=finding.message,
@@ -94,10 +95,6 @@ def adopt_findings(
             count=count,
         )
     return own
-
-
-def _key(finding: Finding) -> tuple[str, str, str]:
-    return finding.rule, finding.device, finding.message
 
 
 def _is_of_standard(finding: Finding) -> bool:
