@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from i2clab.captures.comparing.difference import Differences
 from i2clab.captures.comparing.registers import Schemas, is_id, layout_of
-from i2clab.captures.comparing.steps import MEMORY, Action, Step, Verb, hex_bytes
+from i2clab.captures.comparing.steps import MEMORY, Action, Step, Verb, first_bytes
 from i2clab.captures.comparing.wording import Wording, brief
 from i2clab.emulator.report import shorten
 from i2clab.protocols.transfer import Access
@@ -132,8 +132,8 @@ def unjudged_replies(good: list[Step], bad: list[Step], found: Differences) -> I
         what = brief(left) if left.accesses or request is None else f"the read after {request}"
         more = f", and {len(pairs) - 1:,} more replies differ" if pairs[1:] else ""
         yield (
-            f"{found.chip}: {what} gives {hex_bytes(left.message.data)} in good and "
-            f"{hex_bytes(right.message.data)} in bad{more}; that is not counted, as it may be a "
+            f"{found.chip}: {what} gives {first_bytes(left.message.data)} in good and "
+            f"{first_bytes(right.message.data)} in bad{more}; that is not counted, as it may be a "
             "reading or a serial number"
         )
 

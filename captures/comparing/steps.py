@@ -12,6 +12,7 @@ from i2clab.captures.replay import Replay
 from i2clab.emulator.chip.device import Device
 from i2clab.emulator.report import plural, shorten
 from i2clab.protocols.transfer import Access, Message, Transfer
+from i2clab.protocols.units import hex_bytes
 
 MEMORY = "["
 """The names of memory cells begin with this."""
@@ -78,9 +79,9 @@ class Step(NamedTuple):
             size = plural(len(data), "byte")
             return f"read {shorten(name, 60)} ({size})" if name else f"read {size}"
         if not self.accesses:
-            text = hex_bytes(data)
+            text = first_bytes(data)
         elif name.startswith(MEMORY):
-            text = f"{name} = {hex_bytes(bytes(access.value for access in self.accesses))}"
+            text = f"{name} = {first_bytes(bytes(access.value for access in self.accesses))}"
         else:
             text = str(self.accesses[0])
         return f"write {text}" + (", which gets a NACK" if refused else "")
@@ -94,9 +95,9 @@ class ChipSteps(NamedTuple):
     bad: list[Step]
 
 
-def hex_bytes(data: bytes) -> str:
+def first_bytes(data: bytes) -> str:
     more = f" ... ({len(data):,} bytes)" if len(data) > SHOWN_BYTES else ""
-    return data[:SHOWN_BYTES].hex(" ").upper() + more
+    return hex_bytes(data[:SHOWN_BYTES]) + more
 
 
 class _MarkingReplay(Replay):
