@@ -13,7 +13,6 @@ from i2clab.emulator.tables.table import (
 from i2clab.protocols.errors import InputError
 
 _ON_WRITE = {"woclr": "w1c", "wzc": "w0c"}
-_MOST_REGISTERS = 65536
 _NO_PERL = "i2clab_runs_no_perl"
 """The compiler has no switch for this. An unknown opcode stops Perl before it reads the script."""
 
@@ -43,9 +42,7 @@ def read_rdl(path: str) -> Table:
                     f"{node.inst_name} has over {WIDEST_REGISTER} bits; correct its regwidth",
                 )
             paths.append(identifier(node.get_rel_path(top)))
-            table.registers.append(_register(node))
-            if len(paths) > _MOST_REGISTERS:
-                raise table.error("", f"it has over {_MOST_REGISTERS} registers; cut it down")
+            table.add(_register(node))
     if len({register.name for register in table.registers}) < len(paths):
         for register, name in zip(table.registers, paths, strict=True):
             register.name = name

@@ -7,6 +7,7 @@ from i2clab.protocols.errors import InputError
 
 WIDEST_REGISTER = 8 * 256
 """In bits."""
+_MOST_REGISTERS = 65536
 _LONGEST_QUOTE = 40
 _ID = re.compile(
     r"(.*_)?(WHO_?AM_?I|(CHIP|DEV|DEVICE|PART|PROD|PRODUCT|MAN|MFR|MANUF\w*)_?ID)(_REG)?|ID", re.I
@@ -75,6 +76,16 @@ class Table:
     """What was guessed. Every command shows these."""
     details: list[str] = field(default_factory=list)
     """What was left out, which only ``learn`` shows."""
+
+    def add(self, register: RegisterEntry) -> None:
+        """Append a ``register``. Arrays and ranges may make any number of them from a small file.
+
+        Raises:
+            InputError: There are too many.
+        """
+        if len(self.registers) == _MOST_REGISTERS:
+            raise self.error("", f"it has over {_MOST_REGISTERS} registers; cut it down")
+        self.registers.append(register)
 
     def error(self, place: str, message: str) -> InputError:
         """Return the refusal of what stands at ``place``."""

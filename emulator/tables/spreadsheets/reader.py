@@ -34,7 +34,8 @@ def read_spreadsheet(path: str, sheets: Sequence[Sheet], name: str, radix: int |
     found = [_register(reader, group) for group in groups]
     place_resets([field_reader for _, field_reader in found])
     for group, (register, _) in zip(groups, found, strict=True):
-        table.registers += _over_its_range(reader, group[0], register)
+        for one in _over_its_range(reader, group[0], register):
+            table.add(one)
     if not table.registers:
         raise table.error("", "no register is listed below the header; add a row for each")
     if header.unused:

@@ -268,3 +268,9 @@ def test_a_workbook_that_unpacks_to_too_much(tmp_path):
         archive.writestr("xl/media/photo.bmp", bytes(65 << 20))
     with pytest.raises(InputError, match=r"map\.xlsx unpacks to over 64 MB"):
         device(str(path))
+
+
+def test_ranges_make_only_so_many_registers(csv):
+    rows = (f"0x{n:X}000-0x{n:X}FFF,BUFFER{n}\n" for n in range(17))
+    with pytest.raises(InputError, match="over 65536 registers"):
+        csv("address,name\n" + "".join(rows))
