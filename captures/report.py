@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING, Any
 
 from i2clab.captures.pins import Reading
 from i2clab.captures.signals.batch import Batch
-from i2clab.captures.values import Value
 from i2clab.emulator.report import Digest, meaning_rows, transfer_lines
 from i2clab.protocols.errors import printable
 from i2clab.protocols.findings import Finding
 from i2clab.protocols.transfer import Access, Transfer
 
 if TYPE_CHECKING:
+    from i2clab.captures.values import Value
     from i2clab.emulator.chip.device import Device
 
 JSONL_VERSION = 1
@@ -147,7 +147,7 @@ def _csv_lines(events: Iterable[Transfer | Reading]) -> Iterator[str]:
             yield _csv_row(row)
 
 
-def value_lines(values: Iterable[Value], timed: bool) -> Iterator[str]:
+def value_lines(values: "Iterable[Value]", timed: bool) -> Iterator[str]:
     """A CSV row for each reading. A capture that has no times leaves that column empty."""
     yield ",".join(VALUES_HEADER)
     for time_ns, chip, (name, number, unit, _) in values:

@@ -68,7 +68,6 @@ def decode(
             emit_while_read(session.wire())
             return
         from i2clab.captures.report import formatted, plain_text, value_lines
-        from i2clab.captures.values import all_values
 
         if form in (None, "text") and not paged:
             session.for_text()
@@ -78,6 +77,8 @@ def decode(
         if form or not paged:
             selected = selection.apply(events, session.notices)
             if form == "values":
+                from i2clab.captures.values import all_values
+
                 expected = devices if selection.everything else ()
                 values = all_values(selected, expected, session.notices)
                 emit_while_read(value_lines(values, session.timed))
