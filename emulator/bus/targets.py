@@ -264,6 +264,10 @@ class Targets:
         engaged, self.selection.engaged = self.selection.engaged, []
         for device in engaged if stopped else ():
             device.on_stop()
+        if self.injector.stuck and self.times_out and not stopped:
+            for device in engaged:
+                if device.interface_timeout:  # A stuck line outlasts it.
+                    device.on_timeout()
         self._phase, self.busy = _IDLE, False
         messages, self._messages = tuple(self._messages), []
         if self._journal.count >= self.injector.fault_free_until:

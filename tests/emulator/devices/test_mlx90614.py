@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, rule
 from machines import QUICK
 
-from i2clab import Bus, CircuitPythonI2C, NackError, SMBus, check_capture
+from i2clab import Bus, CircuitPythonI2C, Fault, NackError, SMBus, check_capture
 from i2clab.emulator.devices.mlx90614 import MLX90614
 
 
@@ -240,3 +240,14 @@ TestMachine.settings = QUICK
 def test_a_capture_that_uses_only_address_zero_does_reach_it(tmp_path):
     (tmp_path / "t.txt").write_text("S 00W+ 07+ Sr 00R+ D2+ 3A- P\n")
     assert check_capture(tmp_path / "t.txt", "mlx90614") == []
+
+
+def test_a_stuck_line_makes_it_forget_the_command():
+    """8.4.7: it resets its interface, although no STOP ends the transfer."""
+    bus = Bench()
+    usual = bus.get(0x24)
+    bus.inject(Fault.parse("sda-stuck@0.2"))
+    with pytest.raises(OSError):
+        bus.get(0x06)
+    bus.heal()
+    assert bus.get(0x24) == usual
