@@ -30,6 +30,8 @@ _GAIN_ERROR, _OFFSET_ERROR = 0.03, 0.06
 """How far a calibration may take a result from its unit: in slope, and as a share of the range."""
 _CURVED = 0.005
 """A result that bends by this share of its span is derived from the quantity, like an altitude."""
+_PAST_A_LIMIT = 0.25
+"""Where a limit is probed, as a share of the way from it to the next sample."""
 _FEWEST_ON_A_LINE = 3
 Series = dict[float, float]
 """One number of the result, by the value of the quantity."""
@@ -156,6 +158,8 @@ def sweep(
                 break
     others = taken(other_values(option, STEPS if places or thorough else FEW_STEPS))
     readings = [_Reading(option, samples, place, usual, others) for place in places]
+    for reading in readings:
+        reading.drop_limits_of_the_chip(take)
     converted = any(not reading.jumps for reading in readings)
     found = [
         reading.misreading(jump)
@@ -217,6 +221,16 @@ class _Reading:
             ):  # Close samples would let the line creep after a fault.
                 good[value], anchor = got, value
         return None
+
+    def drop_limits_of_the_chip(self, take: Callable[[float], Sample | None]) -> None:
+        """A limit within the last step shows only in a further sample, which is taken beyond it."""
+        for jump in [jump for jump in self.jumps if jump.limited]:
+            (first, got), before = next(iter(jump.beyond.items())), self._line[jump.last]
+            reached = max((got - before) / (jump.expected - before), 0)
+            share = reached + (1 - reached) * _PAST_A_LIMIT
+            further = take(jump.last + (first - jump.last) * share)
+            if further and further.data == self._samples[first].data:
+                self.jumps.remove(jump)
 
     def _is_truer(self, jump: Jump) -> bool:
         """Whether a limit brings the number closer to the quantity, as 0 % does for a humidity."""

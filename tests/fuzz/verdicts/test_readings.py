@@ -145,3 +145,14 @@ def test_a_limit_is_right_where_the_quantity_ends(offset, low, high, verdicts):
         return min(max(sht21_count(bus) * 125 / 2**16 - 6 + offset, low), high)
 
     assert [bug.verdict for bug in search(humidity, "sht21").bugs] == verdicts
+
+
+@pytest.mark.parametrize(("low", "verdicts"), [(-273, []), (-37, ["wrong-reading"])])
+def test_the_chips_own_limit_is_not_blamed_on_the_driver(low, verdicts):
+    """The MLX90614 works down to -40 °C, but its ambient reading ends at -38.2 °C."""
+
+    def ambient(bus):
+        bus.advance(1)
+        return max(int.from_bytes(bus.write_read(0x5A, [6], 2), "little") / 50 - 273.15, low)
+
+    assert [bug.verdict for bug in search(ambient, "mlx90614").bugs] == verdicts
