@@ -136,7 +136,9 @@ class Causes:
         )
         rest = [m for m in mismatches if not (m.refused_address or m.wrong_checksum)]
         changed = disputed(device)
-        if not (rest and changed):
+        if not device._register_files:  # It has no settings by which a reset could show.
+            self._report(rest, CHECK_THE_PART)
+        elif not (rest and changed):
             history.unexplained += self._report(rest, CHECK_THE_PART)
         elif history.reset and _are_kept(changed, history.reset):
             self._take_back(device, history.reset)
