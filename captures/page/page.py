@@ -18,7 +18,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from zlib_ng import zlib_ng
 
-from i2clab.captures.files import atomic_write, check_writable
+from i2clab.captures.files import atomic_write, check_output
 from i2clab.captures.formats.listing import Listing
 from i2clab.captures.formats.saleae_analyzer import AnalyzerExport
 from i2clab.captures.page.lamps import BRIGHTNESS, MAX_POINTS, POINT_SIZE, LampHistory
@@ -58,11 +58,9 @@ _EXAMPLE_SIZE = 40
 
 
 def check_target(path: str, inputs: Sequence[str]) -> None:
-    check_writable(path)
     if not path.lower().endswith((".html", ".htm")):
         raise InputError(f"--html {path}: give a name that ends in .html")
-    if os.path.realpath(path) in map(os.path.realpath, inputs):
-        raise InputError(f"--html {path} would overwrite the capture; give another name")
+    check_output("--html", path, inputs)
 
 
 class _Stream:
